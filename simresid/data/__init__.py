@@ -1,0 +1,1 @@
+"""Files, formulas and row bookkeeping. Nothing here knows of any model."""

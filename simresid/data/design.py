@@ -1,0 +1,74 @@
+"""What the columns of a design matrix stand for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simresid.data.frames import numbers
+from simresid.data.rows import Rows
+from simresid.errors import DataError
+from simresid.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Term:
+    """A term of a formula: its columns in the matrix, and the variables that it reads."""
+
+    name: str
+    columns: tuple[int, ...]
+    variables: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Column names and terms, the variables used as factors, and how to encode new rows."""
+
+    names: tuple[str, ...]
+    terms: tuple[Term, ...]
+    factors: frozenset[str]
+    encode: Callable[[Rows], Array]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The columns of the table that the design reads."""
+        return tuple(dict.fromkeys(name for term in self.terms for name in term.variables))
+
+
+@dataclass(frozen=True)
+class _Stack:
+    """Encodes rows as their own columns, side by side. A missing intercept is supplied."""
+
+    names: tuple[str, ...]
+    constants: dict[str, float]
+
+    def __call__(self, rows: Rows) -> Array:
+        matrix = np.empty((len(rows), len(self.names)), order="F")
+        for j, name in enumerate(self.names):
+            supplied = name in self.constants and name not in rows.frame.columns
+            matrix[:, j] = (
+                self.constants[name] if supplied else numbers(rows.column(name, name), name)
+            )
+        return matrix
+
+
+def from_columns(names: Sequence[str], rows: Rows) -> tuple[Design, Array]:
+    """Use columns of the table as they are."""
+    matrix = _Stack(tuple(names), {})(rows)
+    require_finite(matrix, names, rows)
+    fixed = np.ptp(matrix, axis=0) == 0
+    constants = {name: float(matrix[0, j]) for j, name in enumerate(names) if fixed[j]}
+    terms = tuple(Term(name, (j,), () if fixed[j] else (name,)) for j, name in enumerate(names))
+    return Design(tuple(names), terms, frozenset(), _Stack(tuple(names), constants)), matrix
+
+
+def require_finite(matrix: Array, names: Sequence[str], rows: Rows) -> None:
+    """Refuse an infinite, undefined or overflowing value, naming its term and row."""
+    usable = np.abs(matrix) < 1e100
+    if not usable.all():
+        row, column = (int(position) for position in np.argwhere(~usable)[0])
+        raise DataError(
+            f"{names[column]!r} is {matrix[row, column]} in {rows.name(row)} "
+            f"({int((~usable[:, column]).sum()):,} such in all). Correct the value, change the "
+            "transformation or remove the row."
+        )

@@ -1,0 +1,68 @@
+"""Size limits, checked before anything large is allocated."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from simresid.errors import LimitError
+
+MAX_LEVELS = 2_000
+MAX_COLUMNS = 5_000
+MAX_DRAWN_VALUES = 500_000_000
+MAX_FILE_BYTES = 8 * 2**30
+
+_ASSUMED_MEMORY = 64 * 2**30
+_ALWAYS_FITS = 2**24
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_memory() -> int:
+    """Return the bytes that this process can expect to get."""
+    sizes = []
+    with suppress(OSError, ValueError, AttributeError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError):
+        found = re.findall(r"MemAvailable:\s+(\d+)", Path("/proc/meminfo").read_text())
+        sizes.extend(1024 * int(kilobytes) for kilobytes in found)
+    for name in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            sizes.append(int(Path(name).read_text()))
+    return min(sizes, default=_ASSUMED_MEMORY)
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse work that needs `size` bytes when that much is not available."""
+    if size > _ALWAYS_FITS and size > (free := available_memory()):
+        raise LimitError(
+            f"{what} would need about {size / 2**30:,.1f} GiB of memory, and "
+            f"{free / 2**30:,.1f} GiB is available. {remedy}"
+        )
+
+
+def require_levels(name: str, levels: int) -> None:
+    """Refuse a factor with so many levels that it must be an identifier."""
+    if levels > MAX_LEVELS:
+        raise LimitError(
+            f"{name!r} has {levels:,} levels, and a factor may have at most {MAX_LEVELS:,}. "
+            "If it identifies rows or groups, leave it out or use it as the cluster."
+        )
+
+
+def require_design(rows: int, columns: int) -> None:
+    """Refuse a design matrix that is too wide, or of which four copies do not fit in memory."""
+    remedy = "Use fewer terms or merge the levels of a factor."
+    if columns > MAX_COLUMNS:
+        raise LimitError(
+            f"The design would have {columns:,} columns, and the limit is {MAX_COLUMNS:,}. {remedy}"
+        )
+    require_memory(32 * rows * columns, f"A design of {rows:,} rows by {columns:,} columns", remedy)
+
+
+def require_draws(rows: int, draws: int, columns: int) -> None:
+    """Refuse too many latent values. `rows` counts each frequency weight in full."""
+    what = f"{draws:,} draw(s) of {rows:,} observations"
+    remedy = "Ask for fewer draws, or use the seed-free checks, which draw nothing."
+    if rows * draws > MAX_DRAWN_VALUES:
+        raise LimitError(f"{what} exceed the limit of {MAX_DRAWN_VALUES:,} values. {remedy}")
+    require_memory(8 * rows * (3 * draws + columns), what, remedy)

@@ -1,0 +1,101 @@
+"""Which of the user's rows are in use, so that every other column stays paired with them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import expressions
+from simresid.data.frames import as_series, is_factor, lookup, row_name, tidy
+from simresid.data.options import suggestion
+from simresid.errors import DataError
+from simresid.numerics.arrays import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The whole table as given, and the positions of the rows in use."""
+
+    frame: pd.DataFrame
+    positions: Indices
+
+    @classmethod
+    def all(cls, frame: pd.DataFrame) -> Self:
+        """Use every row."""
+        return cls(frame, np.arange(len(frame)))
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The user's labels of the rows in use."""
+        return self.frame.index[self.positions]
+
+    def take(self, rows: Indices) -> Self:
+        """Keep, or repeat, some of the rows in use."""
+        return replace(self, positions=self.positions[rows])
+
+    def name(self, row: int) -> str:
+        """Name one of the rows in use as the user knows it."""
+        return row_name(self.frame.index, int(self.positions[row]))
+
+    def table(self) -> pd.DataFrame:
+        """Return all columns of the rows in use."""
+        return self.frame.iloc[self.positions]
+
+    def column(self, spec: Any, role: str, *, labels: bool = False) -> pd.Series:
+        """Return a column name, an expression or the user's own values, on the rows in use."""
+        if isinstance(spec, str):
+            name, values = spec, self._named(spec)
+        else:
+            name = str(getattr(spec, "name", None) or role)
+            values = self._paired(spec, role)
+        column = tidy(values, name, labels=labels).rename(name)
+        return column.cat.remove_unused_categories() if is_factor(column) else column
+
+    def columns(self, names: tuple[str, ...], factors: frozenset[str]) -> pd.DataFrame:
+        """Return tidied columns, numbered from zero, ready for a formula."""
+        tidied = {name: self.column(name, name, labels=name in factors).array for name in names}
+        return pd.DataFrame(tidied, index=pd.RangeIndex(len(self)))
+
+    def _named(self, spec: str) -> pd.Series:
+        if spec in self.frame.columns or not any(mark in spec for mark in "(`*/+-<>="):
+            return lookup(self.frame, spec).iloc[self.positions]
+        names = expressions.names_in(spec, self.frame.columns)
+        if not names.columns:
+            raise DataError(f"{spec!r} names no column. {suggestion(spec, self.frame.columns)}")
+        value = expressions.evaluate(
+            spec, self.columns(names.columns, names.factors), names.context
+        )
+        return as_series(getattr(value, "__wrapped__", value), repr(spec)).set_axis(self.index)
+
+    def _paired(self, spec: Any, role: str) -> pd.Series:
+        """Pair a Series by label, and anything else by position."""
+        values = as_series(spec, role)
+        if isinstance(spec, pd.Series | pd.DataFrame):
+            return self._by_label(values, role)
+        if len(values) == len(self.frame):
+            return values.iloc[self.positions].set_axis(self.index)
+        kept, repeats = np.unique(self.positions, return_inverse=True)
+        if len(values) == len(kept):
+            return values.iloc[repeats].set_axis(self.index)
+        raise DataError(
+            f"{role} has {len(values):,} values, but the data have {len(self.frame):,} rows."
+        )
+
+    def _by_label(self, values: pd.Series, role: str) -> pd.Series:
+        if values.index.equals(self.frame.index):
+            return values.iloc[self.positions]
+        kept, repeats = np.unique(self.positions, return_inverse=True)
+        if values.index.equals(self.frame.index[kept]):
+            return values.iloc[repeats]
+        unique = values.index.is_unique and self.frame.index.is_unique
+        if unique and self.index.isin(values.index).all():
+            return values.loc[self.index]
+        raise DataError(
+            f"The row labels of {role} do not match those of the data. Give it the same index, or "
+            "pass a plain array to pair the rows by position."
+        )

@@ -1,0 +1,184 @@
+"""From a formula or arrays, and their side columns, to the complete rows of one model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import design as designs
+from simresid.data import expressions, formula, limits
+from simresid.data.design import Design
+from simresid.data.frames import as_frame, as_series, lookup, numbers
+from simresid.data.options import counted, listing
+from simresid.data.rows import Rows
+from simresid.errors import DataError, IdentificationError, warn
+from simresid.numerics.arrays import Array, Indices, Mask
+
+_MAX_TOTAL_WEIGHT = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows of one model: outcome, design and side columns, all trimmed alike.
+
+    `sides` holds each side column as the user gave it: a number, a name or values.
+    """
+
+    formula: str
+    rows: Rows
+    outcome: pd.Series
+    outcome_variables: tuple[str, ...]
+    design: Design
+    sides: Mapping[str, Any]
+    dropped: int = 0
+    notes: tuple[str, ...] = ()
+
+    def noting(self, *notes: str) -> Self:
+        """Add sentences for the summary and the report."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def take(self, rows: Indices) -> Self:
+        """Keep, or repeat, some of the rows."""
+        return replace(self, rows=self.rows.take(rows), outcome=self.outcome.iloc[rows])
+
+
+def side_values(rows: Rows, spec: Any, role: str) -> Array:
+    """Return a side column as floats. A number gives an array without axes."""
+    if isinstance(spec, Real):
+        if np.isnan(float(spec)):
+            raise DataError(f"{role} is NaN. Give a number, or leave it out.")
+        return np.array(float(spec))
+    return numbers(rows.column(spec, role), spec if isinstance(spec, str) else role)
+
+
+def assemble(first: Any, second: Any, sides: Mapping[str, Any]) -> tuple[Sample, Array]:
+    """Return the sample and design matrix for ``(formula, data)`` or for ``(y, X)``."""
+    given = {role: spec for role, spec in sides.items() if spec is not None}
+    if isinstance(first, str):
+        return _from_formula(first, as_frame(second), given)
+    return _from_arrays(first, second, given)
+
+
+def _from_formula(text: str, frame: pd.DataFrame, sides: dict[str, Any]) -> tuple[Sample, Array]:
+    outcomes, terms = formula.parse(text, frame)
+    if len(outcomes) != 1:
+        raise DataError(f"This model takes one outcome, but the formula has {listing(outcomes)}.")
+    (outcome,) = outcomes
+    plain = outcome in frame.columns or "(" not in outcome
+    sources = (outcome,) if plain else expressions.names_in(outcome, frame.columns).columns
+    if both := [name for name in sources if name in terms.columns and len(sources) == 1]:
+        raise DataError(f"The outcome {both[0]!r} is also on the right of the formula. Remove it.")
+    rows, notes = complete_rows(frame, (*sources, *terms.columns), terms.factors, sides)
+    design, matrix = formula.build(terms, rows)
+    values = outcome_values(rows, outcome)
+    return Sample(text, rows, values, sources, design, sides, len(frame) - len(rows), notes), matrix
+
+
+def _from_arrays(y: Any, regressors: Any, sides: dict[str, Any]) -> tuple[Sample, Array]:
+    outcome, frame = as_series(y, "The outcome"), regressor_frame(regressors)
+    if len(outcome) != len(frame):
+        raise DataError(f"The outcome has {len(outcome):,} rows, but X has {len(frame):,}.")
+    labelled = isinstance(y, pd.Series | pd.DataFrame)
+    if labelled and not isinstance(regressors, pd.Series | pd.DataFrame):
+        frame.index = outcome.index
+    elif labelled and not outcome.index.equals(frame.index):
+        raise DataError("The outcome and X have different row labels. Align them, or pass arrays.")
+    names, name = list(frame.columns), str(outcome.name or "y")
+    if name in names:
+        raise DataError(f"X has a column called {name!r}, like the outcome. Remove or rename it.")
+    frame[name] = outcome.array.copy()
+    rows, notes = complete_rows(frame, (name, *names), frozenset(), sides)
+    design, matrix = designs.from_columns(names, rows)
+    if all(term.variables for term in design.terms):
+        notes += ("X has no constant column, and none was added.",)
+    text, values = f"{name} ~ {' + '.join(names)}", outcome_values(rows, name)
+    return Sample(text, rows, values, (name,), design, sides, len(frame) - len(rows), notes), matrix
+
+
+def regressor_frame(regressors: Any, names: tuple[str, ...] | None = None) -> pd.DataFrame:
+    """Return `X` as a table. Unnamed columns are called Intercept (all ones), x1, x2 and so on."""
+    if isinstance(regressors, pd.Series):
+        regressors = regressors.to_frame(regressors.name or "x1")
+    if hasattr(regressors, "columns") or isinstance(regressors, Mapping):
+        frame = as_frame(regressors).rename(columns=str)
+        limits.require_design(*frame.shape)
+        return frame
+    if np.ndim(regressors) not in (1, 2):
+        raise DataError("X must be a table or a two-dimensional array, with one row a case.")
+    limits.require_design(len(regressors), int(np.prod(np.shape(regressors)[1:])))
+    frame = pd.DataFrame(regressors, copy=True)
+    if names is None:
+        ones = [j for j in frame.columns if (frame[j] == 1).all()][:1]
+        others = iter(range(1, frame.shape[1] + 1))
+        names = tuple("Intercept" if j in ones else f"x{next(others)}" for j in frame.columns)
+    if len(names) != frame.shape[1]:
+        raise DataError(f"X has {counted(frame.shape[1], 'column')}, but the fit has {len(names)}.")
+    return frame.set_axis(names, axis=1)
+
+
+def outcome_values(rows: Rows, name: str) -> pd.Series:
+    """Return the outcome on complete rows, with booleans kept as booleans."""
+    values = rows.column(name, name)
+    if name in rows.frame.columns and pd.api.types.is_bool_dtype(rows.frame[name]):
+        return values.astype(bool)
+    if values.dtype == float:
+        designs.require_finite(values.to_numpy()[:, None], [name], rows)
+    return values
+
+
+def gaps(
+    rows: Rows, names: tuple[str, ...], factors: frozenset[str], sides: Mapping[str, Any]
+) -> dict[str, Mask]:
+    """Return, for each column that has any, which rows are missing."""
+    for name in names:
+        lookup(rows.frame, name)
+    columns = [rows.column(name, name, labels=name in factors) for name in dict.fromkeys(names)]
+    columns += [
+        rows.column(spec, role, labels=role == "cluster")
+        for role, spec in sides.items()
+        if not isinstance(spec, Real)
+    ]
+    found: dict[str, Mask] = {}
+    for column in columns:
+        if column.hasnans:
+            found[str(column.name)] = column.isna().to_numpy() | found.get(str(column.name), False)
+    return found
+
+
+def complete_rows(
+    frame: pd.DataFrame, names: tuple[str, ...], factors: frozenset[str], sides: Mapping[str, Any]
+) -> tuple[Rows, tuple[str, ...]]:
+    """Leave out the rows with a missing value or a weight of zero, and say so."""
+    rows, notes = Rows.all(frame), []
+    if missing := gaps(rows, names, factors, sides):
+        rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
+        counts = ", ".join(f"{name}: {int(mask.sum()):,}" for name, mask in missing.items())
+        notes.append(
+            f"Dropped {counted(len(frame) - len(rows), 'row')} of {len(frame):,} for missing values ({counts})."
+        )
+    if "freq_weights" in sides:
+        weights = frequencies(rows, sides["freq_weights"])
+        if zeros := int((weights == 0).sum()):
+            rows = rows.take(np.flatnonzero(weights))
+            notes.append(f"Dropped {counted(zeros, 'row')} with a frequency weight of 0.")
+    if not len(rows):
+        raise IdentificationError(" ".join(["There are no rows to fit.", *notes]))
+    for note in notes:
+        warn(note)
+    return rows, tuple(notes)
+
+
+def frequencies(rows: Rows, spec: Any) -> Array:
+    """Return frequency weights, refusing anything but whole numbers from zero up."""
+    weights = np.broadcast_to(side_values(rows, spec, "freq_weights"), len(rows))
+    bad = (weights < 0) | (weights != np.round(weights)) | (weights > _MAX_TOTAL_WEIGHT)
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise DataError(
+            f"freq_weights is {weights[row]:g} in {rows.name(row)}. Frequency weights count "
+            "identical cases, so they are whole numbers from 0 up. Sampling weights are not supported."
+        )
+    return weights.copy()

@@ -1,0 +1,57 @@
+"""The errors and the warning that simresid raises."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class SimresidError(ValueError):
+    """Base of every refusal. The message names the cause and what to do."""
+
+
+class DataError(SimresidError):
+    """A file, formula, column or value cannot be used as given."""
+
+
+class OptionError(SimresidError):
+    """An argument is invalid, or cannot be honoured for this model."""
+
+
+class IdentificationError(SimresidError):
+    """The data do not determine the parameters."""
+
+
+class CollinearityError(IdentificationError):
+    """Some terms are linear combinations of others."""
+
+
+class SeparationError(IdentificationError):
+    """Some terms predict the outcome perfectly, so an estimate is infinite."""
+
+
+class ConvergenceError(SimresidError):
+    """The solver did not reach a maximum."""
+
+
+class LimitError(SimresidError):
+    """The request is beyond a stated size limit."""
+
+
+class SimresidWarning(UserWarning):
+    """Something was done that the user should know of, such as dropping rows."""
+
+
+def caller() -> tuple[FrameType, int]:
+    """Return the nearest stack frame outside simresid, and its ``stacklevel``."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    return frame, level
+
+
+def warn(message: str) -> None:
+    """Issue a `SimresidWarning` that points at the user's own line."""
+    warnings.warn(message, SimresidWarning, stacklevel=caller()[1])

@@ -1,0 +1,157 @@
+"""A regression at its estimate: informations and covariances, in internal coordinates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from scipy import sparse
+
+from simresid.inference.protocol import LatentModel, Point, Residual, RowMoments, Score
+from simresid.inference.regression import Regression
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array, Indices
+
+CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """Each row's cluster, numbered from zero, and the small-sample factor of the sandwich."""
+
+    codes: Indices
+    count: int
+    factor: float
+
+    def take(self, rows: Indices | slice) -> Self:
+        """Keep, or repeat, some rows."""
+        return replace(self, codes=self.codes[rows])
+
+    def sums(self, values: Array) -> Array:
+        """Sum the rows of `values` within each cluster."""
+        size = len(self.codes)
+        members = sparse.csc_array(
+            (np.ones(size), self.codes, np.arange(size + 1)), (self.count, size)
+        )
+        return np.asarray(members @ values)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A regression, its parameters, and how their covariance is to be estimated."""
+
+    regression: Regression
+    theta: Array
+    cov_type: CovType = "observed"
+    clusters: Clusters | None = None
+
+    @property
+    def model(self) -> LatentModel:
+        """The observed rows."""
+        return self.regression.model
+
+    @property
+    def weights(self) -> Array:
+        """The frequency weights."""
+        return self.regression.weights
+
+    @cached_property
+    def at(self) -> Point:
+        """The row parameters."""
+        return self.regression.at(self.theta)
+
+    @cached_property
+    def moments(self) -> RowMoments:
+        """The residuals of the rows and their expected products."""
+        return self.model.moments(self.at)
+
+    @property
+    def score_residuals(self) -> list[Score]:
+        """The residuals that are derivatives in the row parameters."""
+        return [Score(j) for j in range(len(self.regression.blocks))]
+
+    def take(self, rows: Indices | slice) -> Self:
+        """Keep, or repeat, some rows, without estimating again."""
+        clusters = self.clusters and self.clusters.take(rows)
+        return replace(self, regression=self.regression.take(rows), clusters=clusters)
+
+    def parts(self) -> Iterator[tuple[slice, Self]]:
+        """Yield blocks of rows, so that memory does not grow with the sample."""
+        slices = linalg.row_blocks(len(self.weights))
+        for rows in slices:
+            yield rows, self if len(slices) == 1 else self.take(rows)
+
+    def residual(self, residual: Residual) -> Array:
+        """Return one residual for every row."""
+        return np.concatenate([part.moments.value(residual) for _, part in self.parts()], axis=-1)
+
+    def variance(self, residual: Residual) -> Array:
+        """Return the variance of one residual under the model, for every row."""
+        pieces = [part.moments.covariance(residual, residual) for _, part in self.parts()]
+        return np.concatenate(pieces, axis=-1)
+
+    @cached_property
+    def scores(self) -> Array:
+        """Each row's score in all parameters, for one observation of that row."""
+        return self.regression.spread([self.moments.value(s) for s in self.score_residuals])
+
+    @cached_property
+    def _likelihood(self) -> tuple[Array, Array, Array]:
+        return self.regression.evaluate(self.theta)
+
+    @property
+    def loglike(self) -> float:
+        """The log-likelihood."""
+        return float(self._likelihood[0])
+
+    @property
+    def gradient(self) -> Array:
+        """The score of the whole sample, which is zero at the maximum."""
+        return self._likelihood[1]
+
+    @property
+    def observed_information(self) -> Array:
+        """Minus the Hessian of the log-likelihood."""
+        return self._likelihood[2]
+
+    @cached_property
+    def expected_information(self) -> Array:
+        """``J = Σ E[s s']``, over the outcomes that each row could have had."""
+        return np.asarray(sum(part._own_expected_information() for _, part in self.parts()))
+
+    def _own_expected_information(self) -> Array:
+        return self.regression.information(lambda j, k: self.moments.covariance(Score(j), Score(k)))
+
+    @cached_property
+    def expected_covariance(self) -> Array:
+        """``J⁻¹``."""
+        return linalg.inverse(self.expected_information)
+
+    @cached_property
+    def outer_product(self) -> Array:
+        """``Σ s s'`` over observations, or over clusters with its small-sample factor."""
+        parts = (part for _, part in self.parts())
+        if self.clusters is None:
+            return np.asarray(
+                sum(linalg.weighted_cross(p.scores, p.weights, p.scores) for p in parts)
+            )
+        sums = np.asarray(
+            sum(p.clusters.sums(p.weights[:, None] * p.scores) for p in parts if p.clusters)
+        )
+        return np.asarray(self.clusters.factor * sums.T @ sums)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance of the estimate, of the chosen type."""
+        if self.cov_type == "expected":
+            return self.expected_covariance
+        if self.cov_type == "opg":
+            return linalg.inverse(self.outer_product)
+        bread = linalg.inverse(self.observed_information)
+        return bread if self.cov_type == "observed" else bread @ self.outer_product @ bread
+
+    @property
+    def is_model_based(self) -> bool:
+        """Whether the covariance is the inverse of an information matrix of the model."""
+        return self.cov_type in ("observed", "expected")

@@ -1,0 +1,153 @@
+"""The variance of any sum of residuals, allowing for the estimation of the model.
+
+For ``T = Σ h̄``, where ``h̄ = E[h | y]`` has mean zero under the model,
+
+    Var(T) = Σ Var(h̄) + Σ E Var(h | y) / S − C J⁻¹ C',   C = Σ E[h̄ s'].
+
+Every check and every band is a choice of `h`. The middle term is present only where `h` is
+averaged over `S` draws in place of `h̄`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from simresid.inference.estimate import Estimate
+from simresid.inference.protocol import Residual
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+
+# (a block of the estimate, which rows it is) -> the weights w of those rows, one column each
+Columns = Callable[[Estimate, slice], Array]
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """``Σ h̄``, ``Σ Var(h̄)`` and ``C`` over a block of rows."""
+
+    total: Array
+    variance: Array
+    cross: Array
+
+
+class Moment(Protocol):
+    """A vector of functions `h̄` of each row, evaluated on one block of rows at a time."""
+
+    def values(self, part: Estimate, rows: slice) -> Array:
+        """Return `h̄`, one row an observation."""
+
+    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+        """Return its sums."""
+
+
+def fixed(columns: Array) -> Columns:
+    """Use weights that do not depend on the estimate."""
+    return lambda _, rows: columns[rows]
+
+
+def constant(part: Estimate, _: slice) -> Array:
+    """Use a weight of one."""
+    return np.ones((len(part.weights), 1))
+
+
+def cross_with_scores(part: Estimate, columns: Sequence[Array], products: Sequence[Array]) -> Array:
+    """Return ``C``, given ``E[h̄ × row score j] = columns[j] × products[j]`` for each `j`."""
+    triples = zip(columns, products, part.regression.designs, strict=True)
+    pieces = [linalg.weighted_cross(w, part.weights * product, d) for w, product, d in triples]
+    return np.concatenate(pieces, axis=-1)
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """``h̄ = w × residual``, for each of several residuals."""
+
+    residuals: tuple[Residual, ...]
+    columns: Columns
+
+    def values(self, part: Estimate, rows: slice) -> Array:
+        """Return `h̄`, one row an observation."""
+        columns = self.columns(part, rows)
+        return np.hstack([part.moments.value(r)[:, None] * columns for r in self.residuals])
+
+    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+        """Return its sums."""
+        columns, moments, weights = self.columns(part, rows), part.moments, part.weights
+        scores = part.score_residuals
+        total = [linalg.weighted_sum(weights * moments.value(r), columns) for r in self.residuals]
+        variance = [
+            [
+                linalg.weighted_cross(columns, weights * moments.covariance(r, other), columns)
+                for other in self.residuals[j:]
+            ]
+            for j, r in enumerate(self.residuals)
+        ]
+        cross = [
+            cross_with_scores(
+                part, [columns] * len(scores), [moments.covariance(r, s) for s in scores]
+            )
+            for r in self.residuals
+        ]
+        return Expectations(
+            np.concatenate(total, axis=-1),
+            linalg.symmetric_blocks(variance),
+            np.concatenate(cross, axis=-2),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """``T`` and its covariance, with the variances `raw` that it would have at a known θ.
+
+    `independent` is the covariance for independent rows, whatever the clustering. `projection` is
+    ``C J⁻¹``.
+    """
+
+    total: Array
+    covariance: Array
+    raw: Array
+    independent: Array
+    projection: Array
+
+    @cached_property
+    def directions(self) -> Array:
+        """Combinations of the sums that estimation leaves free to vary; the rest are zero."""
+        return linalg.informative_directions(self.independent, self.raw)
+
+    @property
+    def df(self) -> Array:
+        """The number of free combinations."""
+        return np.asarray(self.directions.any(axis=-2).sum(axis=-1))
+
+    @property
+    def standardized(self) -> Array:
+        """The free combinations, which for independent rows are standard normal."""
+        return linalg.apply(linalg.transpose(self.directions), self.total)
+
+    @property
+    def coefficients(self) -> Array:
+        """``V⁻ T``: where `h̄` is a score, the one-step estimate of its parameters."""
+        return linalg.apply(self.directions, self.standardized)
+
+
+def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
+    """Return ``T`` and ``Var(T)`` of each moment, in one pass over the rows."""
+    pieces, gradient = [], np.zeros_like(estimate.theta)
+    for rows, part in estimate.parts():
+        pieces.append([moment.expectations(part, rows) for moment in moments])
+        gradient += part.regression.total([part.moments.value(s) for s in part.score_residuals])
+    return [_corrected(estimate, blocks, gradient) for blocks in zip(*pieces, strict=True)]
+
+
+def _corrected(estimate: Estimate, blocks: Sequence[Expectations], gradient: Array) -> Sums:
+    total, variance, cross = (
+        np.sum([getattr(block, name) for block in blocks], axis=0)
+        for name in ("total", "variance", "cross")
+    )
+    projection = cross @ estimate.expected_covariance
+    covariance = variance - projection @ linalg.transpose(cross)
+    # The gradient is zero at the maximum. Removing it keeps T valid at rounded estimates too.
+    efficient = total - linalg.apply(projection, gradient)
+    return Sums(efficient, covariance, linalg.diagonal(variance), covariance, projection)

@@ -1,0 +1,89 @@
+"""Latent values drawn given the data, and the regression on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from simresid.inference.estimate import Estimate
+from simresid.inference.latent import LatentLikelihood, latent_information
+from simresid.numerics import linalg, normal
+from simresid.numerics.arrays import Array
+
+_DRAWS_AT_ONCE = 2**17
+
+
+def simulation_covariance(latent: Array, observed: Array, draws: int) -> Array:
+    """Return ``I⁻¹ (I − J) I⁻¹ / S``, which the draws add to the covariance of the estimate."""
+    naive = linalg.inverse(latent)
+    return np.asarray(naive @ (latent - observed) @ naive / draws)
+
+
+def draw_latent(estimate: Estimate, rng: np.random.Generator, draws: int) -> Array:
+    """Draw the latent values given the data, shaped (equation, draw, row)."""
+    count = len(estimate.regression.equations)
+    latent = np.empty((count, draws, len(estimate.weights)))
+    for rows, part in estimate.parts():
+        for batch in linalg.row_blocks(draws, max(1, _DRAWS_AT_ONCE // len(part.weights))):
+            target = latent[:, batch, rows]
+            target[...] = part.model.draw(part.at, normal.uniforms(rng, target.shape))
+    return latent
+
+
+@dataclass(frozen=True, eq=False)
+class SecondStage:
+    """The latent MLE on the draws. Both covariances are evaluated at the first-stage estimate."""
+
+    estimate: Estimate
+    latent: Array
+
+    @classmethod
+    def draw(cls, estimate: Estimate, rng: np.random.Generator, draws: int) -> Self:
+        """Draw for an estimate whose rows each stand for one observation."""
+        return cls(estimate, draw_latent(estimate, rng, draws))
+
+    @property
+    def draws(self) -> int:
+        """The number of draws averaged."""
+        return int(self.latent.shape[1])
+
+    @cached_property
+    def likelihood(self) -> LatentLikelihood:
+        """The latent log-likelihood of the draws."""
+        return LatentLikelihood(self.estimate.regression, self.latent)
+
+    @cached_property
+    def theta(self) -> Array:
+        """The second-stage estimate."""
+        return self.likelihood.maximize(self.estimate.theta)
+
+    @cached_property
+    def information(self) -> Array:
+        """``I``, the information of the latent model."""
+        return latent_information(self.estimate.regression, self.estimate.theta)
+
+    @cached_property
+    def naive_covariance(self) -> Array:
+        """``I⁻¹``, which would be right if the draws were data."""
+        return linalg.inverse(self.information)
+
+    @cached_property
+    def noise(self) -> Array:
+        """The covariance that is due to the draws."""
+        return simulation_covariance(
+            self.information, self.estimate.expected_information, self.draws
+        )
+
+    @cached_property
+    def covariance(self) -> Array:
+        """``Cov(θ̂) + I⁻¹ (I − J) I⁻¹ / S``, with ``Cov(θ̂) = J⁻¹`` unless another was asked for."""
+        first = self.estimate
+        own = first.expected_covariance if first.is_model_based else first.covariance
+        return np.asarray(own + self.noise)
+
+    def residuals(self, equation: int) -> Array:
+        """Return the simulated residuals ``z − x'b̃``, shaped (draw, row)."""
+        return np.asarray(
+            self.latent[equation] - self.estimate.regression.at(self.theta).index[equation]
+        )

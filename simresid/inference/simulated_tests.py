@@ -1,0 +1,169 @@
+"""t, Wald, score and LR tests on simulated values, corrected for the simulation.
+
+Every test measures a discrepancy ``d ≈ Rθ̃ − q``. A regression package would give it the variance
+``N = R I⁻¹ R'``; its true variance `V` depends on whether the draws were made under the null.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from simresid.errors import OptionError
+from simresid.inference.estimate import Estimate
+from simresid.inference.latent import latent_information
+from simresid.inference.results import Reference, SimulatedTest
+from simresid.inference.score_test import added_score
+from simresid.inference.second_stage import SecondStage
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+from simresid.numerics.quadratic_form import weighted_chi2
+
+Kind = Literal["t", "Wald", "Score", "LR"]
+
+
+def information_ratio(latent: Array, observed: Array) -> float:
+    """Return the largest eigenvalue of ``J⁻¹I``, the paper's λ or μ."""
+    return max(1.0, float(linalg.relative_eigenvalues(latent, observed)[-1]))
+
+
+def full_model_range(ratio: float) -> tuple[float, float]:
+    """Bound ``V/N`` for one draw under the full model: between 1 and ``1 + μ − 1/μ``."""
+    return 1.0, 1 + ratio - 1 / ratio
+
+
+def null_model_range(ratio: float) -> tuple[float, float]:
+    """Bound ``V/N`` for one draw under the null: between ``1/λ`` and 1."""
+    return 1 / ratio, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The hypothesis ``matrix θ = target`` on a second stage, with the variance of ``matrix θ̃``.
+
+    `known_range` bounds the eigenvalues of ``N⁻¹V`` where the paper's bounds hold.
+    """
+
+    stage: SecondStage
+    matrix: Array
+    target: Array
+    variance: Array
+    known_range: tuple[float, float] | None
+
+    @cached_property
+    def _naive_variance(self) -> Array:
+        return np.asarray(self.matrix @ self.stage.naive_covariance @ self.matrix.T)
+
+    def _restricted(self) -> Array:
+        return self.stage.likelihood.maximize(self.stage.estimate.theta, (self.matrix, self.target))
+
+    def _discrepancy(self, kind: Kind) -> Array:
+        if kind != "Score":
+            return np.asarray(self.matrix @ self.stage.theta - self.target)
+        theta = self._restricted()
+        step = self.matrix @ linalg.inverse(
+            latent_information(self.stage.estimate.regression, theta)
+        )
+        # The score is standardised at the restricted σ, as a regression package does. Carrying it
+        # to the scale of N puts the naive and the corrected statistic at that same σ.
+        root = np.linalg.cholesky(step @ self.matrix.T)
+        standard = np.linalg.solve(root, step @ self.stage.likelihood.evaluate(theta)[1])
+        return np.asarray(np.linalg.cholesky(self._naive_variance) @ standard)
+
+    def _likelihood_ratio(self) -> float:
+        evaluate = self.stage.likelihood.evaluate
+        restricted = evaluate(self._restricted())[0]
+        if not math.isfinite(restricted):
+            raise OptionError("The hypothesis must leave sigma positive.")
+        return max(0.0, 2 * (evaluate(self.stage.theta)[0] - restricted))
+
+    def test(self, kind: Kind, null: str, alpha: float) -> SimulatedTest:
+        """Return the corrected test with its three-outcome verdict."""
+        df, clusters = len(self.matrix), self.stage.estimate.clusters
+        if kind == "t" and df != 1:
+            raise OptionError(
+                f"A t-test takes one restriction, but {null} makes {df}. Use wald_test."
+            )
+        reference = Reference(df, clusters.count if clusters else None)
+        if not linalg.is_positive_definite(self.variance):
+            raise OptionError(f"The covariance is singular for {null}, so it cannot be tested.")
+        weights = linalg.relative_eigenvalues(self.variance, self._naive_variance)
+        if kind == "LR":
+            naive = statistic = self._likelihood_ratio()
+            pvalue = weighted_chi2(weights).sf(naive)
+            if clusters and pvalue > 0:
+                pvalue = reference.sf(special.chdtri(df, pvalue))
+        else:
+            gap = self._discrepancy(kind)
+            naive = float(gap @ linalg.inverse(self._naive_variance) @ gap)
+            statistic = float(gap @ linalg.inverse(self.variance) @ gap)
+            pvalue = reference.sf(statistic)
+        low, high = self.known_range or (weights[0], weights[-1])
+        critical = reference.critical(alpha)
+        result = SimulatedTest(
+            name=f"{kind} test",
+            null=null,
+            statistic=statistic,
+            df=df,
+            pvalue=pvalue,
+            method="corrected, weighted chi-squared" if kind == "LR" else "corrected",
+            naive_statistic=naive,
+            naive_pvalue=Reference(df).sf(naive),
+            bounds=(critical * float(low), critical * float(high)),
+            alpha=alpha,
+            weights=tuple(weights.tolist()),
+        )
+        return _signed_roots(result, float(gap[0])) if kind == "t" else result
+
+
+def _signed_roots(test: SimulatedTest, sign: float) -> SimulatedTest:
+    return replace(
+        test,
+        statistic=math.copysign(math.sqrt(test.statistic), sign),
+        naive_statistic=math.copysign(math.sqrt(test.naive_statistic), sign),
+        bounds=(math.sqrt(test.bounds[0]), math.sqrt(test.bounds[1])),
+    )
+
+
+def _paper_ratio(stage: SecondStage) -> float | None:
+    if stage.draws > 1 or not stage.estimate.is_model_based:
+        return None
+    return information_ratio(stage.information, stage.estimate.expected_information)
+
+
+def under_full_model(stage: SecondStage, matrix: Array, target: Array) -> Comparison:
+    """Set up a test of ``matrix θ = target`` with draws made under the fitted, full model."""
+    ratio = _paper_ratio(stage)
+    variance = matrix @ stage.covariance @ matrix.T
+    return Comparison(stage, matrix, target, variance, full_model_range(ratio) if ratio else None)
+
+
+def under_null(stage: SecondStage, columns: Array, equation: int) -> Comparison:
+    """Set up a test for adding orthonormal `columns`, with draws made without them.
+
+    The latent score has the variance of the efficient observable score plus that of the draws,
+    which for one draw is ``V0 = Vn − D J_ββ D'``.
+    """
+    wider, added = _extended(stage.estimate, columns, equation)
+    larger = SecondStage(wider, stage.latent)
+    matrix = np.eye(len(wider.theta))[added]
+    naive = matrix @ larger.naive_covariance @ matrix.T
+    efficient = added_score(stage.estimate, columns, equation).covariance
+    variance = naive @ efficient @ naive + matrix @ larger.noise @ matrix.T
+    ratio = _paper_ratio(stage)
+    return Comparison(
+        larger, matrix, np.zeros(len(matrix)), variance, null_model_range(ratio) if ratio else None
+    )
+
+
+def _extended(estimate: Estimate, columns: Array, equation: int) -> tuple[Estimate, slice]:
+    """Add columns with coefficients of zero, and say where those lie among the parameters."""
+    equations = list(estimate.regression.equations)
+    equations[equation] = equations[equation].extended(columns)
+    end, count = estimate.regression.blocks[equation].stop, columns.shape[1]
+    regression = replace(estimate.regression, equations=tuple(equations))
+    theta = np.insert(estimate.theta, end, np.zeros(count))
+    return replace(estimate, regression=regression, theta=theta), slice(end, end + count)

@@ -1,0 +1,173 @@
+"""From what the user typed to the matrices of a hypothesis."""
+
+import ast
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import formula
+from simresid.data.design import require_finite
+from simresid.data.frames import is_factor
+from simresid.data.limits import require_design, require_levels
+from simresid.data.options import counted, listing, suggestion
+from simresid.data.sample import Sample, gaps
+from simresid.errors import DataError, OptionError
+from simresid.numerics.arrays import Array
+
+
+def linear(hypothesis: str | Sequence[str], names: pd.Index) -> tuple[Array, Array, str]:
+    """Read equations such as ``"a = 2*b"`` as ``(R, q, description)``, for ``R θ = q``."""
+    texts = [hypothesis] if isinstance(hypothesis, str) else hypothesis
+    if not isinstance(texts, Sequence) or not texts or not all(isinstance(t, str) for t in texts):
+        raise OptionError("A hypothesis is a string such as 'educ = 0.1', or a list of them.")
+    rows = np.array([row for text in texts for row in _equations(text, names)])
+    if not np.isfinite(rows).all():
+        raise OptionError(f"The hypothesis {listing(texts)} has a number that is not finite.")
+    matrix = rows[:, :-1]
+    peaks = np.abs(matrix).max(axis=1, keepdims=True)
+    if not peaks.all() or np.linalg.matrix_rank(matrix / peaks) < len(rows):
+        raise OptionError(
+            f"In {listing(texts)} an equation is empty, or repeats or contradicts the others."
+        )
+    return matrix, -rows[:, -1], ", ".join(texts)
+
+
+def _equations(text: str, names: pd.Index) -> list[Array]:
+    """Return each equation as its coefficients and a constant that sum to zero.
+
+    Parameter names are swapped for placeholders first, because most are not Python identifiers.
+    The result is parsed and never run.
+    """
+    longest = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    pattern = rf"`({longest})`|(?<![\w.])({longest})(?![\w.])"
+    plain = re.sub(pattern, lambda match: f"_p{names.get_loc(match[1] or match[2])}", text)
+    rows = []
+    for equation in plain.split(","):
+        try:
+            trees = [
+                ast.parse(side.strip(), mode="eval").body for side in re.split("==?", equation)
+            ]
+        except SyntaxError as error:
+            raise OptionError(
+                f"The hypothesis {text!r} cannot be read. {suggestion(text, names)}"
+            ) from error
+        sides = [_affine(tree, text, names) for tree in trees]
+        rows += [side - sides[-1] for side in sides[:-1]] or sides
+    return rows
+
+
+def _affine(node: ast.expr, text: str, names: pd.Index) -> Array:
+    unit = np.eye(len(names) + 1)
+    match node:
+        case ast.Constant(int() | float() as value):
+            return np.append(np.zeros(len(names)), value)
+        case ast.Name(name) if re.fullmatch(r"_p\d+", name) and int(name[2:]) < len(names):
+            return np.asarray(unit[int(name[2:])])
+        case ast.Name(name):
+            raise OptionError(f"The model has no parameter {name!r}. {suggestion(name, names)}")
+        case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+            return _affine(operand, text, names) * (-1 if isinstance(sign, ast.USub) else 1)
+        case ast.BinOp(first, operator, second):
+            left, right = _affine(first, text, names), _affine(second, text, names)
+            if isinstance(operator, ast.Add | ast.Sub):
+                return left + right if isinstance(operator, ast.Add) else left - right
+            if isinstance(operator, ast.Mult) and not (left[:-1].any() and right[:-1].any()):
+                return np.asarray(left * right[-1] if left[:-1].any() else left[-1] * right)
+            if isinstance(operator, ast.Div) and right[-1] and not right[:-1].any():
+                return np.asarray(left / right[-1])
+    raise OptionError(f"The hypothesis {text!r} is not linear in the parameters {listing(names)}.")
+
+
+def term_columns(sample: Sample, spec: Any) -> list[int]:
+    """Return the design columns of terms or coefficients, given as a name, a sum or a list."""
+    design = sample.design
+    known = {name: (j,) for j, name in enumerate(design.names)}
+    known |= {term.name: term.columns for term in design.terms if term.name != "1"}
+    squeezed = {name.replace(" ", ""): columns for name, columns in known.items()}
+    if isinstance(spec, str):
+        spec = (
+            [spec] if spec.replace(" ", "") in squeezed else re.split(r"\+(?![^(\[]*[)\]])", spec)
+        )
+    if not isinstance(spec, list | tuple) or not spec:
+        raise OptionError(f"Give a term of the model or a list of them, not {spec!r}.")
+    columns: list[int] = []
+    for name in (str(item).strip().strip("`") for item in spec):
+        found = known.get(name) or squeezed.get(name.replace(" ", "")) or squeezed.get(f"C({name})")
+        if not found:
+            raise OptionError(f"The model has no term {name!r}. {suggestion(name, known)}")
+        columns += found
+    return list(dict.fromkeys(columns))
+
+
+def dropped(sample: Sample, spec: Any, names: pd.Index) -> tuple[Array, Array, str]:
+    """Return ``(R, q, description)`` for setting terms to zero."""
+    columns = term_columns(sample, spec)
+    return np.eye(len(names))[columns], np.zeros(len(columns)), f"{' = '.join(names[columns])} = 0"
+
+
+def candidates(spec: Any) -> list[Any]:
+    """Split what `add=` was given into single candidates: names, formulas or values."""
+    if isinstance(spec, pd.DataFrame):
+        return [spec.iloc[:, j] for j in range(spec.shape[1])]
+    if isinstance(spec, np.ndarray) and spec.ndim == 2:
+        return [pd.array(column) for column in spec.T]
+    is_list = isinstance(spec, list | tuple) and all(isinstance(s, str) or np.ndim(s) for s in spec)
+    return list(spec) if is_list else [spec]
+
+
+def added(sample: Sample, spec: Any) -> tuple[Array, str]:
+    """Return the columns of terms to add, on the rows of the fit, and their description."""
+    pieces = [_added(sample, item) for item in candidates(spec)]
+    if not pieces:
+        raise OptionError("add is empty. Give a column name, formula terms or values.")
+    return np.hstack([columns for columns, _ in pieces]), " + ".join(name for _, name in pieces)
+
+
+def _added(sample: Sample, spec: Any) -> tuple[Array, str]:
+    rows = sample.rows
+    if isinstance(spec, str) and spec not in rows.frame.columns:
+        terms = formula.parse_terms(spec, rows.frame)
+        refuse_outcome(sample, terms.columns)
+        for name, missing in gaps(rows, terms.columns, terms.factors, {}).items():
+            _refuse_gaps(sample, name, missing)
+        design, matrix = formula.build(terms, rows)
+        return matrix[:, [j for t in design.terms if t.name != "1" for j in t.columns]], spec
+    column = rows.column(spec, "add")
+    name = str(column.name)
+    refuse_outcome(sample, [spec] if isinstance(spec, str) else [])
+    _refuse_gaps(sample, name, column.isna().to_numpy())
+    matrix = as_columns(column)
+    require_finite(matrix, [name] * matrix.shape[1], rows)
+    return matrix, name
+
+
+def as_columns(column: pd.Series) -> Array:
+    """Return a numeric column as it is, and a factor as dummies for all levels but the first."""
+    if not is_factor(column):
+        return column.to_numpy(dtype=float)[:, None]
+    levels = len(column.cat.categories)
+    require_levels(str(column.name), levels)
+    require_design(len(column), levels)
+    return np.asarray(1.0 * (column.cat.codes.to_numpy()[:, None] == np.arange(1, levels)))
+
+
+def refuse_outcome(sample: Sample, names: Sequence[str]) -> None:
+    """Refuse to test residuals against the outcome, with which they move by construction."""
+    for name in names:
+        if (name,) == sample.outcome_variables:
+            raise OptionError(
+                f"{name!r} is the outcome. Residuals move with it even in a correct model; "
+                "use the index or a regressor."
+            )
+
+
+def _refuse_gaps(sample: Sample, name: str, missing: Array) -> None:
+    if missing.any():
+        raise DataError(
+            f"{name!r} is missing in {counted(int(missing.sum()), 'row')} of the fit, first in "
+            f"{sample.rows.name(int(np.argmax(missing)))}. Refit on the rows that have it, with "
+            f"data.dropna(subset=[{name!r}]), and test again."
+        )

@@ -1,0 +1,119 @@
+"""Why a likelihood has no unique maximum, in the user's own terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simresid.data.frames import is_factor
+from simresid.data.options import counted, listing
+from simresid.data.sample import Sample
+from simresid.errors import (
+    CollinearityError,
+    ConvergenceError,
+    DataError,
+    IdentificationError,
+    SeparationError,
+    SimresidError,
+)
+from simresid.inference.regression import Regression
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.newton import Optimum
+from simresid.numerics.separation import separating_direction
+
+
+def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs: float) -> Array:
+    """Return the triangular QR factor of a design, or name the terms that make it singular."""
+    if not names:
+        raise DataError("The model has no terms. For an intercept alone, write 'y ~ 1'.")
+    if nobs < parameters or len(matrix) < len(names):
+        raise IdentificationError(
+            f"There are fewer rows ({len(matrix):,}) than parameters ({parameters:,}). Use fewer "
+            "terms, and check that no identifier is used as a factor."
+        )
+    if tiny := [
+        name
+        for name, peak in zip(names, np.abs(matrix).max(axis=0), strict=True)
+        if 0 < peak < 1e-100
+    ]:
+        raise DataError(
+            f"The values of {listing(tiny)} are too small to compute with. Rescale them."
+        )
+    factor = linalg.triangular_factor(matrix)
+    if dependent := [names[j] for j in linalg.first_dependency(factor)]:
+        *others, last = dependent
+        cause = f"a linear combination of {listing(others)}" if others else "zero in every row used"
+        raise CollinearityError(f"The terms are collinear: {last!r} is {cause}. Remove one term.")
+    return factor
+
+
+def explain_failure(
+    regression: Regression, sides: Array, sample: Sample, optimum: Optimum, maxiter: int
+) -> SimresidError:
+    """Return the error that says why the solver stopped short. `sides` marks the open rows."""
+    (equation,) = regression.equations
+    matrix = equation.original(list(range(equation.size)))
+    # Undoing the orthonormal coordinates leaves rounding noise, which would hide exact ties.
+    peaks = np.abs(matrix).max(axis=0)
+    matrix = np.round(matrix / peaks, 11)
+    direction = separating_direction(matrix, sides) if sides.any() else None
+    if direction is not None:
+        return _separation(matrix, direction, sides, sample)
+    if regression.scale_positions and _fits_exactly(regression, optimum.point[0], sides):
+        return IdentificationError(
+            f"The regressors fit the {counted(int((sides == 0).sum()), 'uncensored row')} exactly, so "
+            "sigma is zero. Use fewer terms, or check that none is computed from the outcome."
+        )
+    if optimum.flat[0]:
+        return ConvergenceError(
+            "The fit did not converge: the likelihood is flat in some direction. Look for extreme "
+            "values of a regressor or the offset, or terms that almost predict the outcome perfectly."
+        )
+    return ConvergenceError(
+        f"The fit did not converge in {counted(maxiter, 'iteration')}. Raise maxiter, or look for "
+        "extreme values in the data."
+    )
+
+
+def _fits_exactly(regression: Regression, theta: Array, sides: Array) -> bool:
+    at = regression.at(theta)
+    errors = regression.model.derivatives(at).scores[0] * at.scale[0]
+    return bool(np.abs(errors[sides == 0]).max() < 1e-3)
+
+
+def _separation(matrix: Array, direction: Array, sides: Array, sample: Sample) -> SeparationError:
+    margins = np.abs(matrix @ direction)
+    settled = margins > 1e-7 * margins.max()
+    varying = np.ptp(matrix, axis=0) > 0
+    terms = [
+        name
+        for name, used in zip(sample.design.names, (direction != 0) & varying, strict=True)
+        if used
+    ]
+    how = "are censored" if (sides == 0).any() else "have the same outcome"
+    level = _settled_level(sample, terms, settled, sides)
+    detail = f" All rows with {level} {how}." if level else ""
+    kind = "Complete" if settled.all() else "Quasi-complete"
+    return SeparationError(
+        f"{kind} separation by {listing(terms or sample.design.names)}: the outcome is predicted "
+        f"perfectly in {counted(int(settled.sum()), 'row')}, so the estimates are infinite.{detail} "
+        "Remove the term, merge the level with another, or leave those rows out."
+    )
+
+
+def _settled_level(sample: Sample, columns: list[str], settled: Mask, sides: Array) -> str | None:
+    """Name a category, of a variable behind the columns, whose rows are all settled alike."""
+    design = sample.design
+    terms = (t for t in design.terms if any(design.names[j] in columns for j in t.columns))
+    for name in dict.fromkeys(name for term in terms for name in term.variables):
+        values = sample.rows.column(name, name, labels=name in design.factors)
+        if is_factor(values) or values.nunique() == 2:
+            for level in values[settled].unique():
+                members = (values == level).to_numpy()
+                if settled[members].all() and np.ptp(sides[members]) == 0:
+                    return (
+                        f"{name} = {level:g}"
+                        if isinstance(level, float)
+                        else f"{name} = {listing([level])}"
+                    )
+    return None

@@ -1,0 +1,114 @@
+"""The probit model: only the sign of the latent value is seen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simresid.data.outcome import binary
+from simresid.data.rows import Rows
+from simresid.data.sample import Sample, assemble
+from simresid.inference.estimate import CovType
+from simresid.inference.protocol import Ancillary, Point
+from simresid.models.censored import Cell, Censored
+from simresid.models.fit import Fit
+from simresid.models.fitting import Options, fit_model, single_equation
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array
+
+_CELLS = [
+    Cell(np.array(-np.inf), np.array(0.0), False),
+    Cell(np.array(0.0), np.array(np.inf), True),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Probit(Censored):
+    """``y = 1`` if ``x'b + e > 0``, with σ fixed at 1."""
+
+    event: str
+    name: ClassVar[str] = "Probit"
+    ancillary: ClassVar[tuple[Ancillary, ...]] = ()
+    caveats: ClassVar[tuple[str, ...]] = (
+        "A probit's QQ plot looks right almost whatever the truth, because every point in it is "
+        "drawn from the fitted normal law.",
+        "In a probit the normality check and the functional-form check are the same test. Binary "
+        "data cannot tell a wrong error law from a wrong index, nor either from unequal variance.",
+    )
+
+    @property
+    def cells(self) -> list[Cell]:
+        """Below zero and above it."""
+        return _CELLS
+
+    def predictions(self, at: Point) -> Mapping[str, Array]:
+        """Return the index, and ``Φ(index)`` as both the probability and the observed mean."""
+        chance = normal.cdf(at.index[0])
+        return {"latent": at.index[0], "probability": chance, "observed": chance}
+
+    def for_rows(self, rows: Rows, sides: Mapping[str, Any]) -> "Probit":
+        """Return the model that predicts for other rows."""
+        return self
+
+
+def probit(
+    formula: Any,
+    data: Any,
+    *,
+    event: Any = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    params: Any = None,
+    maxiter: int = 200,
+) -> Fit:
+    """Fit ``P(y = 1) = Φ(x'b)`` by maximum likelihood.
+
+    Parameters
+    ----------
+    formula, data
+        A formula such as ``"y ~ x1 + C(group)"`` and a table; or the outcome and a matrix of
+        regressors, which is used as given. A formula is code, and runs with your rights.
+    event
+        The level of the outcome that counts as 1. By default it is the larger number, True, the
+        last category or the label that sorts last.
+    freq_weights
+        How many identical cases each row stands for: a column name or values.
+    offset
+        A term of the index with its coefficient fixed at 1: a number, a column name or values.
+    cluster
+        Groups within which errors may be correlated: a column name or values.
+    cov_type
+        ``"observed"``, ``"expected"``, ``"opg"``, ``"robust"`` or ``"cluster"``. The default is
+        ``"cluster"`` if `cluster` is given, and otherwise ``"observed"``.
+    params
+        Estimates from elsewhere to use in place of ours: a mapping by name, or values in order.
+        A warning says so if they are not at the maximum.
+    maxiter
+        The most Newton steps to take.
+
+    Raises
+    ------
+    SimresidError
+        If the outcome is not binary, terms are collinear or separate it, or the solver fails.
+    """
+    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    sample, matrix = assemble(formula, data, sides)
+    return fit_probit(sample, matrix, event, Options(cov_type, params, maxiter))
+
+
+def fit_probit(sample: Sample, matrix: Array, event: Any, options: Options) -> Fit:
+    """Fit a probit to rows that are already assembled."""
+    happened, level = binary(sample.outcome, event)
+    model = Probit(
+        lower=np.where(happened, 0.0, -np.inf),
+        upper=np.where(happened, np.inf, 0.0),
+        event=f"{sample.outcome.name} = {level}",
+    )
+    regression = single_equation(model, sample, matrix)
+    (equation,) = regression.equations
+    start = -equation.offset @ equation.design / len(matrix)
+    facts = {"Event": f"{model.event} in {int(regression.weights @ happened):,} observations"}
+    return fit_model(regression, model, sample, start, facts, options)

@@ -1,0 +1,163 @@
+"""Simulated latent values, their regression, and the tests on it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.formatting import number
+from simresid.data.options import significance
+from simresid.errors import OptionError
+from simresid.inference import simulated_tests
+from simresid.inference.results import SimulatedTest
+from simresid.inference.second_stage import SecondStage
+from simresid.models import hypotheses
+from simresid.models.coefficients import Coefficients
+from simresid.models.summary import Summary
+from simresid.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from simresid.models.fit import Fit
+
+Hypothesis = str | Sequence[str] | None
+
+
+class Simulation(Coefficients):
+    """Latent values drawn given the data, and the second-stage regression on them.
+
+    Get one from `Fit.simulate`. `params` is the latent MLE on all draws together, and `bse`,
+    `cov_params` and `conf_int` use the corrected covariance ``Cov(θ̂) + I⁻¹(I − J)I⁻¹/S``.
+
+    Each test takes one of: a linear `hypothesis` such as ``"educ = 0.1"``; terms to `drop`; or
+    terms to `add`, as names, a formula or values. `alpha` is the level of the verdict.
+
+    Attributes
+    ----------
+    fit
+        The fit that the values were drawn from.
+    """
+
+    def __init__(self, fit: "Fit", stage: SecondStage) -> None:
+        super().__init__(stage.estimate, fit._names, stage.theta, stage.covariance)
+        self.fit, self._stage, self._cases = fit, stage, fit._cases
+
+    def __repr__(self) -> str:
+        return f"<Simulation: {self.draws} draw(s) from {self.fit!r}>"
+
+    @property
+    def draws(self) -> int:
+        """The number of draws."""
+        return self._stage.draws
+
+    def _by_row(self, values: Array, name: str) -> pd.Series | pd.DataFrame:
+        index = self._cases._sample.rows.index
+        if self.draws == 1:
+            return pd.Series(values[0], index, name=name, copy=True)
+        return pd.DataFrame(values.T, index, pd.RangeIndex(self.draws, name="draw"), copy=True)
+
+    @property
+    def latent(self) -> pd.Series | pd.DataFrame:
+        """The latent values: a Series for one draw, otherwise one column a draw.
+
+        A row with frequency weight `w` appears `w` times, with draws of its own.
+        """
+        return self._by_row(self._stage.latent[self.fit._equation], "latent")
+
+    @property
+    def residuals(self) -> pd.Series | pd.DataFrame:
+        """The simulated residuals ``z − x'b̃``, shaped like `latent`."""
+        return self._by_row(self._stage.residuals(self.fit._equation), "residual")
+
+    @property
+    def naive_bse(self) -> pd.Series:
+        """The standard errors that would be right if the draws were data, at the fit's σ."""
+        return self._errors(self._stage.naive_covariance)
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the variance of the latent values that the second stage explains."""
+        equation = self.fit._equation
+        unexplained = np.mean(self._stage.residuals(equation) ** 2)
+        return float(1 - unexplained / np.var(self._stage.latent[equation]))
+
+    def summary(self) -> Summary:
+        """Return the second-stage estimates with corrected and naive standard errors."""
+        table = self._table(len(self.fit._model.ancillary))
+        table.insert(2, "naive_std_error", self.naive_bse)
+        facts = {
+            "Formula": self.fit.formula,
+            "Observations": f"{self.fit.nobs:,}",
+            "Draws": f"{self.draws:,}",
+            "R-squared": number(self.rsquared, 3),
+            "Covariance": f"corrected, from {'expected' if self._stage.estimate.is_model_based else self.fit.cov_type}",
+        }
+        note = "The naive errors take the draws for data. Tests use the corrected ones."
+        title = f"Regression on simulated values after a {self.fit._model.name} fit"
+        return Summary(title, facts, table, (note, *self.fit.notes))
+
+    def t_test(
+        self,
+        hypothesis: Hypothesis = None,
+        *,
+        add: Any = None,
+        drop: Any = None,
+        alpha: float = 0.05,
+    ) -> SimulatedTest:
+        """Test one restriction. The statistics are signed, and the bounds apply to their size."""
+        return self._test("t", hypothesis, add, drop, alpha)
+
+    def wald_test(
+        self,
+        hypothesis: Hypothesis = None,
+        *,
+        add: Any = None,
+        drop: Any = None,
+        alpha: float = 0.05,
+    ) -> SimulatedTest:
+        """Test restrictions by how far the unrestricted second stage is from them."""
+        return self._test("Wald", hypothesis, add, drop, alpha)
+
+    def score_test(
+        self,
+        hypothesis: Hypothesis = None,
+        *,
+        add: Any = None,
+        drop: Any = None,
+        alpha: float = 0.05,
+    ) -> SimulatedTest:
+        """Test restrictions by the latent score at the restricted second stage."""
+        return self._test("Score", hypothesis, add, drop, alpha)
+
+    def lr_test(
+        self,
+        hypothesis: Hypothesis = None,
+        *,
+        add: Any = None,
+        drop: Any = None,
+        alpha: float = 0.05,
+    ) -> SimulatedTest:
+        """Test restrictions by the latent likelihood ratio.
+
+        The statistic has no correction. Its p-value comes from the weighted χ² law instead.
+        """
+        return self._test("LR", hypothesis, add, drop, alpha)
+
+    def _test(
+        self, kind: simulated_tests.Kind, hypothesis: Hypothesis, add: Any, drop: Any, alpha: float
+    ) -> SimulatedTest:
+        if sum(option is not None for option in (hypothesis, add, drop)) != 1:
+            raise OptionError("Give exactly one of a hypothesis, add= and drop=.")
+        if add is not None:
+            columns, null = self._cases._addition(add)
+            comparison = simulated_tests.under_null(self._stage, columns, self.fit._equation)
+        else:
+            matrix, target, null = (
+                hypotheses.dropped(self.fit._sample, drop, self._names)
+                if hypothesis is None
+                else hypotheses.linear(hypothesis, self._names)
+            )
+            comparison = simulated_tests.under_full_model(
+                self._stage, matrix @ self._transform, target
+            )
+        return comparison.test(kind, null, significance(alpha))

@@ -1,0 +1,76 @@
+"""Estimates that the user brings from another program."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import solve_triangular
+
+from simresid.data.options import listing
+from simresid.errors import OptionError, warn
+from simresid.inference.estimate import Estimate
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+
+# Distance from the maximum, in standard errors, that rounding to a few digits can explain.
+_ROUNDING = 0.02
+_INTERCEPTS = ("Intercept", "(Intercept)", "_cons", "const")
+
+
+def adopt(maximum: Estimate, params: Any, names: pd.Index) -> tuple[Estimate, list[str]]:
+    """Move an estimate to the user's values, and return notes on how far that is."""
+    values = _ordered(params, names)
+    regression = maximum.regression
+    if (values[list(regression.scale_positions.values())] <= 0).any():
+        raise OptionError(
+            "In params, sigma must be positive. Give sigma itself, not its logarithm."
+        )
+    estimate = replace(maximum, theta=solve_triangular(regression.transform, values))
+    gap = estimate.theta - maximum.theta
+    distance = float(np.sqrt(gap @ maximum.observed_information @ gap))
+    if distance <= _ROUNDING:
+        return estimate, ["The estimates were supplied, and are at the maximum."]
+    spread = np.sqrt(
+        np.diag(regression.transform @ maximum.expected_covariance @ regression.transform.T)
+    )
+    worst = int(np.argmax(np.abs(regression.transform @ gap) / spread))
+    note = (
+        f"The supplied params are not at the maximum: they are {distance:.3g} standard errors from "
+        f"it, with {names[worst]!r} at {values[worst]:.6g} against "
+        f"{(regression.transform @ maximum.theta)[worst]:.6g}. Standard errors and p-values assume "
+        "the maximum. Check the rows, terms and options, or leave params out."
+    )
+    with np.errstate(all="ignore"):
+        informations = estimate.observed_information, estimate.expected_information
+    if not all(map(linalg.is_positive_definite, informations)):
+        raise OptionError(note)
+    warn(note)
+    return estimate, [note]
+
+
+def _ordered(params: Any, names: pd.Index) -> Array:
+    if isinstance(params, Mapping | pd.Series):
+        ours = next((name for name in _INTERCEPTS if name in names), "Intercept")
+        given = {
+            ours if key in _INTERCEPTS and key not in names else key: value
+            for key, value in params.items()
+        }
+        if set(given) != set(names) or len(given) != len(params):
+            missing, unknown = (
+                [n for n in names if n not in given],
+                [n for n in given if n not in names],
+            )
+            raise OptionError(
+                f"params must name each parameter once. Missing: {listing(missing) or 'none'}. "
+                f"Not in the model: {listing(unknown) or 'none'}."
+            )
+        params = [given[name] for name in names]
+    try:
+        values = np.asarray(params, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"params must be numbers: {error}.") from error
+    if values.shape != names.shape or not np.isfinite(values).all():
+        raise OptionError(f"params must be {len(names)} finite numbers, for {listing(names, 20)}.")
+    return values

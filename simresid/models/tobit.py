@@ -1,0 +1,187 @@
+"""The Tobit model: the latent value is seen between its limits."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from simresid.data.frames import numbers
+from simresid.data.options import counted
+from simresid.data.rows import Rows
+from simresid.data.sample import Sample, assemble, side_values
+from simresid.errors import DataError, IdentificationError, warn
+from simresid.inference.estimate import CovType
+from simresid.inference.protocol import Ancillary, Point
+from simresid.inference.regression import Equation
+from simresid.models.censored import Cell, Censored, Interval, standardized, take_rows
+from simresid.models.fit import Fit
+from simresid.models.fitting import Options, fit_model, single_equation
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array, Indices
+
+_INFINITY = np.array(np.inf)
+# Relative rounding of a limit that was stored in single precision, as Stata does by default.
+_SINGLE_PRECISION = 2.0**-23
+
+
+@dataclass(frozen=True, eq=False)
+class Tobit(Censored):
+    """``y = min(max(x'b + σe, left), right)``. An infinite limit is no limit."""
+
+    left: Array
+    right: Array
+    name: ClassVar[str] = "Tobit"
+    event: ClassVar[str] = "censored"
+    ancillary: ClassVar[tuple[Ancillary, ...]] = (Ancillary("sigma", "scale"),)
+    caveats: ClassVar[tuple[str, ...]] = (
+        "Beyond a limit nothing is seen but the count. The points drawn there follow the fitted "
+        "model, so they cannot contradict it.",
+    )
+
+    @property
+    def cells(self) -> list[Cell]:
+        """At or below the left limit, and at or above the right one."""
+        cells = [Cell(-_INFINITY, self.left, True), Cell(self.right, _INFINITY, True)]
+        return [cell for cell in cells if (cell.lower < cell.upper).any()]
+
+    @property
+    def stretch(self) -> Interval:
+        """Between the limits."""
+        return self.left, self.right
+
+    def predictions(self, at: Point) -> Mapping[str, Array]:
+        """Return the index, the probability of not being censored, and the mean of `y`."""
+        ends = standardized(at, self.left, self.right)
+        inside, first = normal.partial_moments(*ends, 1)
+        left, right = (np.where(np.isinf(limit), 0.0, limit) for limit in self.stretch)
+        piled = left * normal.cdf(ends[0]) + right * normal.cdf(-ends[1])
+        observed = piled + at.index[0] * inside + at.scale[0] * first
+        return {"latent": at.index[0], "probability": inside, "observed": observed}
+
+    def take(self, rows: Indices | slice) -> Self:
+        """Return the same model on some of its rows."""
+        left, right = take_rows(self.left, rows), take_rows(self.right, rows)
+        return replace(super().take(rows), left=left, right=right)
+
+    def for_rows(self, rows: Rows, sides: Mapping[str, Any]) -> Self:
+        """Return the model that predicts for other rows, with their own limits."""
+        left, right = _limits(rows, sides)
+        return replace(self, left=left, right=right)
+
+
+def tobit(
+    formula: Any,
+    data: Any,
+    *,
+    left: Any = 0,
+    right: Any = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    params: Any = None,
+    maxiter: int = 200,
+) -> Fit:
+    """Fit ``y = min(max(x'b + σe, left), right)`` by maximum likelihood.
+
+    Parameters
+    ----------
+    left, right
+        The limits: a number, a column name, values, or None for no limit. In a column, an
+        infinite value means that the row has no limit. An outcome at or beyond a limit is censored.
+    formula, data, freq_weights, offset, cluster, cov_type, params, maxiter
+        As for `probit`. `params` includes ``"sigma"``.
+
+    Raises
+    ------
+    SimresidError
+        If all rows or all rows of a category are censored, terms are collinear, or the solver fails.
+    """
+    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    sample, matrix = assemble(formula, data, {**sides, "left": left, "right": right})
+    model, sample = _censor(sample)
+    regression = single_equation(model, sample, matrix)
+    facts = {}
+    for side, sign in (("left", -1), ("right", 1)):
+        if side in sample.sides:
+            spec, count = sample.sides[side], int(regression.weights @ (model.open_sides == sign))
+            limit = (
+                f"{float(spec):g}"
+                if isinstance(spec, Real)
+                else spec
+                if isinstance(spec, str)
+                else "own limits"
+            )
+            facts[f"Censored {side}"] = f"{count:,} at {limit}"
+    start = _least_squares(model, regression.equations[0])
+    return fit_model(regression, model, sample, start, facts, Options(cov_type, params, maxiter))
+
+
+def _limits(rows: Rows, sides: Mapping[str, Any]) -> Interval:
+    left = side_values(rows, sides.get("left", -np.inf), "left")
+    right = side_values(rows, sides.get("right", np.inf), "right")
+    if (crossed := np.atleast_1d(left >= right)).any():
+        row = int(np.argmax(crossed))
+        low, high = (np.broadcast_to(limit, crossed.shape)[row] for limit in (left, right))
+        where = f" in {rows.name(row)}" if crossed.size > 1 else ""
+        raise DataError(
+            f"The left limit {low:g} is not below the right limit {high:g}{where}. "
+            "left is 0 unless you set it; use left=None for no left limit."
+        )
+    return left, right
+
+
+def _censor(sample: Sample) -> tuple[Tobit, Sample]:
+    name = str(sample.outcome.name)
+    y, (left, right) = numbers(sample.outcome, name), _limits(sample.rows, sample.sides)
+    low, high = y <= left, y >= right
+    if (low | high).all():
+        raise IdentificationError(
+            f"All {len(y):,} rows are censored, so there is nothing to estimate sigma from. "
+            "Check the limits; for an outcome with two values, use a probit."
+        )
+    if np.ptp(y) == 0:
+        raise IdentificationError(
+            f"The outcome {name!r} is constant: it is {y[0]:g} in every row used."
+        )
+    notes = [*_limit_notes(y, left, "left", name), *_limit_notes(-y, -right, "right", name)]
+    for note in notes:
+        warn(note)
+    lower = np.where(low, -np.inf, np.where(high, right, y))
+    upper = np.where(high, np.inf, np.where(low, left, y))
+    return Tobit(lower, upper, left, right), sample.noting(*notes)
+
+
+def _limit_notes(y: Array, limit: Array, side: str, name: str) -> Iterator[str]:
+    """Describe values on the wrong side of a lower limit, or suspiciously close above it."""
+    if beyond := int((y < limit).sum()):
+        yield f"Counted as censored at the limit: {counted(beyond, 'row')} with {name} beyond the {side} limit."
+    elif (
+        (limit > -np.inf).any()
+        and not (y == limit).any()
+        and (piled := int((y == y.min()).sum())) > 2
+    ):
+        close = np.abs(y - limit) <= _SINGLE_PRECISION * np.abs(y)
+        if close.any() or piled > len(y) / 10:
+            value = y.min() if side == "left" else -y.min()
+            yield (
+                f"No row is censored at the {side} limit, but {piled:,} rows have {name} = "
+                f"{float(value)!r}. If that is the limit, set {side} to it."
+            )
+
+
+def _least_squares(model: Tobit, equation: Equation) -> Array:
+    """Start from the regression of the outcome as recorded."""
+    y = np.where(np.isinf(model.lower), model.upper, model.lower)
+    target = y - equation.offset
+    coefficients = target @ equation.design / len(y)
+    coefficients += (target - equation.design @ coefficients) @ equation.design / len(y)
+    scale = np.sqrt(np.mean((target - equation.design @ coefficients) ** 2))
+    if scale <= 1e-13 * np.abs(y).max() or scale < 1e-100:
+        raise IdentificationError(
+            "The regressors fit the outcome exactly, so sigma is zero. Check that none of them "
+            "is computed from the outcome."
+        )
+    return np.append(coefficients, scale)

@@ -1,0 +1,1 @@
+"""Array routines. Nothing here knows of pandas or of any model."""

@@ -1,0 +1,117 @@
+"""Weighted cross products and small symmetric matrices.
+
+Leading axes are batch axes, so one call serves one fit or a stack of bootstrap refits.
+"""
+
+import numpy as np
+
+from simresid.numerics.arrays import Array
+
+BLOCK_ROWS = 16_384
+# A column is dependent when this share of its length is all that the earlier ones leave.
+_DEPENDENT = 1e-9
+# A moment is uninformative when estimation leaves it this share of its variance.
+NEGLIGIBLE = 1e-9
+
+
+def row_blocks(rows: int, size: int = BLOCK_ROWS) -> list[slice]:
+    """Split ``range(rows)`` into slices of at most `size` rows."""
+    return [slice(start, start + size) for start in range(0, rows, size)]
+
+
+def transpose(matrix: Array) -> Array:
+    """Swap the last two axes."""
+    return np.swapaxes(matrix, -1, -2)
+
+
+def apply(matrix: Array, vector: Array) -> Array:
+    """Return ``matrix @ vector`` for stacks of both."""
+    return np.asarray((matrix @ vector[..., None])[..., 0])
+
+
+def weighted_sum(weights: Array, columns: Array) -> Array:
+    """Return ``Σ_i weights_i columns_i``."""
+    return (
+        np.asarray(weights @ columns) if columns.ndim == 2 else apply(transpose(columns), weights)
+    )
+
+
+def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
+    """Return ``Σ_i weights_i left_i right_i'`` without an intermediate as large as the inputs."""
+    shape = left.shape[-1], right.shape[-1]
+    if weights.ndim > 1 and left.ndim == right.ndim == 2 and min(shape) <= weights.shape[0]:
+        products = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+        return np.asarray(weights @ products).reshape(*weights.shape[:-1], *shape)
+    parts = (
+        transpose(left[..., rows, :] * weights[..., rows, None]) @ right[..., rows, :]
+        for rows in row_blocks(weights.shape[-1])
+    )
+    return np.asarray(sum(parts))
+
+
+def symmetric_blocks(upper: list[list[Array]]) -> Array:
+    """Assemble a symmetric matrix; ``upper[j]`` lists the blocks from the diagonal rightwards."""
+    rows = [[*(transpose(upper[k][j - k]) for k in range(j)), *row] for j, row in enumerate(upper)]
+    return np.concatenate([np.concatenate(row, axis=-1) for row in rows], axis=-2)
+
+
+def diagonal(matrix: Array) -> Array:
+    """Return the diagonal of each matrix of a stack."""
+    return np.diagonal(matrix, axis1=-2, axis2=-1)
+
+
+def _outer_scale(matrix: Array) -> Array:
+    spread = np.sqrt(np.abs(diagonal(matrix)))
+    spread = np.where(spread > 0, spread, 1.0)
+    return np.asarray(spread[..., :, None] * spread[..., None, :])
+
+
+def inverse(matrix: Array) -> Array:
+    """Invert a symmetric positive definite matrix, whatever the units of its rows."""
+    scale = _outer_scale(matrix)
+    result = np.linalg.inv(matrix / scale) / scale
+    return np.asarray((result + transpose(result)) / 2)
+
+
+def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
+    """Say whether a symmetric matrix is positive definite, whatever the units of its rows."""
+    if not np.isfinite(matrix).all():
+        return False
+    return bool(np.linalg.eigvalsh(matrix / _outer_scale(matrix)).min() > tolerance)
+
+
+def relative_eigenvalues(matrix: Array, reference: Array) -> Array:
+    """Return the eigenvalues of ``reference⁻¹ matrix`` in ascending order."""
+    root = np.linalg.cholesky(reference)
+    return np.asarray(np.linalg.eigvalsh(np.linalg.solve(root, np.linalg.solve(root, matrix).T)))
+
+
+def informative_directions(covariance: Array, reference: Array) -> Array:
+    """Return `W` with ``W' covariance W`` the identity, up to columns of zeros.
+
+    A direction is dropped, as a column of zeros, when its variance is negligible beside the
+    variances `reference` that the same sums had before any correction.
+    """
+    spread = np.sqrt(np.where(reference > 0, reference, np.inf))[..., None]
+    values, vectors = np.linalg.eigh(covariance / spread / transpose(spread))
+    kept = values > NEGLIGIBLE
+    scale = kept / np.sqrt(np.where(kept, values, 1.0))
+    return np.asarray(vectors * scale[..., None, :] / spread)
+
+
+def triangular_factor(columns: Array) -> Array:
+    """Return `R` of the QR factorisation, accumulated over row blocks."""
+    factor = np.zeros((columns.shape[1], columns.shape[1]))
+    for rows in row_blocks(len(columns)):
+        factor = np.linalg.qr(np.vstack([factor, columns[rows]]), mode="r")
+    return factor
+
+
+def first_dependency(factor: Array) -> list[int]:
+    """Return the first dependent column, after those it is made of; empty if there is none."""
+    peak = np.abs(factor).max(axis=0, initial=0.0)
+    unit = factor / np.where(peak > 0, peak, 1.0)
+    for j in np.flatnonzero(np.abs(np.diag(unit)) <= _DEPENDENT):
+        shares = np.abs(np.linalg.solve(unit[:j, :j], unit[:j, j])) if j else np.zeros(0)
+        return [*map(int, np.flatnonzero(shares > 1e-7)), int(j)]
+    return []

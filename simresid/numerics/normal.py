@@ -1,0 +1,166 @@
+"""The error law: the standard normal, whole and truncated to an interval.
+
+Every function broadcasts. An interval may be open at one end, and ``lower == upper`` stands for a
+value that is seen exactly.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from simresid.numerics.arrays import Array
+
+_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+def log_density(x: Array) -> Array:
+    """Return ``log φ(x)``."""
+    return -0.5 * x * x - _LOG_ROOT_2PI
+
+
+def cdf(x: Array | float) -> Array:
+    """Return ``Φ(x)``."""
+    return np.asarray(special.ndtr(x))
+
+
+def log_cdf(x: Array) -> Array:
+    """Return ``log Φ(x)``."""
+    return np.asarray(special.log_ndtr(x))
+
+
+def quantile(probability: Array | float) -> Array:
+    """Return ``Φ⁻¹(probability)``."""
+    return np.asarray(special.ndtri(probability))
+
+
+def probability(lower: Array, upper: Array) -> Array:
+    """Return ``Φ(upper) − Φ(lower)``, computed on the nearer tail."""
+    flip = lower > -upper
+    return np.asarray(cdf(np.where(flip, -lower, upper)) - cdf(np.where(flip, -upper, lower)))
+
+
+def uniforms(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Draw uniforms that exclude both 0 and 1, so that every quantile is finite."""
+    return (rng.integers(0, 2**52, size=shape) + 0.5) / 2**52
+
+
+def hermite(x: Array, order: int) -> list[Array]:
+    """Return ``He_0(x), …, He_order(x)``, from ``He_j = x He_{j−1} − (j−1) He_{j−2}``."""
+    values = [np.ones_like(x), x]
+    for j in range(2, order + 1):
+        values.append(x * values[-1] - (j - 1) * values[-2])
+    return values[: order + 1]
+
+
+def upper_tail(x: Array) -> tuple[Array, Array]:
+    """Return ``log Φ(−x)`` and the hazard ``φ(x)/Φ(−x)``, from one ``erfcx`` call."""
+    scaled = 0.5 * special.erfcx(np.abs(x) * math.sqrt(0.5))
+    exponent = -0.5 * x * x
+    kernel = np.exp(exponent)
+    small = scaled * kernel
+    right = x >= 0
+    log_mass = np.where(right, np.log(scaled) + exponent, np.log1p(-small))
+    return log_mass, np.where(right, 1 / scaled, kernel / (1 - small)) / math.sqrt(2 * math.pi)
+
+
+def truncated_moments(lower: Array, upper: Array, order: int) -> tuple[Array, list[Array]]:
+    """Return the log probability of an interval and ``E[He_j(e)]`` on it, for ``j = 1…order``.
+
+    ``E[He_j] = (He_{j−1}(a) φ(a) − He_{j−1}(b) φ(b)) / P``. For a value seen exactly the log
+    probability is the log density.
+    """
+    lower, upper = np.broadcast_arrays(lower, upper)
+    below = lower == -np.inf
+    end, side = np.where(below, upper, lower), np.where(below, -1.0, 1.0)
+    log_mass, hazard = upper_tail(side * end)
+    polynomials, signed = hermite(end, order), side * hazard
+    moments = [polynomial * signed for polynomial in polynomials[:-1]]
+    exact = lower == upper
+    if exact.any():
+        log_mass = np.where(exact, log_density(end), log_mass)
+        moments = [np.where(exact, *pair) for pair in zip(polynomials[1:], moments, strict=True)]
+    closed = ~(below | exact) & (upper < np.inf)
+    if closed.any():
+        values = _closed_moments(lower[closed], upper[closed], order)
+        for target, value in zip([log_mass, *moments], values, strict=True):
+            target[closed] = value
+    return log_mass, moments
+
+
+def _closed_moments(lower: Array, upper: Array, order: int) -> Array:
+    """Stack the log probability and the moments of finite intervals."""
+    flip = lower + upper < 0
+    near, far = np.where(flip, -upper, lower), np.where(flip, -lower, upper)
+    narrow = (far - near) * np.maximum(far, 1.0) < 1
+    values = np.empty((order + 1, near.size))
+    values[:, narrow] = _narrow_moments(near[narrow], far[narrow], order)
+    values[:, ~narrow] = _wide_moments(near[~narrow], far[~narrow], order)
+    values[1::2, flip] *= -1
+    return values
+
+
+def _wide_moments(near: Array, far: Array, order: int) -> list[Array]:
+    log_near, hazard = upper_tail(near)
+    share = -np.expm1(upper_tail(far)[0] - log_near)
+    drop = np.expm1(-0.5 * (far - near) * (far + near))
+    pairs = zip(hermite(near, order - 1), hermite(far, order - 1), strict=True)
+    return [log_near + np.log(share), *(hazard / share * (a - b - drop * b) for a, b in pairs)]
+
+
+def _narrow_moments(near: Array, far: Array, order: int) -> list[Array]:
+    """Integrate by Gauss–Legendre where the closed form would cancel."""
+    middle, half = (near + far) / 2, (far - near) / 2
+    shift = half * _NODES[:, None]
+    mass = _WEIGHTS[:, None] * np.exp(-shift * (middle + shift / 2))
+    total = mass.sum(axis=0)
+    moments = [(mass * value).sum(axis=0) / total for value in hermite(middle + shift, order)[1:]]
+    return [log_density(middle) + np.log(half * total), *moments]
+
+
+def _tail_moments(end: Array, order: int) -> list[Array]:
+    """Return ``∫ He_j φ = He_{j−1}(end) φ(end)`` from `end` to infinity, for ``j = 1…order``."""
+    density = np.exp(log_density(end))
+    return [density * value for value in hermite(np.where(density > 0, end, 0.0), order - 1)]
+
+
+def partial_moments(lower: Array, upper: Array, order: int) -> list[Array]:
+    """Return ``∫ He_j φ`` from `lower` to `upper`, for ``j = 0…order``."""
+    pairs = zip(_tail_moments(lower, order), _tail_moments(upper, order), strict=True)
+    return [probability(lower, upper), *(start - end for start, end in pairs)]
+
+
+def partial_moments_up_to(lower: Array, upper: Array, points: Array, order: int) -> list[Array]:
+    """Return `partial_moments` of the part below each point, with the points on a new last axis."""
+    lower, upper = lower[..., None], upper[..., None]
+    above, beyond = points > lower, points > upper
+    tails = ([cdf(-end), *_tail_moments(end, order)] for end in (lower, points, upper))
+    return [above * (a - np.where(beyond, b, t)) for a, t, b in zip(*tails, strict=True)]
+
+
+def hermite_product(partial: list[Array], j: int, k: int) -> Array:
+    """Return ``∫ He_j He_k φ`` from the `partial_moments` of the same interval."""
+    terms = (
+        math.comb(j, r) * math.comb(k, r) * math.factorial(r) * partial[j + k - 2 * r]
+        for r in range(min(j, k) + 1)
+    )
+    return np.asarray(sum(terms))
+
+
+def truncated_quantile(lower: Array, upper: Array, level: Array) -> Array:
+    """Invert the truncated distribution function in logs, on the nearer tail."""
+    flip = lower < -upper
+    near, far = np.where(flip, -upper, lower), np.where(flip, -lower, upper)
+    log_near = log_cdf(-near)
+    share = np.expm1(log_cdf(-far) - log_near)
+    value = -special.ndtri_exp(log_near + np.log1p(np.where(flip, 1 - level, level) * share))
+    # Rounding alone can leave the result one unit in the last place outside.
+    return np.asarray(np.clip(np.where(flip, -value, value), lower, upper))
+
+
+def truncated_cdf(lower: Array, upper: Array, point: Array) -> Array:
+    """Return ``P(e ≤ point)`` on the interval, for points within a few units of zero."""
+    start, width = cdf(lower), probability(lower, upper)
+    inside = (cdf(point) - start) / np.where(width > 0, width, 1.0)
+    return np.where(point >= upper, 1.0, np.where(point <= lower, 0.0, inside))
