@@ -1,4 +1,110 @@
-from simresid.models.probit import probit
-from simresid.models.tobit import tobit
-from simresid.data import datasets
-from simresid.numerics.quadratic_form import weighted_chi2
+"""Residual diagnostics for probit, Tobit and other latent-variable regressions.
+
+The public names are those in ``__all__``, and those of the modules `datasets`, `plot` and `tables`.
+Each is imported when it is first used, so importing simresid itself loads no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simresid._version import __version__
+from simresid.errors import (
+    CollinearityError,
+    ConvergenceError,
+    DataError,
+    IdentificationError,
+    LimitError,
+    NotApplicableError,
+    OptionError,
+    SeparationError,
+    SimresidError,
+    SimresidWarning,
+)
+
+if TYPE_CHECKING:
+    from simresid import plot, tables
+    from simresid.data import datasets
+    from simresid.data.formatting import to_latex, to_markdown
+    from simresid.data.reading.table import read_table
+    from simresid.inference.results import HypothesisTest, SimulatedTest
+    from simresid.models.fit import Fit
+    from simresid.models.imported import from_statsmodels
+    from simresid.models.probit import probit
+    from simresid.models.simulation import Simulation
+    from simresid.models.summary import Summary
+    from simresid.models.tobit import tobit
+    from simresid.numerics.quadratic_form import weighted_chi2
+    from simresid.report.comparison import Comparison, compare
+    from simresid.report.diagnosis import Diagnosis, diagnose
+    from simresid.report.findings import Finding
+    from simresid.tables.curves import trend
+
+__all__ = [
+    "CollinearityError",
+    "Comparison",
+    "ConvergenceError",
+    "DataError",
+    "Diagnosis",
+    "Finding",
+    "Fit",
+    "HypothesisTest",
+    "IdentificationError",
+    "LimitError",
+    "NotApplicableError",
+    "OptionError",
+    "SeparationError",
+    "SimresidError",
+    "SimresidWarning",
+    "SimulatedTest",
+    "Simulation",
+    "Summary",
+    "__version__",
+    "compare",
+    "datasets",
+    "diagnose",
+    "from_statsmodels",
+    "plot",
+    "probit",
+    "read_table",
+    "tables",
+    "to_latex",
+    "to_markdown",
+    "tobit",
+    "trend",
+    "weighted_chi2",
+]
+
+_MODULES = {"datasets": "data.datasets", "plot": "plot", "tables": "tables"}
+_HOMES = {
+    "data.formatting": ["to_latex", "to_markdown"],
+    "data.reading.table": ["read_table"],
+    "inference.results": ["HypothesisTest", "SimulatedTest"],
+    "models.fit": ["Fit"],
+    "models.imported": ["from_statsmodels"],
+    "models.probit": ["probit"],
+    "models.simulation": ["Simulation"],
+    "models.summary": ["Summary"],
+    "models.tobit": ["tobit"],
+    "numerics.quadratic_form": ["weighted_chi2"],
+    "report.comparison": ["Comparison", "compare"],
+    "report.diagnosis": ["Diagnosis", "diagnose"],
+    "report.findings": ["Finding"],
+    "tables.curves": ["trend"],
+}
+
+
+def _load(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"simresid.{_MODULES[name]}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"simresid.{home}"), name)
+    raise AttributeError(f"module 'simresid' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # A type checker would take every misspelt name for a lazy one.
+    __getattr__ = _load
+
+
+def __dir__() -> list[str]:
+    return __all__

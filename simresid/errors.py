@@ -40,6 +40,10 @@ class LimitError(SimresidError):
     """The request is beyond a stated size limit."""
 
 
+class NotApplicableError(SimresidError):
+    """The data hold no information on what a test or a chart is meant to show."""
+
+
 class SimresidWarning(UserWarning):
     """Something was done that the user should know of, such as dropping rows."""
 

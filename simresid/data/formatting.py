@@ -110,7 +110,8 @@ def to_html(table: pd.DataFrame) -> str:
 
     header, *rows = cells(table)
     body = "\n".join(line(row, "td") for row in rows)
-    return f'<table class="tex2jax_ignore mathjax_ignore"><thead>{line(header, "th")}</thead><tbody>{body}</tbody></table>'
+    parts = f"<thead>{line(header, 'th')}</thead><tbody>{body}</tbody>"
+    return f'<table class="tex2jax_ignore mathjax_ignore">{parts}</table>'
 
 
 def escape_markdown(text: str) -> str:

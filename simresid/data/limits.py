@@ -10,6 +10,7 @@ from simresid.errors import LimitError
 MAX_LEVELS = 2_000
 MAX_COLUMNS = 5_000
 MAX_DRAWN_VALUES = 500_000_000
+MAX_REPLICATIONS = 1_000_000
 MAX_FILE_BYTES = 8 * 2**30
 
 _ASSUMED_MEMORY = 64 * 2**30
@@ -66,3 +67,15 @@ def require_draws(rows: int, draws: int, columns: int) -> None:
     if rows * draws > MAX_DRAWN_VALUES:
         raise LimitError(f"{what} exceed the limit of {MAX_DRAWN_VALUES:,} values. {remedy}")
     require_memory(8 * rows * (3 * draws + columns), what, remedy)
+
+
+def require_replications(count: int) -> None:
+    """Refuse a bootstrap that would never end."""
+    if count > MAX_REPLICATIONS:
+        raise LimitError(f"{count:,} repetitions exceed the limit of {MAX_REPLICATIONS:,}.")
+
+
+def require_moments(rows: int, moments: int) -> None:
+    """Refuse a moment function whose row covariances do not fit in memory."""
+    what = f"Integrating {moments:,} moment(s) over {rows:,} rows"
+    require_memory(8 * rows * (8 * moments**2 + 16), what, "Test fewer moments at a time.")

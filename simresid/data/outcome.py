@@ -21,7 +21,8 @@ def binary(outcome: pd.Series, event: Any = None) -> tuple[Mask, str]:
     fractions = not is_factor(outcome) and any(level != int(level) for level in levels)
     if len(levels) > 2 or fractions:
         raise DataError(
-            f"The outcome {outcome.name!r} is not binary: it takes the values {listing(levels, 5)}. "
+            f"The outcome {outcome.name!r} is not binary: it takes the values "
+            f"{listing(levels, 5)}. "
             "A probit needs two whole numbers or two labels. Recode it, or use a Tobit."
         )
     if len(levels) < 2:

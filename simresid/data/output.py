@@ -31,22 +31,27 @@ def _staging(target: Path, folder: Path) -> Iterator[Path]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def require_file_target(target: Path, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse a file name that cannot or must not be written, before any work is done."""
-    refuse_overwrite(target, inputs)
+def require_file_target(target: Path) -> None:
+    """Refuse a file name that cannot be written, before any work is done."""
     if target.exists() and not target.is_file():
         raise OptionError(f"{target} is not an ordinary file. Choose another name for the output.")
     if not target.parent.is_dir():
         raise OptionError(f"Cannot write {target}: the folder {target.parent} does not exist.")
 
 
-def write_file(target: Path, content: bytes, inputs: Iterable[PathLike] = ()) -> None:
+def write_file(target: Path, content: bytes) -> None:
     """Write a file in one step."""
-    require_file_target(target, inputs)
+    require_file_target(target)
     real = target.resolve()
     with _staging(target, real.parent) as staging:
         (staging / "file").write_bytes(content)
         (staging / "file").replace(real)
+
+
+def require_folder_target(target: Path) -> None:
+    """Refuse a folder name that a file has taken."""
+    if target.exists() and not target.is_dir():
+        raise OptionError(f"{target} is a file, not a folder. Choose another name for the output.")
 
 
 @contextmanager
@@ -55,8 +60,7 @@ def write_folder(target: Path, inputs: Iterable[PathLike] = ()) -> Iterator[Path
 
     Files in `target` with other names are left alone.
     """
-    if target.exists() and not target.is_dir():
-        raise OptionError(f"{target} is a file, not a folder. Choose another name for the output.")
+    require_folder_target(target)
     nearest = next(path for path in (target.resolve(), *target.resolve().parents) if path.exists())
     sources = list(inputs)
     with _staging(target, nearest) as staging:

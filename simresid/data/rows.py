@@ -11,7 +11,7 @@ from simresid.data import expressions
 from simresid.data.frames import as_series, is_factor, lookup, row_name, tidy
 from simresid.data.options import suggestion
 from simresid.errors import DataError
-from simresid.numerics.arrays import Indices
+from simresid.numerics.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,10 @@ class Rows:
         """Return all columns of the rows in use."""
         return self.frame.iloc[self.positions]
 
+    def series(self, values: Array, name: str) -> pd.Series:
+        """Label values that are on the rows in use."""
+        return pd.Series(values, self.index, name=name)
+
     def column(self, spec: Any, role: str, *, labels: bool = False) -> pd.Series:
         """Return a column name, an expression or the user's own values, on the rows in use."""
         if isinstance(spec, str):
@@ -61,8 +65,20 @@ class Rows:
         tidied = {name: self.column(name, name, labels=name in factors).array for name in names}
         return pd.DataFrame(tidied, index=pd.RangeIndex(len(self)))
 
+    def sources(self, spec: Any) -> tuple[str, ...]:
+        """Return the columns that a name, an expression or a column of the table itself reads."""
+        if isinstance(spec, str):
+            plain = self._is_name(spec)
+            return (spec,) if plain else expressions.names_in(spec, self.frame.columns).columns
+        name = getattr(spec, "name", None)
+        own = isinstance(name, str) and name in self.frame.columns and self.frame[name].equals(spec)
+        return (str(name),) if own else ()
+
+    def _is_name(self, spec: str) -> bool:
+        return spec in self.frame.columns or not any(mark in spec for mark in "(`*/+-<>=")
+
     def _named(self, spec: str) -> pd.Series:
-        if spec in self.frame.columns or not any(mark in spec for mark in "(`*/+-<>="):
+        if self._is_name(spec):
             return lookup(self.frame, spec).iloc[self.positions]
         names = expressions.names_in(spec, self.frame.columns)
         if not names.columns:

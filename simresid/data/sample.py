@@ -157,7 +157,8 @@ def complete_rows(
         rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
         counts = ", ".join(f"{name}: {int(mask.sum()):,}" for name, mask in missing.items())
         notes.append(
-            f"Dropped {counted(len(frame) - len(rows), 'row')} of {len(frame):,} for missing values ({counts})."
+            f"Dropped {counted(len(frame) - len(rows), 'row')} of {len(frame):,} for missing "
+            f"values ({counts})."
         )
     if "freq_weights" in sides:
         weights = frequencies(rows, sides["freq_weights"])
@@ -179,6 +180,7 @@ def frequencies(rows: Rows, spec: Any) -> Array:
         row = int(np.argmax(bad))
         raise DataError(
             f"freq_weights is {weights[row]:g} in {rows.name(row)}. Frequency weights count "
-            "identical cases, so they are whole numbers from 0 up. Sampling weights are not supported."
+            "identical cases, so they are whole numbers from 0 up. Sampling weights are not "
+            "supported."
         )
     return weights.copy()

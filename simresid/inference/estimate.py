@@ -29,12 +29,14 @@ class Clusters:
         return replace(self, codes=self.codes[rows])
 
     def sums(self, values: Array) -> Array:
-        """Sum the rows of `values` within each cluster."""
+        """Sum the rows of `values`, its last axis but one, within each cluster."""
         size = len(self.codes)
         members = sparse.csc_array(
             (np.ones(size), self.codes, np.arange(size + 1)), (self.count, size)
         )
-        return np.asarray(members @ values)
+        by_row = np.moveaxis(values, -2, 0)
+        sums = (members @ by_row.reshape(size, -1)).reshape(self.count, *by_row.shape[1:])
+        return np.moveaxis(np.asarray(sums), 0, -2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +152,16 @@ class Estimate:
             return linalg.inverse(self.outer_product)
         bread = linalg.inverse(self.observed_information)
         return bread if self.cov_type == "observed" else bread @ self.outer_product @ bread
+
+    @property
+    def first_stage_covariance(self) -> Array:
+        """The covariance that the second stage builds on: ``J⁻¹``, unless another was asked for."""
+        return self.expected_covariance if self.is_model_based else self.covariance
+
+    @property
+    def cluster_count(self) -> int | None:
+        """The number of clusters, if there are any."""
+        return self.clusters.count if self.clusters else None
 
     @property
     def is_model_based(self) -> bool:

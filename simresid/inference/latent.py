@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, null_space
 
 from simresid.errors import ConvergenceError
 from simresid.inference.regression import Regression
-from simresid.numerics import linalg, newton, normal
+from simresid.numerics import linalg, newton
 from simresid.numerics.arrays import Array, Indices
 
 
@@ -48,13 +48,6 @@ def latent_information(regression: Regression, theta: Array) -> Array:
     relative = [precision @ derivative for derivative in derivatives]
     ancillary = [[regression.nobs * np.trace(a @ b) / 2 for b in relative] for a in relative]
     return np.asarray(block_diag(coefficients, np.reshape(ancillary, (len(relative),) * 2)))
-
-
-def fresh_latent(regression: Regression, theta: Array, uniforms: Array) -> Array:
-    """Turn uniforms, shaped (equation, sample, row), into latent values drawn from the model."""
-    root = np.linalg.cholesky(error_covariance(regression, theta)[0])
-    errors = np.tensordot(root, normal.quantile(uniforms), axes=1)
-    return np.asarray(np.array(regression.at(theta).index)[:, None, :] + errors)
 
 
 @dataclass(frozen=True, eq=False)

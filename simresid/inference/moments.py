@@ -9,19 +9,23 @@ averaged over `S` draws in place of `h̄`.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from simresid.inference.estimate import Estimate
-from simresid.inference.protocol import Residual
+from simresid.inference.protocol import Hermite, Residual
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 
 # (a block of the estimate, which rows it is) -> the weights w of those rows, one column each
 Columns = Callable[[Estimate, slice], Array]
+
+# A clustered variance is an estimate and can come out negative. It is kept above this share of
+# the variance for independent rows.
+_LEAST_INFLATION = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,10 @@ class Expectations:
 
 class Moment(Protocol):
     """A vector of functions `h̄` of each row, evaluated on one block of rows at a time."""
+
+    @property
+    def concerns_mean(self) -> bool:
+        """Whether `h̄` tests the mean alone. If not, the error law is part of its null."""
 
     def values(self, part: Estimate, rows: slice) -> Array:
         """Return `h̄`, one row an observation."""
@@ -67,10 +75,16 @@ class Weighted:
     residuals: tuple[Residual, ...]
     columns: Columns
 
+    @property
+    def concerns_mean(self) -> bool:
+        """Whether no residual is of an order above one."""
+        return all(r.order == 1 for r in self.residuals if isinstance(r, Hermite))
+
     def values(self, part: Estimate, rows: slice) -> Array:
         """Return `h̄`, one row an observation."""
         columns = self.columns(part, rows)
-        return np.hstack([part.moments.value(r)[:, None] * columns for r in self.residuals])
+        pieces = [part.moments.value(r)[..., None] * columns for r in self.residuals]
+        return np.concatenate(pieces, axis=-1)
 
     def expectations(self, part: Estimate, rows: slice) -> Expectations:
         """Return its sums."""
@@ -99,17 +113,17 @@ class Weighted:
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """``T`` and its covariance, with the variances `raw` that it would have at a known θ.
+    """``T``, and its covariance `independent` for independent rows of a correct model.
 
-    `independent` is the covariance for independent rows, whatever the clustering. `projection` is
-    ``C J⁻¹``.
+    `raw` holds the variances that the sums would have at a known θ, and `projection` is
+    ``C J⁻¹``. Under a robust or clustered covariance, `inflation` is that of `standardized`.
     """
 
     total: Array
-    covariance: Array
-    raw: Array
     independent: Array
+    raw: Array
     projection: Array
+    inflation: Array | None = None
 
     @cached_property
     def directions(self) -> Array:
@@ -131,14 +145,31 @@ class Sums:
         """``V⁻ T``: where `h̄` is a score, the one-step estimate of its parameters."""
         return linalg.apply(self.directions, self.standardized)
 
+    @property
+    def covariance(self) -> Array:
+        """``Var(T)``."""
+        if self.inflation is None:
+            return self.independent
+        loadings = self.independent @ self.directions
+        return np.asarray(loadings @ self.inflation @ linalg.transpose(loadings))
+
+    @property
+    def statistic(self) -> Array:
+        """``T' Var(T)⁻ T``."""
+        free = scaled = self.standardized
+        if self.inflation is not None:
+            scaled = np.linalg.solve(self.inflation, free[..., None])[..., 0]
+        return np.asarray((free * scaled).sum(axis=-1))
+
 
 def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
-    """Return ``T`` and ``Var(T)`` of each moment, in one pass over the rows."""
+    """Return ``T`` and ``Var(T)`` of each moment."""
     pieces, gradient = [], np.zeros_like(estimate.theta)
     for rows, part in estimate.parts():
         pieces.append([moment.expectations(part, rows) for moment in moments])
         gradient += part.regression.total([part.moments.value(s) for s in part.score_residuals])
-    return [_corrected(estimate, blocks, gradient) for blocks in zip(*pieces, strict=True)]
+    sums = [_corrected(estimate, blocks, gradient) for blocks in zip(*pieces, strict=True)]
+    return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
 
 
 def _corrected(estimate: Estimate, blocks: Sequence[Expectations], gradient: Array) -> Sums:
@@ -150,4 +181,29 @@ def _corrected(estimate: Estimate, blocks: Sequence[Expectations], gradient: Arr
     covariance = variance - projection @ linalg.transpose(cross)
     # The gradient is zero at the maximum. Removing it keeps T valid at rounded estimates too.
     efficient = total - linalg.apply(projection, gradient)
-    return Sums(efficient, covariance, linalg.diagonal(variance), covariance, projection)
+    return Sums(efficient, covariance, linalg.diagonal(variance), projection)
+
+
+def _inflated(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
+    """Bring in the observed products of the efficient scores, where the covariance type asks.
+
+    A row's observed square is a poor estimate of its variance, and tests built on it reject far
+    too often. So clusters add only the products of *different* rows to the model's variance, and a
+    robust covariance takes the observed squares only where they exceed it.
+    """
+    clusters = estimate.clusters
+    if clusters is None and not (estimate.cov_type == "robust" and moment.concerns_mean):
+        return sums
+    squares = within = np.zeros(())
+    for rows, part in estimate.parts():
+        efficient = moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection)
+        free = efficient @ sums.directions
+        squares = squares + linalg.weighted_cross(free, part.weights, free)
+        if part.clusters:
+            within = within + part.clusters.sums(part.weights[:, None] * free)
+    if clusters is None:
+        return replace(sums, inflation=linalg.raise_eigenvalues(squares, 1.0))
+    within = within - within.mean(axis=-2, keepdims=True)
+    between = linalg.transpose(within) @ within * (clusters.count / (clusters.count - 1))
+    inflation = np.eye(between.shape[-1]) + between - squares
+    return replace(sums, inflation=linalg.raise_eigenvalues(inflation, _LEAST_INFLATION))

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, Self
 
 from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.quadrature import Nodes
 
 
 @dataclass(frozen=True)
@@ -118,13 +119,16 @@ class LatentModel(Protocol):
     def draw(self, at: Point, uniforms: Array) -> Array:
         """Turn uniforms into exact draws of the latent values, given what was observed."""
 
+    def error_quantile(self, at: Point, equation: int, level: Array) -> Array:
+        """Return a quantile of one equation's standardised error, given what was observed."""
+
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
 
-    def outcomes(self, at: Point, levels: Array, weights: Array) -> Iterator[tuple[Array, Self]]:
+    def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
         """Yield the outcomes that the rows could have had, with their probabilities.
 
-        A continuum of outcomes is visited at the quantile `levels`, with quadrature `weights`.
+        A continuum of outcomes is visited at the quantiles that `nodes` gives.
         """
 
     def log_tail(self, at: Point, equation: int) -> Array:

@@ -48,7 +48,7 @@ class Equation:
         return replace(self, design=self.design[rows], offset=self.offset[rows])
 
     def new_directions(self, columns: Array) -> Array:
-        """Return what `columns` add to the design, made orthonormal; dependent ones are left out."""
+        """Return what `columns` add to the design, made orthonormal, less any dependent one."""
         basis = self.design
         for column in columns.T:
             rest = column

@@ -3,12 +3,23 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+import numpy as np
 from scipy import special
 
 from simresid.data.formatting import number, p_equals
-from simresid.errors import OptionError
+from simresid.errors import NotApplicableError
+from simresid.numerics.arrays import Array
 
 Verdict = Literal["accept", "inconclusive", "reject"]
+
+
+def upper_tail(statistic: Array, df: Array, clusters: int | None) -> Array:
+    """Return p-values under the `Reference` law; 1 where there is nothing that can be tested."""
+    if clusters is None:
+        return np.where(df > 0, special.chdtrc(np.maximum(df, 1), statistic), 1.0)
+    share = (clusters - 1) / (clusters - 1 + statistic)
+    tail = special.betainc(np.maximum(clusters - df, 1) / 2, np.maximum(df, 1) / 2, share)
+    return np.where((df > 0) & (df < clusters), tail, 1.0)
 
 
 @dataclass(frozen=True)
@@ -20,26 +31,21 @@ class Reference:
 
     def __post_init__(self) -> None:
         if self.clusters is not None and self.clusters <= self.df:
-            raise OptionError(
+            raise NotApplicableError(
                 f"{self.clusters} clusters are too few to test {self.df} restrictions."
             )
 
-    def _f_law(self, clusters: int) -> tuple[float, int]:
-        return self.df * (clusters - 1) / (clusters - self.df), clusters - self.df
-
     def sf(self, statistic: float) -> float:
         """Return the p-value."""
-        if self.clusters is None:
-            return float(special.chdtrc(self.df, statistic))
-        scale, denominator = self._f_law(self.clusters)
-        return float(special.fdtrc(self.df, denominator, statistic / scale))
+        return float(upper_tail(np.array(statistic), np.array(self.df), self.clusters))
 
     def critical(self, alpha: float) -> float:
         """Return the value above which the test rejects."""
         if self.clusters is None:
             return float(special.chdtri(self.df, alpha))
-        scale, denominator = self._f_law(self.clusters)
-        return float(scale * special.fdtri(self.df, denominator, 1 - alpha))
+        # Inverting the beta law on its small side keeps a tiny alpha accurate.
+        share = special.betaincinv((self.clusters - self.df) / 2, self.df / 2, alpha)
+        return float((self.clusters - 1) * (1 / share - 1))
 
 
 @dataclass(frozen=True, repr=False)

@@ -20,6 +20,11 @@ def simulation_covariance(latent: Array, observed: Array, draws: int) -> Array:
     return np.asarray(naive @ (latent - observed) @ naive / draws)
 
 
+def information_ratio(latent: Array, observed: Array) -> float:
+    """Return the largest eigenvalue of ``J⁻¹I``, the paper's λ or μ."""
+    return max(1.0, float(linalg.relative_eigenvalues(latent, observed)[-1]))
+
+
 def draw_latent(estimate: Estimate, rng: np.random.Generator, draws: int) -> Array:
     """Draw the latent values given the data, shaped (equation, draw, row)."""
     count = len(estimate.regression.equations)
@@ -64,6 +69,11 @@ class SecondStage:
         return latent_information(self.estimate.regression, self.estimate.theta)
 
     @cached_property
+    def ratio(self) -> float:
+        """The `information_ratio`."""
+        return information_ratio(self.information, self.estimate.expected_information)
+
+    @cached_property
     def naive_covariance(self) -> Array:
         """``I⁻¹``, which would be right if the draws were data."""
         return linalg.inverse(self.information)
@@ -77,10 +87,8 @@ class SecondStage:
 
     @cached_property
     def covariance(self) -> Array:
-        """``Cov(θ̂) + I⁻¹ (I − J) I⁻¹ / S``, with ``Cov(θ̂) = J⁻¹`` unless another was asked for."""
-        first = self.estimate
-        own = first.expected_covariance if first.is_model_based else first.covariance
-        return np.asarray(own + self.noise)
+        """``Cov(θ̂) + I⁻¹ (I − J) I⁻¹ / S``."""
+        return np.asarray(self.estimate.first_stage_covariance + self.noise)
 
     def residuals(self, equation: int) -> Array:
         """Return the simulated residuals ``z − x'b̃``, shaped (draw, row)."""

@@ -15,19 +15,15 @@ from scipy import special
 from simresid.errors import OptionError
 from simresid.inference.estimate import Estimate
 from simresid.inference.latent import latent_information
+from simresid.inference.moments import Weighted, fixed, moment_sums
+from simresid.inference.protocol import Score
 from simresid.inference.results import Reference, SimulatedTest
-from simresid.inference.score_test import added_score
 from simresid.inference.second_stage import SecondStage
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.quadratic_form import weighted_chi2
 
 Kind = Literal["t", "Wald", "Score", "LR"]
-
-
-def information_ratio(latent: Array, observed: Array) -> float:
-    """Return the largest eigenvalue of ``J⁻¹I``, the paper's λ or μ."""
-    return max(1.0, float(linalg.relative_eigenvalues(latent, observed)[-1]))
 
 
 def full_model_range(ratio: float) -> tuple[float, float]:
@@ -82,12 +78,12 @@ class Comparison:
 
     def test(self, kind: Kind, null: str, alpha: float) -> SimulatedTest:
         """Return the corrected test with its three-outcome verdict."""
-        df, clusters = len(self.matrix), self.stage.estimate.clusters
+        df, clusters = len(self.matrix), self.stage.estimate.cluster_count
         if kind == "t" and df != 1:
             raise OptionError(
                 f"A t-test takes one restriction, but {null} makes {df}. Use wald_test."
             )
-        reference = Reference(df, clusters.count if clusters else None)
+        reference = Reference(df, clusters)
         if not linalg.is_positive_definite(self.variance):
             raise OptionError(f"The covariance is singular for {null}, so it cannot be tested.")
         weights = linalg.relative_eigenvalues(self.variance, self._naive_variance)
@@ -129,9 +125,7 @@ def _signed_roots(test: SimulatedTest, sign: float) -> SimulatedTest:
 
 
 def _paper_ratio(stage: SecondStage) -> float | None:
-    if stage.draws > 1 or not stage.estimate.is_model_based:
-        return None
-    return information_ratio(stage.information, stage.estimate.expected_information)
+    return stage.ratio if stage.draws == 1 and stage.estimate.is_model_based else None
 
 
 def under_full_model(stage: SecondStage, matrix: Array, target: Array) -> Comparison:
@@ -151,8 +145,8 @@ def under_null(stage: SecondStage, columns: Array, equation: int) -> Comparison:
     larger = SecondStage(wider, stage.latent)
     matrix = np.eye(len(wider.theta))[added]
     naive = matrix @ larger.naive_covariance @ matrix.T
-    efficient = added_score(stage.estimate, columns, equation).covariance
-    variance = naive @ efficient @ naive + matrix @ larger.noise @ matrix.T
+    (score,) = moment_sums(stage.estimate, [Weighted((Score(equation),), fixed(columns))])
+    variance = naive @ score.covariance @ naive + matrix @ larger.noise @ matrix.T
     ratio = _paper_ratio(stage)
     return Comparison(
         larger, matrix, np.zeros(len(matrix)), variance, null_model_range(ratio) if ratio else None

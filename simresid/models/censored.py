@@ -10,6 +10,7 @@ import numpy as np
 from simresid.inference.protocol import Derivatives, Event, Hermite, Point, Residual, Score
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.quadrature import Nodes
 
 Interval = tuple[Array, Array]
 
@@ -75,9 +76,13 @@ class Censored:
 
     def draw(self, at: Point, uniforms: Array) -> Array:
         """Draw from the normal law truncated to each row's interval."""
-        errors = normal.truncated_quantile(*standardized(at, self.lower, self.upper), uniforms)
+        errors = self.error_quantile(at, 0, uniforms)
         # Undoing the standardisation rounds; this returns observed values to the last bit.
         return np.asarray(np.clip(at.index[0] + at.scale[0] * errors, self.lower, self.upper))
+
+    def error_quantile(self, at: Point, equation: int, level: Array) -> Array:
+        """Return a quantile of the standardised error on each row's interval."""
+        return normal.truncated_quantile(*standardized(at, self.lower, self.upper), level)
 
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
@@ -87,8 +92,8 @@ class Censored:
             lower, upper = np.where(inside, cell.lower, lower), np.where(inside, cell.upper, upper)
         return replace(self, lower=lower, upper=upper)
 
-    def outcomes(self, at: Point, levels: Array, weights: Array) -> Iterator[tuple[Array, Self]]:
-        """Yield each cell, then the stretch at the quantile `levels`, with probabilities."""
+    def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
+        """Yield each cell, then the stretch at the quantiles of `nodes`, with probabilities."""
         for cell in self.cells:
             mass = normal.probability(*standardized(at, cell.lower, cell.upper))
             lower, upper = (
@@ -97,7 +102,7 @@ class Censored:
             yield mass, replace(self, lower=lower, upper=upper)
         if self.stretch is not None:
             ends = standardized(at, *self.stretch)
-            for level, weight in zip(levels, weights, strict=True):
+            for level, weight in nodes:
                 value = at.index[0] + at.scale[0] * normal.truncated_quantile(*ends, level)
                 yield weight * normal.probability(*ends), replace(self, lower=value, upper=value)
 
@@ -202,7 +207,7 @@ class CensoredMoments:
     def _product(self, j: int, k: int) -> Array:
         if k == 0:
             chance = self._model.event_probability(self._at)
-            return chance * np.maximum(1 - chance, 0)
+            return np.asarray(chance * np.maximum(1 - chance, 0))
         total = sum(cell.mass * cell.values[j] * cell.values[k] for cell in self._cells)
         seen = normal.hermite_product(self._partial, j, k) if j and self._partial else 0.0
         return np.asarray(total + seen + np.zeros_like(self._at.index[0]))

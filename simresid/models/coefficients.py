@@ -19,7 +19,7 @@ class Coefficients:
     ) -> None:
         self._names, self._transform = names, estimate.regression.transform
         self._theta, self._covariance = theta, covariance
-        self._reference = Reference(1, estimate.clusters.count if estimate.clusters else None)
+        self._reference = Reference(1, estimate.cluster_count)
 
     def _labelled(self, covariance: Array) -> pd.DataFrame:
         values = self._transform @ covariance @ self._transform.T

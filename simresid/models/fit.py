@@ -15,8 +15,10 @@ from simresid.data.sample import Sample
 from simresid.errors import CollinearityError, OptionError
 from simresid.inference.estimate import CovType, Estimate
 from simresid.inference.protocol import Hermite, LatentModel
+from simresid.inference.results import HypothesisTest
 from simresid.inference.second_stage import SecondStage
-from simresid.models import hypotheses
+from simresid.models import checking, hypotheses
+from simresid.models.bootstrapping import Resampling
 from simresid.models.coefficients import Coefficients
 from simresid.models.prediction import predict_new
 from simresid.models.simulation import Simulation
@@ -41,7 +43,7 @@ def parameter_names(sample: Sample, model: LatentModel) -> pd.Index:
 
 
 class Fit(Coefficients):
-    """A model fitted by maximum likelihood. Get one from `probit`, `tobit` or `from_statsmodels`."""
+    """A model fitted by maximum likelihood. Get one from `probit`, `tobit` and so on."""
 
     # The equation that residuals, checks and charts refer to.
     _equation = 0
@@ -175,9 +177,66 @@ class Fit(Coefficients):
             self, SecondStage.draw(self._cases._estimate, options.generator(rng), draws)
         )
 
+    def check(
+        self,
+        add: Any = None,
+        *,
+        bootstrap: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> pd.DataFrame:
+        """Run the seed-free specification checks.
+
+        Parameters
+        ----------
+        add
+            Candidate omitted variables, each checked alone: names, formula terms or values.
+        bootstrap
+            How many samples to refit for the p-values, or 0 for the large-sample laws. The default
+            is 999 in a small sample, such as one below 1,000 observations, and otherwise 0. The
+            seed comes from the data, so the result never varies.
+        n_jobs, progress
+            How many joblib workers refit them, and whether to show a progress bar.
+
+        Returns
+        -------
+        DataFrame
+            One row a check, with ``statistic``, ``df``, ``pvalue``, ``adjusted_pvalue`` (for the
+            whole table), ``effect``, its ``unit``, and a ``note``. A check that cannot apply has
+            NaN for its numbers and the reason as its note. ``attrs`` records the ``method`` and
+            the numbers of ``refits`` and ``failed_refits``.
+        """
+        return checking.check(self, add, Resampling(bootstrap, n_jobs, progress))
+
+    def score_test(
+        self, add: Any, *, bootstrap: int = 0, n_jobs: int | None = None, progress: bool = False
+    ) -> HypothesisTest:
+        """Test, without draws, that the terms in `add` together do not belong in the model.
+
+        The options are those of `check`, but the bootstrap is used only when asked for.
+        """
+        return checking.score_test(self, add, Resampling(bootstrap, n_jobs, progress))
+
+    def moment_test(self, function: checking.MomentFunction) -> HypothesisTest:
+        """Test, without draws, that a function of the errors has the mean that the model implies.
+
+        Parameters
+        ----------
+        function
+            ``function(e, data)`` takes one standardised latent error for each row, and those rows
+            without the outcome. It returns one value for each row, or a column for each of several
+            moments. A row's value may depend on no error but its own. It need not have mean zero.
+        """
+        return checking.moment_test(self, function, None)
+
     @property
     def _scale(self) -> float:
         return float(self._estimate.at.scale[self._equation][0])
+
+    @property
+    def _coefficients(self) -> Array:
+        """The equation's coefficients, in internal coordinates."""
+        return self._estimate.theta[self._estimate.regression.blocks[self._equation]]
 
     @cached_property
     def _cases(self) -> "Fit":

@@ -33,7 +33,7 @@ class Options:
 
 
 def single_equation(model: FittedModel, sample: Sample, matrix: Array) -> Regression:
-    """Join a model to its design, offset and weights, refusing a design that is not of full rank."""
+    """Join a model to its design, offset and weights, refusing a singular design."""
     rows, sides = sample.rows, sample.sides
     weights = frequencies(rows, sides.get("freq_weights", 1))
     offset = np.broadcast_to(side_values(rows, sides.get("offset", 0), "offset"), len(rows))
@@ -96,7 +96,7 @@ def _covariance_choice(sample: Sample, options: Options) -> tuple[CovType, Clust
         raise OptionError(
             f"cov_type={cov_type!r} would ignore the clusters. Leave out one of the two."
         )
-    codes, groups = pd.factorize(sample.rows.column(spec, "cluster", labels=True))
+    codes, groups = pd.factorize(sample.rows.column(spec, "cluster", labels=True), sort=True)
     if len(groups) < 2:
         raise OptionError("All rows are in one cluster. A clustered covariance needs many.")
     factor = options.cluster_factor or len(groups) / (len(groups) - 1)

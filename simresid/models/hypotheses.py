@@ -84,7 +84,7 @@ def _affine(node: ast.expr, text: str, names: pd.Index) -> Array:
 def term_columns(sample: Sample, spec: Any) -> list[int]:
     """Return the design columns of terms or coefficients, given as a name, a sum or a list."""
     design = sample.design
-    known = {name: (j,) for j, name in enumerate(design.names)}
+    known: dict[str, tuple[int, ...]] = {name: (j,) for j, name in enumerate(design.names)}
     known |= {term.name: term.columns for term in design.terms if term.name != "1"}
     squeezed = {name.replace(" ", ""): columns for name, columns in known.items()}
     if isinstance(spec, str):
@@ -102,9 +102,13 @@ def term_columns(sample: Sample, spec: Any) -> list[int]:
     return list(dict.fromkeys(columns))
 
 
-def dropped(sample: Sample, spec: Any, names: pd.Index) -> tuple[Array, Array, str]:
-    """Return ``(R, q, description)`` for setting terms to zero."""
-    columns = term_columns(sample, spec)
+def restriction(
+    sample: Sample, names: pd.Index, hypothesis: Any, drop: Any
+) -> tuple[Array, Array, str]:
+    """Return ``(R, q, description)`` for a linear hypothesis, or else for terms to drop."""
+    if hypothesis is not None:
+        return linear(hypothesis, names)
+    columns = term_columns(sample, drop)
     return np.eye(len(names))[columns], np.zeros(len(columns)), f"{' = '.join(names[columns])} = 0"
 
 
@@ -137,7 +141,7 @@ def _added(sample: Sample, spec: Any) -> tuple[Array, str]:
         return matrix[:, [j for t in design.terms if t.name != "1" for j in t.columns]], spec
     column = rows.column(spec, "add")
     name = str(column.name)
-    refuse_outcome(sample, [spec] if isinstance(spec, str) else [])
+    refuse_outcome(sample, rows.sources(spec))
     _refuse_gaps(sample, name, column.isna().to_numpy())
     matrix = as_columns(column)
     require_finite(matrix, [name] * matrix.shape[1], rows)

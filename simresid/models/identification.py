@@ -61,13 +61,15 @@ def explain_failure(
         return _separation(matrix, direction, sides, sample)
     if regression.scale_positions and _fits_exactly(regression, optimum.point[0], sides):
         return IdentificationError(
-            f"The regressors fit the {counted(int((sides == 0).sum()), 'uncensored row')} exactly, so "
+            f"The regressors fit the {counted(int((sides == 0).sum()), 'uncensored row')} "
+            "exactly, so "
             "sigma is zero. Use fewer terms, or check that none is computed from the outcome."
         )
     if optimum.flat[0]:
         return ConvergenceError(
             "The fit did not converge: the likelihood is flat in some direction. Look for extreme "
-            "values of a regressor or the offset, or terms that almost predict the outcome perfectly."
+            "values of a regressor or the offset, or terms that almost predict the outcome "
+            "perfectly."
         )
     return ConvergenceError(
         f"The fit did not converge in {counted(maxiter, 'iteration')}. Raise maxiter, or look for "
@@ -96,7 +98,8 @@ def _separation(matrix: Array, direction: Array, sides: Array, sample: Sample) -
     kind = "Complete" if settled.all() else "Quasi-complete"
     return SeparationError(
         f"{kind} separation by {listing(terms or sample.design.names)}: the outcome is predicted "
-        f"perfectly in {counted(int(settled.sum()), 'row')}, so the estimates are infinite.{detail} "
+        f"perfectly in {counted(int(settled.sum()), 'row')}, so the estimates are "
+        f"infinite.{detail} "
         "Remove the term, merge the level with another, or leave those rows out."
     )
 

@@ -30,7 +30,8 @@ def predict_new(fit: "Fit", new: Any, kind: str, overrides: Mapping[str, Any]) -
     if missing := gaps(rows, design.variables, design.factors, sides):
         rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
         warn(
-            f"No prediction for {counted(len(frame) - len(rows), 'row')} with missing {', '.join(missing)}."
+            f"No prediction for {counted(len(frame) - len(rows), 'row')} with missing "
+            f"{', '.join(missing)}."
         )
     if len(rows):
         result[rows.positions] = _predict(fit, rows, kind, sides)

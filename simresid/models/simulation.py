@@ -10,9 +10,10 @@ from simresid.data.formatting import number
 from simresid.data.options import significance
 from simresid.errors import OptionError
 from simresid.inference import simulated_tests
-from simresid.inference.results import SimulatedTest
+from simresid.inference.ecdf import drawn_errors
+from simresid.inference.results import HypothesisTest, SimulatedTest
 from simresid.inference.second_stage import SecondStage
-from simresid.models import hypotheses
+from simresid.models import checking, hypotheses
 from simresid.models.coefficients import Coefficients
 from simresid.models.summary import Summary
 from simresid.numerics.arrays import Array
@@ -85,12 +86,13 @@ class Simulation(Coefficients):
         """Return the second-stage estimates with corrected and naive standard errors."""
         table = self._table(len(self.fit._model.ancillary))
         table.insert(2, "naive_std_error", self.naive_bse)
+        source = "expected" if self._stage.estimate.is_model_based else self.fit.cov_type
         facts = {
             "Formula": self.fit.formula,
             "Observations": f"{self.fit.nobs:,}",
             "Draws": f"{self.draws:,}",
             "R-squared": number(self.rsquared, 3),
-            "Covariance": f"corrected, from {'expected' if self._stage.estimate.is_model_based else self.fit.cov_type}",
+            "Covariance": f"corrected, from {source}",
         }
         note = "The naive errors take the draws for data. Tests use the corrected ones."
         title = f"Regression on simulated values after a {self.fit._model.name} fit"
@@ -143,6 +145,15 @@ class Simulation(Coefficients):
         """
         return self._test("LR", hypothesis, add, drop, alpha)
 
+    def moment_test(self, function: checking.MomentFunction) -> HypothesisTest:
+        """Test a function of the errors on these draws. See `Fit.moment_test`."""
+        return checking.moment_test(self._cases, function, self._errors_drawn)
+
+    @property
+    def _errors_drawn(self) -> Array:
+        """The standardised errors at the estimates of the fit, shaped (draw, row)."""
+        return drawn_errors(self._stage.estimate, self._stage.latent, self.fit._equation)
+
     def _test(
         self, kind: simulated_tests.Kind, hypothesis: Hypothesis, add: Any, drop: Any, alpha: float
     ) -> SimulatedTest:
@@ -152,10 +163,8 @@ class Simulation(Coefficients):
             columns, null = self._cases._addition(add)
             comparison = simulated_tests.under_null(self._stage, columns, self.fit._equation)
         else:
-            matrix, target, null = (
-                hypotheses.dropped(self.fit._sample, drop, self._names)
-                if hypothesis is None
-                else hypotheses.linear(hypothesis, self._names)
+            matrix, target, null = hypotheses.restriction(
+                self.fit._sample, self._names, hypothesis, drop
             )
             comparison = simulated_tests.under_full_model(
                 self._stage, matrix @ self._transform, target

@@ -97,7 +97,7 @@ def tobit(
     Raises
     ------
     SimresidError
-        If all rows or all rows of a category are censored, terms are collinear, or the solver fails.
+        If all rows, or all of a category, are censored, terms are collinear, or the solver fails.
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     sample, matrix = assemble(formula, data, {**sides, "left": left, "right": right})
@@ -157,7 +157,10 @@ def _censor(sample: Sample) -> tuple[Tobit, Sample]:
 def _limit_notes(y: Array, limit: Array, side: str, name: str) -> Iterator[str]:
     """Describe values on the wrong side of a lower limit, or suspiciously close above it."""
     if beyond := int((y < limit).sum()):
-        yield f"Counted as censored at the limit: {counted(beyond, 'row')} with {name} beyond the {side} limit."
+        yield (
+            f"Counted as censored at the limit: {counted(beyond, 'row')} with {name} beyond the "
+            f"{side} limit."
+        )
     elif (
         (limit > -np.inf).any()
         and not (y == limit).any()

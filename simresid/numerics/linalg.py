@@ -86,6 +86,12 @@ def relative_eigenvalues(matrix: Array, reference: Array) -> Array:
     return np.asarray(np.linalg.eigvalsh(np.linalg.solve(root, np.linalg.solve(root, matrix).T)))
 
 
+def raise_eigenvalues(matrix: Array, least: float) -> Array:
+    """Return a symmetric matrix with its eigenvalues below `least` raised to it."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * np.maximum(values, least)[..., None, :]) @ transpose(vectors))
+
+
 def informative_directions(covariance: Array, reference: Array) -> Array:
     """Return `W` with ``W' covariance W`` the identity, up to columns of zeros.
 
@@ -103,7 +109,7 @@ def triangular_factor(columns: Array) -> Array:
     """Return `R` of the QR factorisation, accumulated over row blocks."""
     factor = np.zeros((columns.shape[1], columns.shape[1]))
     for rows in row_blocks(len(columns)):
-        factor = np.linalg.qr(np.vstack([factor, columns[rows]]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, columns[rows]]), mode="r"))
     return factor
 
 

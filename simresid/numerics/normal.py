@@ -35,6 +35,11 @@ def quantile(probability: Array | float) -> Array:
     return np.asarray(special.ndtri(probability))
 
 
+def log_quantile(log_probability: Array) -> Array:
+    """Return ``Φ⁻¹(exp(log_probability))``."""
+    return np.asarray(special.ndtri_exp(log_probability))
+
+
 def probability(lower: Array, upper: Array) -> Array:
     """Return ``Φ(upper) − Φ(lower)``, computed on the nearer tail."""
     flip = lower > -upper
@@ -44,6 +49,11 @@ def probability(lower: Array, upper: Array) -> Array:
 def uniforms(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Draw uniforms that exclude both 0 and 1, so that every quantile is finite."""
     return (rng.integers(0, 2**52, size=shape) + 0.5) / 2**52
+
+
+def draw(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Draw errors."""
+    return rng.standard_normal(shape)
 
 
 def hermite(x: Array, order: int) -> list[Array]:

@@ -26,7 +26,7 @@ def separating_direction(design: Array, sides: Array) -> Array | None:
         return None
     direction = np.where(np.abs(direction) > 1e-7 * np.abs(direction).max(), direction, 0) / spread
     direction[constant] -= (direction * centre).sum() / design[0, constant]
-    return direction
+    return np.asarray(direction)
 
 
 def _solve(signed: Array, total: Array, cost: Array) -> Array | None:

@@ -1,0 +1,123 @@
+"""The flags of the command. Nothing here imports a numerical library."""
+
+import argparse
+from pathlib import Path
+
+from simresid._version import __version__
+
+# The flags that only some models take
+MODEL_FLAGS = {"probit": ("event",), "tobit": ("left", "right")}
+SHARED_FLAGS = ("freq_weights", "offset", "cluster", "cov_type", "params", "maxiter")
+READING_FLAGS = ("encoding", "delimiter", "decimal", "header_row", "missing", "sheet", "codes")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all subcommands."""
+    top = argparse.ArgumentParser(
+        prog="simresid",
+        description="Residual diagnostics for probit, Tobit and other latent-variable regressions.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"simresid {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    _folder(command("demo", "diagnose a probit and a Tobit on the Mroz data"), "simresid-demo")
+    fit = command("fit", "fit a model to a file and print the estimates")
+    fit.add_argument("--json", action="store_true", help="print one JSON object")
+    report = command("report", "fit a model, print its tests and write its report")
+    _report(report)
+    for sub in (fit, report):
+        _model(sub)
+        _reading(sub)
+    _folder(command("gallery", "draw the worked scenarios"), "gallery")
+    return top
+
+
+def _folder(sub: argparse.ArgumentParser, default: str) -> None:
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path(default),
+        metavar="DIR",
+        help=f"default: {default}",
+    )
+
+
+def _report(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        action="append",
+        metavar="PATH",
+        help="a .html, .pdf or .json file, or a folder for the charts; may be repeated "
+        "(default: report.html)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="seed of the draws in the charts (default: 0)",
+    )
+    add(
+        "--add",
+        action="append",
+        metavar="TERM",
+        help="a possibly omitted variable; may be repeated",
+    )
+    add("--alpha", type=float, default=0.05, help="level of the findings and bands (default: 0.05)")
+    add(
+        "--bootstrap",
+        type=int,
+        metavar="N",
+        help="refits; 0 for none (default: 999 in small samples)",
+    )
+    add("--jobs", type=int, metavar="N", help="workers for the bootstrap; -1 for all cores")
+
+
+def _model(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "file", help="CSV, TSV, Stata, Excel or Parquet, plain or compressed; - for standard input"
+    )
+    sub.add_argument(
+        "formula", help='such as "y ~ x + C(group)"; it is code, and runs with your rights'
+    )
+    add = sub.add_argument_group("model").add_argument
+    add("--model", required=True, choices=list(MODEL_FLAGS))
+    add("--event", metavar="LEVEL", help="probit: the level of the outcome that counts as 1")
+    add("--left", metavar="LIMIT", help="Tobit: a number, a column or 'none' (default: 0)")
+    add("--right", metavar="LIMIT", help="Tobit: a number, a column or 'none' (default: none)")
+    add("--freq-weights", metavar="COLUMN", help="how many cases each row stands for")
+    add("--offset", metavar="COLUMN", help="a term with its coefficient fixed at 1")
+    add("--cluster", metavar="COLUMN", help="groups within which errors may be correlated")
+    add("--cov-type", choices=["observed", "expected", "opg", "robust", "cluster"])
+    add(
+        "--params",
+        metavar="JSON",
+        help='estimates from elsewhere, such as \'{"_cons": 0.3, "x": 1.2}\'',
+    )
+    add("--maxiter", type=int, metavar="N", help="the most Newton steps (default: 200)")
+
+
+def _reading(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group(
+        "reading the file", "These are detected where the file settles them."
+    ).add_argument
+    add("--encoding", help="such as utf-8 or cp1252")
+    add("--delimiter", help="one character, or 'tab'")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    add("--header-row", type=int, metavar="N", help="the line of the column names, from 1")
+    add(
+        "--missing",
+        action="append",
+        metavar="CELL",
+        help="a mark for missing, in place of the usual ones; may be repeated",
+    )
+    add("--sheet", help="Excel: a name, or a number from 1")
+    add("--codes", action="store_true", help="Stata: keep the codes of labelled values")

@@ -1,0 +1,103 @@
+"""What each subcommand does with its arguments."""
+
+import json
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import simresid as sr
+from simresid.cli.arguments import MODEL_FLAGS, READING_FLAGS, SHARED_FLAGS
+from simresid.errors import OptionError
+from simresid.report.base import as_json, require_target
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _read(arguments: Namespace) -> pd.DataFrame:
+    data = sr.read_table(
+        arguments.file, **{name: getattr(arguments, name) for name in READING_FLAGS}
+    )
+    _say(
+        f"Read {len(data):,} rows and {data.shape[1]:,} columns: "
+        f"{'; '.join(data.attrs['detected'])}."
+    )
+    # Messages and charts then count the rows below the header from 1, as Stata and R do.
+    data.index = pd.RangeIndex(1, len(data) + 1)
+    return data
+
+
+def _number_or_column(text: str, data: pd.DataFrame) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return None if text.lower() == "none" and text not in data.columns else text
+
+
+def _fit(arguments: Namespace) -> sr.Fit:
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    own = MODEL_FLAGS[arguments.model]
+    for name in (name for names in MODEL_FLAGS.values() for name in names):
+        if name in given and name not in own:
+            raise OptionError(f"--{name} does not apply to --model {arguments.model}.")
+    options = {name: given[name] for name in (*own, *SHARED_FLAGS) if name in given}
+    if "params" in options:
+        try:
+            options["params"] = json.loads(options["params"])
+        except ValueError as error:
+            raise OptionError(f"--params is not valid JSON: {error}.") from error
+    data = _read(arguments)
+    for name in options.keys() & {"left", "right", "offset"}:
+        options[name] = _number_or_column(options[name], data)
+    result: sr.Fit = getattr(sr, arguments.model)(arguments.formula, data, **options)
+    return result
+
+
+def fit(arguments: Namespace) -> None:
+    """Print the estimates."""
+    result = _fit(arguments)
+    print(as_json(result.to_dict()) if arguments.json else f"{result.summary()}\n", end="")
+
+
+def report(arguments: Namespace) -> None:
+    """Write the report, and print the tests and findings."""
+    from simresid.report.text import transcript
+
+    inputs = ["/dev/stdin" if arguments.file == "-" else str(Path(arguments.file).expanduser())]
+    targets = [require_target(path, inputs) for path in arguments.output or ["report.html"]]
+    diagnosis = sr.diagnose(
+        _fit(arguments),
+        add=arguments.add,
+        rng=arguments.seed,
+        alpha=arguments.alpha,
+        bootstrap=arguments.bootstrap,
+        n_jobs=arguments.jobs,
+        progress=sys.stderr.isatty(),
+    )
+    for target in targets:
+        _say(f"Wrote {diagnosis.save(target)}")
+    print(transcript(diagnosis), end="")
+
+
+def demo(arguments: Namespace) -> None:
+    """Diagnose the two example models."""
+    from simresid.gallery.demo import run
+
+    for text in run(arguments.output, progress=sys.stderr.isatty()):
+        print(text, flush=True)
+    _say(
+        f"Wrote the reports and charts to {arguments.output}. Open "
+        f"{arguments.output / 'tobit.html'}."
+    )
+
+
+def gallery(arguments: Namespace) -> None:
+    """Draw the gallery."""
+    from simresid.gallery.build import write
+
+    write(arguments.output, progress=sys.stderr.isatty())
+    _say(f"Wrote {arguments.output / 'README.md'} and its figures.")

@@ -1,0 +1,1 @@
+"""Worked scenarios, and the demonstration on the Mroz data."""

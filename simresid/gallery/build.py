@@ -1,0 +1,65 @@
+"""Drawing the scenarios, and the README that shows them."""
+
+import inspect
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from tqdm.auto import tqdm
+
+from simresid.data import output
+from simresid.data.formatting import escape_markdown
+from simresid.gallery import preamble
+from simresid.gallery.scenarios import SCENARIOS, Scenario
+from simresid.models.fit import Fit
+from simresid.report.diagnosis import diagnose
+from simresid.report.figures import image
+
+_OPENING = """\
+# Gallery
+
+`simresid gallery` draws this page. Numbers in the panel titles are those of the figures in
+Gourieroux, Monfort, Renault and Trognon, *Simulated Residuals* (1984), redrawn here on the same
+designs with new random numbers. The findings are those of `sr.diagnose`.
+
+Each scenario's code runs after the [setup](#setup) at the end.
+"""
+
+
+def write(target: Path, *, progress: bool = False) -> None:
+    """Write a PNG for each scenario, and a README, into a folder."""
+    with output.write_folder(target) as folder:
+        sections = [
+            _section(item, folder) for item in tqdm(SCENARIOS, "gallery", disable=not progress)
+        ]
+        setup = inspect.getsource(preamble).split("\n\n", 1)[1]
+        text = "\n".join([_OPENING, *sections, f"## Setup\n\n```python\n{setup}```\n"])
+        (folder / "README.md").write_text(text, encoding="utf-8")
+
+
+def _section(scenario: Scenario, folder: Path) -> str:
+    axes, fits = scenario.draw()
+    figure, name = axes[0].figure, scenario.draw.__name__.replace("_", "-")
+    try:
+        for ax, number in zip(axes, scenario.figures, strict=False):
+            title = ax.get_title("left") + (f" (Fig. {number})" if number else "")
+            ax.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
+        (folder / f"{name}.png").write_bytes(image(figure, "png", 150))
+    finally:
+        plt.close(figure)
+    code = textwrap.dedent("".join(inspect.getsourcelines(scenario.draw)[0][1:-1]))
+    parts = [
+        f"## {scenario.title}",
+        textwrap.fill(scenario.caption, 100),
+        f"![{scenario.title}]({name}.png)",
+        "\n".join(_findings(fits, scenario.add)),
+        f"```python\n{code}```\n",
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _findings(fits: dict[str, Fit], add: str | None) -> Iterator[str]:
+    for name, fit in fits.items():
+        found = [f"{finding.title}." for finding in diagnose(fit, add=add).findings]
+        yield f"- **{name}:** {escape_markdown(' '.join(found)) or 'No finding.'}"

@@ -1,0 +1,94 @@
+"""Local means of a residual along a variable, in groups or under a kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simresid.inference.bands import Curve
+from simresid.inference.estimate import Estimate
+from simresid.inference.moments import Weighted
+from simresid.inference.protocol import Event, Hermite, Residual
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array, Indices, Mask
+
+_GRID = 30
+# Rows are pooled into this many cells, which is far finer than the kernel.
+_CELLS = 499
+# A mean is close enough to normal with the information of this many fully observed rows.
+_ENOUGH = 10.0
+_EVENT_VARIANCE_PER_BIN = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """Row `i` has the weight ``kernel[cells[i], j]`` in the mean at ``x[j]``.
+
+    Rows that lack the variable are in the last cell, numbered −1, which has no weight.
+    """
+
+    x: Array
+    cells: Indices
+    kernel: Array
+    thin: Mask | None = None
+
+    def __call__(self, _: Estimate, rows: slice) -> Array:
+        """Return the weights of some rows."""
+        return self.kernel[self.cells[rows]]
+
+    def curve(self, residual: Residual, power: float = 1.0) -> Curve:
+        """Return the local means of a residual."""
+        return Curve(Weighted((residual,), self), power, (self.cells,), thin=self.thin)
+
+
+def _means(kernel: Array, cells: Indices, weights: Array) -> Array:
+    """Scale a kernel so that it gives means, and add a cell for the rows that lack the variable."""
+    counts = np.bincount(cells + 1, weights, len(kernel) + 1)[1:]
+    return np.vstack([kernel / (counts @ kernel), np.zeros(kernel.shape[1])])
+
+
+def _information(estimate: Estimate, equation: int) -> Array:
+    """Return the share of the variance of its error that each row reveals, times its weight."""
+    return np.asarray(estimate.weights * (estimate.variance(Hermite(1, equation)) + 1e-12))
+
+
+def _ranks(values: Array, mass: Array) -> tuple[Array, Array, Indices]:
+    """Return the distinct values, the share of the mass below each, and each row's value."""
+    levels, codes = weighted.distinct(values)
+    shares = np.bincount(codes, mass) / mass.sum()
+    return levels, np.cumsum(shares) - shares / 2, codes
+
+
+def grouped(estimate: Estimate, equation: int, x: Array, codes: Indices) -> Smoother:
+    """Take the mean within each group."""
+    thin = np.bincount(codes + 1, _information(estimate, equation))[1:] < _ENOUGH
+    return Smoother(x, codes, _means(np.eye(len(x)), codes, estimate.weights), thin)
+
+
+def local(estimate: Estimate, equation: int, values: Array) -> Smoother:
+    """Take Gaussian kernel means on a grid; `values` may have gaps.
+
+    Distance is measured in ranks weighted by information, so that every mean rests on about as
+    much of it, whatever the units and however skewed the variable. The bandwidth is ``0.3 n^−0.2``.
+    """
+    present, mass = ~np.isnan(values), _information(estimate, equation)
+    levels, ranks, codes = _ranks(values[present], mass[present])
+    grid = np.linspace(max(ranks[0], 0.5 / _GRID), min(ranks[-1], 1 - 0.5 / _GRID), _GRID)
+    cells = np.full(len(values), -1)
+    cells[present] = np.floor(ranks * _CELLS + 0.4321)[codes]
+    bandwidth = max(0.3 * estimate.weights[present].sum() ** -0.2, 0.02)
+    distance = (np.arange(_CELLS + 1)[:, None] / _CELLS - grid) / bandwidth
+    kernel = _means(np.exp(-0.5 * distance**2), cells, estimate.weights)
+    return Smoother(np.interp(grid, ranks, levels), cells, kernel)
+
+
+def probability_bins(estimate: Estimate, bins: int | None) -> Smoother:
+    """Group rows by the fitted probability of the event, into bins of equal variance."""
+    chance, weights = estimate.model.event_probability(estimate.at), estimate.weights
+    mass = weights * estimate.variance(Event())
+    bins = bins or int(np.clip(mass.sum() / _EVENT_VARIANCE_PER_BIN, 3, 10))
+    _, ranks, codes = _ranks(np.round(chance, 12), mass)
+    numbers = np.minimum(np.floor(ranks * bins + 1e-7), bins - 1)
+    cells = np.unique(numbers, return_inverse=True)[1][codes]
+    counts = np.bincount(cells, weights)
+    x = np.bincount(cells, weights * chance) / counts
+    return Smoother(x, cells, np.diag(1 / counts), np.bincount(cells, mass) < 1)

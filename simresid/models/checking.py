@@ -1,0 +1,206 @@
+"""The seed-free tests of a fit, in the user's terms."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import limits, options
+from simresid.data.design import require_finite
+from simresid.data.frames import is_factor
+from simresid.errors import DataError, NotApplicableError, OptionError
+from simresid.inference import checks
+from simresid.inference.bootstrap import describe
+from simresid.inference.results import HypothesisTest, Reference
+from simresid.inference.user_moment import user_sums
+from simresid.models import hypotheses
+from simresid.models.bootstrapping import Resampling, checks_need_bootstrap
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from simresid.models.fit import Fit
+
+MomentFunction = Callable[[Array, pd.DataFrame], Any]
+
+_SATURATED = "The model leaves these data no freedom to show this."
+
+
+def regressors(fit: "Fit") -> dict[str, pd.Series]:
+    """Return the variables behind the terms. One that holds dates stands as its terms' columns."""
+    sample, equation = fit._sample, fit._estimate.regression.equations[fit._equation]
+    found = {}
+    for name in sample.design.variables:
+        try:
+            column = sample.rows.column(name, name, labels=name in sample.design.factors)
+        except DataError:
+            column = None
+        if column is not None and (is_factor(column) or np.isfinite(column).all()):
+            found[name] = column
+        else:
+            terms = (term for term in sample.design.terms if name in term.variables)
+            for j in (j for term in terms for j in term.columns):
+                found[sample.design.names[j]] = pd.Series(equation.original([j])[:, 0])
+    return found
+
+
+class Candidate(NamedTuple):
+    """A possibly omitted variable as the user gave it, and its columns on the rows of the fit."""
+
+    spec: Any
+    columns: Array
+
+
+def named_candidates(fit: "Fit", add: Any) -> dict[str, Candidate]:
+    """Return each candidate by its name. Those that share one, as arrays do, are numbered."""
+    found, seen = {}, Counter[str]()
+    for spec in [] if add is None else hypotheses.candidates(add):
+        columns, name = hypotheses.added(fit._sample, spec)
+        seen[name] += 1
+        found[name if seen[name] == 1 else f"{name} ({seen[name]})"] = Candidate(spec, columns)
+    return found
+
+
+def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
+    """Yield each row's name, with its check or the reason why there is none."""
+    estimate, variables = fit._estimate, regressors(fit)
+    build = checks.Checks(estimate, fit._equation)
+    yield "functional_form", build.functional_form()
+    for name, column in variables.items():
+        if not is_factor(column) and len(weighted.distinct(column.to_numpy())[0]) > 2:
+            yield f"nonlinearity:{name}", build.nonlinearity(column.to_numpy())
+    design = estimate.regression.equations[fit._equation].design
+    spreads = {"heteroscedasticity": design} | {
+        f"heteroscedasticity:{name}": hypotheses.as_columns(column)
+        for name, column in variables.items()
+    }
+    for name, columns in spreads.items():
+        varies = weighted.standardize(columns, estimate.weights).size > 0
+        yield name, build.heteroscedasticity(columns) if varies else "No regressor varies."
+    yield "normality", build.normality()
+    yield "skewness", build.skewness()
+    yield "kurtosis", build.kurtosis()
+    for name, candidate in named_candidates(fit, add).items():
+        columns = estimate.regression.equations[fit._equation].new_directions(candidate.columns)
+        reason = "It is in the model already, or is a combination of its terms."
+        yield f"omitted:{name}", build.omitted(columns) if columns.size else reason
+
+
+def check(fit: "Fit", add: Any, resampling: Resampling) -> pd.DataFrame:
+    """Tabulate the checks of a fit."""
+    cases, plan = resampling.plan(fit, checks_need_bootstrap(fit))
+    family = dict(_family(cases, add))
+    active = {name: item for name, item in family.items() if isinstance(item, checks.Check)}
+    found = checks.run(cases._estimate, list(active.values()), [fit._equation], plan)
+    columns = {
+        "statistic": found.statistic,
+        "df": np.where(np.isnan(found.statistic), np.nan, found.df),
+        "pvalue": found.pvalue,
+        "adjusted_pvalue": found.adjusted,
+        "effect": found.effect,
+        "unit": [*(item.unit for item in active.values()), "σ, its generalized residual"],
+        "note": [*(_reason(fit, df) for df in found.df[:-1]), _most_surprising(fit)],
+    }
+    names = sorted([*family, "outliers"], key=lambda name: name.startswith("omitted:"))
+    table = pd.DataFrame(columns, [*active, "outliers"]).reindex(pd.Index(names, name="check"))
+    for name, reason in family.items():
+        if isinstance(reason, str):
+            table.loc[name, "note"] = f"Does not apply. {reason}"
+    table["unit"] = table["unit"].where(table["effect"].notna(), "")
+    table.attrs = describe(found.replicates) | {"variance": _variance(fit)}
+    return table
+
+
+def _reason(fit: "Fit", df: float) -> str:
+    clusters = fit._estimate.cluster_count
+    if clusters and df >= clusters:
+        return f"Does not apply. {clusters} clusters are too few for {df:g} degrees of freedom."
+    return "" if df else f"Does not apply. {_SATURATED}"
+
+
+def _most_surprising(fit: "Fit") -> str:
+    tails, rows = checks.log_tails(fit._estimate, fit._equation), fit._sample.rows
+    tied = np.flatnonzero(tails <= tails.min() * (1 - 1e-9))
+    first = tied[np.argmin(rows.index[tied].map(str).to_numpy(dtype=object))]
+    others = f", tied with {options.counted(len(tied) - 1, 'other')}" if len(tied) > 1 else ""
+    return f"The most surprising is {rows.name(int(first))}{others}."
+
+
+def _variance(fit: "Fit") -> str:
+    """Say how the covariance type enters the tests."""
+    if fit.cov_type == "cluster":
+        return (
+            f"expected moments, plus observed products within {fit._estimate.cluster_count:,} "
+            "clusters"
+        )
+    robust = (
+        ", raised to the observed ones in tests of the mean" if fit.cov_type == "robust" else ""
+    )
+    return f"expected moments{robust}"
+
+
+def score_test(fit: "Fit", add: Any, resampling: Resampling) -> HypothesisTest:
+    """Test that terms do not belong in the mean."""
+    cases, plan = resampling.plan(fit, False)
+    columns, null = cases._addition(add)
+    Reference(columns.shape[1], fit._estimate.cluster_count)  # refuses too few clusters
+    omitted = checks.Checks(cases._estimate, fit._equation).omitted(columns)
+    found = checks.run(cases._estimate, [omitted], [], plan)
+    if np.isnan(found.pvalue[0]):
+        raise NotApplicableError(f"The test of {null} does not apply. {_SATURATED}")
+    method = f"{describe(found.replicates)['method']}; {_variance(fit)}"
+    statistic, df, pvalue = float(found.statistic[0]), int(found.df[0]), float(found.pvalue[0])
+    return HypothesisTest("Score test", null, statistic, df, pvalue, method)
+
+
+def moment_test(fit: "Fit", function: MomentFunction, errors: Array | None) -> HypothesisTest:
+    """Test a function of the errors: seed-free, or on drawn `errors` shaped (draw, row)."""
+    if not callable(function):
+        raise OptionError("Give a function h(e, data), such as lambda e, data: e * data['age'].")
+    sample = fit._sample
+    data = sample.rows.table().drop(columns=list(sample.outcome_variables))
+
+    def evaluate(values: Array) -> Array:
+        result = _called(function, values, data, sample.outcome_variables)
+        require_finite(result, ["The moment function"] * result.shape[1], sample.rows)
+        limits.require_moments(*result.shape)
+        return result
+
+    sums = user_sums(fit._estimate, fit._equation, evaluate, errors)
+    if not sums.df:
+        raise NotApplicableError(
+            "The moment test does not apply: the function is constant, or the fit already makes "
+            "its sum zero."
+        )
+    statistic, reference = (
+        float(sums.statistic),
+        Reference(int(sums.df), fit._estimate.cluster_count),
+    )
+    how = "seed-free" if errors is None else f"on {options.counted(len(errors), 'draw')}"
+    null = "the mean that the model implies"
+    return HypothesisTest(
+        "Moment test", null, statistic, reference.df, reference.sf(statistic), how
+    )
+
+
+def _called(
+    function: MomentFunction, errors: Array, data: pd.DataFrame, outcome: tuple[str, ...]
+) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            result = np.asarray(function(errors.copy(), data), dtype=float)
+    except (KeyError, AttributeError) as error:
+        if any(repr(name) in str(error) for name in outcome):
+            raise OptionError(
+                f"The moment function cannot use the outcome {options.listing(outcome)}. It sees "
+                "the outcome only through the error e."
+            ) from error
+        raise
+    if result.ndim not in (1, 2) or len(result) != len(data) or not result.size:
+        raise OptionError(
+            f"The moment function must return {len(data):,} values, or that many rows of several "
+            f"moments, not an array of shape {result.shape}."
+        )
+    return result.reshape(len(data), -1)

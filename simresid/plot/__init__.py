@@ -1,0 +1,32 @@
+"""Charts. Each draws the table of the same name in `simresid.tables`.
+
+A chart takes ``ax=`` and returns the Axes; `lineup` and `overview` take ``figure=`` and return the
+Figure. Without one, a pyplot figure of a journal's column width is made. No global setting of
+matplotlib is changed.
+"""
+
+from simresid.plot.distribution import calibration, qq, worm
+from simresid.plot.inference import intervals, seed_spread, verdict
+from simresid.plot.panels import lineup, overview
+from simresid.plot.regression import added_variable, component, influence, latent
+from simresid.plot.residual import residuals, spread, trend
+from simresid.plot.style import restyle
+
+__all__ = [
+    "added_variable",
+    "calibration",
+    "component",
+    "influence",
+    "intervals",
+    "latent",
+    "lineup",
+    "overview",
+    "qq",
+    "residuals",
+    "restyle",
+    "seed_spread",
+    "spread",
+    "trend",
+    "verdict",
+    "worm",
+]

@@ -1,0 +1,70 @@
+"""Charts of the error law and of the fitted probabilities."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from simresid import tables
+from simresid.numerics.arrays import Seed
+from simresid.plot import layers, style
+from simresid.tables.sources import simulation_of
+
+_TAIL_POINTS = 400
+
+
+def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) -> Axes:
+    """Plot one draw of the standardised errors against normal quantiles, in a simultaneous band.
+
+    The options are those of `residuals`.
+    """
+    sim = simulation_of(source, rng)
+    points, curve = tables.qq(sim), tables.qq_band(sim, **band)
+    if len(points) > layers.MAX_POINTS:
+        # Sorted points lie on a curve, so the middle can be thinned without changing the picture.
+        middle = np.linspace(_TAIL_POINTS, len(points) - _TAIL_POINTS - 1, 1_200).astype(int)
+        points = points.take(np.r_[:_TAIL_POINTS, middle, -_TAIL_POINTS:0])
+    ax = style.axes(ax)
+    layers.cloud(ax, points, "error")
+    layers.line(ax, points["x"].to_numpy(), 1, "normal")
+    if len(curve):
+        look: dict[str, Any] = {"color": style.BAND, "alpha": 0.4, "linewidth": 0, "zorder": 0.5}
+        ax.fill_betweenx(
+            curve["error"], curve["lower"], curve["upper"], label=layers.band_label(curve), **look
+        )
+        outside = curve[curve["outside"]]
+        layers.mark_outside(ax, outside["estimate"].to_numpy(), outside["error"].to_numpy())
+    return style.finish(ax, "Normal quantile", "Standardised latent error")
+
+
+def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
+    """Plot the seed-free QQ curve with the diagonal taken out, in a simultaneous band."""
+    curve = tables.worm(source, **band)
+    ax = style.axes(ax)
+    layers.baseline(ax, 0)
+    layers.banded_curve(ax, curve, "worm")
+    return style.finish(ax, "Standardised latent error", "Excess over the normal quantile")
+
+
+def calibration(
+    source: Any, *, bins: int | None = None, ax: Axes | None = None, **band: Any
+) -> Axes:
+    """Plot the share of the event, or of censoring, against its fitted probability, in bins."""
+    table = tables.calibration(source, bins=bins, **band)
+    ax = style.axes(ax)
+    x, outside = table["x"].to_numpy(), table["outside"].to_numpy()
+    ax.vlines(
+        x,
+        table["lower"],
+        table["upper"],
+        color=style.BAND,
+        alpha=0.45,
+        linewidth=5,
+        label=layers.band_label(table),
+    )
+    layers.line(ax, np.array([table["lower"].min(), table["upper"].max()]), 1, "model")
+    ax.plot(x, table["estimate"], "o", color=style.BLUE, markersize=4, label="observed", zorder=4)
+    layers.mark_outside(ax, x[outside], table["estimate"].to_numpy()[outside], 5.5)
+    return style.finish(
+        ax, "Fitted probability", f"Share {table.attrs['event']}", 2 if outside.any() else 3
+    )

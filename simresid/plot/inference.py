@@ -1,0 +1,126 @@
+"""Charts of what the simulation does to standard errors and tests."""
+
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from simresid import tables
+from simresid.data.formatting import number, p_equals
+from simresid.inference.results import SimulatedTest
+from simresid.numerics.arrays import Seed
+from simresid.plot import style
+
+_ZONES = {"accept": ("#dcebf5", ""), "inconclusive": ("#f4f4f4", "////"), "reject": ("#e9a877", "")}
+
+
+def intervals_height(terms: int) -> float:
+    """Return the height in inches that `intervals` needs."""
+    return max(1.8, 1.0 + 0.26 * terms)
+
+
+def intervals(
+    source: Any, *, alpha: float = 0.05, rng: Seed = None, ax: Axes | None = None
+) -> Axes:
+    """Plot naive beside corrected intervals of the second-stage coefficients.
+
+    Each is divided by its corrected standard error, so that all terms share one axis.
+    """
+    table = tables.intervals(source, alpha=alpha, rng=rng)
+    scaled = table.div(table["std_error"], axis=0)
+    ax = style.axes(ax, intervals_height(len(table)))
+    rows = np.arange(len(table))
+    ax.axvline(0, color=style.GREY, linewidth=0.6)
+    for prefix, shift, colour, face in (
+        ("", -0.17, style.BLUE, style.BLUE),
+        ("naive_", 0.17, style.ORANGE, "white"),
+    ):
+        ax.hlines(
+            rows + shift,
+            scaled[f"{prefix}lower"],
+            scaled[f"{prefix}upper"],
+            color=colour,
+            linewidth=1.4,
+        )
+        label = f"{prefix.rstrip('_') or 'corrected'} {100 * (1 - alpha):g}%"
+        ax.plot(
+            scaled["estimate"],
+            rows + shift,
+            "o",
+            color=colour,
+            markerfacecolor=face,
+            markersize=3.5,
+            label=label,
+        )
+    ax.set_yticks(rows, [style.literal(name, 16, 2) for name in table.index])
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    return style.finish(ax, "Estimate / corrected std. error", "")
+
+
+def verdict(test: SimulatedTest, *, ax: Axes | None = None) -> Axes:
+    """Plot a naive statistic on its accept / inconclusive / reject scale."""
+    table = tables.verdict(test)
+    size = table.attrs["statistic"]
+    end = 1.2 * max(size, 1.15 * table["lower"].max())
+    ax = style.axes(ax, 1.7)
+    for name, (left, right) in zip(table.index, table.clip(upper=end).to_numpy(), strict=True):
+        colour, hatch = _ZONES[name]
+        ax.axvspan(
+            left,
+            right,
+            0,
+            0.6,
+            facecolor=colour,
+            edgecolor="#b0b0b0",
+            hatch=hatch,
+            linewidth=0.5,
+            label=name,
+        )
+    ax.plot(
+        [size, size],
+        [0, 0.72],
+        color=style.INK,
+        linewidth=1.4,
+        marker="v",
+        markevery=[1],
+        markersize=5,
+    )
+    side = "left" if size < 0.3 * end else "right" if size > 0.7 * end else "center"
+    ax.text(
+        size,
+        0.84,
+        f"{number(size, 3)}: {test.verdict}",
+        fontsize=style.FONT,
+        horizontalalignment=side,
+    )
+    ax.set(xlim=(0, end), ylim=(0, 1.1), yticks=[])
+    sns.despine(ax=ax, left=True)
+    style.title(ax, f"{test.name} of {test.null}")
+    return style.finish(ax, f"Naive statistic (corrected {p_equals(test.pvalue)})", "")
+
+
+def seed_spread(
+    source: Any, hypothesis: Any = None, *, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Plot how a simulated test's p-value varies over seeds, beside the seed-free p-value.
+
+    The options are those of `simresid.tables.seed_spread`.
+    """
+    table = tables.seed_spread(source, hypothesis, **options)
+    ax = style.axes(ax)
+    sns.histplot(
+        x=table["pvalue"],
+        bins=20,
+        binrange=(0, 1),
+        color=style.ORANGE,
+        alpha=0.6,
+        edgecolor="white",
+        label="simulated",
+        ax=ax,
+    )
+    exact = table.attrs["seed_free_pvalue"]
+    ax.axvline(0.05, color=style.GREY, linewidth=0.8, linestyle=(0, (4, 3)), label="0.05")
+    ax.axvline(exact, color=style.INK, linewidth=1.4, label=f"seed-free, {p_equals(exact)}")
+    ax.set_xlim(-0.02, 1.02)
+    return style.finish(ax, f"p-value for {table.attrs['null']}", "Seeds")

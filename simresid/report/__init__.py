@@ -1,0 +1,1 @@
+"""Findings and figures, as text, HTML, PDF, JSON or a folder of images."""

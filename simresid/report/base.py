@@ -1,0 +1,105 @@
+"""What every report can do: show itself, and save itself."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from simresid.data import options, output
+from simresid.errors import OptionError
+from simresid.report import figures, page
+from simresid.report.document import Document
+
+_FILES = (".html", ".htm", ".pdf", ".json")
+_FIGURES = ("png", "svg", "pdf")
+
+
+def require_target(path: output.PathLike, inputs: Sequence[str] = ()) -> Path:
+    """Return where a report is to go, or refuse it before any work is done."""
+    target = Path(path).expanduser()
+    output.refuse_overwrite(target, inputs)
+    if target.suffix.lower() in _FILES:
+        output.require_file_target(target)
+    elif target.suffix and not target.is_dir():
+        raise OptionError(
+            f"A report cannot be saved as {target.suffix}. Use .html, .pdf or .json, or a name "
+            "without a suffix for a folder of figures."
+        )
+    else:
+        output.require_folder_target(target)
+    return target
+
+
+def as_json(value: Any) -> str:
+    """Return strict JSON."""
+    return json.dumps(value, indent=2, allow_nan=False) + "\n"
+
+
+class Report(ABC):
+    """A report that displays in a notebook and saves in four formats."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return the numbers and the findings as plain values, ready for JSON."""
+
+    @abstractmethod
+    def _compose(self) -> Document:
+        """Lay the report out."""
+
+    @abstractmethod
+    def _inputs(self) -> list[str]:
+        """Return the files that the data were read from."""
+
+    @cached_property
+    def _document(self) -> Document:
+        return self._compose()
+
+    def _repr_html_(self) -> str:
+        return page.render(self._document, standalone=False)
+
+    def save(self, path: output.PathLike, *, formats: Sequence[str] | None = None) -> Path:
+        """Write the report, whole or not at all, and return its path.
+
+        Parameters
+        ----------
+        path
+            A name ending in ``.html`` (one offline file), ``.pdf`` or ``.json``; or a name without
+            a suffix, for a folder of figures. It must not be the file that the data came from.
+        formats
+            For a folder, which of ``"png"``, ``"svg"`` and ``"pdf"`` to write. The default is all.
+        """
+        target = require_target(path, self._inputs())
+        suffix = target.suffix.lower()
+        if suffix not in _FILES:
+            kinds = (
+                _FIGURES if formats is None else [formats] if isinstance(formats, str) else formats
+            )
+            self._save_figures(target, kinds)
+        elif formats is not None:
+            raise OptionError(f"formats applies to a folder of figures, not to a {suffix} file.")
+        else:
+            output.write_file(target, self._content(suffix))
+        return target
+
+    def _content(self, suffix: str) -> bytes:
+        if suffix == ".json":
+            return as_json(self.to_dict()).encode()
+        if suffix == ".pdf":
+            from simresid.report import pdf  # imports matplotlib
+
+            return pdf.render(self._document)
+        return page.render(self._document, standalone=True).encode()
+
+    def _save_figures(self, target: Path, kinds: Sequence[str]) -> None:
+        for kind in kinds or [""]:
+            options.choice("formats", kind, _FIGURES)
+        with output.write_folder(target, self._inputs()) as folder:
+            drawn = [
+                (chart.slug, chart.figure) for chart in self._document.charts() if chart.figure
+            ]
+            for number, (slug, figure) in enumerate(drawn, 1):
+                for kind in kinds:
+                    content = figures.image(figure, kind, 300)
+                    (folder / f"{number:02}-{slug}.{kind}").write_bytes(content)

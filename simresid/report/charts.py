@@ -1,0 +1,169 @@
+"""The charts that a report shows for a fit, each with its line on how to read it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from simresid.models.simulation import Simulation
+from simresid.report.figures import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Beyond this many observations a band is too thin to see among the points, and is shown alone.
+_CROWDED = 2_000
+_INDEX = "the index"
+_MISS = "Diamonds mark where it leaves the band."
+
+
+def _plot() -> Any:
+    """Import the charts, and with them matplotlib, only when one is drawn."""
+    from simresid import plot
+
+    return plot
+
+
+@dataclass(frozen=True, eq=False)
+class Charts:
+    """Makes each chart of a simulation once. `band` holds the options of every band."""
+
+    sim: Simulation
+    band: Mapping[str, Any]
+    seed: int
+    _made: dict[str, Chart] = field(default_factory=dict)
+
+    @property
+    def crowded(self) -> bool:
+        """Whether the sample is too large for charts that repeat all its points."""
+        return self.sim.fit.nobs > _CROWDED
+
+    def _chart(self, title: str, reading: str, name: str, *args: Any, **options: Any) -> Chart:
+        def draw(figure: "Figure") -> None:
+            getattr(_plot(), name)(self.sim, *args, ax=figure.add_subplot(), **options)
+
+        return self._made.setdefault(title, Chart(title, reading, draw))
+
+    def residuals(self, x: Any = None, name: str = _INDEX) -> Chart:
+        """Residuals with their trend."""
+        reading = (
+            "Read the points as after OLS; open ones were drawn from the model. The trend uses no "
+            f"draws, and should stay in its band. {_MISS}"
+        )
+        return self._chart(f"Residuals against {name}", reading, "residuals", x, **self.band)
+
+    def trend(self, x: Any = None, name: str = _INDEX) -> Chart:
+        """The trend of the residuals, with the points if there are not too many."""
+        if not self.crowded:
+            return self.residuals(x, name)
+        reading = f"The mean residual should stay near zero. {_MISS}"
+        return self._chart(f"Trend against {name}", reading, "trend", x, **self.band)
+
+    def row_order(self) -> Chart:
+        """The trend along the rows."""
+        reading = (
+            "A drift suggests a change over time or between parts of the file. If the file is "
+            "sorted by the outcome, the step that it shows says nothing about the model."
+        )
+        return replace(self.trend("row", "row order"), reading=reading)
+
+    def spread(self, x: Any = None, name: str = _INDEX) -> Chart:
+        """The spread of the residuals."""
+        reading = f"If σ is constant, the root mean square (RMS) stays near 1. {_MISS}"
+        options = {"points": not self.crowded, **self.band}
+        return self._chart(f"Spread against {name}", reading, "spread", x, **options)
+
+    def component(self, x: str) -> Chart:
+        """A regressor's fitted effect plus the residuals."""
+        reading = (
+            f"The dashes are the fitted effect, and the trend bends towards a better one. {_MISS}"
+        )
+        return self._chart(f"Shape of the effect of {x}", reading, "component", x, **self.band)
+
+    def generalized(self) -> Chart:
+        """The generalized residuals."""
+        reading = (
+            "Each hidden error is replaced by its expectation. The curves that the points form "
+            "come from the model itself: look only for points far from zero."
+        )
+        options = {"kind": "generalized", "trend": False}
+        return self._chart("Generalized residuals", reading, "residuals", **options)
+
+    def qq(self) -> Chart:
+        """The QQ plot of one draw."""
+        reading = (
+            "Points should follow the line. Drawn ones do so by construction, so the worm says "
+            "more."
+        )
+        return self._chart("Normal QQ plot", reading, "qq", **self.band)
+
+    def worm(self) -> Chart:
+        """The seed-free worm plot."""
+        reading = f"A U means errors skewed to the right, and a rising S heavy tails. {_MISS}"
+        return self._chart("Worm plot", reading, "worm", **self.band)
+
+    def calibration(self) -> Chart:
+        """Observed against fitted shares."""
+        reading = "In each bin the observed share should lie on the grey bar round its fitted one."
+        return self._chart("Calibration", reading, "calibration", **self.band)
+
+    def influence(self) -> Chart:
+        """Residuals against leverage."""
+        reading = (
+            "Rows far to the right and far from zero move the estimates most. The five that do "
+            "are named."
+        )
+        return self._chart("Influence", reading, "influence")
+
+    def latent(self) -> Chart:
+        """The latent values against the index."""
+        reading = "One version of the data as they might look if nothing were hidden."
+        return self._chart("Simulated latent values", reading, "latent")
+
+    def seed_spread(self, term: str) -> Chart:
+        """How a simulated p-value moves with the seed."""
+        reading = "A test on one draw moves with the seed. The checks and the findings do not."
+        options = {"drop": [term], "seeds": 100}
+        return self._chart(f"The p-value of {term} over seeds", reading, "seed_spread", **options)
+
+    def verdict(self, term: str) -> Chart:
+        """A naive t-statistic on its three-outcome scale."""
+
+        def draw(figure: "Figure") -> None:
+            test = self.sim.t_test(drop=[term], alpha=self.band["alpha"])
+            _plot().verdict(test, ax=figure.add_subplot())
+
+        reading = "The naive statistic settles the test only outside the hatched range."
+        return Chart(f"Three-outcome test of {term}", reading, draw, (3.5, 1.7))
+
+    def intervals(self, terms: int) -> Chart:
+        """Naive beside corrected intervals."""
+
+        def draw(figure: "Figure") -> None:
+            _plot().intervals(self.sim, alpha=self.band["alpha"], ax=figure.add_subplot())
+
+        reading = "Naive intervals take the draws for data, and so are too short."
+        return Chart(
+            "Naive and corrected intervals", reading, draw, (3.5, max(1.8, 1 + 0.26 * terms))
+        )
+
+    def lineup(self) -> Chart:
+        """The real residual plot among null plots."""
+        reading = (
+            "One panel shows your data, and the others samples from the fitted model. If one "
+            "stands out, see whether it is the one named in the record."
+        )
+        return Chart(
+            "Lineup",
+            reading,
+            lambda figure: _plot().lineup(self.sim, rng=self.seed, figure=figure),
+            (7.0, 5.6),
+        )
+
+
+def ranked_variables(checks: pd.DataFrame) -> list[str]:
+    """Return the regressors that have checks of their own, most suspect first."""
+    own = checks.loc[checks.index.str.match("(nonlinearity|heteroscedasticity):"), "pvalue"]
+    names = own.round(9).sort_values(kind="stable").index
+    return list(dict.fromkeys(name.partition(":")[2] for name in names))

@@ -1,0 +1,140 @@
+"""From the table of checks to findings in plain words."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from simresid.data.formatting import number, p_equals
+
+_SHAPE = ["normality", "skewness", "kurtosis"]
+# A departure counts as small below this share of σ, or this ratio of one σ to another.
+_SMALL_SHIFT, _SMALL_RATIO = 0.05, 1.1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A departure from the model that survives the adjustment for the number of checks.
+
+    Attributes
+    ----------
+    title, size, advice
+        What is wrong, how much, and what to try.
+    check
+        The row of `Fit.check` with the strongest evidence for it.
+    pvalue
+        That row's adjusted p-value.
+    small
+        Whether the departure is so slight that it may not matter.
+    """
+
+    title: str
+    size: str
+    advice: str
+    check: str
+    pvalue: float
+    small: bool
+
+    @property
+    def evidence(self) -> str:
+        """The check and its adjusted p-value, in words."""
+        return f"{self.check}, adjusted {p_equals(self.pvalue)}"
+
+
+def findings(checks: pd.DataFrame, alpha: float, nobs: int) -> tuple[Finding, ...]:
+    """Return the findings, worst first.
+
+    They are ranked by the statistic less its mean under the model, which estimates twice the
+    log-likelihood that a repair would gain, and so puts all kinds of fault on one scale.
+    """
+    gain = checks["statistic"] - checks["df"]
+    gain["outliers"] = checks["statistic"]["outliers"] ** 2 - 2 * math.log(nobs)
+    # Rounding settles the order of checks that are one and the same test.
+    ranked = checks.loc[gain.round(6).sort_values(ascending=False, kind="stable").index]
+    return tuple(_describe(checks, list(ranked.index[ranked["adjusted_pvalue"] <= alpha])))
+
+
+def _describe(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
+    statistic = checks["statistic"]
+    confounded = math.isclose(statistic["functional_form"], statistic["normality"], rel_tol=1e-6)
+    groups: dict[str, list[str]] = {}
+    for name in failed:
+        shape = "functional_form" if confounded else "normality"
+        group = shape if name in _SHAPE else name
+        groups.setdefault("spread" if name.startswith("heterosc") else group, []).append(name)
+    for group, names in groups.items():
+        if group == "spread":
+            words = _spread(checks, names)
+        elif group == "normality":
+            words = _shape(checks, names)
+        elif group == "outliers":
+            words = _outlier(checks)
+        else:
+            words = _mean(checks, group, confounded)
+        title, size, advice, small = words
+        size += " That is small, and may not matter for your question." if small else ""
+        yield Finding(
+            title, size, advice, names[0], float(checks["adjusted_pvalue"][names[0]]), small
+        )
+
+
+def _mean(checks: pd.DataFrame, name: str, confounded: bool) -> tuple[str, str, str, bool]:
+    kind, _, variable = name.partition(":")
+    shift = float(checks["effect"][name])
+    size = f"The latent mean is typically off by {number(shift, 2)} error standard deviations."
+    if kind == "omitted":
+        title = f"{variable} belongs in the model"
+        advice = "Add it, unless it is itself a consequence of the outcome."
+    elif kind == "nonlinearity":
+        title = f"The effect of {variable} has another shape than the one fitted"
+        quoted = variable if variable.isidentifier() else f"`{variable}`"
+        advice = (
+            f"Add a square, I({quoted}**2), take its logarithm, or use a spline, bs({quoted}, "
+            "df=4)."
+        )
+    else:
+        title = "The index has the wrong functional form"
+        title += ", or the errors are not normal" if confounded else ""
+        advice = "Look for a missing square or interaction, or a regressor that belongs in logs."
+    return title, size, advice, shift < _SMALL_SHIFT
+
+
+def _spread(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]:
+    variables = [name.partition(":")[2] for name in names if ":" in name]
+    ratio = float(checks["effect"][names[0]])
+    return (
+        f"The spread of the errors varies with {', '.join(variables[:5]) or 'the regressors'}",
+        f"Where it is high, σ is about {number(ratio, 3)} times what it is where it is low.",
+        "Unequal spread biases these estimates, and robust standard errors do not repair that. "
+        "Rule out a wrong mean first; then try the outcome in logs or per unit of size, or "
+        "separate fits by group.",
+        ratio < _SMALL_RATIO,
+    )
+
+
+def _shape(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]:
+    gap, skewness, kurtosis = (float(checks["effect"][name]) for name in _SHAPE)
+    faults = {
+        "skewness": f"are skewed to the {'right' if skewness > 0 else 'left'}",
+        "kurtosis": f"have {'heavier' if kurtosis > 0 else 'lighter'} tails than normal",
+    }
+    how = " and ".join(words for name, words in faults.items() if name in names)
+    return (
+        f"The errors {how or 'are not normal'}",
+        f"Their quantiles are typically {number(gap, 2)} σ from the normal ones. Skewness is about "
+        f"{number(skewness, 2)}, and excess kurtosis about {number(kurtosis, 2)}.",
+        "These estimates rely on normal errors. Try a transformation of the outcome, and look for "
+        "outliers or a missing group.",
+        gap < _SMALL_SHIFT,
+    )
+
+
+def _outlier(checks: pd.DataFrame) -> tuple[str, str, str, bool]:
+    distance = number(abs(float(checks["effect"]["outliers"])), 2)
+    return (
+        "Some outcome is too far out for the model",
+        f"{checks['note']['outliers']} It lies {distance} σ from its fitted mean.",
+        "Look for an error in that row, and refit without it to see what changes.",
+        False,
+    )

@@ -1,0 +1,153 @@
+"""The sections of the report on one fit."""
+
+from typing import TYPE_CHECKING
+
+from simresid._version import __version__
+from simresid.data.formatting import number
+from simresid.data.frames import is_factor
+from simresid.data.options import counted
+from simresid.errors import SimresidError
+from simresid.models import checking
+from simresid.report.charts import ranked_variables
+from simresid.report.document import Block, Card, Document, Grid
+from simresid.report.figures import Chart
+from simresid.report.findings import Finding
+from simresid.tables.points import lineup_place
+from simresid.tables.regression import own_columns
+
+if TYPE_CHECKING:
+    from simresid.report.diagnosis import Diagnosis
+
+_MOST_VARIABLES, _MOST_INTERVALS = 12, 40
+
+
+def document(report: "Diagnosis") -> Document:
+    """Lay out the findings, then the evidence, then the record."""
+    cards = [Card(finding, _evidence(report, finding)) for finding in report.findings]
+    shown = {card.chart for card in cards}
+    summary = report.fit.summary()
+    sections: dict[str, list[Block]] = {
+        "Findings": [report._headline, *cards],
+        "What these data cannot reveal": list(report.caveats),
+        "Checks": _checks(report),
+        "The model as a whole": _whole(report, shown),
+        "Variable by variable": _by_variable(report, shown),
+        "Estimates": [summary.facts, summary.table],
+        "Tests on the simulated values": _second_stage(report),
+        "Record": [record(report), *report.fit.notes],
+    }
+    title = f"{report.fit._model.name} diagnostics"
+    return Document(
+        title, report.fit.formula, {k: blocks for k, blocks in sections.items() if blocks}
+    )
+
+
+def _evidence(report: "Diagnosis", finding: Finding) -> Chart:
+    """Return the chart that shows a finding best."""
+    charts, (kind, _, name) = report._charts, finding.check.partition(":")
+    if kind == "omitted":
+        return _candidate(report, name)
+    if kind == "nonlinearity":
+        alone = own_columns(report.fit, name) and not charts.crowded
+        return charts.component(name) if alone else charts.trend(name, name)
+    if kind == "heteroscedasticity":
+        own = report.checks[report.checks.index.str.startswith(f"{kind}:")]
+        name = name or next(iter(ranked_variables(own)), "")
+        return charts.spread(name, name) if name else charts.spread()
+    if kind == "outliers":
+        return charts.residuals()
+    return charts.trend() if finding.title.startswith("The index") else charts.worm()
+
+
+def _candidate(report: "Diagnosis", name: str) -> Chart:
+    """Plot against a candidate that is one column. Several terms together have no axis."""
+    candidate, rows = report._candidates[name], report.fit._sample.rows
+    try:
+        column = rows.column(candidate.spec, "add")
+    except SimresidError:
+        column = None
+    if column is not None and (candidate.columns.shape[1] == 1 or is_factor(column)):
+        return report._charts.trend(column.rename(name), name)
+    if candidate.columns.shape[1] == 1:
+        return report._charts.trend(rows.series(candidate.columns[:, 0], name), name)
+    return report._charts.trend()
+
+
+def _checks(report: "Diagnosis") -> list[Block]:
+    checks = report.checks
+    method = (
+        f"No check involves a draw. P-values: {checks.attrs['method']}. Variances: "
+        f"{checks.attrs['variance']}. The adjusted p-value allows for the whole table."
+    )
+    notes = [f"{name}: {note}" for name, note in checks["note"].items() if note]
+    return [method, checks.drop(columns="note"), *notes]
+
+
+def _whole(report: "Diagnosis", shown: set[Chart | None]) -> list[Block]:
+    charts = report._charts
+    panels = [charts.residuals(), charts.trend(), charts.spread(), charts.calibration()]
+    panels += [
+        charts.qq(),
+        charts.worm(),
+        charts.influence(),
+        charts.latent(),
+        charts.generalized(),
+    ]
+    if "row" not in report.fit._sample.rows.frame.columns:
+        panels.append(charts.row_order())
+    reading = (
+        f"Under the fitted model a curve leaves its band, anywhere, {100 * report.alpha:g}% of the "
+        "time. Among many charts a few will do so by chance, so trust the findings over any one."
+    )
+    grid = Grid([chart for chart in dict.fromkeys(panels) if chart not in shown])
+    return [reading, grid, *([] if charts.crowded else [Grid([charts.lineup()])])]
+
+
+def _by_variable(report: "Diagnosis", shown: set[Chart | None]) -> list[Block]:
+    charts, everything = report._charts, list(checking.regressors(report.fit))
+    chosen = ranked_variables(report.checks)[:_MOST_VARIABLES]
+    names = [name for name in everything if name in chosen]
+    panels = [charts.trend(name, name) for name in names]
+    panels += [_candidate(report, name) for name in report._candidates]
+    panels += [charts.spread(name, name) for name in names]
+    panels = [
+        chart
+        for chart in dict.fromkeys(panels)
+        if chart not in shown and chart is not charts.trend()
+    ]
+    cut = (
+        f"These are the {len(names)} most suspect of {len(everything)} regressors. All were "
+        "checked."
+    )
+    return [*[cut] * (len(names) < len(everything)), Grid(panels)] if panels else []
+
+
+def _second_stage(report: "Diagnosis") -> list[Block]:
+    sim, charts, tests = report.simulation, report._charts, report.tests
+    text = (
+        f"The regression on {counted(sim.draws, 'draw')} of the latent values has an R² of "
+        f"{number(sim.rsquared, 2)}. The standard errors, t and p-values allow for the estimation "
+        "and the draws. The verdict is what the naive t can settle alone; it never contradicts "
+        "them."
+    )
+    # The closest call shows best what the correction and the seed can do.
+    term = str((tests["t"].abs() - 2).abs().idxmin())
+    panels = [charts.intervals(len(tests))] if len(tests) <= _MOST_INTERVALS else []
+    panels += [charts.verdict(term), *([] if charts.crowded else [charts.seed_spread(term)])]
+    return [text, tests, Grid(panels)]
+
+
+def record(report: "Diagnosis") -> dict[str, str]:
+    """Return what is needed to make the report again."""
+    fit = report.fit
+    facts = {
+        "Formula": fit.formula,
+        "Rows": f"{len(fit._sample.rows):,} used, {fit.rows_dropped:,} dropped",
+        "Seed": "that of the simulation given" if report.seed is None else str(report.seed),
+        "Version": f"simresid {__version__}",
+    }
+    if detected := fit._sample.rows.frame.attrs.get("detected"):
+        facts["File"] = "; ".join(detected)
+    if not report._charts.crowded:
+        facts["Lineup"] = f"your data are in panel {lineup_place(fit, report._charts.seed, 20)}"
+    return facts

@@ -1,0 +1,28 @@
+"""The numbers behind each chart, as DataFrames. `simresid.plot` draws the one of the same name.
+
+A `source` is a fit, a simulation or a statsmodels result. Where a table needs draws and is given a
+fit, it makes one draw with `rng`, by default the seed 0. Labels and settings are in ``attrs``.
+"""
+
+from simresid.tables.curves import calibration, qq_band, spread, trend, worm
+from simresid.tables.inference import intervals, seed_spread, verdict
+from simresid.tables.points import latent, lineup, qq, residuals
+from simresid.tables.regression import added_variable, component, influence
+
+__all__ = [
+    "added_variable",
+    "calibration",
+    "component",
+    "influence",
+    "intervals",
+    "latent",
+    "lineup",
+    "qq",
+    "qq_band",
+    "residuals",
+    "seed_spread",
+    "spread",
+    "trend",
+    "verdict",
+    "worm",
+]

@@ -1,0 +1,108 @@
+"""The variable on the horizontal axis of a chart."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.design import require_finite
+from simresid.data.formatting import number
+from simresid.data.frames import is_factor
+from simresid.data.options import counted
+from simresid.errors import DataError, NotApplicableError, warn
+from simresid.inference import smoothing
+from simresid.models import hypotheses
+from simresid.models.fit import Fit
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array, Indices
+
+# A numeric variable with no more distinct values than this is shown in groups.
+_DISCRETE = 10
+_MOST_GROUPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """Each row's place on the axis, NaN where it is missing, and any groups by their places.
+
+    The places of a factor are the numbers of its `levels`.
+    """
+
+    label: str
+    values: Array
+    groups: dict[float, str] | None = None
+    levels: pd.Index | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, x: Any) -> Self:
+        """Resolve None or ``"index"``, ``"row"``, a column, an expression or values."""
+        sample = fit._sample
+        keyword = x if isinstance(x, str) and x not in sample.rows.frame.columns else None
+        if x is None or keyword == "index":
+            return cls.numeric("Fitted index", fit._estimate.at.index[fit._equation])
+        if keyword == "row":
+            return cls.numeric("Row order", sample.rows.positions + 1.0)
+        if keyword in sample.design.names:
+            design = fit._estimate.regression.equations[fit._equation]
+            values = design.original([sample.design.names.index(x)])[:, 0]
+            return cls.numeric(x, np.round(values, 12 - int(np.log10(np.abs(values).max()))))
+        hypotheses.refuse_outcome(sample, sample.rows.sources(x))
+        labels = isinstance(x, str) and x in sample.design.factors
+        return cls._of_column(fit, sample.rows.column(x, "x", labels=labels))
+
+    @classmethod
+    def _of_column(cls, fit: Fit, column: pd.Series) -> Self:
+        name, gaps = str(column.name), int(column.isna().sum())
+        if gaps == len(column):
+            raise DataError(f"{name!r} is missing in every row of the fit.")
+        if gaps:
+            warn(
+                f"{name!r} is missing in {counted(gaps, 'row')}, which the chart leaves out. Its "
+                "band holds only if the gaps have nothing to do with the outcome."
+            )
+        if not is_factor(column):
+            require_finite(column.fillna(0).to_numpy()[:, None], [name], fit._sample.rows)
+            return cls.numeric(name, column.to_numpy())
+        levels = column.cat.categories
+        if len(levels) > _MOST_GROUPS:
+            raise NotApplicableError(
+                f"{name!r} has {len(levels):,} levels, and a chart shows at most {_MOST_GROUPS}."
+            )
+        codes = column.cat.codes.to_numpy()
+        groups = {float(place): _label(level) for place, level in enumerate(levels)}
+        return cls(name, np.where(codes < 0, np.nan, codes), groups, levels)
+
+    @classmethod
+    def numeric(cls, label: str, values: Array) -> Self:
+        """Use numbers, in groups if they take few values."""
+        levels = weighted.distinct(values[~np.isnan(values)])[0]
+        if len(levels) > _DISCRETE:
+            return cls(label, values)
+        return cls(label, values, {float(level): _label(level) for level in levels})
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What a chart needs to label the axis."""
+        return {"x": self.label} | ({"groups": self.groups} if self.groups else {})
+
+    def shown(self, places: Array) -> Any:
+        """Return places as the user's own values."""
+        if self.levels is None:
+            return places
+        return pd.Categorical.from_codes(np.nan_to_num(places, nan=-1).astype(int), self.levels)
+
+    def smoother(self, fit: Fit) -> smoothing.Smoother:
+        """Return the weights of the local means along the axis."""
+        if self.groups is None:
+            return smoothing.local(fit._estimate, fit._equation, self.values)
+        places = np.array(list(self.groups))
+        codes: Indices = np.searchsorted((places[1:] + places[:-1]) / 2, self.values)
+        codes[np.isnan(self.values)] = -1
+        return smoothing.grouped(fit._estimate, fit._equation, places, codes)
+
+
+def _label(level: Any) -> str:
+    if not isinstance(level, float):
+        return str(level)
+    return str(int(level)) if level.is_integer() else f"{float(number(level, 3)):g}"

@@ -1,0 +1,152 @@
+"""Curves with their simultaneous bands under the model."""
+
+from collections.abc import Callable
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import options
+from simresid.errors import NotApplicableError, OptionError
+from simresid.inference import bands, smoothing
+from simresid.inference.bootstrap import describe
+from simresid.inference.ecdf import TailShares
+from simresid.inference.protocol import Event, Hermite
+from simresid.models.bootstrapping import Resampling, bands_need_bootstrap
+from simresid.models.fit import Fit
+from simresid.numerics.arrays import Array, Seed
+from simresid.tables.covariate import Covariate
+from simresid.tables.sources import fit_of, simulation_of
+
+_MOST_BINS = 50
+
+
+class BandOptions(TypedDict, total=False):
+    """The options of every band. See `trend`."""
+
+    alpha: float
+    bootstrap: int | None
+    n_jobs: int | None
+    progress: bool
+
+
+class _Request:
+    """A fit and the options of a band. `fit` has a row for each observation if it is resampled."""
+
+    def __init__(self, fit: Fit, band: BandOptions) -> None:
+        given: dict[str, Any] = dict(band)
+        for name in given.keys() - BandOptions.__annotations__.keys():
+            hint = options.suggestion(name, BandOptions.__annotations__)
+            raise OptionError(f"There is no option {name!r}. {hint}")
+        self._alpha = options.significance(given.pop("alpha", 0.05))
+        self.fit, self._plan = Resampling(**given).plan(fit, bands_need_bootstrap(fit))
+
+    def table(self, curve: bands.Curve, x: Any, scale: Callable[[Array], Array]) -> pd.DataFrame:
+        """Tabulate a band, with `scale` taking departures to the units of the chart."""
+        band = bands.simultaneous(self.fit._estimate, curve, self._alpha, self._plan)
+        ends = scale(band.lower), scale(band.upper)
+        columns = {"estimate": scale(band.estimate), "lower": np.minimum(*ends)}
+        table = pd.DataFrame(
+            {"x": x, **columns, "upper": np.maximum(*ends), "outside": band.outside}
+        )
+        table.attrs.update({"alpha": self._alpha, **describe(band.replicates)})
+        return table
+
+    def along(
+        self, x: Any, order: int, power: float, scale: Callable[[Array], Array]
+    ) -> pd.DataFrame:
+        """Tabulate the local means of a generalized residual along a variable."""
+        covariate = Covariate.of(self.fit, x)
+        smoother = covariate.smoother(self.fit)
+        curve = smoother.curve(Hermite(order, self.fit._equation), power)
+        table = self.table(curve, covariate.shown(smoother.x), scale)
+        table.attrs |= covariate.attrs
+        return table
+
+
+def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFrame:
+    """Return the local mean of the generalized residuals, with its band under the model.
+
+    No draws are involved. A correct model keeps the whole curve inside the band with probability
+    ``1 − alpha``, allowing for the estimation of the model.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    x
+        A column of the data, an expression or values; ``"row"`` for the order of the rows; or None
+        for the fitted index. A factor, or a variable with at most ten values, gives group means.
+    **band
+        ``alpha`` (0.05), and ``bootstrap``, ``n_jobs`` and ``progress`` as for `Fit.check`.
+
+    Returns
+    -------
+    DataFrame
+        ``x``, ``estimate``, ``lower``, ``upper``, and whether the estimate is ``outside``. A group
+        too small for the normal approximation has limits only under the bootstrap.
+    """
+    request = _Request(fit_of(source), band)
+    return request.along(x, 1, 1.0, lambda mean: request.fit._scale * mean)
+
+
+def spread(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFrame:
+    """Return the local root mean square of the errors over σ, ``√E[e² | y]``, like `trend`."""
+    return _Request(fit_of(source), band).along(
+        x, 2, 1 / 3, lambda m: np.sqrt(np.maximum(1 + m, 0))
+    )
+
+
+def worm(source: Any, **band: Unpack[BandOptions]) -> pd.DataFrame:
+    """Return the seed-free QQ curve less the diagonal, like `trend`.
+
+    At each standardised error ``x`` it is ``x − Φ⁻¹(F(x))``, with `F` the mean of ``P(e ≤ x | y)``.
+    """
+    request = _Request(fit_of(source), band)
+    shares = TailShares.on_grid(request.fit._estimate, request.fit._equation)
+    table = request.table(
+        shares.curve(), shares.points, lambda m: shares.points - shares.quantiles(m)
+    )
+    if (table["upper"] == table["lower"]).all():
+        raise NotApplicableError("The model leaves these data no freedom to show the error law.")
+    return table
+
+
+def qq_band(source: Any, *, rng: Seed = None, **band: Unpack[BandOptions]) -> pd.DataFrame:
+    """Return the band for `qq`: at each ``error``, the range of the normal quantile.
+
+    It allows for both the estimation and the draw. Below 20 observations it is empty.
+    """
+    sim = simulation_of(source, rng)
+    request = _Request(sim._cases, band)
+    try:
+        shares = TailShares.on_grid(sim._cases._estimate, sim.fit._equation, sim._errors_drawn[0])
+    except NotApplicableError:
+        return pd.DataFrame(columns=["error", "estimate", "lower", "upper", "outside"])
+    table = request.table(shares.curve(), shares.points, shares.quantiles)
+    return table.rename(columns={"x": "error"})
+
+
+def calibration(
+    source: Any, *, bins: int | None = None, **band: Unpack[BandOptions]
+) -> pd.DataFrame:
+    """Return the share of the event against its mean fitted probability ``x``, like `trend`.
+
+    The event of a Tobit is being censored. The `bins`, by default three to ten, hold equal
+    information rather than equal counts.
+    """
+    if bins is not None and options.whole_number("bins", bins) > _MOST_BINS:
+        raise OptionError(f"bins must be at most {_MOST_BINS}, not {bins}.")
+    request = _Request(fit_of(source), band)
+    estimate = request.fit._estimate
+    if estimate.weights @ estimate.variance(Event()) < 0.5:
+        raise NotApplicableError(
+            f"The model all but settles which rows are {estimate.model.event}, so there is no "
+            "share to calibrate."
+        )
+    smoother = smoothing.probability_bins(estimate, bins)
+    table = request.table(
+        smoother.curve(Event()), smoother.x, lambda m: np.clip(smoother.x + m, 0, 1)
+    )
+    table.attrs["event"] = estimate.model.event
+    return table

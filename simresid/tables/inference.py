@@ -1,0 +1,73 @@
+"""What the simulation does to standard errors and tests."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import limits, options
+from simresid.errors import OptionError
+from simresid.inference.results import Reference, SimulatedTest
+from simresid.models import hypotheses
+from simresid.numerics import linalg, normal
+from simresid.numerics.arrays import Seed
+from simresid.tables.sources import fit_of, simulation_of
+
+
+def intervals(source: Any, *, alpha: float = 0.05, rng: Seed = None) -> pd.DataFrame:
+    """Return the second-stage coefficients with corrected and naive ``1 − alpha`` intervals."""
+    sim = simulation_of(source, rng)
+    table = pd.DataFrame({"estimate": sim.params, "std_error": sim.bse}).join(sim.conf_int(alpha))
+    margin = -float(normal.quantile(alpha / 2)) * sim.naive_bse
+    table = table.assign(naive_lower=sim.params - margin, naive_upper=sim.params + margin)
+    return table.iloc[: len(table) - len(sim.fit._model.ancillary)]
+
+
+def verdict(test: SimulatedTest) -> pd.DataFrame:
+    """Return the range of the naive statistic, in size, that gives each of the three verdicts."""
+    if not isinstance(test, SimulatedTest):
+        raise OptionError(
+            "Expected a test on simulated values, such as sim.t_test(...), not "
+            f"{type(test).__name__}."
+        )
+    edges = [0.0, *test.bounds, np.inf]
+    table = pd.DataFrame(
+        {"lower": edges[:-1], "upper": edges[1:]}, ["accept", "inconclusive", "reject"]
+    )
+    table.attrs["statistic"] = abs(test.naive_statistic)
+    return table
+
+
+def seed_spread(
+    source: Any,
+    hypothesis: Any = None,
+    *,
+    add: Any = None,
+    drop: Any = None,
+    seeds: int = 200,
+    draws: int = 1,
+) -> pd.DataFrame:
+    """Return the corrected ``pvalue`` of one test for each of the seeds 0, 1, 2 and so on.
+
+    The test is the score test for terms to `add`, and otherwise the Wald test. Its limit for many
+    draws is ``attrs["seed_free_pvalue"]``.
+    """
+    fit = fit_of(source)
+    limits.require_replications(options.whole_number("seeds", seeds))
+    sims = (fit.simulate(seed, draws) for seed in range(seeds))
+    kind = "wald_test" if add is None else "score_test"
+    tests = [getattr(sim, kind)(hypothesis, add=add, drop=drop) for sim in sims]
+    if add is not None:
+        limit = fit.score_test(add).pvalue
+    else:
+        matrix, target, _ = hypotheses.restriction(fit._sample, fit._names, hypothesis, drop)
+        gap, internal = matrix @ fit.params.to_numpy() - target, matrix @ fit._transform
+        variance = internal @ fit._estimate.first_stage_covariance @ internal.T
+        limit = Reference(len(gap), fit._estimate.cluster_count).sf(
+            gap @ linalg.inverse(variance) @ gap
+        )
+    table = pd.DataFrame(
+        {"pvalue": [test.pvalue for test in tests]}, pd.RangeIndex(seeds, name="seed")
+    )
+    table.attrs = {"null": tests[0].null, "seed_free_pvalue": limit}
+    return table

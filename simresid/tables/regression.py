@@ -1,0 +1,105 @@
+"""The diagnostics of linear regression, on the latent scale."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.options import suggestion
+from simresid.errors import OptionError
+from simresid.inference.protocol import Hermite, Score
+from simresid.models import hypotheses
+from simresid.models.fit import Fit
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array, Seed
+from simresid.tables.covariate import Covariate
+from simresid.tables.points import by_row
+from simresid.tables.sources import fit_of, simulation_of
+
+
+def own_columns(fit: Fit, variable: str) -> list[int]:
+    """Return the design columns of the terms that read this variable and no other."""
+    terms = fit._sample.design.terms
+    return [j for term in terms if term.variables == (variable,) for j in term.columns]
+
+
+def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
+    """Return a regressor's fitted ``component``, centred, and the ``partial_residual``.
+
+    The component sums the terms in `x` alone, such as ``x + I(x**2)``. The partial residual adds
+    the first draw of the error. Both are at the estimates of the fit.
+    """
+    sim = simulation_of(source, rng)
+    fit = sim._cases
+    if not isinstance(x, str) or not (columns := own_columns(fit, x)):
+        alone = [name for name in fit._sample.design.variables if own_columns(fit, name)]
+        raise OptionError(f"The model has no term in {x!r} alone. {suggestion(str(x), alone)}")
+    equation = fit._estimate.regression.equations[fit._equation]
+    effect = equation.original(columns) @ (equation.transform @ fit._coefficients)[columns]
+    effect -= effect.mean()
+    partial = effect + fit._scale * sim._errors_drawn[0]
+    return by_row(fit, Covariate.of(fit, x), component=effect, partial_residual=partial)
+
+
+def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
+    """Return one term ``x`` and the first draw, as ``residual``, both net of the other terms.
+
+    `x` is a coefficient of the model or a candidate for it. ``attrs["slope"]`` is its coefficient
+    in the regression on the draw.
+    """
+    sim = simulation_of(source, rng)
+    fit = sim._cases
+    equation = fit._estimate.regression.equations[fit._equation]
+    design, inside = equation.design, _in_model(fit, x)
+    if inside:
+        # The row of the transform is the one direction that the other terms do not span.
+        row = equation.transform[inside[0]]
+        columns, name = (design @ row / (row @ row))[:, None], fit._sample.design.names[inside[0]]
+    else:
+        fit._addition(x)  # refuses what the model spans already
+        columns, name = hypotheses.added(fit._sample, x)
+    if max(len(inside), columns.shape[1]) > 1:
+        raise OptionError(f"An added-variable plot shows one coefficient, but {x!r} has several.")
+    net = columns[:, 0] if inside else _net(columns[:, 0], design)
+    latent = sim._stage.latent[fit._equation, 0] - equation.offset
+    slope = float(net @ latent / (net @ net))
+    residual = _net(latent, design) + (slope * net if inside else 0.0)
+    table = by_row(fit, Covariate(name, net), residual=residual)
+    table.attrs["slope"] = slope
+    return table
+
+
+def _in_model(fit: Fit, x: Any) -> list[int]:
+    try:
+        return hypotheses.term_columns(fit._sample, x) if isinstance(x, str) else []
+    except OptionError:
+        return []
+
+
+def _net(values: Array, design: Array) -> Array:
+    return np.asarray(values - design @ np.linalg.solve(design.T @ design, values @ design))
+
+
+def influence(source: Any) -> pd.DataFrame:
+    """Return each row's ``leverage``, generalized ``residual`` over σ, and ``cooks_distance``.
+
+    With `J` the information on the `k` coefficients and `s` the row's score in them, these are
+    ``h = E[s'J⁻¹s]`` and ``s'J⁻¹s / (k (1 − h)²)``, for one observation of the row.
+    """
+    fit = fit_of(source)
+    estimate, equation = fit._estimate, fit._equation
+    design, block = estimate.regression.designs[equation], estimate.regression.blocks[equation]
+    inverse = linalg.inverse(estimate.expected_information[block, block])
+    distance = np.einsum("ij,ij->i", design @ inverse, design)
+    leverage = distance * estimate.variance(Score(equation))
+    # A row with a parameter of its own is fitted exactly, and moves no other.
+    room = np.where(leverage < 1 - 1e-8, 1 - leverage, np.inf)
+    columns = {
+        "leverage": leverage,
+        "residual": estimate.residual(Hermite(1, equation)),
+        "cooks_distance": distance
+        * (estimate.residual(Score(equation)) / room) ** 2
+        / len(inverse),
+        "hidden": fit._model.is_hidden(equation),
+    }
+    return pd.DataFrame(columns, fit._sample.rows.index)

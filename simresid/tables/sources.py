@@ -1,0 +1,31 @@
+"""What a table may be made from: a fit, a simulation or a statsmodels result."""
+
+from typing import Any
+
+from simresid.errors import OptionError
+from simresid.models.fit import Fit
+from simresid.models.imported import from_statsmodels, is_statsmodels
+from simresid.models.simulation import Simulation
+from simresid.numerics.arrays import Seed
+
+
+def fit_of(source: Any) -> Fit:
+    """Return the fit behind a source."""
+    if isinstance(source, Fit):
+        return source
+    if isinstance(source, Simulation):
+        return source.fit
+    if is_statsmodels(source):
+        return from_statsmodels(source)
+    raise OptionError(
+        f"Expected a fit, a simulation or a statsmodels result, not {type(source).__name__}."
+    )
+
+
+def simulation_of(source: Any, rng: Seed) -> Simulation:
+    """Return a simulation as it is, and draw once from anything else."""
+    if not isinstance(source, Simulation):
+        return fit_of(source).simulate(0 if rng is None else rng)
+    if rng is not None:
+        raise OptionError("A simulation has its draws already. Leave out rng, or pass the fit.")
+    return source
