@@ -21,7 +21,7 @@ _OPENING = """\
 
 `simresid gallery` draws this page. Numbers in the panel titles are those of the figures in
 Gourieroux, Monfort, Renault and Trognon, *Simulated Residuals* (1984), redrawn here on the same
-designs with new random numbers. The findings are those of `sr.diagnose`.
+designs with new random numbers. Every seed is 0. The findings are those of `sr.diagnose`.
 
 Each scenario's code runs after the [setup](#setup) at the end.
 """

@@ -13,7 +13,7 @@ def design(n: int = 100) -> pd.DataFrame:
     """The paper's grid of x, with standard normal errors u."""
     i = np.arange(1, n + 1)
     x = 0.04899 * i * 100 / n - 3.474
-    return pd.DataFrame({"i": i, "x": x, "u": np.random.default_rng(1).normal(size=n)}, index=i)
+    return pd.DataFrame({"i": i, "x": x, "u": np.random.default_rng(0).normal(size=n)}, index=i)
 
 
 def both_fits(data: pd.DataFrame, latent: pd.Series) -> dict[str, sr.Fit]:

@@ -83,7 +83,7 @@ def omitted_correlated() -> Drawn:
 
 def skewed_errors() -> Drawn:
     data = design(500)
-    errors = (np.random.default_rng(1).chisquare(4, 500) - 4) / np.sqrt(8)
+    errors = (np.random.default_rng(0).chisquare(4, 500) - 4) / np.sqrt(8)
     fits = both_fits(data, 1 + data.x + errors)
     axes = panels("Probit, QQ", "Probit, worm", "Tobit, QQ", "Tobit, worm")
     for fit, left, right in zip(fits.values(), axes[::2], axes[1::2], strict=True):
@@ -121,7 +121,8 @@ SCENARIOS = (
         well_specified,
         "A well-specified model",
         "Simulated residuals form the even cloud that one knows from OLS. The generalized "
-        "residuals of the same fits fall on curves, although nothing is wrong.",
+        "residuals of the same fits fall on curves, although nothing is wrong. The probit's "
+        "trend just leaves its band, as one in twenty does by chance; it makes no finding.",
         (1, 12, 0, 13),
     ),
     Scenario(

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from scipy import sparse
 
+from simresid.errors import IdentificationError
 from simresid.inference.protocol import LatentModel, Point, Residual, RowMoments, Score
 from simresid.inference.regression import Regression
 from simresid.numerics import linalg
@@ -120,7 +121,16 @@ class Estimate:
     @cached_property
     def expected_information(self) -> Array:
         """``J = Σ E[s s']``, over the outcomes that each row could have had."""
-        return np.asarray(sum(part._own_expected_information() for _, part in self.parts()))
+        information = np.asarray(sum(part._own_expected_information() for _, part in self.parts()))
+        if information.ndim == 2 and not (
+            linalg.is_positive_definite(information, 1e-13)
+            and (np.diag(information) > 1e-30 * np.diag(self.observed_information)).all()
+        ):
+            raise IdentificationError(
+                "The fitted model leaves almost no outcome in doubt, so it has no expected "
+                "information to test with. Look for extreme values of the offset or a regressor."
+            )
+        return information
 
     def _own_expected_information(self) -> Array:
         return self.regression.information(lambda j, k: self.moments.covariance(Score(j), Score(k)))

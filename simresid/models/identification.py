@@ -80,7 +80,8 @@ def explain_failure(
 def _fits_exactly(regression: Regression, theta: Array, sides: Array) -> bool:
     at = regression.at(theta)
     errors = regression.model.derivatives(at).scores[0] * at.scale[0]
-    return bool(np.abs(errors[sides == 0]).max() < 1e-3)
+    vanished = at.scale[0][0] < 1e-3 * np.std(at.index[0])
+    return bool(vanished or np.abs(errors[sides == 0]).max() < 1e-3)
 
 
 def _separation(matrix: Array, direction: Array, sides: Array, sample: Sample) -> SeparationError:

@@ -1,6 +1,7 @@
 """Estimates that the user brings from another program."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 
 from simresid.data.options import listing
-from simresid.errors import OptionError, warn
+from simresid.errors import IdentificationError, OptionError, warn
 from simresid.inference.estimate import Estimate
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
@@ -42,12 +43,12 @@ def adopt(maximum: Estimate, params: Any, names: pd.Index) -> tuple[Estimate, li
         f"{(regression.transform @ maximum.theta)[worst]:.6g}. Standard errors and p-values assume "
         "the maximum. Check the rows, terms and options, or leave params out."
     )
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(IdentificationError):
         informations = estimate.observed_information, estimate.expected_information
-    if not all(map(linalg.is_positive_definite, informations)):
-        raise OptionError(note)
-    warn(note)
-    return estimate, [note]
+        if all(map(linalg.is_positive_definite, informations)):
+            warn(note)
+            return estimate, [note]
+    raise OptionError(note)
 
 
 def _ordered(params: Any, names: pd.Index) -> Array:

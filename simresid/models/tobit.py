@@ -38,6 +38,8 @@ class Tobit(Censored):
     caveats: ClassVar[tuple[str, ...]] = (
         "Beyond a limit nothing is seen but the count. The points drawn there follow the fitted "
         "model, so they cannot contradict it.",
+        "With one tail hidden, skewness and kurtosis mimic each other, and the size of each is "
+        "rough.",
     )
 
     @property

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import permutations
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from simresid.data.formatting import number, p_equals
 _SHAPE = ["normality", "skewness", "kurtosis"]
 # A departure counts as small below this share of σ, or this ratio of one σ to another.
 _SMALL_SHIFT, _SMALL_RATIO = 0.05, 1.1
+_CHI2_AT_1_PERCENT = 6.63
 
 
 @dataclass(frozen=True)
@@ -116,14 +118,21 @@ def _spread(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool
 def _shape(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]:
     gap, skewness, kurtosis = (float(checks["effect"][name]) for name in _SHAPE)
     faults = {
-        "skewness": f"are skewed to the {'right' if skewness > 0 else 'left'}",
-        "kurtosis": f"have {'heavier' if kurtosis > 0 else 'lighter'} tails than normal",
+        "skewness": (f"are skewed to the {'right' if skewness > 0 else 'left'}", skewness),
+        "kurtosis": (
+            f"have {'heavier' if kurtosis > 0 else 'lighter'} tails than normal",
+            kurtosis,
+        ),
     }
-    how = " and ".join(words for name, words in faults.items() if name in names)
+    # Where a tail is hidden each mimics the other, so one is named only if the other is not enough.
+    beyond = checks["statistic"]["normality"] - checks["statistic"]
+    named = [a for a, b in permutations(faults) if a in names and beyond[b] > _CHI2_AT_1_PERCENT]
+    sizes = (
+        f" Their {checks['unit'][name]} is about {number(faults[name][1], 2)}." for name in named
+    )
     return (
-        f"The errors {how or 'are not normal'}",
-        f"Their quantiles are typically {number(gap, 2)} σ from the normal ones. Skewness is about "
-        f"{number(skewness, 2)}, and excess kurtosis about {number(kurtosis, 2)}.",
+        f"The errors {' and '.join(faults[name][0] for name in named) or 'are not normal'}",
+        f"Their quantiles are typically {number(gap, 2)} σ from the normal ones.{''.join(sizes)}",
         "These estimates rely on normal errors. Try a transformation of the outcome, and look for "
         "outliers or a missing group.",
         gap < _SMALL_SHIFT,

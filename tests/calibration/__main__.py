@@ -1,0 +1,52 @@
+"""Rerun the calibration study, and rewrite its tables in docs/calibration.md."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from simresid.data.output import write_file
+from tests.calibration.study import STUDIES, rates
+
+PAGE = Path(__file__).parents[2] / "docs" / "calibration.md"
+
+
+def markdown(study, table):
+    """Return a table with the rates that miss their target in bold."""
+
+    def entry(row, rate):
+        low, high = study.limits(row) or (0, 100)
+        text = "" if pd.isna(rate) else f"{rate:.1f}"
+        return f"**{text}**" if rate < low - 1e-9 or rate > high + 1e-9 else text
+
+    header = ["", *("<br>".join(map(str, cell)) for cell in table.columns)]
+    rows = [[row, *(entry(row, rate) for rate in values)] for row, values in table.iterrows()]
+    rule = ["---"] + ["---:"] * table.shape[1]
+    return "".join(f"| {' | '.join(line)} |\n" for line in [header, rule, *rows])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; default: all")
+    parser.add_argument("--samples", type=int, help="a trial run, which leaves the page alone")
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    for name in arguments.studies or STUDIES:
+        study, columns = STUDIES[name], {}
+        for cell in study.cells:
+            print(name, *cell, file=sys.stderr, flush=True)
+            samples = arguments.samples or study.samples
+            columns[cell] = rates(study.measure, cell, samples, arguments.jobs)
+        rows = max(columns.values(), key=len).index
+        text = markdown(study, pd.DataFrame(columns).reindex(rows))
+        print(f"{name}\n{text}", flush=True)
+        if not arguments.samples:
+            start, rest = PAGE.read_text(encoding="utf-8").split(f"<!-- {name} -->\n")
+            rest = re.sub(r"^(\|.*\n)*", "", rest)
+            write_file(PAGE, f"{start}<!-- {name} -->\n{text}{rest}".encode())
+
+
+if __name__ == "__main__":
+    main()

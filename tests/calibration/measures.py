@@ -1,0 +1,137 @@
+"""What the calibration study records about one sample: whether each test or band rejects."""
+
+import numpy as np
+from scipy import stats
+
+import simresid as sr
+from simresid.models.bootstrapping import bands_need_bootstrap, checks_need_bootstrap
+from tests.calibration.designs import FORMULAS, SLOPES, clustered_errors, fitted
+
+ALPHA = 0.05
+# A Monte Carlo test has the same level for any count that makes ALPHA × (count + 1) whole. So where
+# the bootstrap is the default, the study saves time with fewer refits than the 999 that users get.
+CHECK_REFITS, BAND_REFITS, POWER_REFITS = 59, 39, 199
+
+
+def rejections(tests):
+    return {name: test.pvalue <= ALPHA for name, test in tests.items()}
+
+
+def check_rejections(fit, add="w"):
+    refits = CHECK_REFITS if checks_need_bootstrap(fit) else 0
+    report = sr.diagnose(fit, add=add, bootstrap=refits)
+    rows = report.checks["pvalue"].dropna() <= ALPHA
+    return {**rows, "any finding in the report": bool(report.findings)}
+
+
+def band_rejections(fit, rng, x, group):
+    band = {"bootstrap": BAND_REFITS if bands_need_bootstrap(fit) else 0}
+    tables = {
+        "trend, index": sr.trend(fit, **band),
+        "trend, a column outside the model": sr.trend(fit, "w", **band),
+        "trend, five groups": sr.trend(fit, "np.round(np.clip(noise, -2, 2))", **band),
+        "spread, a regressor": sr.tables.spread(fit, x, **band),
+        "spread, two groups": sr.tables.spread(fit, group, **band),
+        "worm": sr.tables.worm(fit, **band),
+        "QQ": sr.tables.qq_band(fit, rng=rng, **band),
+        "calibration": sr.tables.calibration(fit, **band),
+    }
+    return {name: table["outside"].any() for name, table in tables.items()}
+
+
+def _band_variables(design):
+    return ("x", "w > 0.9") if design == "paper" else ("skewed", "rare")
+
+
+def corrected_tests(model, design, n, rng):
+    fit = fitted(model, design, n, rng)
+    sim, slope = fit.simulate(rng), f"x = {SLOPES[design]}"
+    wider = fitted(model, design, n, rng, formula=f"{FORMULAS[design]} + w + noise").simulate(rng)
+    t = sim.t_test(slope)
+    tests = {
+        "t": t,
+        "t, five draws": fit.simulate(rng, 5).t_test(slope),
+        "Wald, drop": wider.wald_test(drop="w + noise"),
+        "score, drop": wider.score_test(drop="w + noise"),
+        "LR, drop": wider.lr_test(drop="w + noise"),
+        "Wald, add": sim.wald_test(add="w + noise"),
+        "score, add": sim.score_test(add="w + noise"),
+        "LR, add": sim.lr_test(add="w + noise"),
+        "seed-free score": fit.score_test("w + noise"),
+    }
+    return {**rejections(tests), "naive t": t.naive_pvalue <= ALPHA}
+
+
+def moment_tests(model, design, n, rng):
+    fit = fitted(model, design, n, rng)
+
+    def smooth(e, data):
+        return np.tanh(e) * (data["w"].to_numpy() + 1)
+
+    tests = {
+        "seed-free": fit.moment_test(smooth),
+        "one draw": fit.simulate(rng).moment_test(smooth),
+    }
+    return rejections(tests)
+
+
+def checks(model, design, n, rng):
+    return check_rejections(fitted(model, design, n, rng))
+
+
+def bands(model, design, n, rng):
+    return band_rejections(fitted(model, design, n, rng), rng, *_band_variables(design))
+
+
+def _slope_rejections(fit, design, rng):
+    lower, upper = fit.conf_int().loc["x"]
+    sim = fit.simulate(rng)
+    tests = {
+        "corrected t": sim.t_test(f"x = {SLOPES[design]}"),
+        "corrected LR, add": sim.lr_test(add="w"),
+        "seed-free score": fit.score_test("w"),
+    }
+    return {"t of the fit": not lower <= SLOPES[design] <= upper, **rejections(tests)}
+
+
+def clustered(model, design, n, rng):
+    fit = fitted(model, design, n, rng, clustered_errors, cluster="group")
+    return _slope_rejections(fit, design, rng) | check_rejections(fit)
+
+
+def clustered_bands(model, design, n, rng):
+    fit = fitted(model, design, n, rng, clustered_errors, cluster="group")
+    return band_rejections(fit, rng, *_band_variables(design))
+
+
+def robust(model, design, n, rng):
+    fit = fitted(model, design, n, rng, cov_type="robust")
+    found = check_rejections(fit)
+    means = {name: found[name] for name in ("functional_form", "nonlinearity:x")}
+    trend = {"trend, index": sr.trend(fit)["outside"].any()}
+    return _slope_rejections(fit, design, rng) | means | trend
+
+
+def _plain_ks(fit, sim):
+    errors = (sim.latent - fit.predict()) / fit.params.get("sigma", 1.0)
+    return stats.kstest(errors, "norm").pvalue <= ALPHA
+
+
+def power(model, design, n, rng):
+    def omitted(data, rng):
+        return 0.5 * np.sqrt(100 / n) * data["w"] + rng.normal(size=n)
+
+    def skewed(data, rng):
+        return (rng.chisquare(4, n) - 4) / np.sqrt(8)
+
+    null, short, wrong = (fitted(model, design, n, rng, *e) for e in ((), (omitted,), (skewed,)))
+    sim = short.simulate(rng)
+    return {
+        "correct model: plain KS": _plain_ks(null, null.simulate(rng)),
+        "omitted: plain KS": _plain_ks(short, sim),
+        "omitted: one draw": sim.score_test(add="w").pvalue <= ALPHA,
+        "omitted: seed-free": short.score_test("w").pvalue <= ALPHA,
+        "skewed: plain KS": _plain_ks(wrong, wrong.simulate(rng)),
+        "skewed: normality check": wrong.check(bootstrap=POWER_REFITS)["pvalue"]["normality"]
+        <= ALPHA,
+    }

@@ -1,0 +1,63 @@
+"""The tables of the calibration study, and how one is run."""
+
+import itertools
+import warnings
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import simresid as sr
+from tests.calibration import measures
+
+_CHUNK = 50
+
+
+def cells(sizes, designs=("paper", "five"), models=("probit", "tobit")):
+    return tuple((m, d, n) for n, m, d in itertools.product(sizes, models, designs))
+
+
+@dataclass(frozen=True)
+class Study:
+    """`measure(*cell, rng)` is run `samples` times in each cell. `target` is in per cent."""
+
+    measure: Callable
+    cells: tuple
+    target: tuple[float, float] | None = None
+    samples: int = 2_000
+
+    def limits(self, row):
+        """Return the range that a row's rate should lie in, if it has one."""
+        if self.target is None or row == "naive t":
+            return None
+        return (0, self.target[1]) if row.startswith(("outliers", "any finding")) else self.target
+
+
+STUDIES = {
+    "tests": Study(measures.corrected_tests, cells([100, 500]), (3.5, 7)),
+    "checks": Study(measures.checks, cells([100, 500, 1_000, 5_000]), (3.5, 7)),
+    "bands": Study(measures.bands, cells([100, 500, 5_000]), (3.5, 7)),
+    "moments": Study(measures.moment_tests, cells([100], ["paper"]), (3.5, 7)),
+    "power": Study(measures.power, cells([100, 500], ["paper"])),
+    "clusters": Study(measures.clustered, cells([500]) + cells([5_000], ["five"]), (3, 8)),
+    "clustered-bands": Study(measures.clustered_bands, cells([500]), samples=1_000),
+    "robust": Study(measures.robust, cells([1_000]), samples=1_000),
+}
+
+
+def _chunk(measure, cell, numbers):
+    """Each sample's seed comes from its study, cell and number, and from nothing else."""
+    key = zlib.crc32(repr((measure.__name__, cell)).encode())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sr.SimresidWarning)
+        return [measure(*cell, np.random.default_rng([key, number])) for number in numbers]
+
+
+def rates(measure, cell, samples, n_jobs=None):
+    """Return the rejection rates of one cell, in per cent."""
+    spans = (range(samples)[start : start + _CHUNK] for start in range(0, samples, _CHUNK))
+    chunks = Parallel(n_jobs)(delayed(_chunk)(measure, cell, span) for span in spans)
+    return 100 * pd.DataFrame(itertools.chain(*chunks)).astype(float).mean()

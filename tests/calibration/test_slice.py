@@ -1,0 +1,46 @@
+"""A quick slice of the calibration study: the first samples of some of its cells."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.calibration import measures
+from tests.calibration.__main__ import PAGE
+from tests.calibration.study import STUDIES, rates
+
+SAMPLES = 150
+CELLS = [
+    (measures.corrected_tests, ("probit", "paper", 100)),
+    (measures.corrected_tests, ("tobit", "five", 500)),
+    (measures.checks, ("probit", "five", 100)),
+    (measures.checks, ("tobit", "five", 1_000)),
+    (measures.bands, ("probit", "paper", 100)),
+    (measures.bands, ("tobit", "five", 500)),
+    (measures.clustered, ("tobit", "paper", 500)),
+    (measures.robust, ("probit", "five", 1_000)),
+]
+
+
+@pytest.mark.parametrize(("measure", "cell"), CELLS)
+def test_a_correct_model_is_rejected_one_time_in_twenty(measure, cell):
+    """So few samples bound each rate only from above, and the mean rate from both sides."""
+    found = rates(measure, cell, SAMPLES).drop("naive t", errors="ignore")
+    assert found.max() <= 100 * stats.binom.isf(2e-4, SAMPLES, 0.05) / SAMPLES, found
+    assert 2 <= found.mean() <= 8.5, found
+
+
+def test_the_naive_t_test_fails_as_the_paper_says():
+    assert 33 < rates(measures.corrected_tests, ("probit", "paper", 100), 100)["naive t"] < 60
+
+
+def test_the_checks_have_the_power_that_plain_ks_lacks():
+    found = rates(measures.power, ("tobit", "paper", 100), 60)
+    assert min(found["omitted: seed-free"], found["skewed: normality check"]) > 65
+    assert max(found["omitted: plain KS"], found["skewed: plain KS"]) < 20
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_manual_has_a_column_for_every_cell(name):
+    header = PAGE.read_text(encoding="utf-8").split(f"<!-- {name} -->\n")[1].splitlines()[0]
+    columns = np.char.strip(header.split("|")[2:-1]).tolist()
+    assert columns == ["<br>".join(map(str, cell)) for cell in STUDIES[name].cells]

@@ -1,0 +1,59 @@
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+from hypothesis import Phase, settings
+from threadpoolctl import threadpool_limits
+
+import simresid as sr
+from tests import examples
+
+matplotlib.use("agg")
+# Shrinking a failure can take minutes, so it is left out.
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    phases=[Phase.generate],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_thread():
+    """The tests run in parallel already."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def mroz():
+    return sr.datasets.mroz()
+
+
+@pytest.fixture(scope="session")
+def probit():
+    return sr.probit(f"inlf ~ {examples.MROZ_TERMS}", sr.datasets.mroz())
+
+
+@pytest.fixture(scope="session")
+def tobit():
+    return sr.tobit(f"hours ~ {examples.MROZ_TERMS}", sr.datasets.mroz())
+
+
+@pytest.fixture(scope="session", params=list(examples.MODELS))
+def model(request):
+    """The name of each model that the contract tests run over."""
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def fit(model):
+    return examples.fitted(model)

@@ -1,0 +1,93 @@
+"""Any small data set gives finite results or a SimresidError."""
+
+import json
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import simresid as sr
+
+VALUES = st.one_of(
+    st.integers(-2, 3).map(float),
+    st.floats(-10, 10),
+    st.floats(-10, 10),
+    st.floats(-1e9, 1e9),
+)
+ODD = st.sampled_from([np.nan, np.inf, 1e300, 1e-300, 0.0])
+
+
+@st.composite
+def tables(draw):
+    rows = draw(st.integers(1, 24))
+
+    def column(values):
+        return draw(st.lists(values, min_size=rows, max_size=rows))
+
+    data = pd.DataFrame({name: column(VALUES) for name in ("y", "x", "w")})
+    for _ in range(draw(st.integers(0, 1))):
+        data.iloc[draw(st.integers(0, rows - 1)), draw(st.integers(0, 2))] = draw(ODD)
+    return data.assign(g=column(st.sampled_from("abc")), n=column(st.integers(0, 3)))
+
+
+def assert_finite(*values):
+    for value in values:
+        assert np.isfinite(np.asarray(value, dtype=float)).all()
+
+
+def exercise(fit):
+    assert_finite(
+        fit.params, fit.bse, fit.llf, fit.generalized_residuals(4), fit.predict(kind="observed")
+    )
+    with suppress(sr.SimresidError):
+        sim = fit.simulate(0)
+        assert_finite(sim.params, sim.bse, sim.residuals, sim.rsquared)
+        assert_finite(sim.lr_test(add="w").pvalue, sim.score_test(drop="Intercept").pvalue)
+    with suppress(sr.SimresidError):
+        report = sr.diagnose(fit, bootstrap=0)
+        silent = report.checks[~report.checks["note"].str.startswith("Does not apply")]
+        assert_finite(silent[["statistic", "pvalue", "adjusted_pvalue", "effect"]])
+        json.dumps(report.to_dict(), allow_nan=False)
+    for table in (sr.trend, sr.tables.spread, sr.tables.worm, sr.tables.calibration):
+        with suppress(sr.SimresidError):
+            assert_finite(table(fit, bootstrap=0)["estimate"])
+    with suppress(sr.SimresidError):
+        assert_finite(
+            fit.check(bootstrap=19)["pvalue"]["outliers"],
+            sr.trend(fit, bootstrap=19)[["lower", "upper"]],
+        )
+    assert_finite(sr.tables.influence(fit))
+
+
+@pytest.mark.filterwarnings("ignore::simresid.SimresidWarning")
+@pytest.mark.parametrize("kind", ["probit", "tobit", "two_limits"])
+@settings(max_examples=100)
+@given(
+    data=tables(),
+    terms=st.sampled_from(["1", "x", "x", "x + g", "x + I(x**2)", "0 + x"]),
+    options=st.sampled_from(
+        [
+            {},
+            {},
+            {"freq_weights": "n"},
+            {"offset": "w"},
+            {"cluster": "g"},
+            {"cov_type": "opg"},
+            {"cov_type": "robust"},
+        ]
+    ),
+)
+def test_small_data_give_finite_results_or_a_clear_error(kind, data, terms, options):
+    try:
+        if kind == "probit":
+            fit = sr.probit(f"I(y > 0) ~ {terms}", data, **options)
+        else:
+            fit = sr.tobit(
+                f"y ~ {terms}", data, right=3 if kind == "two_limits" else None, **options
+            )
+    except sr.SimresidError:
+        return
+    exercise(fit)

@@ -1,0 +1,153 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+
+import simresid as sr
+from tests import examples
+
+FORMULA = "d ~ x + np.log(z) + kind"
+PROBIT = sm.families.Binomial(sm.families.links.Probit())
+
+
+@pytest.fixture
+def data():
+    table = examples.table().set_axis(np.arange(400) // 2)
+    table["x"] = table.x.mask(np.isin(np.arange(400), [3, 10]))
+    return table
+
+
+def regressors(data):
+    return sm.add_constant(data[["x", "z"]])
+
+
+def clustered(data, **keywords):
+    return {
+        "cov_type": "cluster",
+        "cov_kwds": {"groups": data.dropna().group.to_numpy(), **keywords},
+    }
+
+
+CASES = {
+    "formula": lambda d: smf.probit(FORMULA, d).fit(disp=0),
+    "frames": lambda d: sm.Probit(d.d, regressors(d), missing="drop").fit(disp=0),
+    "arrays": lambda d: sm.Probit(d.d.to_numpy(), regressors(d).to_numpy(), missing="drop").fit(
+        disp=0
+    ),
+    "offset": lambda d: smf.probit(FORMULA, d.dropna(), offset=d.dropna()["shift"]).fit(disp=0),
+    "robust": lambda d: smf.probit(FORMULA, d).fit(disp=0, cov_type="HC1"),
+    "cluster": lambda d: smf.probit(FORMULA, d).fit(disp=0, **clustered(d)),
+    "plain cluster": lambda d: smf.probit(FORMULA, d).fit(
+        disp=0, **clustered(d, use_correction=False)
+    ),
+    "glm": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13),
+    "glm newton": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(method="newton"),
+    "glm robust": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13, cov_type="HC0"),
+    "glm cluster": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13, **clustered(d)),
+    "glm labels": lambda d: smf.glm(
+        "d ~ x", d.assign(d=d.d.map({0: "no", 1: "yes"})), family=PROBIT
+    ).fit(tol=1e-13),
+    "glm sides": lambda d: smf.glm(
+        FORMULA, d, family=PROBIT, freq_weights=d["count"], offset=d["shift"]
+    ).fit(tol=1e-13),
+    "zero weights": lambda d: smf.glm(FORMULA, d, family=PROBIT, freq_weights=d["count"] - 1).fit(
+        tol=1e-13
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_an_imported_fit_keeps_its_estimates_and_errors(data, case):
+    result = CASES[case](data)
+    fit = sr.from_statsmodels(result)
+    assert list(fit.params.index) == result.model.exog_names
+    assert_allclose(fit.params, result.params, rtol=1e-5)
+    assert_allclose(fit.bse, result.bse, rtol=1e-5)
+    assert_allclose(fit.llf, result.llf)
+    assert fit.rows_dropped == {
+        "offset": 0,
+        "zero weights": 400 - (data.dropna()["count"] > 1).sum(),
+    }.get(case, 2)
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+def test_an_imported_formula_behaves_like_our_own(data, engine, monkeypatch):
+    if hasattr(statsmodels.formula, "options"):  # Earlier versions have only patsy.
+        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", engine)
+    data = data.reset_index(drop=True)
+    result = CASES["formula"](data)
+    with pytest.warns(sr.SimresidWarning, match="Dropped 2 rows"):
+        own = sr.probit(FORMULA, data)
+    fit = sr.from_statsmodels(result)
+    checks = (f.check("w", bootstrap=19)[["statistic", "pvalue"]].sort_index() for f in (fit, own))
+    pd.testing.assert_frame_equal(*checks)
+    pd.testing.assert_frame_equal(sr.trend(result, "w"), sr.trend(own, "w"))
+    assert_allclose(fit.predict(data.iloc[20:23]), own.predict(data.iloc[20:23]))
+    assert fit.simulate(0).wald_test(drop="kind").df == 2
+    assert sr.diagnose(result, bootstrap=0).to_dict()["fit"]["rows_dropped"] == 2
+    assert sr.plot.component(result, "z").get_xlabel() == "z"
+
+
+def test_full_length_values_pair_with_an_array_fit(data):
+    fits = [sr.from_statsmodels(CASES["arrays"](data)), sr.probit("d ~ x + z", data.dropna())]
+    assert_allclose(
+        fits[0].score_test(data.w.to_numpy()).statistic, fits[1].score_test("w").statistic
+    )
+
+
+def reordered(data):
+    result = smf.probit(FORMULA, data).fit(disp=0)
+    data.sort_values("z", inplace=True, ignore_index=True)
+    return result
+
+
+REFUSALS = [
+    (lambda d: smf.logit(FORMULA, d).fit(disp=0), "logistic errors"),
+    (lambda d: smf.glm(FORMULA, d, family=sm.families.Binomial()).fit(), "logistic errors"),
+    (
+        lambda d: smf.glm(
+            FORMULA, d, family=sm.families.Binomial(sm.families.links.Cauchy())
+        ).fit(),
+        "Cauchy link",
+    ),
+    (lambda d: smf.ols(FORMULA, d).fit(), "OLS"),
+    (lambda d: smf.gee(FORMULA, "group", d.dropna(), family=PROBIT).fit(), "GEE"),
+    (lambda d: smf.probit(FORMULA, d).fit_regularized(alpha=1, disp=0), "penalised"),
+    (lambda d: smf.glm(FORMULA, d, family=PROBIT).fit_regularized(alpha=0.01), "penalised"),
+    (lambda d: smf.glm(FORMULA, d, family=PROBIT).fit_constrained("x = 1"), "constrained"),
+    (lambda d: smf.probit(FORMULA, d).fit(disp=0, maxiter=1), "did not converge"),
+    (lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(maxiter=1), "did not converge"),
+    (lambda d: smf.glm(FORMULA, d, family=PROBIT, var_weights=d["count"]).fit(), "var_weights"),
+    (lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(scale="X2"), "scale"),
+    (lambda d: smf.glm("d + count ~ x", d, family=PROBIT).fit(), "counts successes"),
+    (lambda d: smf.glm("I(z / 4) ~ x", d, family=PROBIT).fit(), "not binary"),
+    (lambda d: smf.probit(FORMULA, d).fit(disp=0, cov_type="HAC", cov_kwds={"maxlags": 2}), "HAC"),
+    (
+        lambda d: smf.probit(FORMULA, d).fit(
+            disp=0,
+            cov_type="cluster",
+            cov_kwds={"groups": d.dropna()[["group", "count"]].to_numpy()},
+        ),
+        "Two-way",
+    ),
+    (
+        lambda d: smf.glm(FORMULA, d.assign(d=d.d | (d.kind == "c")), family=PROBIT).fit(),
+        r"separation by 'kind\[T.c\]'",
+    ),
+    (lambda d: smf.probit(FORMULA, d), r"\.fit\(\)"),
+    (reordered, "changed or reordered"),
+]
+
+
+@pytest.mark.parametrize(("make", "message"), REFUSALS)
+def test_what_cannot_be_honoured_is_refused(data, make, message):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = make(data)
+    with pytest.raises(sr.SimresidError, match=message):
+        sr.from_statsmodels(result)

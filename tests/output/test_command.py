@@ -1,0 +1,126 @@
+import io
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+import simresid as sr
+from simresid.cli import main
+from simresid.gallery.scenarios import SCENARIOS
+from tests import examples
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    examples.table().to_csv("data.csv", sep=";", decimal=",", index=False)
+
+    def call(*arguments):
+        return main(arguments), *capsys.readouterr()
+
+    return call
+
+
+def test_fit_prints_json_and_says_what_it_detected(run):
+    flags = "--left floor --right 1.2 --offset shift --freq-weights count --cluster group"
+    status, out, err = run(
+        "fit", "data.csv", "both ~ x", "--model", "tobit", "--json", *flags.split()
+    )
+    options = {"left": "floor", "right": 1.2, "offset": "shift", "freq_weights": "count"}
+    expected, found = (
+        sr.tobit("both ~ x", examples.table(), cluster="group", **options),
+        json.loads(out),
+    )
+    assert (status, found["schema_version"], found["nobs"]) == (0, 1, expected.nobs)
+    assert_allclose(
+        [found["llf"], *found["params"].values(), *found["bse"].values()],
+        [expected.llf, *expected.params, *expected.bse],
+    )
+    assert "semicolon-separated; decimal comma" in err
+
+
+def test_standard_input_and_warnings(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"y,x\n1,1\n3,2\n2,.\n-2,4\n")))
+    status, out, err = run("fit", "-", "y ~ x", "--model", "tobit", "--left", "none")
+    assert (status, "3 used, 1 dropped" in out) == (0, True)
+    assert "simresid: warning: Dropped 1 row" in err
+
+
+def test_report_prints_the_tests_and_writes_each_output(run):
+    flags = "--model probit --seed 3 --add w --bootstrap 0 -o r.html -o r.json"
+    status, out, _ = run("report", "data.csv", "d ~ x", *flags.split())
+    assert status == 0
+    assert all(words in out for words in ("Corrected tests", "(seed 3)", "omitted:w"))
+    assert "decimal comma" in Path("r.html").read_text(encoding="utf-8")
+    assert json.loads(Path("r.json").read_text())["seed"] == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "absent.csv", "d ~ x"], "Cannot read absent.csv"),
+        (["fit", "data.csv", "d ~ X"], "Did you mean 'x'"),
+        (["fit", "data.csv", "y ~ x"], "not binary"),
+        (["fit", "data.csv", "d ~ np.log(x - x)"], "in row 1 "),
+        (["fit", "data.csv", "d ~ x", "--left", "0"], "--left does not apply"),
+        (["fit", "data.csv", "d ~ x", "--params", "{"], "not valid JSON"),
+        (["report", "data.csv", "d ~ x", "-o", "./data.csv"], "is the input file"),
+        (["report", "data.csv", "d ~ x", "--seed", "-1"], "seed"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_writes_nothing(run, arguments, message):
+    status, out, err = run(*arguments, "--model", "probit")
+    assert (status, out) == (2, "")
+    assert message in err
+    assert [path.name for path in Path().iterdir()] == ["data.csv"]
+
+
+def test_ctrl_c_exits_quietly(run, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("simresid.report.figures.image", interrupted)
+    status, _, err = run("gallery", "-o", "out")
+    assert (status, err) == (130, "simresid: interrupted\n")
+    assert [path.name for path in Path().iterdir()] == ["data.csv"]
+
+
+def test_the_demo(run):
+    status, out, _ = run("demo", "-o", "out")
+    assert (status, out.count("Corrected tests")) == (0, 2)
+    assert "The effect of exper has another shape" in out
+    for name in ("probit", "tobit"):
+        assert Path(f"out/{name}.html").is_file()
+        assert len(list(Path(f"out/{name}-charts").glob("*.png"))) > 20
+
+
+def test_the_gallery_is_complete_current_and_small(run):
+    assert run("gallery", "-o", "out")[0] == 0
+    text = Path("out/README.md").read_text(encoding="utf-8")
+    assert text == (ROOT / "gallery/README.md").read_text(encoding="utf-8")
+    assert {number for item in SCENARIOS for number in item.figures} - {0} == set(range(1, 22))
+    for folder in (Path("out"), ROOT / "gallery"):
+        assert {file.name for file in folder.glob("*.png")} == set(
+            re.findall(r"\((\S+\.png)\)", text)
+        )
+        assert sum(file.stat().st_size for file in folder.iterdir()) < 8e6
+    *bodies, setup = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    namespace = {}
+    exec(setup + bodies[1], namespace)
+    assert namespace["axes"][1].has_data()
+
+
+def test_a_real_process_shows_no_traceback():
+    command = [sys.executable, "-m", "simresid", "fit", "-", "y ~ x", "--model", "probit"]
+    done = subprocess.run(
+        command, input="x,y\n1,0\n2,0\n3,1\n4,1\n", capture_output=True, text=True
+    )
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[1].startswith("simresid: error: Complete separation")
+    assert len(done.stderr.splitlines()) == 2

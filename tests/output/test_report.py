@@ -1,0 +1,215 @@
+import json
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import simresid as sr
+from simresid.report import figures
+from tests import examples
+from tests.calibration import designs
+
+NAME = "../<b>$x_$ é"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.words = [], []
+        self.feed(html)
+        self.text = "".join(self.words)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.words.append(data)
+
+    def count(self, name):
+        return sum(tag == name for tag, _ in self.tags)
+
+
+@pytest.fixture(scope="module")
+def report():
+    data = examples.table(2_500).rename(columns={"x": NAME})
+    data["y"] = np.maximum(data[NAME] ** 2 + data.w / 2 + data["shift"] * 4, 0)
+    data.loc["r0", "y"] = np.nan
+    with pytest.warns(sr.SimresidWarning):
+        return sr.diagnose(sr.tobit(f"y ~ `{NAME}`", data), add="w", rng=7)
+
+
+def test_every_format_of_one_report(report, tmp_path):
+    page = Page(report.save(tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert page.text.index(f"The effect of {NAME} has") < page.text.index("w belongs in the model")
+    assert page.text.index("Findings") < page.text.index("What these data cannot reveal")
+    for words in (
+        "2,499 used, 1 dropped",
+        "Seed7",
+        f"simresid {sr.__version__}",
+        report.fit.formula,
+    ):
+        assert words in page.text
+    assert page.count("b") == page.count("script") == 0
+    assert page.count("img") == page.count("figcaption") > 10
+    links = [
+        value for _, found in page.tags for key, value in found.items() if key in ("src", "href")
+    ]
+    assert all(link.startswith("data:") for link in links)
+    assert not re.search(r"\b(correct|well.specified|valid)\b", page.text)
+
+    fragment = Page(report._repr_html_())
+    assert (fragment.count("html"), fragment.count("img")) == (0, page.count("img"))
+
+    pdf = report.save(tmp_path / "r.pdf").read_bytes()
+    assert pdf.startswith(b"%PDF")
+    assert pdf.count(b"/Subtype /Image") == page.count("img")
+
+    folder = report.save(tmp_path / "figures")
+    assert {file.suffix for file in folder.iterdir()} == {".png", ".svg", ".pdf"}
+    assert len(list(folder.iterdir())) == 3 * page.count("img")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["figures", "r.html", "r.pdf"]
+
+
+def test_every_model_gets_the_whole_report(fit):
+    page = Page(sr.diagnose(fit, add=["w", "w + floor"], bootstrap=0)._repr_html_())
+    assert page.count("img") > 15
+    assert "your data are in panel" in page.text
+
+
+def test_the_json_keeps_its_keys(report, tmp_path):
+    stored = json.loads(report.save(tmp_path / "r.json").read_text())
+    assert stored["schema_version"] == 1
+    assert stored.keys() >= {"simresid_version", "seed", "alpha", "check_method", "caveats"}
+    assert stored["fit"].keys() >= {
+        "model",
+        "formula",
+        "nobs",
+        "rows_used",
+        "rows_dropped",
+        "llf",
+        "cov_type",
+        "params",
+        "bse",
+        "details",
+        "notes",
+    }
+    assert stored["findings"][0].keys() >= {"title", "size", "advice", "check", "pvalue", "small"}
+    assert stored["checks"]["outliers"].keys() >= {
+        "statistic",
+        "df",
+        "pvalue",
+        "adjusted_pvalue",
+        "effect",
+        "unit",
+        "note",
+    }
+    assert stored["checks"]["outliers"]["df"] is None
+    assert stored["second_stage"]["tests"][NAME]["std_error"] == report.simulation.bse[NAME]
+
+
+FAULTS = {
+    "The effect of flat has another shape": lambda d, e: d.flat**2 + e,
+    "The spread of the errors varies with even": lambda d, e: (1 + 0.6 * d.even) * e,
+    "The errors are skewed to the left": lambda d, e: e - 0.1 * (e**2 - 1),
+    "The errors have lighter tails": lambda d, e: np.tanh(e / 2) * 2.4,
+    "Some outcome is too far out": lambda d, e: np.where(d.index == 17, 8, e),
+    "noise belongs in the model": lambda d, e: 0.2 * d.noise + e,
+}
+
+
+@pytest.mark.parametrize("title", FAULTS)
+def test_a_planted_fault_is_named_among_the_first_findings(title):
+    def errors(data, rng):
+        return FAULTS[title](data, rng.normal(size=len(data)))
+
+    found = sr.diagnose(
+        designs.fitted("tobit", "five", 3_000, np.random.default_rng(0), errors), add="noise"
+    )
+    assert any(finding.title.startswith(title) for finding in found.findings[:2]), found
+
+
+def test_findings_do_not_depend_on_the_seed_the_row_order_or_the_units(mroz):
+    other = mroz.sample(frac=1, random_state=0).assign(
+        exper=lambda d: 12 * d.exper, hours=lambda d: d.hours / 52
+    )
+    formula = "hours ~ nwifeinc + educ + exper + age + kidslt6"
+    reports = [
+        sr.diagnose(sr.tobit(formula, data), rng=seed) for seed, data in enumerate([mroz, other])
+    ]
+    assert reports[0].findings
+    assert repr(reports[0]) == repr(reports[1])
+
+
+def test_the_recorded_seed_makes_the_draws_again(probit):
+    report = sr.diagnose(probit, rng=np.random.default_rng(1), bootstrap=0)
+    assert probit.simulate(report.seed).latent.equals(report.simulation.latent)
+    assert "absence of evidence" in " ".join(repr(report).split())
+
+
+def test_tables_export_with_their_text_escaped(report):
+    assert r"nonlinearity:../\textless{}b\textgreater{}\$x\_\$ é & " in report.to_latex()
+    assert r"| nonlinearity:../\<b\>\$x\_\$ é | " in report.to_markdown()
+    assert sr.to_latex(report.tests).startswith(r"\begin{tabular}{lrrrrrrl}")
+    assert "| sigma | " in report.fit.summary().to_markdown()
+
+
+def test_fits_side_by_side(mroz, tmp_path):
+    fits = {
+        "line": sr.tobit("hours ~ exper", mroz),
+        "<curve>": sr.tobit("hours ~ exper + expersq", mroz),
+    }
+    both = sr.compare(fits, bootstrap=0)
+    assert list(both.params.index) == ["Intercept", "exper", "expersq", "sigma"]
+    assert both.params["line"].dropna().equals(fits["line"].params)
+    assert both.pvalues["<curve>"].equals(fits["<curve>"].check(bootstrap=0)["pvalue"])
+    page = Page(both.save(tmp_path / "both.html").read_text(encoding="utf-8"))
+    assert page.count("img") == 8
+    assert "Findings: <curve>" in page.text
+    assert both.save(tmp_path / "both.pdf").read_bytes().count(b"/Subtype /Image") == 8
+    assert list(both.to_dict()["fits"]) == list(fits)
+    assert "Log-likelihood" in both.to_latex()
+    with pytest.raises(sr.OptionError, match="two or more"):
+        sr.compare([fits["line"]])
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("r.docx", {}, "cannot be saved as .docx"),
+        ("absent/r.html", {}, "does not exist"),
+        ("r.html", {"formats": ["png"]}, "applies to a folder"),
+        ("figures", {"formats": ["gif"]}, "formats must be"),
+    ],
+)
+def test_a_bad_target_is_refused_and_nothing_is_written(report, tmp_path, name, options, message):
+    with pytest.raises(sr.OptionError, match=message):
+        report.save(tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_input_is_never_overwritten(mroz, tmp_path):
+    source = tmp_path / "data.json"
+    mroz.to_csv(source, index=False)
+    before = source.read_bytes()
+    report = sr.diagnose(
+        sr.probit("inlf ~ age", sr.read_table(source).query("age > 32")), bootstrap=0
+    )
+    with pytest.raises(sr.OptionError, match="is the input file"):
+        report.save(tmp_path / "." / "data.json")
+    assert source.read_bytes() == before
+
+
+def test_ctrl_c_leaves_the_old_file_and_no_partial_one(report, tmp_path, monkeypatch):
+    def half_written(path, content):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "r.json").write_text("old")
+    monkeypatch.setattr(Path, "write_bytes", half_written)
+    monkeypatch.setattr(figures, "image", lambda *_: b"")
+    for name in ("r.json", "figures"):
+        with pytest.raises(KeyboardInterrupt):
+            report.save(tmp_path / name)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"r.json": "old"}
