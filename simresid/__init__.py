@@ -1,6 +1,6 @@
 """Residual diagnostics for probit, Tobit and other latent-variable regressions.
 
-The public names are those in ``__all__``, and those of the modules `datasets`, `plot` and `tables`.
+The public names are those in ``__all__``, and those of `datasets`, `plot`, `tables` and `extend`.
 Each is imported when it is first used, so importing simresid itself loads no numerical library.
 """
 
@@ -22,13 +22,18 @@ from simresid.errors import (
 )
 
 if TYPE_CHECKING:
-    from simresid import plot, tables
+    from simresid import extend, plot, tables
     from simresid.data import datasets
     from simresid.data.formatting import to_latex, to_markdown
     from simresid.data.reading.table import read_table
     from simresid.inference.results import HypothesisTest, SimulatedTest
+    from simresid.models.bivariate_probit import bivariate_probit
+    from simresid.models.disequilibrium import DisequilibriumFit, disequilibrium
     from simresid.models.fit import Fit
+    from simresid.models.heckman import heckman
     from simresid.models.imported import from_statsmodels
+    from simresid.models.interval import interval_regression
+    from simresid.models.ordered_probit import OrderedFit, ordered_probit
     from simresid.models.probit import probit
     from simresid.models.simulation import Simulation
     from simresid.models.summary import Summary
@@ -45,6 +50,7 @@ __all__ = [
     "ConvergenceError",
     "DataError",
     "Diagnosis",
+    "DisequilibriumFit",
     "Finding",
     "Fit",
     "HypothesisTest",
@@ -52,6 +58,7 @@ __all__ = [
     "LimitError",
     "NotApplicableError",
     "OptionError",
+    "OrderedFit",
     "SeparationError",
     "SimresidError",
     "SimresidWarning",
@@ -59,10 +66,16 @@ __all__ = [
     "Simulation",
     "Summary",
     "__version__",
+    "bivariate_probit",
     "compare",
     "datasets",
     "diagnose",
+    "disequilibrium",
+    "extend",
     "from_statsmodels",
+    "heckman",
+    "interval_regression",
+    "ordered_probit",
     "plot",
     "probit",
     "read_table",
@@ -74,11 +87,16 @@ __all__ = [
     "weighted_chi2",
 ]
 
-_MODULES = {"datasets": "data.datasets", "plot": "plot", "tables": "tables"}
+_MODULES = {"datasets": "data.datasets", "extend": "extend", "plot": "plot", "tables": "tables"}
 _HOMES = {
     "data.formatting": ["to_latex", "to_markdown"],
     "data.reading.table": ["read_table"],
     "inference.results": ["HypothesisTest", "SimulatedTest"],
+    "models.bivariate_probit": ["bivariate_probit"],
+    "models.disequilibrium": ["DisequilibriumFit", "disequilibrium"],
+    "models.heckman": ["heckman"],
+    "models.interval": ["interval_regression"],
+    "models.ordered_probit": ["OrderedFit", "ordered_probit"],
     "models.fit": ["Fit"],
     "models.imported": ["from_statsmodels"],
     "models.probit": ["probit"],

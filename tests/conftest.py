@@ -56,4 +56,16 @@ def model(request):
 
 @pytest.fixture(scope="session")
 def fit(model):
-    return examples.fitted(model)
+    return examples.standard(model)
+
+
+@pytest.fixture(scope="session", params=examples.SAMPLED)
+def sampled(request):
+    """Each fit that can be sampled from."""
+    return examples.standard(request.param)
+
+
+@pytest.fixture(scope="session")
+def first(fit):
+    """Each fit as seen from its first equation."""
+    return examples.views(fit)[0]

@@ -1,11 +1,15 @@
 """One simulated table, and a correct fit of every model to it."""
 
+from functools import cache, partial
+
 import numpy as np
 import pandas as pd
 
 import simresid as sr
 
 MROZ_TERMS = "nwifeinc + educ + exper + expersq + age + kidslt6 + kidsge6"
+BREAKS = [-1.0, 0.0, 0.6, 1.5]
+TERMS = "x + z + kind"
 
 
 def table(n=400, seed=0):
@@ -23,20 +27,51 @@ def table(n=400, seed=0):
         },
         index=[f"r{i}" for i in range(n)],
     )
-    latent = 0.7 * data.x - 0.3 * data.z + 0.5 * (data.kind == "b") + 0.5 + rng.normal(size=n)
+    error, data["u"] = rng.normal(size=n), rng.normal(size=n)
+    latent = 0.7 * data.x - 0.3 * data.z + 0.5 * (data.kind == "b") + 0.5 + error
+    other = 0.3 + 0.6 * data.u - 0.4 * data.x + 0.5 * error + np.sqrt(0.75) * rng.normal(size=n)
+    edges, code = np.r_[np.nan, BREAKS, np.nan], np.searchsorted(BREAKS, latent)
     return data.assign(
-        d=1 * (latent > 0), y=3 * latent.clip(lower=0), both=latent.clip(data.floor, 1.2)
+        d=1 * (latent > 0),
+        y=3 * latent.clip(lower=0),
+        both=latent.clip(data.floor, 1.2),
+        lo=edges[code],
+        hi=edges[code + 1],
+        grade=code,
+        spell=np.minimum(latent, data.floor + 1.5),
+        ended=latent.where(latent < data.floor + 1.5),
+        chosen=1 * (other > 0),
+        pay=(2 * latent).where(other > 0),
+        traded=np.minimum(latent, 1.3 * (other + data.u) - 0.2),
     )
 
 
 MODELS = {
-    "probit": lambda data, **options: sr.probit("d ~ x + z + kind", data, **options),
-    "tobit": lambda data, **options: sr.tobit("y ~ x + z + kind", data, **options),
-    "two_limit_tobit": lambda data, **options: sr.tobit(
-        "both ~ x + z + kind", data, left="floor", right=1.2, **options
+    "probit": partial(sr.probit, f"d ~ {TERMS}"),
+    "tobit": partial(sr.tobit, f"y ~ {TERMS}"),
+    "two_limit_tobit": partial(sr.tobit, f"both ~ {TERMS}", left="floor", right=1.2),
+    "brackets": partial(sr.interval_regression, f"lo + hi ~ {TERMS}", breaks=BREAKS),
+    "durations": partial(sr.interval_regression, f"spell + ended ~ {TERMS}"),
+    "ordered": partial(sr.ordered_probit, f"grade ~ {TERMS}"),
+    "heckman": partial(sr.heckman, f"pay ~ {TERMS}", "chosen ~ x + u"),
+    "bivariate": partial(sr.bivariate_probit, f"d ~ {TERMS}", "chosen ~ x + u"),
+    "disequilibrium": partial(
+        sr.disequilibrium, f"traded ~ {TERMS}", "traded ~ x + u", correlated=True
     ),
 }
+# All but one know what else each row could have shown, and so can be sampled from.
+SAMPLED = [name for name in MODELS if name != "durations"]
 
 
 def fitted(model, data=None, **options):
     return MODELS[model](table() if data is None else data, **options)
+
+
+@cache
+def standard(model):
+    return fitted(model)
+
+
+def views(fit):
+    """Return a fit as seen from each of its equations."""
+    return [fit.equation(name) for name in fit.equations] or [fit]

@@ -54,7 +54,7 @@ def test_heavy_libraries_load_only_when_needed(code, absent):
 
 def test_every_public_name_exists_and_is_in_the_manual():
     manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    for module in (sr, sr.plot, sr.tables):
+    for module in (sr, sr.plot, sr.tables, sr.extend):
         for name in module.__all__:
             assert getattr(module, name)
             assert re.search(rf"`(\w+\.)*{name}\b", manual), name

@@ -6,7 +6,17 @@ from pathlib import Path
 from simresid._version import __version__
 
 # The flags that only some models take
-MODEL_FLAGS = {"probit": ("event",), "tobit": ("left", "right")}
+MODEL_FLAGS = {
+    "probit": ("event",),
+    "tobit": ("left", "right"),
+    "interval_regression": ("breaks",),
+    "ordered_probit": ("levels",),
+    "heckman": ("selection", "event"),
+    "bivariate_probit": ("second",),
+    "disequilibrium": ("supply", "correlated"),
+}
+# Those among them that hold the formula of a second equation
+FORMULA_FLAGS = ("selection", "second", "supply")
 SHARED_FLAGS = ("freq_weights", "offset", "cluster", "cov_type", "params", "maxiter")
 READING_FLAGS = ("encoding", "delimiter", "decimal", "header_row", "missing", "sheet", "codes")
 
@@ -89,12 +99,28 @@ def _model(sub: argparse.ArgumentParser) -> None:
         "formula", help='such as "y ~ x + C(group)"; it is code, and runs with your rights'
     )
     add = sub.add_argument_group("model").add_argument
-    add("--model", required=True, choices=list(MODEL_FLAGS))
-    add("--event", metavar="LEVEL", help="probit: the level of the outcome that counts as 1")
+    add(
+        "--model",
+        required=True,
+        choices=list(MODEL_FLAGS),
+        metavar="MODEL",
+        help=", ".join(MODEL_FLAGS),
+    )
+    add("--event", metavar="LEVEL", help="probit, Heckman: the level that counts as 1")
     add("--left", metavar="LIMIT", help="Tobit: a number, a column or 'none' (default: 0)")
     add("--right", metavar="LIMIT", help="Tobit: a number, a column or 'none' (default: none)")
+    add("--breaks", metavar="A,B,...", help="interval regression: the edges of the brackets")
+    add("--levels", metavar="A,B,...", help="ordered probit: the levels from low to high")
+    add("--selection", metavar="FORMULA", help="Heckman: the selection equation")
+    add("--second", metavar="FORMULA", help="bivariate probit: the second equation")
+    add("--supply", metavar="FORMULA", help="disequilibrium: supply; the first formula is demand")
+    add("--correlated", action="store_true", default=None, help="disequilibrium: estimate rho")
     add("--freq-weights", metavar="COLUMN", help="how many cases each row stands for")
-    add("--offset", metavar="COLUMN", help="a term with its coefficient fixed at 1")
+    add(
+        "--offset",
+        metavar="COLUMN",
+        help="a term with its coefficient fixed at 1; for two equations, EQUATION=COLUMN,...",
+    )
     add("--cluster", metavar="COLUMN", help="groups within which errors may be correlated")
     add("--cov-type", choices=["observed", "expected", "opg", "robust", "cluster"])
     add(

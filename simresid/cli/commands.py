@@ -1,5 +1,6 @@
 """What each subcommand does with its arguments."""
 
+import csv
 import json
 import sys
 from argparse import Namespace
@@ -9,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import simresid as sr
-from simresid.cli.arguments import MODEL_FLAGS, READING_FLAGS, SHARED_FLAGS
+from simresid.cli.arguments import FORMULA_FLAGS, MODEL_FLAGS, READING_FLAGS, SHARED_FLAGS
 from simresid.errors import OptionError
 from simresid.report.base import as_json, require_target
 
@@ -38,22 +39,42 @@ def _number_or_column(text: str, data: pd.DataFrame) -> Any:
         return None if text.lower() == "none" and text not in data.columns else text
 
 
-def _fit(arguments: Namespace) -> sr.Fit:
+def _items(text: str) -> list[str]:
+    """Split a list at its commas. An item that holds one goes in double quotes."""
+    return next(csv.reader([text], skipinitialspace=True), [])
+
+
+def _options(arguments: Namespace) -> tuple[list[str], dict[str, Any]]:
+    """Return the model's formulas and its options, refusing the flags of other models."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     own = MODEL_FLAGS[arguments.model]
     for name in (name for names in MODEL_FLAGS.values() for name in names):
         if name in given and name not in own:
             raise OptionError(f"--{name} does not apply to --model {arguments.model}.")
+        if name in own and name in FORMULA_FLAGS and name not in given:
+            raise OptionError(f"--model {arguments.model} needs its second formula, as --{name}.")
     options = {name: given[name] for name in (*own, *SHARED_FLAGS) if name in given}
+    formulas = [arguments.formula, *(options.pop(name) for name in FORMULA_FLAGS if name in own)]
+    options |= {name: _items(options[name]) for name in ("breaks", "levels") if name in options}
+    if "offset" in options and len(formulas) > 1:
+        pairs = [item.partition("=") for item in _items(options["offset"])]
+        if not all(column for _, _, column in pairs):
+            raise OptionError("With two equations, write --offset EQUATION=COLUMN.")
+        options["offset"] = {equation: column for equation, _, column in pairs}
     if "params" in options:
         try:
             options["params"] = json.loads(options["params"])
         except ValueError as error:
             raise OptionError(f"--params is not valid JSON: {error}.") from error
-    data = _read(arguments)
-    for name in options.keys() & {"left", "right", "offset"}:
-        options[name] = _number_or_column(options[name], data)
-    result: sr.Fit = getattr(sr, arguments.model)(arguments.formula, data, **options)
+    return formulas, options
+
+
+def _fit(arguments: Namespace) -> sr.Fit:
+    (formulas, options), data = _options(arguments), _read(arguments)
+    for name in ("left", "right", "offset"):
+        if isinstance(options.get(name), str):
+            options[name] = _number_or_column(options[name], data)
+    result: sr.Fit = getattr(sr, arguments.model)(*formulas, data, **options)
     return result
 
 

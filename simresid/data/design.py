@@ -1,7 +1,7 @@
 """What the columns of a design matrix stand for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,17 +22,52 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Column names and terms, the variables used as factors, and how to encode new rows."""
+    """Column names and terms, the variables used as factors, and the mean of new rows."""
 
     names: tuple[str, ...]
     terms: tuple[Term, ...]
     factors: frozenset[str]
-    encode: Callable[[Rows], Array]
+    mean: Callable[[Rows, Array], Array]
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The columns of the table that the design reads."""
         return tuple(dict.fromkeys(name for term in self.terms for name in term.variables))
+
+
+@dataclass(frozen=True, eq=False)
+class LinearMean:
+    """Encodes rows as a matrix, and multiplies it by the coefficients."""
+
+    encode: Callable[[Rows], Array]
+
+    def __call__(self, rows: Rows, coefficients: Array) -> Array:
+        """Return the mean of each row."""
+        with np.errstate(invalid="ignore"):
+            mean = self.encode(rows) @ coefficients
+        require_finite(mean[:, None], ["The index"], rows)
+        return np.asarray(mean)
+
+
+@dataclass(frozen=True, eq=False)
+class _PlusIntercept:
+    rest: Callable[[Rows, Array], Array]
+
+    def __call__(self, rows: Rows, coefficients: Array) -> Array:
+        return np.asarray(coefficients[0] + self.rest(rows, coefficients[1:]))
+
+
+def with_intercept(design: Design, matrix: Array) -> tuple[Design, Array]:
+    """Put a column of ones first, for a model whose cutpoints stand in for it."""
+    if (constant := np.ptp(matrix, axis=0) == 0).any():
+        raise DataError(
+            f"{design.names[int(np.argmax(constant))]!r} is constant, and the cutpoints take the "
+            "place of a constant. Remove it."
+        )
+    moved = (replace(term, columns=tuple(j + 1 for j in term.columns)) for term in design.terms)
+    names, terms = ("Intercept", *design.names), (Term("1", (0,), ()), *moved)
+    wider = Design(names, terms, design.factors, _PlusIntercept(design.mean))
+    return wider, np.column_stack([np.ones(len(matrix)), matrix])
 
 
 @dataclass(frozen=True)
@@ -59,7 +94,9 @@ def from_columns(names: Sequence[str], rows: Rows) -> tuple[Design, Array]:
     fixed = np.ptp(matrix, axis=0) == 0
     constants = {name: float(matrix[0, j]) for j, name in enumerate(names) if fixed[j]}
     terms = tuple(Term(name, (j,), () if fixed[j] else (name,)) for j, name in enumerate(names))
-    return Design(tuple(names), terms, frozenset(), _Stack(tuple(names), constants)), matrix
+    return Design(
+        tuple(names), terms, frozenset(), LinearMean(_Stack(tuple(names), constants))
+    ), matrix
 
 
 def require_finite(matrix: Array, names: Sequence[str], rows: Rows) -> None:

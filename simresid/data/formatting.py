@@ -66,7 +66,7 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
         [_label(label), *(_cell(value, name) for value, name in zip(values, names, strict=True))]
         for label, *values in table.itertuples(name=None)
     ]
-    return [[_label(table.index.name or ""), *names], *rows]
+    return [[_label(tuple(filter(None, table.index.names))), *names], *rows]
 
 
 def _label(name: Any) -> str:

@@ -12,7 +12,7 @@ from formulaic import Formula, ModelSpec
 from formulaic.errors import FormulaicError
 
 from simresid.data import expressions, limits
-from simresid.data.design import Design, Term, require_finite
+from simresid.data.design import Design, LinearMean, Term, require_finite
 from simresid.data.frames import is_factor, lookup
 from simresid.data.options import listing
 from simresid.data.rows import Rows
@@ -34,12 +34,15 @@ class Terms:
         return tuple(dict.fromkeys(name for names in self.uses.values() for name in names))
 
 
-def parse(formula: str, frame: pd.DataFrame) -> tuple[list[str], Terms]:
-    """Split ``"y ~ x"`` into the expressions on the left and the terms on the right."""
+def parse(formula: str, frame: pd.DataFrame, count: int) -> tuple[list[str], Terms]:
+    """Split ``"y ~ x"`` into the `count` expressions on the left and the terms on the right."""
     parsed = _parsed(formula, frame)
     if not hasattr(parsed, "lhs") or not len(parsed.lhs):
         raise DataError(f"The formula {formula!r} needs an outcome, as in 'y ~ x1 + x2'.")
     outcomes = [factor.expr for term in _simple(parsed.lhs, formula) for factor in term.factors]
+    if len(outcomes) != count:
+        wanted = "one outcome" if count == 1 else "two bounds, as in 'lo + hi ~ x'"
+        raise DataError(f"This model takes {wanted}, but the formula has {listing(outcomes)}.")
     return outcomes, _resolve(_simple(parsed.rhs, formula), frame)
 
 
@@ -124,7 +127,9 @@ def build(terms: Terms, rows: Rows) -> tuple[Design, np.ndarray[Any, Any]]:
         for term, columns in spec.term_indices.items()
     )
     factors = terms.factors | {name for name in table.columns if is_factor(table[name])}
-    design = Design(tuple(spec.column_names), described, factors, _Encoder(terms, spec, levels))
+    design = Design(
+        tuple(spec.column_names), described, factors, LinearMean(_Encoder(terms, spec, levels))
+    )
     require_finite(values, design.names, rows)
     return design, values
 

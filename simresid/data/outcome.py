@@ -1,5 +1,6 @@
-"""The coding of a binary outcome."""
+"""The coding of a binary or an ordered outcome."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from simresid.data.frames import is_factor
 from simresid.data.options import listing
 from simresid.errors import DataError, IdentificationError, OptionError
-from simresid.numerics.arrays import Mask
+from simresid.numerics.arrays import Indices, Mask
+
+_MOST_LEVELS = 50
 
 
 def binary(outcome: pd.Series, event: Any = None) -> tuple[Mask, str]:
@@ -25,10 +28,7 @@ def binary(outcome: pd.Series, event: Any = None) -> tuple[Mask, str]:
             f"{listing(levels, 5)}. "
             "A probit needs two whole numbers or two labels. Recode it, or use a Tobit."
         )
-    if len(levels) < 2:
-        raise IdentificationError(
-            f"The outcome {outcome.name!r} is constant: it is {listing(levels)} in every row used."
-        )
+    _require_variation(outcome, levels)
     chosen = (
         [level for level in levels if event in (level, str(level))] if event is not None else levels
     )
@@ -41,6 +41,51 @@ def binary(outcome: pd.Series, event: Any = None) -> tuple[Mask, str]:
 
 def _levels(outcome: pd.Series) -> list[Any]:
     if is_factor(outcome):
-        return list(outcome.cat.categories)
+        return list(outcome.cat.remove_unused_categories().cat.categories)
     values = np.sort(outcome.unique()).tolist()
     return [int(x) if isinstance(x, float) and x.is_integer() else x for x in values]
+
+
+def _require_variation(outcome: pd.Series, levels: list[Any]) -> None:
+    if len(levels) < 2:
+        raise IdentificationError(
+            f"The outcome {outcome.name!r} is constant: it is {listing(levels)} in every row used."
+        )
+
+
+def ordered(
+    outcome: pd.Series, levels: Sequence[Any] | None
+) -> tuple[Indices, list[Any], list[Any]]:
+    """Return each row's rank among the levels that occur, those levels, and the empty ones."""
+    seen = _levels(outcome)
+    if len(seen) > _MOST_LEVELS:
+        raise DataError(
+            f"The outcome {outcome.name!r} has {len(seen):,} values, and an ordered probit takes "
+            "at "
+            f"most {_MOST_LEVELS}. Group them, or use a Tobit."
+        )
+    _require_variation(outcome, seen)
+    if levels is None and is_factor(outcome) and not outcome.cat.ordered:
+        raise DataError(
+            f"The levels {listing(seen)} of {outcome.name!r} have no order. Give levels= from low "
+            "to "
+            "high, or make the column an ordered categorical."
+        )
+    declared = (
+        list(outcome.cat.categories if is_factor(outcome) else seen)
+        if levels is None
+        else list(levels)
+    )
+    # Levels typed on the command line are text.
+    declared = [
+        next((level for level in seen if name in (level, str(level))), name) for name in declared
+    ]
+    if (unknown := [level for level in seen if level not in declared]) or len(set(declared)) < len(
+        declared
+    ):
+        raise OptionError(
+            f"levels must name each level once. Not among them: {listing(unknown) or 'none'}."
+        )
+    used = [level for level in declared if level in seen]
+    codes = sum(rank * (outcome == level).to_numpy() for rank, level in enumerate(used))
+    return np.asarray(codes), used, [level for level in declared if level not in seen]

@@ -60,6 +60,18 @@ class Rows:
         column = tidy(values, name, labels=labels).rename(name)
         return column.cat.remove_unused_categories() if is_factor(column) else column
 
+    def outcome(self, name: str) -> pd.Series:
+        """Return an outcome, with booleans kept as booleans and unused categories kept too."""
+        given = self._named(name)
+        if is_factor(given):
+            return given.rename(name)
+        values = self.column(name, name)
+        return (
+            values.astype(bool)
+            if pd.api.types.is_bool_dtype(given) and not values.hasnans
+            else values
+        )
+
     def columns(self, names: tuple[str, ...], factors: frozenset[str]) -> pd.DataFrame:
         """Return tidied columns, numbered from zero, ready for a formula."""
         tidied = {name: self.column(name, name, labels=name in factors).array for name in names}

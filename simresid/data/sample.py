@@ -1,6 +1,6 @@
 """From a formula or arrays, and their side columns, to the complete rows of one model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import design as designs
-from simresid.data import expressions, formula, limits
+from simresid.data import formula, limits
 from simresid.data.design import Design
 from simresid.data.frames import as_frame, as_series, lookup, numbers
-from simresid.data.options import counted, listing
+from simresid.data.options import counted
 from simresid.data.rows import Rows
 from simresid.errors import DataError, IdentificationError, warn
 from simresid.numerics.arrays import Array, Indices, Mask
@@ -24,7 +24,8 @@ _MAX_TOTAL_WEIGHT = 1e12
 class Sample:
     """The rows of one model: outcome, design and side columns, all trimmed alike.
 
-    `sides` holds each side column as the user gave it: a number, a name or values.
+    `sides` holds each side column as the user gave it: a number, a name or values. `name` names
+    the equation if there are two. `outcome_variables` are the columns that are an outcome.
     """
 
     formula: str
@@ -35,6 +36,7 @@ class Sample:
     sides: Mapping[str, Any]
     dropped: int = 0
     notes: tuple[str, ...] = ()
+    name: str = ""
 
     def noting(self, *notes: str) -> Self:
         """Add sentences for the summary and the report."""
@@ -54,30 +56,58 @@ def side_values(rows: Rows, spec: Any, role: str) -> Array:
     return numbers(rows.column(spec, role), spec if isinstance(spec, str) else role)
 
 
-def assemble(first: Any, second: Any, sides: Mapping[str, Any]) -> tuple[Sample, Array]:
-    """Return the sample and design matrix for ``(formula, data)`` or for ``(y, X)``."""
+def offset_values(rows: Rows, sides: Mapping[str, Any]) -> Array:
+    """Return the offset of every row, which is zero unless one was given."""
+    offset = np.broadcast_to(side_values(rows, sides.get("offset", 0), "offset"), len(rows))
+    designs.require_finite(offset[:, None], ["offset"], rows)
+    return offset
+
+
+def assemble(
+    first: Any, second: Any, sides: Mapping[str, Any], *, intercept: bool = False
+) -> tuple[Sample, Array]:
+    """Return the sample and design matrix for ``(formula, data)`` or for ``(y, X)``.
+
+    With `intercept`, the first column is one, whatever the user gave.
+    """
     given = {role: spec for role, spec in sides.items() if spec is not None}
     if isinstance(first, str):
-        return _from_formula(first, as_frame(second), given)
-    return _from_arrays(first, second, given)
+        sample, matrix = _from_formula(first + " + 1" * intercept, as_frame(second), given)
+        sample = replace(sample, formula=first)
+    else:
+        sample, matrix = _from_arrays(first, second, given, intercept)
+    if sample.outcome.dtype == float:
+        designs.require_finite(
+            sample.outcome.to_numpy()[:, None], [str(sample.outcome.name)], sample.rows
+        )
+    return sample, matrix
+
+
+def outcome_sources(
+    rows: Rows, outcomes: Sequence[str], regressors: Collection[str]
+) -> tuple[str, ...]:
+    """Return the columns that alone make an outcome, and refuse any that is a regressor too."""
+    found = (rows.sources(outcome) for outcome in outcomes)
+    alone = tuple(dict.fromkeys(names[0] for names in found if len(names) == 1))
+    if both := [name for name in alone if name in regressors]:
+        raise DataError(f"The outcome {both[0]!r} is also on the right of a formula. Remove it.")
+    return alone
 
 
 def _from_formula(text: str, frame: pd.DataFrame, sides: dict[str, Any]) -> tuple[Sample, Array]:
-    outcomes, terms = formula.parse(text, frame)
-    if len(outcomes) != 1:
-        raise DataError(f"This model takes one outcome, but the formula has {listing(outcomes)}.")
-    (outcome,) = outcomes
-    plain = outcome in frame.columns or "(" not in outcome
-    sources = (outcome,) if plain else expressions.names_in(outcome, frame.columns).columns
-    if both := [name for name in sources if name in terms.columns and len(sources) == 1]:
-        raise DataError(f"The outcome {both[0]!r} is also on the right of the formula. Remove it.")
-    rows, notes = complete_rows(frame, (*sources, *terms.columns), terms.factors, sides)
+    (outcome,), terms = formula.parse(text, frame, 1)
+    everything = Rows.all(frame)
+    sources = outcome_sources(everything, [outcome], terms.columns)
+    missing = gaps(everything, (*everything.sources(outcome), *terms.columns), terms.factors, sides)
+    rows, notes = complete_rows(frame, missing, sides)
     design, matrix = formula.build(terms, rows)
-    values = outcome_values(rows, outcome)
+    values = rows.outcome(outcome)
     return Sample(text, rows, values, sources, design, sides, len(frame) - len(rows), notes), matrix
 
 
-def _from_arrays(y: Any, regressors: Any, sides: dict[str, Any]) -> tuple[Sample, Array]:
+def _from_arrays(
+    y: Any, regressors: Any, sides: dict[str, Any], intercept: bool
+) -> tuple[Sample, Array]:
     outcome, frame = as_series(y, "The outcome"), regressor_frame(regressors)
     if len(outcome) != len(frame):
         raise DataError(f"The outcome has {len(outcome):,} rows, but X has {len(frame):,}.")
@@ -90,11 +120,15 @@ def _from_arrays(y: Any, regressors: Any, sides: dict[str, Any]) -> tuple[Sample
     if name in names:
         raise DataError(f"X has a column called {name!r}, like the outcome. Remove or rename it.")
     frame[name] = outcome.array.copy()
-    rows, notes = complete_rows(frame, (name, *names), frozenset(), sides)
+    rows, notes = complete_rows(
+        frame, gaps(Rows.all(frame), (name, *names), frozenset(), sides), sides
+    )
     design, matrix = designs.from_columns(names, rows)
+    if intercept:
+        design, matrix = designs.with_intercept(design, matrix)
     if all(term.variables for term in design.terms):
         notes += ("X has no constant column, and none was added.",)
-    text, values = f"{name} ~ {' + '.join(names)}", outcome_values(rows, name)
+    text, values = f"{name} ~ {' + '.join(names)}", rows.outcome(name)
     return Sample(text, rows, values, (name,), design, sides, len(frame) - len(rows), notes), matrix
 
 
@@ -119,16 +153,6 @@ def regressor_frame(regressors: Any, names: tuple[str, ...] | None = None) -> pd
     return frame.set_axis(names, axis=1)
 
 
-def outcome_values(rows: Rows, name: str) -> pd.Series:
-    """Return the outcome on complete rows, with booleans kept as booleans."""
-    values = rows.column(name, name)
-    if name in rows.frame.columns and pd.api.types.is_bool_dtype(rows.frame[name]):
-        return values.astype(bool)
-    if values.dtype == float:
-        designs.require_finite(values.to_numpy()[:, None], [name], rows)
-    return values
-
-
 def gaps(
     rows: Rows, names: tuple[str, ...], factors: frozenset[str], sides: Mapping[str, Any]
 ) -> dict[str, Mask]:
@@ -149,11 +173,11 @@ def gaps(
 
 
 def complete_rows(
-    frame: pd.DataFrame, names: tuple[str, ...], factors: frozenset[str], sides: Mapping[str, Any]
+    frame: pd.DataFrame, missing: Mapping[str, Mask], sides: Mapping[str, Any]
 ) -> tuple[Rows, tuple[str, ...]]:
     """Leave out the rows with a missing value or a weight of zero, and say so."""
     rows, notes = Rows.all(frame), []
-    if missing := gaps(rows, names, factors, sides):
+    if missing:
         rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
         counts = ", ".join(f"{name}: {int(mask.sum()):,}" for name, mask in missing.items())
         notes.append(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.data.design import Design, Term, from_columns
+from simresid.data.design import Design, LinearMean, Term, from_columns
 from simresid.data.frames import as_frame
 from simresid.data.options import counted
 from simresid.data.rows import Rows
@@ -19,7 +19,8 @@ from simresid.numerics.arrays import Array, Indices
 
 def imported_sample(model: Any, sides: Mapping[str, Array]) -> tuple[Sample, Array]:
     """Return the sample and the design matrix. `sides` have one value for each row used."""
-    matrix, names = np.array(model.exog, dtype=float), tuple(map(str, model.exog_names))
+    matrix = np.array(model.exog, dtype=float)
+    names = tuple(map(str, model.exog_names[: matrix.shape[1]]))
     missing = list(getattr(model.data, "missing_row_idx", None) or [])
     kept = np.delete(np.arange(len(matrix) + len(missing)), missing)
     outcome = str(np.atleast_1d(model.endog_names)[0])
@@ -27,6 +28,7 @@ def imported_sample(model: Any, sides: Mapping[str, Array]) -> tuple[Sample, Arr
         rows = _formula_rows(model, kept, dict(zip(names, matrix.T, strict=True)))
         design, text = _formula_design(model, names, rows), str(model.formula)
         sources = _variables(text.split("~")[0], rows.frame)
+        sources = sources if len(sources) == 1 else ()
     else:
         rows = _array_rows(
             pd.DataFrame(matrix, columns=names), model.data.row_labels, kept, missing
@@ -104,4 +106,4 @@ def _formula_design(model: Any, names: tuple[str, ...], rows: Rows) -> Design:
             if re.search(rf"\bC\(\s*{re.escape(name)}\s*[,)]", text)
             or not pd.api.types.is_numeric_dtype(rows.frame[name])
         }
-    return Design(names, tuple(terms), frozenset(factors), _Encoder(spec))
+    return Design(names, tuple(terms), frozenset(factors), LinearMean(_Encoder(spec)))

@@ -22,15 +22,17 @@ class Curve:
 
     Where the predicted quantity is a variance or a count, `m` is skewed, and the band is made
     symmetric in ``(1 + m)^power`` instead. `redraw` gives the moment for a refitted sample, if that
-    is not the same. `columns` are the values that it uses beyond the design. Points that are `thin`
-    rest on too little information for a normal approximation.
+    is not the same. `columns` are the values that it uses beyond the design. Points that are
+    `thin`, or whose variance at a known θ is under `least_variance`, rest on too little information
+    for a normal approximation.
     """
 
     moment: Moment
     power: float = 1.0
     columns: tuple[Array, ...] = ()
     redraw: Callable[[Estimate, np.random.Generator], Moment] | None = None
-    thin: Mask | None = None
+    thin: Mask | bool = False
+    least_variance: Array | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def simultaneous(
     replicates = bootstrap.replicate(
         estimate, partial(_largest, curve), plan if free.any() else None, curve.columns
     )
-    unjudged = free & (False if replicates or curve.thin is None else curve.thin)
+    unjudged = free & (replicates is None) & (curve.thin | (sums.raw < curve.least_variance))
     judged, multiplier = free & ~unjudged, 0.0
     if replicates:
         # The margin keeps a curve inside when it ties with the sample that sets the limit.

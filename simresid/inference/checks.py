@@ -9,7 +9,7 @@ import numpy as np
 from simresid.inference import bootstrap, multiplicity
 from simresid.inference.estimate import Estimate
 from simresid.inference.moments import Sums, Weighted, constant, fixed, moment_sums
-from simresid.inference.protocol import Hermite, Score
+from simresid.inference.protocol import Cross, Hermite, Score
 from simresid.inference.results import upper_tail
 from simresid.numerics import normal, weighted
 from simresid.numerics.arrays import Array
@@ -46,8 +46,9 @@ class Checks:
 
     def _shift(self, sums: Sums) -> float:
         """Return the RMS of the fitted departure in σ, weighting rows by their information."""
-        information = self.estimate.weights @ self.estimate.variance(Hermite(1, self.equation))
-        return float(np.sqrt((sums.standardized**2).sum() / information))
+        information = self.estimate.weights @ self.estimate.variance(Score(self.equation))
+        scale = self.estimate.at.scale[self.equation][0]
+        return float(np.sqrt((sums.standardized**2).sum() / information) / scale)
 
     def omitted(self, columns: Array) -> Check:
         """Check that `columns` do not belong in the mean: ``h = w e``."""
@@ -95,6 +96,16 @@ class Checks:
         """Check ``h = He_4(e)``."""
         moment = Weighted((Hermite(4, self.equation),), constant)
         return Check(moment, lambda sums: 24 * float(sums.coefficients[0]), "excess kurtosis")
+
+
+def joint_normality(nobs: int) -> Check:
+    """Check all third and fourth moments of two errors: the bivariate Hermite polynomials."""
+    residuals = tuple(Cross(j, order - j) for order in (3, 4) for j in range(order + 1))
+
+    def effect(sums: Sums) -> float:
+        return 100 * float(np.sqrt((sums.standardized**2).sum() / nobs))
+
+    return Check(Weighted(residuals, constant), effect, "% error in the probability of an outcome")
 
 
 def _powers(equation: int, centre: Array, unit: Array | float, part: Estimate, _: slice) -> Array:

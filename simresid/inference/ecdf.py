@@ -15,6 +15,9 @@ from simresid.numerics.arrays import Array
 
 _GRID = 24
 _FEWEST = 20
+# Far into a hidden tail the curve moves only by rare jumps, and is far from normal. It is judged
+# only where it varies as much as a count with this mean.
+_LEAST_COUNT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,8 @@ class TailShares:
 
     def curve(self) -> Curve:
         """Return the curve. A count is close to symmetric in its power 2/3."""
-        return Curve(self, 2 / 3, redraw=None if self.errors is None else partial(_redrawn, self))
+        redraw = None if self.errors is None else partial(_redrawn, self)
+        return Curve(self, 2 / 3, redraw=redraw, least_variance=_LEAST_COUNT * self._factor**2)
 
 
 def drawn_errors(estimate: Estimate, latent: Array, equation: int) -> Array:

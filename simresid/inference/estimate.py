@@ -1,20 +1,27 @@
 """A regression at its estimate: informations and covariances, in internal coordinates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 from scipy import sparse
 
-from simresid.errors import IdentificationError
+from simresid.errors import IdentificationError, NotApplicableError
 from simresid.inference.protocol import LatentModel, Point, Residual, RowMoments, Score
 from simresid.inference.regression import Regression
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices
 
 CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
+BOUNDARY = (
+    "The correlation rho is at the boundary of ±1, where no test has its usual law, so tests, "
+    "bands "
+    "and draws are withheld. This often means a missing exclusion restriction, an empty "
+    "combination "
+    "of outcomes or a wrong model."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +49,27 @@ class Clusters:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A regression, its parameters, and how their covariance is to be estimated."""
+    """A regression, its parameters, and how their covariance is to be estimated.
+
+    `bending` is what a curved mean adds to the observed information. An estimate `at_boundary` has
+    its correlation at ±1, or next to it.
+    """
 
     regression: Regression
     theta: Array
     cov_type: CovType = "observed"
     clusters: Clusters | None = None
+    bending: Array | float = 0.0
+    at_boundary: bool = False
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave what is cached out of a pickle."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    def require_interior(self) -> None:
+        """Refuse any test at the boundary."""
+        if self.at_boundary:
+            raise NotApplicableError(BOUNDARY)
 
     @property
     def model(self) -> LatentModel:
@@ -116,11 +138,12 @@ class Estimate:
     @property
     def observed_information(self) -> Array:
         """Minus the Hessian of the log-likelihood."""
-        return self._likelihood[2]
+        return np.asarray(self._likelihood[2] + self.bending)
 
     @cached_property
     def expected_information(self) -> Array:
         """``J = Σ E[s s']``, over the outcomes that each row could have had."""
+        self.require_interior()
         information = np.asarray(sum(part._own_expected_information() for _, part in self.parts()))
         if information.ndim == 2 and not (
             linalg.is_positive_definite(information, 1e-13)
@@ -156,11 +179,12 @@ class Estimate:
     @cached_property
     def covariance(self) -> Array:
         """The covariance of the estimate, of the chosen type."""
+        free = ~(self.regression.having("correlation") & self.at_boundary)
         if self.cov_type == "expected":
             return self.expected_covariance
         if self.cov_type == "opg":
-            return linalg.inverse(self.outer_product)
-        bread = linalg.inverse(self.observed_information)
+            return linalg.partial_inverse(self.outer_product, free)
+        bread = linalg.partial_inverse(self.observed_information, free)
         return bread if self.cov_type == "observed" else bread @ self.outer_product @ bread
 
     @property

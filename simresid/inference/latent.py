@@ -19,7 +19,7 @@ def error_covariance(regression: Regression, theta: Array) -> tuple[Array, list[
     for item, value in zip(ancillary, theta[len(theta) - len(ancillary) :], strict=True):
         if item.role == "scale":
             scale[item.equation] = value
-        else:
+        elif item.role == "correlation":
             correlation[0, 1] = correlation[1, 0] = value
     derivatives = []
     for item in ancillary:
@@ -27,7 +27,9 @@ def error_covariance(regression: Regression, theta: Array) -> tuple[Array, list[
             half = np.outer(np.eye(count)[item.equation], scale) * correlation
             derivatives.append(half + half.T)
         else:
-            derivatives.append(np.outer(scale, scale) * (1 - np.eye(count)))
+            derivatives.append(
+                np.outer(scale, scale) * (1 - np.eye(count)) * (item.role == "correlation")
+            )
     return np.outer(scale, scale) * correlation, derivatives
 
 
@@ -48,6 +50,13 @@ def latent_information(regression: Regression, theta: Array) -> Array:
     relative = [precision @ derivative for derivative in derivatives]
     ancillary = [[regression.nobs * np.trace(a @ b) / 2 for b in relative] for a in relative]
     return np.asarray(block_diag(coefficients, np.reshape(ancillary, (len(relative),) * 2)))
+
+
+def latent_covariance(regression: Regression, theta: Array) -> Array:
+    """Return ``I⁻¹``, with zeros for the thresholds, which the latent model lacks."""
+    return linalg.partial_inverse(
+        latent_information(regression, theta), ~regression.having("threshold")
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +98,9 @@ class LatentLikelihood:
     def maximize(self, start: Array, restriction: tuple[Array, Array] | None = None) -> Array:
         """Return the latent MLE, subject to ``R θ = q`` if `restriction` gives ``(R, q)``."""
         information = latent_information(self.regression, start) / self.latent.shape[-1]
-        basis = np.linalg.inv(np.linalg.cholesky(information)).T
+        free = ~self.regression.having("threshold")
+        root = np.linalg.cholesky(information[np.ix_(free, free)])
+        basis = np.eye(len(start))[:, free] @ np.linalg.inv(root).T
         if restriction is not None:
             matrix, target = restriction
             lengths = np.linalg.norm(matrix @ basis, axis=1)
@@ -114,6 +125,6 @@ class LatentLikelihood:
         if not optimum.converged[0]:
             raise ConvergenceError(
                 "The regression on the simulated values has no maximum under this hypothesis. "
-                "Check that it leaves sigma positive."
+                "Check that it leaves sigma positive and rho between −1 and 1."
             )
         return np.asarray(start + basis @ optimum.point[0])

@@ -8,7 +8,7 @@ Every check and every band is a choice of `h`. The middle term is present only w
 averaged over `S` draws in place of `h̄`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -16,7 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from simresid.inference.estimate import Estimate
-from simresid.inference.protocol import Hermite, Residual
+from simresid.inference.protocol import Event, Hermite, Residual, Score
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 
@@ -78,7 +78,10 @@ class Weighted:
     @property
     def concerns_mean(self) -> bool:
         """Whether no residual is of an order above one."""
-        return all(r.order == 1 for r in self.residuals if isinstance(r, Hermite))
+        return all(
+            isinstance(r, Score | Event) or (isinstance(r, Hermite) and r.order == 1)
+            for r in self.residuals
+        )
 
     def values(self, part: Estimate, rows: slice) -> Array:
         """Return `h̄`, one row an observation."""
@@ -169,6 +172,8 @@ def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
         pieces.append([moment.expectations(part, rows) for moment in moments])
         gradient += part.regression.total([part.moments.value(s) for s in part.score_residuals])
     sums = [_corrected(estimate, blocks, gradient) for blocks in zip(*pieces, strict=True)]
+    if not estimate.model.knows_outcomes:
+        sums = [_steadied(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
 
 
@@ -184,6 +189,38 @@ def _corrected(estimate: Estimate, blocks: Sequence[Expectations], gradient: Arr
     return Sums(efficient, covariance, linalg.diagonal(variance), projection)
 
 
+def _efficient_scores(
+    estimate: Estimate, moment: Moment, sums: Sums
+) -> Iterator[tuple[Estimate, Array]]:
+    """Yield each block of rows with its ``h̄ − C J⁻¹ s``."""
+    for rows, part in estimate.parts():
+        yield part, moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection)
+
+
+def _steadied(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
+    """Average a variance in the manner of the observed Hessian with the outer product.
+
+    Beyond the mean, each alone is too noisy, and the first can be negative. Their errors have
+    opposite signs, so the average holds its level.
+    """
+    if moment.concerns_mean:
+        return sums
+    blocks = _efficient_scores(estimate, moment, sums)
+    outer = np.asarray(sum(linalg.weighted_cross(u, part.weights, u) for part, u in blocks))
+    raw = np.maximum(
+        sums.raw,
+        linalg.diagonal(
+            outer + sums.projection @ estimate.expected_information @ sums.projection.T
+        ),
+    )
+    directions = linalg.informative_directions(outer, raw)
+    hessian, loadings = (
+        linalg.raise_eigenvalues(directions.T @ sums.independent @ directions, 0.0),
+        outer @ directions,
+    )
+    return replace(sums, independent=(loadings @ hessian @ loadings.T + outer) / 2, raw=raw)
+
+
 def _inflated(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
     """Bring in the observed products of the efficient scores, where the covariance type asks.
 
@@ -195,8 +232,7 @@ def _inflated(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
     if clusters is None and not (estimate.cov_type == "robust" and moment.concerns_mean):
         return sums
     squares = within = np.zeros(())
-    for rows, part in estimate.parts():
-        efficient = moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection)
+    for part, efficient in _efficient_scores(estimate, moment, sums):
         free = efficient @ sums.directions
         squares = squares + linalg.weighted_cross(free, part.weights, free)
         if part.clusters:

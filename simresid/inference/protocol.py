@@ -12,16 +12,22 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, Protocol, Self
 
+import numpy as np
+
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
 
 @dataclass(frozen=True)
 class Ancillary:
-    """A parameter that is no coefficient: an equation's σ, or the correlation of two errors."""
+    """A parameter that is no coefficient.
+
+    It is an equation's σ, the correlation of two errors, or a threshold: a parameter of the
+    mapping, which the latent model lacks.
+    """
 
     name: str
-    role: Literal["scale", "correlation"]
+    role: Literal["scale", "correlation", "threshold"]
     equation: int = 0
 
 
@@ -65,12 +71,24 @@ class Hermite:
 
 
 @dataclass(frozen=True)
+class Cross:
+    """The same for the bivariate Hermite polynomial that starts with ``e₁^first e₂^second``."""
+
+    first: int
+    second: int
+
+
+@dataclass(frozen=True)
 class Event:
-    """The indicator of the model's event, less its probability."""
+    """The indicator of an equation's event, less its probability."""
+
+    equation: int = 0
 
 
 # A function of what a row showed, with mean zero under the model.
-Residual = Score | Hermite | Event
+Residual = Score | Hermite | Cross | Event
+# One value for each row, or several by their labels
+Prediction = Array | Mapping[object, Array]
 
 
 class RowMoments(Protocol):
@@ -92,7 +110,10 @@ class RowMoments(Protocol):
 
 
 class LatentModel(Protocol):
-    """What a model must say about its rows. Latent arrays have one equation a leading entry."""
+    """What a model must say about its rows. Latent arrays have one equation a leading entry.
+
+    A model has one or two equations. Inherit from this class to get the methods that have defaults.
+    """
 
     @property
     def name(self) -> str:
@@ -103,12 +124,17 @@ class LatentModel(Protocol):
         """The parameters that follow the coefficients."""
 
     @property
-    def event(self) -> str:
-        """The event whose probability the calibration chart checks, such as 'censored'."""
-
-    @property
     def caveats(self) -> tuple[str, ...]:
         """Sentences on what data of this kind cannot reveal."""
+        return ()
+
+    @property
+    def knows_outcomes(self) -> bool:
+        """Whether it is known what else each row could have shown.
+
+        If not, `observe`, `outcomes` and the event are never asked for.
+        """
+        return True
 
     def derivatives(self, at: Point) -> Derivatives:
         """Return the log-likelihood of each row and its first two derivatives."""
@@ -119,14 +145,14 @@ class LatentModel(Protocol):
     def draw(self, at: Point, uniforms: Array) -> Array:
         """Turn uniforms into exact draws of the latent values, given what was observed."""
 
-    def error_quantile(self, at: Point, equation: int, level: Array) -> Array:
-        """Return a quantile of one equation's standardised error, given what was observed."""
+    def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
+        """Yield the weights and the values of a quadrature over one error, given the outcome."""
 
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
 
     def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
-        """Yield the outcomes that the rows could have had, with their probabilities.
+        """Yield the outcomes that the rows could have had, each after its probability.
 
         A continuum of outcomes is visited at the quantiles that `nodes` gives.
         """
@@ -137,11 +163,22 @@ class LatentModel(Protocol):
     def is_hidden(self, equation: int) -> Mask:
         """Say which rows do not show the latent value exactly."""
 
-    def event_probability(self, at: Point) -> Array:
+    def open_sides(self, equation: int) -> Array:
+        """Return +1 for a row that gains from any rise of its mean, −1 for a fall, otherwise 0.
+
+        This serves only to explain a likelihood without a maximum.
+        """
+        return np.zeros(self.is_hidden(equation).shape)
+
+    def event(self, equation: int) -> str:
+        """Name the event whose probability the calibration chart checks, such as 'censored'."""
+
+    def event_probability(self, at: Point, equation: int) -> Array:
         """Return the probability of the `event`."""
 
-    def predictions(self, at: Point) -> Mapping[str, Array]:
+    def predictions(self, at: Point, equation: int) -> Mapping[str, Prediction]:
         """Return every kind of prediction that the model offers."""
+        return {"latent": at.index[equation]}
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, solve_triangular
 
 from simresid.inference.protocol import LatentModel, Point
 from simresid.numerics import linalg
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,11 @@ class Regression:
         first = self.blocks[len(self.equations) - 1].stop
         numbered = enumerate(self.model.ancillary, first)
         return {item.equation: position for position, item in numbered if item.role == "scale"}
+
+    def having(self, role: str) -> Mask:
+        """Say which entries of the parameter vector are ancillary parameters with this role."""
+        first = sum(equation.size for equation in self.equations)
+        return np.array([False] * first + [item.role == role for item in self.model.ancillary])
 
     def take(self, rows: Indices | slice) -> Self:
         """Keep, or repeat, some rows."""

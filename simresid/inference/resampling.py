@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from simresid.errors import NotApplicableError
 from simresid.inference import solver
 from simresid.inference.estimate import Estimate
 from simresid.inference.latent import error_covariance
@@ -31,7 +32,12 @@ class Resampler:
     @classmethod
     def of(cls, estimate: Estimate, columns: Sequence[Array] = ()) -> Self:
         """Set up for a statistic that uses `columns` beyond the design."""
-        return cls(estimate, canonical_places(estimate, columns), within_correlation(estimate))
+        require_outcomes(estimate, "Sampling from the model")
+        return cls(
+            replace(estimate, bending=0.0),
+            canonical_places(estimate, columns),
+            within_correlation(estimate),
+        )
 
     def latent(self, rng: np.random.Generator, count: int) -> Array:
         """Return fresh latent values, shaped (equation, sample, row)."""
@@ -64,19 +70,29 @@ class Resampler:
 
     def _solve(self, latent: Array) -> tuple[Indices, Array]:
         """Return which of a stack of samples have a maximum, and their estimates."""
-        start, count = self.estimate.theta, latent.shape[1]
+        starts = np.tile(self.estimate.theta, (latent.shape[1], 1))
         optimum = solver.maximize_many(
-            lambda which: self._observed(latent[:, which]), start, count, maxiter=60, flat=1e-8
+            lambda which: self._observed(latent[:, which]), starts, maxiter=60, flat=1e-8
         )
         fitted = np.flatnonzero(optimum.converged)
         return fitted, optimum.point[fitted]
+
+
+def require_outcomes(estimate: Estimate, what: str) -> None:
+    """Refuse work that needs to know what else each row could have shown."""
+    estimate.require_interior()
+    if not estimate.model.knows_outcomes:
+        raise NotApplicableError(
+            f"{what} needs the bounds that each row could have had, and these data do not give "
+            "them."
+        )
 
 
 def canonical_places(estimate: Estimate, columns: Sequence[Array] = ()) -> Indices:
     """Rank the rows by values that no reordering and no change of units can alter."""
     at = estimate.at
     keys = [(index - index.mean()) / scale for index, scale in zip(at.index, at.scale, strict=True)]
-    keys.append(estimate.model.event_probability(at))
+    keys.append(estimate.model.event_probability(at, 0))
     keys += [equation.design for equation in estimate.regression.equations]
     keys += [estimate.clusters.codes] if estimate.clusters else []
     table = np.round(np.column_stack([*keys, *columns]), 6)

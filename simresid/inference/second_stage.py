@@ -7,17 +7,16 @@ from typing import Self
 import numpy as np
 
 from simresid.inference.estimate import Estimate
-from simresid.inference.latent import LatentLikelihood, latent_information
+from simresid.inference.latent import LatentLikelihood, latent_covariance, latent_information
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array
 
 _DRAWS_AT_ONCE = 2**17
 
 
-def simulation_covariance(latent: Array, observed: Array, draws: int) -> Array:
+def simulation_covariance(naive: Array, missing: Array, draws: int) -> Array:
     """Return ``I⁻¹ (I − J) I⁻¹ / S``, which the draws add to the covariance of the estimate."""
-    naive = linalg.inverse(latent)
-    return np.asarray(naive @ (latent - observed) @ naive / draws)
+    return np.asarray(naive @ missing @ naive / draws)
 
 
 def information_ratio(latent: Array, observed: Array) -> float:
@@ -46,6 +45,7 @@ class SecondStage:
     @classmethod
     def draw(cls, estimate: Estimate, rng: np.random.Generator, draws: int) -> Self:
         """Draw for an estimate whose rows each stand for one observation."""
+        estimate.require_interior()
         return cls(estimate, draw_latent(estimate, rng, draws))
 
     @property
@@ -76,14 +76,13 @@ class SecondStage:
     @cached_property
     def naive_covariance(self) -> Array:
         """``I⁻¹``, which would be right if the draws were data."""
-        return linalg.inverse(self.information)
+        return latent_covariance(self.estimate.regression, self.estimate.theta)
 
     @cached_property
     def noise(self) -> Array:
         """The covariance that is due to the draws."""
-        return simulation_covariance(
-            self.information, self.estimate.expected_information, self.draws
-        )
+        missing = self.information - self.estimate.expected_information
+        return simulation_covariance(self.naive_covariance, missing, self.draws)
 
     @cached_property
     def covariance(self) -> Array:

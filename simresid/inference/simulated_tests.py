@@ -14,7 +14,7 @@ from scipy import special
 
 from simresid.errors import OptionError
 from simresid.inference.estimate import Estimate
-from simresid.inference.latent import latent_information
+from simresid.inference.latent import latent_covariance
 from simresid.inference.moments import Weighted, fixed, moment_sums
 from simresid.inference.protocol import Score
 from simresid.inference.results import Reference, SimulatedTest
@@ -60,9 +60,7 @@ class Comparison:
         if kind != "Score":
             return np.asarray(self.matrix @ self.stage.theta - self.target)
         theta = self._restricted()
-        step = self.matrix @ linalg.inverse(
-            latent_information(self.stage.estimate.regression, theta)
-        )
+        step = self.matrix @ latent_covariance(self.stage.estimate.regression, theta)
         # The score is standardised at the restricted σ, as a regression package does. Carrying it
         # to the scale of N puts the naive and the corrected statistic at that same σ.
         root = np.linalg.cholesky(step @ self.matrix.T)
@@ -73,7 +71,7 @@ class Comparison:
         evaluate = self.stage.likelihood.evaluate
         restricted = evaluate(self._restricted())[0]
         if not math.isfinite(restricted):
-            raise OptionError("The hypothesis must leave sigma positive.")
+            raise OptionError("The hypothesis must leave sigma positive and rho between −1 and 1.")
         return max(0.0, 2 * (evaluate(self.stage.theta)[0] - restricted))
 
     def test(self, kind: Kind, null: str, alpha: float) -> SimulatedTest:
@@ -125,7 +123,9 @@ def _signed_roots(test: SimulatedTest, sign: float) -> SimulatedTest:
 
 
 def _paper_ratio(stage: SecondStage) -> float | None:
-    return stage.ratio if stage.draws == 1 and stage.estimate.is_model_based else None
+    estimate = stage.estimate
+    plain = estimate.is_model_based and not estimate.regression.having("threshold").any()
+    return stage.ratio if plain and stage.draws == 1 else None
 
 
 def under_full_model(stage: SecondStage, matrix: Array, target: Array) -> Comparison:
@@ -160,4 +160,6 @@ def _extended(estimate: Estimate, columns: Array, equation: int) -> tuple[Estima
     end, count = estimate.regression.blocks[equation].stop, columns.shape[1]
     regression = replace(estimate.regression, equations=tuple(equations))
     theta = np.insert(estimate.theta, end, np.zeros(count))
-    return replace(estimate, regression=regression, theta=theta), slice(end, end + count)
+    return replace(estimate, regression=regression, theta=theta, bending=0.0), slice(
+        end, end + count
+    )

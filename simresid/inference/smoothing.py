@@ -29,7 +29,7 @@ class Smoother:
     x: Array
     cells: Indices
     kernel: Array
-    thin: Mask | None = None
+    thin: Mask | bool = False
 
     def __call__(self, _: Estimate, rows: slice) -> Array:
         """Return the weights of some rows."""
@@ -81,10 +81,10 @@ def local(estimate: Estimate, equation: int, values: Array) -> Smoother:
     return Smoother(np.interp(grid, ranks, levels), cells, kernel)
 
 
-def probability_bins(estimate: Estimate, bins: int | None) -> Smoother:
+def probability_bins(estimate: Estimate, equation: int, bins: int | None) -> Smoother:
     """Group rows by the fitted probability of the event, into bins of equal variance."""
-    chance, weights = estimate.model.event_probability(estimate.at), estimate.weights
-    mass = weights * estimate.variance(Event())
+    chance, weights = estimate.model.event_probability(estimate.at, equation), estimate.weights
+    mass = weights * estimate.variance(Event(equation))
     bins = bins or int(np.clip(mass.sum() / _EVENT_VARIANCE_PER_BIN, 3, 10))
     _, ranks, codes = _ranks(np.round(chance, 12), mass)
     numbers = np.minimum(np.floor(ranks * bins + 1e-7), bins - 1)

@@ -10,10 +10,10 @@ from simresid.errors import ConvergenceError
 from simresid.inference.estimate import Estimate
 from simresid.inference.moments import Expectations, Sums, moment_sums
 from simresid.inference.protocol import LatentModel
-from simresid.inference.resampling import canonical_places
+from simresid.inference.resampling import canonical_places, require_outcomes
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
-from simresid.numerics.quadrature import Nodes
+from simresid.numerics.quadrature import Nodes, Trapezoid
 
 # The error of every row -> h, one row an observation
 Function = Callable[[Array], Array]
@@ -59,8 +59,9 @@ class _Integrator:
         """Return ``E[h | y]`` and ``E[h h' | y]`` for the outcomes of a sample."""
         at, first, second = self.estimate.at, np.zeros(()), np.zeros(())
         seen = not sample.is_hidden(self.equation).any()
-        for level, weight in [(np.array(0.5), np.ones(1))] if seen else self.nodes:
-            value = self.function(sample.error_quantile(at, self.equation, level))
+        nodes = [(np.array(0.5), np.ones(1))] if seen else self.nodes
+        for weight, errors in sample.errors(at, self.equation, nodes):
+            value = self.function(errors)
             first = first + weight[:, None] * value
             second = second + weight[:, None, None] * _outer(value)
         return first, second
@@ -91,11 +92,12 @@ def user_sums(estimate: Estimate, equation: int, function: Function, errors: Arr
     The nodes are doubled until the statistic settles. A smooth `h` does so at once. For one with
     jumps, each row's nodes are shifted differently, so that the errors of the rows cancel.
     """
+    require_outcomes(estimate, "A moment test")
     shifts, roots = canonical_places(estimate) * 0.6180339887498949 % 1, []
     # Taking out a typical value keeps a large constant in h from swamping its variance.
     typical = function(np.full(len(shifts), 0.3456))
     for count in _NODES:
-        nodes = Nodes(count, shifts)
+        nodes = Trapezoid(count, shifts)
         integrator = _Integrator(estimate, equation, lambda e: function(e) - typical, nodes)
         (sums,) = moment_sums(estimate, [integrator.moment(errors)])
         roots.append(float(np.sqrt(sums.statistic)))

@@ -18,8 +18,8 @@ _AFFORDABLE = 20_000
 def bands_need_bootstrap(fit: "Fit") -> bool:
     """Say whether the rows reveal less about their errors than 150 fully observed ones would."""
     estimate = fit._estimate
-    return fit.nobs < _AFFORDABLE and bool(
-        estimate.weights @ estimate.variance(Hermite(1, fit._equation)) < 150
+    return fit.nobs < _AFFORDABLE and any(
+        estimate.weights @ estimate.variance(Hermite(1, k)) < 150 for k in fit._equations
     )
 
 
@@ -41,7 +41,9 @@ class Resampling:
         """Return the plan, if any, and the fit that it needs: one row for each observation."""
         if self.n_jobs is not None and self.n_jobs != -1:
             options.whole_number("n_jobs (or -1 for all cores)", self.n_jobs)
-        wanted = by_default if self.bootstrap is None else self.bootstrap
+        wanted = (
+            by_default and fit._model.knows_outcomes if self.bootstrap is None else self.bootstrap
+        )
         if isinstance(wanted, bool):
             wanted = _REPLICATIONS * wanted
         if wanted == 0:

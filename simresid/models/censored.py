@@ -2,26 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from simresid.inference.protocol import Derivatives, Event, Hermite, Point, Residual, Score
-from simresid.numerics import linalg, normal
+from simresid.data.rows import Rows
+from simresid.errors import DataError
+from simresid.inference.protocol import Ancillary, Derivatives, LatentModel, Point
+from simresid.models.censored_moments import CensoredMoments, Interval, standardized
+from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
-
-Interval = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
 class Cell:
     """A range of latent values that all show the same outcome. It may be empty in some rows."""
 
-    lower: Array
-    upper: Array
-    is_event: bool
+    lower: Array | float
+    upper: Array | float
+    is_event: bool = False
 
 
 def take_rows(values: Array, rows: Indices | slice) -> Array:
@@ -29,13 +29,8 @@ def take_rows(values: Array, rows: Indices | slice) -> Array:
     return values[..., rows] if values.ndim else values
 
 
-def standardized(at: Point, lower: Array, upper: Array) -> Interval:
-    """Express an interval of the latent value as one of the standardised error."""
-    return (lower - at.index[0]) / at.scale[0], (upper - at.index[0]) / at.scale[0]
-
-
 @dataclass(frozen=True, eq=False)
-class Censored:
+class Censored(LatentModel):
     """Rows that each bound the latent value; the bounds are equal where it is seen exactly.
 
     A subclass gives the partition of the line: its `cells`, and the `stretch` on which the latent
@@ -45,6 +40,16 @@ class Censored:
 
     lower: Array
     upper: Array
+
+    @property
+    def name(self) -> str:
+        """The model's name in a title."""
+        return type(self).__name__
+
+    @property
+    def ancillary(self) -> tuple[Ancillary, ...]:
+        """σ. A model that fixes it at 1 has none."""
+        return (Ancillary("sigma", "scale"),)
 
     @property
     def cells(self) -> list[Cell]:
@@ -70,19 +75,20 @@ class Censored:
             [[entry / scale**2 for entry in row] for row in curvature],
         )
 
-    def moments(self, at: Point) -> "CensoredMoments":
+    def moments(self, at: Point) -> CensoredMoments:
         """Return the conditional moments of the errors and their expected products."""
         return CensoredMoments(self, at)
 
     def draw(self, at: Point, uniforms: Array) -> Array:
         """Draw from the normal law truncated to each row's interval."""
-        errors = self.error_quantile(at, 0, uniforms)
+        errors = normal.truncated_quantile(*standardized(at, self.lower, self.upper), uniforms)
         # Undoing the standardisation rounds; this returns observed values to the last bit.
         return np.asarray(np.clip(at.index[0] + at.scale[0] * errors, self.lower, self.upper))
 
-    def error_quantile(self, at: Point, equation: int, level: Array) -> Array:
-        """Return a quantile of the standardised error on each row's interval."""
-        return normal.truncated_quantile(*standardized(at, self.lower, self.upper), level)
+    def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
+        """Yield the weights and the values of a quadrature over the error, given the outcome."""
+        ends = standardized(at, self.lower, self.upper)
+        return ((weight, normal.truncated_quantile(*ends, level)) for level, weight in nodes)
 
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
@@ -115,7 +121,11 @@ class Censored:
         """Say which rows do not show the latent value exactly."""
         return np.asarray(self.lower != self.upper)
 
-    def event_probability(self, at: Point) -> Array:
+    def event(self, equation: int) -> str:
+        """Name the event."""
+        return "censored"
+
+    def event_probability(self, at: Point, equation: int) -> Array:
         """Return the probability of the cells that count as the event."""
         cells = (standardized(at, cell.lower, cell.upper) for cell in self.cells if cell.is_event)
         return sum((normal.probability(*cell) for cell in cells), np.zeros_like(at.index[0]))
@@ -124,117 +134,32 @@ class Censored:
         """Return the same model on some of its rows."""
         return replace(self, lower=self.lower[..., rows], upper=self.upper[..., rows])
 
-    @property
-    def open_sides(self) -> Array:
-        """+1 for a row that is open above, −1 for one that is open below, otherwise 0."""
-        return np.asarray(1.0 * (self.upper == np.inf) - (self.lower == -np.inf))
-
-
-@dataclass(frozen=True)
-class _CellMoments:
-    """A cell in standardised units, its probability, and ``[event, H_1, …, H_4]`` on it."""
-
-    ends: Interval
-    mass: Array
-    values: list[Array]
-
-
-class CensoredMoments:
-    """Closed forms for the residuals of a censored row and for their expected products."""
-
-    def __init__(self, model: Censored, at: Point) -> None:
-        self._model, self._at = model, at
-        self._products: dict[tuple[int, int], Array] = {}
-
-    def _order(self, residual: Residual) -> tuple[int, Array | float]:
-        """Write a residual as a multiple of ``H_order``; order 0 stands for the event."""
-        match residual:
-            case Score(parameter):
-                return parameter + 1, 1 / self._at.scale[0]
-            case Hermite(order):
-                return order, 1.0
-            case Event():
-                return 0, 1.0
-
-    @cached_property
-    def _ends(self) -> Interval:
-        return standardized(self._at, self._model.lower, self._model.upper)
-
-    @cached_property
-    def _observed(self) -> list[Array]:
-        return normal.truncated_moments(*self._ends, 4)[1]
-
-    @cached_property
-    def _cells(self) -> list[_CellMoments]:
-        cells = []
-        for cell in self._model.cells:
-            ends = standardized(self._at, cell.lower, cell.upper)
-            present = cell.lower < cell.upper
-            safe = ends if present.all() else tuple(np.where(present, end, 0.0) for end in ends)
-            log_mass, moments = normal.truncated_moments(safe[0], safe[1], 4)
-            values = [np.array(float(cell.is_event)), *moments]
-            cells.append(_CellMoments(ends, np.exp(log_mass) * present, values))
-        return cells
-
-    @cached_property
-    def _stretch(self) -> Interval | None:
-        stretch = self._model.stretch
-        return stretch and standardized(self._at, *stretch)
-
-    @cached_property
-    def _partial(self) -> list[Array] | None:
-        return normal.partial_moments(*self._stretch, 8) if self._stretch else None
-
-    def value(self, residual: Residual) -> Array:
-        """Return the residual of the observed outcome."""
-        order, factor = self._order(residual)
-        if order:
-            return self._observed[order - 1] * factor
-        model = self._model
-        events = (
-            (model.lower == c.lower) & (model.upper == c.upper) for c in model.cells if c.is_event
+    def rough_values(self) -> Array:
+        """Return a value within each row's bounds, to start a fit from."""
+        lower, upper = self.lower, self.upper
+        return np.asarray(
+            (np.where(np.isinf(lower), upper, lower) + np.where(np.isinf(upper), lower, upper)) / 2
         )
-        return np.asarray(sum(events) - model.event_probability(self._at))
 
-    def covariance(self, first: Residual, second: Residual) -> Array:
-        """Return the expected product of two residuals."""
-        (j, left), (k, right) = self._order(first), self._order(second)
-        key = min(j, k), max(j, k)
-        if key not in self._products:
-            self._products[key] = self._product(*key)
-        return self._products[key] * (left * right)
+    def require_partition(self, rows: Rows) -> None:
+        """Refuse a row whose bounds are neither one of the cells nor a value on the stretch."""
+        fits = np.zeros(len(rows), bool)
+        for cell in self.cells:
+            fits |= (self.lower == cell.lower) & (self.upper == cell.upper)
+        if self.stretch:
+            fits |= (
+                (self.lower == self.upper)
+                & (self.lower >= self.stretch[0])
+                & (self.upper <= self.stretch[1])
+            )
+        if not fits.all():
+            row = int(np.argmin(fits))
+            raise DataError(
+                f"The bounds {self.lower[row]:g} and {self.upper[row]:g} in {rows.name(row)} are "
+                "neither "
+                "a cell of the model nor a value on its stretch."
+            )
 
-    def _product(self, j: int, k: int) -> Array:
-        if k == 0:
-            chance = self._model.event_probability(self._at)
-            return np.asarray(chance * np.maximum(1 - chance, 0))
-        total = sum(cell.mass * cell.values[j] * cell.values[k] for cell in self._cells)
-        seen = normal.hermite_product(self._partial, j, k) if j and self._partial else 0.0
-        return np.asarray(total + seen + np.zeros_like(self._at.index[0]))
-
-    def cdf(self, points: Array, equation: int) -> Array:
-        """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""
-        return _cdf(self._ends, points)
-
-    def cdf_moments(
-        self, points: Array, equation: int, weights: Array
-    ) -> tuple[Array, list[Array]]:
-        """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""
-        orders = range(1, 2 + len(self._at.ancillary))
-        squares = np.zeros((*self._at.index[0].shape[:-1], points.size, points.size))
-        products = [np.zeros((*self._at.index[0].shape, points.size)) for _ in orders]
-        for cell in self._cells:
-            below = _cdf(cell.ends, points)
-            squares += linalg.weighted_cross(below, weights * cell.mass, below)
-            for j in orders:
-                products[j - 1] += below * (cell.mass * cell.values[j])[..., None]
-        if self._stretch:
-            seen = normal.partial_moments_up_to(*self._stretch, points, len(orders))
-            earlier = np.minimum.outer(np.arange(points.size), np.arange(points.size))
-            squares += (weights @ seen[0])[..., earlier]
-            products = [product + seen[j] for j, product in zip(orders, products, strict=True)]
-        return squares, [product / self._at.scale[0][..., None] for product in products]
-
-
-def _cdf(ends: Interval, points: Array) -> Array:
-    return normal.truncated_cdf(ends[0][..., None], ends[1][..., None], points)
+    def open_sides(self, equation: int) -> Array:
+        """Return +1 for a row that is open above, −1 for one that is open below, otherwise 0."""
+        return np.asarray(1.0 * (self.upper == np.inf) - (self.lower == -np.inf))

@@ -17,6 +17,7 @@ from simresid.inference.results import HypothesisTest, Reference
 from simresid.inference.user_moment import user_sums
 from simresid.models import hypotheses
 from simresid.models.bootstrapping import Resampling, checks_need_bootstrap
+from simresid.models.parameters import JOINT, two_level
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array
 
@@ -90,24 +91,43 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
 
 def check(fit: "Fit", add: Any, resampling: Resampling) -> pd.DataFrame:
     """Tabulate the checks of a fit."""
+    fit._estimate.require_interior()
     cases, plan = resampling.plan(fit, checks_need_bootstrap(fit))
-    family = dict(_family(cases, add))
-    active = {name: item for name, item in family.items() if isinstance(item, checks.Check)}
-    found = checks.run(cases._estimate, list(active.values()), [fit._equation], plan)
+    family = {
+        (fit._samples[k].name, name): item
+        for k in fit._equations
+        for name, item in _family(cases._view(k), add)
+    }
+    if len(fit._equations) > 1:
+        family[JOINT, "normality"] = checks.joint_normality(fit.nobs)
+    active = {key: item for key, item in family.items() if isinstance(item, checks.Check)}
+    found = checks.run(cases._estimate, list(active.values()), fit._equations, plan)
+    outliers = {
+        (fit._samples[k].name, "outliers"): _most_surprising(fit._view(k)) for k in fit._equations
+    }
     columns = {
         "statistic": found.statistic,
         "df": np.where(np.isnan(found.statistic), np.nan, found.df),
         "pvalue": found.pvalue,
         "adjusted_pvalue": found.adjusted,
         "effect": found.effect,
-        "unit": [*(item.unit for item in active.values()), "σ, its generalized residual"],
-        "note": [*(_reason(fit, df) for df in found.df[:-1]), _most_surprising(fit)],
+        "unit": [item.unit for item in active.values()]
+        + ["σ, its generalized residual"] * len(outliers),
+        "note": [*(_reason(fit, df) for df in found.df[: len(active)]), *outliers.values()],
     }
-    names = sorted([*family, "outliers"], key=lambda name: name.startswith("omitted:"))
-    table = pd.DataFrame(columns, [*active, "outliers"]).reindex(pd.Index(names, name="check"))
-    for name, reason in family.items():
-        if isinstance(reason, str):
-            table.loc[name, "note"] = f"Does not apply. {reason}"
+    owners = [*(sample.name for sample in fit._samples), JOINT]
+    keys = sorted(
+        [*family, *outliers], key=lambda key: (owners.index(key[0]), key[1].startswith("omitted:"))
+    )
+    table = pd.DataFrame(columns, two_level([*active, *outliers], "check")).reindex(
+        two_level(keys, "check")
+    )
+    reasons = [family.get(key) for key in keys]
+    table["note"] = [
+        f"Does not apply. {why}" if isinstance(why, str) else note
+        for why, note in zip(reasons, table["note"], strict=True)
+    ]
+    table = table if len(fit._equations) > 1 else table.droplevel("equation")
     table["unit"] = table["unit"].where(table["effect"].notna(), "")
     table.attrs = describe(found.replicates) | {"variance": _variance(fit)}
     return table
@@ -130,15 +150,16 @@ def _most_surprising(fit: "Fit") -> str:
 
 def _variance(fit: "Fit") -> str:
     """Say how the covariance type enters the tests."""
-    if fit.cov_type == "cluster":
-        return (
-            f"expected moments, plus observed products within {fit._estimate.cluster_count:,} "
-            "clusters"
-        )
-    robust = (
-        ", raised to the observed ones in tests of the mean" if fit.cov_type == "robust" else ""
+    source = (
+        "expected moments"
+        if fit._model.knows_outcomes
+        else "the observed Hessian, averaged with the outer product for spread and shape"
     )
-    return f"expected moments{robust}"
+    if clusters := fit._estimate.cluster_count:
+        return f"{source}, plus observed products within {clusters:,} clusters"
+    return source + ", raised to the observed ones in tests of the mean" * (
+        fit.cov_type == "robust"
+    )
 
 
 def score_test(fit: "Fit", add: Any, resampling: Resampling) -> HypothesisTest:
@@ -179,7 +200,7 @@ def moment_test(fit: "Fit", function: MomentFunction, errors: Array | None) -> H
         Reference(int(sums.df), fit._estimate.cluster_count),
     )
     how = "seed-free" if errors is None else f"on {options.counted(len(errors), 'draw')}"
-    null = "the mean that the model implies"
+    null = fit._in_equation("the mean that the model implies")
     return HypothesisTest(
         "Moment test", null, statistic, reference.df, reference.sf(statistic), how
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from simresid.data.options import significance
 from simresid.inference.estimate import Estimate
 from simresid.inference.results import Reference
+from simresid.models.parameters import Parameters
 from simresid.numerics.arrays import Array
 
 
@@ -15,23 +16,27 @@ class Coefficients:
     """Turns internal parameters and their covariance into pandas objects in the user's units."""
 
     def __init__(
-        self, estimate: Estimate, names: pd.Index, theta: Array, covariance: Array
+        self, estimate: Estimate, shown: Parameters, theta: Array, covariance: Array
     ) -> None:
-        self._names, self._transform = names, estimate.regression.transform
+        self._estimate, self._shown = estimate, shown
         self._theta, self._covariance = theta, covariance
-        self._reference = Reference(1, estimate.cluster_count)
+
+    @property
+    def _reference(self) -> Reference:
+        self._estimate.require_interior()
+        return Reference(1, self._estimate.cluster_count)
 
     def _labelled(self, covariance: Array) -> pd.DataFrame:
-        values = self._transform @ covariance @ self._transform.T
-        return pd.DataFrame((values + values.T) / 2, self._names, self._names)
+        values = self._shown.transform @ covariance @ self._shown.transform.T
+        return pd.DataFrame((values + values.T) / 2, self._shown.index, self._shown.index)
 
     def _errors(self, covariance: Array) -> pd.Series:
-        return pd.Series(np.sqrt(np.abs(np.diag(self._labelled(covariance)))), self._names)
+        return pd.Series(np.sqrt(np.abs(np.diag(self._labelled(covariance)))), self._shown.index)
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients, then ``sigma`` if it is estimated."""
-        return pd.Series(self._transform @ self._theta, self._names)
+        """The coefficients, then ``sigma`` if it is estimated; by equation if there are two."""
+        return pd.Series(self._shown.transform @ self._theta, self._shown.index)
 
     @property
     def bse(self) -> pd.Series:
@@ -41,12 +46,20 @@ class Coefficients:
     @property
     def tvalues(self) -> pd.Series:
         """Each estimate over its standard error."""
+        self._estimate.require_interior()
         return self.params / self.bse
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for zero: normal, or t with one less than the clusters."""
         return self.tvalues.map(lambda t: self._reference.sf(t * t))
+
+    @property
+    def rho(self) -> float:
+        """The correlation of the two errors, where it is estimated."""
+        for value in self.params[self._shown.roles == "correlation"]:
+            return float(value)
+        raise AttributeError("No correlation is estimated here, so there is no rho.")
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the estimates."""
@@ -57,13 +70,11 @@ class Coefficients:
         margin = math.sqrt(self._reference.critical(significance(alpha))) * self.bse
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
 
-    def _table(self, ancillary: int) -> pd.DataFrame:
-        """Tabulate the estimates. The last `ancillary` of them are not tested against zero."""
-        tested = np.arange(len(self._names)) < len(self._names) - ancillary
-        columns = {
-            "estimate": self.params,
-            "std_error": self.bse,
-            "z" if self._reference.clusters is None else "t": self.tvalues.where(tested),
-            "pvalue": self.pvalues.where(tested),
-        }
-        return pd.DataFrame(columns)
+    def _table(self) -> pd.DataFrame:
+        """Tabulate the estimates, with tests for those that could sensibly be zero."""
+        table = pd.DataFrame({"estimate": self.params, "std_error": self.bse})
+        if self._estimate.at_boundary:
+            return table
+        tested = np.isin(self._shown.roles, ["coefficient", "correlation"])
+        table["t" if self._estimate.clusters else "z"] = self.tvalues.where(tested)
+        return table.assign(pvalue=self.pvalues.where(tested))

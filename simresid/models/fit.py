@@ -1,68 +1,90 @@
 """The fitted result that every model returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import limits, options
-from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.errors import CollinearityError, OptionError
 from simresid.inference.estimate import CovType, Estimate
-from simresid.inference.protocol import Hermite, LatentModel
+from simresid.inference.protocol import Hermite
 from simresid.inference.results import HypothesisTest
 from simresid.inference.second_stage import SecondStage
-from simresid.models import checking, hypotheses
+from simresid.models import checking, hypotheses, prediction
 from simresid.models.bootstrapping import Resampling
 from simresid.models.coefficients import Coefficients
-from simresid.models.prediction import predict_new
+from simresid.models.parameters import Parameters
 from simresid.models.simulation import Simulation
 from simresid.models.summary import Summary
 from simresid.numerics.arrays import Array, Seed
 
 
-class FittedModel(LatentModel, Protocol):
-    """A latent model, with the two things that the labelled layer asks of it besides."""
-
-    @property
-    def open_sides(self) -> Array:
-        """+1 for a row that is open above, −1 for one that is open below, otherwise 0."""
-
-    def for_rows(self, rows: Rows, sides: Mapping[str, Any]) -> Self:
-        """Return the model that predicts for other rows."""
-
-
-def parameter_names(sample: Sample, model: LatentModel) -> pd.Index:
-    """Return the names of the coefficients, then of the ancillary parameters."""
-    return pd.Index([*sample.design.names, *(item.name for item in model.ancillary)])
-
-
 class Fit(Coefficients):
-    """A model fitted by maximum likelihood. Get one from `probit`, `tobit` and so on."""
+    """A model fitted by maximum likelihood. Get one from `probit`, `tobit` and so on.
 
-    # The equation that residuals, checks and charts refer to.
-    _equation = 0
+    With two equations, results come for both, under their names. Whatever can concern only one,
+    such as a chart or a term to add, takes the first; `equation` gives the other.
+    """
 
     def __init__(
-        self, estimate: Estimate, sample: Sample, model: FittedModel, facts: Mapping[str, str]
+        self,
+        estimate: Estimate,
+        samples: Sequence[Sample],
+        parameters: Parameters,
+        facts: Mapping[str, str],
+        only: int | None = None,
     ) -> None:
+        self._samples, self._parameters, self._facts, self._only = samples, parameters, facts, only
+        # The equations that this object shows, and the one that it takes by default
+        self._equations = range(len(samples)) if only is None else range(only, only + 1)
+        self._equation = self._equations[0]
+        self._sample, self._model = samples[self._equation], estimate.model
+        shown = parameters.where(lambda item: item.role != "threshold")
+        own = shown.within(self._sample.name)
+        # The parameters that a hypothesis may name
+        self._aliases = {
+            label: row
+            for group in (shown, own)
+            for label, row in zip(group.labels, group.transform, strict=True)
+        }
         super().__init__(
-            estimate, parameter_names(sample, model), estimate.theta, estimate.covariance
+            estimate, shown if only is None else own, estimate.theta, estimate.covariance
         )
-        self._estimate, self._sample, self._model, self._facts = estimate, sample, model, facts
+
+    @property
+    def equations(self) -> tuple[str, ...]:
+        """The names of the equations; empty if the model has only one."""
+        return tuple(sample.name for sample in self._samples if sample.name)
+
+    def equation(self, name: str) -> Self:
+        """Return the same fit as seen from one of two equations, for its residuals and charts."""
+        if not self.equations:
+            raise OptionError("This model has a single equation.")
+        options.choice("The equation", name, self.equations)
+        return self._view(self.equations.index(name))
+
+    def _view(self, equation: int) -> Self:
+        if len(self._samples) == 1 or equation == self._only:
+            return self
+        return type(self)(self._estimate, self._samples, self._parameters, self._facts, equation)
+
+    def _in_equation(self, text: str) -> str:
+        """Say which equation some words refer to, if there is a choice."""
+        return f"{text} in {self._sample.name}" if self._sample.name else text
 
     def __repr__(self) -> str:
         return f"<{self._model.name} fit of {self.formula!r}, {self.nobs:,} observations>"
 
     @property
     def formula(self) -> str:
-        """The formula, as given or as made from the names of the arrays."""
-        return self._sample.formula
+        """The formula, as given or as made from the names of the arrays; two are joined by ";"."""
+        return "; ".join(self._samples[k].formula for k in self._equations)
 
     @property
     def llf(self) -> float:
@@ -85,6 +107,11 @@ class Fit(Coefficients):
         return self._estimate.cov_type
 
     @property
+    def at_boundary(self) -> bool:
+        """Whether the correlation ran to ±1, in which case every test is withheld."""
+        return self._estimate.at_boundary
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what was done to the data, such as rows dropped."""
         return self._sample.notes
@@ -95,36 +122,48 @@ class Fit(Coefficients):
         if self.nobs != len(self._sample.rows) or self.rows_dropped:
             facts["Rows"] = f"{len(self._sample.rows):,} used, {self.rows_dropped:,} dropped"
         facts |= self._facts
-        for role, label in (
-            ("freq_weights", "Weights"),
-            ("offset", "Offset"),
-            ("cluster", "Cluster"),
-        ):
-            if (spec := self._sample.sides.get(role)) is not None:
+        sides = {
+            "Weights": self._sample.sides.get("freq_weights"),
+            "Cluster": self._sample.sides.get("cluster"),
+        }
+        sides |= {
+            f"Offset {sample.name}".strip(): sample.sides.get("offset") for sample in self._samples
+        }
+        for label, spec in sides.items():
+            if spec is not None:
                 facts[label] = str(spec) if np.ndim(spec) == 0 else "given as values"
+        if clusters := self._estimate.cluster_count:
+            facts["Clusters"] = f"{clusters:,}"
         facts |= {"Log-likelihood": f"{self.llf:.4f}", "Covariance": self.cov_type}
-        table = self._table(len(self._model.ancillary)).join(self.conf_int().add_suffix("_95"))
-        return Summary(f"{self._model.name} by maximum likelihood", facts, table, self.notes)
+        title = f"{self._model.name} by maximum likelihood"
+        return Summary(title, facts, self._estimates(), self.notes)
+
+    def _estimates(self) -> pd.DataFrame:
+        table = self._table()
+        return table if self.at_boundary else table.join(self.conf_int().add_suffix("_95"))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit as plain values, ready for JSON."""
         return {
             "schema_version": SCHEMA_VERSION,
             "simresid_version": __version__,
-            "model": self._model.name.lower(),
+            "model": self._model.name.lower().replace(" ", "_"),
             "formula": self.formula,
             "nobs": self.nobs,
             "rows_used": len(self._sample.rows),
             "rows_dropped": self.rows_dropped,
             "llf": self.llf,
             "cov_type": self.cov_type,
-            "params": self.params.to_dict(),
-            "bse": self.bse.to_dict(),
+            "params": dict(zip(self._shown.labels, self.params.tolist(), strict=True)),
+            "bse": dict(zip(self._shown.labels, self.bse.tolist(), strict=True)),
+            "at_boundary": self.at_boundary,
             "details": [f"{name}: {value}" for name, value in self.summary().facts.items()],
             "notes": list(self.notes),
         }
 
-    def predict(self, new: Any = None, kind: str = "latent", **sides: Any) -> pd.Series:
+    def predict(
+        self, new: Any = None, kind: str = "latent", **sides: Any
+    ) -> pd.Series | pd.DataFrame:
         """Predict for the rows of the fit, or for `new` rows.
 
         Parameters
@@ -134,18 +173,15 @@ class Fit(Coefficients):
         kind
             ``"latent"`` for the index ``x'b``; ``"probability"`` for that of the event in a probit
             and of not being censored in a Tobit; ``"observed"`` for the mean of the outcome.
+            Two equations, or the levels of an ordered probit, get a column each.
         **sides
             ``offset``, ``left`` or ``right`` of the new rows, if not as in the fit.
         """
-        fitted = self._model.predictions(self._estimate.at)
-        options.choice("kind", kind, fitted)
-        if new is not None:
-            return predict_new(self, new, kind, sides)
-        if sides:
-            raise OptionError(f"{options.listing(sides)} can be given only with new rows.")
-        return pd.Series(fitted[kind], self._sample.rows.index, name=kind, copy=True)
+        return prediction.predict(self, new, kind, sides)
 
-    def generalized_residuals(self, order: int = 1, *, standardized: bool = False) -> pd.Series:
+    def generalized_residuals(
+        self, order: int = 1, *, standardized: bool = False
+    ) -> pd.Series | pd.DataFrame:
         """Return ``σ^order E[He_order(e) | y]``, for order 1 the expected latent error.
 
         Parameters
@@ -157,9 +193,13 @@ class Fit(Coefficients):
         """
         if options.whole_number("order", order) > 4:
             raise OptionError(f"order must be 1, 2, 3 or 4, not {order}.")
-        values = self._estimate.residual(Hermite(order, self._equation))
-        scale = 1.0 if standardized else self._scale**order
-        return pd.Series(scale * values, self._sample.rows.index, name="generalized_residual")
+        columns = {
+            self._samples[k].name: self._estimate.residual(Hermite(order, k))
+            * (1.0 if standardized else self._estimate.at.scale[k] ** order)
+            for k in self._equations
+        }
+        table = pd.DataFrame(columns, self._sample.rows.index)
+        return table if len(columns) > 1 else table.iloc[:, 0].rename("generalized_residual")
 
     def simulate(self, rng: Seed = None, draws: int = 1) -> Simulation:
         """Draw the latent values given the data and the estimates, and regress on them.
@@ -172,7 +212,7 @@ class Fit(Coefficients):
             How many values to draw for each observation.
         """
         draws = options.whole_number("draws", draws)
-        limits.require_draws(self.nobs, draws, len(self._names))
+        limits.require_draws(self.nobs, draws * len(self._samples), len(self._theta))
         return Simulation(
             self, SecondStage.draw(self._cases._estimate, options.generator(rng), draws)
         )
@@ -204,7 +244,8 @@ class Fit(Coefficients):
             One row a check, with ``statistic``, ``df``, ``pvalue``, ``adjusted_pvalue`` (for the
             whole table), ``effect``, its ``unit``, and a ``note``. A check that cannot apply has
             NaN for its numbers and the reason as its note. ``attrs`` records the ``method`` and
-            the numbers of ``refits`` and ``failed_refits``.
+            the numbers of ``refits`` and ``failed_refits``. With two equations the rows are under
+            their names, and joint normality is under ``joint``.
         """
         return checking.check(self, add, Resampling(bootstrap, n_jobs, progress))
 
@@ -244,13 +285,14 @@ class Fit(Coefficients):
         weights = self._estimate.weights
         if self.nobs == len(weights):
             return self
-        limits.require_draws(self.nobs, 1, len(self._names))
+        limits.require_draws(self.nobs, 1, len(self._theta))
         rows = np.repeat(np.arange(len(weights)), weights.astype(np.int64))
         estimate = self._estimate.take(rows)
         estimate = replace(
             estimate, regression=replace(estimate.regression, weights=np.ones(self.nobs))
         )
-        return Fit(estimate, self._sample.take(rows), self._model.take(rows), self._facts)
+        samples = [sample.take(rows) for sample in self._samples]
+        return Fit(estimate, samples, self._parameters, self._facts, self._only)
 
     def _addition(self, add: Any) -> tuple[Array, str]:
         """Return what terms add to the design, made orthonormal, and the null of no effect."""
@@ -260,4 +302,11 @@ class Fit(Coefficients):
             raise CollinearityError(
                 f"{name!r} is in the model already, or is a combination of its terms."
             )
-        return directions, f"no effect of {name}"
+        return directions, self._in_equation(f"no effect of {name}")
+
+    def _restriction(self, hypothesis: Any, drop: Any) -> tuple[Array, Array, str]:
+        """Return ``(R, q, description)`` in internal coordinates."""
+        matrix, target, null = hypotheses.restriction(self._sample, self._aliases, hypothesis, drop)
+        named = hypothesis is not None and any(f"{name}." in null for name in self.equations)
+        on_rho = not matrix[:, ~self._estimate.regression.having("correlation")].any()
+        return matrix, target, null if named or on_rho else self._in_equation(null)

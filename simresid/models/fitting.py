@@ -1,21 +1,22 @@
-"""The steps that every constructor takes from a sample to a fit."""
+"""The steps that every constructor takes from its samples to a fit."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, get_args
 
 import numpy as np
 import pandas as pd
 
 from simresid.data import options as arguments
-from simresid.data.design import require_finite
-from simresid.data.sample import Sample, frequencies, side_values
-from simresid.errors import DataError, IdentificationError, OptionError
+from simresid.data.sample import Sample, frequencies, offset_values
+from simresid.errors import IdentificationError, OptionError, warn
 from simresid.inference import solver
-from simresid.inference.estimate import Clusters, CovType, Estimate
+from simresid.inference.estimate import BOUNDARY, Clusters, CovType, Estimate
+from simresid.inference.protocol import LatentModel
 from simresid.inference.regression import Equation, Regression
 from simresid.models import identification, supplied
-from simresid.models.fit import Fit, FittedModel, parameter_names
+from simresid.models.fit import Fit
+from simresid.models.parameters import Parameters
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 
@@ -31,61 +32,108 @@ class Options:
     maxiter: int = 200
     cluster_factor: float | None = None
 
+    def __post_init__(self) -> None:
+        arguments.whole_number("maxiter", self.maxiter)
+        if self.cov_type is not None:
+            arguments.choice("cov_type", self.cov_type, get_args(CovType))
 
-def single_equation(model: FittedModel, sample: Sample, matrix: Array) -> Regression:
-    """Join a model to its design, offset and weights, refusing a singular design."""
-    rows, sides = sample.rows, sample.sides
-    weights = frequencies(rows, sides.get("freq_weights", 1))
-    offset = np.broadcast_to(side_values(rows, sides.get("offset", 0), "offset"), len(rows))
-    require_finite(offset[:, None], ["offset"], rows)
-    names = parameter_names(sample, model)
-    if names.has_duplicates:
-        raise DataError(
-            f"Two parameters would be called {names[names.duplicated()][0]!r}. Rename the column."
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A likelihood to maximise, and the sample of each of its equations."""
+
+    regression: Regression
+    samples: tuple[Sample, ...]
+    options: Options
+
+    @classmethod
+    def of(
+        cls, model: LatentModel, equations: Sequence[tuple[Sample, Array]], options: Options
+    ) -> Self:
+        """Join a model to each equation's sample and design matrix, refusing a singular design."""
+        first, joined = equations[0][0], []
+        weights = frequencies(first.rows, first.sides.get("freq_weights", 1))
+        count = sum(matrix.shape[1] for _, matrix in equations) + len(model.ancillary)
+        for sample, matrix in equations:
+            factor = identification.full_rank_factor(
+                matrix, sample.design.names, count, weights.sum()
+            )
+            joined.append(
+                Equation.orthonormal(matrix, factor, offset_values(sample.rows, sample.sides))
+            )
+        samples = tuple(sample for sample, _ in equations)
+        return cls(Regression(model, tuple(joined), weights), samples, options)
+
+    def noting(self, *notes: str) -> Self:
+        """Add sentences for the summary and the report."""
+        return replace(self, samples=tuple(sample.noting(*notes) for sample in self.samples))
+
+    def count(self, rows: Array) -> str:
+        """Return the number of observations in some rows, as text."""
+        return f"{int(self.regression.weights @ rows):,}"
+
+    def least_squares(self, latent: Array) -> Array:
+        """Return a start for one equation: the regression of rough `latent` values, with its σ."""
+        (equation,), target = (
+            self.regression.equations,
+            latent - self.regression.equations[0].offset,
         )
-    factor = identification.full_rank_factor(matrix, sample.design.names, len(names), weights.sum())
-    return Regression(model, (Equation.orthonormal(matrix, factor, offset),), weights)
+        coefficients = target @ equation.design / len(target)
+        coefficients += (target - equation.design @ coefficients) @ equation.design / len(target)
+        if not self.regression.scale_positions:
+            return np.asarray(coefficients)
+        scale = np.sqrt(np.mean((target - equation.design @ coefficients) ** 2))
+        if scale <= 1e-13 * np.abs(latent).max() or scale < 1e-100:
+            raise IdentificationError(
+                "The regressors fit the outcome exactly, so sigma is zero. Check that none of them "
+                "is computed from the outcome."
+            )
+        return np.append(coefficients, scale)
 
+    def solve(self, start: Array) -> Estimate:
+        """Maximise the likelihood, or say why it has no maximum."""
+        optimum = solver.maximize(self.regression, start, self.options.maxiter)
+        estimate = Estimate(self.regression, optimum.point[0])
+        if solver.reached_boundary(self.regression, optimum):
+            return replace(estimate, at_boundary=True)
+        if not optimum.converged[0]:
+            raise identification.explain_failure(
+                self.regression, self.samples, optimum, self.options.maxiter
+            )
+        return estimate
 
-def fit_model(
-    regression: Regression,
-    model: FittedModel,
-    sample: Sample,
-    start: Array,
-    facts: Mapping[str, str],
-    options: Options,
-) -> Fit:
-    """Maximise the likelihood, or say why it has no maximum."""
-    maxiter = arguments.whole_number("maxiter", options.maxiter)
-    cov_type, clusters = _covariance_choice(sample, options)
-    optimum = solver.maximize(regression, start, maxiter)
-    if not optimum.converged[0]:
-        raise identification.explain_failure(regression, model.open_sides, sample, optimum, maxiter)
-    estimate = Estimate(regression, optimum.point[0], cov_type, clusters)
-    if cov_type == "opg" and not linalg.is_positive_definite(estimate.outer_product):
-        raise IdentificationError(
-            "The outer product of the scores is singular. Use another cov_type."
-        )
-    if options.params is not None:
-        estimate, notes = supplied.adopt(estimate, options.params, parameter_names(sample, model))
-        sample = sample.noting(*notes)
-    if clusters:
-        facts = {**facts, "Clusters": f"{clusters.count:,}"}
-        if clusters.count < _FEW_CLUSTERS:
-            sample = sample.noting(f"With only {clusters.count} clusters, p-values are rough.")
-    return Fit(estimate, sample, model, facts)
+    def settle(self, estimate: Estimate, parameters: Parameters) -> tuple[Self, Estimate]:
+        """Apply the choice of covariance and any supplied estimates, with notes on both."""
+        cov_type, clusters = _covariance_choice(self.samples[0], self.options)
+        estimate, notes = replace(estimate, cov_type=cov_type, clusters=clusters), []
+        if cov_type == "expected" and not estimate.model.knows_outcomes:
+            raise OptionError(
+                "The expected information needs the intervals that each row could have had."
+            )
+        if cov_type == "opg" and not linalg.is_positive_definite(estimate.outer_product):
+            raise IdentificationError(
+                "The outer product of the scores is singular. Use another cov_type."
+            )
+        if estimate.at_boundary:
+            notes.append(f"{BOUNDARY} The standard errors take rho as known.")
+            warn(notes[0])
+        if self.options.params is not None:
+            estimate, note = supplied.adopt(estimate, self.options.params, parameters)
+            notes.append(note)
+        if clusters and clusters.count < _FEW_CLUSTERS:
+            notes.append(f"With only {clusters.count} clusters, p-values are rough.")
+        return self.noting(*notes), estimate
+
+    def result(self, estimate: Estimate, facts: Mapping[str, str], kind: type[Fit] = Fit) -> Fit:
+        """Return the fit at a maximum."""
+        parameters = Parameters.of(estimate.regression, self.samples)
+        problem, estimate = self.settle(estimate, parameters)
+        return kind(estimate, problem.samples, parameters, facts)
 
 
 def _covariance_choice(sample: Sample, options: Options) -> tuple[CovType, Clusters | None]:
     spec = sample.sides.get("cluster")
-    cov_type = (
-        options.cov_type
-        if options.cov_type is not None
-        else "observed"
-        if spec is None
-        else "cluster"
-    )
-    arguments.choice("cov_type", cov_type, get_args(CovType))
+    cov_type = options.cov_type or ("observed" if spec is None else "cluster")
     if spec is None:
         if cov_type == "cluster":
             raise OptionError(

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from simresid.numerics.arrays import Array
 def linear(hypothesis: str | Sequence[str], names: pd.Index) -> tuple[Array, Array, str]:
     """Read equations such as ``"a = 2*b"`` as ``(R, q, description)``, for ``R θ = q``."""
     texts = [hypothesis] if isinstance(hypothesis, str) else hypothesis
+    if not len(names):
+        raise OptionError("The model has no coefficients to test.")
     if not isinstance(texts, Sequence) or not texts or not all(isinstance(t, str) for t in texts):
         raise OptionError("A hypothesis is a string such as 'educ = 0.1', or a list of them.")
     rows = np.array([row for text in texts for row in _equations(text, names)])
@@ -103,13 +105,23 @@ def term_columns(sample: Sample, spec: Any) -> list[int]:
 
 
 def restriction(
-    sample: Sample, names: pd.Index, hypothesis: Any, drop: Any
+    sample: Sample, known: Mapping[str, Array], hypothesis: Any, drop: Any
 ) -> tuple[Array, Array, str]:
-    """Return ``(R, q, description)`` for a linear hypothesis, or else for terms to drop."""
+    """Return ``(R, q, description)`` for a linear hypothesis, or else for terms to drop.
+
+    `known` gives the row that makes each named parameter out of the internal ones.
+    """
     if hypothesis is not None:
-        return linear(hypothesis, names)
-    columns = term_columns(sample, drop)
-    return np.eye(len(names))[columns], np.zeros(len(columns)), f"{' = '.join(names[columns])} = 0"
+        matrix, target, text = linear(hypothesis, pd.Index(list(known)))
+        return matrix @ np.array(list(known.values())), target, text
+    names = [sample.design.names[j] for j in term_columns(sample, drop)]
+    if unknown := [name for name in names if name not in known]:
+        raise OptionError(f"The model has no term {unknown[0]!r}.")
+    return (
+        np.array([known[name] for name in names]),
+        np.zeros(len(names)),
+        f"{' = '.join(names)} = 0",
+    )
 
 
 def candidates(spec: Any) -> list[Any]:
@@ -161,7 +173,7 @@ def as_columns(column: pd.Series) -> Array:
 def refuse_outcome(sample: Sample, names: Sequence[str]) -> None:
     """Refuse to test residuals against the outcome, with which they move by construction."""
     for name in names:
-        if (name,) == sample.outcome_variables:
+        if name in sample.outcome_variables:
             raise OptionError(
                 f"{name!r} is the outcome. Residuals move with it even in a correct model; "
                 "use the index or a regressor."

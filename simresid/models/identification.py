@@ -48,22 +48,24 @@ def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs:
 
 
 def explain_failure(
-    regression: Regression, sides: Array, sample: Sample, optimum: Optimum, maxiter: int
+    regression: Regression, samples: Sequence[Sample], optimum: Optimum, maxiter: int
 ) -> SimresidError:
-    """Return the error that says why the solver stopped short. `sides` marks the open rows."""
-    (equation,) = regression.equations
-    matrix = equation.original(list(range(equation.size)))
-    # Undoing the orthonormal coordinates leaves rounding noise, which would hide exact ties.
-    peaks = np.abs(matrix).max(axis=0)
-    matrix = np.round(matrix / peaks, 11)
-    direction = separating_direction(matrix, sides) if sides.any() else None
-    if direction is not None:
-        return _separation(matrix, direction, sides, sample)
-    if regression.scale_positions and _fits_exactly(regression, optimum.point[0], sides):
+    """Return the error that says why the solver stopped short."""
+    for number, (equation, sample) in enumerate(zip(regression.equations, samples, strict=True)):
+        sides, matrix = (
+            regression.model.open_sides(number),
+            equation.original(list(range(equation.size))),
+        )
+        # Undoing the orthonormal coordinates leaves rounding noise, which would hide exact ties.
+        matrix = np.round(matrix / np.abs(matrix).max(axis=0), 11)
+        if sides.any() and (direction := separating_direction(matrix, sides)) is not None:
+            return _separation(matrix, direction, sides, sample)
+    if len(samples) == len(regression.scale_positions) == 1 and _fits_exactly(
+        regression, optimum.point[0]
+    ):
         return IdentificationError(
-            f"The regressors fit the {counted(int((sides == 0).sum()), 'uncensored row')} "
-            "exactly, so "
-            "sigma is zero. Use fewer terms, or check that none is computed from the outcome."
+            "Some value of the coefficients agrees exactly with every row, so sigma is zero. Use "
+            "fewer terms, or check that none is computed from the outcome."
         )
     if optimum.flat[0]:
         return ConvergenceError(
@@ -77,11 +79,10 @@ def explain_failure(
     )
 
 
-def _fits_exactly(regression: Regression, theta: Array, sides: Array) -> bool:
+def _fits_exactly(regression: Regression, theta: Array) -> bool:
     at = regression.at(theta)
     errors = regression.model.derivatives(at).scores[0] * at.scale[0]
-    vanished = at.scale[0][0] < 1e-3 * np.std(at.index[0])
-    return bool(vanished or np.abs(errors[sides == 0]).max() < 1e-3)
+    return bool(at.scale[0][0] < 1e-3 * np.std(at.index[0]) or np.abs(errors).max() < 1e-3)
 
 
 def _separation(matrix: Array, direction: Array, sides: Array, sample: Sample) -> SeparationError:
@@ -93,7 +94,11 @@ def _separation(matrix: Array, direction: Array, sides: Array, sample: Sample) -
         for name, used in zip(sample.design.names, (direction != 0) & varying, strict=True)
         if used
     ]
-    how = "are censored" if (sides == 0).any() else "have the same outcome"
+    how = (
+        "are censored, or in an open-ended category"
+        if (sides == 0).any()
+        else "have the same outcome"
+    )
     level = _settled_level(sample, terms, settled, sides)
     detail = f" All rows with {level} {how}." if level else ""
     kind = "Complete" if settled.all() else "Quasi-complete"

@@ -1,15 +1,18 @@
 """Fits made with statsmodels, taken over with their rows and options."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from simresid.data.design import with_intercept
 from simresid.data.statsmodels_rows import imported_sample
 from simresid.errors import ConvergenceError, DataError, OptionError
 from simresid.inference.estimate import CovType
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options
+from simresid.models.ordered_probit import OrderedFit, fit_ordered
 from simresid.models.probit import fit_probit
 from simresid.numerics.arrays import Array
 
@@ -23,7 +26,7 @@ def is_statsmodels(source: Any) -> bool:
 
 
 def from_statsmodels(result: Any) -> Fit:
-    """Take over a fitted ``Probit``, or a binomial ``GLM`` with a probit link.
+    """Take over a ``Probit``, a binomial ``GLM`` with a probit link, or a probit ``OrderedModel``.
 
     The rows used, the offset, frequency weights and a robust or clustered covariance carry over.
     After a formula fit, the other columns of its table can be used in checks and charts. The
@@ -38,11 +41,31 @@ def from_statsmodels(result: Any) -> Fit:
         raise OptionError(
             f"Expected the result of a statsmodels .fit(), not {type(result).__name__}."
         )
+    if getattr(result.model, "exog", None) is None:
+        raise OptionError("A fit without regressors cannot be imported. Fit 'y ~ 1' with simresid.")
     _require_probit(result)
     options, clusters = _covariance(result)
     sample, matrix = imported_sample(result.model, {**_sides(result.model), **clusters})
-    fit = fit_probit(sample, matrix, None, options)
-    _require_same_maximum(result, fit)
+    values = np.asarray(result.params)
+    if "OrderedModel" in _kinds(result.model):
+        design, matrix = with_intercept(sample.design, matrix)
+        labels = pd.Categorical.from_codes(
+            sample.outcome.astype(int), result.model.labels, ordered=True
+        )
+        sample = replace(
+            sample,
+            design=design,
+            outcome=pd.Series(labels, sample.outcome.index, name=sample.outcome.name),
+        )
+        fit: Fit = fit_ordered(sample, matrix, None, options)
+        cuts = result.model.transform_threshold_params(values)[1:-1]
+        gap = np.append(
+            values[: len(fit.params)] - fit.params, cuts - cast(OrderedFit, fit).thresholds
+        )
+    else:
+        fit = fit_probit(sample, matrix, None, options)
+        gap = values - fit.params.to_numpy()
+    _require_converged(result, fit, gap)
     return fit
 
 
@@ -63,11 +86,18 @@ def _require_probit(result: Any) -> None:
         raise OptionError("The fit is constrained. Write the constraint as an offset and refit.")
     link = getattr(getattr(model, "family", None), "link", None)
     binomial = "GLM" in kinds and "GEE" not in kinds and "Binomial" in _kinds(model.family)
-    if "Probit" in kinds or (
-        binomial and getattr(getattr(link, "dbn", None), "name", "") == "norm"
+    law = getattr(getattr(model, "distr", None), "name", "") if "OrderedModel" in kinds else ""
+    if (
+        "Probit" in kinds
+        or law == "norm"
+        or (binomial and getattr(getattr(link, "dbn", None), "name", "") == "norm")
     ):
         return
-    if "Logit" in kinds or (binomial and type(link).__name__.lower() == "logit"):
+    if (
+        "Logit" in kinds
+        or law == "logistic"
+        or (binomial and type(link).__name__.lower() == "logit")
+    ):
         raise OptionError(
             "A logit has logistic errors, and these diagnostics are for normal ones. Refit it with "
             "Probit, or with a probit link."
@@ -118,19 +148,19 @@ def _covariance(result: Any) -> tuple[Options, dict[str, Array]]:
     groups = np.squeeze(np.asarray(keywords["groups"]))
     if groups.ndim != 1:
         raise OptionError("Two-way clustering cannot be carried over. Cluster on one column.")
-    (rows, columns), count = result.model.exog.shape, len(pd.unique(groups))
+    rows, columns, count = len(groups), len(result.params), len(pd.unique(groups))
     factor = count / max(count - 1, 1) * (rows - 1) / (rows - columns)
     return Options(
         "cluster", cluster_factor=factor if keywords.get("use_correction", True) else 1.0
     ), {"cluster": groups}
 
 
-def _require_same_maximum(result: Any, fit: Fit) -> None:
-    gap = np.linalg.solve(fit._transform, np.asarray(result.params) - fit.params.to_numpy())
+def _require_converged(result: Any, fit: Fit, gap: Array) -> None:
+    gap = np.linalg.solve(fit._parameters.transform, gap)
     distance = float(np.sqrt(gap @ fit._estimate.observed_information @ gap))
     reported = (getattr(result, "mle_retvals", None) or {}).get("converged", True)
     if not (reported and getattr(result, "converged", True) and distance <= _CONVERGED):
         raise ConvergenceError(
             f"The statsmodels fit did not converge: it stopped {distance:.2g} standard errors from "
-            "the maximum. Refit with a larger maxiter, or use simresid.probit."
+            "the maximum. Refit with a larger maxiter, or fit it with simresid."
         )

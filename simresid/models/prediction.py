@@ -1,47 +1,74 @@
-"""Predictions for rows that were not in the fit."""
+"""Predictions, for the rows of the fit or for new ones."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from simresid.data.design import require_finite
+from simresid.data import options
 from simresid.data.frames import as_frame
-from simresid.data.options import counted
 from simresid.data.rows import Rows
-from simresid.data.sample import gaps, regressor_frame, side_values
+from simresid.data.sample import Sample, gaps, offset_values, regressor_frame
+from simresid.data.system import offsets_by_equation
 from simresid.errors import OptionError, warn
-from simresid.numerics.arrays import Array
+from simresid.inference.protocol import LatentModel, Point
 
 if TYPE_CHECKING:
     from simresid.models.fit import Fit
 
 
-def predict_new(fit: "Fit", new: Any, kind: str, overrides: Mapping[str, Any]) -> pd.Series:
+@runtime_checkable
+class HasLimits(LatentModel, Protocol):
+    """A model whose predictions depend on side columns, such as a Tobit's limits."""
+
+    def for_rows(self, rows: Rows, sides: Mapping[str, Any]) -> Self:
+        """Return the model that predicts for other rows."""
+
+
+def predict(
+    fit: "Fit", new: Any, kind: str, overrides: Mapping[str, Any]
+) -> pd.Series | pd.DataFrame:
     """Predict for a table or a matrix. Rows with a missing value get NaN, with a warning."""
-    design = fit._sample.design
-    labelled = hasattr(new, "columns") or isinstance(new, Mapping)
-    frame = as_frame(new).rename(columns=str) if labelled else regressor_frame(new, design.names)
-    sides = _sides(fit, kind, overrides)
-    rows, result = Rows.all(frame), np.full(len(frame), np.nan)
-    if missing := gaps(rows, design.variables, design.factors, sides):
+    options.choice("kind", kind, fit._model.predictions(fit._estimate.at, fit._equation))
+    if new is None:
+        if overrides:
+            raise OptionError(f"{options.listing(overrides)} can be given only with new rows.")
+        return _labelled(fit, fit._model, fit._estimate.at, kind).set_axis(fit._sample.rows.index)
+    frame, sides = _frame(fit, new), _sides(fit, kind, overrides)
+    rows, missing = Rows.all(frame), {}
+    for sample, own in zip(fit._samples, sides, strict=True):
+        missing |= gaps(rows, sample.design.variables, sample.design.factors, own)
+    if missing:
         rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
-        warn(
-            f"No prediction for {counted(len(frame) - len(rows), 'row')} with missing "
-            f"{', '.join(missing)}."
-        )
-    if len(rows):
-        result[rows.positions] = _predict(fit, rows, kind, sides)
-    return pd.Series(result, frame.index, name=kind)
+        count = options.counted(len(frame) - len(rows), "row")
+        warn(f"No prediction for {count} with missing {', '.join(missing)}.")
+    found = (
+        _for_rows(fit, rows, kind, sides) if len(rows) else predict(fit, None, kind, {}).iloc[:0]
+    )
+    return found.set_axis(rows.positions).reindex(range(len(frame))).set_axis(frame.index)
 
 
-def _sides(fit: "Fit", kind: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the side columns that this prediction needs, for the new rows."""
+def _frame(fit: "Fit", new: Any) -> pd.DataFrame:
+    if hasattr(new, "columns") or isinstance(new, Mapping):
+        return as_frame(new).rename(columns=str)
+    return regressor_frame(
+        new, tuple(name for name in fit._sample.design.names if name in fit._aliases)
+    )
+
+
+def _sides(fit: "Fit", kind: str, overrides: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the side columns that this prediction needs for the new rows, by equation."""
+    offsets = offsets_by_equation(overrides.get("offset"), [sample.name for sample in fit._samples])
+    others = {role: spec for role, spec in overrides.items() if role != "offset"}
+    return [_own_sides(s, kind, others | own) for s, own in zip(fit._samples, offsets, strict=True)]
+
+
+def _own_sides(sample: Sample, kind: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
     unused = ("freq_weights", "cluster")
-    sides = {role: spec for role, spec in fit._sample.sides.items() if role not in unused}
+    sides = {role: spec for role, spec in sample.sides.items() if role not in unused}
     if unknown := overrides.keys() - sides.keys():
         raise OptionError(f"The fit has no {min(unknown)}, so predict cannot take one.")
     needed = [role for role in sides if kind != "latent" or role == "offset"]
@@ -53,11 +80,22 @@ def _sides(fit: "Fit", kind: str, overrides: Mapping[str, Any]) -> dict[str, Any
     return {role: overrides.get(role, sides[role]) for role in needed}
 
 
-def _predict(fit: "Fit", rows: Rows, kind: str, sides: Mapping[str, Any]) -> Array:
-    design = fit._sample.design
-    matrix = design.encode(rows)
-    offset = np.broadcast_to(side_values(rows, sides.get("offset", 0), "offset"), len(rows))
-    require_finite(np.column_stack([matrix, offset]), [*design.names, "offset"], rows)
-    index = matrix @ fit.params.to_numpy()[: matrix.shape[1]] + offset
-    at = replace(fit._estimate.at, index=(index,))
-    return fit._model.for_rows(rows, sides).predictions(at)[kind]
+def _for_rows(
+    fit: "Fit", rows: Rows, kind: str, sides: list[dict[str, Any]]
+) -> pd.Series | pd.DataFrame:
+    regression, model = fit._estimate.regression, fit._model
+    values = regression.transform @ fit._theta
+    index = tuple(
+        sample.design.mean(rows, values[block]) + offset_values(rows, own)
+        for sample, block, own in zip(fit._samples, regression.blocks, sides, strict=False)
+    )
+    model = model.for_rows(rows, sides[0]) if isinstance(model, HasLimits) else model
+    return _labelled(fit, model, replace(fit._estimate.at, index=index), kind)
+
+
+def _labelled(fit: "Fit", model: LatentModel, at: Point, kind: str) -> pd.Series | pd.DataFrame:
+    by_name = {fit._samples[k].name: model.predictions(at, k)[kind] for k in fit._equations}
+    values = by_name if len(by_name) > 1 else by_name.popitem()[1]
+    if isinstance(values, Mapping):
+        return pd.DataFrame(dict(values))
+    return pd.Series(values, name=kind, copy=True)

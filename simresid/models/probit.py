@@ -1,33 +1,30 @@
 """The probit model: only the sign of the latent value is seen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from simresid.data.outcome import binary
-from simresid.data.rows import Rows
 from simresid.data.sample import Sample, assemble
 from simresid.inference.estimate import CovType
 from simresid.inference.protocol import Ancillary, Point
 from simresid.models.censored import Cell, Censored
+from simresid.models.curved import MeanFunction, solve_censored
 from simresid.models.fit import Fit
-from simresid.models.fitting import Options, fit_model, single_equation
+from simresid.models.fitting import Options, Problem
 from simresid.numerics import normal
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Mask
 
-_CELLS = [
-    Cell(np.array(-np.inf), np.array(0.0), False),
-    Cell(np.array(0.0), np.array(np.inf), True),
-]
+_CELLS = [Cell(-np.inf, 0.0), Cell(0.0, np.inf, is_event=True)]
 
 
 @dataclass(frozen=True, eq=False)
 class Probit(Censored):
     """``y = 1`` if ``x'b + e > 0``, with σ fixed at 1."""
 
-    event: str
+    label: str
     name: ClassVar[str] = "Probit"
     ancillary: ClassVar[tuple[Ancillary, ...]] = ()
     caveats: ClassVar[tuple[str, ...]] = (
@@ -42,14 +39,19 @@ class Probit(Censored):
         """Below zero and above it."""
         return _CELLS
 
-    def predictions(self, at: Point) -> Mapping[str, Array]:
+    def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
         """Return the index, and ``Φ(index)`` as both the probability and the observed mean."""
         chance = normal.cdf(at.index[0])
         return {"latent": at.index[0], "probability": chance, "observed": chance}
 
-    def for_rows(self, rows: Rows, sides: Mapping[str, Any]) -> "Probit":
-        """Return the model that predicts for other rows."""
-        return self
+    def event(self, equation: int) -> str:
+        """Name the event."""
+        return self.label
+
+    @classmethod
+    def of(cls, happened: Mask, label: str = "") -> Self:
+        """Build from the rows that had the event."""
+        return cls(np.where(happened, 0.0, -np.inf), np.where(happened, np.inf, 0.0), label)
 
 
 def probit(
@@ -57,6 +59,8 @@ def probit(
     data: Any,
     *,
     event: Any = None,
+    mean: MeanFunction | None = None,
+    start: Mapping[str, float] | None = None,
     freq_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
@@ -74,6 +78,9 @@ def probit(
     event
         The level of the outcome that counts as 1. By default it is the larger number, True, the
         last category or the label that sorts last.
+    mean, start
+        A latent mean of your own, ``mean(parameters, data)``, and a dict of starting values.
+        The right of the formula then only lists the columns that it reads.
     freq_weights
         How many identical cases each row stands for: a column name or values.
     offset
@@ -96,19 +103,27 @@ def probit(
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     sample, matrix = assemble(formula, data, sides)
-    return fit_probit(sample, matrix, event, Options(cov_type, params, maxiter))
+    return fit_probit(sample, matrix, event, Options(cov_type, params, maxiter), mean, start)
 
 
-def fit_probit(sample: Sample, matrix: Array, event: Any, options: Options) -> Fit:
+def fit_probit(
+    sample: Sample, matrix: Array, event: Any, options: Options, mean: Any = None, start: Any = None
+) -> Fit:
     """Fit a probit to rows that are already assembled."""
     happened, level = binary(sample.outcome, event)
-    model = Probit(
-        lower=np.where(happened, 0.0, -np.inf),
-        upper=np.where(happened, np.inf, 0.0),
-        event=f"{sample.outcome.name} = {level}",
+    model = Probit.of(happened, f"{sample.outcome.name} = {level}")
+    problem, estimate = solve_censored(model, sample, matrix, options, mean, start)
+    return problem.result(
+        estimate, {"Event": f"{model.label} in {problem.count(happened)} observations"}
     )
-    regression = single_equation(model, sample, matrix)
-    (equation,) = regression.equations
-    start = -equation.offset @ equation.design / len(matrix)
-    facts = {"Event": f"{model.event} in {int(regression.weights @ happened):,} observations"}
-    return fit_model(regression, model, sample, start, facts, options)
+
+
+def probit_start(problem: Problem, equation: int, happened: Mask) -> Array:
+    """Fit one equation of a larger model alone, as a probit. That also finds any separation."""
+    regression = replace(
+        problem.regression,
+        model=Probit.of(happened),
+        equations=(problem.regression.equations[equation],),
+    )
+    alone = replace(problem, regression=regression, samples=(problem.samples[equation],))
+    return alone.solve(alone.least_squares(np.zeros(len(happened)))).theta

@@ -1,6 +1,6 @@
 """Simulated latent values, their regression, and the tests on it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from simresid.inference import simulated_tests
 from simresid.inference.ecdf import drawn_errors
 from simresid.inference.results import HypothesisTest, SimulatedTest
 from simresid.inference.second_stage import SecondStage
-from simresid.models import checking, hypotheses
+from simresid.models import checking
 from simresid.models.coefficients import Coefficients
 from simresid.models.summary import Summary
 from simresid.numerics.arrays import Array
@@ -40,7 +40,7 @@ class Simulation(Coefficients):
     """
 
     def __init__(self, fit: "Fit", stage: SecondStage) -> None:
-        super().__init__(stage.estimate, fit._names, stage.theta, stage.covariance)
+        super().__init__(stage.estimate, fit._shown, stage.theta, stage.covariance)
         self.fit, self._stage, self._cases = fit, stage, fit._cases
 
     def __repr__(self) -> str:
@@ -51,24 +51,39 @@ class Simulation(Coefficients):
         """The number of draws."""
         return self._stage.draws
 
-    def _by_row(self, values: Array, name: str) -> pd.Series | pd.DataFrame:
-        index = self._cases._sample.rows.index
-        if self.draws == 1:
-            return pd.Series(values[0], index, name=name, copy=True)
-        return pd.DataFrame(values.T, index, pd.RangeIndex(self.draws, name="draw"), copy=True)
+    def equation(self, name: str) -> "Simulation":
+        """Return the same draws as seen from one of two equations."""
+        return Simulation(self.fit.equation(name), self._stage)
+
+    def _view(self, equation: int) -> "Simulation":
+        view = self.fit._view(equation)
+        return self if view is self.fit else Simulation(view, self._stage)
+
+    def _by_row(self, values: Callable[[int], Array], name: str) -> pd.Series | pd.DataFrame:
+        index, draws = self._cases._sample.rows.index, pd.RangeIndex(self.draws, name="draw")
+        tables = {
+            self.fit._samples[k].name: pd.DataFrame(values(k).T, index, draws, copy=True)
+            for k in self.fit._equations
+        }
+        if len(tables) > 1:
+            both = pd.concat(tables, axis=1, names=["equation"])
+            return both if self.draws > 1 else both.droplevel("draw", axis=1)
+        (table,) = tables.values()
+        return table if self.draws > 1 else table[0].rename(name)
 
     @property
     def latent(self) -> pd.Series | pd.DataFrame:
         """The latent values: a Series for one draw, otherwise one column a draw.
 
-        A row with frequency weight `w` appears `w` times, with draws of its own.
+        Two equations have columns under their names. A row with frequency weight `w` appears `w`
+        times, with draws of its own.
         """
-        return self._by_row(self._stage.latent[self.fit._equation], "latent")
+        return self._by_row(self._stage.latent.__getitem__, "latent")
 
     @property
     def residuals(self) -> pd.Series | pd.DataFrame:
         """The simulated residuals ``z − x'b̃``, shaped like `latent`."""
-        return self._by_row(self._stage.residuals(self.fit._equation), "residual")
+        return self._by_row(self._stage.residuals, "residual")
 
     @property
     def naive_bse(self) -> pd.Series:
@@ -84,18 +99,18 @@ class Simulation(Coefficients):
 
     def summary(self) -> Summary:
         """Return the second-stage estimates with corrected and naive standard errors."""
-        table = self._table(len(self.fit._model.ancillary))
+        table = self._table()
         table.insert(2, "naive_std_error", self.naive_bse)
         source = "expected" if self._stage.estimate.is_model_based else self.fit.cov_type
         facts = {
             "Formula": self.fit.formula,
             "Observations": f"{self.fit.nobs:,}",
             "Draws": f"{self.draws:,}",
-            "R-squared": number(self.rsquared, 3),
+            self.fit._in_equation("R-squared"): number(self.rsquared, 3),
             "Covariance": f"corrected, from {source}",
         }
         note = "The naive errors take the draws for data. Tests use the corrected ones."
-        title = f"Regression on simulated values after a {self.fit._model.name} fit"
+        title = f"Regression on simulated values ({self.fit._model.name})"
         return Summary(title, facts, table, (note, *self.fit.notes))
 
     def t_test(
@@ -163,10 +178,6 @@ class Simulation(Coefficients):
             columns, null = self._cases._addition(add)
             comparison = simulated_tests.under_null(self._stage, columns, self.fit._equation)
         else:
-            matrix, target, null = hypotheses.restriction(
-                self.fit._sample, self._names, hypothesis, drop
-            )
-            comparison = simulated_tests.under_full_model(
-                self._stage, matrix @ self._transform, target
-            )
+            matrix, target, null = self.fit._restriction(hypothesis, drop)
+            comparison = simulated_tests.under_full_model(self._stage, matrix, target)
         return comparison.test(kind, null, significance(alpha))

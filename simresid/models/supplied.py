@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
 
 from simresid.data.options import listing
 from simresid.errors import IdentificationError, OptionError, warn
 from simresid.inference.estimate import Estimate
+from simresid.models.parameters import Parameter, Parameters
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 
@@ -20,39 +20,50 @@ _ROUNDING = 0.02
 _INTERCEPTS = ("Intercept", "(Intercept)", "_cons", "const")
 
 
-def adopt(maximum: Estimate, params: Any, names: pd.Index) -> tuple[Estimate, list[str]]:
-    """Move an estimate to the user's values, and return notes on how far that is."""
-    values = _ordered(params, names)
-    regression = maximum.regression
-    if (values[list(regression.scale_positions.values())] <= 0).any():
+def internal(given: Any, parameters: Parameters, option: str) -> Array:
+    """Return the user's values of the parameters in internal coordinates."""
+    values = _ordered(given, pd.Index(parameters.labels), option)
+    if (np.abs(values[parameters.roles == "correlation"]) >= 0.999).any():
+        raise OptionError(f"In {option}, rho must lie between −0.999 and 0.999. Give rho itself.")
+    if (values[parameters.roles == "scale"] <= 0).any():
         raise OptionError(
-            "In params, sigma must be positive. Give sigma itself, not its logarithm."
+            f"In {option}, sigma must be positive. Give sigma itself, not its logarithm."
         )
-    estimate = replace(maximum, theta=solve_triangular(regression.transform, values))
+    return np.asarray(np.linalg.solve(parameters.transform, values))
+
+
+def adopt(maximum: Estimate, params: Any, parameters: Parameters) -> tuple[Estimate, str]:
+    """Move an estimate to the user's values, and return a note on how far that is."""
+    maximum.require_interior()
+    estimate = replace(maximum, theta=internal(params, parameters, "params"))
+    names, transform = parameters.labels, parameters.transform
+    values = transform @ estimate.theta
     gap = estimate.theta - maximum.theta
     distance = float(np.sqrt(gap @ maximum.observed_information @ gap))
     if distance <= _ROUNDING:
-        return estimate, ["The estimates were supplied, and are at the maximum."]
-    spread = np.sqrt(
-        np.diag(regression.transform @ maximum.expected_covariance @ regression.transform.T)
-    )
-    worst = int(np.argmax(np.abs(regression.transform @ gap) / spread))
+        return estimate, "The estimates were supplied, and are at the maximum."
+    spread = np.sqrt(np.diag(transform @ maximum.expected_covariance @ transform.T))
+    worst = int(np.argmax(np.abs(transform @ gap) / spread))
     note = (
         f"The supplied params are not at the maximum: they are {distance:.3g} standard errors from "
         f"it, with {names[worst]!r} at {values[worst]:.6g} against "
-        f"{(regression.transform @ maximum.theta)[worst]:.6g}. Standard errors and p-values assume "
+        f"{(transform @ maximum.theta)[worst]:.6g}. Standard errors and p-values assume "
         "the maximum. Check the rows, terms and options, or leave params out."
     )
     with np.errstate(all="ignore"), suppress(IdentificationError):
         informations = estimate.observed_information, estimate.expected_information
         if all(map(linalg.is_positive_definite, informations)):
             warn(note)
-            return estimate, [note]
+            return estimate, note
     raise OptionError(note)
 
 
-def _ordered(params: Any, names: pd.Index) -> Array:
+def _ordered(params: Any, names: pd.Index, option: str) -> Array:
     if isinstance(params, Mapping | pd.Series):
+        params = {
+            Parameter(*key, "").label if isinstance(key, tuple) else key: value
+            for key, value in params.items()
+        }
         ours = next((name for name in _INTERCEPTS if name in names), "Intercept")
         given = {
             ours if key in _INTERCEPTS and key not in names else key: value
@@ -64,14 +75,16 @@ def _ordered(params: Any, names: pd.Index) -> Array:
                 [n for n in given if n not in names],
             )
             raise OptionError(
-                f"params must name each parameter once. Missing: {listing(missing) or 'none'}. "
+                f"{option} must name each parameter once. Missing: {listing(missing) or 'none'}. "
                 f"Not in the model: {listing(unknown) or 'none'}."
             )
         params = [given[name] for name in names]
     try:
         values = np.asarray(params, dtype=float)
     except (TypeError, ValueError) as error:
-        raise OptionError(f"params must be numbers: {error}.") from error
+        raise OptionError(f"{option} must be numbers: {error}.") from error
     if values.shape != names.shape or not np.isfinite(values).all():
-        raise OptionError(f"params must be {len(names)} finite numbers, for {listing(names, 20)}.")
+        raise OptionError(
+            f"{option} must be {len(names)} finite numbers, for {listing(names, 20)}."
+        )
     return values

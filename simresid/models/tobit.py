@@ -13,15 +13,15 @@ from simresid.data.rows import Rows
 from simresid.data.sample import Sample, assemble, side_values
 from simresid.errors import DataError, IdentificationError, warn
 from simresid.inference.estimate import CovType
-from simresid.inference.protocol import Ancillary, Point
-from simresid.inference.regression import Equation
-from simresid.models.censored import Cell, Censored, Interval, standardized, take_rows
+from simresid.inference.protocol import Point
+from simresid.models.censored import Cell, Censored, take_rows
+from simresid.models.censored_moments import Interval, standardized
+from simresid.models.curved import MeanFunction, solve_censored
 from simresid.models.fit import Fit
-from simresid.models.fitting import Options, fit_model, single_equation
+from simresid.models.fitting import Options
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices
 
-_INFINITY = np.array(np.inf)
 # Relative rounding of a limit that was stored in single precision, as Stata does by default.
 _SINGLE_PRECISION = 2.0**-23
 
@@ -33,8 +33,6 @@ class Tobit(Censored):
     left: Array
     right: Array
     name: ClassVar[str] = "Tobit"
-    event: ClassVar[str] = "censored"
-    ancillary: ClassVar[tuple[Ancillary, ...]] = (Ancillary("sigma", "scale"),)
     caveats: ClassVar[tuple[str, ...]] = (
         "Beyond a limit nothing is seen but the count. The points drawn there follow the fitted "
         "model, so they cannot contradict it.",
@@ -45,15 +43,15 @@ class Tobit(Censored):
     @property
     def cells(self) -> list[Cell]:
         """At or below the left limit, and at or above the right one."""
-        cells = [Cell(-_INFINITY, self.left, True), Cell(self.right, _INFINITY, True)]
-        return [cell for cell in cells if (cell.lower < cell.upper).any()]
+        cells = [Cell(-np.inf, self.left, True), Cell(self.right, np.inf, True)]
+        return [cell for cell in cells if np.any(cell.lower < cell.upper)]
 
     @property
     def stretch(self) -> Interval:
         """Between the limits."""
         return self.left, self.right
 
-    def predictions(self, at: Point) -> Mapping[str, Array]:
+    def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
         """Return the index, the probability of not being censored, and the mean of `y`."""
         ends = standardized(at, self.left, self.right)
         inside, first = normal.partial_moments(*ends, 1)
@@ -79,6 +77,8 @@ def tobit(
     *,
     left: Any = 0,
     right: Any = None,
+    mean: MeanFunction | None = None,
+    start: Mapping[str, float] | None = None,
     freq_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
@@ -93,7 +93,7 @@ def tobit(
     left, right
         The limits: a number, a column name, values, or None for no limit. In a column, an
         infinite value means that the row has no limit. An outcome at or beyond a limit is censored.
-    formula, data, freq_weights, offset, cluster, cov_type, params, maxiter
+    formula, data, mean, start, freq_weights, offset, cluster, cov_type, params, maxiter
         As for `probit`. `params` includes ``"sigma"``.
 
     Raises
@@ -104,21 +104,20 @@ def tobit(
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     sample, matrix = assemble(formula, data, {**sides, "left": left, "right": right})
     model, sample = _censor(sample)
-    regression = single_equation(model, sample, matrix)
+    options = Options(cov_type, params, maxiter)
+    problem, estimate = solve_censored(model, sample, matrix, options, mean, start)
     facts = {}
     for side, sign in (("left", -1), ("right", 1)):
         if side in sample.sides:
-            spec, count = sample.sides[side], int(regression.weights @ (model.open_sides == sign))
-            limit = (
-                f"{float(spec):g}"
-                if isinstance(spec, Real)
-                else spec
-                if isinstance(spec, str)
-                else "own limits"
-            )
-            facts[f"Censored {side}"] = f"{count:,} at {limit}"
-    start = _least_squares(model, regression.equations[0])
-    return fit_model(regression, model, sample, start, facts, Options(cov_type, params, maxiter))
+            count = problem.count(model.open_sides(0) == sign)
+            facts[f"Censored {side}"] = f"{count} at {_limit_name(sample.sides[side])}"
+    return problem.result(estimate, facts)
+
+
+def _limit_name(spec: Any) -> str:
+    if isinstance(spec, Real):
+        return f"{float(spec):g}"
+    return spec if isinstance(spec, str) else "own limits"
 
 
 def _limits(rows: Rows, sides: Mapping[str, Any]) -> Interval:
@@ -175,18 +174,3 @@ def _limit_notes(y: Array, limit: Array, side: str, name: str) -> Iterator[str]:
                 f"No row is censored at the {side} limit, but {piled:,} rows have {name} = "
                 f"{float(value)!r}. If that is the limit, set {side} to it."
             )
-
-
-def _least_squares(model: Tobit, equation: Equation) -> Array:
-    """Start from the regression of the outcome as recorded."""
-    y = np.where(np.isinf(model.lower), model.upper, model.lower)
-    target = y - equation.offset
-    coefficients = target @ equation.design / len(y)
-    coefficients += (target - equation.design @ coefficients) @ equation.design / len(y)
-    scale = np.sqrt(np.mean((target - equation.design @ coefficients) ** 2))
-    if scale <= 1e-13 * np.abs(y).max() or scale < 1e-100:
-        raise IdentificationError(
-            "The regressors fit the outcome exactly, so sigma is zero. Check that none of them "
-            "is computed from the outcome."
-        )
-    return np.append(coefficients, scale)

@@ -5,7 +5,7 @@ Leading axes are batch axes, so one call serves one fit or a stack of bootstrap 
 
 import numpy as np
 
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Mask
 
 BLOCK_ROWS = 16_384
 # A column is dependent when this share of its length is all that the earlier ones leave.
@@ -73,6 +73,13 @@ def inverse(matrix: Array) -> Array:
     return np.asarray((result + transpose(result)) / 2)
 
 
+def partial_inverse(matrix: Array, kept: Mask) -> Array:
+    """Invert the block of the rows that are `kept`, and leave zeros elsewhere."""
+    result = np.zeros_like(matrix)
+    result[np.ix_(kept, kept)] = inverse(matrix[np.ix_(kept, kept)])
+    return result
+
+
 def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
     """Say whether a symmetric matrix is positive definite, whatever the units of its rows."""
     if not np.isfinite(matrix).all():
@@ -113,11 +120,11 @@ def triangular_factor(columns: Array) -> Array:
     return factor
 
 
-def first_dependency(factor: Array) -> list[int]:
+def first_dependency(factor: Array, tolerance: float = _DEPENDENT) -> list[int]:
     """Return the first dependent column, after those it is made of; empty if there is none."""
     peak = np.abs(factor).max(axis=0, initial=0.0)
     unit = factor / np.where(peak > 0, peak, 1.0)
-    for j in np.flatnonzero(np.abs(np.diag(unit)) <= _DEPENDENT):
+    for j in np.flatnonzero(np.abs(np.diag(unit)) <= tolerance):
         shares = np.abs(np.linalg.solve(unit[:j, :j], unit[:j, j])) if j else np.zeros(0)
-        return [*map(int, np.flatnonzero(shares > 1e-7)), int(j)]
+        return [*map(int, np.flatnonzero(shares > 100 * tolerance)), int(j)]
     return []

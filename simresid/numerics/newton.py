@@ -63,11 +63,16 @@ def _finite(value: Array, gradient: Array, curvature: Array) -> Mask:
 
 
 def _ascent(gradient: Array, curvature: Array) -> Array:
-    """Return the Newton step, with the curvature made positive where the step would descend."""
+    """Return the Newton step. Where the curvature is not positive, it is made so."""
     ridge = 1e-15 * np.abs(curvature).max(axis=(1, 2), keepdims=True) + 1e-300
     matrix = curvature + ridge * np.eye(gradient.shape[1])
-    step = np.linalg.solve(matrix, gradient[..., None])[..., 0]
-    for j in np.flatnonzero((gradient * step).sum(axis=1) < 0):
-        values, vectors = np.linalg.eigh(matrix[j])
-        step[j] = vectors @ (vectors.T @ gradient[j] / np.abs(values))
-    return np.asarray(step)
+    try:
+        np.linalg.cholesky(matrix)
+        return np.asarray(np.linalg.solve(matrix, gradient[..., None])[..., 0])
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(matrix)
+    along = np.einsum("pji,pj->pi", vectors, gradient) / np.maximum(np.abs(values), ridge[:, 0])
+    step = np.einsum("pij,pj->pi", vectors, along)
+    # Near a point of inflection the step can be absurdly long.
+    length = np.where(values[:, :1] < 0, np.linalg.norm(step, axis=1, keepdims=True), 1.0)
+    return np.asarray(step / np.maximum(length, 1.0))

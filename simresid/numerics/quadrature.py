@@ -1,22 +1,26 @@
 """Nodes for the mean of a function of a quantile."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array
 
+# Levels in (0, 1) with their weights. They can be iterated more than once.
+Nodes = Iterable[tuple[Array, Array]]
+
 _REACH = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
-    """Yields levels in (0, 1) with their weights, as often as it is iterated.
+class Trapezoid:
+    """The trapezoidal rule in the normal score. Each row's nodes move by its `shifts` of a step.
 
-    This is the trapezoidal rule in the normal score, which converges geometrically for a smooth
-    function that grows no faster than a power. Each row's nodes move by its `shifts` of a step.
+    It converges geometrically for a smooth function that grows no faster than a power.
     """
 
     count: int
@@ -27,3 +31,23 @@ class Nodes:
         for node in range(self.count):
             score = step * (node + self.shifts) - _REACH
             yield normal.cdf(score), step * np.exp(normal.log_density(score))
+
+
+def stacked(step: float, axes: int) -> Nodes:
+    """Return the trapezoidal rule as one pair of arrays, whose first axis leads `axes` others."""
+    pairs = np.array(list(Trapezoid(math.ceil(2 * _REACH / step), np.array(0.5))))
+    levels, weights = pairs.T.reshape(2, -1, *[1] * axes)
+    return [(levels, weights)]
+
+
+def piecewise(jumps: Array, step: float) -> Nodes:
+    """Return Gauss–Legendre nodes for a function that jumps at these normal scores."""
+    nodes: list[tuple[Array, Array]] = []
+    for start, end in pairwise([-6.5, *jumps, 6.5]):
+        edges = np.linspace(start, end, 1 + math.ceil((end - start) / (2 * step)))
+        for low, high in pairwise(edges):
+            places, weights = np.polynomial.legendre.leggauss(2 if high - low < step / 2 else 4)
+            scores = (low + high + (high - low) * places) / 2
+            masses = weights * (high - low) / 2 * np.exp(normal.log_density(scores))
+            nodes += zip(normal.cdf(scores), masses, strict=True)
+    return nodes

@@ -5,7 +5,7 @@ Figure. Without one, a pyplot figure of a journal's column width is made. No glo
 matplotlib is changed.
 """
 
-from simresid.plot.distribution import calibration, qq, worm
+from simresid.plot.distribution import calibration, joint, qq, worm
 from simresid.plot.inference import intervals, seed_spread, verdict
 from simresid.plot.panels import lineup, overview
 from simresid.plot.regression import added_variable, component, influence, latent
@@ -18,6 +18,7 @@ __all__ = [
     "component",
     "influence",
     "intervals",
+    "joint",
     "latent",
     "lineup",
     "overview",

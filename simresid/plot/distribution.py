@@ -34,7 +34,7 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
         )
         outside = curve[curve["outside"]]
         layers.mark_outside(ax, outside["estimate"].to_numpy(), outside["error"].to_numpy())
-    return style.finish(ax, "Normal quantile", "Standardised latent error")
+    return style.finish(ax, "Normal quantile", layers.named(points, "Standardised latent error"))
 
 
 def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
@@ -43,7 +43,9 @@ def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
     ax = style.axes(ax)
     layers.baseline(ax, 0)
     layers.banded_curve(ax, curve, "worm")
-    return style.finish(ax, "Standardised latent error", "Excess over the normal quantile")
+    return style.finish(
+        ax, layers.named(curve, "Standardised latent error"), "Excess over the normal quantile"
+    )
 
 
 def calibration(
@@ -67,4 +69,17 @@ def calibration(
     layers.mark_outside(ax, x[outside], table["estimate"].to_numpy()[outside], 5.5)
     return style.finish(
         ax, "Fitted probability", f"Share {table.attrs['event']}", 2 if outside.any() else 3
+    )
+
+
+def joint(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
+    """Plot one equation's standardised errors against the other's, in the fitted 95% ellipse."""
+    table = tables.joint(source, rng=rng)
+    ax = style.axes(ax)
+    layers.cloud(ax, table, "y", "both drawn", seen="one observed")
+    angles, radius = np.linspace(0, 2 * np.pi, 200), np.sqrt(-2 * np.log(0.05))
+    ellipse = radius * np.cos([angles, angles - np.arccos(table.attrs["rho"])])
+    ax.plot(*ellipse, color=style.INK, linewidth=0.9, label=f"95% at ρ = {table.attrs['rho']:.2f}")
+    return style.finish(
+        ax, f"Standardised error, {table.attrs['x']}", f"Standardised error, {table.attrs['y']}", 2
     )

@@ -53,7 +53,9 @@ def intervals(
             markersize=3.5,
             label=label,
         )
-    ax.set_yticks(rows, [style.literal(name, 16, 2) for name in table.index])
+    ax.set_yticks(
+        rows, [style.literal(" ".join(np.atleast_1d(name)), 16, 2) for name in table.index]
+    )
     ax.set_ylim(len(table) - 0.4, -0.6)
     return style.finish(ax, "Estimate / corrected std. error", "")
 

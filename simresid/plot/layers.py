@@ -44,7 +44,14 @@ def label_groups(ax: Axes, table: pd.DataFrame) -> None:
             style.category_ticks(ax, places, names)
 
 
-def cloud(ax: Axes, table: pd.DataFrame, y: str, hidden: str = "drawn", size: float = 1.0) -> None:
+def cloud(
+    ax: Axes,
+    table: pd.DataFrame,
+    y: str,
+    hidden: str = "drawn",
+    size: float = 1.0,
+    seen: str = "observed",
+) -> None:
     """Draw a table's points: filled where the latent value was observed, open where it was not."""
     x, values, drawn = positions(table), table[y].to_numpy(), table["hidden"].to_numpy()
     if is_grouped(table):
@@ -55,7 +62,7 @@ def cloud(ax: Axes, table: pd.DataFrame, y: str, hidden: str = "drawn", size: fl
     alpha = 0.9 if len(x) <= 300 else 0.65
     looks: list[tuple[Any, str, dict[str, Any]]] = [
         (drawn, hidden, {"facecolors": "none", "edgecolors": style.ORANGE, "linewidths": 0.6}),
-        (~drawn, "observed", {"color": style.BLUE, "linewidths": 0}),
+        (~drawn, seen, {"color": style.BLUE, "linewidths": 0}),
     ]
     for members, label, look in looks:
         if members.any():
@@ -165,3 +172,8 @@ def line(ax: Axes, x: Array, slope: float, label: str | None) -> None:
         label=label,
         zorder=3,
     )
+
+
+def named(table: pd.DataFrame, label: str) -> str:
+    """Add the equation to the label of an axis, if the model has two."""
+    return ", ".join(filter(None, [label, table.attrs["equation"]]))

@@ -78,5 +78,5 @@ def lineup(
         for axis in (ax.xaxis, ax.yaxis):
             axis.get_offset_text().set_visible(False)
     figure.supxlabel(style.literal(table.attrs["x"], 80), fontsize=style.FONT)
-    figure.supylabel("Simulated residual", fontsize=style.FONT)
+    figure.supylabel(style.literal(layers.named(table, "Simulated residual")), fontsize=style.FONT)
     return figure

@@ -22,7 +22,7 @@ def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     layers.cloud(ax, table, "latent")
     layers.line(ax, table["x"].to_numpy(), 1, "fitted mean")
-    return style.finish(ax, table.attrs["x"], "Simulated latent value")
+    return style.finish(ax, table.attrs["x"], layers.named(table, "Simulated latent value"))
 
 
 def component(
@@ -53,7 +53,7 @@ def component(
         )
     layers.banded_curve(ax, curve, "trend")
     layers.label_groups(ax, points)
-    return style.finish(ax, points.attrs["x"], "Component + residual")
+    return style.finish(ax, points.attrs["x"], layers.named(points, "Component + residual"))
 
 
 def added_variable(source: Any, x: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
@@ -66,7 +66,9 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None, ax: Axes | None = N
         ax, table["x"].to_numpy(), table.attrs["slope"], f"slope {number(table.attrs['slope'], 3)}"
     )
     return style.finish(
-        ax, f"{table.attrs['x']}, net of other terms", "Latent value, net of other terms"
+        ax,
+        f"{table.attrs['x']}, net of other terms",
+        layers.named(table, "Latent value, net of other terms"),
     )
 
 
@@ -93,7 +95,7 @@ def influence(source: Any, *, labels: int = 5, ax: Axes | None = None) -> Axes:
         )
         ax.set_xlim(0, 1.32 * table["leverage"].max())
         _name_rows(ax, top.sort_values("residual"))
-    return style.finish(ax, "Leverage", "Generalized residual / σ")
+    return style.finish(ax, "Leverage", layers.named(table, "Generalized residual / σ"))
 
 
 def _name_rows(ax: Axes, rows: pd.DataFrame) -> None:

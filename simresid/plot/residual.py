@@ -42,7 +42,9 @@ def residuals(
     if curve is not None:
         layers.banded_curve(ax, curve, "mean" if layers.is_grouped(curve) else "trend")
     layers.label_groups(ax, points)
-    return style.finish(ax, points.attrs["x"], f"{kind.capitalize()} residual")
+    return style.finish(
+        ax, points.attrs["x"], layers.named(points, f"{kind.capitalize()} residual")
+    )
 
 
 def trend(source: Any, x: Any = None, *, ax: Axes | None = None, **band: Any) -> Axes:
@@ -52,7 +54,7 @@ def trend(source: Any, x: Any = None, *, ax: Axes | None = None, **band: Any) ->
     layers.baseline(ax, 0)
     layers.banded_curve(ax, curve, "mean" if layers.is_grouped(curve) else "trend")
     layers.label_groups(ax, curve)
-    return style.finish(ax, curve.attrs["x"], "Mean generalized residual")
+    return style.finish(ax, curve.attrs["x"], layers.named(curve, "Mean generalized residual"))
 
 
 def spread(
@@ -78,4 +80,4 @@ def spread(
     layers.baseline(ax, 1)
     layers.banded_curve(ax, curve, "RMS")
     layers.label_groups(ax, curve)
-    return style.finish(ax, curve.attrs["x"], "Size of residual / σ")
+    return style.finish(ax, curve.attrs["x"], layers.named(curve, "Size of residual / σ"))

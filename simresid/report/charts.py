@@ -43,7 +43,18 @@ class Charts:
         def draw(figure: "Figure") -> None:
             getattr(_plot(), name)(self.sim, *args, ax=figure.add_subplot(), **options)
 
-        return self._made.setdefault(title, Chart(title, reading, draw))
+        return self._made.setdefault(title, Chart(self._titled(title), reading, draw))
+
+    def _titled(self, title: str) -> str:
+        equation = self.sim.fit._sample.name
+        return f"{title} ({equation})" if equation else title
+
+    def joint(self) -> Chart:
+        """One equation's errors against the other's."""
+        reading = "The cloud should be elliptical, with one point in twenty outside the line."
+        return replace(
+            self._chart("Both errors", reading, "joint"), title="One error against the other"
+        )
 
     def residuals(self, x: Any = None, name: str = _INDEX) -> Chart:
         """Residuals with their trend."""
@@ -135,7 +146,7 @@ class Charts:
             _plot().verdict(test, ax=figure.add_subplot())
 
         reading = "The naive statistic settles the test only outside the hatched range."
-        return Chart(f"Three-outcome test of {term}", reading, draw, (3.5, 1.7))
+        return Chart(self._titled(f"Three-outcome test of {term}"), reading, draw, (3.5, 1.7))
 
     def intervals(self, terms: int) -> Chart:
         """Naive beside corrected intervals."""
@@ -145,7 +156,10 @@ class Charts:
 
         reading = "Naive intervals take the draws for data, and so are too short."
         return Chart(
-            "Naive and corrected intervals", reading, draw, (3.5, max(1.8, 1 + 0.26 * terms))
+            self._titled("Naive and corrected intervals"),
+            reading,
+            draw,
+            (3.5, max(1.8, 1 + 0.26 * terms)),
         )
 
     def lineup(self) -> Chart:
@@ -155,7 +169,7 @@ class Charts:
             "stands out, see whether it is the one named in the record."
         )
         return Chart(
-            "Lineup",
+            self._titled("Lineup"),
             reading,
             lambda figure: _plot().lineup(self.sim, rng=self.seed, figure=figure),
             (7.0, 5.6),

@@ -9,6 +9,7 @@ import pandas as pd
 from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import formatting
 from simresid.errors import OptionError
+from simresid.models.parameters import dotted
 from simresid.report import layout
 from simresid.report.base import Report
 from simresid.report.diagnosis import Diagnosis, diagnose
@@ -29,6 +30,7 @@ class Comparison(Report):
 
     def _across(self, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
         """Join columns, placing each new row after the one that precedes it in its own column."""
+        columns = {name: dotted(column.to_frame()).iloc[:, 0] for name, column in columns.items()}
         order: list[str] = []
         for column in columns.values():
             place = 0
@@ -106,9 +108,13 @@ class Comparison(Report):
         return Document("Fits side by side", " | ".join(self.diagnoses), sections)
 
     def _grid(self, kind: str) -> Grid:
-        charts = {name: getattr(item._charts, kind)() for name, item in self.diagnoses.items()}
-        named = [replace(chart, title=f"{name}: {chart.title}") for name, chart in charts.items()]
-        return Grid(named, min(len(named), 3))
+        pairs = (
+            (name, getattr(charts, kind)())
+            for name, item in self.diagnoses.items()
+            for charts in item._charts.values()
+        )
+        named = [replace(chart, title=f"{name}: {chart.title}") for name, chart in pairs]
+        return Grid(named, 3 if len(named) % 3 == 0 else 2)
 
     def _inputs(self) -> list[str]:
         return [path for item in self.diagnoses.values() for path in item._inputs()]

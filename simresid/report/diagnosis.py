@@ -12,6 +12,7 @@ import pandas as pd
 from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import formatting, options
 from simresid.models import checking
+from simresid.models.parameters import by_equation, dotted
 from simresid.models.simulation import Simulation
 from simresid.numerics.arrays import Seed
 from simresid.report import layout
@@ -19,12 +20,13 @@ from simresid.report.base import Report
 from simresid.report.charts import Charts
 from simresid.report.document import Card, Document
 from simresid.report.findings import findings
-from simresid.tables.sources import simulation_of
+from simresid.tables.sources import whole_simulation
 
 _CAVEATS = (
     "Checks can find faults, but cannot rule them out: in a small sample even a large fault may "
     "pass.",
-    "Residuals cannot reveal that a regressor is endogenous, that the sample is selected, or that "
+    "Residuals cannot reveal that a regressor is endogenous, that the sample is selected in a "
+    "way that is not modelled, or that "
     "a variable which was not offered is missing.",
 )
 
@@ -53,16 +55,25 @@ class Diagnosis(Report):
         self.alpha: float = band["alpha"]
         resampling = {name: value for name, value in band.items() if name != "alpha"}
         self.checks = self.fit.check(add, **resampling)
-        self.findings = findings(self.checks, self.alpha, self.fit.nobs)
+        self._checks = by_equation(self.checks, self.fit._sample.name)
+        self.findings = findings(self._checks, self.alpha, self.fit.nobs)
         self._candidates = checking.named_candidates(self.fit, add)
-        self._charts = Charts(sim, {**band, "progress": False}, seed or 0)
+        self._charts = {
+            self.fit._samples[k].name: Charts(sim._view(k), {**band, "progress": False}, seed or 0)
+            for k in self.fit._equations
+        }
 
     @cached_property
     def tests(self) -> pd.DataFrame:
         """The corrected and the naive t-test of each second-stage coefficient, with the verdict."""
         sim = self.simulation
-        names = sim.params.index[: len(sim.params) - len(self.fit._model.ancillary)]
-        tests = [sim.t_test(drop=[name], alpha=self.alpha) for name in names]
+        slopes = sim._shown.where(lambda item: item.role == "coefficient")
+        tests = [
+            (sim.equation(item.equation) if item.equation else sim).t_test(
+                drop=[item.name], alpha=self.alpha
+            )
+            for item in slopes.items
+        ]
         fields = {
             "t": "statistic",
             "pvalue": "pvalue",
@@ -73,7 +84,7 @@ class Diagnosis(Report):
             column: [getattr(test, field) for test in tests] for column, field in fields.items()
         }
         estimates = {"estimate": sim.params, "std_error": sim.bse, "naive_std_error": sim.naive_bse}
-        return pd.DataFrame(estimates).loc[names].assign(**columns)
+        return pd.DataFrame(estimates)[sim._shown.roles == "coefficient"].assign(**columns)
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -143,7 +154,7 @@ class Diagnosis(Report):
 
 
 def _by_row(table: pd.DataFrame) -> dict[Any, Any]:
-    return table.astype(object).where(table.notna(), None).to_dict("index")
+    return dotted(table.astype(object).where(table.notna(), None)).to_dict("index")
 
 
 def diagnose(
@@ -179,4 +190,4 @@ def diagnose(
         "n_jobs": n_jobs,
         "progress": progress,
     }
-    return Diagnosis(simulation_of(source, rng if seed is None else seed), seed, add, band)
+    return Diagnosis(whole_simulation(source, rng if seed is None else seed), seed, add, band)

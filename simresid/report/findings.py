@@ -1,13 +1,14 @@
 """From the table of checks to findings in plain words."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import pandas as pd
 
 from simresid.data.formatting import number, p_equals
+from simresid.models.parameters import JOINT
 
 _SHAPE = ["normality", "skewness", "kurtosis"]
 # A departure counts as small below this share of σ, or this ratio of one σ to another.
@@ -29,6 +30,8 @@ class Finding:
         That row's adjusted p-value.
     small
         Whether the departure is so slight that it may not matter.
+    equation
+        The equation that it concerns, or ``"joint"``; None if the model has only one.
     """
 
     title: str
@@ -37,6 +40,7 @@ class Finding:
     check: str
     pvalue: float
     small: bool
+    equation: str | None = None
 
     @property
     def evidence(self) -> str:
@@ -44,17 +48,38 @@ class Finding:
         return f"{self.check}, adjusted {p_equals(self.pvalue)}"
 
 
-def findings(checks: pd.DataFrame, alpha: float, nobs: int) -> tuple[Finding, ...]:
-    """Return the findings, worst first.
+def findings(checks: Mapping[str, pd.DataFrame], alpha: float, nobs: int) -> tuple[Finding, ...]:
+    """Return the findings of each equation's checks, worst first.
 
     They are ranked by the statistic less its mean under the model, which estimates twice the
     log-likelihood that a repair would gain, and so puts all kinds of fault on one scale.
     """
-    gain = checks["statistic"] - checks["df"]
-    gain["outliers"] = checks["statistic"]["outliers"] ** 2 - 2 * math.log(nobs)
-    # Rounding settles the order of checks that are one and the same test.
-    ranked = checks.loc[gain.round(6).sort_values(ascending=False, kind="stable").index]
-    return tuple(_describe(checks, list(ranked.index[ranked["adjusted_pvalue"] <= alpha])))
+    found: dict[tuple[float, str], Finding] = {}
+    for equation, table in checks.items():
+        statistic = table["statistic"]
+        # Rounding settles the order of checks that are one and the same test.
+        gain = (statistic - table["df"]).fillna(statistic**2 - 2 * math.log(nobs)).round(6)
+        failed = gain[table["adjusted_pvalue"] <= alpha].sort_values(ascending=False, kind="stable")
+        for finding in (_joint if equation == JOINT else _describe)(table, list(failed.index)):
+            title = finding.title if equation in ("", JOINT) else f"{finding.title} ({equation})"
+            # Two equations that share an outcome share its outliers, which count once.
+            key = gain[finding.check], finding.check
+            found.setdefault(key, replace(finding, title=title, equation=equation or None))
+    return tuple(found[key] for key in sorted(found, key=lambda key: -key[0]))
+
+
+def _joint(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
+    for name in failed:
+        error = float(checks["effect"][name])
+        yield Finding(
+            "The two errors are not jointly normal",
+            f"The fitted probabilities of the outcomes are typically off by {number(error, 2)}%.",
+            "Mend any fault of either equation first. If none is found, the errors may depend on "
+            "each other in another way than by a correlation, and rho is not to be trusted.",
+            name,
+            float(checks["adjusted_pvalue"][name]),
+            error < 100 * _SMALL_SHIFT,
+        )
 
 
 def _describe(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
@@ -140,10 +165,10 @@ def _shape(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]
 
 
 def _outlier(checks: pd.DataFrame) -> tuple[str, str, str, bool]:
-    distance = number(abs(float(checks["effect"]["outliers"])), 2)
+    distance = number(float(checks["statistic"]["outliers"]), 2)
     return (
         "Some outcome is too far out for the model",
-        f"{checks['note']['outliers']} It lies {distance} σ from its fitted mean.",
+        f"{checks['note']['outliers']} It is as improbable as an error of {distance} σ.",
         "Look for an error in that row, and refit without it to see what changes.",
         False,
     )

@@ -8,7 +8,8 @@ from simresid.data.frames import is_factor
 from simresid.data.options import counted
 from simresid.errors import SimresidError
 from simresid.models import checking
-from simresid.report.charts import ranked_variables
+from simresid.models.parameters import JOINT, by_equation, dotted
+from simresid.report.charts import Charts, ranked_variables
 from simresid.report.document import Block, Card, Document, Grid
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
@@ -30,8 +31,7 @@ def document(report: "Diagnosis") -> Document:
         "Findings": [report._headline, *cards],
         "What these data cannot reveal": list(report.caveats),
         "Checks": _checks(report),
-        "The model as a whole": _whole(report, shown),
-        "Variable by variable": _by_variable(report, shown),
+        **_chart_sections(report, shown),
         "Estimates": [summary.facts, summary.table],
         "Tests on the simulated values": _second_stage(report),
         "Record": [record(report), *report.fit.notes],
@@ -42,16 +42,34 @@ def document(report: "Diagnosis") -> Document:
     )
 
 
+def _chart_sections(report: "Diagnosis", shown: set[Chart | None]) -> dict[str, list[Block]]:
+    sections: dict[str, list[Block]] = {}
+    for name, charts in report._charts.items():
+        subject = f"The {name} equation" if name else "The model"
+        sections[f"{subject} as a whole"] = _whole(report, charts, shown)
+        sections[f"{subject}, variable by variable"] = _by_variable(report, charts, shown)
+    if len(report._charts) > 1 and not any(found.equation == JOINT for found in report.findings):
+        sections["Both equations"] = [Grid([_first(report).joint()])]
+    return sections
+
+
+def _first(report: "Diagnosis") -> Charts:
+    return next(iter(report._charts.values()))
+
+
 def _evidence(report: "Diagnosis", finding: Finding) -> Chart:
     """Return the chart that shows a finding best."""
-    charts, (kind, _, name) = report._charts, finding.check.partition(":")
+    if finding.equation == JOINT:
+        return _first(report).joint()
+    equation, (kind, _, name) = finding.equation or "", finding.check.partition(":")
+    charts, checks = report._charts[equation], report._checks[equation]
     if kind == "omitted":
-        return _candidate(report, name)
+        return _candidate(report, charts, name)
     if kind == "nonlinearity":
-        alone = own_columns(report.fit, name) and not charts.crowded
+        alone = own_columns(charts.sim.fit, name) and not charts.crowded
         return charts.component(name) if alone else charts.trend(name, name)
     if kind == "heteroscedasticity":
-        own = report.checks[report.checks.index.str.startswith(f"{kind}:")]
+        own = checks[checks.index.str.startswith(f"{kind}:")]
         name = name or next(iter(ranked_variables(own)), "")
         return charts.spread(name, name) if name else charts.spread()
     if kind == "outliers":
@@ -59,7 +77,7 @@ def _evidence(report: "Diagnosis", finding: Finding) -> Chart:
     return charts.trend() if finding.title.startswith("The index") else charts.worm()
 
 
-def _candidate(report: "Diagnosis", name: str) -> Chart:
+def _candidate(report: "Diagnosis", charts: Charts, name: str) -> Chart:
     """Plot against a candidate that is one column. Several terms together have no axis."""
     candidate, rows = report._candidates[name], report.fit._sample.rows
     try:
@@ -67,10 +85,10 @@ def _candidate(report: "Diagnosis", name: str) -> Chart:
     except SimresidError:
         column = None
     if column is not None and (candidate.columns.shape[1] == 1 or is_factor(column)):
-        return report._charts.trend(column.rename(name), name)
+        return charts.trend(column.rename(name), name)
     if candidate.columns.shape[1] == 1:
-        return report._charts.trend(rows.series(candidate.columns[:, 0], name), name)
-    return report._charts.trend()
+        return charts.trend(rows.series(candidate.columns[:, 0], name), name)
+    return charts.trend()
 
 
 def _checks(report: "Diagnosis") -> list[Block]:
@@ -79,12 +97,11 @@ def _checks(report: "Diagnosis") -> list[Block]:
         f"No check involves a draw. P-values: {checks.attrs['method']}. Variances: "
         f"{checks.attrs['variance']}. The adjusted p-value allows for the whole table."
     )
-    notes = [f"{name}: {note}" for name, note in checks["note"].items() if note]
+    notes = [f"{name}: {note}" for name, note in dotted(checks)["note"].items() if note]
     return [method, checks.drop(columns="note"), *notes]
 
 
-def _whole(report: "Diagnosis", shown: set[Chart | None]) -> list[Block]:
-    charts = report._charts
+def _whole(report: "Diagnosis", charts: Charts, shown: set[Chart | None]) -> list[Block]:
     panels = [charts.residuals(), charts.trend(), charts.spread(), charts.calibration()]
     panels += [
         charts.qq(),
@@ -103,12 +120,12 @@ def _whole(report: "Diagnosis", shown: set[Chart | None]) -> list[Block]:
     return [reading, grid, *([] if charts.crowded else [Grid([charts.lineup()])])]
 
 
-def _by_variable(report: "Diagnosis", shown: set[Chart | None]) -> list[Block]:
-    charts, everything = report._charts, list(checking.regressors(report.fit))
-    chosen = ranked_variables(report.checks)[:_MOST_VARIABLES]
+def _by_variable(report: "Diagnosis", charts: Charts, shown: set[Chart | None]) -> list[Block]:
+    everything = list(checking.regressors(charts.sim.fit))
+    chosen = ranked_variables(report._checks[charts.sim.fit._sample.name])[:_MOST_VARIABLES]
     names = [name for name in everything if name in chosen]
     panels = [charts.trend(name, name) for name in names]
-    panels += [_candidate(report, name) for name in report._candidates]
+    panels += [_candidate(report, charts, name) for name in report._candidates]
     panels += [charts.spread(name, name) for name in names]
     panels = [
         chart
@@ -123,17 +140,23 @@ def _by_variable(report: "Diagnosis", shown: set[Chart | None]) -> list[Block]:
 
 
 def _second_stage(report: "Diagnosis") -> list[Block]:
-    sim, charts, tests = report.simulation, report._charts, report.tests
+    sim, tests = report.simulation, report.tests
+    if tests.empty:
+        return []
     text = (
         f"The regression on {counted(sim.draws, 'draw')} of the latent values has an R² of "
-        f"{number(sim.rsquared, 2)}. The standard errors, t and p-values allow for the estimation "
+        f"{sim.fit._in_equation(number(sim.rsquared, 2))}. The standard errors, t and p-values "
+        "allow for the estimation "
         "and the draws. The verdict is what the naive t can settle alone; it never contradicts "
         "them."
     )
-    # The closest call shows best what the correction and the seed can do.
-    term = str((tests["t"].abs() - 2).abs().idxmin())
-    panels = [charts.intervals(len(tests))] if len(tests) <= _MOST_INTERVALS else []
-    panels += [charts.verdict(term), *([] if charts.crowded else [charts.seed_spread(term)])]
+    panels = []
+    for equation, own in by_equation(tests, sim.fit._sample.name).items():
+        charts = report._charts[equation]
+        # The closest call shows best what the correction and the seed can do.
+        term = str((own["t"].abs() - 2).abs().idxmin())
+        panels += [charts.intervals(len(own))] if len(own) <= _MOST_INTERVALS else []
+        panels += [charts.verdict(term), *([] if charts.crowded else [charts.seed_spread(term)])]
     return [text, tests, Grid(panels)]
 
 
@@ -148,6 +171,6 @@ def record(report: "Diagnosis") -> dict[str, str]:
     }
     if detected := fit._sample.rows.frame.attrs.get("detected"):
         facts["File"] = "; ".join(detected)
-    if not report._charts.crowded:
-        facts["Lineup"] = f"your data are in panel {lineup_place(fit, report._charts.seed, 20)}"
+    if not _first(report).crowded and fit._model.knows_outcomes:
+        facts["Lineup"] = f"your data are in panel {lineup_place(fit, _first(report).seed, 20)}"
     return facts

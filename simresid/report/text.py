@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 from simresid.data import formatting
 from simresid.inference.results import HypothesisTest
+from simresid.models.parameters import dotted
 from simresid.report.diagnosis import Diagnosis
 
 
 def transcript(report: Diagnosis, tests: Sequence[HypothesisTest] = ()) -> str:
     """Return the estimates, the corrected tests, the checks and the findings."""
     checks = report.checks
-    notes = "".join(f"\n{name}: {note}" for name, note in checks["note"].items() if note)
+    notes = "".join(f"\n{name}: {note}" for name, note in dotted(checks)["note"].items() if note)
     parts = [
         repr(report.fit.summary()),
         f"Corrected tests on one draw of the latent values (seed {report.seed})\n"

@@ -2,11 +2,12 @@
 
 A `source` is a fit, a simulation or a statsmodels result. Where a table needs draws and is given a
 fit, it makes one draw with `rng`, by default the seed 0. Labels and settings are in ``attrs``.
+Of two equations a table shows the first; pass ``fit.equation(name)`` for the other.
 """
 
 from simresid.tables.curves import calibration, qq_band, spread, trend, worm
 from simresid.tables.inference import intervals, seed_spread, verdict
-from simresid.tables.points import latent, lineup, qq, residuals
+from simresid.tables.points import joint, latent, lineup, qq, residuals
 from simresid.tables.regression import added_variable, component, influence
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "component",
     "influence",
     "intervals",
+    "joint",
     "latent",
     "lineup",
     "qq",

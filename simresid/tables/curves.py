@@ -12,6 +12,7 @@ from simresid.inference import bands, smoothing
 from simresid.inference.bootstrap import describe
 from simresid.inference.ecdf import TailShares
 from simresid.inference.protocol import Event, Hermite
+from simresid.inference.resampling import require_outcomes
 from simresid.models.bootstrapping import Resampling, bands_need_bootstrap
 from simresid.models.fit import Fit
 from simresid.numerics.arrays import Array, Seed
@@ -38,6 +39,7 @@ class _Request:
         for name in given.keys() - BandOptions.__annotations__.keys():
             hint = options.suggestion(name, BandOptions.__annotations__)
             raise OptionError(f"There is no option {name!r}. {hint}")
+        fit._estimate.require_interior()
         self._alpha = options.significance(given.pop("alpha", 0.05))
         self.fit, self._plan = Resampling(**given).plan(fit, bands_need_bootstrap(fit))
 
@@ -49,7 +51,9 @@ class _Request:
         table = pd.DataFrame(
             {"x": x, **columns, "upper": np.maximum(*ends), "outside": band.outside}
         )
-        table.attrs.update({"alpha": self._alpha, **describe(band.replicates)})
+        table.attrs.update(
+            {"alpha": self._alpha, "equation": self.fit._sample.name, **describe(band.replicates)}
+        )
         return table
 
     def along(
@@ -101,12 +105,14 @@ def worm(source: Any, **band: Unpack[BandOptions]) -> pd.DataFrame:
     """Return the seed-free QQ curve less the diagonal, like `trend`.
 
     At each standardised error ``x`` it is ``x − Φ⁻¹(F(x))``, with `F` the mean of ``P(e ≤ x | y)``.
+    Without the bootstrap, it ends where a tail is too well hidden to be judged.
     """
     request = _Request(fit_of(source), band)
     shares = TailShares.on_grid(request.fit._estimate, request.fit._equation)
     table = request.table(
         shares.curve(), shares.points, lambda m: shares.points - shares.quantiles(m)
     )
+    table = table.dropna().reset_index(drop=True)
     if (table["upper"] == table["lower"]).all():
         raise NotApplicableError("The model leaves these data no freedom to show the error law.")
     return table
@@ -138,15 +144,16 @@ def calibration(
     if bins is not None and options.whole_number("bins", bins) > _MOST_BINS:
         raise OptionError(f"bins must be at most {_MOST_BINS}, not {bins}.")
     request = _Request(fit_of(source), band)
-    estimate = request.fit._estimate
-    if estimate.weights @ estimate.variance(Event()) < 0.5:
+    estimate, equation = request.fit._estimate, request.fit._equation
+    require_outcomes(estimate, "Calibration")
+    event = estimate.model.event(equation)
+    if estimate.weights @ estimate.variance(Event(equation)) < 0.5:
         raise NotApplicableError(
-            f"The model all but settles which rows are {estimate.model.event}, so there is no "
-            "share to calibrate."
+            f"The model all but settles which rows are {event}, so there is no share to calibrate."
         )
-    smoother = smoothing.probability_bins(estimate, bins)
+    smoother = smoothing.probability_bins(estimate, equation, bins)
     table = request.table(
-        smoother.curve(Event()), smoother.x, lambda m: np.clip(smoother.x + m, 0, 1)
+        smoother.curve(Event(equation)), smoother.x, lambda m: np.clip(smoother.x + m, 0, 1)
     )
-    table.attrs["event"] = estimate.model.event
+    table.attrs["event"] = event
     return table

@@ -8,19 +8,18 @@ import pandas as pd
 from simresid.data import limits, options
 from simresid.errors import OptionError
 from simresid.inference.results import Reference, SimulatedTest
-from simresid.models import hypotheses
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Seed
-from simresid.tables.sources import fit_of, simulation_of
+from simresid.tables.sources import whole_fit, whole_simulation
 
 
 def intervals(source: Any, *, alpha: float = 0.05, rng: Seed = None) -> pd.DataFrame:
     """Return the second-stage coefficients with corrected and naive ``1 − alpha`` intervals."""
-    sim = simulation_of(source, rng)
+    sim = whole_simulation(source, rng)
     table = pd.DataFrame({"estimate": sim.params, "std_error": sim.bse}).join(sim.conf_int(alpha))
     margin = -float(normal.quantile(alpha / 2)) * sim.naive_bse
     table = table.assign(naive_lower=sim.params - margin, naive_upper=sim.params + margin)
-    return table.iloc[: len(table) - len(sim.fit._model.ancillary)]
+    return table[sim._shown.roles == "coefficient"]
 
 
 def verdict(test: SimulatedTest) -> pd.DataFrame:
@@ -52,7 +51,7 @@ def seed_spread(
     The test is the score test for terms to `add`, and otherwise the Wald test. Its limit for many
     draws is ``attrs["seed_free_pvalue"]``.
     """
-    fit = fit_of(source)
+    fit = whole_fit(source)
     limits.require_replications(options.whole_number("seeds", seeds))
     sims = (fit.simulate(seed, draws) for seed in range(seeds))
     kind = "wald_test" if add is None else "score_test"
@@ -60,9 +59,11 @@ def seed_spread(
     if add is not None:
         limit = fit.score_test(add).pvalue
     else:
-        matrix, target, _ = hypotheses.restriction(fit._sample, fit._names, hypothesis, drop)
-        gap, internal = matrix @ fit.params.to_numpy() - target, matrix @ fit._transform
-        variance = internal @ fit._estimate.first_stage_covariance @ internal.T
+        matrix, target, _ = fit._restriction(hypothesis, drop)
+        gap, variance = (
+            matrix @ fit._theta - target,
+            matrix @ fit._estimate.first_stage_covariance @ matrix.T,
+        )
         limit = Reference(len(gap), fit._estimate.cluster_count).sf(
             gap @ linalg.inverse(variance) @ gap
         )

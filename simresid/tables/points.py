@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import limits, options
-from simresid.errors import ConvergenceError, OptionError
+from simresid.errors import ConvergenceError, NotApplicableError, OptionError
+from simresid.inference.ecdf import drawn_errors
 from simresid.inference.estimate import Estimate
 from simresid.inference.resampling import Resampler
 from simresid.inference.second_stage import SecondStage
@@ -27,7 +28,7 @@ def by_row(fit: Fit, covariate: Covariate, **columns: Array) -> pd.DataFrame:
     hidden = fit._model.is_hidden(fit._equation)
     shown = {"x": covariate.shown(covariate.values), **columns, "hidden": hidden}
     table = pd.DataFrame(shown, fit._sample.rows.index)[~np.isnan(covariate.values)]
-    table.attrs.update({**covariate.attrs, "sigma": fit._scale})
+    table.attrs.update({**covariate.attrs, "sigma": fit._scale, "equation": fit._sample.name})
     return table
 
 
@@ -73,6 +74,25 @@ def qq(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     return by_row(sim._cases, Covariate("Normal quantile", quantiles), error=errors).iloc[order]
 
 
+def joint(source: Any, *, rng: Seed = None) -> pd.DataFrame:
+    """Return the first draw of both standardised errors: ``x`` of the first equation, and ``y``.
+
+    A row is ``hidden`` if neither latent value was seen. ``attrs["rho"]`` is the fitted ρ.
+    """
+    sim = simulation_of(source, rng)
+    fit, estimate = sim._cases, sim._stage.estimate
+    if not fit.equations:
+        raise NotApplicableError(
+            "This model has a single equation, so there is no second residual."
+        )
+    first, second = (drawn_errors(estimate, sim._stage.latent, k)[0] for k in (0, 1))
+    hidden = fit._model.is_hidden(0) & fit._model.is_hidden(1)
+    table = pd.DataFrame({"x": first, "y": second, "hidden": hidden}, fit._sample.rows.index)
+    rho = float(estimate.theta[estimate.regression.having("correlation")].sum())
+    table.attrs = {"x": fit.equations[0], "y": fit.equations[1], "rho": rho}
+    return table
+
+
 def lineup(source: Any, x: Any = None, *, panels: int = 20, rng: Seed = None) -> pd.DataFrame:
     """Return `residuals` for the real sample and for samples from the fitted model, by ``panel``.
 
@@ -82,9 +102,9 @@ def lineup(source: Any, x: Any = None, *, panels: int = 20, rng: Seed = None) ->
         raise OptionError(f"panels must be at most {_MOST_PANELS}, not {panels}.")
     generator = options.generator(0 if rng is None else rng)
     real = lineup_place(fit_of(source), generator, panels)
-    sim = source if isinstance(source, Simulation) else fit_of(source).simulate(generator)
+    sim = simulation_of(source, None if isinstance(source, Simulation) else generator)
     fit, equation = sim._cases, sim.fit._equation
-    limits.require_draws(fit.nobs, 4 * panels, len(fit._names))
+    limits.require_draws(fit.nobs, 4 * panels, len(fit._theta))
     covariate = Covariate.of(fit, x)
     on_index = np.array_equal(covariate.values, fit._estimate.at.index[equation])
     covariate = replace(covariate, groups=None) if on_index else covariate
@@ -99,7 +119,7 @@ def lineup(source: Any, x: Any = None, *, panels: int = 20, rng: Seed = None) ->
         table.insert(0, "panel", number)
         tables.append(table)
     result = pd.concat(tables)
-    result.attrs.update({**covariate.attrs, "real_panel": real})
+    result.attrs.update({**covariate.attrs, "real_panel": real, "equation": fit._sample.name})
     return result
 
 

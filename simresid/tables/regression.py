@@ -102,4 +102,6 @@ def influence(source: Any) -> pd.DataFrame:
         / len(inverse),
         "hidden": fit._model.is_hidden(equation),
     }
-    return pd.DataFrame(columns, fit._sample.rows.index)
+    table = pd.DataFrame(columns, fit._sample.rows.index)
+    table.attrs["equation"] = fit._sample.name
+    return table

@@ -9,8 +9,8 @@ from simresid.models.simulation import Simulation
 from simresid.numerics.arrays import Seed
 
 
-def fit_of(source: Any) -> Fit:
-    """Return the fit behind a source."""
+def whole_fit(source: Any) -> Fit:
+    """Return the fit behind a source, with all the equations that it shows."""
     if isinstance(source, Fit):
         return source
     if isinstance(source, Simulation):
@@ -22,10 +22,22 @@ def fit_of(source: Any) -> Fit:
     )
 
 
-def simulation_of(source: Any, rng: Seed) -> Simulation:
+def whole_simulation(source: Any, rng: Seed) -> Simulation:
     """Return a simulation as it is, and draw once from anything else."""
     if not isinstance(source, Simulation):
-        return fit_of(source).simulate(0 if rng is None else rng)
+        return whole_fit(source).simulate(0 if rng is None else rng)
     if rng is not None:
         raise OptionError("A simulation has its draws already. Leave out rng, or pass the fit.")
     return source
+
+
+def fit_of(source: Any) -> Fit:
+    """Return the fit behind a source, as seen from one equation."""
+    fit = whole_fit(source)
+    return fit._view(fit._equation)
+
+
+def simulation_of(source: Any, rng: Seed) -> Simulation:
+    """Return the `whole_simulation`, as seen from one equation."""
+    sim = whole_simulation(source, rng)
+    return sim._view(sim.fit._equation)

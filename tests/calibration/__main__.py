@@ -39,7 +39,8 @@ def main():
             print(name, *cell, file=sys.stderr, flush=True)
             samples = arguments.samples or study.samples
             columns[cell] = rates(study.measure, cell, samples, arguments.jobs)
-        rows = max(columns.values(), key=len).index
+        longest = sorted(columns.values(), key=len, reverse=True)
+        rows = list(dict.fromkeys(row for column in longest for row in column.index))
         text = markdown(study, pd.DataFrame(columns).reindex(rows))
         print(f"{name}\n{text}", flush=True)
         if not arguments.samples:

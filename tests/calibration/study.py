@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import simresid as sr
-from tests.calibration import measures
+from tests.calibration import family, measures
 
 _CHUNK = 50
 
@@ -33,6 +33,8 @@ class Study:
         """Return the range that a row's rate should lie in, if it has one."""
         if self.target is None or row == "naive t":
             return None
+        if row.startswith("standard error"):
+            return 93, 107
         return (0, self.target[1]) if row.startswith(("outliers", "any finding")) else self.target
 
 
@@ -45,6 +47,13 @@ STUDIES = {
     "clusters": Study(measures.clustered, cells([500]) + cells([5_000], ["five"]), (3, 8)),
     "clustered-bands": Study(measures.clustered_bands, cells([500]), samples=1_000),
     "robust": Study(measures.robust, cells([1_000]), samples=1_000),
+    "family": Study(
+        family.family,
+        tuple((model, 0, 1_000) for model in ("brackets", "durations", "ordered", "curved"))
+        + tuple(itertools.product(("heckman", "bivariate", "market"), (0, 0.6), [1_000])),
+        (3, 7.5),
+        1_000,
+    ),
 }
 
 
@@ -60,4 +69,13 @@ def rates(measure, cell, samples, n_jobs=None):
     """Return the rejection rates of one cell, in per cent."""
     spans = (range(samples)[start : start + _CHUNK] for start in range(0, samples, _CHUNK))
     chunks = Parallel(n_jobs)(delayed(_chunk)(measure, cell, span) for span in spans)
-    return 100 * pd.DataFrame(itertools.chain(*chunks)).astype(float).mean()
+    table = pd.DataFrame(itertools.chain(*chunks))
+    ratios = {}
+    if "estimates" in table:
+        estimates, errors = (np.stack(table.pop(name)) for name in ("estimates", "errors"))
+        ratio = np.sqrt((errors**2).mean(axis=0)) / estimates.std(axis=0, ddof=1)
+        ratios = {
+            "standard error / spread, least": ratio.min(),
+            "standard error / spread, most": ratio.max(),
+        }
+    return 100 * pd.Series(ratios | table.astype(float).mean().to_dict())

@@ -46,8 +46,8 @@ def test_without_censoring_the_checks_are_the_classical_ones(uncensored):
     assert_allclose(checks["adjusted_pvalue"], multipletests(checks["pvalue"], method="holm")[1])
 
 
-def test_the_rows_cover_each_kind_of_regressor(fit):
-    checks = fit.check(["w", "I(x*z)", "x"], bootstrap=0)
+def test_the_rows_cover_each_kind_of_regressor(first):
+    checks = first.check(["w", "I(x*z)", "x"], bootstrap=0)
     assert list(checks.index) == [
         *("functional_form", "nonlinearity:x", "nonlinearity:z", "heteroscedasticity"),
         *("heteroscedasticity:x", "heteroscedasticity:z", "heteroscedasticity:kind"),

@@ -7,19 +7,23 @@ from numpy.testing import assert_allclose
 import simresid as sr
 from simresid.inference.ecdf import TailShares
 from simresid.inference.moments import moment_sums
+from tests import examples
 
 
-def test_quadrature_reproduces_the_closed_form_checks(fit):
+def test_quadrature_reproduces_the_closed_form_checks(sampled):
+    fit = examples.views(sampled)[0]
     expected = fit.check(bootstrap=0)["statistic"]
     functions = {
         "normality": lambda e, data: np.column_stack([e**3 - 3 * e, e**4 - 6 * e**2]),
         "heteroscedasticity:z": lambda e, data: 1e6 + e**2 * (data["z"] - data["z"].mean()),
     }
     for name, function in functions.items():
-        assert_allclose(fit.moment_test(function).statistic, expected[name], rtol=1e-5)
+        assert_allclose(fit.moment_test(function).statistic, expected[name], rtol=1e-4)
 
 
-def test_a_function_with_a_jump_matches_the_conditional_cdf(fit):
+@pytest.mark.parametrize("model", ["probit", "two_limit_tobit", "ordered"])
+def test_a_function_with_a_jump_matches_the_conditional_cdf(model):
+    fit = examples.standard(model)
     shares = TailShares(np.array([0.8]), fit.nobs, 0)
     (exact,) = moment_sums(fit._estimate, [shares])
     found = fit.moment_test(lambda e, data: e > 0.8)

@@ -14,16 +14,18 @@ from tests.calibration import designs
 DATA = examples.table()
 
 
-def test_grouped_curves_are_group_means(fit):
-    trend, spread = (table(fit, "count", bootstrap=0) for table in (sr.trend, sr.tables.spread))
+def test_grouped_curves_are_group_means(first):
+    trend, spread = (table(first, "count", bootstrap=0) for table in (sr.trend, sr.tables.spread))
     assert trend["x"].tolist() == [1, 2, 3]
-    assert_allclose(trend["estimate"], fit.generalized_residuals().groupby(DATA["count"]).mean())
-    squares = 1 + fit.generalized_residuals(2, standardized=True)
+    assert_allclose(trend["estimate"], first.generalized_residuals().groupby(DATA["count"]).mean())
+    squares = 1 + first.generalized_residuals(2, standardized=True)
     assert_allclose(spread["estimate"], np.sqrt(squares.groupby(DATA["count"]).mean()))
-    assert sr.trend(fit, "kind")["x"].tolist() == ["a", "b", "c"]
+    assert sr.trend(first, "kind")["x"].tolist() == ["a", "b", "c"]
 
 
-def test_two_groups_leave_their_band_exactly_when_the_score_test_rejects(fit):
+@pytest.mark.parametrize("model", ["probit", "tobit", "durations", "ordered"])
+def test_two_groups_leave_their_band_exactly_when_the_score_test_rejects(model):
+    fit = examples.standard(model)
     pvalue = fit.score_test("I(w > 0)").pvalue
     for alpha, outside in ((1.001 * pvalue, True), (0.999 * pvalue, False)):
         assert sr.trend(fit, "w > 0", alpha=alpha, bootstrap=0)["outside"].tolist() == [outside] * 2
@@ -50,16 +52,16 @@ def test_gaps_in_the_variable_are_left_out_with_a_warning(probit):
             assert table(probit, "wage")["x"].notna().all()
 
 
-def test_the_worm_is_the_mean_of_many_qq_plots(fit):
-    worm, errors = sr.tables.worm(fit, bootstrap=0), fit.simulate(0, 2_000)._errors_drawn
+def test_the_worm_is_the_mean_of_many_qq_plots(first):
+    worm, errors = sr.tables.worm(first, bootstrap=0), first.simulate(0, 1_000)._errors_drawn
     shares = np.array([(errors <= x).mean() for x in worm["x"]])
     assert_allclose(worm["estimate"], worm["x"] - stats.norm.ppf(shares), atol=0.01)
 
 
-def test_qq_points_and_their_band_describe_the_same_draw(fit):
-    sim = fit.simulate(3)
+def test_qq_points_and_their_band_describe_the_same_draw(first):
+    sim = first.simulate(3)
     points, band = sr.tables.qq(sim), sr.tables.qq_band(sim, bootstrap=0)
-    errors = (sim.latent - fit.predict()) / fit.params.get("sigma", 1.0)
+    errors = (sim.latent - first.predict()) / first.params.get("sigma", 1.0)
     assert_allclose(points["error"], errors[points.index])
     assert_allclose(points["x"], stats.norm.ppf((np.arange(400) + 0.5) / 400))
     assert_allclose(stats.norm.cdf(band["estimate"]), [(errors <= t).mean() for t in band["error"]])
@@ -85,8 +87,8 @@ def test_influence_matches_statsmodels():
 
 
 @pytest.mark.parametrize(("x", "others"), [("z", "x + kind"), ("w", "x + z + kind")])
-def test_added_variable_matches_least_squares(fit, x, others):
-    sim = fit.simulate(0)
+def test_added_variable_matches_least_squares(first, x, others):
+    sim = first.simulate(0)
     table, data = sr.tables.added_variable(sim, x), DATA.assign(latent=sim.latent)
     for column, name in (("x", x), ("residual", "latent")):
         assert_allclose(
@@ -107,8 +109,8 @@ def test_the_component_sums_the_variables_own_terms():
     )
 
 
-def test_the_lineup_hides_the_real_residuals(fit):
-    sim = fit.simulate(0)
+def test_the_lineup_hides_the_real_residuals(sampled):
+    sim = examples.views(sampled)[-1].simulate(0)
     table = sr.tables.lineup(sim, "z", panels=6, rng=1)
     same = [np.allclose(rows["residual"], sim.residuals) for _, rows in table.groupby("panel")]
     assert same == [panel == table.attrs["real_panel"] for panel in range(1, 7)]

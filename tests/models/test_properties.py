@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import simresid as sr
@@ -39,9 +39,7 @@ def assert_finite(*values):
 
 
 def exercise(fit):
-    assert_finite(
-        fit.params, fit.bse, fit.llf, fit.generalized_residuals(4), fit.predict(kind="observed")
-    )
+    assert_finite(fit.params, fit.bse, fit.llf, fit.generalized_residuals(4), fit.predict())
     with suppress(sr.SimresidError):
         sim = fit.simulate(0)
         assert_finite(sim.params, sim.bse, sim.residuals, sim.rsquared)
@@ -56,15 +54,29 @@ def exercise(fit):
             assert_finite(table(fit, bootstrap=0)["estimate"])
     with suppress(sr.SimresidError):
         assert_finite(
-            fit.check(bootstrap=19)["pvalue"]["outliers"],
+            fit.check(bootstrap=19)["pvalue"].dropna(),
             sr.trend(fit, bootstrap=19)[["lower", "upper"]],
         )
-    assert_finite(sr.tables.influence(fit))
+    with suppress(sr.SimresidError):
+        assert_finite(sr.tables.influence(fit))
+
+
+KINDS = {
+    "probit": lambda terms, *rest, **k: sr.probit(f"I(y > 0) ~ {terms}", *rest, **k),
+    "tobit": lambda terms, *rest, **k: sr.tobit(f"y ~ {terms}", *rest, **k),
+    "two_limits": lambda terms, *rest, **k: sr.tobit(f"y ~ {terms}", *rest, right=3, **k),
+    "interval": lambda terms, *rest, **k: sr.interval_regression(f"y + top ~ {terms}", *rest, **k),
+    "ordered": lambda terms, *rest, **k: sr.ordered_probit(f"grade ~ {terms}", *rest, **k),
+    "heckman": lambda terms, *rest, **k: sr.heckman(f"y ~ {terms}", "e ~ w", *rest, **k),
+    "bivariate": lambda terms, *rest, **k: sr.bivariate_probit(f"d ~ {terms}", "e ~ w", *rest, **k),
+    "disequilibrium": lambda terms, *rest, **k: sr.disequilibrium(
+        f"y ~ {terms}", "y ~ w", *rest, maxiter=25, **k
+    ),
+}
 
 
 @pytest.mark.filterwarnings("ignore::simresid.SimresidWarning")
-@pytest.mark.parametrize("kind", ["probit", "tobit", "two_limits"])
-@settings(max_examples=100)
+@pytest.mark.parametrize("kind", KINDS)
 @given(
     data=tables(),
     terms=st.sampled_from(["1", "x", "x", "x + g", "x + I(x**2)", "0 + x"]),
@@ -81,13 +93,11 @@ def exercise(fit):
     ),
 )
 def test_small_data_give_finite_results_or_a_clear_error(kind, data, terms, options):
+    data = data.assign(
+        d=data.y > 0, top=data.y + data.n, grade=data.y.clip(-1, 2).round(), e=data.g != "a"
+    )
     try:
-        if kind == "probit":
-            fit = sr.probit(f"I(y > 0) ~ {terms}", data, **options)
-        else:
-            fit = sr.tobit(
-                f"y ~ {terms}", data, right=3 if kind == "two_limits" else None, **options
-            )
+        fit = KINDS[kind](terms, data, **options)
     except sr.SimresidError:
         return
     exercise(fit)

@@ -93,7 +93,9 @@ def test_weights_and_offsets_match_r(mroz):
 def test_the_papers_worked_example():
     paper = PUBLISHED["paper_example"]
     latent, observed = (np.linalg.inv(paper[f"{k}_inverse"]) for k in ("latent", "observed"))
-    corrected = paper["observed_inverse"] + simulation_covariance(latent, observed, 1)
+    corrected = paper["observed_inverse"] + simulation_covariance(
+        np.linalg.inv(latent), latent - observed, 1
+    )
     ratio = information_ratio(latent, observed)
     bounds = 1.96 * np.sqrt(full_model_range(ratio))
     assert corrected.round(4).tolist() == paper["corrected"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -110,6 +110,7 @@ def test_bad_requests_name_their_cause(probit, call, message):
         call(probit.simulate(0))
 
 
+@pytest.mark.filterwarnings("ignore::simresid.SimresidWarning")
 @given(
     st.sampled_from(list(examples.MODELS)),
     st.integers(0, 10_000),
@@ -118,7 +119,10 @@ def test_bad_requests_name_their_cause(probit, call, message):
     st.floats(0.001, 0.9),
 )
 def test_a_decided_verdict_never_contradicts_the_corrected_test(model, seed, draws, options, alpha):
-    sim = examples.fitted(model, examples.table(250, seed), **options).simulate(seed, draws)
+    try:
+        sim = examples.fitted(model, examples.table(250, seed), **options).simulate(seed, draws)
+    except (sr.ConvergenceError, sr.NotApplicableError):
+        reject()  # So small a sample can put rho at its boundary.
     tests = [sim.t_test(drop="z", alpha=alpha), sim.t_test(add="w", alpha=alpha)]
     for method in (sim.wald_test, sim.score_test, sim.lr_test):
         tests += [method(drop="kind", alpha=alpha), method(add="w + I(z**2)", alpha=alpha)]

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simresid as sr
 from tests import examples
@@ -17,7 +18,9 @@ PROBIT = sm.families.Binomial(sm.families.links.Probit())
 
 @pytest.fixture
 def data():
-    table = examples.table().set_axis(np.arange(400) // 2)
+    table = (
+        examples.table().drop(columns=["lo", "hi", "ended", "pay"]).set_axis(np.arange(400) // 2)
+    )
     table["x"] = table.x.mask(np.isin(np.arange(400), [3, 10]))
     return table
 
@@ -100,6 +103,26 @@ def test_full_length_values_pair_with_an_array_fit(data):
     )
 
 
+@pytest.mark.parametrize("from_formula", [True, False])
+def test_an_ordered_model_is_imported(data, from_formula):
+    data["grade"] = pd.Categorical.from_codes(data.grade, list("edcba"), ordered=True)
+    complete = data.dropna(subset="x")
+    model = (
+        OrderedModel.from_formula("grade ~ x + kind", data, distr="probit")
+        if from_formula
+        else OrderedModel(complete.grade, complete[["x", "z"]], distr="probit")
+    )
+    result = model.fit(method="bfgs", disp=0, gtol=1e-7)
+    fit = sr.from_statsmodels(result)
+    assert_allclose(fit.params, result.params[fit.params.index], atol=1e-5)
+    assert_allclose(fit.bse, result.bse[fit.params.index], rtol=1e-4)
+    assert_allclose(
+        fit.thresholds, model.transform_threshold_params(result.params)[1:-1], atol=1e-5
+    )
+    assert list(fit.thresholds.index) == ["e|d", "d|c", "c|b", "b|a"]
+    assert_allclose(fit.predict(complete, kind="probability"), result.predict(), atol=1e-5)
+
+
 def reordered(data):
     result = smf.probit(FORMULA, data).fit(disp=0)
     data.sort_values("z", inplace=True, ignore_index=True)
@@ -140,6 +163,11 @@ REFUSALS = [
         r"separation by 'kind\[T.c\]'",
     ),
     (lambda d: smf.probit(FORMULA, d), r"\.fit\(\)"),
+    (lambda d: OrderedModel(d.grade, d[["z"]], distr="logit").fit(disp=0), "logistic errors"),
+    (
+        lambda d: OrderedModel(d.grade, d[["z"]], distr="probit").fit(disp=0, maxiter=3),
+        "did not converge",
+    ),
     (reordered, "changed or reordered"),
 ]
 

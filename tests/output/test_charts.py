@@ -63,6 +63,10 @@ def artist(ax, label):
 
 @pytest.mark.parametrize("name", CHARTS)
 def test_every_chart_is_labelled_legible_and_leaves_no_trace(fit, name):
+    if name == "calibration" and not fit._model.knows_outcomes:
+        with pytest.raises(sr.NotApplicableError, match="could have had"):
+            CHARTS[name](fit)
+        return
     settings = dict(matplotlib.rcParams)
     ax = CHARTS[name](fit.simulate(0))
     assert ax.figure.get_figwidth() == 3.5
@@ -79,11 +83,11 @@ def test_every_chart_draws_on_the_axes_that_it_is_given(name):
     assert not plt.get_fignums()
 
 
-def test_the_figures_of_several_panels(fit):
-    overview, lineup = sr.plot.overview(fit, **FAST), sr.plot.lineup(fit, panels=5)
+def test_the_figures_of_several_panels(sampled):
+    overview, lineup = sr.plot.overview(sampled, **FAST), sr.plot.lineup(sampled, panels=5)
     assert (len(overview.axes), len(lineup.axes)) == (6, 5)
     assert_legible(overview)
-    table = sr.tables.lineup(fit, panels=5)
+    table = sr.tables.lineup(sampled, panels=5)
     for ax, (_, rows) in zip(lineup.axes, table.groupby("panel"), strict=True):
         assert_allclose(artist(ax, "drawn").get_offsets(), rows[rows["hidden"]][["x", "residual"]])
 
@@ -170,3 +174,24 @@ def test_awkward_names_are_shown_literally():
 def test_a_band_option_without_a_band_is_refused(probit):
     with pytest.raises(sr.OptionError, match="trend=False"):
         sr.plot.residuals(probit, trend=False, alpha=0.1)
+
+
+@pytest.mark.parametrize("model", ["heckman", "bivariate", "disequilibrium"])
+def test_one_error_against_the_other_in_its_ellipse(model):
+    fit = examples.standard(model)
+    sim = fit.simulate(0)
+    ax = sr.plot.joint(sim)
+    scales = [view.params.get("sigma", 1.0) for view in examples.views(fit)]
+    errors = (sim.latent - fit.predict()) / scales
+    assert_allclose(artist(ax, "both drawn").get_offsets(), errors[sr.tables.joint(sim)["hidden"]])
+    x, y = ax.lines[0].get_data()
+    assert_allclose((x**2 - 2 * fit.rho * x * y + y**2) / (1 - fit.rho**2), 5.991465, rtol=1e-6)
+    assert_legible(ax.figure)
+    second = sr.plot.residuals(sim.equation(fit.equations[1]), **FAST)
+    assert fit.equations[1] in second.get_ylabel()
+    assert_allclose(artist(second, "drawn").get_offsets()[:, 1], sim.residuals[fit.equations[1]])
+
+
+def test_a_single_equation_has_no_joint_chart(probit):
+    with pytest.raises(sr.NotApplicableError, match="single equation"):
+        sr.plot.joint(probit)

@@ -124,3 +124,34 @@ def test_a_real_process_shows_no_traceback():
     assert done.returncode == 2
     assert done.stderr.splitlines()[1].startswith("simresid: error: Complete separation")
     assert len(done.stderr.splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "arguments"),
+    [
+        ("brackets", "interval_regression", ["lo + hi ~ x + z + kind", "--breaks=-1,0,0.6,1.5"]),
+        ("ordered", "ordered_probit", ["grade ~ x + z + kind", "--levels", "0,1,2,3,4"]),
+        ("heckman", "heckman", ["pay ~ x + z + kind", "--selection", "chosen ~ x + u"]),
+        (
+            "bivariate",
+            "bivariate_probit",
+            ["d ~ x + z + kind", "--second", "chosen ~ x + u", "--offset", "d=x"],
+        ),
+        (
+            "disequilibrium",
+            "disequilibrium",
+            ["traded ~ x + z + kind", "--supply", "traded ~ x + u", "--correlated"],
+        ),
+    ],
+)
+def test_every_model_is_on_the_command_line(run, model, name, arguments):
+    flags = ["--model", name, "--bootstrap", "0", "-o", "r.json"]
+    status, out, _ = run("report", "data.csv", *arguments, *flags)
+    stored = json.loads(Path("r.json").read_text())["fit"]
+    assert (status, stored["model"], "Corrected tests" in out) == (0, name, True)
+    assert_allclose(stored["llf"], examples.standard(model).llf)
+    if len(arguments) > 2 and "~" in arguments[2]:
+        assert (
+            f"needs its second formula, as {arguments[1]}"
+            in run("fit", "data.csv", arguments[0], *flags[:2])[2]
+        )

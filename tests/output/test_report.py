@@ -72,10 +72,17 @@ def test_every_format_of_one_report(report, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["figures", "r.html", "r.pdf"]
 
 
-def test_every_model_gets_the_whole_report(fit):
-    page = Page(sr.diagnose(fit, add=["w", "w + floor"], bootstrap=0)._repr_html_())
-    assert page.count("img") > 15
-    assert "your data are in panel" in page.text
+def test_every_model_gets_the_whole_report(fit, monkeypatch):
+    # Each chart is drawn, but turning it into pixels is slow and is tested above.
+    monkeypatch.setattr(figures.Chart, "png", property(lambda chart: chart.figure and b"drawn"))
+    report = sr.diagnose(fit, add=["w", "w + floor"], bootstrap=0)
+    page, views = Page(report._repr_html_()), examples.views(fit)
+    assert page.count("img") > 15 * len(views)
+    assert ("your data are in panel" in page.text) == ("Not drawn" not in page.text)
+    assert ("One error against the other" in page.text) == (len(views) == 2)
+    stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
+    assert stored["second_stage"]["tests"].keys() <= stored["fit"]["params"].keys()
+    assert len(stored["checks"]) == len(report.checks)
 
 
 def test_the_json_keeps_its_keys(report, tmp_path):

@@ -1,0 +1,62 @@
+"""The constructor for a model of the user's own."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from simresid.data.sample import assemble
+from simresid.data.system import assemble_system
+from simresid.errors import OptionError
+from simresid.inference.estimate import CovType
+from simresid.inference.protocol import LatentModel
+from simresid.models.censored import Censored
+from simresid.models.fit import Fit
+from simresid.models.fitting import Options, Problem
+
+
+def fit_model(
+    build: Callable[..., LatentModel],
+    formula: str | Sequence[str],
+    data: Any,
+    *,
+    start: Sequence[float] | None = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    params: Any = None,
+    maxiter: int = 200,
+) -> Fit:
+    """Fit any `LatentModel` by maximum likelihood.
+
+    Parameters
+    ----------
+    build
+        Takes each equation's outcome, as a Series on the rows used, and returns the model.
+    formula
+        One formula, or a list of two. Two equations are named after their outcomes.
+    start
+        Each equation's coefficients, then the ancillary parameters. `Censored` needs none.
+    data, freq_weights, offset, cluster, cov_type, params, maxiter
+        As for `simresid.probit`.
+    """
+    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    if isinstance(formula, str):
+        equations = [assemble(formula, data, sides)]
+    elif len(formula) == 2:
+        equations = assemble_system(formula, None, data, sides)
+    else:
+        raise OptionError(f"Give one formula, or a list of two, not {len(formula)}.")
+    model = build(*(sample.outcome for sample, _ in equations))
+    problem = Problem.of(model, equations, Options(cov_type, params, maxiter))
+    transform = problem.regression.transform
+    if isinstance(model, Censored):
+        model.require_partition(equations[0][0].rows)
+        if start is None:
+            return problem.result(problem.solve(problem.least_squares(model.rough_values())), {})
+    if start is None or np.shape(start) != (len(transform),):
+        raise OptionError(
+            f"start must give {len(transform)} values: the coefficients, then the rest."
+        )
+    return problem.result(problem.solve(np.linalg.solve(transform, start)), {})

@@ -1,0 +1,156 @@
+"""Interval regression: each row gives bounds on the latent value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simresid.data.bounds import assemble_bounds
+from simresid.data.options import listing
+from simresid.data.sample import Sample, frequencies
+from simresid.errors import DataError, IdentificationError, OptionError
+from simresid.inference.estimate import CovType
+from simresid.inference.protocol import Point
+from simresid.models.censored import Cell, Censored
+from simresid.models.censored_moments import CensoredMoments, ObservedMoments
+from simresid.models.fit import Fit
+from simresid.models.fitting import Options, Problem
+from simresid.numerics.arrays import Array
+
+_MOST_BREAKS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Bracketed(Censored):
+    """Every row falls in one of the brackets that `breaks` make. The event is reaching `middle`."""
+
+    breaks: Array
+    middle: float
+    name: ClassVar[str] = "Interval regression"
+    caveats: ClassVar[tuple[str, ...]] = (
+        "Within a bracket nothing is seen. The points drawn there follow the fitted model.",
+    )
+
+    @property
+    def cells(self) -> list[Cell]:
+        """The brackets."""
+        edges = pairwise([-np.inf, *self.breaks, np.inf])
+        return [Cell(low, high, low >= self.middle) for low, high in edges]
+
+    def event(self, equation: int) -> str:
+        """Name the event."""
+        return f"at {self.middle:g} or above"
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded(Censored):
+    """Rows with bounds of their own, and no record of those that they could have had."""
+
+    name: ClassVar[str] = "Interval regression"
+    knows_outcomes: ClassVar[bool] = False
+    caveats: ClassVar[tuple[str, ...]] = (
+        "The fit assumes that where a row's bounds lie has nothing to do with its error. No check "
+        "can confirm that.",
+    )
+
+    def moments(self, at: Point) -> CensoredMoments:
+        """Return moments that need only the bounds that were seen."""
+        return ObservedMoments(self, at)
+
+
+def interval_regression(
+    formula: Any,
+    data: Any,
+    *,
+    breaks: Sequence[float] | None = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    params: Any = None,
+    maxiter: int = 200,
+) -> Fit:
+    """Fit ``lo ≤ x'b + σe ≤ hi`` by maximum likelihood.
+
+    Parameters
+    ----------
+    formula, data
+        ``"lo + hi ~ x"`` and a table; or two columns of bounds and a matrix. A missing
+        or infinite end is open, and equal ends mean that the value was seen.
+    breaks
+        The edges of the brackets, if all rows share them. They are inferred where the bounds form
+        one set of brackets. Without them, checks and bands rest on the observed Hessian, and there
+        is no bootstrap, lineup, calibration chart or moment test.
+    freq_weights, offset, cluster, cov_type, params, maxiter
+        As for `probit`. `params` includes ``"sigma"``.
+    """
+    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    sample, matrix, lower, upper = assemble_bounds(formula, data, sides)
+    _require_information(lower, upper)
+    edges = _inferred(lower, upper) if breaks is None else _checked(breaks, sample, lower, upper)
+    model: Censored = Bounded(lower, upper)
+    if edges is None:
+        facts = {"Brackets": "not shared, so checks and bands use the observed Hessian"}
+    else:
+        weights = frequencies(sample.rows, sample.sides.get("freq_weights", 1))
+        below = np.array([np.average(upper <= edge, weights=weights) for edge in edges])
+        model = Bracketed(lower, upper, edges, float(edges[np.argmin(np.abs(below - 0.4999))]))
+        source = " (inferred from the bounds)" if breaks is None else ""
+        facts = {"Breaks": ", ".join(f"{edge:g}" for edge in edges) + source}
+    problem = Problem.of(model, [(sample, matrix)], Options(cov_type, params, maxiter))
+    kinds = {"exact": lower == upper, "open below": lower == -np.inf, "open above": upper == np.inf}
+    facts["Bounds"] = ", ".join(f"{problem.count(rows)} {kind}" for kind, rows in kinds.items())
+    return problem.result(problem.solve(problem.least_squares(model.rough_values())), facts)
+
+
+def _edges(lower: Array, upper: Array) -> Array:
+    ends = np.unique(np.concatenate([lower, upper]))
+    return ends[np.isfinite(ends)]
+
+
+def _require_information(lower: Array, upper: Array) -> None:
+    if len(_edges(lower, upper)) < 2:
+        raise IdentificationError(
+            "All bounds are at one value, so there is nothing to estimate sigma from. For an "
+            "outcome "
+            "with two values, use a probit."
+        )
+    if lower.max() <= upper.min():
+        raise IdentificationError(
+            "One value lies within the bounds of every row, so sigma is zero."
+        )
+
+
+def _misfits(edges: Array, lower: Array, upper: Array) -> Array:
+    """Say which rows are not exactly one of the brackets."""
+    ends, place = np.r_[-np.inf, edges, np.inf], np.searchsorted(edges, lower, "right")
+    return np.asarray((lower != ends[place]) | (upper != ends[place + 1]))
+
+
+def _inferred(lower: Array, upper: Array) -> Array | None:
+    edges = _edges(lower, upper)
+    return None if len(edges) > _MOST_BREAKS or _misfits(edges, lower, upper).any() else edges
+
+
+def _checked(breaks: Any, sample: Sample, lower: Array, upper: Array) -> Array:
+    try:
+        edges = np.asarray(breaks, dtype=float)
+        edges = edges[~np.isinf(edges)]
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"breaks must be numbers, not {breaks!r}.") from error
+    if not 2 <= len(edges) <= _MOST_BREAKS or not (np.diff(edges) > 0).all():
+        raise OptionError(
+            f"breaks must be 2 to {_MOST_BREAKS} increasing numbers, not {listing(edges)}."
+        )
+    if (misfits := _misfits(edges, lower, upper)).any():
+        row = int(np.argmax(misfits))
+        raise DataError(
+            f"The bounds {lower[row]:g} and {upper[row]:g} in {sample.rows.name(row)} are not one "
+            "of "
+            f"the brackets that breaks makes ({int(misfits.sum()):,} such in all). Correct them, "
+            "or "
+            "leave breaks out."
+        )
+    return edges

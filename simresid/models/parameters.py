@@ -1,0 +1,107 @@
+"""The parameters as the user knows them, and how they follow from the internal ones."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.sample import Sample
+from simresid.errors import DataError
+from simresid.inference.regression import Regression
+from simresid.numerics.arrays import Array
+
+# Stands for the equation of what belongs to both, such as their correlation.
+JOINT = "joint"
+
+
+class Parameter(NamedTuple):
+    """A parameter's equation ("" if there is only one), its name and its role."""
+
+    equation: str
+    name: str
+    role: str
+
+    @property
+    def label(self) -> str:
+        """The one string that names it in hypotheses and in JSON."""
+        return self.name if self.equation in ("", JOINT) else f"{self.equation}.{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Some parameters, each the product of its row of `transform` and the internal ones."""
+
+    items: tuple[Parameter, ...]
+    transform: Array
+
+    def __post_init__(self) -> None:
+        if (labels := pd.Index(self.labels)).has_duplicates:
+            raise DataError(
+                f"Two parameters would be called {labels[labels.duplicated()][0]!r}. Rename the "
+                "column."
+            )
+
+    @classmethod
+    def of(cls, regression: Regression, samples: Sequence[Sample]) -> Self:
+        """List each equation's coefficients and σ, and then the correlation."""
+        items = [Parameter(s.name, name, "coefficient") for s in samples for name in s.design.names]
+        for item in regression.model.ancillary:
+            owner = JOINT if item.role == "correlation" else samples[item.equation].name
+            items.append(Parameter(owner, item.name, item.role))
+        owners = [*(sample.name for sample in samples), JOINT]
+        order = np.argsort([owners.index(item.equation) for item in items], kind="stable")
+        return cls(tuple(items[j] for j in order), regression.transform[order])
+
+    def where(self, wanted: Callable[[Parameter], bool]) -> Self:
+        """Keep some of the parameters."""
+        kept = [j for j, item in enumerate(self.items) if wanted(item)]
+        return type(self)(tuple(self.items[j] for j in kept), self.transform[kept])
+
+    def within(self, equation: str) -> Self:
+        """Keep one equation's parameters, under their short names."""
+        own = self.where(lambda item: item.equation == equation)
+        return replace(own, items=tuple(item._replace(equation="") for item in own.items))
+
+    @property
+    def labels(self) -> list[str]:
+        """The label of each parameter."""
+        return [item.label for item in self.items]
+
+    @property
+    def roles(self) -> Array:
+        """The role of each parameter."""
+        return np.array([item.role for item in self.items], dtype=str)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The names, under their equations if there are several."""
+        if not any(item.equation for item in self.items):
+            return pd.Index(self.labels)
+        return two_level([item[:2] for item in self.items], "term")
+
+
+def two_level(pairs: Sequence[tuple[str, str]], inner: str) -> pd.MultiIndex:
+    """Index by equation and name, with the levels in their order of appearance."""
+    codes, levels = zip(
+        *(pd.Index(side).factorize() for side in zip(*pairs, strict=True)), strict=True
+    )
+    return pd.MultiIndex(list(levels), list(codes), names=["equation", inner])
+
+
+def by_equation(table: pd.DataFrame, only: str) -> dict[str, pd.DataFrame]:
+    """Split a table by its equations. One without that level belongs to the equation `only`."""
+    if table.index.nlevels == 1:
+        return {only: table}
+    return {str(name): part.droplevel(0) for name, part in table.groupby(level=0, sort=False)}
+
+
+def dotted(table: pd.DataFrame) -> pd.DataFrame:
+    """Index a table by single strings, such as ``outcome.educ``."""
+    if table.index.nlevels == 1:
+        return table
+    return table.set_axis(
+        ["rho" if key == (JOINT, "rho") else ".".join(key) for key in table.index]
+    )

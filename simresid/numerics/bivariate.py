@@ -1,0 +1,78 @@
+"""The standard bivariate normal law on a quadrant ``u ≤ h, v ≤ k``, with correlation `r`."""
+
+import numpy as np
+from scipy import special
+
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array
+
+# A bound this large restricts nothing.
+UNBOUNDED = 1e3
+# Owen's formula is accurate to about 1e-16, so below this a probability is integrated in logs.
+_SMALL = 1e-7
+# Nodes of the exp-sinh rule on the half-line
+_STEPS = np.arange(-3.4, 2.4, 0.04)
+_DISTANCES = np.exp(np.pi / 2 * np.sinh(_STEPS))[:, None]
+_LOG_WEIGHTS = np.log(0.04 * np.pi / 2 * np.cosh(_STEPS)[:, None] * _DISTANCES)
+
+
+def cdf(h: Array, k: Array, r: Array) -> Array:
+    """Return the probability of the quadrant from Owen's T, accurate in absolute terms."""
+    h, k = (np.where(bound == 0, 1e-100, bound) for bound in (h, k))
+    root = np.sqrt(1 - r * r)
+    owen = special.owens_t(h, (k / h - r) / root) + special.owens_t(k, (h / k - r) / root)
+    return np.asarray((normal.cdf(h) + normal.cdf(k) - (h * k < 0)) / 2 - owen)
+
+
+def log_cdf(h: Array, k: Array, r: Array) -> Array:
+    """Return the log probability of the quadrant, accurate however far out it lies."""
+    low, high, r = np.broadcast_arrays(np.minimum(h, k), np.maximum(h, k), r)
+    result, bounded = np.array(normal.log_cdf(low)), high < UNBOUNDED
+    low, high, r = low[bounded], high[bounded], r[bounded]
+    chance = cdf(low, high, r)
+    small, values = chance < _SMALL, np.log(np.maximum(chance, _SMALL))
+    values[small] = _log_tail(low[small], high[small], r[small])
+    result[bounded] = values
+    return result
+
+
+def _log_tail(low: Array, high: Array, r: Array) -> Array:
+    """Integrate `log_edge` down from the lower bound, in steps that suit its rate of decay."""
+    root = np.sqrt(1 - r * r)
+    hazard = normal.upper_tail((r * low - high) / root)[1]
+    scale = 1 / (1 + np.abs(low) + np.maximum(-r, 0) / root * hazard)
+    terms = _LOG_WEIGHTS + log_edge(low - scale * _DISTANCES, high, r)
+    return np.asarray(np.log(scale) + special.logsumexp(terms, axis=0)) if low.size else low
+
+
+def log_edge(h: Array, k: Array, r: Array) -> Array:
+    """Return the log of the derivative of `cdf` in `h`: ``φ(h) Φ((k − r h)/√(1 − r²))``."""
+    return np.asarray(normal.log_density(h) + normal.log_cdf((k - r * h) / np.sqrt(1 - r * r)))
+
+
+def log_density(h: Array, k: Array, r: Array) -> Array:
+    """Return the log density at the corner."""
+    root = np.sqrt(1 - r * r)
+    return np.asarray(normal.log_density(h) + normal.log_density((k - r * h) / root) - np.log(root))
+
+
+def quantile(h: Array, k: Array, r: Array, level: Array) -> Array:
+    """Return a quantile of `u` given the quadrant.
+
+    The log of its distribution function is concave, so Newton's method converges from any start.
+    """
+    target = log_cdf(h, k, r) + np.log(level)
+    start = normal.truncated_quantile(np.array(-np.inf), h, level)
+    h, k, r, u = (np.broadcast_to(v, target.shape).flatten() for v in (h, k, r, start))
+    active = np.flatnonzero(k < UNBOUNDED)
+    for _ in range(200):
+        if not active.size:
+            break
+        arguments = u[active], k[active], r[active]
+        value = log_cdf(*arguments)
+        gap = target.flat[active] - value
+        step = gap * np.exp(np.minimum(value - log_edge(*arguments), 50))
+        # Where the function is almost flat a full step would overshoot by far.
+        u[active] = np.minimum(u[active] + np.maximum(step, -1 - np.abs(u[active])), h[active])
+        active = active[np.abs(gap) > 1e-8 * (1 + np.abs(value))]
+    return u.reshape(target.shape)
