@@ -25,8 +25,8 @@ def binary(outcome: pd.Series, event: Any = None) -> tuple[Mask, str]:
     if len(levels) > 2 or fractions:
         raise DataError(
             f"The outcome {outcome.name!r} is not binary: it takes the values "
-            f"{listing(levels, 5)}. "
-            "A probit needs two whole numbers or two labels. Recode it, or use a Tobit."
+            f"{listing(levels, 5)}. A probit needs two whole numbers or two labels. Recode it, or "
+            "use a Tobit."
         )
     _require_variation(outcome, levels)
     chosen = (
@@ -61,15 +61,13 @@ def ordered(
     if len(seen) > _MOST_LEVELS:
         raise DataError(
             f"The outcome {outcome.name!r} has {len(seen):,} values, and an ordered probit takes "
-            "at "
-            f"most {_MOST_LEVELS}. Group them, or use a Tobit."
+            f"at most {_MOST_LEVELS}. Group them, or use a Tobit."
         )
     _require_variation(outcome, seen)
     if levels is None and is_factor(outcome) and not outcome.cat.ordered:
         raise DataError(
             f"The levels {listing(seen)} of {outcome.name!r} have no order. Give levels= from low "
-            "to "
-            "high, or make the column an ordered categorical."
+            "to high, or make the column an ordered categorical."
         )
     declared = (
         list(outcome.cat.categories if is_factor(outcome) else seen)

@@ -10,12 +10,13 @@ from tqdm.auto import tqdm
 
 from simresid.data import output
 from simresid.data.formatting import escape_markdown
-from simresid.gallery import preamble
-from simresid.gallery.scenarios import SCENARIOS, Scenario
+from simresid.gallery import classic, family, preamble
+from simresid.gallery.scenario import Scenario
 from simresid.models.fit import Fit
 from simresid.report.diagnosis import diagnose
 from simresid.report.figures import image
 
+SCENARIOS = (*classic.SCENARIOS, *family.SCENARIOS)
 _OPENING = """\
 # Gallery
 

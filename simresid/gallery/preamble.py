@@ -39,3 +39,8 @@ def both_kinds(fits: dict[str, sr.Fit], x: str) -> list[Any]:
     for (name, kind), ax in zip(pairs, axes, strict=True):
         sr.plot.residuals(fits[name], x, kind=kind, trend=kind == "simulated", ax=ax)
     return axes
+
+
+def survey(n: int = 1_000) -> pd.DataFrame:
+    """Independent standard normal columns: x, z and w to explain with, u and v for errors."""
+    return pd.DataFrame(np.random.default_rng(0).normal(size=(n, 5)), columns=[*"xzwuv"])

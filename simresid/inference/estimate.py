@@ -17,10 +17,8 @@ from simresid.numerics.arrays import Array, Indices
 CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
 BOUNDARY = (
     "The correlation rho is at the boundary of ±1, where no test has its usual law, so tests, "
-    "bands "
-    "and draws are withheld. This often means a missing exclusion restriction, an empty "
-    "combination "
-    "of outcomes or a wrong model."
+    "bands and draws are withheld. This often means a missing exclusion restriction, an empty "
+    "combination of outcomes or a wrong model."
 )
 
 

@@ -156,8 +156,7 @@ class Censored(LatentModel):
             row = int(np.argmin(fits))
             raise DataError(
                 f"The bounds {self.lower[row]:g} and {self.upper[row]:g} in {rows.name(row)} are "
-                "neither "
-                "a cell of the model nor a value on its stretch."
+                "neither a cell of the model nor a value on its stretch."
             )
 
     def open_sides(self, equation: int) -> Array:

@@ -71,7 +71,7 @@ def _slopes(
 ) -> Array:
     """Return central differences along each column of `directions`, on the last axis."""
     differences = [function(point + step * d) - function(point - step * d) for d in directions.T]
-    return np.stack(differences, axis=-1) / (2 * step)
+    return np.asarray(np.stack(differences, axis=-1) / (2 * step))
 
 
 @dataclass(frozen=True, eq=False)

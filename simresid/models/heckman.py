@@ -41,8 +41,8 @@ class Heckman(Paired):
         "Outcomes of rows that were not selected are drawn from the model, and cannot contradict "
         "it.",
         "A curved mean or skewed errors can pass for selection. Only a variable that moves "
-        "selection "
-        "and not the outcome tells them apart, and no check can confirm that a variable is one.",
+        "selection and not the outcome tells them apart, and no check can confirm that a variable "
+        "is one.",
     )
 
     def _seen(self, at: Point) -> Ray:
@@ -147,7 +147,7 @@ def heckman(
     problem = Problem.of(Heckman(y, selected), equations, Options(cov_type, params, maxiter))
     names = first.design.names
     identification.full_rank_factor(
-        matrix[selected], names, len(names) + 1, problem.regression.weights @ selected
+        matrix[selected], names, len(names) + 1, float(problem.regression.weights @ selected)
     )
     if set(second.design.variables) <= set(first.design.variables):
         notes.append(

@@ -105,8 +105,8 @@ def _separation(matrix: Array, direction: Array, sides: Array, sample: Sample) -
     return SeparationError(
         f"{kind} separation by {listing(terms or sample.design.names)}: the outcome is predicted "
         f"perfectly in {counted(int(settled.sum()), 'row')}, so the estimates are "
-        f"infinite.{detail} "
-        "Remove the term, merge the level with another, or leave those rows out."
+        f"infinite.{detail} Remove the term, merge the level with another, or leave those rows "
+        "out."
     )
 
 

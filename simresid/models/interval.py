@@ -107,15 +107,14 @@ def interval_regression(
 
 def _edges(lower: Array, upper: Array) -> Array:
     ends = np.unique(np.concatenate([lower, upper]))
-    return ends[np.isfinite(ends)]
+    return np.asarray(ends[np.isfinite(ends)])
 
 
 def _require_information(lower: Array, upper: Array) -> None:
     if len(_edges(lower, upper)) < 2:
         raise IdentificationError(
             "All bounds are at one value, so there is nothing to estimate sigma from. For an "
-            "outcome "
-            "with two values, use a probit."
+            "outcome with two values, use a probit."
         )
     if lower.max() <= upper.min():
         raise IdentificationError(
@@ -148,9 +147,7 @@ def _checked(breaks: Any, sample: Sample, lower: Array, upper: Array) -> Array:
         row = int(np.argmax(misfits))
         raise DataError(
             f"The bounds {lower[row]:g} and {upper[row]:g} in {sample.rows.name(row)} are not one "
-            "of "
-            f"the brackets that breaks makes ({int(misfits.sum()):,} such in all). Correct them, "
-            "or "
-            "leave breaks out."
+            f"of the brackets that breaks makes ({int(misfits.sum()):,} such in all). Correct "
+            "them, or leave breaks out."
         )
-    return edges
+    return np.asarray(edges)

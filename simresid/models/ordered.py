@@ -41,8 +41,7 @@ class Ordered(LatentModel):
     name: ClassVar[str] = "Ordered probit"
     caveats: ClassVar[tuple[str, ...]] = (
         "Every point is drawn from the fitted normal law, and the cutpoints absorb much of any "
-        "other "
-        "law's shape, so the QQ plot says little.",
+        "other law's shape, so the QQ plot says little.",
         "One index moves all cutpoints alike. Where that fails, it shows as unequal spread.",
     )
 

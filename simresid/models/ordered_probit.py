@@ -150,6 +150,5 @@ def _refuse_separation(model: Ordered, sample: Sample, matrix: Array) -> None:
         ]
         raise SeparationError(
             f"Separation by {listing(terms)}: the order of some outcomes is predicted perfectly, "
-            "so "
-            "the estimates are infinite. Remove the term, or merge levels."
+            "so the estimates are infinite. Remove the term, or merge levels."
         ) from None

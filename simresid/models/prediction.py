@@ -15,6 +15,7 @@ from simresid.data.sample import Sample, gaps, offset_values, regressor_frame
 from simresid.data.system import offsets_by_equation
 from simresid.errors import OptionError, warn
 from simresid.inference.protocol import LatentModel, Point
+from simresid.numerics.arrays import Mask
 
 if TYPE_CHECKING:
     from simresid.models.fit import Fit
@@ -38,7 +39,8 @@ def predict(
             raise OptionError(f"{options.listing(overrides)} can be given only with new rows.")
         return _labelled(fit, fit._model, fit._estimate.at, kind).set_axis(fit._sample.rows.index)
     frame, sides = _frame(fit, new), _sides(fit, kind, overrides)
-    rows, missing = Rows.all(frame), {}
+    rows = Rows.all(frame)
+    missing: dict[str, Mask] = {}
     for sample, own in zip(fit._samples, sides, strict=True):
         missing |= gaps(rows, sample.design.variables, sample.design.factors, own)
     if missing:

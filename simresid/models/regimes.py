@@ -34,9 +34,9 @@ def best_peak(problem: Problem, quantity: Array, start: Array | None) -> tuple[E
         )
         raise ConvergenceError(
             f"None of {len(starts)} starts reached a proper maximum: a sigma went to zero, rho "
-            "went "
-            f"to ±1, one side was hardly ever the short one, or maxiter was too low. {remedy} that "
-            "set the two sides further apart. The market may also show only one regime."
+            "went to ±1, one side was hardly ever the short one, or maxiter was too low. "
+            f"{remedy} that set the two sides further apart. The market may also show only one "
+            "regime."
         )
     best = max(sound, key=lambda estimate: estimate.loglike)
     lower = sorted(

@@ -71,7 +71,7 @@ class Ray:
         """Return a derivative of `L`, over `L`. In independent coordinates it factorises."""
         own, other = self.seen, 1 - self.seen
         terms = _expand([(d[own], (d[other] - self.rho * d[own]) / self._root) for d in directions])
-        order, hidden = len(directions), [1.0, *self._tail[1]]
+        order, hidden = len(directions), [np.ones(()), *self._tail[1]]
         return np.asarray(
             sum(c * self._polynomials[order - j] * hidden[j] for j, c in enumerate(terms))
         )
@@ -165,7 +165,7 @@ class Quadrant:
         share = np.exp(
             bivariate.log_cdf(np.minimum(-sign * points, h), k, r) - self.log_mass[..., None]
         )
-        return np.where(sign > 0, 1 - share, share)
+        return np.asarray(np.where(sign > 0, 1 - share, share))
 
     def errors(self, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         """Yield the weights and the values of a quadrature over one error."""

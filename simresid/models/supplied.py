@@ -61,7 +61,7 @@ def adopt(maximum: Estimate, params: Any, parameters: Parameters) -> tuple[Estim
 def _ordered(params: Any, names: pd.Index, option: str) -> Array:
     if isinstance(params, Mapping | pd.Series):
         params = {
-            Parameter(*key, "").label if isinstance(key, tuple) else key: value
+            Parameter(key[0], key[1], "").label if isinstance(key, tuple) else key: value
             for key, value in params.items()
         }
         ours = next((name for name in _INTERCEPTS if name in names), "Intercept")

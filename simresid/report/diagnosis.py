@@ -84,7 +84,7 @@ class Diagnosis(Report):
             column: [getattr(test, field) for test in tests] for column, field in fields.items()
         }
         estimates = {"estimate": sim.params, "std_error": sim.bse, "naive_std_error": sim.naive_bse}
-        return pd.DataFrame(estimates)[sim._shown.roles == "coefficient"].assign(**columns)
+        return pd.DataFrame(estimates).loc[slopes.index].assign(**columns)
 
     @property
     def caveats(self) -> tuple[str, ...]:

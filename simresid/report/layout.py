@@ -146,9 +146,8 @@ def _second_stage(report: "Diagnosis") -> list[Block]:
     text = (
         f"The regression on {counted(sim.draws, 'draw')} of the latent values has an R² of "
         f"{sim.fit._in_equation(number(sim.rsquared, 2))}. The standard errors, t and p-values "
-        "allow for the estimation "
-        "and the draws. The verdict is what the naive t can settle alone; it never contradicts "
-        "them."
+        "allow for the estimation and the draws. The verdict is what the naive t can settle "
+        "alone; it never contradicts them."
     )
     panels = []
     for equation, own in by_equation(tests, sim.fit._sample.name).items():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import simresid as sr
 from simresid.cli import main
-from simresid.gallery.scenarios import SCENARIOS
+from simresid.gallery.build import SCENARIOS
 from tests import examples
 
 ROOT = Path(__file__).parents[2]

@@ -101,8 +101,7 @@ def _unzip(content: bytes, reading: Reading, nested: bool = False) -> bytes:
         if len(names) != 1 or nested:
             raise DataError(
                 f"The zip file must hold one table, but holds {listing(names) or 'nothing'}. "
-                "Unpack "
-                "it; if it is a spreadsheet, save it as .xlsx or .csv."
+                "Unpack it; if it is a spreadsheet, save it as .xlsx or .csv."
             )
         reading.found("zip")
         return _unzip(archive.read(names[0]), reading, nested=True)

@@ -66,13 +66,11 @@ def _unmarked(content: bytes, reading: Reading) -> str:
     if re.search(r"\ufffd|[^\x00-\x7f]{4}|[\x00-\x08]|Ã[\x80-\xbf]", text):
         raise DataError(
             f"Line {line:,} is not UTF-8, and the file does not say what it is. If it is text, "
-            "give "
-            f"{flag('encoding')}, such as cp1251 for Cyrillic or cp932 for Japanese."
+            f"give {flag('encoding')}, such as cp1251 for Cyrillic or cp932 for Japanese."
         )
     word = re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)[0]
     reading.assumed(
         f"The file is not UTF-8, so it was read as Windows-1252. If {word!r} in line {line:,} "
-        "looks "
-        f"wrong, give {flag('encoding')}."
+        f"looks wrong, give {flag('encoding')}."
     )
     return text

@@ -76,8 +76,7 @@ def _header_place(rows: list[Record], reading: Reading) -> int:
     if all(map(is_number, _filled(top[place]))):
         raise DataError(
             f"Line {top[place].line} holds only numbers, so the file seems to have no header. Add "
-            "a "
-            f"line of column names, or give {flag('header_row')} if these are the names."
+            f"a line of column names, or give {flag('header_row')} if these are the names."
         )
     return place
 

@@ -1,27 +1,10 @@
-"""The scenarios. The gallery prints each body, less its last line, as the code to copy."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+"""The scenarios for probit and Tobit: those of the paper, and a few more."""
 
 import numpy as np
 
 import simresid as sr
 from simresid.gallery.preamble import both_fits, both_kinds, design, panels
-
-# The axes that were drawn on, and the fits whose findings are to be listed
-Drawn = tuple[list[Any], dict[str, sr.Fit]]
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """A figure, its caption, and the paper's number of each panel; 0 where it has none."""
-
-    draw: Callable[[], Drawn]
-    title: str
-    caption: str
-    figures: tuple[int, ...] = ()
-    add: str | None = None
+from simresid.gallery.scenario import Drawn, Scenario
 
 
 def well_specified() -> Drawn:
@@ -165,8 +148,7 @@ SCENARIOS = (
         skewed_errors,
         "Errors that are not normal",
         "The errors are a standardised χ²(4). The probit's QQ plot is straight, as it nearly "
-        "always "
-        "is. The worm uses no draws, and bends into the U of a skew to the right.",
+        "always is. The worm uses no draws, and bends into the U of a skew to the right.",
     ),
     Scenario(
         functional_form,

@@ -1,0 +1,21 @@
+"""What a scenario is. The gallery prints each body, less its last line, as the code to copy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from simresid.models.fit import Fit
+
+# The axes that were drawn on, and the fits whose findings are to be listed
+Drawn = tuple[list[Any], dict[str, Fit]]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A figure, its caption, and the paper's number of each panel; 0 where it has none."""
+
+    draw: Callable[[], Drawn]
+    title: str
+    caption: str
+    figures: tuple[int, ...] = ()
+    add: str | None = None
