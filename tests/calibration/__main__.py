@@ -1,16 +1,14 @@
 """Rerun the calibration study, and rewrite its tables in docs/calibration.md."""
 
 import argparse
-import re
 import sys
-from pathlib import Path
 
 import pandas as pd
 
-from simresid.data.output import write_file
+from tests import pages
 from tests.calibration.study import STUDIES, rates
 
-PAGE = Path(__file__).parents[2] / "docs" / "calibration.md"
+PAGE = pages.DOCS / "calibration.md"
 
 
 def markdown(study, table):
@@ -23,8 +21,7 @@ def markdown(study, table):
 
     header = ["", *("<br>".join(map(str, cell)) for cell in table.columns)]
     rows = [[row, *(entry(row, rate) for rate in values)] for row, values in table.iterrows()]
-    rule = ["---"] + ["---:"] * table.shape[1]
-    return "".join(f"| {' | '.join(line)} |\n" for line in [header, rule, *rows])
+    return pages.markdown(header, rows, "l" + "r" * table.shape[1])
 
 
 def main():
@@ -44,9 +41,7 @@ def main():
         text = markdown(study, pd.DataFrame(columns).reindex(rows))
         print(f"{name}\n{text}", flush=True)
         if not arguments.samples:
-            start, rest = PAGE.read_text(encoding="utf-8").split(f"<!-- {name} -->\n")
-            rest = re.sub(r"^(\|.*\n)*", "", rest)
-            write_file(PAGE, f"{start}<!-- {name} -->\n{text}{rest}".encode())
+            pages.replace_table(PAGE, name, text)
 
 
 if __name__ == "__main__":

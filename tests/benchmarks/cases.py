@@ -1,0 +1,160 @@
+"""Each benchmark times simresid and a peer on the same data, and checks that they agree."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.discrete.discrete_model import Probit
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+import simresid as sr
+from tests.benchmarks import growth, peers, samples
+
+MILLION = 1_000_000
+TERMS, FIRST, SECOND = samples.NAMES, samples.NAMES[:9], samples.NAMES[1:]
+
+
+@dataclass(frozen=True)
+class Result:
+    """`target` is the least ratio of the peer's time to ours that is aimed at, if there is one."""
+
+    work: str
+    ours: float
+    peer: str
+    theirs: float
+    target: float | None
+
+
+def timed(function, repeats=5):
+    """Return the shortest of several times, and the function's value."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        value = function()
+        times.append(time.perf_counter() - start)
+    return min(times), value
+
+
+def _estimates(fit):
+    return np.array([fit.params, fit.bse])
+
+
+def _probit(rows, repeats):
+    design, latent = samples.regression(rows)
+    y = 1.0 * (latent > 0)
+    ours, found = timed(lambda: _estimates(sr.probit(y, design)), repeats)
+    theirs, expected = timed(lambda: _estimates(Probit(y, design).fit(disp=0)), repeats)
+    assert_allclose(found, expected, rtol=1e-6)
+    return ours, theirs, y, design
+
+
+def probit():
+    ours, theirs, y, design = _probit(MILLION, 5)
+    yield Result("probit fit with standard errors", ours, "statsmodels", theirs, 6)
+    whole = timed(lambda: growth.work(y, design), 3)[0]
+    yield Result("probit fit, draw and `check()`", whole, "statsmodels' fit alone", theirs, 1 / 2)
+
+
+def small():
+    ours, theirs, *_ = _probit(500, 200)
+    yield Result("probit fit, 500 rows", ours, "statsmodels", theirs, 1)
+
+
+def _table(y, design):
+    return pd.DataFrame(design[:, 1:], columns=TERMS).assign(y=y)
+
+
+def tobit():
+    design, latent = samples.regression(MILLION)
+    y = np.maximum(latent, 0)
+    ours, found = timed(lambda: _estimates(sr.tobit(y, design)))
+    survreg = 'survreg(Surv(y, y > 0, type = "left") ~ ., data, dist = "gaussian")'
+    fits = {
+        "gretl": peers.gretl(f"tobit y const {' '.join(TERMS)}", _table(y, design)),
+        "R survreg": peers.r("survival", survreg, _table(y, design)),
+    }
+    for peer, (theirs, expected) in fits.items():
+        assert_allclose(found[0, :11], expected, atol=1e-6)
+        yield Result("Tobit fit", ours, peer, theirs, 20)
+
+
+def ordered():
+    design, latent = samples.regression(100_000)
+    y, work = np.searchsorted([-1, -0.2, 0.5, 1.3], latent), "ordered probit, 100,000 rows"
+    ours, found = timed(lambda: _estimates(sr.ordered_probit(y, design[:, 1:])))
+    theirs, expected = timed(
+        lambda: _estimates(OrderedModel(y, design[:, 1:]).fit(method="bfgs", disp=0)), 1
+    )
+    assert_allclose(found, expected[:, :10], atol=1e-4)
+    yield Result(work, ours, "statsmodels, BFGS", theirs, 30)
+    clm = 'clm(factor(y) ~ ., data = data, link = "probit")'
+    theirs, expected = peers.r("ordinal", clm, _table(y, design))
+    assert_allclose(found[0], expected[4:], atol=1e-6)
+    yield Result(work, ours, "R clm", theirs, None)
+
+
+def paired():
+    data = samples.two_equations(100_000)
+    right = f"const {' '.join(FIRST)}", f"const {' '.join(SECOND)}"
+    models = [
+        ("Heckman", sr.heckman, "y", "heckit y {} ; s {}"),
+        ("bivariate probit", sr.bivariate_probit, "d", "biprobit d s {} ; {}"),
+    ]
+    for name, model, y, command in models:
+        formulas = f"{y} ~ {' + '.join(FIRST)}", f"s ~ {' + '.join(SECOND)}"
+        ours, found = timed(lambda m=model, f=formulas: _estimates(m(*f, data)))
+        runs = (peers.gretl(command.format(*right), data) for _ in range(3))
+        theirs, expected = min(runs, key=lambda run: run[0])
+        assert_allclose(found[0, :10], expected[:10], atol=1e-5)
+        yield Result(f"{name}, 100,000 rows", ours, "gretl", theirs, 2)
+
+
+def draws():
+    design, latent = samples.regression(MILLION)
+    fit = sr.probit(latent > 0, design)
+    index = fit.predict().to_numpy()
+    ends = np.where(latent > 0, -index, -np.inf), np.where(latent > 0, np.inf, -index)
+    ours, found = timed(lambda: fit.simulate(0).latent)
+    theirs, expected = timed(lambda: stats.truncnorm.rvs(*ends, loc=index, random_state=0))
+    assert stats.ks_2samp(found - index, expected - index).statistic < 0.003
+    yield Result("latent draws", ours, "scipy.stats.truncnorm", theirs, 8)
+
+
+def _report(rows):
+    design, latent = samples.regression(rows)
+    with tempfile.TemporaryDirectory() as folder:
+        page = Path(folder) / "report.html"
+        seconds = timed(lambda: sr.diagnose(sr.probit(latent > 0, design)).save(page), 1)[0]
+        return seconds, page.stat().st_size
+
+
+def report():
+    sr.plot.latent(sr.probit("inlf ~ age", sr.datasets.mroz())).figure.canvas.draw()
+    (theirs, _), (ours, size) = _report(1_000), _report(MILLION)
+    work = f"fit and HTML report ({size / 1e6:.1f} MB; target 5)"
+    yield Result(work, ours, "ours at 1,000 rows", theirs, 1 / 3)
+
+
+def _in_a_process(rows):
+    command = [sys.executable, "-m", growth.__name__, str(rows)]
+    return tuple(map(float, subprocess.check_output(command).split()))
+
+
+def large():
+    (theirs, _), (ours, memory) = _in_a_process(MILLION), _in_a_process(10 * MILLION)
+    work = (
+        f"fit, draw and check, 10,000,000 rows (extra memory {memory:.2f}× the design; target 1.5)"
+    )
+    yield Result(work, ours, "ours at 1,000,000 rows", theirs, 1 / 12)
+
+
+CASES = {
+    case.__name__: case for case in (probit, small, tobit, ordered, paired, draws, report, large)
+}
