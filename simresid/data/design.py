@@ -1,14 +1,17 @@
 """What the columns of a design matrix stand for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simresid.data.frames import numbers
 from simresid.data.rows import Rows
 from simresid.errors import DataError
-from simresid.numerics.arrays import Array
+from simresid.numerics import blocks
+from simresid.numerics.arrays import Array, Mask
+
+_HUGE = 1e100
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class _PlusIntercept:
 
 def with_intercept(design: Design, matrix: Array) -> tuple[Design, Array]:
     """Put a column of ones first, for a model whose cutpoints stand in for it."""
-    if (constant := np.ptp(matrix, axis=0) == 0).any():
+    if (constant := constant_columns(matrix)).any():
         raise DataError(
             f"{design.names[int(np.argmax(constant))]!r} is constant, and the cutpoints take the "
             "place of a constant. Remove it."
@@ -67,42 +70,68 @@ def with_intercept(design: Design, matrix: Array) -> tuple[Design, Array]:
     moved = (replace(term, columns=tuple(j + 1 for j in term.columns)) for term in design.terms)
     names, terms = ("Intercept", *design.names), (Term("1", (0,), ()), *moved)
     wider = Design(names, terms, design.factors, _PlusIntercept(design.mean))
-    return wider, np.column_stack([np.ones(len(matrix)), matrix])
+    return wider, np.vstack([np.ones(len(matrix)), matrix.T]).T
 
 
 @dataclass(frozen=True)
-class _Stack:
-    """Encodes rows as their own columns, side by side. A missing intercept is supplied."""
+class Stack:
+    """Encodes rows as their own columns, side by side.
 
-    names: tuple[str, ...]
-    constants: dict[str, float]
+    None names a column of ones. One of the `constants` is supplied if the rows lack it.
+    """
+
+    names: tuple[str | None, ...]
+    constants: dict[str, float] = field(default_factory=dict)
 
     def __call__(self, rows: Rows) -> Array:
+        """Return the matrix."""
         matrix = np.empty((len(rows), len(self.names)), order="F")
         for j, name in enumerate(self.names):
-            supplied = name in self.constants and name not in rows.frame.columns
-            matrix[:, j] = (
-                self.constants[name] if supplied else numbers(rows.column(name, name), name)
-            )
+            if name is None or (name in self.constants and name not in rows.frame.columns):
+                matrix[:, j] = 1.0 if name is None else self.constants[name]
+            else:
+                matrix[:, j] = numbers(rows.column(name, name), name)
         return matrix
 
 
-def from_columns(names: Sequence[str], rows: Rows) -> tuple[Design, Array]:
-    """Use columns of the table as they are."""
-    matrix = _Stack(tuple(names), {})(rows)
-    require_finite(matrix, names, rows)
-    fixed = np.ptp(matrix, axis=0) == 0
+def from_columns(
+    names: Sequence[str], rows: Rows, matrix: Array | None = None
+) -> tuple[Design, Array]:
+    """Use columns of the table as they are. `matrix` holds them, if they are known to be finite."""
+    if matrix is None:
+        matrix = Stack(tuple(names))(rows)
+        require_finite(matrix, names, rows)
+    fixed = constant_columns(matrix)
     constants = {name: float(matrix[0, j]) for j, name in enumerate(names) if fixed[j]}
     terms = tuple(Term(name, (j,), () if fixed[j] else (name,)) for j, name in enumerate(names))
     return Design(
-        tuple(names), terms, frozenset(), LinearMean(_Stack(tuple(names), constants))
+        tuple(names), terms, frozenset(), LinearMean(Stack(tuple(names), constants))
     ), matrix
+
+
+def constant_columns(matrix: Array) -> Mask:
+    """Say which columns are constant. The first rows rule out most."""
+    fixed = (matrix[:32] == matrix[:1]).all(axis=0)
+    for j in fixed.nonzero()[0]:
+        fixed[j] = (matrix[:, j] == matrix[0, j]).all()
+    return np.asarray(fixed)
+
+
+def is_finite(matrix: Array) -> bool:
+    """Say whether all values can be computed with."""
+    if not matrix.size:
+        return True
+    return all(
+        blocks.each(
+            lambda rows: matrix[rows].min() > -_HUGE and matrix[rows].max() < _HUGE, len(matrix)
+        )
+    )
 
 
 def require_finite(matrix: Array, names: Sequence[str], rows: Rows) -> None:
     """Refuse an infinite, undefined or overflowing value, naming its term and row."""
-    usable = np.abs(matrix) < 1e100
-    if not usable.all():
+    if not is_finite(matrix):
+        usable = np.abs(matrix) < _HUGE
         row, column = (int(position) for position in np.argwhere(~usable)[0])
         raise DataError(
             f"{names[column]!r} is {matrix[row, column]} in {rows.name(row)} "

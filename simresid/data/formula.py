@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from formulaic import Formula, ModelSpec
 from formulaic.errors import FormulaicError
 
 from simresid.data import expressions, limits
-from simresid.data.design import Design, LinearMean, Term, require_finite
+from simresid.data.design import Design, LinearMean, Stack, Term, require_finite
 from simresid.data.frames import is_factor, lookup
 from simresid.data.options import listing
 from simresid.data.rows import Rows
@@ -57,15 +58,19 @@ def _parsed(formula: str, frame: pd.DataFrame) -> Any:
             f"In {formula!r} a power would be read as an interaction and vanish. "
             "Write I(x**2) for a square, or (a + b)**2 for interactions."
         )
-    available = {"__formulaic_variables_available__": [str(name) for name in frame.columns]}
     try:
-        return Formula.from_spec(formula, context=available)
+        return _cached_formula(formula, tuple(map(str, frame.columns.tolist())))
     except (FormulaicError, SyntaxError, ValueError) as error:
         reason = str(error).split("\n")[0]
         raise DataError(
             f"The formula {formula!r} cannot be read: {reason} Put `backticks` round a name that "
             "has spaces or signs in it."
         ) from error
+
+
+@lru_cache(maxsize=32)
+def _cached_formula(formula: str, columns: tuple[str, ...]) -> Any:
+    return Formula.from_spec(formula, context={"__formulaic_variables_available__": list(columns)})
 
 
 def _simple(side: Any, formula: str) -> Any:
@@ -118,6 +123,8 @@ class _Encoder:
 
 def build(terms: Terms, rows: Rows) -> tuple[Design, np.ndarray[Any, Any]]:
     """Return the description and the values of the design matrix on complete rows."""
+    if _is_plain(terms, rows):
+        return _build_plain(terms, rows)
     table = rows.columns(terms.columns, terms.factors)
     levels = _checked_levels(terms, table, rows)
     matrix = _materialize(terms.formula, terms, table)
@@ -132,6 +139,35 @@ def build(terms: Terms, rows: Rows) -> tuple[Design, np.ndarray[Any, Any]]:
     )
     require_finite(values, design.names, rows)
     return design, values
+
+
+def _is_plain(terms: Terms, rows: Rows) -> bool:
+    """Say whether every term is the intercept or a column of numbers, which need no encoding."""
+    names = [term.factors[0].expr for term in terms.formula if len(term.factors) == 1]
+    return len(names) == len(terms.formula) and all(
+        name == "1"
+        if name not in terms.uses
+        else (
+            terms.uses[name] == (name,)
+            and name not in ("1", "Intercept")
+            and rows.frame[name].dtype.kind in "fiub"
+        )
+        for name in names
+    )
+
+
+def _build_plain(terms: Terms, rows: Rows) -> tuple[Design, np.ndarray[Any, Any]]:
+    limits.require_design(len(rows), len(terms.formula))
+    described = tuple(
+        Term(str(term), (j,), _variables(term, terms)) for j, term in enumerate(terms.formula)
+    )
+    encode = Stack(tuple(term.variables[0] if term.variables else None for term in described))
+    names, values = (
+        tuple("Intercept" if name is None else name for name in encode.names),
+        encode(rows),
+    )
+    require_finite(values, names, rows)
+    return Design(names, described, frozenset(), LinearMean(encode)), values
 
 
 def _variables(term: Any, terms: Terms) -> tuple[str, ...]:

@@ -97,7 +97,7 @@ def tidy(column: pd.Series, name: str, *, labels: bool = False) -> pd.Series:
 
     Text that spells numbers becomes numbers, unless `labels` asks for the text to be kept.
     """
-    if is_factor(column):
+    if is_factor(column) or (column.dtype == float and not labels):
         return column
     if types.is_numeric_dtype(column.dtype) and not types.is_complex_dtype(column.dtype):
         if labels:

@@ -36,14 +36,20 @@ def binary(outcome: pd.Series, event: Any = None) -> tuple[Mask, str]:
         raise OptionError(
             f"event must be one of the outcome's levels {listing(levels)}, not {event!r}."
         )
-    return np.asarray(outcome == chosen[-1]), str(chosen[-1])
+    return np.asarray(
+        outcome.array == chosen[-1] if is_factor(outcome) else outcome.to_numpy() == chosen[-1]
+    ), str(chosen[-1])
 
 
 def _levels(outcome: pd.Series) -> list[Any]:
     if is_factor(outcome):
         return list(outcome.cat.remove_unused_categories().cat.categories)
-    values = np.sort(outcome.unique()).tolist()
-    return [int(x) if isinstance(x, float) and x.is_integer() else x for x in values]
+    if not len(given := outcome.to_numpy()):
+        return []
+    values = np.array([given[:64].min(), given[:64].max()])
+    if values[0] == values[1] or not ((given == values[0]) | (given == values[1])).all():
+        values = np.sort(outcome.unique())
+    return [int(x) if isinstance(x, float) and x.is_integer() else x for x in values.tolist()]
 
 
 def _require_variation(outcome: pd.Series, levels: list[Any]) -> None:

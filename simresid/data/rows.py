@@ -15,32 +15,63 @@ from simresid.numerics.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """The whole table as given, and the positions of the rows in use."""
+class Arrays:
+    """A matrix and an outcome called y. They become a table only when one is needed."""
 
-    frame: pd.DataFrame
-    positions: Indices
+    matrix: Array
+    names: list[str]
+    outcome: pd.Series
+
+    @property
+    def index(self) -> pd.Index:
+        """The labels of the rows."""
+        return self.outcome.index
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """The table."""
+        frame = pd.DataFrame(self.matrix, self.index, self.names, copy=False)
+        frame["y"] = self.outcome
+        return frame
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The whole table as given, and the positions of the rows in use, unless all are."""
+
+    source: pd.DataFrame | Arrays
+    chosen: Indices | None = None
 
     @classmethod
     def all(cls, frame: pd.DataFrame) -> Self:
         """Use every row."""
-        return cls(frame, np.arange(len(frame)))
+        return cls(frame)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The whole table."""
+        return self.source.frame if isinstance(self.source, Arrays) else self.source
 
     def __len__(self) -> int:
-        return len(self.positions)
+        return len(self.source.index if self.chosen is None else self.chosen)
+
+    @property
+    def positions(self) -> Indices:
+        """The positions of the rows in use."""
+        return np.arange(len(self)) if self.chosen is None else self.chosen
 
     @cached_property
     def index(self) -> pd.Index:
         """The user's labels of the rows in use."""
-        return self.frame.index[self.positions]
+        return self.source.index if self.chosen is None else self.source.index[self.chosen]
 
     def take(self, rows: Indices) -> Self:
         """Keep, or repeat, some of the rows in use."""
-        return replace(self, positions=self.positions[rows])
+        return replace(self, chosen=rows if self.chosen is None else self.chosen[rows])
 
     def name(self, row: int) -> str:
         """Name one of the rows in use as the user knows it."""
-        return row_name(self.frame.index, int(self.positions[row]))
+        return row_name(self.frame.index, row if self.chosen is None else int(self.chosen[row]))
 
     def table(self) -> pd.DataFrame:
         """Return all columns of the rows in use."""
@@ -57,14 +88,15 @@ class Rows:
         else:
             name = str(getattr(spec, "name", None) or role)
             values = self._paired(spec, role)
-        column = tidy(values, name, labels=labels).rename(name)
+        column = tidy(values, name, labels=labels)
+        column = column if column.name == name else column.rename(name)
         return column.cat.remove_unused_categories() if is_factor(column) else column
 
     def outcome(self, name: str) -> pd.Series:
         """Return an outcome, with booleans kept as booleans and unused categories kept too."""
         given = self._named(name)
-        if is_factor(given):
-            return given.rename(name)
+        if is_factor(given) or given.dtype in (bool, float):
+            return given if given.name == name else given.rename(name)
         values = self.column(name, name)
         return (
             values.astype(bool)
@@ -91,7 +123,8 @@ class Rows:
 
     def _named(self, spec: str) -> pd.Series:
         if self._is_name(spec):
-            return lookup(self.frame, spec).iloc[self.positions]
+            column = lookup(self.frame, spec)
+            return column if self.chosen is None else column.iloc[self.chosen]
         names = expressions.names_in(spec, self.frame.columns)
         if not names.columns:
             raise DataError(f"{spec!r} names no column. {suggestion(spec, self.frame.columns)}")

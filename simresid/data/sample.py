@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import design as designs
-from simresid.data import formula, limits
+from simresid.data import formula, matrices
 from simresid.data.design import Design
-from simresid.data.frames import as_frame, as_series, lookup, numbers
+from simresid.data.frames import as_frame, lookup, numbers
 from simresid.data.options import counted
-from simresid.data.rows import Rows
+from simresid.data.rows import Arrays, Rows
 from simresid.errors import DataError, IdentificationError, warn
+from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Indices, Mask
 
 _MAX_TOTAL_WEIGHT = 1e12
@@ -58,9 +59,9 @@ def side_values(rows: Rows, spec: Any, role: str) -> Array:
 
 def offset_values(rows: Rows, sides: Mapping[str, Any]) -> Array:
     """Return the offset of every row, which is zero unless one was given."""
-    offset = np.broadcast_to(side_values(rows, sides.get("offset", 0), "offset"), len(rows))
-    designs.require_finite(offset[:, None], ["offset"], rows)
-    return offset
+    offset = side_values(rows, sides.get("offset", 0), "offset")
+    designs.require_finite(offset.reshape(-1, 1), ["offset"], rows)
+    return np.broadcast_to(offset, len(rows))
 
 
 def assemble(
@@ -76,7 +77,7 @@ def assemble(
         sample = replace(sample, formula=first)
     else:
         sample, matrix = _from_arrays(first, second, given, intercept)
-    if sample.outcome.dtype == float:
+    if sample.outcome.dtype == float and not isinstance(sample.rows.source, Arrays):
         designs.require_finite(
             sample.outcome.to_numpy()[:, None], [str(sample.outcome.name)], sample.rows
         )
@@ -108,49 +109,28 @@ def _from_formula(text: str, frame: pd.DataFrame, sides: dict[str, Any]) -> tupl
 def _from_arrays(
     y: Any, regressors: Any, sides: dict[str, Any], intercept: bool
 ) -> tuple[Sample, Array]:
-    outcome, frame = as_series(y, "The outcome"), regressor_frame(regressors)
-    if len(outcome) != len(frame):
-        raise DataError(f"The outcome has {len(outcome):,} rows, but X has {len(frame):,}.")
-    labelled = isinstance(y, pd.Series | pd.DataFrame)
-    if labelled and not isinstance(regressors, pd.Series | pd.DataFrame):
-        frame.index = outcome.index
-    elif labelled and not outcome.index.equals(frame.index):
-        raise DataError("The outcome and X have different row labels. Align them, or pass arrays.")
-    names, name = list(frame.columns), str(outcome.name or "y")
-    if name in names:
-        raise DataError(f"X has a column called {name!r}, like the outcome. Remove or rename it.")
-    frame[name] = outcome.array.copy()
-    rows, notes = complete_rows(
-        frame, gaps(Rows.all(frame), (name, *names), frozenset(), sides), sides
-    )
-    design, matrix = designs.from_columns(names, rows)
+    if (
+        all(isinstance(spec, Real) for spec in sides.values())
+        and "freq_weights" not in sides
+        and (arrays := matrices.clean_arrays(y, regressors))
+    ):
+        rows, names, outcome, notes = Rows(arrays), arrays.names, arrays.outcome, tuple[str, ...]()
+        design, matrix = designs.from_columns(names, rows, arrays.matrix)
+    else:
+        frame, clean = matrices.joined(y, regressors)
+        *names, name = frame.columns.tolist()
+        doubtful = (name, *names) if clean is None else (name,)
+        rows, notes = complete_rows(
+            frame, gaps(Rows.all(frame), doubtful, frozenset(), sides), sides
+        )
+        design, matrix = designs.from_columns(names, rows, clean if rows.chosen is None else None)
+        outcome = rows.outcome(name)
     if intercept:
         design, matrix = designs.with_intercept(design, matrix)
     if all(term.variables for term in design.terms):
         notes += ("X has no constant column, and none was added.",)
-    text, values = f"{name} ~ {' + '.join(names)}", rows.outcome(name)
-    return Sample(text, rows, values, (name,), design, sides, len(frame) - len(rows), notes), matrix
-
-
-def regressor_frame(regressors: Any, names: tuple[str, ...] | None = None) -> pd.DataFrame:
-    """Return `X` as a table. Unnamed columns are called Intercept (all ones), x1, x2 and so on."""
-    if isinstance(regressors, pd.Series):
-        regressors = regressors.to_frame(regressors.name or "x1")
-    if hasattr(regressors, "columns") or isinstance(regressors, Mapping):
-        frame = as_frame(regressors).rename(columns=str)
-        limits.require_design(*frame.shape)
-        return frame
-    if np.ndim(regressors) not in (1, 2):
-        raise DataError("X must be a table or a two-dimensional array, with one row a case.")
-    limits.require_design(len(regressors), int(np.prod(np.shape(regressors)[1:])))
-    frame = pd.DataFrame(regressors, copy=True)
-    if names is None:
-        ones = [j for j in frame.columns if (frame[j] == 1).all()][:1]
-        others = iter(range(1, frame.shape[1] + 1))
-        names = tuple("Intercept" if j in ones else f"x{next(others)}" for j in frame.columns)
-    if len(names) != frame.shape[1]:
-        raise DataError(f"X has {counted(frame.shape[1], 'column')}, but the fit has {len(names)}.")
-    return frame.set_axis(names, axis=1)
+    text, dropped = f"{outcome.name} ~ {' + '.join(names)}", len(rows.source.index) - len(rows)
+    return Sample(text, rows, outcome, (str(outcome.name),), design, sides, dropped, notes), matrix
 
 
 def gaps(
@@ -198,6 +178,8 @@ def complete_rows(
 
 def frequencies(rows: Rows, spec: Any) -> Array:
     """Return frequency weights, refusing anything but whole numbers from zero up."""
+    if isinstance(spec, int) and spec == 1:
+        return np.ones(len(rows)) if len(rows) <= blocks.ROWS else np.broadcast_to(1.0, len(rows))
     weights = np.broadcast_to(side_values(rows, spec, "freq_weights"), len(rows))
     bad = (weights < 0) | (weights != np.round(weights)) | (weights > _MAX_TOTAL_WEIGHT)
     if bad.any():

@@ -1,8 +1,7 @@
 """The parametric bootstrap: the law of a statistic over refitted samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from simresid.errors import ConvergenceError, warn
 from simresid.inference.estimate import Estimate
 from simresid.inference.resampling import Resampler
 from simresid.numerics.arrays import Array
+from simresid.numerics.blocks import serial_blas
 
 # (a stack of refitted samples, random numbers of its own) -> one row of numbers for each sample
 Statistic = Callable[[Estimate, np.random.Generator], Array]
@@ -50,7 +50,7 @@ def describe(replicates: Replicates | None) -> dict[str, Any]:
 
 
 def replicate(
-    estimate: Estimate, statistic: Statistic, plan: Plan | None, columns: Sequence[Array] = ()
+    estimate: Estimate, statistic: Statistic, plan: Plan | None, columns: Iterable[Array] = ()
 ) -> Replicates | None:
     """Evaluate a statistic on refitted samples; return None without a plan, or if it is given up.
 
@@ -61,7 +61,7 @@ def replicate(
     if plan is None:
         return None
     try:
-        return _replicate(Resampler.of(estimate, columns), statistic, plan)
+        return _replicate(Resampler.of(estimate, list(columns)), statistic, plan)
     except ConvergenceError as error:
         if not plan.optional:
             raise
@@ -97,16 +97,9 @@ def _replicate(resampler: Resampler, statistic: Statistic, plan: Plan) -> Replic
     return Replicates(np.concatenate([batch for batch in batches if len(batch)]), tried - fitted)
 
 
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 def _batch(resampler: Resampler, statistic: Statistic, seed: list[int], count: int) -> Array:
     rng = np.random.default_rng(seed)
-    with _thread_pools().limit(limits=1):
+    with serial_blas():
         fits = resampler.refit(rng, count)
         return statistic(fits, rng) if len(fits.theta) else np.zeros((0, 0))
 

@@ -8,32 +8,44 @@ import numpy as np
 
 from simresid.inference import bootstrap, multiplicity
 from simresid.inference.estimate import Estimate
-from simresid.inference.moments import Sums, Weighted, constant, fixed, moment_sums
+from simresid.inference.moments import (
+    Columns,
+    Sums,
+    Weighted,
+    constant,
+    derived,
+    moment_sums,
+)
 from simresid.inference.protocol import Cross, Hermite, Score
 from simresid.inference.results import upper_tail
-from simresid.numerics import normal, weighted
-from simresid.numerics.arrays import Array
+from simresid.numerics import blocks, normal, weighted
+from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """A moment, the size of a departure from it, and the `columns` that it uses, if fixed."""
+    """A moment, the size of a departure from it, and its `columns` if they are fixed."""
 
     moment: Weighted
     effect: Callable[[Sums], float]
     unit: str
-    columns: Array | None = None
+    columns: Columns | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The results of a family of checks. One that cannot apply has NaN for its p-values."""
+    """The results of a family of checks. One that cannot apply has NaN for its p-values.
+
+    `surprising` holds each equation's rows with the smallest tail probability.
+    """
 
     statistic: Array
     df: Array
     pvalue: Array
     adjusted: Array
     effect: Array
+    surprising: dict[int, Indices]
     replicates: bootstrap.Replicates | None
 
 
@@ -44,41 +56,62 @@ class Checks:
     estimate: Estimate
     equation: int
 
+    @cached_property
+    def _information(self) -> float:
+        """The information on the mean, in fully observed rows."""
+        scale = self.estimate.scale(self.equation)
+        return self.estimate.total_variance(Score(self.equation)) * scale**2
+
     def _shift(self, sums: Sums) -> float:
         """Return the RMS of the fitted departure in σ, weighting rows by their information."""
-        information = self.estimate.weights @ self.estimate.variance(Score(self.equation))
-        scale = self.estimate.at.scale[self.equation][0]
-        return float(np.sqrt((sums.standardized**2).sum() / information) / scale)
+        return float(np.sqrt((sums.standardized**2).sum() / self._information))
 
-    def omitted(self, columns: Array) -> Check:
+    def omitted(self, columns: Columns) -> Check:
         """Check that `columns` do not belong in the mean: ``h = w e``."""
-        moment = Weighted((Score(self.equation),), fixed(columns))
+        moment = Weighted((Score(self.equation),), columns)
         return Check(moment, self._shift, "σ, shift of the mean", columns)
 
     def nonlinearity(self, values: Array) -> Check:
         """Check that a spline in `values` does not belong in the mean."""
-        return self.omitted(weighted.spline_basis(values, self.estimate.weights))
+        knots = weighted.spline_knots(values, self.estimate.weights)
+        return self.omitted(derived(partial(weighted.spline_basis, knots), values))
 
     def functional_form(self) -> Check:
         """Check that the square and the cube of the index do not belong in the mean."""
-        index, scale = self.estimate.at.index[self.equation], self.estimate.at.scale[self.equation]
-        centre, spread = weighted.mean_and_spread(index, self.estimate.weights)
-        unit = spread if spread > 1e-9 * scale[0] else np.inf
+        centre, spread = weighted.streamed_moments(
+            lambda rows: self.estimate.part(rows).at.index[self.equation], self.estimate.weights
+        )
+        unit = spread if spread > 1e-9 * self.estimate.scale(self.equation) else np.inf
         moment = Weighted((Score(self.equation),), partial(_powers, self.equation, centre, unit))
         return Check(moment, self._shift, "σ, shift of the mean")
 
-    def heteroscedasticity(self, columns: Array) -> Check:
-        """Check that σ does not vary with `columns`: ``h = w (e² − 1)``."""
-        columns = weighted.standardize(columns, self.estimate.weights)
-        moment = Weighted((Hermite(2, self.equation),), fixed(columns))
+    def heteroscedasticity(self, values: Array | None) -> Check | None:
+        """Check that σ does not vary with columns, by default the design: ``h = w (e² − 1)``.
+
+        There is no check if all of them are constant.
+        """
+        estimate, equation = self.estimate, self.estimate.regression.equations[self.equation]
+
+        def given(rows: slice) -> Array:
+            return equation.take(rows).design if values is None else values[rows]
+
+        standardize = weighted.standardizer(*weighted.streamed_moments(given, estimate.weights))
+        if not standardize(given(slice(1))).size:
+            return None
+
+        def columns(_: Estimate, rows: slice) -> Array:
+            return standardize(given(rows))
+
+        moment = Weighted((Hermite(2, self.equation),), columns)
         return Check(moment, partial(self._scale_ratio, columns), "ratio of high σ to low", columns)
 
-    def _scale_ratio(self, columns: Array, sums: Sums) -> float:
+    def _scale_ratio(self, columns: Columns, sums: Sums) -> float:
         """Compare σ at the 95th and the 5th percentile of its fitted log, or across groups."""
-        change = columns @ sums.coefficients
+        weights, slopes = self.estimate.weights, sums.coefficients
+        change = blocks.gather(lambda rows: columns(self.estimate, rows).dot(slopes), len(weights))
         low, high = change.min(), change.max()
-        if len(weighted.distinct(change)[0]) > 10:
-            low, high = weighted.quantiles(change, self.estimate.weights, np.array([0.05, 0.95]))
+        if weighted.more_than(10, change):
+            low, high = weighted.quantiles(change, weights, np.array([0.05, 0.95]), overwrite=True)
         # The step is linear in the variance. Downwards it could pass zero, so use logs there.
         return float(np.sqrt(1 + 2 * max(high, 0.0)) / np.exp(max(low, -50.0)))
 
@@ -110,7 +143,7 @@ def joint_normality(nobs: int) -> Check:
 
 def _powers(equation: int, centre: Array, unit: Array | float, part: Estimate, _: slice) -> Array:
     index = (part.at.index[equation] - centre) / unit
-    return np.stack([index * index, index * index * index], axis=-1)
+    return np.moveaxis(np.array([index * index, index * index * index]), 0, -1)
 
 
 def _quantile_gap(sums: Sums) -> float:
@@ -118,34 +151,45 @@ def _quantile_gap(sums: Sums) -> float:
     return float(np.sqrt(sums.coefficients**2 @ [2, 6]))
 
 
-def log_tails(estimate: Estimate, equation: int) -> Array:
-    """Return each row's log probability of an outcome as far out as its own, on its side."""
-    pieces = [part.model.log_tail(part.at, equation) for _, part in estimate.parts()]
-    return np.concatenate(pieces, axis=-1)
+def _smallest_tail(estimate: Estimate, equation: int) -> Array:
+    """Return the least log probability of an outcome as far out as a row's own, on its side."""
+    least = estimate.each(lambda part, _: part.model.log_tail(part.at, equation).min(axis=-1))
+    return np.asarray(np.min(least, axis=0))
 
 
-def _outlier_pvalue(estimate: Estimate, equation: int) -> Array:
+def _most_surprising(estimate: Estimate, equation: int) -> Indices:
+    """Return the rows that have the smallest tail probability."""
+
+    def own(part: Estimate, rows: slice) -> tuple[Indices, Array]:
+        tails = part.model.log_tail(part.at, equation)
+        tied = np.flatnonzero(tails <= tails.min() * (1 - 1e-9))
+        return tied + (rows.start or 0), tails[tied]
+
+    rows, tails = map(np.concatenate, zip(*estimate.each(own), strict=True))
+    return np.asarray(rows[tails <= tails.min() * (1 - 1e-9)])
+
+
+def _outlier_pvalue(log_tail: Array, nobs: int) -> Array:
     """Return Šidák's ``1 − (1 − q)ⁿ``, for `q` the smallest two-sided tail probability."""
-    smallest = np.minimum(2 * np.exp(log_tails(estimate, equation).min(axis=-1)), 1 - 1e-16)
-    return np.asarray(-np.expm1(estimate.regression.nobs * np.log1p(-smallest)))
+    return np.asarray(-np.expm1(nobs * np.log1p(-np.minimum(2 * np.exp(log_tail), 1 - 1e-16))))
 
 
-def _pvalues(estimate: Estimate, sums: Sequence[Sums], outliers: Sequence[int]) -> Array:
+def _pvalues(estimate: Estimate, sums: Sequence[Sums], log_tails: Sequence[Array]) -> Array:
     tails = [upper_tail(item.statistic, item.df, estimate.cluster_count) for item in sums]
-    return np.stack([*tails, *(_outlier_pvalue(estimate, k) for k in outliers)], axis=-1)
+    outliers = (_outlier_pvalue(log_tail, estimate.regression.nobs) for log_tail in log_tails)
+    return np.stack([*tails, *outliers], axis=-1)
 
 
 def _replicated(
     moments: Sequence[Weighted], outliers: Sequence[int], fits: Estimate, _: np.random.Generator
 ) -> Array:
-    return _pvalues(fits, moment_sums(fits, moments), outliers)
+    return _pvalues(fits, moment_sums(fits, moments), [_smallest_tail(fits, k) for k in outliers])
 
 
-def _outlier(estimate: Estimate, equation: int) -> tuple[float, float, float]:
-    """Return the normal deviate of the most surprising row, no df, and its residual."""
-    tails = log_tails(estimate, equation)
-    residual = estimate.residual(Hermite(1, equation))[np.argmin(tails)]
-    return max(0.0, -float(normal.log_quantile(tails.min()))), np.nan, float(residual)
+def _outlier(rows: Estimate, equation: int) -> tuple[float, float, float]:
+    """Return the normal deviate of the most surprising rows, no df, and their residual."""
+    deviate = -float(normal.log_quantile(_smallest_tail(rows, equation)))
+    return max(0.0, deviate), np.nan, float(rows.residual(Hermite(1, equation))[0])
 
 
 def run(
@@ -163,17 +207,21 @@ def run(
         else (np.nan, item.df, np.nan)
         for check, item in zip(checks, sums, strict=True)
     ]
-    rows += [_outlier(estimate, equation) for equation in outliers]
+    surprising = {k: _most_surprising(estimate, k) for k in outliers}
+    extremes = {k: estimate.take(found[:1]) for k, found in surprising.items()}
+    rows += [_outlier(row, k) for k, row in extremes.items()]
     statistic, df, effect = np.array(rows, dtype=float).T
     applies = ~np.isnan(statistic)
     pvalue, adjusted = np.full((2, len(rows)), np.nan)
-    large_sample = _pvalues(estimate, sums, outliers)[applies]
+    large_sample = _pvalues(
+        estimate, sums, [_smallest_tail(row, k) for k, row in extremes.items()]
+    )[applies]
     used = [check for check, wanted in zip(checks, applies, strict=False) if wanted]
     replicates = bootstrap.replicate(
         estimate,
         partial(_replicated, [check.moment for check in used], outliers),
         plan if applies.any() else None,
-        [check.columns for check in used if check.columns is not None],
+        (check.columns(estimate, slice(None)) for check in used if check.columns),
     )
     if replicates:
         pvalue[applies], adjusted[applies] = multiplicity.calibrated(
@@ -181,4 +229,4 @@ def run(
         )
     elif applies.any():
         pvalue[applies], adjusted[applies] = large_sample, multiplicity.holm(large_sample)
-    return Outcome(statistic, df, pvalue, adjusted, effect, replicates)
+    return Outcome(statistic, df, pvalue, adjusted, effect, surprising, replicates)

@@ -70,10 +70,9 @@ class TailShares:
         if self.errors is not None:
             squares = np.broadcast_to(weights.sum() * np.minimum.outer(level, level), squares.shape)
         variance = (squares - weights.sum() * np.outer(level, level)) * np.outer(factor, factor)
-        pairs = zip(products, part.regression.designs, strict=True)
-        cross = [linalg.weighted_cross(product, weights, design) for product, design in pairs]
+        cross = part.regression.cross(products, [np.ones(())] * len(products))
         total = linalg.weighted_sum(weights, self.values(part, rows))
-        return Expectations(total, variance, factor[:, None] * np.concatenate(cross, axis=-1))
+        return Expectations(total, variance, factor[:, None] * cross)
 
     def curve(self) -> Curve:
         """Return the curve. A count is close to symmetric in its power 2/3."""

@@ -1,19 +1,20 @@
 """A regression at its estimate: informations and covariances, in internal coordinates."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Literal, Self
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from simresid.errors import IdentificationError, NotApplicableError
 from simresid.inference.protocol import LatentModel, Point, Residual, RowMoments, Score
-from simresid.inference.regression import Regression
-from simresid.numerics import linalg
+from simresid.inference.regression import Likelihood, Regression
+from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.caching import cached_property
 
+T = TypeVar("T")
 CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
 BOUNDARY = (
     "The correlation rho is at the boundary of ±1, where no test has its usual law, so tests, "
@@ -99,20 +100,42 @@ class Estimate:
         clusters = self.clusters and self.clusters.take(rows)
         return replace(self, regression=self.regression.take(rows), clusters=clusters)
 
-    def parts(self) -> Iterator[tuple[slice, Self]]:
-        """Yield blocks of rows, so that memory does not grow with the sample."""
-        slices = linalg.row_blocks(len(self.weights))
-        for rows in slices:
-            yield rows, self if len(slices) == 1 else self.take(rows)
+    def part(self, rows: slice) -> Self:
+        """Return a block of rows."""
+        return self if rows == slice(None) else self.take(rows)
+
+    def each(self, function: Callable[[Self, slice], T]) -> list[T]:
+        """Apply a function to each block of rows, so that memory does not grow with the sample."""
+        return blocks.each(lambda rows: function(self.part(rows), rows), len(self.weights))
+
+    def total(self, function: Callable[[Self, slice], T]) -> T:
+        """Sum a function over the blocks of rows."""
+        return blocks.total(lambda rows: function(self.part(rows), rows), len(self.weights))
 
     def residual(self, residual: Residual) -> Array:
         """Return one residual for every row."""
-        return np.concatenate([part.moments.value(residual) for _, part in self.parts()], axis=-1)
+        return np.concatenate(self.each(lambda part, _: part.moments.value(residual)), axis=-1)
 
     def variance(self, residual: Residual) -> Array:
         """Return the variance of one residual under the model, for every row."""
-        pieces = [part.moments.covariance(residual, residual) for _, part in self.parts()]
-        return np.concatenate(pieces, axis=-1)
+        if residual not in self._variances:
+            pieces = self.each(lambda part, _: part.moments.covariance(residual, residual))
+            self._variances[residual] = np.concatenate(pieces, axis=-1)
+        return self._variances[residual]
+
+    @cached_property
+    def _variances(self) -> dict[Residual, Array]:
+        return {}
+
+    def total_variance(self, residual: Residual) -> float:
+        """Return the sum of `variance` over the observations."""
+        return float(
+            self.total(lambda part, _: part.weights @ part.moments.covariance(residual, residual))
+        )
+
+    def scale(self, equation: int) -> float:
+        """Return an equation's σ."""
+        return float(self.regression.scales(self.theta)[equation][0])
 
     @cached_property
     def scores(self) -> Array:
@@ -120,29 +143,36 @@ class Estimate:
         return self.regression.spread([self.moments.value(s) for s in self.score_residuals])
 
     @cached_property
-    def _likelihood(self) -> tuple[Array, Array, Array]:
+    def likelihood(self) -> Likelihood:
+        """The log-likelihood, its gradient, and the observed information of a linear mean."""
         return self.regression.evaluate(self.theta)
+
+    def knowing(self, likelihood: Likelihood | None) -> Self:
+        """Take the `likelihood` from where it was computed already, if it was."""
+        if likelihood is not None:
+            vars(self)["likelihood"] = likelihood
+        return self
 
     @property
     def loglike(self) -> float:
         """The log-likelihood."""
-        return float(self._likelihood[0])
+        return float(self.likelihood[0])
 
     @property
     def gradient(self) -> Array:
         """The score of the whole sample, which is zero at the maximum."""
-        return self._likelihood[1]
+        return self.likelihood[1]
 
     @property
     def observed_information(self) -> Array:
         """Minus the Hessian of the log-likelihood."""
-        return np.asarray(self._likelihood[2] + self.bending)
+        return np.asarray(self.likelihood[2] + self.bending)
 
     @cached_property
     def expected_information(self) -> Array:
         """``J = Σ E[s s']``, over the outcomes that each row could have had."""
         self.require_interior()
-        information = np.asarray(sum(part._own_expected_information() for _, part in self.parts()))
+        information = self.total(lambda part, _: part._own_expected_information())
         if information.ndim == 2 and not (
             linalg.is_positive_definite(information, 1e-13)
             and (np.diag(information) > 1e-30 * np.diag(self.observed_information)).all()
@@ -164,15 +194,11 @@ class Estimate:
     @cached_property
     def outer_product(self) -> Array:
         """``Σ s s'`` over observations, or over clusters with its small-sample factor."""
-        parts = (part for _, part in self.parts())
-        if self.clusters is None:
-            return np.asarray(
-                sum(linalg.weighted_cross(p.scores, p.weights, p.scores) for p in parts)
-            )
-        sums = np.asarray(
-            sum(p.clusters.sums(p.weights[:, None] * p.scores) for p in parts if p.clusters)
-        )
-        return np.asarray(self.clusters.factor * sums.T @ sums)
+        clusters = self.clusters
+        if clusters is None:
+            return self.total(lambda p, _: linalg.weighted_cross(p.scores, p.weights, p.scores))
+        sums = self.total(lambda p, rows: clusters.take(rows).sums(p.weights[:, None] * p.scores))
+        return np.asarray(clusters.factor * sums.T @ sums)
 
     @cached_property
     def covariance(self) -> Array:

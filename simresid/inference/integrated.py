@@ -1,7 +1,6 @@
 """Expected products of residuals for any model, by summing over its outcomes."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from simresid.inference.protocol import LatentModel, Point, Residual, Score
 from simresid.numerics import linalg, normal, quadrature
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 
 
 class Conditional(Protocol):

@@ -1,15 +1,16 @@
 """The latent model: a normal regression in which every value is seen."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import null_space
 
 from simresid.errors import ConvergenceError
+from simresid.inference.estimate import Estimate
 from simresid.inference.regression import Regression
 from simresid.numerics import linalg, newton
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.caching import cached_property
 
 
 def error_covariance(regression: Regression, theta: Array) -> tuple[Array, list[Array]]:
@@ -33,23 +34,20 @@ def error_covariance(regression: Regression, theta: Array) -> tuple[Array, list[
     return np.outer(scale, scale) * correlation, derivatives
 
 
+def _owners(regression: Regression) -> Indices:
+    """Return the equation of each coefficient."""
+    return np.repeat(range(len(regression.equations)), [item.size for item in regression.equations])
+
+
 def latent_information(regression: Regression, theta: Array) -> Array:
     """Return ``I``: ``X'X/σ²`` for the coefficients and ``2n/σ²`` for σ, in one equation."""
     covariance, derivatives = error_covariance(regression, theta)
     precision = linalg.inverse(covariance)
-    designs = [equation.design for equation in regression.equations]
-    coefficients = linalg.symmetric_blocks(
-        [
-            [
-                precision[j, k] * linalg.weighted_cross(left, regression.weights, designs[k])
-                for k in range(j, len(designs))
-            ]
-            for j, left in enumerate(designs)
-        ]
-    )
+    owners = _owners(regression)
+    coefficients = precision[owners[:, None], owners] * regression.gram
     relative = [precision @ derivative for derivative in derivatives]
     ancillary = [[regression.nobs * np.trace(a @ b) / 2 for b in relative] for a in relative]
-    return np.asarray(block_diag(coefficients, np.reshape(ancillary, (len(relative),) * 2)))
+    return linalg.block_diagonal(coefficients, np.reshape(ancillary, (len(relative),) * 2))
 
 
 def latent_covariance(regression: Regression, theta: Array) -> Array:
@@ -63,21 +61,33 @@ def latent_covariance(regression: Regression, theta: Array) -> Array:
 class LatentLikelihood:
     """The latent log-likelihood averaged over draws, shaped (equation, draw, row).
 
-    It depends on the draws only through their row means and their scatter about those means.
-    Every row stands for one observation.
+    It depends on the draws only through the products of their residuals at the `estimate`, with
+    each other and with the designs. Every row stands for one observation.
     """
 
-    regression: Regression
+    estimate: Estimate
     latent: Array
 
-    @cached_property
-    def _mean(self) -> Array:
-        return np.asarray(self.latent.mean(axis=1))
+    @property
+    def regression(self) -> Regression:
+        """The equations."""
+        return self.estimate.regression
 
     @cached_property
-    def _scatter(self) -> Array:
-        centred = (self.latent - self._mean[:, None, :]).reshape(len(self.latent), -1)
-        return np.asarray(centred @ centred.T / self.latent.shape[1])
+    def _products(self) -> tuple[Array, Array]:
+        def own(part: Estimate, rows: slice) -> tuple[Array, Array]:
+            residuals = self.latent[..., rows] - np.array(part.at.index)[:, None]
+            mean, flat = residuals.mean(axis=1), residuals.reshape(len(residuals), -1)
+            cross = np.hstack([equation.project(mean) for equation in part.regression.equations])
+            return cross.T, flat.dot(flat.T) / residuals.shape[1]
+
+        return self.estimate.total(own)
+
+    def _products_at(self, theta: Array) -> tuple[Array, Array]:
+        (cross, squares), owners = self._products, _owners(self.regression)
+        moves = np.eye(len(squares))[owners] * (theta - self.estimate.theta)[: len(owners), None]
+        moved = cross - self.regression.gram @ moves
+        return moved, squares - moves.T @ cross - moved.T @ moves
 
     def evaluate(self, theta: Array) -> tuple[float, Array]:
         """Return the log-likelihood, up to a constant, and its gradient."""
@@ -86,17 +96,18 @@ class LatentLikelihood:
         if (scales <= 0).any() or not linalg.is_positive_definite(covariance):
             return -np.inf, np.zeros_like(theta)
         precision, rows = linalg.inverse(covariance), self.latent.shape[-1]
-        residuals = self._mean - np.array(self.regression.at(theta).index)
-        squares = residuals @ residuals.T + self._scatter
-        pairs = zip(precision @ residuals, self.regression.equations, strict=True)
+        (cross, squares), owners = self._products_at(theta), _owners(self.regression)
         excess = precision @ (squares - rows * covariance) @ precision
-        gradient = [score @ equation.design for score, equation in pairs]
+        gradient = [(cross * precision[owners]).sum(axis=1)]
         gradient.append(np.array([(excess * derivative).sum() / 2 for derivative in derivatives]))
         value = rows * np.linalg.slogdet(covariance)[1] + (precision * squares).sum()
         return -float(value) / 2, np.concatenate(gradient)
 
-    def maximize(self, start: Array, restriction: tuple[Array, Array] | None = None) -> Array:
+    def maximize(self, restriction: tuple[Array, Array] | None = None) -> Array:
         """Return the latent MLE, subject to ``R θ = q`` if `restriction` gives ``(R, q)``."""
+        start = self.estimate.theta
+        if restriction is None and len(self.latent) == 1:
+            return self._least_squares()
         information = latent_information(self.regression, start) / self.latent.shape[-1]
         free = ~self.regression.having("threshold")
         root = np.linalg.cholesky(information[np.ix_(free, free)])
@@ -108,6 +119,13 @@ class LatentLikelihood:
             start = start + basis @ np.linalg.pinv(scaled) @ ((target - matrix @ start) / lengths)
             basis = basis @ null_space(scaled)
         return self._score(start, basis) if basis.size else start
+
+    def _least_squares(self) -> Array:
+        theta, cross = self.estimate.theta.copy(), self._products[0][:, 0]
+        theta[: len(cross)] += np.linalg.solve(self.regression.gram, cross)
+        variance = self._products_at(theta)[1][0, 0] / self.latent.shape[-1]
+        theta[self.regression.having("scale")] = np.sqrt(max(variance, 0.0))
+        return theta
 
     def _score(self, start: Array, basis: Array) -> Array:
         """Run Fisher scoring over ``start + basis @ point``."""

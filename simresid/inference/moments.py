@@ -8,17 +8,17 @@ Every check and every band is a choice of `h`. The middle term is present only w
 averaged over `S` draws in place of `h̄`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from simresid.inference.estimate import Estimate
 from simresid.inference.protocol import Event, Hermite, Residual, Score
-from simresid.numerics import linalg
+from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 
 # (a block of the estimate, which rows it is) -> the weights w of those rows, one column each
 Columns = Callable[[Estimate, slice], Array]
@@ -35,6 +35,11 @@ class Expectations:
     total: Array
     variance: Array
     cross: Array
+
+    def __add__(self, other: "Expectations") -> "Expectations":
+        return Expectations(
+            self.total + other.total, self.variance + other.variance, self.cross + other.cross
+        )
 
 
 class Moment(Protocol):
@@ -56,16 +61,16 @@ def fixed(columns: Array) -> Columns:
     return lambda _, rows: columns[rows]
 
 
+def derived(function: Callable[[Array], Array], values: Array) -> Columns:
+    """Use a function of some columns. For a large sample it is made a block at a time."""
+    if len(values) <= blocks.ROWS:
+        return fixed(function(values))
+    return lambda _, rows: function(values[rows])
+
+
 def constant(part: Estimate, _: slice) -> Array:
     """Use a weight of one."""
     return np.ones((len(part.weights), 1))
-
-
-def cross_with_scores(part: Estimate, columns: Sequence[Array], products: Sequence[Array]) -> Array:
-    """Return ``C``, given ``E[h̄ × row score j] = columns[j] × products[j]`` for each `j`."""
-    triples = zip(columns, products, part.regression.designs, strict=True)
-    pieces = [linalg.weighted_cross(w, part.weights * product, d) for w, product, d in triples]
-    return np.concatenate(pieces, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -102,8 +107,8 @@ class Weighted:
             for j, r in enumerate(self.residuals)
         ]
         cross = [
-            cross_with_scores(
-                part, [columns] * len(scores), [moments.covariance(r, s) for s in scores]
+            part.regression.cross(
+                [columns] * len(scores), [moments.covariance(r, s) for s in scores]
             )
             for r in self.residuals
         ]
@@ -167,21 +172,22 @@ class Sums:
 
 def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
     """Return ``T`` and ``Var(T)`` of each moment."""
-    pieces, gradient = [], np.zeros_like(estimate.theta)
-    for rows, part in estimate.parts():
-        pieces.append([moment.expectations(part, rows) for moment in moments])
-        gradient += part.regression.total([part.moments.value(s) for s in part.score_residuals])
-    sums = [_corrected(estimate, blocks, gradient) for blocks in zip(*pieces, strict=True)]
+
+    def own(part: Estimate, rows: slice) -> tuple[list[Expectations], Array]:
+        scores = [part.moments.value(score) for score in part.score_residuals]
+        return [moment.expectations(part, rows) for moment in moments], part.regression.total(
+            scores
+        )
+
+    expected, gradient = estimate.total(own)
+    sums = [_corrected(estimate, item, gradient) for item in expected]
     if not estimate.model.knows_outcomes:
         sums = [_steadied(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
 
 
-def _corrected(estimate: Estimate, blocks: Sequence[Expectations], gradient: Array) -> Sums:
-    total, variance, cross = (
-        np.sum([getattr(block, name) for block in blocks], axis=0)
-        for name in ("total", "variance", "cross")
-    )
+def _corrected(estimate: Estimate, expected: Expectations, gradient: Array) -> Sums:
+    total, variance, cross = expected.total, expected.variance, expected.cross
     projection = cross @ estimate.expected_covariance
     covariance = variance - projection @ linalg.transpose(cross)
     # The gradient is zero at the maximum. Removing it keeps T valid at rounded estimates too.
@@ -189,12 +195,9 @@ def _corrected(estimate: Estimate, blocks: Sequence[Expectations], gradient: Arr
     return Sums(efficient, covariance, linalg.diagonal(variance), projection)
 
 
-def _efficient_scores(
-    estimate: Estimate, moment: Moment, sums: Sums
-) -> Iterator[tuple[Estimate, Array]]:
-    """Yield each block of rows with its ``h̄ − C J⁻¹ s``."""
-    for rows, part in estimate.parts():
-        yield part, moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection)
+def _efficient_scores(part: Estimate, rows: slice, moment: Moment, sums: Sums) -> Array:
+    """Return ``h̄ − C J⁻¹ s`` for a block of rows."""
+    return np.asarray(moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection))
 
 
 def _steadied(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
@@ -205,8 +208,12 @@ def _steadied(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
     """
     if moment.concerns_mean:
         return sums
-    blocks = _efficient_scores(estimate, moment, sums)
-    outer = np.asarray(sum(linalg.weighted_cross(u, part.weights, u) for part, u in blocks))
+
+    def own(part: Estimate, rows: slice) -> Array:
+        efficient = _efficient_scores(part, rows, moment, sums)
+        return linalg.weighted_cross(efficient, part.weights, efficient)
+
+    outer = estimate.total(own)
     raw = np.maximum(
         sums.raw,
         linalg.diagonal(
@@ -231,12 +238,13 @@ def _inflated(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
     clusters = estimate.clusters
     if clusters is None and not (estimate.cov_type == "robust" and moment.concerns_mean):
         return sums
-    squares = within = np.zeros(())
-    for part, efficient in _efficient_scores(estimate, moment, sums):
-        free = efficient @ sums.directions
-        squares = squares + linalg.weighted_cross(free, part.weights, free)
-        if part.clusters:
-            within = within + part.clusters.sums(part.weights[:, None] * free)
+
+    def own(part: Estimate, rows: slice) -> tuple[Array, Array]:
+        free = _efficient_scores(part, rows, moment, sums) @ sums.directions
+        within = part.clusters.sums(part.weights[:, None] * free) if part.clusters else np.zeros(())
+        return linalg.weighted_cross(free, part.weights, free), within
+
+    squares, within = estimate.total(own)
     if clusters is None:
         return replace(sums, inflation=linalg.raise_eigenvalues(squares, 1.0))
     within = within - within.mean(axis=-2, keepdims=True)

@@ -1,15 +1,15 @@
 """Latent values drawn given the data, and the regression on them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from simresid.inference.estimate import Estimate
 from simresid.inference.latent import LatentLikelihood, latent_covariance, latent_information
-from simresid.numerics import linalg, normal
+from simresid.numerics import blocks, linalg, normal
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 
 _DRAWS_AT_ONCE = 2**17
 
@@ -26,12 +26,15 @@ def information_ratio(latent: Array, observed: Array) -> float:
 
 def draw_latent(estimate: Estimate, rng: np.random.Generator, draws: int) -> Array:
     """Draw the latent values given the data, shaped (equation, draw, row)."""
-    count = len(estimate.regression.equations)
-    latent = np.empty((count, draws, len(estimate.weights)))
-    for rows, part in estimate.parts():
-        for batch in linalg.row_blocks(draws, max(1, _DRAWS_AT_ONCE // len(part.weights))):
-            target = latent[:, batch, rows]
-            target[...] = part.model.draw(part.at, normal.uniforms(rng, target.shape))
+    latent = normal.uniforms(
+        rng, (len(estimate.regression.equations), draws, len(estimate.weights))
+    )
+
+    def fill(part: Estimate, rows: slice) -> None:
+        for batch in blocks.split(draws, max(1, _DRAWS_AT_ONCE // len(part.weights))):
+            latent[:, batch, rows] = part.model.draw(part.at, latent[:, batch, rows])
+
+    estimate.each(fill)
     return latent
 
 
@@ -56,12 +59,12 @@ class SecondStage:
     @cached_property
     def likelihood(self) -> LatentLikelihood:
         """The latent log-likelihood of the draws."""
-        return LatentLikelihood(self.estimate.regression, self.latent)
+        return LatentLikelihood(self.estimate, self.latent)
 
     @cached_property
     def theta(self) -> Array:
         """The second-stage estimate."""
-        return self.likelihood.maximize(self.estimate.theta)
+        return self.likelihood.maximize()
 
     @cached_property
     def information(self) -> Array:

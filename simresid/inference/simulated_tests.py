@@ -6,7 +6,6 @@ Every test measures a discrepancy ``d ≈ Rθ̃ − q``. A regression package wo
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -21,6 +20,7 @@ from simresid.inference.results import Reference, SimulatedTest
 from simresid.inference.second_stage import SecondStage
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 from simresid.numerics.quadratic_form import weighted_chi2
 
 Kind = Literal["t", "Wald", "Score", "LR"]
@@ -54,7 +54,7 @@ class Comparison:
         return np.asarray(self.matrix @ self.stage.naive_covariance @ self.matrix.T)
 
     def _restricted(self) -> Array:
-        return self.stage.likelihood.maximize(self.stage.estimate.theta, (self.matrix, self.target))
+        return self.stage.likelihood.maximize((self.matrix, self.target))
 
     def _discrepancy(self, kind: Kind) -> Array:
         if kind != "Score":

@@ -1,16 +1,22 @@
 """Maximum likelihood by Newton's method, in Olsen's coordinates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from simresid.inference.regression import Regression
-from simresid.numerics import linalg, newton
+from simresid.inference.regression import Likelihood, Regression
+from simresid.numerics import blocks, linalg, newton
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.caching import cached_property
 
 _MOST_RHO = 0.999
 _FLAT = 1e-13
+# A step this short changes the standard errors in their ninth digit at most.
+_NO_STEP = 1e-8
+# After a step this short, a warm start is as near its maximum as that is to the whole sample's.
+_ROUGH = 0.02
 
 
 @dataclass(frozen=True)
@@ -24,24 +30,31 @@ class OlsenCoordinates:
     regression: Regression
     origin: Array
 
+    @cached_property
     def _scaled(self) -> list[tuple[slice, int]]:
         positions = self.regression.scale_positions.items()
         return [(self.regression.blocks[equation], scale) for equation, scale in positions]
 
+    @cached_property
+    def _correlations(self) -> list[int]:
+        return [int(j) for j in self.regression.having("correlation").nonzero()[0]]
+
     def points(self, theta: Array) -> Array:
         """Return the coordinates of a stack of parameters."""
-        points, rho = theta - self.origin, self.regression.having("correlation")
-        for block, scale in self._scaled():
+        points = theta - self.origin
+        for block, scale in self._scaled:
             points[:, block] /= theta[:, [scale]]
             points[:, scale] = self.origin[scale] / theta[:, scale]
-        points[:, rho] = np.arctanh(theta[:, rho] / _MOST_RHO)
+        for rho in self._correlations:
+            points[:, rho] = np.arctanh(theta[:, rho] / _MOST_RHO)
         return points
 
     def theta(self, points: Array) -> Array:
         """Return the parameters at a stack of points; NaN where σ would not be positive."""
-        theta, rho = self.origin + points, self.regression.having("correlation")
-        theta[:, rho] = _MOST_RHO * np.tanh(points[:, rho])
-        for block, scale in self._scaled():
+        theta = self.origin + points
+        for rho in self._correlations:
+            theta[:, rho] = _MOST_RHO * np.tanh(points[:, rho])
+        for block, scale in self._scaled:
             theta[:, scale] = self.origin[scale] / np.where(
                 points[:, scale] > 0, points[:, scale], np.nan
             )
@@ -50,9 +63,11 @@ class OlsenCoordinates:
 
     def pull_back(self, points: Array, gradient: Array, information: Array) -> tuple[Array, Array]:
         """Express a gradient and an information matrix in these coordinates, by the chain rule."""
+        if not (self.regression.scale_positions or self._correlations):
+            return gradient, information
         jacobian = np.tile(np.eye(points.shape[1]), (len(points), 1, 1))
         bending = np.zeros_like(jacobian)
-        for block, scale in self._scaled():
+        for block, scale in self._scaled:
             tau, own = points[:, scale], np.arange(block.start, block.stop)
             sigma = self.origin[scale] / tau
             slope = -sigma / tau
@@ -64,16 +79,70 @@ class OlsenCoordinates:
             )
             along = (gradient[:, block] * points[:, block]).sum(axis=1) + gradient[:, scale]
             bending[:, scale, scale] = -2 * along * slope / tau
-        for j in np.flatnonzero(self.regression.having("correlation")):
+        for j in self._correlations:
             jacobian[:, j, j] = _MOST_RHO / np.cosh(points[:, j]) ** 2
             bending[:, j, j] = -2 * np.tanh(points[:, j]) * jacobian[:, j, j] * gradient[:, j]
         flipped = linalg.transpose(jacobian)
         return linalg.apply(flipped, gradient), flipped @ information @ jacobian - bending
 
 
-def maximize(regression: Regression, start: Array, maxiter: int) -> newton.Optimum:
-    """Fit one sample. The result has a leading axis of length one."""
-    return maximize_from(regression, start[None], maxiter)
+def maximize(
+    regression: Regression, start: Array, maxiter: int
+) -> tuple[newton.Optimum, Likelihood | None]:
+    """Fit one sample. The optimum has a leading axis of length one.
+
+    The likelihood comes with it if the last step was too short to change that.
+    """
+    single = _Single(regression, _warm(regression, start))
+    optimum = single.maximize(maxiter, _FLAT)
+    theta, (loglike, gradient, information) = single.last
+    step = single.coordinates.points(np.array([optimum.point[0], theta]))
+    if optimum.converged[0] and np.abs(step[0] - step[1]).max() < _NO_STEP:
+        return optimum, (loglike, np.zeros_like(gradient), information)
+    return optimum, None
+
+
+class _Single:
+    """Fits one sample without an axis for the stack, and keeps the `last` evaluation."""
+
+    last: tuple[Array, Likelihood]
+
+    def __init__(self, regression: Regression, start: Array) -> None:
+        self.coordinates = OlsenCoordinates(regression, start)
+
+    def _evaluate(self, theta: Array, _: Indices) -> Likelihood:
+        self.last = theta[0], self.coordinates.regression.evaluate(theta[0])
+        loglike, gradient, information = self.last[1]
+        return loglike[None], gradient[None], information[None]
+
+    def maximize(
+        self, maxiter: int, flat: float, tolerance: float = newton.TOLERANCE
+    ) -> newton.Optimum:
+        starts = self.coordinates.origin[None]
+        return _maximize(
+            self._evaluate,
+            self.coordinates,
+            starts,
+            maxiter=maxiter,
+            flat=flat,
+            tolerance=tolerance,
+        )
+
+
+def _warm(regression: Regression, start: Array) -> Array:
+    """Move the start for a large sample to the maximum of a part of it.
+
+    The golden ratio spreads that part evenly over any order or period of the rows. With two
+    equations it could have its peak elsewhere, so those keep their start.
+    """
+    rows = len(regression.weights)
+    if rows <= blocks.ROWS or len(regression.equations) > 1:
+        return start
+    places = np.arange(max(rows // 16, blocks.ROWS // 8)) * 0.6180339887498949 % 1
+    part = regression.take(np.sort(places * rows).astype(np.intp))
+    start = _warm(part, start)
+    optimum = _Single(part, start).maximize(20, 1e-8, _ROUGH)
+    return optimum.point[0] if optimum.converged[0] else start
 
 
 def maximize_from(regression: Regression, starts: Array, maxiter: int) -> newton.Optimum:
@@ -98,13 +167,25 @@ def maximize_many(
     samples: Callable[[Indices], Regression], starts: Array, *, maxiter: int, flat: float
 ) -> newton.Optimum:
     """Fit a sample from each start. ``samples(which)`` stacks those that are still being solved."""
-    template = samples(np.arange(len(starts)))
-    coordinates, nobs = OlsenCoordinates(template, starts[0]), template.nobs
+    coordinates = OlsenCoordinates(samples(np.arange(len(starts))), starts[0])
+    return _maximize(
+        lambda theta, which: samples(which).evaluate(theta),
+        coordinates,
+        starts,
+        maxiter=maxiter,
+        flat=flat,
+    )
 
-    def objective(points: Array, which: Indices) -> tuple[Array, Array, Array]:
-        loglike, gradient, information = samples(which).evaluate(coordinates.theta(points))
+
+def _maximize(
+    evaluate: newton.Objective, coordinates: OlsenCoordinates, starts: Array, **options: Any
+) -> newton.Optimum:
+    nobs = coordinates.regression.nobs
+
+    def objective(points: Array, which: Indices) -> Likelihood:
+        loglike, gradient, information = evaluate(coordinates.theta(points), which)
         gradient, information = coordinates.pull_back(points, gradient, information)
         return loglike / nobs, gradient / nobs, information / nobs
 
-    optimum = newton.maximize(objective, coordinates.points(starts), maxiter=maxiter, flat=flat)
-    return replace(optimum, point=coordinates.theta(optimum.point))
+    found = newton.maximize(objective, coordinates.points(starts), **options)
+    return newton.Optimum(coordinates.theta(found.point), found.converged, found.flat)

@@ -11,7 +11,6 @@ from simresid.inference.estimate import Estimate
 from simresid.inference.moments import Expectations, Sums, moment_sums
 from simresid.inference.protocol import LatentModel
 from simresid.inference.resampling import canonical_places, require_outcomes
-from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.quadrature import Nodes, Trapezoid
 
@@ -36,10 +35,10 @@ class _Tabulated:
         return self.centred[rows]
 
     def expectations(self, part: Estimate, rows: slice) -> Expectations:
-        weights, pairs = part.weights, zip(self.products, part.regression.designs, strict=True)
-        cross = [linalg.weighted_cross(product[rows], weights, design) for product, design in pairs]
+        weights, products = part.weights, [product[rows] for product in self.products]
+        cross = part.regression.cross(products, [np.ones(())] * len(products))
         variance = np.tensordot(weights, self.variance[rows], axes=1)
-        return Expectations(weights @ self.centred[rows], variance, np.hstack(cross))
+        return Expectations(weights @ self.centred[rows], variance, cross)
 
 
 def _outer(values: Array) -> Array:

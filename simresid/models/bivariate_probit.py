@@ -16,7 +16,7 @@ from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
 from simresid.models.paired import RHO, Paired
 from simresid.models.probit import Probit, probit_start
-from simresid.models.regions import Quadrant, Region
+from simresid.models.regions import HalfPlane, Quadrant, Region
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
@@ -70,9 +70,9 @@ class BivariateProbit(Paired):
         """Name an equation's event."""
         return self.events[equation]
 
-    def event_region(self, at: Point, equation: int) -> Quadrant:
+    def event_region(self, at: Point, equation: int) -> Region:
         """Return the half of the plane in which an equation's event happens."""
-        return Quadrant.half_plane(equation, -at.index[equation], np.array(1.0), self.rho(at))
+        return HalfPlane(equation, -at.index[equation], 1.0, self.rho(at))
 
     def happened(self, equation: int) -> Mask:
         """Say which rows had an equation's event."""

@@ -19,7 +19,7 @@ def bands_need_bootstrap(fit: "Fit") -> bool:
     """Say whether the rows reveal less about their errors than 150 fully observed ones would."""
     estimate = fit._estimate
     return fit.nobs < _AFFORDABLE and any(
-        estimate.weights @ estimate.variance(Hermite(1, k)) < 150 for k in fit._equations
+        estimate.total_variance(Hermite(1, k)) < 150 for k in fit._equations
     )
 
 

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from simresid.data.rows import Rows
-from simresid.errors import DataError
+from simresid.errors import DataError, IdentificationError
 from simresid.inference.protocol import Ancillary, Derivatives, LatentModel, Point
+from simresid.inference.regression import Equation
 from simresid.models.censored_moments import CensoredMoments, Interval, standardized
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
@@ -83,7 +84,9 @@ class Censored(LatentModel):
         """Draw from the normal law truncated to each row's interval."""
         errors = normal.truncated_quantile(*standardized(at, self.lower, self.upper), uniforms)
         # Undoing the standardisation rounds; this returns observed values to the last bit.
-        return np.asarray(np.clip(at.index[0] + at.scale[0] * errors, self.lower, self.upper))
+        return np.asarray(
+            np.minimum(np.maximum(at.index[0] + at.scale[0] * errors, self.lower), self.upper)
+        )
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         """Yield the weights and the values of a quadrature over the error, given the outcome."""
@@ -140,6 +143,19 @@ class Censored(LatentModel):
         return np.asarray(
             (np.where(np.isinf(lower), upper, lower) + np.where(np.isinf(upper), lower, upper)) / 2
         )
+
+    def start(self, equation: Equation) -> Array:
+        """Return parameters to start a fit from: the regression of the `rough_values`."""
+        values = self.rough_values()
+        coefficients, scale = equation.least_squares(values)
+        if not self.ancillary:
+            return coefficients
+        if scale <= 1e-13 * max(values.max(), -values.min()) or scale < 1e-100:
+            raise IdentificationError(
+                "The regressors fit the outcome exactly, so sigma is zero. Check that none of them "
+                "is computed from the outcome."
+            )
+        return np.append(coefficients, scale)
 
     def require_partition(self, rows: Rows) -> None:
         """Refuse a row whose bounds are neither one of the cells nor a value on the stretch."""

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from simresid.inference.protocol import Event, Hermite, Point, Residual, Score
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 
 if TYPE_CHECKING:
     from simresid.models.censored import Censored
@@ -19,7 +19,8 @@ Interval = tuple[Array, Array]
 
 def standardized(at: Point, lower: Array | float, upper: Array | float) -> Interval:
     """Express an interval of the latent value as one of the standardised error."""
-    return (lower - at.index[0]) / at.scale[0], (upper - at.index[0]) / at.scale[0]
+    ends = lower - at.index[0], upper - at.index[0]
+    return (ends[0] / at.scale[0], ends[1] / at.scale[0]) if at.ancillary else ends
 
 
 @dataclass(frozen=True)

@@ -10,16 +10,18 @@ import pandas as pd
 from simresid.data import limits, options
 from simresid.data.design import require_finite
 from simresid.data.frames import is_factor
+from simresid.data.rows import Rows
 from simresid.errors import DataError, NotApplicableError, OptionError
 from simresid.inference import checks
 from simresid.inference.bootstrap import describe
+from simresid.inference.moments import fixed
 from simresid.inference.results import HypothesisTest, Reference
 from simresid.inference.user_moment import user_sums
 from simresid.models import hypotheses
 from simresid.models.bootstrapping import Resampling, checks_need_bootstrap
 from simresid.models.parameters import JOINT, two_level
 from simresid.numerics import weighted
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Indices
 
 if TYPE_CHECKING:
     from simresid.models.fit import Fit
@@ -70,23 +72,19 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
     build = checks.Checks(estimate, fit._equation)
     yield "functional_form", build.functional_form()
     for name, column in variables.items():
-        if not is_factor(column) and len(weighted.distinct(column.to_numpy())[0]) > 2:
+        if not is_factor(column) and weighted.more_than(2, column.to_numpy()):
             yield f"nonlinearity:{name}", build.nonlinearity(column.to_numpy())
-    design = estimate.regression.equations[fit._equation].design
-    spreads = {"heteroscedasticity": design} | {
-        f"heteroscedasticity:{name}": hypotheses.as_columns(column)
-        for name, column in variables.items()
-    }
-    for name, columns in spreads.items():
-        varies = weighted.standardize(columns, estimate.weights).size > 0
-        yield name, build.heteroscedasticity(columns) if varies else "No regressor varies."
+    yield "heteroscedasticity", build.heteroscedasticity(None) or "No regressor varies."
+    for name, column in variables.items():
+        spread = build.heteroscedasticity(hypotheses.as_columns(column))
+        yield f"heteroscedasticity:{name}", spread or "It does not vary."
     yield "normality", build.normality()
     yield "skewness", build.skewness()
     yield "kurtosis", build.kurtosis()
     for name, candidate in named_candidates(fit, add).items():
         columns = estimate.regression.equations[fit._equation].new_directions(candidate.columns)
         reason = "It is in the model already, or is a combination of its terms."
-        yield f"omitted:{name}", build.omitted(columns) if columns.size else reason
+        yield f"omitted:{name}", build.omitted(fixed(columns)) if columns.size else reason
 
 
 def check(fit: "Fit", add: Any, resampling: Resampling) -> pd.DataFrame:
@@ -103,7 +101,8 @@ def check(fit: "Fit", add: Any, resampling: Resampling) -> pd.DataFrame:
     active = {key: item for key, item in family.items() if isinstance(item, checks.Check)}
     found = checks.run(cases._estimate, list(active.values()), fit._equations, plan)
     outliers = {
-        (fit._samples[k].name, "outliers"): _most_surprising(fit._view(k)) for k in fit._equations
+        (fit._samples[k].name, "outliers"): _most_surprising(cases._sample.rows, rows)
+        for k, rows in found.surprising.items()
     }
     columns = {
         "statistic": found.statistic,
@@ -140,10 +139,9 @@ def _reason(fit: "Fit", df: float) -> str:
     return "" if df else f"Does not apply. {_SATURATED}"
 
 
-def _most_surprising(fit: "Fit") -> str:
-    tails, rows = checks.log_tails(fit._estimate, fit._equation), fit._sample.rows
-    tied = np.flatnonzero(tails <= tails.min() * (1 - 1e-9))
-    first = tied[np.argmin(rows.index[tied].map(str).to_numpy(dtype=object))]
+def _most_surprising(rows: Rows, tied: Indices) -> str:
+    tied = tied[np.unique(rows.take(tied).positions, return_index=True)[1]]
+    first = tied[np.argmin(rows.take(tied).index.map(str).to_numpy(dtype=object))]
     others = f", tied with {options.counted(len(tied) - 1, 'other')}" if len(tied) > 1 else ""
     return f"The most surprising is {rows.name(int(first))}{others}."
 
@@ -167,7 +165,7 @@ def score_test(fit: "Fit", add: Any, resampling: Resampling) -> HypothesisTest:
     cases, plan = resampling.plan(fit, False)
     columns, null = cases._addition(add)
     Reference(columns.shape[1], fit._estimate.cluster_count)  # refuses too few clusters
-    omitted = checks.Checks(cases._estimate, fit._equation).omitted(columns)
+    omitted = checks.Checks(cases._estimate, fit._equation).omitted(fixed(columns))
     found = checks.run(cases._estimate, [omitted], [], plan)
     if np.isnan(found.pvalue[0]):
         raise NotApplicableError(f"The test of {null} does not apply. {_SATURATED}")

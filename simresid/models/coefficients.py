@@ -1,6 +1,7 @@
 """Labelled estimates with their standard errors, shared by a fit and its second stage."""
 
 import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,36 @@ from simresid.models.parameters import Parameters
 from simresid.numerics.arrays import Array
 
 
+class _Source(Protocol):
+    """Internal parameters and their covariance, which may be computed when first asked for."""
+
+    @property
+    def theta(self) -> Array: ...
+
+    @property
+    def covariance(self) -> Array: ...
+
+
+class Solution(NamedTuple):
+    """Internal parameters and their covariance."""
+
+    theta: Array
+    covariance: Array
+
+
 class Coefficients:
     """Turns internal parameters and their covariance into pandas objects in the user's units."""
 
-    def __init__(
-        self, estimate: Estimate, shown: Parameters, theta: Array, covariance: Array
-    ) -> None:
-        self._estimate, self._shown = estimate, shown
-        self._theta, self._covariance = theta, covariance
+    def __init__(self, estimate: Estimate, shown: Parameters, source: _Source) -> None:
+        self._estimate, self._shown, self._source = estimate, shown, source
+
+    @property
+    def _theta(self) -> Array:
+        return self._source.theta
+
+    @property
+    def _covariance(self) -> Array:
+        return self._source.covariance
 
     @property
     def _reference(self) -> Reference:
@@ -31,12 +54,13 @@ class Coefficients:
         return pd.DataFrame((values + values.T) / 2, self._shown.index, self._shown.index)
 
     def _errors(self, covariance: Array) -> pd.Series:
-        return pd.Series(np.sqrt(np.abs(np.diag(self._labelled(covariance)))), self._shown.index)
+        variances = (self._shown.transform @ covariance * self._shown.transform).sum(axis=1)
+        return pd.Series(np.sqrt(np.abs(variances)), self._shown.index, copy=False)
 
     @property
     def params(self) -> pd.Series:
         """The coefficients, then ``sigma`` if it is estimated; by equation if there are two."""
-        return pd.Series(self._shown.transform @ self._theta, self._shown.index)
+        return pd.Series(self._shown.transform @ self._theta, self._shown.index, copy=False)
 
     @property
     def bse(self) -> pd.Series:

@@ -17,7 +17,7 @@ from simresid.data.rows import Rows
 from simresid.data.sample import Sample, offset_values
 from simresid.errors import CollinearityError, ConvergenceError, OptionError
 from simresid.inference.estimate import Estimate
-from simresid.inference.regression import Regression
+from simresid.inference.regression import Equation, Regression
 from simresid.models.censored import Censored
 from simresid.models.fitting import Options, Problem
 from simresid.numerics import linalg, newton
@@ -94,7 +94,7 @@ class _Surface:
         design = _slopes(self.mean, values, basis, _FIRST * unit)
         internal = np.append(np.linalg.solve(basis, values), theta[size:])
         offset = self.mean(values) + self.offset - design @ internal[:size]
-        linear = replace(equation, design=design, transform=basis, offset=offset)
+        linear = Equation(design, basis, offset)
         regression = replace(self.regression, equations=(linear,))
         scores = (
             regression.weights * regression.model.derivatives(regression.at(internal)).scores[0]
@@ -128,7 +128,7 @@ def solve_censored(
     if mean is not None or start is not None:
         return _solve_curved(model, sample, mean, start, options)
     problem = Problem.of(model, [(sample, matrix)], options)
-    return problem, problem.solve(problem.least_squares(model.rough_values()))
+    return problem, problem.solve(model.start(problem.regression.equations[0]))
 
 
 def _solve_curved(

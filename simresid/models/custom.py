@@ -54,7 +54,7 @@ def fit_model(
     if isinstance(model, Censored):
         model.require_partition(equations[0][0].rows)
         if start is None:
-            return problem.result(problem.solve(problem.least_squares(model.rough_values())), {})
+            return problem.result(problem.solve(model.start(problem.regression.equations[0])), {})
     if start is None or np.shape(start) != (len(transform),):
         raise OptionError(
             f"start must give {len(transform)} values: the coefficients, then the rest."

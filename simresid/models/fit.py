@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,11 +17,12 @@ from simresid.inference.results import HypothesisTest
 from simresid.inference.second_stage import SecondStage
 from simresid.models import checking, hypotheses, prediction
 from simresid.models.bootstrapping import Resampling
-from simresid.models.coefficients import Coefficients
+from simresid.models.coefficients import Coefficients, Solution
 from simresid.models.parameters import Parameters
 from simresid.models.simulation import Simulation
 from simresid.models.summary import Summary
 from simresid.numerics.arrays import Array, Seed
+from simresid.numerics.caching import cached_property
 
 
 class Fit(Coefficients):
@@ -54,7 +54,7 @@ class Fit(Coefficients):
             for label, row in zip(group.labels, group.transform, strict=True)
         }
         super().__init__(
-            estimate, shown if only is None else own, estimate.theta, estimate.covariance
+            estimate, shown if only is None else own, Solution(estimate.theta, estimate.covariance)
         )
 
     @property
@@ -272,7 +272,7 @@ class Fit(Coefficients):
 
     @property
     def _scale(self) -> float:
-        return float(self._estimate.at.scale[self._equation][0])
+        return self._estimate.scale(self._equation)
 
     @property
     def _coefficients(self) -> Array:

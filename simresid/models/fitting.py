@@ -66,34 +66,19 @@ class Problem:
 
     def noting(self, *notes: str) -> Self:
         """Add sentences for the summary and the report."""
+        if not notes:
+            return self
         return replace(self, samples=tuple(sample.noting(*notes) for sample in self.samples))
 
     def count(self, rows: Array) -> str:
         """Return the number of observations in some rows, as text."""
-        return f"{int(self.regression.weights @ rows):,}"
-
-    def least_squares(self, latent: Array) -> Array:
-        """Return a start for one equation: the regression of rough `latent` values, with its σ."""
-        (equation,), target = (
-            self.regression.equations,
-            latent - self.regression.equations[0].offset,
-        )
-        coefficients = target @ equation.design / len(target)
-        coefficients += (target - equation.design @ coefficients) @ equation.design / len(target)
-        if not self.regression.scale_positions:
-            return np.asarray(coefficients)
-        scale = np.sqrt(np.mean((target - equation.design @ coefficients) ** 2))
-        if scale <= 1e-13 * np.abs(latent).max() or scale < 1e-100:
-            raise IdentificationError(
-                "The regressors fit the outcome exactly, so sigma is zero. Check that none of them "
-                "is computed from the outcome."
-            )
-        return np.append(coefficients, scale)
+        plain = self.regression.nobs == len(rows)
+        return f"{np.count_nonzero(rows) if plain else int(self.regression.weights @ rows):,}"
 
     def solve(self, start: Array) -> Estimate:
         """Maximise the likelihood, or say why it has no maximum."""
-        optimum = solver.maximize(self.regression, start, self.options.maxiter)
-        estimate = Estimate(self.regression, optimum.point[0])
+        optimum, likelihood = solver.maximize(self.regression, start, self.options.maxiter)
+        estimate = Estimate(self.regression, optimum.point[0]).knowing(likelihood)
         if solver.reached_boundary(self.regression, optimum):
             return replace(estimate, at_boundary=True)
         if not optimum.converged[0]:
@@ -105,7 +90,10 @@ class Problem:
     def settle(self, estimate: Estimate, parameters: Parameters) -> tuple[Self, Estimate]:
         """Apply the choice of covariance and any supplied estimates, with notes on both."""
         cov_type, clusters = _covariance_choice(self.samples[0], self.options)
-        estimate, notes = replace(estimate, cov_type=cov_type, clusters=clusters), []
+        estimate = replace(estimate, cov_type=cov_type, clusters=clusters).knowing(
+            estimate.likelihood
+        )
+        notes = []
         if cov_type == "expected" and not estimate.model.knows_outcomes:
             raise OptionError(
                 "The expected information needs the intervals that each row could have had."

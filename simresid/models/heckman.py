@@ -21,12 +21,10 @@ from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
 from simresid.models.paired import RHO, Paired
 from simresid.models.probit import probit_start
-from simresid.models.regions import Quadrant, Ray, Region
+from simresid.models.regions import HalfPlane, Ray, Region
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
-
-_UP = np.array(1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +49,7 @@ class Heckman(Paired):
 
     def regions(self, at: Point) -> list[tuple[Mask, Region]]:
         """Selected with the outcome seen, or not selected."""
-        unselected = Quadrant.half_plane(1, -at.index[1], -_UP, self.rho(at))
+        unselected = HalfPlane(1, -at.index[1], -1.0, self.rho(at))
         return [(self.selected, self._seen(at)), (~self.selected, unselected)]
 
     def draw(self, at: Point, uniforms: Array) -> Array:
@@ -86,9 +84,9 @@ class Heckman(Paired):
         """Name the event."""
         return "selected"
 
-    def event_region(self, at: Point, equation: int) -> Quadrant:
+    def event_region(self, at: Point, equation: int) -> Region:
         """Return the region of selection."""
-        return Quadrant.half_plane(1, -at.index[1], _UP, self.rho(at))
+        return HalfPlane(1, -at.index[1], 1.0, self.rho(at))
 
     def happened(self, equation: int) -> Mask:
         """Say which rows were selected."""

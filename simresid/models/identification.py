@@ -31,6 +31,8 @@ def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs:
             f"There are fewer rows ({len(matrix):,}) than parameters ({parameters:,}). Use fewer "
             "terms, and check that no identifier is used as a factor."
         )
+    if (factor := linalg.benign_factor(matrix)) is not None:
+        return factor
     if tiny := [
         name
         for name, peak in zip(names, np.abs(matrix).max(axis=0), strict=True)

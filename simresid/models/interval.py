@@ -102,7 +102,7 @@ def interval_regression(
     problem = Problem.of(model, [(sample, matrix)], Options(cov_type, params, maxiter))
     kinds = {"exact": lower == upper, "open below": lower == -np.inf, "open above": upper == np.inf}
     facts["Bounds"] = ", ".join(f"{problem.count(rows)} {kind}" for kind, rows in kinds.items())
-    return problem.result(problem.solve(problem.least_squares(model.rough_values())), facts)
+    return problem.result(problem.solve(model.start(problem.regression.equations[0])), facts)
 
 
 def _edges(lower: Array, upper: Array) -> Array:

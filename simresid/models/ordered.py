@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, ClassVar, Self
 
@@ -23,6 +22,7 @@ from simresid.inference.protocol import (
 from simresid.models.censored import Censored
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
 
 

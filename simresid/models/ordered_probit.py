@@ -12,7 +12,7 @@ from simresid.data.outcome import ordered
 from simresid.data.sample import Sample, assemble, frequencies
 from simresid.errors import ConvergenceError, SeparationError, warn
 from simresid.inference.estimate import CovType, Estimate
-from simresid.models.coefficients import Coefficients
+from simresid.models.coefficients import Coefficients, Solution
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
 from simresid.models.ordered import Ordered
@@ -29,8 +29,9 @@ class OrderedFit(Fit):
     def _cutpoints(self) -> Coefficients:
         cuts = self._parameters.where(lambda item: item.role == "threshold")
         # Measured from an anchor of zero, the intercept is minus the first cutpoint.
-        theta = _anchored(self._estimate, 0.0).theta
-        return Coefficients(self._estimate, cuts, theta, self._covariance)
+        return Coefficients(
+            self._estimate, cuts, Solution(_anchored(self._estimate, 0.0).theta, self._covariance)
+        )
 
     @property
     def thresholds(self) -> pd.Series:
@@ -100,7 +101,8 @@ def fit_ordered(
     cuts = normal.quantile(np.cumsum(counts)[:-1] / counts.sum())
     model = Ordered(codes, seen, 1 + int(np.argmin(np.abs(cuts + 1e-9))))
     problem = Problem.of(model, [(sample, matrix)], options)
-    start = np.append(problem.least_squares(np.full(len(codes), -cuts[0])), cuts[1:] - cuts[0])
+    flat = problem.regression.equations[0].least_squares(np.full(len(codes), -cuts[0]))[0]
+    start = np.append(flat, cuts[1:] - cuts[0])
     try:
         estimate = problem.solve(start)
     except ConvergenceError:
@@ -124,7 +126,7 @@ def _anchored(estimate: Estimate, anchor: float) -> Estimate:
     theta[0] += anchor - model.anchor
     theta[estimate.regression.blocks[0].stop :] += anchor - model.anchor
     regression = replace(estimate.regression, model=replace(model, anchor=anchor))
-    return replace(estimate, regression=regression, theta=theta)
+    return replace(estimate, regression=regression, theta=theta).knowing(estimate.likelihood)
 
 
 def _slopes_and_cutpoints(estimate: Estimate, sample: Sample) -> Parameters:

@@ -1,7 +1,6 @@
 """The kernel of every model with two latent equations: each row lies in one of a few regions."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -18,8 +17,9 @@ from simresid.inference.protocol import (
     Residual,
     Score,
 )
-from simresid.models.regions import Direction, Quadrant, Region
+from simresid.models.regions import Direction, Region
 from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
 
 RHO = Ancillary("rho", "correlation")
@@ -35,7 +35,7 @@ class Paired(LatentModel):
         """Return each region, after the rows that may lie in it."""
         raise NotImplementedError
 
-    def event_region(self, at: Point, equation: int) -> Quadrant:
+    def event_region(self, at: Point, equation: int) -> Region:
         """Return the region in which the event happens."""
         raise NotImplementedError
 
@@ -108,8 +108,8 @@ class Mixture:
     def _derivative(self, *directions: Direction) -> Array:
         if len(self.regions) == 1:
             return self.regions[0].derivative(directions)
-        pairs = zip(self.shares, self.regions, strict=True)
-        return np.asarray(sum(share * region.derivative(directions) for share, region in pairs))
+        first, second = (region.derivative(directions) for region in self.regions)
+        return np.asarray(self.shares[0] * first + self.shares[1] * second)
 
     def _along(self, equation: int) -> Direction:
         """Return the direction in which the two errors move with one of them."""
@@ -155,6 +155,8 @@ class Mixture:
 
     def cdf(self, points: Array, equation: int) -> Array:
         """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""
+        if len(self.regions) == 1:
+            return self.regions[0].cdf(points, equation)
         pairs = zip(self.shares, self.regions, strict=True)
         return np.asarray(
             sum(share[..., None] * region.cdf(points, equation) for share, region in pairs)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from simresid.data.sample import Sample
 from simresid.errors import DataError
 from simresid.inference.regression import Regression
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 
 # Stands for the equation of what belongs to both, such as their correlation.
 JOINT = "joint"
@@ -38,7 +39,8 @@ class Parameters:
     transform: Array
 
     def __post_init__(self) -> None:
-        if (labels := pd.Index(self.labels)).has_duplicates:
+        if len(set(self.labels)) < len(self.items):
+            labels = pd.Index(self.labels)
             raise DataError(
                 f"Two parameters would be called {labels[labels.duplicated()][0]!r}. Rename the "
                 "column."
@@ -58,14 +60,18 @@ class Parameters:
     def where(self, wanted: Callable[[Parameter], bool]) -> Self:
         """Keep some of the parameters."""
         kept = [j for j, item in enumerate(self.items) if wanted(item)]
+        if len(kept) == len(self.items):
+            return self
         return type(self)(tuple(self.items[j] for j in kept), self.transform[kept])
 
     def within(self, equation: str) -> Self:
         """Keep one equation's parameters, under their short names."""
         own = self.where(lambda item: item.equation == equation)
+        if not equation:
+            return own
         return replace(own, items=tuple(item._replace(equation="") for item in own.items))
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """The label of each parameter."""
         return [item.label for item in self.items]
@@ -79,8 +85,14 @@ class Parameters:
     def index(self) -> pd.Index:
         """The names, under their equations if there are several."""
         if not any(item.equation for item in self.items):
-            return pd.Index(self.labels)
+            return _names(tuple(self.labels)).copy()
         return two_level([item[:2] for item in self.items], "term")
+
+
+@lru_cache(maxsize=16)
+def _names(labels: tuple[str, ...]) -> pd.Index:
+    """An index of strings takes a tenth as long to build as a small fit does."""
+    return pd.Index(list(labels))
 
 
 def two_level(pairs: Sequence[tuple[str, str]], inner: str) -> pd.MultiIndex:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from simresid.data import options
 from simresid.data.frames import as_frame
+from simresid.data.matrices import regressor_frame
 from simresid.data.rows import Rows
-from simresid.data.sample import Sample, gaps, offset_values, regressor_frame
+from simresid.data.sample import Sample, gaps, offset_values
 from simresid.data.system import offsets_by_equation
 from simresid.errors import OptionError, warn
 from simresid.inference.protocol import LatentModel, Point

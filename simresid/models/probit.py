@@ -1,5 +1,6 @@
 """The probit model: only the sign of the latent value is seen."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -9,12 +10,13 @@ import numpy as np
 from simresid.data.outcome import binary
 from simresid.data.sample import Sample, assemble
 from simresid.inference.estimate import CovType
-from simresid.inference.protocol import Ancillary, Point
+from simresid.inference.protocol import Ancillary, Derivatives, Point
+from simresid.inference.regression import Equation
 from simresid.models.censored import Cell, Censored
 from simresid.models.curved import MeanFunction, solve_censored
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
-from simresid.numerics import normal
+from simresid.numerics import blocks, normal
 from simresid.numerics.arrays import Array, Mask
 
 _CELLS = [Cell(-np.inf, 0.0), Cell(0.0, np.inf, is_event=True)]
@@ -39,6 +41,13 @@ class Probit(Censored):
         """Below zero and above it."""
         return _CELLS
 
+    def derivatives(self, at: Point) -> Derivatives:
+        """Return those of ``log Φ(±index)``, by a shorter way than that for any bounds."""
+        sign = 2.0 * (self.upper > 0) - 1
+        near = -sign * at.index[0]
+        loglike, hazard = normal.tail_likelihood(near)
+        return Derivatives(loglike, [sign * hazard], [[hazard * (hazard - near)]])
+
     def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
         """Return the index, and ``Φ(index)`` as both the probability and the observed mean."""
         chance = normal.cdf(at.index[0])
@@ -51,7 +60,24 @@ class Probit(Censored):
     @classmethod
     def of(cls, happened: Mask, label: str = "") -> Self:
         """Build from the rows that had the event."""
-        return cls(np.where(happened, 0.0, -np.inf), np.where(happened, np.inf, 0.0), label)
+        # Dividing by False gives the open ends. Single precision holds them in half the memory.
+        with np.errstate(divide="ignore"):
+            lower = 1 - np.float32(1) / happened
+            return cls(lower, np.float32(1) / ~happened - 1, label)
+
+    def start(self, equation: Equation) -> Array:
+        """Return least squares on the signs, inflated as it would have to be for a normal index.
+
+        A large sample starts from zero, since it is first fitted in part.
+        """
+        if equation.offset.any():
+            return super().start(equation)
+        if len(self.upper) > blocks.ROWS:
+            return np.zeros(equation.size)
+        shrunk = equation.project((self.upper > 0) - 0.5) * (
+            math.sqrt(2 * math.pi) / len(self.upper)
+        )
+        return shrunk / math.sqrt(max(1 - shrunk @ shrunk, 0.4))
 
 
 def probit(
@@ -120,10 +146,11 @@ def fit_probit(
 
 def probit_start(problem: Problem, equation: int, happened: Mask) -> Array:
     """Fit one equation of a larger model alone, as a probit. That also finds any separation."""
+    model = Probit.of(happened)
     regression = replace(
         problem.regression,
-        model=Probit.of(happened),
+        model=model,
         equations=(problem.regression.equations[equation],),
     )
     alone = replace(problem, regression=regression, samples=(problem.samples[equation],))
-    return alone.solve(alone.least_squares(np.zeros(len(happened)))).theta
+    return alone.solve(model.start(regression.equations[0])).theta

@@ -4,14 +4,15 @@ Each gives its likelihood `L`, and derivatives of `L` in the two standardised me
 equation these are all that scores, Hessians and generalized residuals are made of.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from simresid.numerics import bivariate, normal
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
 
 # The directional derivative ``a ∂₁ + b ∂₂``
@@ -20,14 +21,16 @@ Direction = tuple[Array | float, Array | float]
 _INFINITY = np.array(np.inf)
 
 
-def _expand(directions: Sequence[Direction]) -> list[Array | float]:
-    """Return the coefficients of a product of directions, by the power of the second derivative."""
+def _applied(directions: Sequence[Direction], partial: Callable[[int, int], Array]) -> Array:
+    """Return a product of directional derivatives, given the partial ones by their two orders."""
     terms: list[Array | float] = [1.0]
     for a, b in directions:
         terms = [
             a * same + b * lower for same, lower in zip([*terms, 0.0], [0.0, *terms], strict=True)
         ]
-    return terms
+    order = len(directions)
+    parts = [c * partial(order - j, j) for j, c in enumerate(terms) if np.count_nonzero(c)]
+    return np.asarray(sum(parts[1:], parts[0]) if parts else 0 * partial(order, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,20 +73,21 @@ class Ray:
     def derivative(self, directions: Sequence[Direction]) -> Array:
         """Return a derivative of `L`, over `L`. In independent coordinates it factorises."""
         own, other = self.seen, 1 - self.seen
-        terms = _expand([(d[own], (d[other] - self.rho * d[own]) / self._root) for d in directions])
-        order, hidden = len(directions), [np.ones(()), *self._tail[1]]
-        return np.asarray(
-            sum(c * self._polynomials[order - j] * hidden[j] for j, c in enumerate(terms))
-        )
+        turned = [(d[own], (d[other] - self.rho * d[own]) / self._root) for d in directions]
+        return _applied(turned, self._partial)
+
+    def _partial(self, own: int, other: int) -> Array:
+        if not other:
+            return self._polynomials[own]
+        hidden = self._tail[1][other - 1]
+        return np.asarray(self._polynomials[own] * hidden) if own else hidden
 
     def cdf(self, points: Array, equation: int) -> Array:
         """Return the distribution function of one error, with the points on a new last axis."""
         if equation == self.seen:
             return np.asarray(1.0 * (self.error[..., None] <= points))
-        above = ((self.rho * self.error)[..., None] - points) / self._root[..., None]
-        return np.asarray(
-            -np.expm1(np.minimum(normal.log_cdf(above) - self._tail[0][..., None], 0))
-        )
+        point = (points - (self.rho * self.error)[..., None]) / self._root[..., None]
+        return normal.cdf_above(self._gap[..., None], point)
 
     def _other(self, level: Array) -> Array:
         free = normal.truncated_quantile(self._gap, _INFINITY, level)
@@ -108,14 +112,6 @@ class Quadrant:
     edges: tuple[Array, Array]
     signs: tuple[Array, Array]
     rho: Array
-
-    @classmethod
-    def half_plane(cls, equation: int, edge: Array, sign: Array, rho: Array) -> "Quadrant":
-        """Confine only one of the errors."""
-        free, up = np.array(-bivariate.UNBOUNDED), np.array(1.0)
-        return (
-            cls((free, edge), (up, sign), rho) if equation else cls((edge, free), (sign, up), rho)
-        )
 
     def _bounds(self, first: int) -> tuple[Array, Array, Array]:
         """Return ``(h, k, r)`` for the errors turned to lie below their bounds, `first` first."""
@@ -153,10 +149,7 @@ class Quadrant:
 
     def derivative(self, directions: Sequence[Direction]) -> Array:
         """Return a derivative of `L`, over `L`."""
-        order = len(directions)
-        return np.asarray(
-            sum(c * self._table[order - j, j] for j, c in enumerate(_expand(directions)))
-        )
+        return _applied(directions, lambda a, b: self._table[a, b])
 
     def cdf(self, points: Array, equation: int) -> Array:
         """Return the distribution function of one error, with the points on a new last axis."""
@@ -174,12 +167,53 @@ class Quadrant:
 
     def draw(self, first: Array, second: Array) -> Array:
         """Turn two uniforms into the two errors: one from its margin, and the other given that."""
-        lead = int(np.all(self.edges[0] == -bivariate.UNBOUNDED))
-        h, k, r = self._bounds(lead)
+        h, k, r = self._bounds(0)
         u, root = bivariate.quantile(h, k, r, first), np.sqrt(1 - r * r)
         v = r * u + root * normal.truncated_quantile(-_INFINITY, (k - r * u) / root, second)
-        pair = [-self.signs[lead] * u, -self.signs[1 - lead] * v]
-        return np.array(pair[::-1] if lead else pair)
+        return np.array([-self.signs[0] * u, -self.signs[1] * v])
 
 
-Region = Ray | Quadrant
+@dataclass(frozen=True, eq=False)
+class HalfPlane:
+    """The error of one `equation` is above `edge` if `sign` is +1, and below it if that is −1."""
+
+    equation: int
+    edge: Array
+    sign: float
+    rho: Array
+
+    @cached_property
+    def _tail(self) -> tuple[Array, list[Array]]:
+        ends = (self.edge, _INFINITY) if self.sign > 0 else (-_INFINITY, self.edge)
+        return normal.truncated_moments(*ends, 4)
+
+    @cached_property
+    def _quadrant(self) -> Quadrant:
+        """The same region, with the confined error first."""
+        edges = self.edge, np.array(-bivariate.UNBOUNDED)
+        return Quadrant(edges, (np.array(self.sign), np.array(1.0)), self.rho)
+
+    @property
+    def log_mass(self) -> Array:
+        """``log L``."""
+        return self._tail[0]
+
+    def derivative(self, directions: Sequence[Direction]) -> Array:
+        """Return a derivative of `L`, over `L`."""
+        factor = math.prod(direction[self.equation] for direction in directions)
+        return np.asarray(factor * self._tail[1][len(directions) - 1])
+
+    def cdf(self, points: Array, equation: int) -> Array:
+        """Return the distribution function of one error, with the points on a new last axis."""
+        return self._quadrant.cdf(points, int(equation != self.equation))
+
+    def errors(self, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
+        """Yield the weights and the values of a quadrature over one error."""
+        return self._quadrant.errors(int(equation != self.equation), nodes)
+
+    def draw(self, first: Array, second: Array) -> Array:
+        """Turn two uniforms into the two errors."""
+        return self._quadrant.draw(first, second)[:: -1 if self.equation else 1]
+
+
+Region = Ray | Quadrant | HalfPlane

@@ -40,7 +40,7 @@ class Simulation(Coefficients):
     """
 
     def __init__(self, fit: "Fit", stage: SecondStage) -> None:
-        super().__init__(stage.estimate, fit._shown, stage.theta, stage.covariance)
+        super().__init__(stage.estimate, fit._shown, stage)
         self.fit, self._stage, self._cases = fit, stage, fit._cases
 
     def __repr__(self) -> str:

@@ -5,23 +5,21 @@ Leading axes are batch axes, so one call serves one fit or a stack of bootstrap 
 
 import numpy as np
 
+from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
 
-BLOCK_ROWS = 16_384
+_RUN = 512
 # A column is dependent when this share of its length is all that the earlier ones leave.
 _DEPENDENT = 1e-9
+# Columns are far from dependent if no eigenvalue of their correlations, uncentred, is below this.
+_BENIGN = 1e-6
 # A moment is uninformative when estimation leaves it this share of its variance.
 NEGLIGIBLE = 1e-9
 
 
-def row_blocks(rows: int, size: int = BLOCK_ROWS) -> list[slice]:
-    """Split ``range(rows)`` into slices of at most `size` rows."""
-    return [slice(start, start + size) for start in range(0, rows, size)]
-
-
 def transpose(matrix: Array) -> Array:
     """Swap the last two axes."""
-    return np.swapaxes(matrix, -1, -2)
+    return matrix.swapaxes(-1, -2)
 
 
 def apply(matrix: Array, vector: Array) -> Array:
@@ -29,35 +27,56 @@ def apply(matrix: Array, vector: Array) -> Array:
     return np.asarray((matrix @ vector[..., None])[..., 0])
 
 
+def cross(left: Array, right: Array) -> Array:
+    """Return ``Σ_i left_i right_i'``."""
+    if left.ndim > 2 or right.ndim > 2:
+        return np.asarray(transpose(left) @ right)
+    if len(left) % _RUN or not 8 <= left.shape[1] <= 32 >= right.shape[1] >= 8:
+        return np.asarray(left.T.dot(right))  # unlike @, dot lets other threads run meanwhile
+    # BLAS is faster on many short runs of rows than on one long and thin product.
+    left, right = (side.reshape(-1, _RUN, side.shape[1]) for side in (left, right))
+    return np.asarray((transpose(left) @ right).sum(axis=0))
+
+
 def weighted_sum(weights: Array, columns: Array) -> Array:
     """Return ``Σ_i weights_i columns_i``."""
-    return (
-        np.asarray(weights @ columns) if columns.ndim == 2 else apply(transpose(columns), weights)
-    )
+    if columns.ndim == 2:
+        return np.asarray(weights.dot(columns))
+    return apply(transpose(columns), weights)
 
 
 def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
-    """Return ``Σ_i weights_i left_i right_i'`` without an intermediate as large as the inputs."""
+    """Return ``Σ_i weights_i left_i right_i'``."""
     shape = left.shape[-1], right.shape[-1]
     if weights.ndim > 1 and left.ndim == right.ndim == 2 and min(shape) <= weights.shape[0]:
         products = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
         return np.asarray(weights @ products).reshape(*weights.shape[:-1], *shape)
-    parts = (
-        transpose(left[..., rows, :] * weights[..., rows, None]) @ right[..., rows, :]
-        for rows in row_blocks(weights.shape[-1])
-    )
-    return np.asarray(sum(parts))
+    if shape[0] <= shape[1]:
+        return cross(left * weights[..., None], right)
+    return cross(left, right * weights[..., None])
 
 
 def symmetric_blocks(upper: list[list[Array]]) -> Array:
     """Assemble a symmetric matrix; ``upper[j]`` lists the blocks from the diagonal rightwards."""
+    if len(upper) == 1:
+        return upper[0][0]
     rows = [[*(transpose(upper[k][j - k]) for k in range(j)), *row] for j, row in enumerate(upper)]
     return np.concatenate([np.concatenate(row, axis=-1) for row in rows], axis=-2)
 
 
+def block_diagonal(*matrices: Array) -> Array:
+    """Set square matrices along the diagonal."""
+    size, start = sum(map(len, matrices)), 0
+    result = np.zeros((size, size))
+    for matrix in matrices:
+        result[start : start + len(matrix), start : start + len(matrix)] = matrix
+        start += len(matrix)
+    return result
+
+
 def diagonal(matrix: Array) -> Array:
     """Return the diagonal of each matrix of a stack."""
-    return np.diagonal(matrix, axis1=-2, axis2=-1)
+    return matrix.diagonal(0, -2, -1)
 
 
 def _outer_scale(matrix: Array) -> Array:
@@ -75,6 +94,8 @@ def inverse(matrix: Array) -> Array:
 
 def partial_inverse(matrix: Array, kept: Mask) -> Array:
     """Invert the block of the rows that are `kept`, and leave zeros elsewhere."""
+    if kept.all():
+        return inverse(matrix)
     result = np.zeros_like(matrix)
     result[np.ix_(kept, kept)] = inverse(matrix[np.ix_(kept, kept)])
     return result
@@ -112,10 +133,22 @@ def informative_directions(covariance: Array, reference: Array) -> Array:
     return np.asarray(vectors * scale[..., None, :] / spread)
 
 
+def is_benign(gram: Array) -> bool:
+    """Say whether columns with this ``X'X`` are far from dependent, and from underflow."""
+    return bool(gram.diagonal().min() > 1e-150) and is_positive_definite(gram, _BENIGN)
+
+
+def benign_factor(columns: Array) -> Array | None:
+    """Return `R` of the QR factorisation from ``X'X``, if that loses no accuracy that matters."""
+    # The copy keeps BLAS from its routine for symmetric products, which is slower on thin ones.
+    gram = blocks.total(lambda rows: cross(1.0 * columns[rows], columns[rows]), len(columns))
+    return np.linalg.cholesky(gram).T if is_benign(gram) else None
+
+
 def triangular_factor(columns: Array) -> Array:
     """Return `R` of the QR factorisation, accumulated over row blocks."""
     factor = np.zeros((columns.shape[1], columns.shape[1]))
-    for rows in row_blocks(len(columns)):
+    for rows in blocks.split(len(columns)):
         factor = np.asarray(np.linalg.qr(np.vstack([factor, columns[rows]]), mode="r"))
     return factor
 

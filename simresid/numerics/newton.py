@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from simresid.numerics.arrays import Array, Indices, Mask
 
 # (points, which problems) -> (value, gradient, negative Hessian), each stacked by problem
 Objective = Callable[[Array, Indices], tuple[Array, Array, Array]]
 
-_TOLERANCE = 1e-7
+TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -22,40 +23,53 @@ class Optimum:
     flat: Mask
 
 
-def maximize(objective: Objective, start: Array, *, maxiter: int, flat: float) -> Optimum:
+def maximize(
+    objective: Objective, start: Array, *, maxiter: int, flat: float, tolerance: float = TOLERANCE
+) -> Optimum:
     """Maximise from each row of `start`.
 
     The coordinates should be scaled so that the curvature is of order one. Convergence is judged
     on the step and not on the gain, because a likelihood without a maximum gains ever less while
     its steps stay long. A curvature below `flat` stops a problem as flat.
     """
-    point, count = start.copy(), len(start)
-    converged, is_flat = np.zeros(count, bool), np.zeros(count, bool)
-    length, active = np.ones(count), np.arange(count)
+    count = len(start)
+    result = Optimum(start.copy(), np.zeros(count, bool), np.zeros(count, bool))
     with np.errstate(all="ignore"):
-        value, gradient, curvature = objective(point, active)
-        active = active[_finite(value, gradient, curvature)]
+        # The problems that are still being solved: their numbers, points, and the objective there
+        state = [np.arange(count), start, *objective(start, np.arange(count))]
+        state, length = _kept(state, _finite(*state[2:])), np.ones(count)
         for _ in range(maxiter):
-            step = _ascent(gradient[active], curvature[active])
-            done = (np.abs(step) <= _TOLERANCE * (1 + np.abs(point[active]))).all(axis=1)
-            gain = (gradient[active] * step).sum(axis=1)
-            is_flat[active] = ~done & (gain < flat * (step * step).sum(axis=1))
-            point[active[done]] += step[done]
-            converged[active[done]] = True
-            going = ~done & ~is_flat[active]
-            active, step = active[going], step[going]
+            active, point, value, gradient, curvature = state
+            step = _ascent(gradient, curvature)
+            done = (np.abs(step) <= tolerance * (1 + np.abs(point))).all(axis=1)
+            stop = done | (((gradient - flat * step) * step).sum(axis=1) < 0)
+            if stop.any():
+                result.point[active] = point + done[:, None] * step
+                result.converged[active[done]] = np.linalg.eigvalsh(curvature[done])[:, 0] >= flat
+                result.flat[active] = stop & ~result.converged[active]
+                if stop.all():
+                    return result
+                *state, step = _kept([*state, step], ~stop)
+                active, point, value, gradient, curvature = state
             if not active.size:
                 break
-            trial = point[active] + length[active, None] * step
+            trial = point + length[active, None] * step
             found = objective(trial, active)
-            slack = 1e-11 * (1 + np.abs(value[active]))
-            better = _finite(*found) & (found[0] >= value[active] - slack)
-            states = zip((point, value, gradient, curvature), (trial, *found), strict=True)
-            for state, new in states:
-                state[active[better]] = new[better]
+            better = _finite(*found) & (found[0] >= value - 1e-11 * (1 + np.abs(value)))
             length[active] = np.where(better, 1.0, length[active] / 2)
-    is_flat[converged] = np.linalg.eigvalsh(curvature[converged])[:, 0] < flat
-    return Optimum(point, converged & ~is_flat, is_flat)
+            state = _merged(better, [active, trial, *found], state)
+    result.point[state[0]] = state[1]
+    return result
+
+
+def _kept(arrays: list[Array], wanted: Mask) -> list[Array]:
+    return arrays if wanted.all() else [array[wanted] for array in arrays]
+
+
+def _merged(better: Mask, new: list[Array], old: list[Array]) -> list[Array]:
+    if better.all():
+        return new
+    return [np.where(better, first.T, second.T).T for first, second in zip(new, old, strict=True)]
 
 
 def _finite(value: Array, gradient: Array, curvature: Array) -> Mask:
@@ -64,6 +78,10 @@ def _finite(value: Array, gradient: Array, curvature: Array) -> Mask:
 
 def _ascent(gradient: Array, curvature: Array) -> Array:
     """Return the Newton step. Where the curvature is not positive, it is made so."""
+    if len(gradient) == 1:
+        root, step, failed = lapack.dposv(curvature[0], gradient[0])
+        if not failed and root.diagonal().min() > 1e-6 * root[0, 0]:
+            return np.asarray(step[None])
     ridge = 1e-15 * np.abs(curvature).max(axis=(1, 2), keepdims=True) + 1e-300
     matrix = curvature + ridge * np.eye(gradient.shape[1])
     try:

@@ -12,6 +12,8 @@ from scipy import special
 from simresid.numerics.arrays import Array
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+# Beyond this a tail probability, times the smallest uniform, could underflow.
+_REMOTE = 30.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
@@ -48,7 +50,8 @@ def probability(lower: Array, upper: Array) -> Array:
 
 def uniforms(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Draw uniforms that exclude both 0 and 1, so that every quantile is finite."""
-    return (rng.integers(0, 2**52, size=shape) + 0.5) / 2**52
+    values = rng.random(shape)
+    return np.maximum(values, 2.0**-53, out=values)
 
 
 def draw(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -69,10 +72,22 @@ def upper_tail(x: Array) -> tuple[Array, Array]:
     scaled = 0.5 * special.erfcx(np.abs(x) * math.sqrt(0.5))
     exponent = -0.5 * x * x
     kernel = np.exp(exponent)
-    small = scaled * kernel
-    right = x >= 0
-    log_mass = np.where(right, np.log(scaled) + exponent, np.log1p(-small))
-    return log_mass, np.where(right, 1 / scaled, kernel / (1 - small)) / math.sqrt(2 * math.pi)
+    # Products with `left` choose between the two sides faster than a branch would.
+    left = (x < 0).astype(float)
+    right, small = 1 - left, left * scaled * kernel
+    large = 1 - small
+    mass = right * scaled + left * large
+    # The last term restores what rounding took from ``1 − small``, as log1p does.
+    log_mass = np.log(mass) + right * exponent + ((1 - large) - small)
+    return log_mass, (right + left * kernel) / (mass * math.sqrt(2 * math.pi))
+
+
+def tail_likelihood(x: Array) -> tuple[Array, Array]:
+    """Return `upper_tail` in half the time, with the log exact in absolute terms only."""
+    if not x.max(initial=0.0) < 6:
+        return upper_tail(x)
+    log_mass = np.log(special.ndtr(-x))
+    return log_mass, np.exp(log_density(x) - log_mass)
 
 
 def truncated_moments(lower: Array, upper: Array, order: int) -> tuple[Array, list[Array]]:
@@ -81,34 +96,47 @@ def truncated_moments(lower: Array, upper: Array, order: int) -> tuple[Array, li
     ``E[He_j] = (He_{j−1}(a) φ(a) − He_{j−1}(b) φ(b)) / P``. For a value seen exactly the log
     probability is the log density.
     """
-    lower, upper = np.broadcast_arrays(lower, upper)
-    below = lower == -np.inf
-    end, side = np.where(below, upper, lower), np.where(below, -1.0, 1.0)
-    log_mass, hazard = upper_tail(side * end)
-    polynomials, signed = hermite(end, order), side * hazard
-    moments = [polynomial * signed for polynomial in polynomials[:-1]]
-    exact = lower == upper
-    if exact.any():
-        log_mass = np.where(exact, log_density(end), log_mass)
-        moments = [np.where(exact, *pair) for pair in zip(polynomials[1:], moments, strict=True)]
-    closed = ~(below | exact) & (upper < np.inf)
-    if closed.any():
-        values = _closed_moments(lower[closed], upper[closed], order)
-        for target, value in zip([log_mass, *moments], values, strict=True):
-            target[closed] = value
+    bounded = (lower > -np.inf) & (upper < np.inf)
+    if not bounded.any():
+        log_mass, *moments = _open_moments(lower, upper, order)
+        return log_mass, moments
+    lower, upper = (end.ravel() for end in np.broadcast_arrays(lower, upper))
+    values, exact, closed = np.empty((order + 1, lower.size)), lower == upper, bounded.ravel()
+    kinds = (~closed, _open_moments), (exact, _exact_moments), (closed & ~exact, _closed_moments)
+    for members, function in kinds:
+        if (rows := np.flatnonzero(members)).size:
+            for target, value in zip(
+                values, function(lower[rows], upper[rows], order), strict=True
+            ):
+                target[rows] = value
+    log_mass, *moments = values.reshape(order + 1, *bounded.shape)
     return log_mass, moments
 
 
-def _closed_moments(lower: Array, upper: Array, order: int) -> Array:
-    """Stack the log probability and the moments of finite intervals."""
-    flip = lower + upper < 0
-    near, far = np.where(flip, -upper, lower), np.where(flip, -lower, upper)
+def _open_moments(lower: Array, upper: Array, order: int) -> list[Array]:
+    near, side = np.maximum(lower, -upper), 2.0 * (upper == np.inf) - 1
+    log_mass, hazard = upper_tail(near)
+    signed = side * hazard
+    return [log_mass, signed, *(value * signed for value in hermite(side * near, order - 1)[1:])]
+
+
+def _exact_moments(value: Array, _: Array, order: int) -> list[Array]:
+    return [log_density(value), *hermite(value, order)[1:]]
+
+
+def _closed_moments(lower: Array, upper: Array, order: int) -> list[Array]:
+    near, far = np.maximum(lower, -upper), np.maximum(upper, -lower)
     narrow = (far - near) * np.maximum(far, 1.0) < 1
-    values = np.empty((order + 1, near.size))
-    values[:, narrow] = _narrow_moments(near[narrow], far[narrow], order)
-    values[:, ~narrow] = _wide_moments(near[~narrow], far[~narrow], order)
-    values[1::2, flip] *= -1
-    return values
+    if narrow.all() or not narrow.any():
+        values = (_narrow_moments if narrow[0] else _wide_moments)(near, far, order)
+    else:
+        values = list(np.empty((order + 1, near.size)))
+        for members, function in ((narrow, _narrow_moments), (~narrow, _wide_moments)):
+            rows = np.flatnonzero(members)
+            for target, value in zip(values, function(near[rows], far[rows], order), strict=True):
+                target[rows] = value
+    side = 2.0 * (near == lower) - 1
+    return [value * side if j % 2 else value for j, value in enumerate(values)]
 
 
 def _wide_moments(near: Array, far: Array, order: int) -> list[Array]:
@@ -159,14 +187,27 @@ def hermite_product(partial: list[Array], j: int, k: int) -> Array:
 
 
 def truncated_quantile(lower: Array, upper: Array, level: Array) -> Array:
-    """Invert the truncated distribution function in logs, on the nearer tail."""
-    flip = lower < -upper
-    near, far = np.where(flip, -upper, lower), np.where(flip, -lower, upper)
-    log_near = log_cdf(-near)
-    share = np.expm1(log_cdf(-far) - log_near)
-    value = -special.ndtri_exp(log_near + np.log1p(np.where(flip, 1 - level, level) * share))
+    """Invert the truncated distribution function on the nearer tail, in logs if it is remote."""
+    near, far = np.maximum(lower, -upper), np.maximum(upper, -lower)
+    upward = (near == lower).astype(float)
+    share, side = upward * (1 - level) + (1 - upward) * level, 1 - 2 * upward
+    beyond = cdf(-far) if (far < np.inf).any() else 0.0
+    value = quantile(beyond + share * (cdf(-near) - beyond))
+    if (remote := near > _REMOTE).any():
+        log_near = log_cdf(-near)
+        ratio = np.exp(log_cdf(-far) - log_near)
+        value = np.where(
+            remote, log_quantile(log_near + np.log(ratio + share * (1 - ratio))), value
+        )
     # Rounding alone can leave the result one unit in the last place outside.
-    return np.asarray(np.clip(np.where(flip, -value, value), lower, upper))
+    return np.asarray(np.minimum(np.maximum(side * value, lower), upper))
+
+
+def cdf_above(lower: Array, point: Array) -> Array:
+    """Return ``P(e ≤ point)`` given ``e > lower``, for any point."""
+    if lower.max(initial=0.0) < _REMOTE:
+        return np.asarray(1 - np.minimum(cdf(-point) / cdf(-lower), 1))
+    return np.asarray(-np.expm1(np.minimum(log_cdf(-point) - log_cdf(-lower), 0)))
 
 
 def truncated_cdf(lower: Array, upper: Array, point: Array) -> Array:

@@ -1,28 +1,60 @@
 """Summaries of a column under frequency weights. Each equals that of the expanded column."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Indices
 
 
 def mean_and_spread(values: Array, weights: Array) -> tuple[Array, Array]:
     """Return the mean and the standard deviation of each column."""
-    mean = weights @ values / weights.sum()
-    return np.asarray(mean), np.sqrt(weights @ (values - mean) ** 2 / weights.sum())
+    return streamed_moments(values.__getitem__, weights)
+
+
+def streamed_moments(values: Callable[[slice], Array], weights: Array) -> tuple[Array, Array]:
+    """Return `mean_and_spread` of columns that are made a block of rows at a time."""
+
+    def moments(rows: slice) -> tuple[Array, Array, Array]:
+        block, own = values(rows), np.ascontiguousarray(weights[rows])
+        mean = own.dot(block) / own.sum()
+        return own.sum(), mean, own.dot((block - mean) ** 2)
+
+    counts, means, squares = map(np.array, zip(*blocks.each(moments, len(weights)), strict=True))
+    mean = counts @ means / counts.sum()
+    scatter = squares.sum(axis=0) + counts @ (means - mean) ** 2
+    return np.asarray(mean), np.sqrt(scatter / counts.sum())
+
+
+def standardizer(mean: Array, spread: Array) -> Callable[[Array], Array]:
+    """Return the function that centres and scales columns, leaving out the constant ones."""
+    varying = spread > 1e-12 * np.abs(mean)
+    return lambda columns: np.asarray((columns[:, varying] - mean[varying]) / spread[varying])
 
 
 def standardize(columns: Array, weights: Array) -> Array:
     """Centre and scale columns, leaving out those that are constant."""
-    mean, spread = mean_and_spread(columns, weights)
-    varying = spread > 1e-12 * np.abs(mean)
-    return np.asarray((columns[:, varying] - mean[varying]) / spread[varying])
+    return standardizer(*mean_and_spread(columns, weights))(columns)
 
 
-def quantiles(values: Array, weights: Array, levels: Array) -> Array:
+def quantiles(values: Array, weights: Array, levels: Array, *, overwrite: bool = False) -> Array:
     """Return the smallest values that have at least these shares of the weight at or below them."""
+    if (weights == 1).all():
+        ordered = values if overwrite else values.copy()
+        ordered.sort()
+        return ordered[np.ceil((levels - 1e-12) * len(values)).astype(int) - 1]
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     return np.asarray(values[order[np.searchsorted(cumulative, (levels - 1e-12) * cumulative[-1])]])
+
+
+def more_than(count: int, values: Array) -> bool:
+    """Say whether there are more than `count` `distinct` values. The first few often settle it."""
+    tolerance = 1e-13 * max(-values.min(), values.max())
+    if np.count_nonzero(np.diff(np.sort(values[: 20 * count])) > tolerance) >= count:
+        return True
+    return len(distinct(np.unique(values))[0]) > count
 
 
 def distinct(values: Array) -> tuple[Array, Indices]:
@@ -37,19 +69,20 @@ def distinct(values: Array) -> tuple[Array, Indices]:
     return exact[first], (np.cumsum(first) - 1)[codes]
 
 
-def spline_basis(values: Array, weights: Array) -> Array:
-    """Return a natural cubic spline without its constant: the line, and up to two curves.
-
-    The four knots are at quantiles, and the curves are straight beyond the outer two, so a few
-    extreme values do not decide a test.
-    """
+def spline_knots(values: Array, weights: Array) -> Array:
+    """Return up to four knots at quantiles, so that a few extreme values do not decide a test."""
     levels = np.array([0.05, 0.35, 0.65, 0.95])
     knots = np.unique(quantiles(values, weights, levels))
     if knots.size < 3:
         seen = np.unique(values)
         knots = np.unique(quantiles(seen, np.ones(seen.size), levels))
+    return np.asarray(knots[np.append(True, np.diff(knots) > 1e-13 * np.ptp(knots))])
+
+
+def spline_basis(knots: Array, values: Array) -> Array:
+    """Return a natural cubic spline without its constant: the line, and up to two curves."""
     x, knots = ((v - knots[0]) / (knots[-1] - knots[0]) for v in (values, knots))
-    cubes = np.maximum(x[:, None] - knots, 0)
+    cubes = np.maximum(x - knots[:, None], 0)
     cubes = cubes * cubes * cubes
-    slopes = (cubes[:, :-1] - cubes[:, -1:]) / (1 - knots[:-1])
-    return np.column_stack([x, slopes[:, :-1] - slopes[:, -1:]])
+    slopes = (cubes[:-1] - cubes[-1]) / (1 - knots[:-1, None])
+    return np.vstack([x, slopes[:-1] - slopes[-1]]).T

@@ -76,9 +76,10 @@ class Covariate:
     @classmethod
     def numeric(cls, label: str, values: Array) -> Self:
         """Use numbers, in groups if they take few values."""
-        levels = weighted.distinct(values[~np.isnan(values)])[0]
-        if len(levels) > _DISCRETE:
+        present = values[~np.isnan(values)]
+        if weighted.more_than(_DISCRETE, present):
             return cls(label, values)
+        levels = weighted.distinct(present)[0]
         return cls(label, values, {float(level): _label(level) for level in levels})
 
     @property

@@ -147,7 +147,7 @@ def calibration(
     estimate, equation = request.fit._estimate, request.fit._equation
     require_outcomes(estimate, "Calibration")
     event = estimate.model.event(equation)
-    if estimate.weights @ estimate.variance(Event(equation)) < 0.5:
+    if estimate.total_variance(Event(equation)) < 0.5:
         raise NotApplicableError(
             f"The model all but settles which rows are {event}, so there is no share to calibrate."
         )

@@ -18,7 +18,7 @@ def regression(rows):
 
 
 def two_equations(rows):
-    """`y` and `d` depend on x1 to x9, and `s` on x2 to x10. The errors have a correlation of 0.5."""
+    """`y` and `d` depend on x1 to x9, and `s` on x2 to x10. The errors' correlation is 0.5."""
     design, _ = regression(rows)
     first, other = np.random.default_rng(1).normal(size=(2, rows))
     latent = design[:, :10] @ SLOPES[:10] + first

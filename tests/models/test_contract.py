@@ -71,7 +71,7 @@ def test_latent_score_and_information_match_numerical_ones(sampled):
     )
     regression, theta = sampled._estimate.regression, sampled._estimate.theta
     fresh = LatentLikelihood(
-        regression, Resampler.of(sampled._estimate).latent(np.random.default_rng(0), 2_000)
+        sampled._estimate, Resampler.of(sampled._estimate).latent(np.random.default_rng(0), 2_000)
     )
     expected = latent_information(regression, theta)
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-9
@@ -134,7 +134,7 @@ def test_the_mean_latent_score_is_the_observable_score(fit):
     estimate = replace(fit._estimate, theta=nearby(fit._estimate))
     shape = len(estimate.at.index), 600, fit.nobs
     latent = estimate.model.draw(estimate.at, normal.uniforms(np.random.default_rng(0), shape))
-    likelihoods = (LatentLikelihood(estimate.regression, latent[:, [j]]) for j in range(shape[1]))
+    likelihoods = (LatentLikelihood(estimate, latent[:, [j]]) for j in range(shape[1]))
     scores = np.array([likelihood.evaluate(estimate.theta)[1] for likelihood in likelihoods])
     latent_has = ~estimate.regression.having("threshold")
     assert_means(scores[:, latent_has], estimate.gradient[latent_has])
@@ -160,7 +160,7 @@ def test_a_stack_of_refits_equals_single_refits(sampled):
     resampler = Resampler.of(sampled._estimate)
     latent = resampler.latent(np.random.default_rng(0), 4)
     stacked = resampler.refit(np.random.default_rng(0), 4).theta
-    single = solver.maximize(resampler._observed(latent[:, 2]), nearby(sampled._estimate), 100)
+    single, _ = solver.maximize(resampler._observed(latent[:, 2]), nearby(sampled._estimate), 100)
     assert_allclose(stacked[2], single.point[0], atol=1e-8)
 
 
@@ -212,7 +212,7 @@ def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
 
 def test_working_in_row_blocks_changes_nothing(model, monkeypatch):
     whole = seed_free(examples.fitted(model, cluster="group"), 0)
-    monkeypatch.setattr("simresid.numerics.linalg.row_blocks.__defaults__", (97,))
+    monkeypatch.setattr("simresid.numerics.blocks.ROWS", 97)
     assert_same(whole, seed_free(examples.fitted(model, cluster="group"), 0))
 
 

@@ -1,0 +1,106 @@
+"""Work on blocks of rows that fit in the cache, on several threads.
+
+The blocks and the order in which their results are joined are fixed, so the number of threads
+changes nothing. That number is the one that BLAS is set to use, up to eight.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+ROWS = 24_576
+_MOST_THREADS = 8
+
+
+def split(rows: int, size: int | None = None) -> list[slice]:
+    """Split ``range(rows)`` into slices of at most `size` rows, by default `ROWS`."""
+    size = size or ROWS
+    return [slice(start, start + size) for start in range(0, rows, size)]
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _Restraint:
+    """Holds BLAS to one thread until the last of its users, in any thread, has finished."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._limit: Any = None
+
+    @contextmanager
+    def __call__(self) -> Iterator[int]:
+        """Yield the number of threads that this frees: one, unless it is the first user."""
+        with self._lock:
+            self._users, freed = self._users + 1, 1
+            if self._users == 1:
+                counts = (library.num_threads for library in _blas().lib_controllers)
+                freed, self._limit = (
+                    min(counts, default=os.cpu_count() or 1),
+                    _blas().limit(limits=1),
+                )
+        try:
+            yield freed
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+serial_blas = _Restraint()
+
+
+def _joined(function: Callable[[slice], T], rows: int, join: Callable[[Iterable[T]], U]) -> U:
+    if rows <= ROWS:
+        return join([function(slice(None))])
+    errors: Any = np.geterr()
+
+    def work(block: slice) -> T:
+        with np.errstate(**errors):
+            return function(block)
+
+    with serial_blas() as threads:
+        if threads == 1:
+            return join(map(function, split(rows)))
+        pool = ThreadPoolExecutor(min(threads, _MOST_THREADS))
+        try:
+            return join(pool.map(work, split(rows)))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def each(function: Callable[[slice], T], rows: int) -> list[T]:
+    """Return the function's value for each block."""
+    return _joined(function, rows, list)
+
+
+def _add(first: Any, second: Any) -> Any:
+    if isinstance(first, tuple | list):
+        return type(first)(map(_add, first, second))
+    return first + second
+
+
+def total(function: Callable[[slice], T], rows: int) -> T:
+    """Sum the function's values over the blocks. Tuples and lists are summed entry by entry."""
+    return _joined(function, rows, lambda values: reduce(_add, values))
+
+
+def gather(function: Callable[[slice], Any], rows: int, *shape: int) -> Any:
+    """Return the function's values, which have these axes after the rows, in one array."""
+    result = np.empty((rows, *shape), order="F")
+    each(lambda block: result.__setitem__(block, function(block)), rows)
+    return result
