@@ -26,9 +26,10 @@ if TYPE_CHECKING:
     from simresid.data import datasets
     from simresid.data.formatting import to_latex, to_markdown
     from simresid.data.reading.table import read_table
-    from simresid.inference.results import HypothesisTest, SimulatedTest
+    from simresid.inference.results import CorrectedTest, HypothesisTest, SimulatedTest
     from simresid.models.bivariate_probit import bivariate_probit
     from simresid.models.disequilibrium import DisequilibriumFit, disequilibrium
+    from simresid.models.estimates import Estimates
     from simresid.models.fit import Fit
     from simresid.models.heckman import heckman
     from simresid.models.imported import from_statsmodels
@@ -36,6 +37,11 @@ if TYPE_CHECKING:
     from simresid.models.ordered_probit import OrderedFit, ordered_probit
     from simresid.models.probit import probit
     from simresid.models.simulation import Simulation
+    from simresid.models.staged.iv import iv_linear, iv_probit, iv_tobit
+    from simresid.models.staged.iv_fit import IVFit
+    from simresid.models.staged.two_stage import two_stage
+    from simresid.models.staged.two_stage_fit import TwoStageFit
+    from simresid.models.staged.two_stage_tobit import two_stage_tobit
     from simresid.models.summary import Summary
     from simresid.models.tobit import tobit
     from simresid.numerics.quadratic_form import weighted_chi2
@@ -48,12 +54,15 @@ __all__ = [
     "CollinearityError",
     "Comparison",
     "ConvergenceError",
+    "CorrectedTest",
     "DataError",
     "Diagnosis",
     "DisequilibriumFit",
+    "Estimates",
     "Finding",
     "Fit",
     "HypothesisTest",
+    "IVFit",
     "IdentificationError",
     "LimitError",
     "NotApplicableError",
@@ -65,6 +74,7 @@ __all__ = [
     "SimulatedTest",
     "Simulation",
     "Summary",
+    "TwoStageFit",
     "__version__",
     "bivariate_probit",
     "compare",
@@ -75,6 +85,9 @@ __all__ = [
     "from_statsmodels",
     "heckman",
     "interval_regression",
+    "iv_linear",
+    "iv_probit",
+    "iv_tobit",
     "ordered_probit",
     "plot",
     "probit",
@@ -84,6 +97,8 @@ __all__ = [
     "to_markdown",
     "tobit",
     "trend",
+    "two_stage",
+    "two_stage_tobit",
     "weighted_chi2",
 ]
 
@@ -91,7 +106,7 @@ _MODULES = {"datasets": "data.datasets", "extend": "extend", "plot": "plot", "ta
 _HOMES = {
     "data.formatting": ["to_latex", "to_markdown"],
     "data.reading.table": ["read_table"],
-    "inference.results": ["HypothesisTest", "SimulatedTest"],
+    "inference.results": ["CorrectedTest", "HypothesisTest", "SimulatedTest"],
     "models.bivariate_probit": ["bivariate_probit"],
     "models.disequilibrium": ["DisequilibriumFit", "disequilibrium"],
     "models.heckman": ["heckman"],
@@ -101,6 +116,12 @@ _HOMES = {
     "models.imported": ["from_statsmodels"],
     "models.probit": ["probit"],
     "models.simulation": ["Simulation"],
+    "models.estimates": ["Estimates"],
+    "models.staged.iv": ["iv_linear", "iv_probit", "iv_tobit"],
+    "models.staged.iv_fit": ["IVFit"],
+    "models.staged.two_stage": ["two_stage"],
+    "models.staged.two_stage_fit": ["TwoStageFit"],
+    "models.staged.two_stage_tobit": ["two_stage_tobit"],
     "models.summary": ["Summary"],
     "models.tobit": ["tobit"],
     "numerics.quadratic_form": ["weighted_chi2"],

@@ -14,6 +14,10 @@ MODEL_FLAGS = {
     "heckman": ("selection", "event"),
     "bivariate_probit": ("second",),
     "disequilibrium": ("supply", "correlated"),
+    "iv_probit": ("method", "event"),
+    "iv_tobit": ("method", "left", "right"),
+    "iv_linear": ("method",),
+    "two_stage_tobit": ("left", "right"),
 }
 # Those among them that hold the formula of a second equation
 FORMULA_FLAGS = ("selection", "second", "supply")
@@ -115,6 +119,7 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add("--second", metavar="FORMULA", help="bivariate probit: the second equation")
     add("--supply", metavar="FORMULA", help="disequilibrium: supply; the first formula is demand")
     add("--correlated", action="store_true", default=None, help="disequilibrium: estimate rho")
+    add("--method", help="IV: 2scml (default) or liml, and for a probit ivp or g2sp")
     add("--freq-weights", metavar="COLUMN", help="how many cases each row stands for")
     add(
         "--offset",

@@ -1,6 +1,7 @@
 """What each subcommand does with its arguments."""
 
 import csv
+import inspect
 import json
 import sys
 from argparse import Namespace
@@ -13,6 +14,7 @@ import simresid as sr
 from simresid.cli.arguments import FORMULA_FLAGS, MODEL_FLAGS, READING_FLAGS, SHARED_FLAGS
 from simresid.errors import OptionError
 from simresid.report.base import as_json, require_target
+from simresid.report.text import exhibits, transcript
 
 
 def _say(message: str) -> None:
@@ -54,6 +56,8 @@ def _options(arguments: Namespace) -> tuple[list[str], dict[str, Any]]:
         if name in own and name in FORMULA_FLAGS and name not in given:
             raise OptionError(f"--model {arguments.model} needs its second formula, as --{name}.")
     options = {name: given[name] for name in (*own, *SHARED_FLAGS) if name in given}
+    for name in options.keys() - inspect.signature(getattr(sr, arguments.model)).parameters.keys():
+        raise OptionError(f"--{name} does not apply to --model {arguments.model}.")
     formulas = [arguments.formula, *(options.pop(name) for name in FORMULA_FLAGS if name in own)]
     options |= {name: _items(options[name]) for name in ("breaks", "levels") if name in options}
     if "offset" in options and len(formulas) > 1:
@@ -81,13 +85,14 @@ def _fit(arguments: Namespace) -> sr.Fit:
 def fit(arguments: Namespace) -> None:
     """Print the estimates."""
     result = _fit(arguments)
-    print(as_json(result.to_dict()) if arguments.json else f"{result.summary()}\n", end="")
+    if arguments.json:
+        print(as_json(result.to_dict()), end="")
+    else:
+        print(result.summary(), *exhibits(result), sep="\n\n")
 
 
 def report(arguments: Namespace) -> None:
     """Write the report, and print the tests and findings."""
-    from simresid.report.text import transcript
-
     inputs = ["/dev/stdin" if arguments.file == "-" else str(Path(arguments.file).expanduser())]
     targets = [require_target(path, inputs) for path in arguments.output or ["report.html"]]
     diagnosis = sr.diagnose(

@@ -16,7 +16,7 @@ from simresid.inference.moments import (
     derived,
     moment_sums,
 )
-from simresid.inference.protocol import Cross, Hermite, Score
+from simresid.inference.protocol import Cross, Event, Hermite, LatentModel, Point, Score
 from simresid.inference.results import upper_tail
 from simresid.numerics import blocks, normal, weighted
 from simresid.numerics.arrays import Array, Indices
@@ -114,6 +114,25 @@ class Checks:
             low, high = weighted.quantiles(change, weights, np.array([0.05, 0.95]), overwrite=True)
         # The step is linear in the variance. Downwards it could pass zero, so use logs there.
         return float(np.sqrt(1 + 2 * max(high, 0.0)) / np.exp(max(low, -50.0)))
+
+    def one_index(self, weights: Callable[[LatentModel, Point], Array]) -> Check:
+        """Check that the index alone decides the event, by the score of a probit for the event.
+
+        This is the gradient test G2. `weights` turns the event into that probit's residual.
+        """
+
+        def columns(part: Estimate, _: slice) -> Array:
+            design = part.regression.designs[self.equation]
+            return np.asarray(weights(part.model, part.at)[..., None] * design)
+
+        def effect(sums: Sums) -> float:
+            def own(part: Estimate, _: slice) -> Array:
+                variance = part.moments.covariance(Event(), Event())
+                return np.asarray(part.weights.dot(weights(part.model, part.at) ** 2 * variance))
+
+            return float(np.sqrt((sums.standardized**2).sum() / self.estimate.total(own)))
+
+        return Check(Weighted((Event(),), columns), effect, "σ, shift of the index for censoring")
 
     def normality(self) -> Check:
         """Check skewness and kurtosis together: ``h = He_3(e), He_4(e)``."""

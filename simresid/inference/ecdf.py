@@ -70,7 +70,7 @@ class TailShares:
         if self.errors is not None:
             squares = np.broadcast_to(weights.sum() * np.minimum.outer(level, level), squares.shape)
         variance = (squares - weights.sum() * np.outer(level, level)) * np.outer(factor, factor)
-        cross = part.regression.cross(products, [np.ones(())] * len(products))
+        cross = part.cross(products, [np.ones(())] * len(products))
         total = linalg.weighted_sum(weights, self.values(part, rows))
         return Expectations(total, variance, factor[:, None] * cross)
 

@@ -1,21 +1,21 @@
 """A regression at its estimate: informations and covariances, in internal coordinates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Literal, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from simresid.errors import IdentificationError, NotApplicableError
-from simresid.inference.protocol import LatentModel, Point, Residual, RowMoments, Score
+from simresid.inference.controls import Controls
+from simresid.inference.protocol import Hermite, LatentModel, Point, Residual, RowMoments, Score
 from simresid.inference.regression import Likelihood, Regression
+from simresid.inference.sampling import Clusters, CovType, Sampling
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
 
 T = TypeVar("T")
-CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
 BOUNDARY = (
     "The correlation rho is at the boundary of ±1, where no test has its usual law, so tests, "
     "bands and draws are withheld. This often means a missing exclusion restriction, an empty "
@@ -24,34 +24,11 @@ BOUNDARY = (
 
 
 @dataclass(frozen=True, eq=False)
-class Clusters:
-    """Each row's cluster, numbered from zero, and the small-sample factor of the sandwich."""
-
-    codes: Indices
-    count: int
-    factor: float
-
-    def take(self, rows: Indices | slice) -> Self:
-        """Keep, or repeat, some rows."""
-        return replace(self, codes=self.codes[rows])
-
-    def sums(self, values: Array) -> Array:
-        """Sum the rows of `values`, its last axis but one, within each cluster."""
-        size = len(self.codes)
-        members = sparse.csc_array(
-            (np.ones(size), self.codes, np.arange(size + 1)), (self.count, size)
-        )
-        by_row = np.moveaxis(values, -2, 0)
-        sums = (members @ by_row.reshape(size, -1)).reshape(self.count, *by_row.shape[1:])
-        return np.moveaxis(np.asarray(sums), 0, -2)
-
-
-@dataclass(frozen=True, eq=False)
 class Estimate:
     """A regression, its parameters, and how their covariance is to be estimated.
 
     `bending` is what a curved mean adds to the observed information. An estimate `at_boundary` has
-    its correlation at ±1, or next to it.
+    its correlation at ±1, or next to it. It has `controls` if it rests on a first stage.
     """
 
     regression: Regression
@@ -60,6 +37,7 @@ class Estimate:
     clusters: Clusters | None = None
     bending: Array | float = 0.0
     at_boundary: bool = False
+    controls: Controls | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Leave what is cached out of a pickle."""
@@ -80,6 +58,11 @@ class Estimate:
         """The frequency weights."""
         return self.regression.weights
 
+    @property
+    def sampling(self) -> Sampling:
+        """The weights, the type of covariance and the clusters."""
+        return Sampling(self.weights, self.cov_type, self.clusters)
+
     @cached_property
     def at(self) -> Point:
         """The row parameters."""
@@ -98,7 +81,10 @@ class Estimate:
     def take(self, rows: Indices | slice) -> Self:
         """Keep, or repeat, some rows, without estimating again."""
         clusters = self.clusters and self.clusters.take(rows)
-        return replace(self, regression=self.regression.take(rows), clusters=clusters)
+        controls = self.controls and self.controls.take(rows)
+        return replace(
+            self, regression=self.regression.take(rows), clusters=clusters, controls=controls
+        )
 
     def part(self, rows: slice) -> Self:
         """Return a block of rows."""
@@ -132,6 +118,34 @@ class Estimate:
         return float(
             self.total(lambda part, _: part.weights @ part.moments.covariance(residual, residual))
         )
+
+    def cross(self, columns: Sequence[Array], products: Sequence[Array]) -> Array:
+        """Return ``C``, given ``E[h̄ × row score j] = columns[j] × products[j]`` for each `j`.
+
+        With `controls`, the columns for their spare directions follow those for the parameters.
+        """
+        own = self.regression.cross(columns, products)
+        if self.controls is None:
+            return own
+        spare = linalg.weighted_cross(columns[0], self.weights * products[0], self.controls.spare)
+        return np.concatenate([own, spare], axis=-1)
+
+    @cached_property
+    def spare_information(self) -> Array:
+        """The information between the spare directions of the `controls` and the parameters."""
+
+        def own(part: Self, _: slice) -> Array:
+            products = [part.moments.covariance(Score(0), score) for score in part.score_residuals]
+            spare = part.controls.spare if part.controls else np.zeros((len(part.weights), 0))
+            return part.regression.cross([spare] * len(products), products)
+
+        return self.total(own)
+
+    @cached_property
+    def spread_factor(self) -> Array:
+        """The observed variance of ``e²`` over the normal one, where every error is seen."""
+        squares = self.total(lambda p, _: (p.moments.value(Hermite(2)) ** 2).dot(p.weights))
+        return np.asarray(squares / (2 * self.regression.nobs))
 
     def scale(self, equation: int) -> float:
         """Return an equation's σ."""
@@ -172,7 +186,7 @@ class Estimate:
     def expected_information(self) -> Array:
         """``J = Σ E[s s']``, over the outcomes that each row could have had."""
         self.require_interior()
-        information = self.total(lambda part, _: part._own_expected_information())
+        information = self.summed_products()
         if information.ndim == 2 and not (
             linalg.is_positive_definite(information, 1e-13)
             and (np.diag(information) > 1e-30 * np.diag(self.observed_information)).all()
@@ -183,8 +197,13 @@ class Estimate:
             )
         return information
 
-    def _own_expected_information(self) -> Array:
-        return self.regression.information(lambda j, k: self.moments.covariance(Score(j), Score(k)))
+    def summed_products(self) -> Array:
+        """Return `expected_information`, whether or not it is singular."""
+        return self.total(
+            lambda p, _: p.regression.information(
+                lambda j, k: p.moments.covariance(Score(j), Score(k))
+            )
+        )
 
     @cached_property
     def expected_covariance(self) -> Array:
@@ -203,6 +222,8 @@ class Estimate:
     @cached_property
     def covariance(self) -> Array:
         """The covariance of the estimate, of the chosen type."""
+        if self.controls:
+            return self.controls.covariance
         free = ~(self.regression.having("correlation") & self.at_boundary)
         if self.cov_type == "expected":
             return self.expected_covariance
@@ -212,9 +233,11 @@ class Estimate:
         return bread if self.cov_type == "observed" else bread @ self.outer_product @ bread
 
     @property
-    def first_stage_covariance(self) -> Array:
+    def base_covariance(self) -> Array:
         """The covariance that the second stage builds on: ``J⁻¹``, unless another was asked for."""
-        return self.expected_covariance if self.is_model_based else self.covariance
+        if not self.is_model_based:
+            return self.covariance
+        return (self.controls or self).expected_covariance
 
     @property
     def cluster_count(self) -> int | None:

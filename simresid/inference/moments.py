@@ -23,10 +23,6 @@ from simresid.numerics.caching import cached_property
 # (a block of the estimate, which rows it is) -> the weights w of those rows, one column each
 Columns = Callable[[Estimate, slice], Array]
 
-# A clustered variance is an estimate and can come out negative. It is kept above this share of
-# the variance for independent rows.
-_LEAST_INFLATION = 0.5
-
 
 @dataclass(frozen=True)
 class Expectations:
@@ -107,9 +103,7 @@ class Weighted:
             for j, r in enumerate(self.residuals)
         ]
         cross = [
-            part.regression.cross(
-                [columns] * len(scores), [moments.covariance(r, s) for s in scores]
-            )
+            part.cross([columns] * len(scores), [moments.covariance(r, s) for s in scores])
             for r in self.residuals
         ]
         return Expectations(
@@ -125,6 +119,7 @@ class Sums:
 
     `raw` holds the variances that the sums would have at a known θ, and `projection` is
     ``C J⁻¹``. Under a robust or clustered covariance, `inflation` is that of `standardized`.
+    `exposure` is the derivative of ``T`` in the error δ of a first stage.
     """
 
     total: Array
@@ -132,6 +127,7 @@ class Sums:
     raw: Array
     projection: Array
     inflation: Array | None = None
+    exposure: Array | None = None
 
     @cached_property
     def directions(self) -> Array:
@@ -181,6 +177,8 @@ def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
 
     expected, gradient = estimate.total(own)
     sums = [_corrected(estimate, item, gradient) for item in expected]
+    if not estimate.model.assumes_normality:
+        sums = [_studentized(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     if not estimate.model.knows_outcomes:
         sums = [_steadied(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
@@ -188,16 +186,33 @@ def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
 
 def _corrected(estimate: Estimate, expected: Expectations, gradient: Array) -> Sums:
     total, variance, cross = expected.total, expected.variance, expected.cross
+    cross, spare = np.split(cross, [gradient.shape[-1]], axis=-1)
     projection = cross @ estimate.expected_covariance
     covariance = variance - projection @ linalg.transpose(cross)
     # The gradient is zero at the maximum. Removing it keeps T valid at rounded estimates too.
     efficient = total - linalg.apply(projection, gradient)
-    return Sums(efficient, covariance, linalg.diagonal(variance), projection)
+    sums = Sums(efficient, covariance, linalg.diagonal(variance), projection)
+    if (controls := estimate.controls) is None:
+        return sums
+    exposure = spare - projection @ linalg.transpose(estimate.spare_information)
+    added = exposure @ linalg.transpose(exposure) * (controls.error_variance / controls.nobs)
+    total = efficient + exposure @ controls.shift
+    return replace(sums, total=total, independent=covariance + added, exposure=exposure)
+
+
+def _studentized(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
+    """Give a test of the spread the observed kurtosis, as Koenker does, so it holds for any law."""
+    if not (isinstance(moment, Weighted) and moment.residuals == (Hermite(2),)):
+        return sums
+    return replace(sums, independent=sums.independent * estimate.spread_factor[..., None, None])
 
 
 def _efficient_scores(part: Estimate, rows: slice, moment: Moment, sums: Sums) -> Array:
-    """Return ``h̄ − C J⁻¹ s`` for a block of rows."""
-    return np.asarray(moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection))
+    """Return ``h̄ − C J⁻¹ s`` for a block of rows, with their effect through a first stage."""
+    values = moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection)
+    if part.controls and sums.exposure is not None:
+        values += part.controls.influence @ linalg.transpose(sums.exposure)
+    return np.asarray(values)
 
 
 def _steadied(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
@@ -247,7 +262,4 @@ def _inflated(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
     squares, within = estimate.total(own)
     if clusters is None:
         return replace(sums, inflation=linalg.raise_eigenvalues(squares, 1.0))
-    within = within - within.mean(axis=-2, keepdims=True)
-    between = linalg.transpose(within) @ within * (clusters.count / (clusters.count - 1))
-    inflation = np.eye(between.shape[-1]) + between - squares
-    return replace(sums, inflation=linalg.raise_eigenvalues(inflation, _LEAST_INFLATION))
+    return replace(sums, inflation=clusters.inflation(within, squares))

@@ -136,6 +136,11 @@ class LatentModel(Protocol):
         """
         return True
 
+    @property
+    def assumes_normality(self) -> bool:
+        """Whether the estimates need normal errors. They do unless every latent value is seen."""
+        return True
+
     def derivatives(self, at: Point) -> Derivatives:
         """Return the log-likelihood of each row and its first two derivatives."""
 

@@ -33,23 +33,35 @@ class Resampler:
     def of(cls, estimate: Estimate, columns: Sequence[Array] = ()) -> Self:
         """Set up for a statistic that uses `columns` beyond the design."""
         require_outcomes(estimate, "Sampling from the model")
+        controls = estimate.controls
+        controls = controls and replace(controls, shift=0 * controls.shift)
         return cls(
-            replace(estimate, bending=0.0),
+            replace(estimate, bending=0.0, controls=controls),
             canonical_places(estimate, columns),
             within_correlation(estimate),
         )
 
-    def latent(self, rng: np.random.Generator, count: int) -> Array:
-        """Return fresh latent values, shaped (equation, sample, row)."""
-        estimate = self.estimate
-        shape = len(estimate.regression.equations), count
+    def _errors(self, rng: np.random.Generator, *shape: int) -> Array:
         errors = normal.draw(rng, (*shape, len(self.places)))[..., self.places]
-        if estimate.clusters:
-            common = normal.draw(rng, (*shape, estimate.clusters.count))
+        if clusters := self.estimate.clusters:
+            common = normal.draw(rng, (*shape, clusters.count))
             errors *= math.sqrt(1 - self.shared)
-            errors += math.sqrt(self.shared) * common[..., estimate.clusters.codes]
+            errors += math.sqrt(self.shared) * common[..., clusters.codes]
+        return errors
+
+    def latent(self, rng: np.random.Generator, count: int) -> Array:
+        """Return fresh latent values, shaped (equation, sample, row).
+
+        They include the error that a fresh first stage would leave in the index, if there is one.
+        """
+        estimate = self.estimate
+        errors = self._errors(rng, len(estimate.regression.equations), count)
         root = np.linalg.cholesky(error_covariance(estimate.regression, estimate.theta)[0])
-        return np.asarray(np.array(estimate.at.index)[:, None] + np.tensordot(root, errors, axes=1))
+        latent = np.array(estimate.at.index)[:, None] + np.tensordot(root, errors, axes=1)
+        if controls := estimate.controls:
+            first = math.sqrt(controls.error_variance) * self._errors(rng, count)
+            latent += first @ controls.spare @ controls.spare.T / controls.nobs
+        return np.asarray(latent)
 
     def refit(self, rng: np.random.Generator, count: int) -> Estimate:
         """Draw `count` samples, and return the stacked fits of those that have a maximum."""

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import special
 
 from simresid.data.formatting import number, p_equals
-from simresid.errors import NotApplicableError
+from simresid.errors import NotApplicableError, OptionError
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.quadratic_form import weighted_chi2
 
 Verdict = Literal["accept", "inconclusive", "reject"]
 
@@ -82,26 +84,93 @@ class HypothesisTest:
 
 
 @dataclass(frozen=True, repr=False)
-class SimulatedTest(HypothesisTest):
-    """The result of a test on simulated values. `statistic` and `pvalue` are the corrected ones.
+class CorrectedTest(HypothesisTest):
+    """A test beside its uncorrected form. `statistic` and `pvalue` are the corrected ones.
 
     Attributes
     ----------
     naive_statistic, naive_pvalue
-        What a regression package would print if it took the draws for data.
-    bounds
-        The size of the naive statistic below which it accepts, and above which it rejects.
-    alpha
-        The significance level of the bounds.
+        What a package that made no correction would print. The p-value is from the plain χ².
     weights
         The naive statistic (squared, for t) is a sum of χ²(1) variables with these weights.
     """
 
     naive_statistic: float
     naive_pvalue: float
+    weights: tuple[float, ...]
+
+    def __repr__(self) -> str:
+        weights = ", ".join(number(weight, 3) for weight in self.weights)
+        return (
+            f"{super().__repr__()}\n"
+            f"  plain chi-squared {p_equals(self.naive_pvalue)}; weights {weights}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Discrepancy:
+    """The `naive` and the true `variance` of a vector that is zero in the mean under `null`."""
+
+    null: str
+    naive: Array
+    variance: Array
+    clusters: int | None
+
+    def __post_init__(self) -> None:
+        Reference(len(self.naive), self.clusters)  # refuses too few clusters
+        if not linalg.is_positive_definite(self.variance):
+            raise OptionError(
+                f"The covariance is singular for {self.null}, so it cannot be tested."
+            )
+
+    @property
+    def reference(self) -> Reference:
+        """The law of the corrected quadratic form."""
+        return Reference(len(self.naive), self.clusters)
+
+    @property
+    def weights(self) -> Array:
+        """The eigenvalues of ``naive⁻¹ variance``."""
+        return linalg.relative_eigenvalues(self.variance, self.naive)
+
+    def quadratic(self, name: str, gap: Array) -> CorrectedTest:
+        """Standardise the vector by its true variance."""
+        naive, corrected = (
+            float(gap @ linalg.inverse(v) @ gap) for v in (self.naive, self.variance)
+        )
+        return self._result(name, corrected, self.reference.sf(corrected), "corrected", naive)
+
+    def weighted(self, name: str, naive: float) -> CorrectedTest:
+        """Refer a statistic that is built on the naive variance to its weighted χ² law."""
+        pvalue = weighted_chi2(self.weights).sf(naive)
+        if self.clusters and pvalue > 0:
+            pvalue = self.reference.sf(special.chdtri(len(self.naive), pvalue))
+        return self._result(name, naive, pvalue, "corrected, weighted chi-squared", naive)
+
+    def _result(
+        self, name: str, statistic: float, pvalue: float, method: str, naive: float
+    ) -> CorrectedTest:
+        df, weights = len(self.naive), tuple(self.weights.tolist())
+        plain = Reference(df).sf(naive)
+        return CorrectedTest(
+            f"{name} test", self.null, statistic, df, pvalue, method, naive, plain, weights
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class SimulatedTest(CorrectedTest):
+    """A test on simulated values. Its naive form takes the draws for data.
+
+    Attributes
+    ----------
+    bounds
+        The size of the naive statistic below which it accepts, and above which it rejects.
+    alpha
+        The significance level of the bounds.
+    """
+
     bounds: tuple[float, float]
     alpha: float
-    weights: tuple[float, ...]
 
     @property
     def verdict(self) -> Verdict:
@@ -122,7 +191,7 @@ class SimulatedTest(HypothesisTest):
     def __repr__(self) -> str:
         low, high = map(number, self.bounds)
         return (
-            f"{super().__repr__()}\n"
+            f"{HypothesisTest.__repr__(self)}\n"
             f"  naive statistic {number(self.naive_statistic)}: {self.verdict} at "
             f"{100 * self.alpha:g}% (accept below {low}, reject above {high})"
         )

@@ -90,7 +90,7 @@ class SecondStage:
     @cached_property
     def covariance(self) -> Array:
         """``Cov(θ̂) + I⁻¹ (I − J) I⁻¹ / S``."""
-        return np.asarray(self.estimate.first_stage_covariance + self.noise)
+        return np.asarray(self.estimate.base_covariance + self.noise)
 
     def residuals(self, equation: int) -> Array:
         """Return the simulated residuals ``z − x'b̃``, shaped (draw, row)."""

@@ -9,19 +9,16 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from simresid.errors import OptionError
 from simresid.inference.estimate import Estimate
 from simresid.inference.latent import latent_covariance
 from simresid.inference.moments import Weighted, fixed, moment_sums
 from simresid.inference.protocol import Score
-from simresid.inference.results import Reference, SimulatedTest
+from simresid.inference.results import Discrepancy, SimulatedTest
 from simresid.inference.second_stage import SecondStage
-from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
-from simresid.numerics.quadratic_form import weighted_chi2
 
 Kind = Literal["t", "Wald", "Score", "LR"]
 
@@ -76,40 +73,21 @@ class Comparison:
 
     def test(self, kind: Kind, null: str, alpha: float) -> SimulatedTest:
         """Return the corrected test with its three-outcome verdict."""
-        df, clusters = len(self.matrix), self.stage.estimate.cluster_count
-        if kind == "t" and df != 1:
+        if kind == "t" and len(self.matrix) != 1:
             raise OptionError(
-                f"A t-test takes one restriction, but {null} makes {df}. Use wald_test."
+                f"A t-test takes one restriction, but {null} makes {len(self.matrix)}. Use "
+                "wald_test."
             )
-        reference = Reference(df, clusters)
-        if not linalg.is_positive_definite(self.variance):
-            raise OptionError(f"The covariance is singular for {null}, so it cannot be tested.")
-        weights = linalg.relative_eigenvalues(self.variance, self._naive_variance)
-        if kind == "LR":
-            naive = statistic = self._likelihood_ratio()
-            pvalue = weighted_chi2(weights).sf(naive)
-            if clusters and pvalue > 0:
-                pvalue = reference.sf(special.chdtri(df, pvalue))
-        else:
-            gap = self._discrepancy(kind)
-            naive = float(gap @ linalg.inverse(self._naive_variance) @ gap)
-            statistic = float(gap @ linalg.inverse(self.variance) @ gap)
-            pvalue = reference.sf(statistic)
-        low, high = self.known_range or (weights[0], weights[-1])
-        critical = reference.critical(alpha)
-        result = SimulatedTest(
-            name=f"{kind} test",
-            null=null,
-            statistic=statistic,
-            df=df,
-            pvalue=pvalue,
-            method="corrected, weighted chi-squared" if kind == "LR" else "corrected",
-            naive_statistic=naive,
-            naive_pvalue=Reference(df).sf(naive),
-            bounds=(critical * float(low), critical * float(high)),
-            alpha=alpha,
-            weights=tuple(weights.tolist()),
+        law = Discrepancy(
+            null, self._naive_variance, self.variance, self.stage.estimate.cluster_count
         )
+        if kind == "LR":
+            test = law.weighted(kind, self._likelihood_ratio())
+        else:
+            test = law.quadratic(kind, gap := self._discrepancy(kind))
+        low, high = self.known_range or (test.weights[0], test.weights[-1])
+        critical = law.reference.critical(alpha)
+        result = SimulatedTest(**vars(test), bounds=(critical * low, critical * high), alpha=alpha)
         return _signed_roots(result, float(gap[0])) if kind == "t" else result
 
 
@@ -125,7 +103,7 @@ def _signed_roots(test: SimulatedTest, sign: float) -> SimulatedTest:
 def _paper_ratio(stage: SecondStage) -> float | None:
     estimate = stage.estimate
     plain = estimate.is_model_based and not estimate.regression.having("threshold").any()
-    return stage.ratio if plain and stage.draws == 1 else None
+    return stage.ratio if plain and stage.draws == 1 and not estimate.controls else None
 
 
 def under_full_model(stage: SecondStage, matrix: Array, target: Array) -> Comparison:
@@ -148,9 +126,10 @@ def under_null(stage: SecondStage, columns: Array, equation: int) -> Comparison:
     (score,) = moment_sums(stage.estimate, [Weighted((Score(equation),), fixed(columns))])
     variance = naive @ score.covariance @ naive + matrix @ larger.noise @ matrix.T
     ratio = _paper_ratio(stage)
-    return Comparison(
-        larger, matrix, np.zeros(len(matrix)), variance, null_model_range(ratio) if ratio else None
-    )
+    target = np.zeros(len(matrix))
+    if (controls := stage.estimate.controls) and score.exposure is not None:
+        target -= naive @ score.exposure @ controls.shift
+    return Comparison(larger, matrix, target, variance, null_model_range(ratio) if ratio else None)
 
 
 def _extended(estimate: Estimate, columns: Array, equation: int) -> tuple[Estimate, slice]:

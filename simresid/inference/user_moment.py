@@ -36,7 +36,7 @@ class _Tabulated:
 
     def expectations(self, part: Estimate, rows: slice) -> Expectations:
         weights, products = part.weights, [product[rows] for product in self.products]
-        cross = part.regression.cross(products, [np.ones(())] * len(products))
+        cross = part.cross(products, [np.ones(())] * len(products))
         variance = np.tensordot(weights, self.variance[rows], axes=1)
         return Expectations(weights @ self.centred[rows], variance, cross)
 

@@ -10,8 +10,8 @@ import numpy as np
 from simresid.data.outcome import binary
 from simresid.data.system import assemble_system
 from simresid.errors import OptionError
-from simresid.inference.estimate import CovType
 from simresid.inference.protocol import Ancillary, Point
+from simresid.inference.sampling import CovType
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
 from simresid.models.paired import RHO, Paired

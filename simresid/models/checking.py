@@ -1,8 +1,8 @@
 """The seed-free tests of a fit, in the user's terms."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from simresid.errors import DataError, NotApplicableError, OptionError
 from simresid.inference import checks
 from simresid.inference.bootstrap import describe
 from simresid.inference.moments import fixed
+from simresid.inference.protocol import Event, Point
 from simresid.inference.results import HypothesisTest, Reference
 from simresid.inference.user_moment import user_sums
 from simresid.models import hypotheses
@@ -29,6 +30,18 @@ if TYPE_CHECKING:
 MomentFunction = Callable[[Array, pd.DataFrame], Any]
 
 _SATURATED = "The model leaves these data no freedom to show this."
+JUST_IDENTIFIED = "There are only as many instruments as endogenous regressors, so F = 0."
+_LEAST_EVENT_VARIANCE = 3.0
+
+
+@runtime_checkable
+class _Hurdled(Protocol):
+    """A model in which one index decides whether the outcome passes a limit, and by how much."""
+
+    @property
+    def cells(self) -> Sequence[object]: ...
+
+    def hurdle_weights(self, at: Point) -> Array: ...
 
 
 def regressors(fit: "Fit") -> dict[str, pd.Series]:
@@ -81,6 +94,18 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
     yield "normality", build.normality()
     yield "skewness", build.skewness()
     yield "kurtosis", build.kurtosis()
+    if isinstance(estimate.model, _Hurdled) and len(estimate.model.cells) == 1:
+        informed = estimate.total_variance(Event()) >= _LEAST_EVENT_VARIANCE
+        check = build.one_index(lambda model, at: cast(_Hurdled, model).hurdle_weights(at))
+        yield (
+            "one_index",
+            check if informed else "The model all but settles which rows are censored.",
+        )
+    if controls := estimate.controls:
+        yield (
+            "overidentification",
+            build.omitted(fixed(controls.spare)) if controls.spare.size else JUST_IDENTIFIED,
+        )
     for name, candidate in named_candidates(fit, add).items():
         columns = estimate.regression.equations[fit._equation].new_directions(candidate.columns)
         reason = "It is in the model already, or is a combination of its terms."

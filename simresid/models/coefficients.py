@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simresid.data.options import significance
-from simresid.inference.estimate import Estimate
+from simresid.errors import NotApplicableError
+from simresid.inference.estimate import BOUNDARY
 from simresid.inference.results import Reference
 from simresid.models.parameters import Parameters
 from simresid.numerics.arrays import Array
@@ -33,8 +34,11 @@ class Solution(NamedTuple):
 class Coefficients:
     """Turns internal parameters and their covariance into pandas objects in the user's units."""
 
-    def __init__(self, estimate: Estimate, shown: Parameters, source: _Source) -> None:
-        self._estimate, self._shown, self._source = estimate, shown, source
+    def __init__(
+        self, shown: Parameters, source: _Source, clusters: int | None, at_boundary: bool = False
+    ) -> None:
+        self._shown, self._source = shown, source
+        self._clusters, self._at_boundary = clusters, at_boundary
 
     @property
     def _theta(self) -> Array:
@@ -46,8 +50,12 @@ class Coefficients:
 
     @property
     def _reference(self) -> Reference:
-        self._estimate.require_interior()
-        return Reference(1, self._estimate.cluster_count)
+        self._require_interior()
+        return Reference(1, self._clusters)
+
+    def _require_interior(self) -> None:
+        if self._at_boundary:
+            raise NotApplicableError(BOUNDARY)
 
     def _labelled(self, covariance: Array) -> pd.DataFrame:
         values = self._shown.transform @ covariance @ self._shown.transform.T
@@ -69,9 +77,9 @@ class Coefficients:
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each estimate over its standard error."""
-        self._estimate.require_interior()
-        return self.params / self.bse
+        """Each estimate over its standard error; NaN for one that a restriction fixes."""
+        self._require_interior()
+        return self.params / self.bse.where(self.bse > 0)
 
     @property
     def pvalues(self) -> pd.Series:
@@ -97,8 +105,19 @@ class Coefficients:
     def _table(self) -> pd.DataFrame:
         """Tabulate the estimates, with tests for those that could sensibly be zero."""
         table = pd.DataFrame({"estimate": self.params, "std_error": self.bse})
-        if self._estimate.at_boundary:
+        if self._at_boundary:
             return table
         tested = np.isin(self._shown.roles, ["coefficient", "correlation"])
-        table["t" if self._estimate.clusters else "z"] = self.tvalues.where(tested)
+        table["t" if self._clusters else "z"] = self.tvalues.where(tested)
         return table.assign(pvalue=self.pvalues.where(tested))
+
+    def _estimates(self) -> pd.DataFrame:
+        table = self._table()
+        return table if self._at_boundary else table.join(self.conf_int().add_suffix("_95"))
+
+    def _exhibits(self) -> dict[str, tuple[str, pd.DataFrame]]:
+        """Return the tables that are shown with this kind of estimate, each after a line on it."""
+        return {}
+
+    def _by_label(self, values: pd.Series) -> dict[str, float]:
+        return dict(zip(self._shown.labels, values.tolist(), strict=True))

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data.design import Design, Term, require_finite
+from simresid.data.functions import Caller, starting_values
 from simresid.data.options import counted
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample, offset_values
@@ -22,19 +23,14 @@ from simresid.models.censored import Censored
 from simresid.models.fitting import Options, Problem
 from simresid.numerics import linalg, newton
 from simresid.numerics.arrays import Array, Indices
-
-MeanFunction = Callable[[Mapping[str, float], pd.DataFrame], Any]
-
-# Steps of the first and second differences, in coordinates where a unit moves the mean by about σ
-_FIRST, _SECOND = 1e-5, 1e-3
+from simresid.numerics.differences import FIRST, hessian, slopes
 
 
 @dataclass(frozen=True, eq=False)
 class _Mean:
-    """The user's function, with the parameters and the variables that it may read."""
+    """The user's function, with the variables that it may read."""
 
-    function: MeanFunction
-    names: tuple[str, ...]
+    call: Caller
     variables: tuple[str, ...]
     factors: frozenset[str]
 
@@ -43,20 +39,9 @@ class _Mean:
         table = rows.columns(self.variables, self.factors)
 
         def mean(values: Array) -> Array:
-            try:
-                with np.errstate(all="ignore"):
-                    found = self.function(dict(zip(self.names, values, strict=True)), table)
-            except (KeyError, AttributeError) as error:
-                raise OptionError(
-                    f"The mean function failed with {error!r}. It is given the parameters named in "
-                    "start, and the columns on the right of the formula."
-                ) from error
-            if np.shape(found) not in ((), (len(table),)):
-                raise OptionError(
-                    f"The mean function must return {len(table):,} values, not shape "
-                    f"{np.shape(found)}."
-                )
-            return np.broadcast_to(np.asarray(found, dtype=float), len(table))
+            found = self.call(values, table)
+            shaped = self.call.shaped(found, f"{len(table):,} values", (len(table),), ())
+            return np.broadcast_to(shaped, len(table))
 
         return mean
 
@@ -64,14 +49,6 @@ class _Mean:
         result = self.on(rows)(values)
         require_finite(result[:, None], ["The mean function"], rows)
         return result
-
-
-def _slopes(
-    function: Callable[[Array], Array], point: Array, directions: Array, step: float
-) -> Array:
-    """Return central differences along each column of `directions`, on the last axis."""
-    differences = [function(point + step * d) - function(point - step * d) for d in directions.T]
-    return np.asarray(np.stack(differences, axis=-1) / (2 * step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +68,7 @@ class _Surface:
         values, basis = theta[:size], self.basis[:size, :size]
         unit = theta[-1] if len(theta) > size else 1.0
         basis = basis / np.abs(self.basis[-1, -1] if len(theta) > size else 1.0)
-        design = _slopes(self.mean, values, basis, _FIRST * unit)
+        design = slopes(self.mean, values, basis, FIRST * unit)
         internal = np.append(np.linalg.solve(basis, values), theta[size:])
         offset = self.mean(values) + self.offset - design @ internal[:size]
         linear = Equation(design, basis, offset)
@@ -99,12 +76,9 @@ class _Surface:
         scores = (
             regression.weights * regression.model.derivatives(regression.at(internal)).scores[0]
         )
-        step, bending = _SECOND * unit, np.zeros((len(theta),) * 2)
-        bending[:size, :size] = -_slopes(
-            lambda at: _slopes(lambda v: np.asarray(scores @ self.mean(v)), at, basis, step),
-            values,
-            basis,
-            step,
+        bending = np.zeros((len(theta),) * 2)
+        bending[:size, :size] = -hessian(
+            lambda v: np.asarray(scores @ self.mean(v)), values, basis, 1e-3 * unit
         )
         return Estimate(regression, internal, bending=bending)
 
@@ -135,7 +109,13 @@ def _solve_curved(
     model: Censored, sample: Sample, function: Any, start: Any, options: Options
 ) -> tuple[Problem, Estimate]:
     names, values = _starting_values(function, start, options)
-    mean = _Mean(function, names, sample.design.variables, sample.design.factors)
+    call = Caller(
+        function,
+        names,
+        "mean",
+        "the parameters named in start, and the columns on the right of the formula",
+    )
+    mean = _Mean(call, sample.design.variables, sample.design.factors)
     terms = (*(Term(name, (j,), ()) for j, name in enumerate(names)), Term("", (), mean.variables))
     sample = replace(sample, design=Design(names, terms, mean.factors, mean))
     errors = model.rough_values() - mean(sample.rows, values)
@@ -169,10 +149,7 @@ def _starting_values(function: Any, start: Any, options: Options) -> tuple[tuple
             "Give both mean=, a function of (parameters, data), and start=, a dict of values by "
             "name."
         )
-    values = pd.to_numeric(pd.Series(start), errors="coerce")
-    if not np.isfinite(values).all():
-        raise OptionError(f"start must hold finite numbers, not {start!r}.")
-    return tuple(map(str, values.index)), values.to_numpy(dtype=float)
+    return starting_values(start, "start")
 
 
 def _surface(
@@ -181,18 +158,18 @@ def _surface(
     """Choose coordinates in which the slopes of the mean at `theta` are orthonormal."""
     values = theta[: len(sample.design.names)]
     sizes = np.where(values == 0, 1e-2, np.abs(values))
-    slopes = _slopes(mean, values, np.diag(sizes), _FIRST) / sizes
+    design = slopes(mean, values, np.diag(sizes)) / sizes
     require_finite(
-        slopes, [f"The slope of the mean in {name}" for name in sample.design.names], sample.rows
+        design, [f"The slope of the mean in {name}" for name in sample.design.names], sample.rows
     )
     # Differences are noisy, so near-dependence must be looked for well above rounding.
-    if dependent := linalg.first_dependency(linalg.triangular_factor(slopes), 1e-7):
+    if dependent := linalg.first_dependency(linalg.triangular_factor(design), 1e-7):
         names = ", ".join(repr(sample.design.names[j]) for j in dependent)
         raise CollinearityError(
             f"The mean function does not determine {names} at these values. Remove a parameter, or "
             "start elsewhere."
         )
-    problem = Problem.of(model, [(sample, slopes)], options)
+    problem = Problem.of(model, [(sample, design)], options)
     basis = problem.regression.transform * (theta[-1] if model.ancillary else 1.0)
     return problem, _Surface(
         problem.regression, mean, offset_values(sample.rows, sample.sides), theta, basis

@@ -8,8 +8,8 @@ import numpy as np
 from simresid.data.sample import assemble
 from simresid.data.system import assemble_system
 from simresid.errors import OptionError
-from simresid.inference.estimate import CovType
 from simresid.inference.protocol import LatentModel
+from simresid.inference.sampling import CovType
 from simresid.models.censored import Censored
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem

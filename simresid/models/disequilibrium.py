@@ -12,8 +12,8 @@ from simresid.data.formatting import number
 from simresid.data.frames import numbers
 from simresid.data.system import assemble_system
 from simresid.errors import DataError, IdentificationError, OptionError
-from simresid.inference.estimate import CovType
 from simresid.inference.protocol import Ancillary, Point
+from simresid.inference.sampling import CovType
 from simresid.models import regimes, supplied
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem

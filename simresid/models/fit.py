@@ -10,10 +10,11 @@ import pandas as pd
 from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import limits, options
 from simresid.data.sample import Sample
-from simresid.errors import CollinearityError, OptionError
-from simresid.inference.estimate import CovType, Estimate
+from simresid.errors import CollinearityError, NotApplicableError, OptionError
+from simresid.inference.estimate import Estimate
 from simresid.inference.protocol import Hermite
 from simresid.inference.results import HypothesisTest
+from simresid.inference.sampling import CovType
 from simresid.inference.second_stage import SecondStage
 from simresid.models import checking, hypotheses, prediction
 from simresid.models.bootstrapping import Resampling
@@ -53,9 +54,30 @@ class Fit(Coefficients):
             for group in (shown, own)
             for label, row in zip(group.labels, group.transform, strict=True)
         }
-        super().__init__(
-            estimate, shown if only is None else own, Solution(estimate.theta, estimate.covariance)
-        )
+        # The parameters of the latent regression, as this object shows them
+        self._estimate, self._regressed = estimate, shown if only is None else own
+        solution = Solution(estimate.theta, estimate.covariance)
+        super().__init__(self._regressed, solution, estimate.cluster_count, estimate.at_boundary)
+
+    @property
+    def _name(self) -> str:
+        return self._model.name
+
+    @property
+    def _title(self) -> str:
+        return f"{self._name} by maximum likelihood"
+
+    @property
+    def _caveats(self) -> tuple[str, ...]:
+        return self._model.caveats
+
+    @property
+    def _endogenous(self) -> list[str]:
+        return []
+
+    def _rivals(self, scale: str) -> dict[str, Coefficients]:
+        """Return the same coefficients by each method of estimation."""
+        raise NotApplicableError("Only a fit with instruments has several estimators to compare.")
 
     @property
     def equations(self) -> tuple[str, ...]:
@@ -79,7 +101,7 @@ class Fit(Coefficients):
         return f"{text} in {self._sample.name}" if self._sample.name else text
 
     def __repr__(self) -> str:
-        return f"<{self._model.name} fit of {self.formula!r}, {self.nobs:,} observations>"
+        return f"<{self._name} fit of {self.formula!r}, {self.nobs:,} observations>"
 
     @property
     def formula(self) -> str:
@@ -135,27 +157,22 @@ class Fit(Coefficients):
         if clusters := self._estimate.cluster_count:
             facts["Clusters"] = f"{clusters:,}"
         facts |= {"Log-likelihood": f"{self.llf:.4f}", "Covariance": self.cov_type}
-        title = f"{self._model.name} by maximum likelihood"
-        return Summary(title, facts, self._estimates(), self.notes)
-
-    def _estimates(self) -> pd.DataFrame:
-        table = self._table()
-        return table if self.at_boundary else table.join(self.conf_int().add_suffix("_95"))
+        return Summary(self._title, facts, self._estimates(), self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit as plain values, ready for JSON."""
         return {
             "schema_version": SCHEMA_VERSION,
             "simresid_version": __version__,
-            "model": self._model.name.lower().replace(" ", "_"),
+            "model": self._name.lower().replace(" ", "_"),
             "formula": self.formula,
             "nobs": self.nobs,
             "rows_used": len(self._sample.rows),
             "rows_dropped": self.rows_dropped,
             "llf": self.llf,
             "cov_type": self.cov_type,
-            "params": dict(zip(self._shown.labels, self.params.tolist(), strict=True)),
-            "bse": dict(zip(self._shown.labels, self.bse.tolist(), strict=True)),
+            "params": self._by_label(self.params),
+            "bse": self._by_label(self.bse),
             "at_boundary": self.at_boundary,
             "details": [f"{name}: {value}" for name, value in self.summary().facts.items()],
             "notes": list(self.notes),

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options as arguments
+from simresid.data.rows import Rows
 from simresid.data.sample import Sample, frequencies, offset_values
 from simresid.errors import IdentificationError, OptionError, warn
 from simresid.inference import solver
-from simresid.inference.estimate import BOUNDARY, Clusters, CovType, Estimate
+from simresid.inference.estimate import BOUNDARY, Estimate
 from simresid.inference.protocol import LatentModel
 from simresid.inference.regression import Equation, Regression
+from simresid.inference.sampling import Clusters, CovType, Sampling
 from simresid.models import identification, supplied
 from simresid.models.fit import Fit
 from simresid.models.parameters import Parameters
@@ -89,7 +91,9 @@ class Problem:
 
     def settle(self, estimate: Estimate, parameters: Parameters) -> tuple[Self, Estimate]:
         """Apply the choice of covariance and any supplied estimates, with notes on both."""
-        cov_type, clusters = _covariance_choice(self.samples[0], self.options)
+        cov_type, clusters = covariance_choice(
+            self.samples[0].rows, self.samples[0].sides, self.options
+        )
         estimate = replace(estimate, cov_type=cov_type, clusters=clusters).knowing(
             estimate.likelihood
         )
@@ -108,9 +112,7 @@ class Problem:
         if self.options.params is not None:
             estimate, note = supplied.adopt(estimate, self.options.params, parameters)
             notes.append(note)
-        if clusters and clusters.count < _FEW_CLUSTERS:
-            notes.append(f"With only {clusters.count} clusters, p-values are rough.")
-        return self.noting(*notes), estimate
+        return self.noting(*notes, *few_clusters(clusters)), estimate
 
     def result(self, estimate: Estimate, facts: Mapping[str, str], kind: type[Fit] = Fit) -> Fit:
         """Return the fit at a maximum."""
@@ -119,8 +121,24 @@ class Problem:
         return kind(estimate, problem.samples, parameters, facts)
 
 
-def _covariance_choice(sample: Sample, options: Options) -> tuple[CovType, Clusters | None]:
-    spec = sample.sides.get("cluster")
+def few_clusters(clusters: Clusters | None) -> list[str]:
+    """Return a note if there are too few clusters to trust."""
+    if clusters and clusters.count < _FEW_CLUSTERS:
+        return [f"With only {clusters.count} clusters, p-values are rough."]
+    return []
+
+
+def sampling_of(rows: Rows, sides: Mapping[str, Any], options: Options) -> Sampling:
+    """Return the weights, the type of covariance and the clusters that the user asked for."""
+    weights = np.ascontiguousarray(frequencies(rows, sides.get("freq_weights", 1)))
+    return Sampling(weights, *covariance_choice(rows, sides, options))
+
+
+def covariance_choice(
+    rows: Rows, sides: Mapping[str, Any], options: Options
+) -> tuple[CovType, Clusters | None]:
+    """Return the type of covariance and the clusters, refusing a pair that conflicts."""
+    spec = sides.get("cluster")
     cov_type = options.cov_type or ("observed" if spec is None else "cluster")
     if spec is None:
         if cov_type == "cluster":
@@ -132,7 +150,7 @@ def _covariance_choice(sample: Sample, options: Options) -> tuple[CovType, Clust
         raise OptionError(
             f"cov_type={cov_type!r} would ignore the clusters. Leave out one of the two."
         )
-    codes, groups = pd.factorize(sample.rows.column(spec, "cluster", labels=True), sort=True)
+    codes, groups = pd.factorize(rows.column(spec, "cluster", labels=True), sort=True)
     if len(groups) < 2:
         raise OptionError("All rows are in one cluster. A clustered covariance needs many.")
     factor = options.cluster_factor or len(groups) / (len(groups) - 1)

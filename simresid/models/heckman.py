@@ -14,8 +14,8 @@ from simresid.data.rows import Rows
 from simresid.data.sample import Sample, gaps
 from simresid.data.system import assemble_system
 from simresid.errors import DataError, IdentificationError, warn
-from simresid.inference.estimate import CovType
 from simresid.inference.protocol import Ancillary, Point
+from simresid.inference.sampling import CovType
 from simresid.models import identification
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem

@@ -9,7 +9,7 @@ import pandas as pd
 from simresid.data.design import with_intercept
 from simresid.data.statsmodels_rows import imported_sample
 from simresid.errors import ConvergenceError, DataError, OptionError
-from simresid.inference.estimate import CovType
+from simresid.inference.sampling import CovType
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options
 from simresid.models.ordered_probit import OrderedFit, fit_ordered

@@ -11,8 +11,8 @@ from simresid.data.bounds import assemble_bounds
 from simresid.data.options import listing
 from simresid.data.sample import Sample, frequencies
 from simresid.errors import DataError, IdentificationError, OptionError
-from simresid.inference.estimate import CovType
 from simresid.inference.protocol import Point
+from simresid.inference.sampling import CovType
 from simresid.models.censored import Cell, Censored
 from simresid.models.censored_moments import CensoredMoments, ObservedMoments
 from simresid.models.fit import Fit

@@ -11,7 +11,8 @@ from simresid.data.options import listing
 from simresid.data.outcome import ordered
 from simresid.data.sample import Sample, assemble, frequencies
 from simresid.errors import ConvergenceError, SeparationError, warn
-from simresid.inference.estimate import CovType, Estimate
+from simresid.inference.estimate import Estimate
+from simresid.inference.sampling import CovType
 from simresid.models.coefficients import Coefficients, Solution
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
@@ -30,7 +31,7 @@ class OrderedFit(Fit):
         cuts = self._parameters.where(lambda item: item.role == "threshold")
         # Measured from an anchor of zero, the intercept is minus the first cutpoint.
         return Coefficients(
-            self._estimate, cuts, Solution(_anchored(self._estimate, 0.0).theta, self._covariance)
+            cuts, Solution(_anchored(self._estimate, 0.0).theta, self._covariance), self._clusters
         )
 
     @property
@@ -44,8 +45,7 @@ class OrderedFit(Fit):
         return self._cutpoints.bse
 
     def _estimates(self) -> pd.DataFrame:
-        cuts = self._cutpoints
-        table = cuts._table().join(cuts.conf_int().add_suffix("_95"))
+        table = self._cutpoints._estimates()
         return pd.concat([super()._estimates(), table]) if len(self.params) else table
 
     def to_dict(self) -> dict[str, Any]:

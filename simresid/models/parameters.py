@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,11 @@ class Parameters:
         owners = [*(sample.name for sample in samples), JOINT]
         order = np.argsort([owners.index(item.equation) for item in items], kind="stable")
         return cls(tuple(items[j] for j in order), regression.transform[order])
+
+    @classmethod
+    def identity(cls, items: Sequence[Parameter]) -> Self:
+        """Show values that are the user's already."""
+        return cls(tuple(items), np.eye(len(items)))
 
     def where(self, wanted: Callable[[Parameter], bool]) -> Self:
         """Keep some of the parameters."""
@@ -117,3 +122,8 @@ def dotted(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(
         ["rho" if key == (JOINT, "rho") else ".".join(key) for key in table.index]
     )
+
+
+def by_row(table: pd.DataFrame) -> dict[Any, Any]:
+    """Return a table as plain values by its `dotted` rows, with None for NaN."""
+    return dotted(table.astype(object).where(table.notna(), None)).to_dict("index")

@@ -1,6 +1,6 @@
 """Predictions, for the rows of the fit or for new ones."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
@@ -31,14 +31,23 @@ class HasLimits(LatentModel, Protocol):
 
 
 def predict(
-    fit: "Fit", new: Any, kind: str, overrides: Mapping[str, Any]
+    fit: "Fit",
+    new: Any,
+    kind: str,
+    overrides: Mapping[str, Any],
+    adjust: Callable[[Point], Point] = lambda at: at,
 ) -> pd.Series | pd.DataFrame:
-    """Predict for a table or a matrix. Rows with a missing value get NaN, with a warning."""
+    """Predict for a table or a matrix. Rows with a missing value get NaN, with a warning.
+
+    `adjust` may change the row parameters first.
+    """
     options.choice("kind", kind, fit._model.predictions(fit._estimate.at, fit._equation))
     if new is None:
         if overrides:
             raise OptionError(f"{options.listing(overrides)} can be given only with new rows.")
-        return _labelled(fit, fit._model, fit._estimate.at, kind).set_axis(fit._sample.rows.index)
+        return _labelled(fit, fit._model, adjust(fit._estimate.at), kind).set_axis(
+            fit._sample.rows.index
+        )
     frame, sides = _frame(fit, new), _sides(fit, kind, overrides)
     rows = Rows.all(frame)
     missing: dict[str, Mask] = {}
@@ -48,9 +57,11 @@ def predict(
         rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
         count = options.counted(len(frame) - len(rows), "row")
         warn(f"No prediction for {count} with missing {', '.join(missing)}.")
-    found = (
-        _for_rows(fit, rows, kind, sides) if len(rows) else predict(fit, None, kind, {}).iloc[:0]
-    )
+    if len(rows):
+        model, at = _for_rows(fit, rows, sides)
+        found = _labelled(fit, model, adjust(at), kind)
+    else:
+        found = predict(fit, None, kind, {}).iloc[:0]
     return found.set_axis(rows.positions).reindex(range(len(frame))).set_axis(frame.index)
 
 
@@ -83,17 +94,15 @@ def _own_sides(sample: Sample, kind: str, overrides: Mapping[str, Any]) -> dict[
     return {role: overrides.get(role, sides[role]) for role in needed}
 
 
-def _for_rows(
-    fit: "Fit", rows: Rows, kind: str, sides: list[dict[str, Any]]
-) -> pd.Series | pd.DataFrame:
+def _for_rows(fit: "Fit", rows: Rows, sides: list[dict[str, Any]]) -> tuple[LatentModel, Point]:
     regression, model = fit._estimate.regression, fit._model
-    values = regression.transform @ fit._theta
+    values = regression.transform @ fit._estimate.theta
     index = tuple(
         sample.design.mean(rows, values[block]) + offset_values(rows, own)
         for sample, block, own in zip(fit._samples, regression.blocks, sides, strict=False)
     )
     model = model.for_rows(rows, sides[0]) if isinstance(model, HasLimits) else model
-    return _labelled(fit, model, replace(fit._estimate.at, index=index), kind)
+    return model, replace(fit._estimate.at, index=index)
 
 
 def _labelled(fit: "Fit", model: LatentModel, at: Point, kind: str) -> pd.Series | pd.DataFrame:

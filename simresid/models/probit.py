@@ -7,13 +7,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from simresid.data.functions import UserFunction
 from simresid.data.outcome import binary
 from simresid.data.sample import Sample, assemble
-from simresid.inference.estimate import CovType
 from simresid.inference.protocol import Ancillary, Derivatives, Point
 from simresid.inference.regression import Equation
+from simresid.inference.sampling import CovType
 from simresid.models.censored import Cell, Censored
-from simresid.models.curved import MeanFunction, solve_censored
+from simresid.models.curved import solve_censored
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
 from simresid.numerics import blocks, normal
@@ -85,7 +86,7 @@ def probit(
     data: Any,
     *,
     event: Any = None,
-    mean: MeanFunction | None = None,
+    mean: UserFunction | None = None,
     start: Mapping[str, float] | None = None,
     freq_weights: Any = None,
     offset: Any = None,

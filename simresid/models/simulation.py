@@ -40,7 +40,7 @@ class Simulation(Coefficients):
     """
 
     def __init__(self, fit: "Fit", stage: SecondStage) -> None:
-        super().__init__(stage.estimate, fit._shown, stage)
+        super().__init__(fit._regressed, stage, stage.estimate.cluster_count)
         self.fit, self._stage, self._cases = fit, stage, fit._cases
 
     def __repr__(self) -> str:
@@ -110,7 +110,7 @@ class Simulation(Coefficients):
             "Covariance": f"corrected, from {source}",
         }
         note = "The naive errors take the draws for data. Tests use the corrected ones."
-        title = f"Regression on simulated values ({self.fit._model.name})"
+        title = f"Regression on simulated values ({self.fit._name})"
         return Summary(title, facts, table, (note, *self.fit.notes))
 
     def t_test(

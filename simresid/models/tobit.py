@@ -8,17 +8,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from simresid.data.frames import numbers
+from simresid.data.functions import UserFunction
 from simresid.data.options import counted
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample, assemble, side_values
 from simresid.errors import DataError, IdentificationError, warn
-from simresid.inference.estimate import CovType
 from simresid.inference.protocol import Point
+from simresid.inference.sampling import CovType
 from simresid.models.censored import Cell, Censored, take_rows
 from simresid.models.censored_moments import Interval, standardized
-from simresid.models.curved import MeanFunction, solve_censored
+from simresid.models.curved import solve_censored
 from simresid.models.fit import Fit
-from simresid.models.fitting import Options
+from simresid.models.fitting import Options, Problem
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices
 
@@ -60,6 +61,13 @@ class Tobit(Censored):
         observed = piled + at.index[0] * inside + at.scale[0] * first
         return {"latent": at.index[0], "probability": inside, "observed": observed}
 
+    def hurdle_weights(self, at: Point) -> Array:
+        """Return ``φ/(Φ(1 − Φ))`` at the one limit, which turns the event into a probit's score."""
+        (cell,) = self.cells
+        lower, upper = standardized(at, cell.lower, cell.upper)
+        gap = np.clip(np.maximum(lower, -upper), -40, 40)
+        return np.asarray(normal.upper_tail(gap)[1] + normal.upper_tail(-gap)[1])
+
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""
         left, right = take_rows(self.left, rows), take_rows(self.right, rows)
@@ -77,7 +85,7 @@ def tobit(
     *,
     left: Any = 0,
     right: Any = None,
-    mean: MeanFunction | None = None,
+    mean: UserFunction | None = None,
     start: Mapping[str, float] | None = None,
     freq_weights: Any = None,
     offset: Any = None,
@@ -103,15 +111,26 @@ def tobit(
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     sample, matrix = assemble(formula, data, {**sides, "left": left, "right": right})
-    model, sample = _censor(sample)
-    options = Options(cov_type, params, maxiter)
+    return fit_tobit(sample, matrix, Options(cov_type, params, maxiter), mean, start)
+
+
+def fit_tobit(
+    sample: Sample, matrix: Array, options: Options, mean: Any = None, start: Any = None
+) -> Fit:
+    """Fit a Tobit to rows that are already assembled."""
+    model, sample = censor(sample)
     problem, estimate = solve_censored(model, sample, matrix, options, mean, start)
-    facts = {}
+    return problem.result(estimate, censoring_facts(problem))
+
+
+def censoring_facts(problem: Problem) -> dict[str, str]:
+    """Count the observations at each limit."""
+    facts, model, sample = {}, problem.regression.model, problem.samples[0]
     for side, sign in (("left", -1), ("right", 1)):
         if side in sample.sides:
             count = problem.count(model.open_sides(0) == sign)
             facts[f"Censored {side}"] = f"{count} at {_limit_name(sample.sides[side])}"
-    return problem.result(estimate, facts)
+    return facts
 
 
 def _limit_name(spec: Any) -> str:
@@ -134,7 +153,8 @@ def _limits(rows: Rows, sides: Mapping[str, Any]) -> Interval:
     return left, right
 
 
-def _censor(sample: Sample) -> tuple[Tobit, Sample]:
+def censor(sample: Sample) -> tuple[Tobit, Sample]:
+    """Return the model of a sample with limits, and the sample with any notes on them."""
     name = str(sample.outcome.name)
     y, (left, right) = numbers(sample.outcome, name), _limits(sample.rows, sample.sides)
     low, high = y <= left, y >= right

@@ -114,6 +114,30 @@ def relative_eigenvalues(matrix: Array, reference: Array) -> Array:
     return np.asarray(np.linalg.eigvalsh(np.linalg.solve(root, np.linalg.solve(root, matrix).T)))
 
 
+def whitener(matrix: Array) -> Array:
+    """Return a full-rank `B` with ``B' matrix B`` the identity, as far as the matrix allows."""
+    spread = np.sqrt(diagonal(_outer_scale(matrix)))
+    values, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))
+    size = np.where(np.abs(values) > 1e-13, np.abs(values), 1.0)
+    return np.asarray(vectors / np.sqrt(size) / spread[:, None])
+
+
+def undetermined(information: Array, tolerance: float) -> list[int]:
+    """Return the parameters that take part in a direction without information, if there is one."""
+    values, vectors = np.linalg.eigh(information / _outer_scale(information))
+    return [
+        int(j) for j in np.flatnonzero((vectors[:, values < tolerance] ** 2).sum(axis=1) > 1e-4)
+    ]
+
+
+def symmetric_units(size: int) -> Array:
+    """Return the symmetric matrices with a single 1 on or above the diagonal, row by row."""
+    rows, columns = np.triu_indices(size)
+    units, numbers = np.zeros((len(rows), size, size)), np.arange(len(rows))
+    units[numbers, rows, columns] = units[numbers, columns, rows] = 1.0
+    return units
+
+
 def raise_eigenvalues(matrix: Array, least: float) -> Array:
     """Return a symmetric matrix with its eigenvalues below `least` raised to it."""
     values, vectors = np.linalg.eigh(matrix)

@@ -6,7 +6,7 @@ matplotlib is changed.
 """
 
 from simresid.plot.distribution import calibration, joint, qq, worm
-from simresid.plot.inference import intervals, seed_spread, verdict
+from simresid.plot.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.plot.panels import lineup, overview
 from simresid.plot.regression import added_variable, component, influence, latent
 from simresid.plot.residual import residuals, spread, trend
@@ -18,6 +18,7 @@ __all__ = [
     "component",
     "influence",
     "intervals",
+    "iv_methods",
     "joint",
     "latent",
     "lineup",

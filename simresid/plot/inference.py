@@ -13,6 +13,12 @@ from simresid.numerics.arrays import Seed
 from simresid.plot import style
 
 _ZONES = {"accept": ("#dcebf5", ""), "inconclusive": ("#f4f4f4", "////"), "reject": ("#e9a877", "")}
+_METHODS = [
+    ("o", style.BLUE, style.BLUE),
+    ("s", style.INK, style.INK),
+    ("o", style.ORANGE, "white"),
+    ("^", style.VERMILION, "white"),
+]
 
 
 def intervals_height(terms: int) -> float:
@@ -126,3 +132,42 @@ def seed_spread(
     ax.axvline(exact, color=style.INK, linewidth=1.4, label=f"seed-free, {p_equals(exact)}")
     ax.set_xlim(-0.02, 1.02)
     return style.finish(ax, f"p-value for {table.attrs['null']}", "Seeds")
+
+
+def iv_methods(
+    source: Any, *, scale: str = "structural", alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
+    """Plot the coefficients of an IV fit by every method, on one scale, with their intervals.
+
+    Each term is divided by its standard error under 2SCML, so that all share one axis. The
+    endogenous terms come first, and at most twelve are shown.
+    """
+    table = tables.iv_methods(source, scale=scale, alpha=alpha)
+    terms = sorted(
+        table.index.unique("term"), key=lambda term: term not in table.attrs["endogenous"]
+    )[:12]
+    methods = {
+        name: rows.droplevel("method").loc[terms]
+        for name, rows in table.groupby(level="method", sort=False)
+    }
+    ax = style.axes(ax, 1.2 + 0.42 * len(terms))
+    ax.axvline(0, color=style.GREY, linewidth=0.6)
+    for rank, (name, rows) in enumerate(methods.items()):
+        scaled, (marker, colour, face) = (
+            rows.div(methods["2SCML"]["std_error"], axis=0),
+            _METHODS[rank],
+        )
+        places = np.arange(len(terms)) + 0.18 * (rank - (len(methods) - 1) / 2)
+        ax.hlines(places, scaled["lower"], scaled["upper"], color=colour, linewidth=1.0)
+        ax.plot(
+            scaled["estimate"],
+            places,
+            marker,
+            color=colour,
+            markerfacecolor=face,
+            markersize=3.2,
+            label=name,
+        )
+    ax.set_yticks(range(len(terms)), [style.literal(term, 16, 2) for term in terms])
+    ax.set_ylim(len(terms) - 0.5, -0.5)
+    return style.finish(ax, f"Estimate / std. error, {scale} scale", "", 4)

@@ -162,6 +162,12 @@ class Charts:
             (3.5, max(1.8, 1 + 0.26 * terms)),
         )
 
+    def rivals(self) -> Chart:
+        """The coefficients by each method of estimation."""
+        reading = "All are consistent under the model, so they should agree within their intervals."
+        chart = self._chart("Estimators", reading, "iv_methods", alpha=self.band["alpha"])
+        return replace(chart, size=(3.5, 1.2 + 0.42 * min(len(self.sim.params), 12)))
+
     def lineup(self) -> Chart:
         """The real residual plot among null plots."""
         reading = (

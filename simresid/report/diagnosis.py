@@ -12,7 +12,7 @@ import pandas as pd
 from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import formatting, options
 from simresid.models import checking
-from simresid.models.parameters import by_equation, dotted
+from simresid.models.parameters import by_equation, by_row
 from simresid.models.simulation import Simulation
 from simresid.numerics.arrays import Seed
 from simresid.report import layout
@@ -56,7 +56,9 @@ class Diagnosis(Report):
         resampling = {name: value for name, value in band.items() if name != "alpha"}
         self.checks = self.fit.check(add, **resampling)
         self._checks = by_equation(self.checks, self.fit._sample.name)
-        self.findings = findings(self._checks, self.alpha, self.fit.nobs)
+        self.findings = findings(
+            self._checks, self.alpha, self.fit.nobs, self.fit._model.assumes_normality
+        )
         self._candidates = checking.named_candidates(self.fit, add)
         self._charts = {
             self.fit._samples[k].name: Charts(sim._view(k), {**band, "progress": False}, seed or 0)
@@ -89,7 +91,7 @@ class Diagnosis(Report):
     @property
     def caveats(self) -> tuple[str, ...]:
         """Sentences on what these data cannot reveal."""
-        return (*self.fit._model.caveats, *_CAVEATS)
+        return (*self.fit._caveats, *_CAVEATS)
 
     @property
     def _headline(self) -> str:
@@ -135,12 +137,12 @@ class Diagnosis(Report):
             "alpha": self.alpha,
             "fit": self.fit.to_dict(),
             "findings": [asdict(finding) for finding in self.findings],
-            "checks": _by_row(self.checks),
+            "checks": by_row(self.checks),
             "check_method": dict(self.checks.attrs),
             "second_stage": {
                 "draws": self.simulation.draws,
                 "rsquared": self.simulation.rsquared,
-                "tests": _by_row(self.tests),
+                "tests": by_row(self.tests),
             },
             "caveats": list(self.caveats),
         }
@@ -151,10 +153,6 @@ class Diagnosis(Report):
     def _inputs(self) -> list[str]:
         source = self.fit._sample.rows.frame.attrs.get("source")
         return [source] if isinstance(source, str) else []
-
-
-def _by_row(table: pd.DataFrame) -> dict[Any, Any]:
-    return dotted(table.astype(object).where(table.notna(), None)).to_dict("index")
 
 
 def diagnose(

@@ -48,7 +48,9 @@ class Finding:
         return f"{self.check}, adjusted {p_equals(self.pvalue)}"
 
 
-def findings(checks: Mapping[str, pd.DataFrame], alpha: float, nobs: int) -> tuple[Finding, ...]:
+def findings(
+    checks: Mapping[str, pd.DataFrame], alpha: float, nobs: int, needs_normality: bool
+) -> tuple[Finding, ...]:
     """Return the findings of each equation's checks, worst first.
 
     They are ranked by the statistic less its mean under the model, which estimates twice the
@@ -61,11 +63,30 @@ def findings(checks: Mapping[str, pd.DataFrame], alpha: float, nobs: int) -> tup
         gain = (statistic - table["df"]).fillna(statistic**2 - 2 * math.log(nobs)).round(6)
         failed = gain[table["adjusted_pvalue"] <= alpha].sort_values(ascending=False, kind="stable")
         for finding in (_joint if equation == JOINT else _describe)(table, list(failed.index)):
+            if not needs_normality:
+                finding = _harmless(finding)
             title = finding.title if equation in ("", JOINT) else f"{finding.title} ({equation})"
             # Two equations that share an outcome share its outliers, which count once.
             key = gain[finding.check], finding.check
             found.setdefault(key, replace(finding, title=title, equation=equation or None))
     return tuple(found[key] for key in sorted(found, key=lambda key: -key[0]))
+
+
+def _harmless(finding: Finding) -> Finding:
+    """Change the advice on the error law, for estimates that do not rest on it."""
+    if finding.check.startswith("heterosc"):
+        advice = (
+            "The coefficients stay consistent. Use robust (sandwich) standard errors, and model "
+            "the spread if you want more precision."
+        )
+    elif finding.title.startswith("The errors"):
+        advice = (
+            "The coefficients and their standard errors stay valid. For sigma, rho and any other "
+            "variance, trust only robust (sandwich) standard errors."
+        )
+    else:
+        return finding
+    return replace(finding, advice=advice)
 
 
 def _joint(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
@@ -120,6 +141,16 @@ def _mean(checks: pd.DataFrame, name: str, confounded: bool) -> tuple[str, str, 
             f"Add a square, I({quoted}**2), take its logarithm, or use a spline, bs({quoted}, "
             "df=4)."
         )
+    elif kind == "one_index":
+        title = "One index does not drive both whether and how much"
+        size = f"The index for being censored is typically off by {number(shift, 2)} σ."
+        advice = (
+            "Mend any other fault first. Then fit the two parts apart, as a probit and a model of "
+            "the amount, or try heckman."
+        )
+    elif kind == "overidentification":
+        title = "The instruments disagree with each other"
+        advice = "At least one affects the outcome directly. Make it a regressor, or leave it out."
     else:
         title = "The index has the wrong functional form"
         title += ", or the errors are not normal" if confounded else ""

@@ -33,10 +33,14 @@ def document(report: "Diagnosis") -> Document:
         "Checks": _checks(report),
         **_chart_sections(report, shown),
         "Estimates": [summary.facts, summary.table],
+        **{title: list(parts) for title, parts in report.fit._exhibits().items()},
+        "The estimators side by side": [Grid([_first(report).rivals()])]
+        if report.fit._endogenous
+        else [],
         "Tests on the simulated values": _second_stage(report),
         "Record": [record(report), *report.fit.notes],
     }
-    title = f"{report.fit._model.name} diagnostics"
+    title = f"{report.fit._name} diagnostics"
     return Document(
         title, report.fit.formula, {k: blocks for k, blocks in sections.items() if blocks}
     )
@@ -57,7 +61,7 @@ def _first(report: "Diagnosis") -> Charts:
     return next(iter(report._charts.values()))
 
 
-def _evidence(report: "Diagnosis", finding: Finding) -> Chart:
+def _evidence(report: "Diagnosis", finding: Finding) -> Chart | None:
     """Return the chart that shows a finding best."""
     if finding.equation == JOINT:
         return _first(report).joint()
@@ -72,6 +76,10 @@ def _evidence(report: "Diagnosis", finding: Finding) -> Chart:
         own = checks[checks.index.str.startswith(f"{kind}:")]
         name = name or next(iter(ranked_variables(own)), "")
         return charts.spread(name, name) if name else charts.spread()
+    if kind == "one_index":
+        return charts.calibration()
+    if kind == "overidentification":
+        return None
     if kind == "outliers":
         return charts.residuals()
     return charts.trend() if finding.title.startswith("The index") else charts.worm()

@@ -6,7 +6,7 @@ Of two equations a table shows the first; pass ``fit.equation(name)`` for the ot
 """
 
 from simresid.tables.curves import calibration, qq_band, spread, trend, worm
-from simresid.tables.inference import intervals, seed_spread, verdict
+from simresid.tables.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.tables.points import joint, latent, lineup, qq, residuals
 from simresid.tables.regression import added_variable, component, influence
 
@@ -16,6 +16,7 @@ __all__ = [
     "component",
     "influence",
     "intervals",
+    "iv_methods",
     "joint",
     "latent",
     "lineup",

@@ -146,6 +146,10 @@ def calibration(
     request = _Request(fit_of(source), band)
     estimate, equation = request.fit._estimate, request.fit._equation
     require_outcomes(estimate, "Calibration")
+    if not estimate.model.assumes_normality:
+        raise NotApplicableError(
+            "Every outcome is seen exactly, so there is no share to calibrate."
+        )
     event = estimate.model.event(equation)
     if estimate.total_variance(Event(equation)) < 0.5:
         raise NotApplicableError(

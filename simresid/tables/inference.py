@@ -61,8 +61,8 @@ def seed_spread(
     else:
         matrix, target, _ = fit._restriction(hypothesis, drop)
         gap, variance = (
-            matrix @ fit._theta - target,
-            matrix @ fit._estimate.first_stage_covariance @ matrix.T,
+            matrix @ fit._estimate.theta - target,
+            matrix @ fit._estimate.base_covariance @ matrix.T,
         )
         limit = Reference(len(gap), fit._estimate.cluster_count).sf(
             gap @ linalg.inverse(variance) @ gap
@@ -71,4 +71,26 @@ def seed_spread(
         {"pvalue": [test.pvalue for test in tests]}, pd.RangeIndex(seeds, name="seed")
     )
     table.attrs = {"null": tests[0].null, "seed_free_pvalue": limit}
+    return table
+
+
+def iv_methods(source: Any, *, scale: str = "structural", alpha: float = 0.05) -> pd.DataFrame:
+    """Return the coefficients of an IV fit by every method, on one `scale`, with intervals.
+
+    The rows are by ``term`` and ``method``: 2SCML and LIML, and for a probit IVP and G2SP too.
+    """
+    fit = whole_fit(source)
+    tables = {
+        method: pd.DataFrame({"estimate": found.params, "std_error": found.bse}).join(
+            found.conf_int(alpha)
+        )
+        for method, found in fit._rivals(scale).items()
+    }
+    table = pd.concat(tables, names=["method", "term"]).swaplevel()
+    table = table.reindex(
+        pd.MultiIndex.from_product(
+            [table.index.unique("term"), list(tables)], names=table.index.names
+        )
+    )
+    table.attrs = {"scale": scale, "alpha": alpha, "endogenous": fit._endogenous}
     return table

@@ -3,6 +3,7 @@
 from typing import Any
 
 from simresid.errors import OptionError
+from simresid.models.estimates import Estimates
 from simresid.models.fit import Fit
 from simresid.models.imported import from_statsmodels, is_statsmodels
 from simresid.models.simulation import Simulation
@@ -17,6 +18,11 @@ def whole_fit(source: Any) -> Fit:
         return source.fit
     if is_statsmodels(source):
         return from_statsmodels(source)
+    if isinstance(source, Estimates):
+        raise OptionError(
+            f"{source!r} has no residuals of its own. Use the fit that it came from, or for a "
+            "two-stage Tobit the one from tobit, whose check one_index is the same gradient test."
+        )
     raise OptionError(
         f"Expected a fit, a simulation or a statsmodels result, not {type(source).__name__}."
     )

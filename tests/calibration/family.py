@@ -1,5 +1,8 @@
 """The calibration of the interval, ordered and two-equation models, and of a curved mean."""
 
+import contextlib
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +14,8 @@ _BREAKS = np.array([-1.0, 0.0, 0.6, 1.5])
 
 
 def _curve(b, data):
-    return b["a"] + b["x"] * data["x"] + np.exp(b["rate"] * data["z"])
+    x, z = data.to_numpy().T
+    return b["a"] + b["x"] * x + np.exp(b["rate"] * z)
 
 
 def _fit(model, rho, n, rng):
@@ -46,6 +50,14 @@ def _fit(model, rho, n, rng):
             return sr.disequilibrium("y ~ x + z", "y ~ x + u", data, correlated=rho != 0)
 
 
+def _proper_fit(*arguments):
+    """Return a fit that can be tested, and how many samples before it gave none."""
+    for replaced in itertools.count():
+        with contextlib.suppress(sr.ConvergenceError):
+            if not (fit := _fit(*arguments)).at_boundary:
+                return fit, replaced
+
+
 def _bands(fit, sim):
     """Take the curves from both equations in turn, which halves the cost."""
     first, last = views(fit)[0], views(fit)[-1]
@@ -71,7 +83,7 @@ def _row(fit, key):
 
 
 def family(model, rho, n, rng):
-    fit = _fit(model, rho, n, rng)
+    fit, replaced = _proper_fit(model, rho, n, rng)
     sim = fit.simulate(rng)
     tests = {
         "corrected t": sim.t_test("x = 0.7"),
@@ -82,4 +94,4 @@ def family(model, rho, n, rng):
         tests["corrected t of rho"] = sim.t_test(f"rho = {rho}")
     checks = {_row(fit, key): rejected for key, rejected in check_rejections(fit).items()}
     spread = {"estimates": sim.params.to_numpy(), "errors": sim.bse.to_numpy()}
-    return rejections(tests) | checks | _bands(fit, sim) | spread
+    return rejections(tests) | checks | _bands(fit, sim) | spread | {"samples replaced": replaced}

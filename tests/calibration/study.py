@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import simresid as sr
-from tests.calibration import family, measures
+from tests.calibration import family, measures, staged
 
 _CHUNK = 50
 
@@ -31,7 +31,7 @@ class Study:
 
     def limits(self, row):
         """Return the range that a row's rate should lie in, if it has one."""
-        if self.target is None or row == "naive t":
+        if self.target is None or row.startswith(("naive t", "samples replaced", "plain")):
             return None
         if row.startswith("standard error"):
             return 93, 107
@@ -54,6 +54,23 @@ STUDIES = {
         (3, 7.5),
         1_000,
     ),
+    "instruments": Study(
+        staged.instrumented,
+        (*itertools.product(("probit", "tobit"), (1, 2), [1_000]), ("linear", 2, 1_000)),
+        (3.5, 7),
+    ),
+    "instrument-diagnostics": Study(
+        staged.instrumented_diagnostics,
+        (
+            ("probit", "2scml", 1_000),
+            ("probit", "2scml", 400),
+            ("tobit", "liml", 1_000),
+            ("linear", "2scml", 1_000),
+        ),
+        (3, 7.5),
+        1_000,
+    ),
+    "two-stage": Study(staged.two_stage, (("tobit", 1_000), ("shared slope", 1_000)), (3.5, 7)),
 }
 
 

@@ -1,0 +1,101 @@
+"""From ``y ~ x + [d ~ z]`` to the structural design and the instruments, on the same rows."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from simresid.data import formula
+from simresid.data.design import Design, require_finite
+from simresid.data.frames import as_frame
+from simresid.data.options import counted, listing
+from simresid.data.rows import Rows
+from simresid.data.sample import Sample, complete_rows, gaps, outcome_sources
+from simresid.errors import DataError, IdentificationError, OptionError
+from simresid.numerics.arrays import Array
+
+_FORM = "'y ~ x + [d ~ z]', for an endogenous d and an instrument z"
+
+
+@dataclass(frozen=True, eq=False)
+class Instrumented:
+    """A structural equation, its `endogenous` columns, and the design of the first stage."""
+
+    sample: Sample
+    matrix: Array
+    endogenous: list[int]
+    first_design: Design
+    first_matrix: Array
+    excluded: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the endogenous columns."""
+        return [self.sample.design.names[j] for j in self.endogenous]
+
+
+def _split(text: Any) -> tuple[str, str, str, str]:
+    """Return what precedes the brackets, their two sides, and what follows."""
+    if not isinstance(text, str):
+        raise OptionError(f"Give a formula such as {_FORM}.")
+    # Blank out quoted names and calls, so that only the formula's own signs are left.
+    plain = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", lambda match: "_" * len(match[0]), text)
+    while (flatter := re.sub(r"\([^()]*\)", lambda match: "_" * len(match[0]), plain)) != plain:
+        plain = flatter
+    match = re.fullmatch(
+        r"([^~\[]+~(?:[^~\[]*\+)?\s*)\[([^~\]]+)~([^~\]]+)\](\s*(?:[-+][^~\[]*)?)", plain
+    )
+    if not match or not (match[2].strip() and match[3].strip()):
+        raise DataError(
+            f"The formula {text!r} needs one pair of brackets, added like a term, as in {_FORM}. "
+            "Write several as [d1 + d2 ~ z1 + z2]."
+        )
+    before, endogenous, instruments, after = (text[slice(*match.span(j))] for j in range(1, 5))
+    return before, endogenous, instruments, after
+
+
+def _own_terms(text: str, frame: pd.DataFrame) -> set[str]:
+    return {str(term) for term in formula.parse_terms(text, frame).formula} - {"1"}
+
+
+def assemble_instrumented(text: Any, data: Any, sides: Mapping[str, Any]) -> Instrumented:
+    """Return both designs on the rows that are complete for both."""
+    before, inside, instruments, after = _split(text)
+    frame, sides = as_frame(data), {role: spec for role, spec in sides.items() if spec is not None}
+    (outcome,), terms = formula.parse(before + inside + after, frame, 1)
+    first_terms = formula.parse(before + instruments + after, frame, 1)[1]
+    everything, columns = Rows.all(frame), (*terms.columns, *first_terms.columns)
+    sources = outcome_sources(everything, [outcome], columns)
+    factors = terms.factors | first_terms.factors
+    missing = gaps(everything, (*everything.sources(outcome), *columns), factors, sides)
+    rows, notes = complete_rows(frame, missing, sides)
+    (design, matrix), first = formula.build(terms, rows), formula.build(first_terms, rows)
+    values = rows.outcome(outcome)
+    if values.dtype == float:
+        require_finite(values.to_numpy()[:, None], [outcome], rows)
+    sample = Sample(text, rows, values, sources, design, sides, len(frame) - len(rows), notes)
+    endogenous = _endogenous_columns(design, _own_terms(inside, frame), first[0])
+    excluded = [name for name in first[0].names if name not in design.names]
+    found = Instrumented(sample, matrix, endogenous, *first, excluded)
+    if (count := len(first[0].names) - len(design.names) + len(endogenous)) < len(endogenous):
+        raise IdentificationError(
+            f"There are too few instruments: {count} for "
+            f"{counted(len(endogenous), 'endogenous regressor')} ({listing(found.names)}). Each "
+            "needs one that is not a regressor itself."
+        )
+    return found
+
+
+def _endogenous_columns(design: Design, names: set[str], first: Design) -> list[int]:
+    terms = [term for term in design.terms if term.name in names]
+    if not terms:
+        raise DataError(f"The brackets hold no endogenous regressor. Write {_FORM}.")
+    for term in terms:
+        if set(term.variables) <= set(first.variables):
+            raise DataError(
+                f"{term.name!r} is endogenous, but the exogenous terms or the instruments read it "
+                "too. Put every term that uses it on the left inside the brackets."
+            )
+    return [j for term in terms for j in term.columns]

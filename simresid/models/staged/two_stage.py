@@ -1,0 +1,194 @@
+"""Two-stage conditional maximum likelihood for the user's own two factors."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import options as arguments
+from simresid.data.design import require_finite
+from simresid.data.frames import as_frame
+from simresid.data.functions import Caller, UserFunction, starting_values
+from simresid.data.rows import Rows
+from simresid.data.sample import complete_rows, gaps
+from simresid.errors import ConvergenceError, IdentificationError, OptionError
+from simresid.inference.climbing import climb
+from simresid.inference.regression import Likelihood
+from simresid.inference.sampling import CovType, Sampling
+from simresid.inference.stages import Stages
+from simresid.models.estimates import Record
+from simresid.models.fitting import Options, few_clusters, sampling_of
+from simresid.models.parameters import Parameter, Parameters
+from simresid.models.staged.two_stage_fit import Presentation, TwoStageFit
+from simresid.numerics import differences, linalg
+from simresid.numerics.arrays import Array
+
+
+def _log_densities(call: Caller, table: pd.DataFrame, values: Array) -> Array:
+    return call.shaped(
+        call(values, table), f"one value for each of {len(table):,} rows", (len(table),)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Numeric:
+    """A `Factor` with numerical derivatives. The user's parameters are ``basis @ theta``."""
+
+    rows: Callable[[Array], Array]
+    basis: Array
+    weights: Array
+
+    def _total(self, values: Array) -> Array:
+        return np.asarray(self.weights @ self.rows(values))
+
+    def scores(self, theta: Array) -> Array:
+        return differences.slopes(self.rows, self.basis @ theta, self.basis)
+
+    def evaluate(self, theta: Array) -> Likelihood:
+        values = self.basis @ theta
+        if not np.isfinite(total := self._total(values)):
+            return total, np.zeros_like(theta), np.eye(len(theta))
+        return total, self.weights @ self.scores(theta), self.information(theta, False)
+
+    def information(self, theta: Array, expected: bool) -> Array:
+        return -differences.hessian(self._total, self.basis @ theta, self.basis)
+
+
+def _basis(rows: Callable[[Array], Array], values: Array, sampling: Sampling) -> Array:
+    """Return directions in which the rows' scores are of order one, and far from dependent."""
+    units = np.diag(differences.natural_units(rows, values))
+    squares = sampling.squares(differences.slopes(rows, values, units)) / sampling.nobs
+    if not np.isfinite(squares).all():
+        return units
+    return np.asarray(units @ linalg.whitener(squares + 1e-6 * np.eye(len(values))))
+
+
+def _maximum(
+    call: Caller, rows: Callable[[Array], Array], start: Array, sampling: Sampling, maxiter: int
+) -> tuple[Array, Array]:
+    """Return one stage's estimate, and a `_basis` there. The second round uses that basis."""
+    values = start
+    for _ in range(2):
+        factor = _Numeric(rows, basis := _basis(rows, values, sampling), sampling.weights)
+        theta, converged = climb(
+            factor.evaluate, np.linalg.solve(basis, values), sampling.nobs, maxiter
+        )
+        values = basis @ theta
+    scores = differences.slopes(rows, values, np.diag(differences.natural_units(rows, values)))
+    if np.isfinite(scores).all() and (
+        loose := linalg.undetermined(sampling.squares(scores), 1e-12)
+    ):
+        raise IdentificationError(
+            f"The {call.role} likelihood does not determine "
+            f"{arguments.listing(call.names[j] for j in loose)}. Remove a parameter, move it to "
+            "the other stage, or start elsewhere."
+        )
+    if not converged:
+        raise ConvergenceError(
+            f"The {call.role} likelihood did not reach a maximum from this start in "
+            f"{arguments.counted(maxiter, 'iteration')}. Try other starting values."
+        )
+    return values, basis
+
+
+def _before(rows: Callable[[Array], Array], shared: Array, own: Array) -> Array:
+    return rows(np.append(own, shared))
+
+
+def _converted(matrix: Array, theta: Array) -> tuple[Array, Array]:
+    return matrix @ theta, matrix
+
+
+def two_stage(
+    marginal: UserFunction,
+    conditional: UserFunction,
+    data: Any,
+    *,
+    first: Mapping[str, float],
+    second: Mapping[str, float],
+    kind: str = "I",
+    freq_weights: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    maxiter: int = 200,
+) -> TwoStageFit:
+    """Fit the density ``conditional(y1 | y2) × marginal(y2)`` one factor after the other.
+
+    Parameters
+    ----------
+    marginal, conditional
+        Functions of ``(parameters, data)`` that return each row's log density. They must be smooth
+        in the parameters, which come as a dict, and finite in every row.
+    first, second
+        Starting values, by name, of the parameters that each stage estimates. The factor that is
+        fitted first is given only `first`. The other is given both.
+    kind
+        ``"I"`` fits the marginal factor first, and ``"II"`` the conditional one.
+    data, freq_weights, cluster, cov_type, maxiter
+        As for `probit`. The expected information is unknown, and is refused.
+    """
+    arguments.choice("kind", kind, ["I", "II"])
+    options = Options(cov_type, None, maxiter)
+    if cov_type == "expected":
+        raise OptionError(
+            "The expected information of your own likelihood is unknown. Use 'observed'."
+        )
+    (shared_names, shared), (own_names, own) = (
+        starting_values(first, "first"),
+        starting_values(second, "second"),
+    )
+    if both := [name for name in own_names if name in shared_names]:
+        raise OptionError(
+            f"{both[0]!r} is in both first and second. Only one stage can estimate it."
+        )
+    given = {"freq_weights": freq_weights, "cluster": cluster}
+    frame, sides = as_frame(data), {role: spec for role, spec in given.items() if spec is not None}
+    rows, notes = complete_rows(frame, gaps(Rows.all(frame), (), frozenset(), sides), sides)
+    sampling, names = sampling_of(rows, sides, options), own_names + shared_names
+    factors = [(marginal, "marginal"), (conditional, "conditional")][:: 1 if kind == "I" else -1]
+    calls = (
+        Caller(
+            factors[0][0], shared_names, factors[0][1], "the data, and only the parameters in first"
+        ),
+        Caller(
+            factors[1][0], names, factors[1][1], "the data, and the parameters in first and second"
+        ),
+    )
+    early, late = (partial(_log_densities, call, rows.table()) for call in calls)
+    require_finite(early(shared)[:, None], [f"The {calls[0].role} log density at the start"], rows)
+    shared, shared_basis = _maximum(calls[0], early, shared, sampling, maxiter)
+    require_finite(
+        _before(late, shared, own)[:, None], [f"The {calls[1].role} log density at the start"], rows
+    )
+    own, own_basis = _maximum(calls[1], partial(_before, late, shared), own, sampling, maxiter)
+    basis = linalg.block_diagonal(own_basis, shared_basis)
+    stages = Stages(
+        _Numeric(early, shared_basis, sampling.weights),
+        _Numeric(late, basis, sampling.weights),
+        np.linalg.solve(basis, np.append(own, shared)),
+        len(own),
+        sampling,
+    )
+    shown = Parameters.identity(
+        [Parameter("", name, "coefficient") for name in shared_names + own_names]
+    )
+    presentation = Presentation(
+        shown, partial(_converted, np.roll(basis, -len(own), axis=0)), names, basis
+    )
+    facts = {
+        "First stage": f"{calls[0].role}: {', '.join(shared_names)}",
+        "Second stage": f"{calls[1].role}: {', '.join(own_names)}",
+    }
+    title, notes = (
+        f"Two-stage conditional ML of type {kind}",
+        (*notes, *few_clusters(sampling.clusters)),
+    )
+    return TwoStageFit(
+        stages,
+        presentation,
+        Record("two_stage", title, facts, notes, stages.loglike, sampling),
+        maxiter,
+    )
