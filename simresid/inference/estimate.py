@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -104,13 +104,14 @@ class Estimate:
 
     def variance(self, residual: Residual) -> Array:
         """Return the variance of one residual under the model, for every row."""
-        if residual not in self._variances:
+        if residual not in self.memo:
             pieces = self.each(lambda part, _: part.moments.covariance(residual, residual))
-            self._variances[residual] = np.concatenate(pieces, axis=-1)
-        return self._variances[residual]
+            self.memo[residual] = np.concatenate(pieces, axis=-1)
+        return np.asarray(self.memo[residual])
 
     @cached_property
-    def _variances(self) -> dict[Residual, Array]:
+    def memo(self) -> dict[object, Any]:
+        """Results that are worth keeping for as long as this estimate lives."""
         return {}
 
     def total_variance(self, residual: Residual) -> float:

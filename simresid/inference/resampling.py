@@ -1,5 +1,6 @@
 """Fresh samples from a fitted model, each fitted again."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,11 +24,13 @@ class Resampler:
 
     Random numbers are dealt to the rows by their `places`, so the order of the rows changes
     nothing. Rows of one cluster have the part `shared` of their error variance in common.
+    `solved` keeps the estimates of seeded samples, which every band of a fit then reuses.
     """
 
     estimate: Estimate
     places: Indices
     shared: float
+    solved: dict[object, tuple[Indices, Array]]
 
     @classmethod
     def of(cls, estimate: Estimate, columns: Sequence[Array] = ()) -> Self:
@@ -35,10 +38,13 @@ class Resampler:
         require_outcomes(estimate, "Sampling from the model")
         controls = estimate.controls
         controls = controls and replace(controls, shift=0 * controls.shift)
+        places = canonical_places(estimate, columns)
+        solved = estimate.memo.setdefault(hashlib.sha256(places.tobytes()).digest(), {})
         return cls(
             replace(estimate, bending=0.0, controls=controls),
-            canonical_places(estimate, columns),
+            places,
             within_correlation(estimate),
+            solved,
         )
 
     def _errors(self, rng: np.random.Generator, *shape: int) -> Array:
@@ -65,8 +71,11 @@ class Resampler:
 
     def refit(self, rng: np.random.Generator, count: int) -> Estimate:
         """Draw `count` samples, and return the stacked fits of those that have a maximum."""
+        key = repr(rng.bit_generator.state), count
         latent = self.latent(rng, count)
-        fitted, theta = self._solve(latent)
+        if key not in self.solved:
+            self.solved[key] = self._solve(latent)
+        fitted, theta = self.solved[key]
         return replace(self.estimate, regression=self._observed(latent[:, fitted]), theta=theta)
 
     def refit_one(self, rng: np.random.Generator) -> Estimate | None:

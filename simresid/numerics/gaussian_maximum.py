@@ -36,11 +36,13 @@ def pointwise_level(correlation: Array, alpha: float) -> float:
     size = len(correlation)
     points, uniforms = _points(size)
     chosen, free = np.arange(_POINTS) % size, _root(correlation) @ points
-    slopes = correlation[:, chosen]
+    slopes = correlation.take(chosen, axis=1)
     free -= slopes * free[chosen, np.arange(_POINTS)]
     level = alpha / np.sqrt(size)
     for _ in range(4):
-        entries = free - slopes * normal.quantile(uniforms * level / 2)
-        rejecting = (np.abs(entries) > -normal.quantile(level / 2)).sum(axis=0)
+        entries = slopes * normal.quantile(uniforms * level / 2)
+        entries -= free
+        beyond = np.abs(entries, out=entries) > -normal.quantile(level / 2)
+        rejecting = beyond.sum(axis=0, dtype=np.int16)
         level = alpha / (size * np.mean(1 / rejecting))
     return float(level)

@@ -42,9 +42,9 @@ STUDIES = {
     "tests": Study(measures.corrected_tests, cells([100, 500]), (3.5, 7)),
     "checks": Study(measures.checks, cells([100, 500, 1_000, 5_000]), (3.5, 7)),
     "bands": Study(measures.bands, cells([100, 500, 5_000]), (3.5, 7)),
-    "moments": Study(measures.moment_tests, cells([100], ["paper"]), (3.5, 7)),
-    "power": Study(measures.power, cells([100, 500], ["paper"])),
-    "clusters": Study(measures.clustered, cells([500]) + cells([5_000], ["five"]), (3, 8)),
+    "moments": Study(measures.moment_tests, cells([100], ["paper"]), (3.5, 7), 1_000),
+    "power": Study(measures.power, cells([100, 500], ["paper"]), samples=1_000),
+    "clusters": Study(measures.clustered, cells([500]) + cells([5_000], ["five"]), (3, 8), 1_000),
     "clustered-bands": Study(measures.clustered_bands, cells([500]), samples=1_000),
     "robust": Study(measures.robust, cells([1_000]), samples=1_000),
     "family": Study(
@@ -62,7 +62,6 @@ STUDIES = {
     "instrument-diagnostics": Study(
         staged.instrumented_diagnostics,
         (
-            ("probit", "2scml", 1_000),
             ("probit", "2scml", 400),
             ("tobit", "liml", 1_000),
             ("linear", "2scml", 1_000),
