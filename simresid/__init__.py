@@ -43,10 +43,13 @@ if TYPE_CHECKING:
     from simresid.models.staged.two_stage_fit import TwoStageFit
     from simresid.models.staged.two_stage_tobit import two_stage_tobit
     from simresid.models.summary import Summary
+    from simresid.models.systems.quasi_ml import quasi_ml
+    from simresid.models.systems.sur import sur
+    from simresid.models.systems.system_fit import SystemFit
     from simresid.models.tobit import tobit
     from simresid.numerics.quadratic_form import weighted_chi2
     from simresid.report.comparison import Comparison, compare
-    from simresid.report.diagnosis import Diagnosis, diagnose
+    from simresid.report.diagnosis import Diagnosis, SystemDiagnosis, diagnose
     from simresid.report.findings import Finding
     from simresid.tables.curves import trend
 
@@ -74,6 +77,8 @@ __all__ = [
     "SimulatedTest",
     "Simulation",
     "Summary",
+    "SystemDiagnosis",
+    "SystemFit",
     "TwoStageFit",
     "__version__",
     "bivariate_probit",
@@ -91,7 +96,9 @@ __all__ = [
     "ordered_probit",
     "plot",
     "probit",
+    "quasi_ml",
     "read_table",
+    "sur",
     "tables",
     "to_latex",
     "to_markdown",
@@ -122,11 +129,14 @@ _HOMES = {
     "models.staged.two_stage": ["two_stage"],
     "models.staged.two_stage_fit": ["TwoStageFit"],
     "models.staged.two_stage_tobit": ["two_stage_tobit"],
+    "models.systems.quasi_ml": ["quasi_ml"],
+    "models.systems.sur": ["sur"],
+    "models.systems.system_fit": ["SystemFit"],
     "models.summary": ["Summary"],
     "models.tobit": ["tobit"],
     "numerics.quadratic_form": ["weighted_chi2"],
     "report.comparison": ["Comparison", "compare"],
-    "report.diagnosis": ["Diagnosis", "diagnose"],
+    "report.diagnosis": ["Diagnosis", "SystemDiagnosis", "diagnose"],
     "report.findings": ["Finding"],
     "tables.curves": ["trend"],
 }

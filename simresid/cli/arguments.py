@@ -18,6 +18,7 @@ MODEL_FLAGS = {
     "iv_tobit": ("method", "left", "right"),
     "iv_linear": ("method",),
     "two_stage_tobit": ("left", "right"),
+    "sur": ("equation", "covariance", "restrictions", "method"),
 }
 # Those among them that hold the formula of a second equation
 FORMULA_FLAGS = ("selection", "second", "supply")
@@ -119,7 +120,18 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add("--second", metavar="FORMULA", help="bivariate probit: the second equation")
     add("--supply", metavar="FORMULA", help="disequilibrium: supply; the first formula is demand")
     add("--correlated", action="store_true", default=None, help="disequilibrium: estimate rho")
-    add("--method", help="IV: 2scml (default) or liml, and for a probit ivp or g2sp")
+    add(
+        "--method",
+        help="IV: 2scml, liml, ivp or g2sp; SUR: joint, gls, covariance or least_squares",
+    )
+    add(
+        "--equation",
+        action="append",
+        metavar="FORMULA",
+        help="SUR: a further equation; may be repeated",
+    )
+    add("--covariance", help="SUR: unrestricted, diagonal, equicorrelated or ar1")
+    add("--restrictions", metavar="A=B,...", help="SUR: linear equations in the coefficients")
     add("--freq-weights", metavar="COLUMN", help="how many cases each row stands for")
     add(
         "--offset",

@@ -46,7 +46,7 @@ def _items(text: str) -> list[str]:
     return next(csv.reader([text], skipinitialspace=True), [])
 
 
-def _options(arguments: Namespace) -> tuple[list[str], dict[str, Any]]:
+def _options(arguments: Namespace) -> tuple[list[Any], dict[str, Any]]:
     """Return the model's formulas and its options, refusing the flags of other models."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     own = MODEL_FLAGS[arguments.model]
@@ -56,9 +56,13 @@ def _options(arguments: Namespace) -> tuple[list[str], dict[str, Any]]:
         if name in own and name in FORMULA_FLAGS and name not in given:
             raise OptionError(f"--model {arguments.model} needs its second formula, as --{name}.")
     options = {name: given[name] for name in (*own, *SHARED_FLAGS) if name in given}
-    for name in options.keys() - inspect.signature(getattr(sr, arguments.model)).parameters.keys():
-        raise OptionError(f"--{name} does not apply to --model {arguments.model}.")
     formulas = [arguments.formula, *(options.pop(name) for name in FORMULA_FLAGS if name in own)]
+    if "equation" in own:
+        formulas = [[*formulas, *options.pop("equation", [])]]
+    for name in options.keys() - inspect.signature(getattr(sr, arguments.model)).parameters.keys():
+        raise OptionError(
+            f"--{name.replace('_', '-')} does not apply to --model {arguments.model}."
+        )
     options |= {name: _items(options[name]) for name in ("breaks", "levels") if name in options}
     if "offset" in options and len(formulas) > 1:
         pairs = [item.partition("=") for item in _items(options["offset"])]
@@ -73,12 +77,12 @@ def _options(arguments: Namespace) -> tuple[list[str], dict[str, Any]]:
     return formulas, options
 
 
-def _fit(arguments: Namespace) -> sr.Fit:
+def _fit(arguments: Namespace) -> sr.Fit | sr.Estimates:
     (formulas, options), data = _options(arguments), _read(arguments)
     for name in ("left", "right", "offset"):
         if isinstance(options.get(name), str):
             options[name] = _number_or_column(options[name], data)
-    result: sr.Fit = getattr(sr, arguments.model)(*formulas, data, **options)
+    result: sr.Fit | sr.Estimates = getattr(sr, arguments.model)(*formulas, data, **options)
     return result
 
 

@@ -35,13 +35,13 @@ class Terms:
         return tuple(dict.fromkeys(name for names in self.uses.values() for name in names))
 
 
-def parse(formula: str, frame: pd.DataFrame, count: int) -> tuple[list[str], Terms]:
-    """Split ``"y ~ x"`` into the `count` expressions on the left and the terms on the right."""
+def parse(formula: str, frame: pd.DataFrame, count: int | None) -> tuple[list[str], Terms]:
+    """Split ``"y ~ x"`` into the expressions on the left, `count` if given, and the terms."""
     parsed = _parsed(formula, frame)
     if not hasattr(parsed, "lhs") or not len(parsed.lhs):
         raise DataError(f"The formula {formula!r} needs an outcome, as in 'y ~ x1 + x2'.")
     outcomes = [factor.expr for term in _simple(parsed.lhs, formula) for factor in term.factors]
-    if len(outcomes) != count:
+    if count not in (None, len(outcomes)):
         wanted = "one outcome" if count == 1 else "two bounds, as in 'lo + hi ~ x'"
         raise DataError(f"This model takes {wanted}, but the formula has {listing(outcomes)}.")
     return outcomes, _resolve(_simple(parsed.rhs, formula), frame)

@@ -48,7 +48,7 @@ def assemble_system(
     names = names or outcomes
     if len(set(names) - {"joint"}) < len(names):
         raise DataError(
-            f"The outcomes {listing(names)} must differ, and neither may be called 'joint'."
+            f"The outcomes {listing(names)} must differ, and none may be called 'joint'."
         )
     sources = outcome_sources(
         Rows.all(frame), outcomes, [name for t in terms for name in t.columns]
@@ -73,6 +73,29 @@ def assemble_system(
         sample = Sample(text, rows, values, sources, design, shared | offset, dropped, notes)
         equations.append((replace(sample, name=name), matrix))
     return equations
+
+
+def assemble_outcomes(text: Any, data: Any, sides: Mapping[str, Any]) -> list[Sample]:
+    """Return a sample for each outcome of ``"y1 + y2 ~ x"``, all with the same terms."""
+    if not isinstance(text, str):
+        raise OptionError(f"Give a formula such as 'y1 + y2 ~ x + z', not {type(text).__name__}.")
+    outcomes, terms = formula.parse(text, frame := as_frame(data), None)
+    if "joint" in outcomes:
+        raise DataError("No outcome may be called 'joint'. Rename the column.")
+    everything, given = (
+        Rows.all(frame),
+        {role: spec for role, spec in sides.items() if spec is not None},
+    )
+    sources = outcome_sources(everything, outcomes, terms.columns)
+    missing = _any_gap(everything, outcomes, {}) | gaps(
+        everything, terms.columns, terms.factors, given
+    )
+    rows, notes = complete_rows(frame, missing, given)
+    design, dropped = formula.build(terms, rows)[0], len(frame) - len(rows)
+    return [
+        Sample(text, rows, rows.outcome(name), sources, design, given, dropped, notes, name)
+        for name in outcomes
+    ]
 
 
 def _parse(text: Any, frame: pd.DataFrame) -> tuple[str, formula.Terms]:

@@ -2,21 +2,21 @@
 
 import inspect
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 from tqdm.auto import tqdm
 
 from simresid.data import output
 from simresid.data.formatting import escape_markdown
-from simresid.gallery import classic, family, preamble
+from simresid.gallery import classic, family, preamble, systems
 from simresid.gallery.scenario import Scenario
-from simresid.models.fit import Fit
 from simresid.report.diagnosis import diagnose
 from simresid.report.figures import image
 
-SCENARIOS = (*classic.SCENARIOS, *family.SCENARIOS)
+SCENARIOS = (*classic.SCENARIOS, *family.SCENARIOS, *systems.SCENARIOS)
 _OPENING = """\
 # Gallery
 
@@ -60,7 +60,7 @@ def _section(scenario: Scenario, folder: Path) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def _findings(fits: dict[str, Fit], add: str | None) -> Iterator[str]:
+def _findings(fits: Mapping[str, Any], add: str | None) -> Iterator[str]:
     for name, fit in fits.items():
         found = [f"{finding.title}." for finding in diagnose(fit, add=add).findings]
         yield f"- **{name}:** {escape_markdown(' '.join(found)) or 'No finding.'}"

@@ -75,7 +75,7 @@ SCENARIOS = (
         ordered,
         "Ordered probit: a spread that varies",
         "z leaves the latent mean alone and widens the error. The cloud dilutes it, as every "
-        "point is drawn. The seed-free spread does.",
+        "point is drawn. The seed-free spread shows it clearly.",
     ),
     Scenario(
         heckman,

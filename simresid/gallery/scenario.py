@@ -1,13 +1,11 @@
 """What a scenario is. The gallery prints each body, less its last line, as the code to copy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from simresid.models.fit import Fit
-
 # The axes that were drawn on, and the fits whose findings are to be listed
-Drawn = tuple[list[Any], dict[str, Fit]]
+Drawn = tuple[list[Any], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from simresid.inference.regression import Likelihood
-from simresid.numerics import linalg, newton
+from simresid.numerics import differences, linalg, newton
 from simresid.numerics.arrays import Array, Indices
+
+_SCORING_STEPS = 40
 
 Evaluate = Callable[[Array], Likelihood]
 # The parameters -> the values that a hypothesis sets to zero, and their Jacobian
@@ -43,6 +45,27 @@ def climb(
     origin = np.zeros((1, len(start)))
     found = newton.maximize(objective, origin, maxiter=maxiter, flat=1e-12, tolerance=tolerance)
     return start + basis @ found.point[0], bool(found.converged[0])
+
+
+def climb_by_scoring(
+    evaluate: Evaluate, start: Array, nobs: float, maxiter: int
+) -> tuple[Array, bool]:
+    """Climb with an expected information, and where that crawls, with the numerical Hessian."""
+
+    def exact(theta: Array) -> Likelihood:
+        value, gradient, information = evaluate(theta)
+        if not np.isfinite(value):
+            return value, gradient, information
+        basis = linalg.whitener(information / nobs)
+        bends = differences.slopes(lambda at: evaluate(at)[1], theta, basis, 1e-4) @ np.linalg.inv(
+            basis
+        )
+        return value, gradient, -(bends + bends.T) / 2
+
+    theta, converged = climb(evaluate, start, nobs, min(maxiter, _SCORING_STEPS), 1e-8)
+    if converged or maxiter <= _SCORING_STEPS:
+        return theta, converged
+    return climb(exact, theta, nobs, maxiter - _SCORING_STEPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +118,7 @@ def climb_restricted(
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         along, across = basis @ null_space(normals), basis @ normals.T
         surface = _Surface(evaluate, restriction, (1 - share) * distance, theta, along, across)
-        found, converged = climb(surface, np.zeros(along.shape[1]), nobs, maxiter)
+        found, converged = climb_by_scoring(surface, np.zeros(along.shape[1]), nobs, maxiter)
         if converged:
             theta, done = surface.locate(found)[0], share
         else:

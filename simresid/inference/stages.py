@@ -72,6 +72,10 @@ class Stages:
         """The rows' scores of the first factor, and those of the second."""
         return self.first.scores(self.theta[self.own :]), self.second.scores(self.theta)
 
+    @property
+    def _total_scores(self) -> Array:
+        return np.asarray(self.scores[1] + np.pad(self.scores[0], ((0, 0), (self.own, 0))))
+
     def _informations(self, expected: bool) -> tuple[Array, Array]:
         shared = self.theta[self.own :]
         return self.first.information(shared, expected), self.second.information(
@@ -112,8 +116,7 @@ class Stages:
             return np.asarray(
                 np.hstack([second[:, : self.own], first]) @ self._bread(*self.observed).T
             )
-        total = second + np.hstack([np.zeros((len(first), self.own)), first])
-        return np.asarray(total @ linalg.inverse(self.evaluate(self.theta)[2]))
+        return np.asarray(self._total_scores @ linalg.inverse(self.evaluate(self.theta)[2]))
 
     @cached_property
     def sandwich(self) -> Array:
@@ -126,6 +129,8 @@ class Stages:
         if self.sampling.is_sandwich:
             return self.sandwich
         if self.sampling.cov_type == "opg":
+            if self.joint:
+                return linalg.inverse(self.sampling.squares(self._total_scores))
             return self.model_covariance(*map(self.sampling.squares, self.scores))
         if self.sampling.cov_type == "expected":
             return self.model_covariance(*self.expected)

@@ -33,6 +33,9 @@ class Fit(Coefficients):
     such as a chart or a term to add, takes the first; `equation` gives the other.
     """
 
+    # Whether residual charts show the residuals of a regression on draws
+    _draws_residuals = True
+
     def __init__(
         self,
         estimate: Estimate,

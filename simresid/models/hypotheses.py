@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,27 @@ def _affine(node: ast.expr, text: str, names: pd.Index) -> Array:
             if isinstance(operator, ast.Div) and right[-1] and not right[:-1].any():
                 return np.asarray(left / right[-1])
     raise OptionError(f"The hypothesis {text!r} is not linear in the parameters {listing(names)}.")
+
+
+def called(
+    function: Callable[[Mapping[str, float]], Any], parameters: Mapping[str, float]
+) -> Array:
+    """Return the values of a restriction that is the user's function of the parameters."""
+    try:
+        with np.errstate(all="ignore"):
+            found = function(parameters)
+    except KeyError as error:
+        name = str(error.args[0])
+        raise OptionError(
+            f"The model has no parameter {name!r}. {suggestion(name, parameters)}"
+        ) from error
+    values = np.atleast_1d(found)
+    if values.ndim != 1 or not values.size or values.dtype.kind not in "fiu":
+        raise OptionError(
+            "A restriction must return the numbers that it sets to zero, such as b['a'] * b['c'] "
+            f"- 1, not {found!r}."
+        )
+    return values.astype(float)
 
 
 def term_columns(sample: Sample, spec: Any) -> list[int]:

@@ -1,6 +1,6 @@
 """Predictions, for the rows of the fit or for new ones."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
@@ -49,20 +49,28 @@ def predict(
             fit._sample.rows.index
         )
     frame, sides = _frame(fit, new), _sides(fit, kind, overrides)
-    rows = Rows.all(frame)
-    missing: dict[str, Mask] = {}
-    for sample, own in zip(fit._samples, sides, strict=True):
-        missing |= gaps(rows, sample.design.variables, sample.design.factors, own)
-    if missing:
-        rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
-        count = options.counted(len(frame) - len(rows), "row")
-        warn(f"No prediction for {count} with missing {', '.join(missing)}.")
+    rows = complete(frame, fit._samples, sides)
     if len(rows):
         model, at = _for_rows(fit, rows, sides)
         found = _labelled(fit, model, adjust(at), kind)
     else:
         found = predict(fit, None, kind, {}).iloc[:0]
     return found.set_axis(rows.positions).reindex(range(len(frame))).set_axis(frame.index)
+
+
+def complete(
+    frame: pd.DataFrame, samples: Sequence[Sample], sides: Sequence[Mapping[str, Any]]
+) -> Rows:
+    """Return the new rows that have all that a prediction needs, with a warning if some do not."""
+    rows = Rows.all(frame)
+    missing: dict[str, Mask] = {}
+    for sample, own in zip(samples, sides, strict=True):
+        missing |= gaps(rows, sample.design.variables, sample.design.factors, own)
+    if missing:
+        rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
+        count = options.counted(len(frame) - len(rows), "row")
+        warn(f"No prediction for {count} with missing {', '.join(missing)}.")
+    return rows
 
 
 def _frame(fit: "Fit", new: Any) -> pd.DataFrame:

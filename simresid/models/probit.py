@@ -78,7 +78,7 @@ class Probit(Censored):
         shrunk = equation.project((self.upper > 0) - 0.5) * (
             math.sqrt(2 * math.pi) / len(self.upper)
         )
-        return shrunk / math.sqrt(max(1 - shrunk @ shrunk, 0.4))
+        return np.asarray(shrunk / math.sqrt(max(1 - float(shrunk @ shrunk), 0.4)))
 
 
 def probit(

@@ -43,7 +43,7 @@ def quantiles(values: Array, weights: Array, levels: Array, *, overwrite: bool =
     if (weights == 1).all():
         ordered = values if overwrite else values.copy()
         ordered.sort()
-        return ordered[np.ceil((levels - 1e-12) * len(values)).astype(int) - 1]
+        return np.asarray(ordered[np.ceil((levels - 1e-12) * len(values)).astype(int) - 1])
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     return np.asarray(values[order[np.searchsorted(cumulative, (levels - 1e-12) * cumulative[-1])]])

@@ -11,11 +11,13 @@ from simresid.plot.panels import lineup, overview
 from simresid.plot.regression import added_variable, component, influence, latent
 from simresid.plot.residual import residuals, spread, trend
 from simresid.plot.style import restyle
+from simresid.plot.systems import covariance
 
 __all__ = [
     "added_variable",
     "calibration",
     "component",
+    "covariance",
     "influence",
     "intervals",
     "iv_methods",

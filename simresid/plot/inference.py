@@ -146,10 +146,8 @@ def iv_methods(
     terms = sorted(
         table.index.unique("term"), key=lambda term: term not in table.attrs["endogenous"]
     )[:12]
-    methods = {
-        name: rows.droplevel("method").loc[terms]
-        for name, rows in table.groupby(level="method", sort=False)
-    }
+    names = table.index.get_level_values("method")
+    methods = {name: table[names == name].droplevel("method").loc[terms] for name in names.unique()}
     ax = style.axes(ax, 1.2 + 0.42 * len(terms))
     ax.axvline(0, color=style.GREY, linewidth=0.6)
     for rank, (name, rows) in enumerate(methods.items()):

@@ -43,7 +43,11 @@ def residuals(
         layers.banded_curve(ax, curve, "mean" if layers.is_grouped(curve) else "trend")
     layers.label_groups(ax, points)
     return style.finish(
-        ax, points.attrs["x"], layers.named(points, f"{kind.capitalize()} residual")
+        ax,
+        points.attrs["x"],
+        layers.named(
+            points, f"{kind.capitalize()} residual" if points["hidden"].any() else "Residual"
+        ),
     )
 
 

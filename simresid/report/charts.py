@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from simresid.models.simulation import Simulation
+from simresid.models.systems.system_fit import SystemFit
 from simresid.report.figures import Chart
 
 if TYPE_CHECKING:
@@ -39,6 +40,11 @@ class Charts:
         """Whether the sample is too large for charts that repeat all its points."""
         return self.sim.fit.nobs > _CROWDED
 
+    @property
+    def draws(self) -> bool:
+        """Whether the residuals come from draws."""
+        return self.sim.fit._draws_residuals
+
     def _chart(self, title: str, reading: str, name: str, *args: Any, **options: Any) -> Chart:
         def draw(figure: "Figure") -> None:
             getattr(_plot(), name)(self.sim, *args, ax=figure.add_subplot(), **options)
@@ -62,6 +68,7 @@ class Charts:
             "Read the points as after OLS; open ones were drawn from the model. The trend uses no "
             f"draws, and should stay in its band. {_MISS}"
         )
+        reading = reading if self.draws else f"The trend should stay in its band. {_MISS}"
         return self._chart(f"Residuals against {name}", reading, "residuals", x, **self.band)
 
     def trend(self, x: Any = None, name: str = _INDEX) -> Chart:
@@ -106,6 +113,11 @@ class Charts:
         reading = (
             "Points should follow the line. Drawn ones do so by construction, so the worm says "
             "more."
+        )
+        reading = (
+            reading
+            if self.draws
+            else "Normal errors would follow the line. The sandwich does not need them to."
         )
         return self._chart("Normal QQ plot", reading, "qq", **self.band)
 
@@ -180,6 +192,17 @@ class Charts:
             lambda figure: _plot().lineup(self.sim, rng=self.seed, figure=figure),
             (7.0, 5.6),
         )
+
+
+def covariance_chart(fit: SystemFit, alpha: float) -> Chart:
+    """A system's observed covariance against the implied one."""
+
+    def draw(figure: "Figure") -> None:
+        _plot().covariance(fit, alpha=alpha, ax=figure.add_subplot())
+
+    reading = "Each mark should lie in its interval, as unrestricted ones do by construction."
+    pairs = min(len(fit.equations) * (len(fit.equations) + 1) // 2, 36)
+    return Chart("Observed and implied covariance", reading, draw, (3.5, max(1.8, 1 + 0.2 * pairs)))
 
 
 def ranked_variables(checks: pd.DataFrame) -> list[str]:

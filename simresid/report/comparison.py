@@ -12,8 +12,9 @@ from simresid.errors import OptionError
 from simresid.models.parameters import dotted
 from simresid.report import layout
 from simresid.report.base import Report
-from simresid.report.diagnosis import Diagnosis, diagnose
+from simresid.report.diagnosis import diagnose
 from simresid.report.document import Block, Card, Document, Grid
+from simresid.report.examination import Examination
 
 
 class Comparison(Report):
@@ -25,7 +26,7 @@ class Comparison(Report):
         The `Diagnosis` of each fit, by its name.
     """
 
-    def __init__(self, diagnoses: Mapping[str, Diagnosis]) -> None:
+    def __init__(self, diagnoses: Mapping[str, Examination]) -> None:
         self.diagnoses = dict(diagnoses)
 
     def _across(self, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
@@ -43,12 +44,12 @@ class Comparison(Report):
     @property
     def params(self) -> pd.DataFrame:
         """The estimates, one column a fit."""
-        return self._across({name: item.fit.params for name, item in self.diagnoses.items()})
+        return self._across({name: item._fit.params for name, item in self.diagnoses.items()})
 
     @property
     def bse(self) -> pd.DataFrame:
         """Their standard errors."""
-        return self._across({name: item.fit.bse for name, item in self.diagnoses.items()})
+        return self._across({name: item._fit.bse for name, item in self.diagnoses.items()})
 
     @property
     def pvalues(self) -> pd.DataFrame:
@@ -59,7 +60,7 @@ class Comparison(Report):
         shown = (frame.map(formatting.number) for frame in (self.params, self.bse))
         table = (next(shown) + " (" + next(shown) + ")").where(self.params.notna(), "")
         totals = {
-            name: {"Observations": f"{item.fit.nobs:,}", "Log-likelihood": f"{item.fit.llf:.2f}"}
+            name: {"Observations": f"{item._fit.nobs:,}", "Log-likelihood": f"{item._fit.llf:.2f}"}
             for name, item in self.diagnoses.items()
         }
         return pd.concat([table, pd.DataFrame(totals)])
@@ -104,7 +105,7 @@ class Comparison(Report):
         caveats = (caveat for _, item in items for caveat in item.caveats)
         sections["What these data cannot reveal"] = list(dict.fromkeys(caveats))
         for name, item in items:
-            sections[f"Record: {name}"] = [layout.record(item), *item.fit.notes]
+            sections[f"Record: {name}"] = [layout.record(item), *item._fit.notes]
         return Document("Fits side by side", " | ".join(self.diagnoses), sections)
 
     def _grid(self, kind: str) -> Grid:

@@ -1,37 +1,28 @@
 """`diagnose`: the checks, findings and charts of one fit."""
 
-import textwrap
 from collections.abc import Mapping
-from dataclasses import asdict
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, overload
 
 import pandas as pd
 
-from simresid._version import SCHEMA_VERSION, __version__
-from simresid.data import formatting, options
-from simresid.models import checking
-from simresid.models.parameters import by_equation, by_row
+from simresid.data import options
+from simresid.models.fit import Fit
+from simresid.models.parameters import by_row
 from simresid.models.simulation import Simulation
+from simresid.models.systems.system_fit import SystemFit
 from simresid.numerics.arrays import Seed
 from simresid.report import layout
-from simresid.report.base import Report
-from simresid.report.charts import Charts
-from simresid.report.document import Card, Document
-from simresid.report.findings import findings
+from simresid.report.charts import covariance_chart
+from simresid.report.document import Document
+from simresid.report.examination import Examination
+from simresid.report.figures import Chart
+from simresid.tables.points import lineup_place
 from simresid.tables.sources import whole_simulation
 
-_CAVEATS = (
-    "Checks can find faults, but cannot rule them out: in a small sample even a large fault may "
-    "pass.",
-    "Residuals cannot reveal that a regressor is endogenous, that the sample is selected in a "
-    "way that is not modelled, or that "
-    "a variable which was not offered is missing.",
-)
 
-
-class Diagnosis(Report):
+class Diagnosis(Examination):
     """The diagnostics of one fit. Get one from `diagnose`.
 
     Attributes
@@ -51,19 +42,8 @@ class Diagnosis(Report):
     def __init__(
         self, sim: Simulation, seed: int | None, add: Any, band: Mapping[str, Any]
     ) -> None:
-        self.fit, self.simulation, self.seed = sim.fit, sim, seed
-        self.alpha: float = band["alpha"]
-        resampling = {name: value for name, value in band.items() if name != "alpha"}
-        self.checks = self.fit.check(add, **resampling)
-        self._checks = by_equation(self.checks, self.fit._sample.name)
-        self.findings = findings(
-            self._checks, self.alpha, self.fit.nobs, self.fit._model.assumes_normality
-        )
-        self._candidates = checking.named_candidates(self.fit, add)
-        self._charts = {
-            self.fit._samples[k].name: Charts(sim._view(k), {**band, "progress": False}, seed or 0)
-            for k in self.fit._equations
-        }
+        self.fit, self.simulation = sim.fit, sim
+        super().__init__(sim.fit, [sim._view(k) for k in sim.fit._equations], seed, add, band)
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -88,74 +68,50 @@ class Diagnosis(Report):
         estimates = {"estimate": sim.params, "std_error": sim.bse, "naive_std_error": sim.naive_bse}
         return pd.DataFrame(estimates).loc[slopes.index].assign(**columns)
 
-    @property
-    def caveats(self) -> tuple[str, ...]:
-        """Sentences on what these data cannot reveal."""
-        return (*self.fit._caveats, *_CAVEATS)
-
-    @property
-    def _headline(self) -> str:
-        count, level = int(self.checks["pvalue"].notna().sum()), f"{100 * self.alpha:g}%"
-        scope = f"at the {level} level, allowing for the {options.counted(count, 'check')} made"
-        if not self.findings:
-            return f"No fault was detected {scope}. That is absence of evidence, and no more."
-        order = (
-            " The worst comes first. One fault can set off several checks, so mend it and check "
-            "again."
-        )
-        return (
-            f"{options.counted(len(self.findings), 'finding')} "
-            f"{scope}.{order * (len(self.findings) > 1)}"
-        )
-
-    def __repr__(self) -> str:
-        lines = [f"Diagnosis of {self.fit!r}", textwrap.fill(self._headline, 88)]
-        for number, finding in enumerate(self.findings, 1):
-            lines += ["", f"{number}. {finding.title}"]
-            for label, text in Card(finding, None).lines.items():
-                lines.append(
-                    textwrap.fill(
-                        f"{label}: {text}", 88, initial_indent="   ", subsequent_indent="   "
-                    )
-                )
-        return "\n".join(lines)
-
-    def to_latex(self) -> str:
-        """Return the table of checks as a LaTeX ``tabular``."""
-        return formatting.to_latex(self.checks.drop(columns="note"))
-
-    def to_markdown(self) -> str:
-        """Return the table of checks as Markdown."""
-        return formatting.to_markdown(self.checks)
-
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and the findings as plain values. What does not apply is None."""
-        return {
-            "schema_version": SCHEMA_VERSION,
-            "simresid_version": __version__,
-            "seed": self.seed,
-            "alpha": self.alpha,
-            "fit": self.fit.to_dict(),
-            "findings": [asdict(finding) for finding in self.findings],
-            "checks": by_row(self.checks),
-            "check_method": dict(self.checks.attrs),
-            "second_stage": {
-                "draws": self.simulation.draws,
-                "rsquared": self.simulation.rsquared,
-                "tests": by_row(self.tests),
-            },
-            "caveats": list(self.caveats),
-        }
+        sim = self.simulation
+        second = {"draws": sim.draws, "rsquared": sim.rsquared, "tests": by_row(self.tests)}
+        return super().to_dict() | {"second_stage": second}
+
+    def _joint_chart(self) -> Chart:
+        return layout.first_charts(self).joint()
+
+    def _draws_record(self) -> dict[str, str]:
+        charts = layout.first_charts(self)
+        facts = {"Seed": "that of the simulation given" if self.seed is None else str(self.seed)}
+        if not charts.crowded and self.fit._model.knows_outcomes:
+            facts["Lineup"] = f"your data are in panel {lineup_place(self.fit, charts.seed, 20)}"
+        return facts
 
     def _compose(self) -> Document:
         return layout.document(self)
 
-    def _inputs(self) -> list[str]:
-        source = self.fit._sample.rows.frame.attrs.get("source")
-        return [source] if isinstance(source, str) else []
+
+class SystemDiagnosis(Examination):
+    """The diagnostics of a `SystemFit`: a `Diagnosis` without draws, and so without `tests`."""
+
+    def __init__(self, fit: SystemFit, add: Any, band: Mapping[str, Any]) -> None:
+        self.fit = fit
+        super().__init__(fit, [view.simulate(0) for view in fit._views], None, add, band)
+
+    def _joint_chart(self) -> Chart:
+        return covariance_chart(self.fit, self.alpha)
+
+    def _draws_record(self) -> dict[str, str]:
+        return {}
+
+    def _compose(self) -> Document:
+        return layout.system_document(self)
 
 
-def diagnose(
+@overload
+def diagnose(source: Fit | Simulation, **options: Any) -> Diagnosis: ...
+@overload
+def diagnose(source: SystemFit, **options: Any) -> SystemDiagnosis: ...
+@overload
+def diagnose(source: object, **options: Any) -> Any: ...
+def diagnose(  # type: ignore[misc]
     source: Any,
     *,
     add: Any = None,
@@ -164,13 +120,14 @@ def diagnose(
     bootstrap: int | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
-) -> Diagnosis:
+) -> Diagnosis | SystemDiagnosis:
     """Check a fit, and return a report that displays in a notebook and can be saved.
 
     Parameters
     ----------
     source
-        A fit, a simulation or a statsmodels result.
+        A fit, a simulation or a statsmodels result. It gives a `Diagnosis`, and a `SystemFit`
+        gives a `SystemDiagnosis`.
     add, bootstrap, n_jobs, progress
         As for `Fit.check`. The last three apply to the bands too.
     rng
@@ -188,4 +145,6 @@ def diagnose(
         "n_jobs": n_jobs,
         "progress": progress,
     }
+    if isinstance(source, SystemFit):
+        return SystemDiagnosis(source, add, band)
     return Diagnosis(whole_simulation(source, rng if seed is None else seed), seed, add, band)

@@ -91,14 +91,29 @@ def _harmless(finding: Finding) -> Finding:
 
 def _joint(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
     for name in failed:
-        error = float(checks["effect"][name])
+        error, pvalue = float(checks["effect"][name]), float(checks["adjusted_pvalue"][name])
+        if name == "covariance":
+            size = f"The standardised covariances are typically off by {number(error, 2)}."
+            advice = (
+                "The coefficients stay consistent, but sigma and rho describe a structure that the "
+                "errors lack. Try another one, or covariance='unrestricted'."
+            )
+            yield Finding(
+                "The covariance has another structure",
+                size,
+                advice,
+                name,
+                pvalue,
+                error < _SMALL_SHIFT,
+            )
+            continue
         yield Finding(
             "The two errors are not jointly normal",
             f"The fitted probabilities of the outcomes are typically off by {number(error, 2)}%.",
             "Mend any fault of either equation first. If none is found, the errors may depend on "
             "each other in another way than by a correlation, and rho is not to be trusted.",
             name,
-            float(checks["adjusted_pvalue"][name]),
+            pvalue,
             error < 100 * _SMALL_SHIFT,
         )
 

@@ -1,5 +1,6 @@
 """The sections of the report on one fit."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from simresid._version import __version__
@@ -13,64 +14,71 @@ from simresid.report.charts import Charts, ranked_variables
 from simresid.report.document import Block, Card, Document, Grid
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
-from simresid.tables.points import lineup_place
 from simresid.tables.regression import own_columns
 
 if TYPE_CHECKING:
     from simresid.report.diagnosis import Diagnosis
+    from simresid.report.examination import Examination
 
 _MOST_VARIABLES, _MOST_INTERVALS = 12, 40
 
 
 def document(report: "Diagnosis") -> Document:
     """Lay out the findings, then the evidence, then the record."""
+    rivals: list[Block] = [Grid([first_charts(report).rivals()])] if report.fit._endogenous else []
+    later = {
+        "The estimators side by side": rivals,
+        "Tests on the simulated values": _second_stage(report),
+    }
+    return _document(report, _whole, later)
+
+
+def system_document(report: "Examination") -> Document:
+    """Lay out the same for a system, which has no draws."""
+    return _document(report, _whole_equation, {})
+
+
+def _document(
+    report: "Examination", whole: Callable[[Charts], list[Chart]], later: dict[str, list[Block]]
+) -> Document:
     cards = [Card(finding, _evidence(report, finding)) for finding in report.findings]
-    shown = {card.chart for card in cards}
-    summary = report.fit.summary()
+    fit, shown, summary = report._fit, {card.chart for card in cards}, report._fit.summary()
     sections: dict[str, list[Block]] = {
         "Findings": [report._headline, *cards],
         "What these data cannot reveal": list(report.caveats),
         "Checks": _checks(report),
-        **_chart_sections(report, shown),
-        "Estimates": [summary.facts, summary.table],
-        **{title: list(parts) for title, parts in report.fit._exhibits().items()},
-        "The estimators side by side": [Grid([_first(report).rivals()])]
-        if report.fit._endogenous
-        else [],
-        "Tests on the simulated values": _second_stage(report),
-        "Record": [record(report), *report.fit.notes],
     }
-    title = f"{report.fit._name} diagnostics"
+    for name, charts in report._charts.items():
+        subject = f"The {name} equation" if name else "The model"
+        sections[f"{subject} as a whole"] = _grids(report, whole(charts), shown)
+        sections[f"{subject}, variable by variable"] = _by_variable(report, charts, shown)
+    if len(report._charts) > 1 and not any(found.equation == JOINT for found in report.findings):
+        sections["The equations together"] = [Grid([report._joint_chart()])]
+    sections["Estimates"] = [summary.facts, summary.table]
+    sections |= {title: list(parts) for title, parts in fit._exhibits().items()}
+    sections |= {**later, "Record": [record(report), *fit.notes]}
     return Document(
-        title, report.fit.formula, {k: blocks for k, blocks in sections.items() if blocks}
+        f"{fit._name} diagnostics",
+        fit.formula,
+        {k: blocks for k, blocks in sections.items() if blocks},
     )
 
 
-def _chart_sections(report: "Diagnosis", shown: set[Chart | None]) -> dict[str, list[Block]]:
-    sections: dict[str, list[Block]] = {}
-    for name, charts in report._charts.items():
-        subject = f"The {name} equation" if name else "The model"
-        sections[f"{subject} as a whole"] = _whole(report, charts, shown)
-        sections[f"{subject}, variable by variable"] = _by_variable(report, charts, shown)
-    if len(report._charts) > 1 and not any(found.equation == JOINT for found in report.findings):
-        sections["Both equations"] = [Grid([_first(report).joint()])]
-    return sections
-
-
-def _first(report: "Diagnosis") -> Charts:
+def first_charts(report: "Examination") -> Charts:
+    """Return the charts of the first equation."""
     return next(iter(report._charts.values()))
 
 
-def _evidence(report: "Diagnosis", finding: Finding) -> Chart | None:
+def _evidence(report: "Examination", finding: Finding) -> Chart | None:
     """Return the chart that shows a finding best."""
     if finding.equation == JOINT:
-        return _first(report).joint()
+        return report._joint_chart()
     equation, (kind, _, name) = finding.equation or "", finding.check.partition(":")
     charts, checks = report._charts[equation], report._checks[equation]
     if kind == "omitted":
         return _candidate(report, charts, name)
     if kind == "nonlinearity":
-        alone = own_columns(charts.sim.fit, name) and not charts.crowded
+        alone = own_columns(charts.sim.fit, name) and charts.draws and not charts.crowded
         return charts.component(name) if alone else charts.trend(name, name)
     if kind == "heteroscedasticity":
         own = checks[checks.index.str.startswith(f"{kind}:")]
@@ -85,9 +93,9 @@ def _evidence(report: "Diagnosis", finding: Finding) -> Chart | None:
     return charts.trend() if finding.title.startswith("The index") else charts.worm()
 
 
-def _candidate(report: "Diagnosis", charts: Charts, name: str) -> Chart:
+def _candidate(report: "Examination", charts: Charts, name: str) -> Chart:
     """Plot against a candidate that is one column. Several terms together have no axis."""
-    candidate, rows = report._candidates[name], report.fit._sample.rows
+    candidate, rows = report._candidates[name], report._fit._sample.rows
     try:
         column = rows.column(candidate.spec, "add")
     except SimresidError:
@@ -99,7 +107,7 @@ def _candidate(report: "Diagnosis", charts: Charts, name: str) -> Chart:
     return charts.trend()
 
 
-def _checks(report: "Diagnosis") -> list[Block]:
+def _checks(report: "Examination") -> list[Block]:
     checks = report.checks
     method = (
         f"No check involves a draw. P-values: {checks.attrs['method']}. Variances: "
@@ -109,7 +117,11 @@ def _checks(report: "Diagnosis") -> list[Block]:
     return [method, checks.drop(columns="note"), *notes]
 
 
-def _whole(report: "Diagnosis", charts: Charts, shown: set[Chart | None]) -> list[Block]:
+def _row_order(charts: Charts) -> list[Chart]:
+    return [] if "row" in charts.sim.fit._sample.rows.frame.columns else [charts.row_order()]
+
+
+def _whole(charts: Charts) -> list[Chart]:
     panels = [charts.residuals(), charts.trend(), charts.spread(), charts.calibration()]
     panels += [
         charts.qq(),
@@ -118,17 +130,29 @@ def _whole(report: "Diagnosis", charts: Charts, shown: set[Chart | None]) -> lis
         charts.latent(),
         charts.generalized(),
     ]
-    if "row" not in report.fit._sample.rows.frame.columns:
-        panels.append(charts.row_order())
+    return [*panels, *_row_order(charts), *([] if charts.crowded else [charts.lineup()])]
+
+
+def _whole_equation(charts: Charts) -> list[Chart]:
+    panels = [charts.residuals(), charts.trend(), charts.spread(), charts.qq(), charts.influence()]
+    return [*panels, *_row_order(charts)]
+
+
+def _grids(report: "Examination", panels: list[Chart], shown: set[Chart | None]) -> list[Block]:
     reading = (
         f"Under the fitted model a curve leaves its band, anywhere, {100 * report.alpha:g}% of the "
         "time. Among many charts a few will do so by chance, so trust the findings over any one."
     )
-    grid = Grid([chart for chart in dict.fromkeys(panels) if chart not in shown])
-    return [reading, grid, *([] if charts.crowded else [Grid([charts.lineup()])])]
+    rest = [chart for chart in dict.fromkeys(panels) if chart not in shown]
+    wide = [chart for chart in rest if chart.size[0] > 4]
+    return [
+        reading,
+        Grid([chart for chart in rest if chart not in wide]),
+        *(Grid([chart]) for chart in wide),
+    ]
 
 
-def _by_variable(report: "Diagnosis", charts: Charts, shown: set[Chart | None]) -> list[Block]:
+def _by_variable(report: "Examination", charts: Charts, shown: set[Chart | None]) -> list[Block]:
     everything = list(checking.regressors(charts.sim.fit))
     chosen = ranked_variables(report._checks[charts.sim.fit._sample.name])[:_MOST_VARIABLES]
     names = [name for name in everything if name in chosen]
@@ -167,17 +191,14 @@ def _second_stage(report: "Diagnosis") -> list[Block]:
     return [text, tests, Grid(panels)]
 
 
-def record(report: "Diagnosis") -> dict[str, str]:
+def record(report: "Examination") -> dict[str, str]:
     """Return what is needed to make the report again."""
-    fit = report.fit
+    fit = report._fit
     facts = {
         "Formula": fit.formula,
         "Rows": f"{len(fit._sample.rows):,} used, {fit.rows_dropped:,} dropped",
-        "Seed": "that of the simulation given" if report.seed is None else str(report.seed),
         "Version": f"simresid {__version__}",
     }
     if detected := fit._sample.rows.frame.attrs.get("detected"):
         facts["File"] = "; ".join(detected)
-    if not _first(report).crowded and fit._model.knows_outcomes:
-        facts["Lineup"] = f"your data are in panel {lineup_place(fit, _first(report).seed, 20)}"
-    return facts
+    return facts | report._draws_record()

@@ -7,6 +7,7 @@ from simresid.inference.results import HypothesisTest
 from simresid.models.coefficients import Coefficients
 from simresid.models.parameters import dotted
 from simresid.report.diagnosis import Diagnosis
+from simresid.report.examination import Examination
 
 
 def exhibits(fit: Coefficients) -> list[str]:
@@ -16,15 +17,21 @@ def exhibits(fit: Coefficients) -> list[str]:
     ]
 
 
-def transcript(report: Diagnosis, tests: Sequence[HypothesisTest] = ()) -> str:
+def _corrected(report: Examination) -> list[str]:
+    if not isinstance(report, Diagnosis):
+        return []
+    title = f"Corrected tests on one draw of the latent values (seed {report.seed})"
+    return [f"{title}\n{formatting.to_text(report.tests)}"]
+
+
+def transcript(report: Examination, tests: Sequence[HypothesisTest] = ()) -> str:
     """Return the estimates, the corrected tests, the checks and the findings."""
     checks = report.checks
     notes = "".join(f"\n{name}: {note}" for name, note in dotted(checks)["note"].items() if note)
     parts = [
-        repr(report.fit.summary()),
-        *exhibits(report.fit),
-        f"Corrected tests on one draw of the latent values (seed {report.seed})\n"
-        + formatting.to_text(report.tests),
+        repr(report._fit.summary()),
+        *exhibits(report._fit),
+        *_corrected(report),
         *map(repr, tests),
         f"Seed-free checks ({checks.attrs['method']})\n"
         + formatting.to_text(checks.drop(columns="note"))

@@ -9,11 +9,13 @@ from simresid.tables.curves import calibration, qq_band, spread, trend, worm
 from simresid.tables.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.tables.points import joint, latent, lineup, qq, residuals
 from simresid.tables.regression import added_variable, component, influence
+from simresid.tables.systems import covariance
 
 __all__ = [
     "added_variable",
     "calibration",
     "component",
+    "covariance",
     "influence",
     "intervals",
     "iv_methods",

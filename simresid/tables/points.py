@@ -15,6 +15,7 @@ from simresid.inference.resampling import Resampler
 from simresid.inference.second_stage import SecondStage
 from simresid.models.fit import Fit
 from simresid.models.simulation import Simulation
+from simresid.models.systems.system_fit import SystemFit
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Seed
 from simresid.tables.covariate import Covariate
@@ -47,7 +48,10 @@ def residuals(
         The seed of the draw, if `source` is not a simulation.
     """
     options.choice("kind", kind, ["simulated", "generalized"])
-    if kind == "simulated":
+    if isinstance(source, Fit | Simulation | SystemFit) and not fit_of(source)._draws_residuals:
+        fit = fit_of(source)
+        values = fit.generalized_residuals().to_numpy()
+    elif kind == "simulated":
         sim = simulation_of(source, rng)
         fit, values = sim._cases, sim._stage.residuals(sim.fit._equation)[0]
     elif rng is not None:
@@ -81,9 +85,9 @@ def joint(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     """
     sim = simulation_of(source, rng)
     fit, estimate = sim._cases, sim._stage.estimate
-    if not fit.equations:
+    if len(fit.equations) < 2:
         raise NotApplicableError(
-            "This model has a single equation, so there is no second residual."
+            "This chart needs two latent equations, and a single equation has no second residual."
         )
     first, second = (drawn_errors(estimate, sim._stage.latent, k)[0] for k in (0, 1))
     hidden = fit._model.is_hidden(0) & fit._model.is_hidden(1)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data.options import suggestion
-from simresid.errors import OptionError
+from simresid.errors import NotApplicableError, OptionError
 from simresid.inference.protocol import Hermite, Score
 from simresid.models import hypotheses
 from simresid.models.fit import Fit
@@ -35,6 +35,10 @@ def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
         alone = [name for name in fit._sample.design.variables if own_columns(fit, name)]
         raise OptionError(f"The model has no term in {x!r} alone. {suggestion(str(x), alone)}")
     equation = fit._estimate.regression.equations[fit._equation]
+    if not sim.fit._draws_residuals:
+        raise NotApplicableError(
+            "A system has no component plot. Plot its residuals against the regressor."
+        )
     effect = equation.original(columns) @ (equation.transform @ fit._coefficients)[columns]
     effect -= effect.mean()
     partial = effect + fit._scale * sim._errors_drawn[0]
@@ -61,6 +65,10 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
     if max(len(inside), columns.shape[1]) > 1:
         raise OptionError(f"An added-variable plot shows one coefficient, but {x!r} has several.")
     net = columns[:, 0] if inside else _net(columns[:, 0], design)
+    if inside and not sim.fit._draws_residuals:
+        raise NotApplicableError(
+            "For a system, an added-variable plot takes only a term outside it."
+        )
     latent = sim._stage.latent[fit._equation, 0] - equation.offset
     slope = float(net @ latent / (net @ net))
     residual = _net(latent, design) + (slope * net if inside else 0.0)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from simresid.errors import OptionError
+from simresid.errors import NotApplicableError, OptionError
 from simresid.models.estimates import Estimates
 from simresid.models.fit import Fit
 from simresid.models.imported import from_statsmodels, is_statsmodels
 from simresid.models.simulation import Simulation
+from simresid.models.systems.system_fit import SystemFit
 from simresid.numerics.arrays import Seed
 
 
@@ -18,6 +19,10 @@ def whole_fit(source: Any) -> Fit:
         return source.fit
     if is_statsmodels(source):
         return from_statsmodels(source)
+    if isinstance(source, SystemFit):
+        raise NotApplicableError(
+            "Every outcome of a system is seen, so there are no draws or instruments to show."
+        )
     if isinstance(source, Estimates):
         raise OptionError(
             f"{source!r} has no residuals of its own. Use the fit that it came from, or for a "
@@ -39,11 +44,13 @@ def whole_simulation(source: Any, rng: Seed) -> Simulation:
 
 def fit_of(source: Any) -> Fit:
     """Return the fit behind a source, as seen from one equation."""
+    if isinstance(source, SystemFit):
+        return source._views[source._equation]
     fit = whole_fit(source)
     return fit._view(fit._equation)
 
 
 def simulation_of(source: Any, rng: Seed) -> Simulation:
     """Return the `whole_simulation`, as seen from one equation."""
-    sim = whole_simulation(source, rng)
+    sim = whole_simulation(fit_of(source) if isinstance(source, SystemFit) else source, rng)
     return sim._view(sim.fit._equation)

@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import simresid as sr
-from tests.calibration import family, measures, staged
+from tests.calibration import family, measures, staged, systems
 
 _CHUNK = 50
 
@@ -68,6 +68,10 @@ STUDIES = {
         ),
         (3, 7.5),
         1_000,
+    ),
+    "systems": Study(systems.system_tests, tuple((law, 1_000) for law in systems.LAWS), (3.5, 7.5)),
+    "system-diagnostics": Study(
+        systems.system_diagnostics, tuple((law, 1_000) for law in systems.LAWS), (3, 7.5), 1_000
     ),
     "two-stage": Study(staged.two_stage, (("tobit", 1_000), ("shared slope", 1_000)), (3.5, 7)),
 }

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.calibration import measures
+from tests.calibration import family, measures, staged, systems
 from tests.calibration.__main__ import PAGE
 from tests.calibration.study import STUDIES, rates
 
@@ -27,6 +27,23 @@ def test_a_correct_model_is_rejected_one_time_in_twenty(measure, cell):
     found = rates(measure, cell, SAMPLES).drop("naive t", errors="ignore")
     assert found.max() <= 100 * stats.binom.isf(2e-4, SAMPLES, 0.05) / SAMPLES, found
     assert 2 <= found.mean() <= 8.5, found
+
+
+@pytest.mark.parametrize(
+    ("measure", "cell", "samples"),
+    [
+        (family.family, ("heckman", 0.6, 1_000), 25),
+        (staged.instrumented, ("probit", 2, 1_000), 60),
+        (staged.two_stage, ("tobit", 1_000), 150),
+        (systems.system_tests, ("t(10)", 1_000), 40),
+    ],
+)
+def test_the_other_models_keep_their_level_and_their_spread(measure, cell, samples):
+    found = rates(measure, cell, samples)
+    ratios = found[found.index.str.startswith("standard error")]
+    levels = found[~found.index.str.startswith(("standard error", "plain"))]
+    assert levels.max() <= 100 * stats.binom.isf(2e-4, samples, 0.05) / samples, found
+    assert (np.abs(np.log(ratios / 100)) < 4 / np.sqrt(2 * samples)).all(), found
 
 
 def test_the_naive_t_test_fails_as_the_paper_says():

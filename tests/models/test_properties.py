@@ -69,6 +69,10 @@ KINDS = {
     "ordered": lambda terms, *rest, **k: sr.ordered_probit(f"grade ~ {terms}", *rest, **k),
     "heckman": lambda terms, *rest, **k: sr.heckman(f"y ~ {terms}", "e ~ w", *rest, **k),
     "bivariate": lambda terms, *rest, **k: sr.bivariate_probit(f"d ~ {terms}", "e ~ w", *rest, **k),
+    "iv_probit": lambda terms, *rest, **k: sr.iv_probit(f"d ~ {terms} + [n ~ w]", *rest, **k),
+    "iv_tobit": lambda terms, *rest, **k: sr.iv_tobit(
+        f"y ~ {terms} + [n ~ w + e]", *rest, method="liml", **k
+    ),
     "disequilibrium": lambda terms, *rest, **k: sr.disequilibrium(
         f"y ~ {terms}", "y ~ w", *rest, maxiter=25, **k
     ),
@@ -101,3 +105,21 @@ def test_small_data_give_finite_results_or_a_clear_error(kind, data, terms, opti
     except sr.SimresidError:
         return
     exercise(fit)
+
+
+@pytest.mark.filterwarnings("ignore::simresid.SimresidWarning")
+@given(
+    data=tables(),
+    options=st.sampled_from([{}, {"freq_weights": "n"}, {"cluster": "g"}]),
+    covariance=st.sampled_from(["unrestricted", "diagonal", "ar1"]),
+)
+def test_small_systems_and_two_stage_tobits_do_so_too(data, options, covariance):
+    with suppress(sr.SimresidError):
+        fit = sr.sur(["y ~ x", "w ~ 1"], data, covariance=covariance, **options)
+        assert_finite(fit.params, fit.bse, fit.naive_bse, fit.llf)
+        json.dumps(sr.diagnose(fit, bootstrap=0).to_dict(), allow_nan=False)
+        assert_finite(fit.lr_test("y.x = 0").pvalue)
+    with suppress(sr.SimresidError):
+        fit = sr.two_stage_tobit("y ~ x", data, **options)
+        assert_finite(fit.params, fit.bse, fit.llf, fit.efficiency())
+        json.dumps(fit.to_dict(), allow_nan=False)

@@ -155,3 +155,23 @@ def test_every_model_is_on_the_command_line(run, model, name, arguments):
             f"needs its second formula, as {arguments[1]}"
             in run("fit", "data.csv", arguments[0], *flags[:2])[2]
         )
+
+
+def test_instruments_two_stages_and_systems_are_on_the_command_line(run):
+    status, out, _ = run(
+        "fit", "data.csv", "d ~ z + [traded ~ u]", "--model", "iv_probit", "--method", "liml"
+    )
+    assert (status, "IV probit by LIML" in out, "conditional_score" in out) == (0, True, True)
+    out = run("fit", "data.csv", "y ~ x", "--model", "two_stage_tobit", "--json")[1]
+    assert json.loads(out)["specification_tests"]["G1"]["df"] == 2
+    flags = ["--equation", "w ~ x + z", "--restrictions", "u.x = w.x", "--covariance", "diagonal"]
+    status, out, _ = run(
+        "report", "data.csv", "u ~ x", "--model", "sur", *flags, "--bootstrap", "0", "-o", "r.json"
+    )
+    params = json.loads(Path("r.json").read_text())["fit"]["params"]
+    assert (status, "joint covariance" in out) == (0, True)
+    assert_allclose(params["u.x"], params["w.x"])
+    assert (
+        "--cov-type does not apply"
+        in run("fit", "data.csv", "u ~ x", "--model", "sur", "--cov-type", "opg")[2]
+    )

@@ -62,7 +62,7 @@ class _HowMuch:
     def scores(self, theta: Array) -> Array:
         index, ratio, _, mills = self._rows(theta)
         spread = (ratio * (ratio - index) - 1) / theta[0]
-        return (
+        return np.asarray(
             np.column_stack([spread, (ratio - index - mills)[:, None] * self.design])
             * self.seen[:, None]
         )

@@ -1,0 +1,1 @@
+"""Fully observed systems of equations, by Gaussian quasi-maximum likelihood."""

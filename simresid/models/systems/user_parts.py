@@ -1,0 +1,116 @@
+"""The user's own mean and covariance functions, with their derivatives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.functions import Caller
+from simresid.data.options import listing
+from simresid.errors import OptionError
+from simresid.numerics import differences
+from simresid.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class UserPart:
+    """A `Part` that calls a function on a table.
+
+    Without a `derivative`, differences are taken over `units`: a step for each parameter.
+    """
+
+    call: Caller
+    derivative: Caller | None
+    table: pd.DataFrame
+    equations: tuple[str, ...]
+    units: Array
+
+    def _shaped(self, call: Caller, found: Any) -> Array:
+        raise NotImplementedError
+
+    def value(self, parameters: Array) -> Array:
+        """Return the function's value."""
+        return self._shaped(self.call, self.call(parameters, self.table))
+
+    def _differences(self, parameters: Array) -> Array:
+        return np.asarray(
+            differences.slopes(self.value, parameters, np.diag(self.units)) / self.units
+        )
+
+    def slopes(self, parameters: Array) -> Array:
+        """Return its derivatives."""
+        if self.derivative is None:
+            return self._differences(parameters)
+        found, names = self.derivative(parameters, self.table), self.call.names
+        if not isinstance(found, Mapping) or set(found) != set(names):
+            raise OptionError(
+                f"The {self.derivative.role} function must return a dict with the keys "
+                f"{listing(names, 20)}."
+            )
+        return np.stack(
+            np.broadcast_arrays(*(self._shaped(self.derivative, found[name]) for name in names)),
+            axis=-1,
+        )
+
+    def tuned(self, parameters: Array, sizes: Array) -> Self:
+        """Choose the steps for values of these `sizes`, and refuse a derivative that is wrong."""
+        part = replace(
+            self, units=differences.natural_units(lambda at: self.value(at) / sizes, parameters)
+        )
+        expected = part._differences(parameters)
+        gaps = np.abs(part.slopes(parameters) - expected) * part.units / sizes[..., None]
+        for name, gap in zip(self.call.names, np.moveaxis(gaps, -1, 0), strict=True):
+            if not np.isfinite(gap).all():
+                raise OptionError(
+                    f"The derivative of the {self.call.role} in {name!r} is not finite. Start away "
+                    "from the edge of its range."
+                )
+            if np.sqrt(np.mean(gap**2)) > 1e-4:
+                raise OptionError(
+                    f"The {self.call.role}_derivative in {name!r} does not match the function's "
+                    "numerical one. Correct it, or leave it out."
+                )
+        return part
+
+
+class UserMean(UserPart):
+    """The mean: a matrix, or a list or a dict with a column or a number for each equation."""
+
+    def _shaped(self, call: Caller, found: Any) -> Array:
+        rows, count = len(self.table), len(self.equations)
+        if isinstance(found, Mapping | pd.DataFrame) and set(found) == set(self.equations):
+            found = [found[name] for name in self.equations]
+        wanted = f"{count} column(s) of {rows:,} values, as a list or a matrix"
+        if isinstance(found, list | tuple) and len(found) == count:
+            columns = (call.shaped(column, wanted, (rows,), ()) for column in found)
+            return np.column_stack([np.broadcast_to(column, rows) for column in columns])
+        return call.shaped(found, wanted, (rows, count), *[(rows,)] * (count == 1)).reshape(
+            rows, count
+        )
+
+
+class UserCovariance(UserPart):
+    """The covariance: one matrix, a matrix for each row, or nested lists of columns and numbers."""
+
+    def _shaped(self, call: Caller, found: Any) -> Array:
+        rows, count = len(self.table), len(self.equations)
+        wanted = f"a {count} × {count} matrix, or {rows:,} of them"
+        nested = isinstance(found, list | tuple) and len(found) == count
+        if nested and all(isinstance(row, list | tuple) and len(row) == count for row in found):
+            entries = np.broadcast_arrays(
+                *(call.shaped(entry, wanted, (), (rows,)) for row in found for entry in row)
+            )
+            matrices = np.stack(entries, axis=-1)
+        else:
+            matrices = call.shaped(
+                found, wanted, (count, count), (rows, count, count), *[(), (rows,)] * (count == 1)
+            )
+        matrices = matrices.reshape(-1, count, count)
+        if (
+            np.abs(matrices - matrices.swapaxes(1, 2))
+            > 1e-9 * np.abs(matrices).max(axis=(1, 2), keepdims=True)
+        ).any():
+            raise OptionError(f"The {call.role} function must return a symmetric matrix.")
+        return matrices

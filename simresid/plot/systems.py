@@ -1,0 +1,50 @@
+"""The chart of a system's covariance."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from simresid import tables
+from simresid.plot import style
+
+_MOST_PAIRS = 36
+
+
+def covariance(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+    """Plot observed variances and covariances, with their intervals, against the implied ones.
+
+    Each is divided by the two implied σ. Of more than 36, those furthest off are shown.
+    """
+    table = tables.covariance(source, alpha=alpha)
+    misses = (
+        (table["observed"] - table["implied"]).abs() / (table["upper"] - table["lower"])
+    ).to_numpy()
+    table = table.iloc[np.sort(np.argsort(-misses, kind="stable")[:_MOST_PAIRS])]
+    scaled, rows = table.div(table["scale"], axis=0), np.arange(len(table))
+    ax = style.axes(ax, max(1.8, 1.0 + 0.2 * len(table)))
+    ax.hlines(rows, scaled["lower"], scaled["upper"], color=style.BLUE, linewidth=1.2)
+    ax.plot(
+        scaled["observed"],
+        rows,
+        "o",
+        color=style.BLUE,
+        markersize=3.5,
+        label=f"observed, {100 * (1 - alpha):g}%",
+    )
+    ax.plot(
+        scaled["implied"],
+        rows,
+        "|",
+        color=style.INK,
+        markersize=9,
+        markeredgewidth=1.3,
+        label="implied",
+    )
+    labels = [
+        ", ".join(style.literal(name, 10, 1) for name in dict.fromkeys(pair))
+        for pair in table.index
+    ]
+    ax.set_yticks(rows, labels)
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    return style.finish(ax, "Covariance / implied σ's", "")

@@ -1,0 +1,44 @@
+"""The covariance of the errors of a system."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.options import significance
+from simresid.errors import NotApplicableError
+from simresid.inference.results import Reference
+from simresid.models.systems.system_fit import SystemFit
+
+
+def covariance(source: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+    """Return the ``observed`` and the ``implied`` covariance of each pair of equations.
+
+    Both are means over the rows. ``lower`` and ``upper`` give a pointwise interval for the observed
+    one that holds for any error law, and ``scale`` is the product of the two implied σ.
+    """
+    if not isinstance(source, SystemFit):
+        raise NotApplicableError("Only a fit from sur or quasi_ml has a covariance to compare.")
+    state, sampling = source._outcome.whole, source._sampling
+    if state is None:
+        raise NotApplicableError("Least squares implies no covariance. Use another method.")
+    count = len(source.equations)
+    first, second = np.array([(a, a + lag) for lag in range(count) for a in range(count - lag)]).T
+    products = state.residuals[:, first] * state.residuals[:, second]
+    observed = sampling.weights @ products / sampling.nobs
+    rows = np.broadcast_to(state.covariance, (len(products), count, count))
+    implied = np.average(rows, axis=0, weights=sampling.weights)
+    errors = np.sqrt(np.diag(sampling.outer_product(products - observed))) / sampling.nobs
+    margin = math.sqrt(Reference(1, sampling.cluster_count).critical(significance(alpha))) * errors
+    columns = {
+        "observed": observed,
+        "implied": implied[first, second],
+        "lower": observed - margin,
+        "upper": observed + margin,
+        "scale": np.sqrt(implied[first, first] * implied[second, second]),
+    }
+    names = [[source.equations[k] for k in side] for side in (first, second)]
+    table = pd.DataFrame(columns, pd.MultiIndex.from_arrays(names, names=["first", "second"]))
+    table.attrs["alpha"] = alpha
+    return table

@@ -1,0 +1,73 @@
+"""The calibration of the tests after Gaussian quasi-ML."""
+
+import numpy as np
+import pandas as pd
+
+import simresid as sr
+from simresid.models.systems import views
+from tests.calibration.measures import ALPHA
+
+LAWS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "t(10)": lambda rng, shape: rng.standard_t(10, shape) / np.sqrt(1.25),
+    "skewed": lambda rng, shape: (rng.chisquare(8, shape) - 8) / 4,
+}
+FORMULAS = {"a": "a ~ x + z", "b": "b ~ x + u", "c": "c ~ x"}
+KINDS = {"Wald": "wald_test", "LR": "lr_test", "LM": "score_test"}
+
+
+def sample(law, n, rng):
+    """Three equations with the slope 0.5 in x, σ = 1 and AR(1) errors with ρ = 0.5."""
+    x, z, u, w = rng.normal(size=(4, n))
+    root = np.linalg.cholesky(0.5 ** np.abs(np.subtract.outer(range(3), range(3))))
+    a, b, c = 0.5 * x + root @ LAWS[law](rng, (3, n))
+    return pd.DataFrame({"a": a + z, "b": b - 2 * u, "c": c + 1, "x": x, "z": z, "u": u, "w": w})
+
+
+def _ratio(b):
+    return b["b.u"] / b["a.z"] + 2
+
+
+def _tests(name, fit, hypothesis, plain=()):
+    found = {}
+    for kind, method in KINDS.items():
+        test = getattr(fit, method)(hypothesis)
+        found[f"{name}: {kind}"] = test.pvalue <= ALPHA
+        if kind in plain:
+            found[f"plain χ², {name}: {kind}"] = test.naive_pvalue <= ALPHA
+    return found
+
+
+def system_tests(law, n, rng):
+    data, slopes = sample(law, n, rng), "a.x = b.x = c.x"
+    joint, gls, covariance, squares = (
+        sr.sur(FORMULAS, data, method=method)
+        for method in ("joint", "gls", "covariance", "least_squares")
+    )
+    return (
+        _tests("joint, equal slopes", joint, slopes, ["LR"])
+        | _tests("joint, one σ", joint, "a.sigma = 1", KINDS)
+        | _tests("GLS, a ratio", gls, _ratio, ["LR"])
+        | _tests("from residuals, equal σ", covariance, "a.sigma = b.sigma = c.sigma", ["LR"])
+        | _tests("least squares, equal slopes", squares, slopes, ["LR"])
+        | {"estimates": joint.params.to_numpy(), "errors": joint.bse.to_numpy()}
+    )
+
+
+def system_diagnostics(law, n, rng):
+    fit = sr.sur(FORMULAS, sample(law, n, rng), covariance="ar1", restrictions="a.x = b.x")
+    view, table = fit.equation("b"), sr.tables.covariance(fit)
+    checks = fit._views[1].check("w")["pvalue"]
+    checks = (
+        checks
+        if law == "normal"
+        else checks.drop(["normality", "skewness", "kurtosis", "outliers"])
+    )
+    structure = views.covariance_check(fit._outcome.whole, fit._sampling)["pvalue"]
+    return {
+        **(checks <= ALPHA),
+        **(structure <= ALPHA),
+        "trend": sr.trend(view, "x")["outside"].any(),
+        "spread": sr.tables.spread(view, "u")["outside"].any(),
+        "interval of a covariance": not table["lower"]["a", "b"] <= 0.5 <= table["upper"]["a", "b"],
+    }
