@@ -8,7 +8,6 @@ import numpy as np
 from simresid.data.frames import numbers
 from simresid.data.rows import Rows
 from simresid.errors import DataError
-from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
 
 _HUGE = 1e100
@@ -119,13 +118,7 @@ def constant_columns(matrix: Array) -> Mask:
 
 def is_finite(matrix: Array) -> bool:
     """Say whether all values can be computed with."""
-    if not matrix.size:
-        return True
-    return all(
-        blocks.each(
-            lambda rows: matrix[rows].min() > -_HUGE and matrix[rows].max() < _HUGE, len(matrix)
-        )
-    )
+    return not matrix.size or (float(matrix.min()) > -_HUGE and float(matrix.max()) < _HUGE)
 
 
 def require_finite(matrix: Array, names: Sequence[str], rows: Rows) -> None:

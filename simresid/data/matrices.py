@@ -25,19 +25,26 @@ def _is_numeric(values: Any, axes: int) -> bool:
     )
 
 
-def _own_copy(regressors: Array, names: tuple[str, ...] | None) -> tuple[Array, list[str]]:
+def _own_copy(regressors: Array, names: tuple[str, ...] | None) -> tuple[Array, list[str], bool]:
+    """Return a copy that is stored by columns, their names, and whether all values are finite."""
     limits.require_design(*regressors.shape)
-    matrix = blocks.gather(regressors.__getitem__, *regressors.shape)
-    return matrix, _column_names(constant_columns(matrix) & (matrix[0] == 1), names)
+    matrix = np.empty(regressors.shape, order="F")
+
+    def copy(rows: slice) -> bool:
+        matrix[rows] = regressors[rows]
+        return is_finite(regressors[rows])
+
+    finite = all(blocks.each(copy, len(matrix)))
+    return matrix, _column_names(constant_columns(matrix) & (matrix[0] == 1), names), finite
 
 
 def clean_arrays(y: Any, regressors: Any) -> Arrays | None:
     """Return copies of two NumPy arrays, if they match and all their values are finite."""
     if not (_is_numeric(y, 1) and _is_numeric(regressors, 2) and len(y) == len(regressors)):
         return None
-    matrix, names = _own_copy(regressors, None)
+    matrix, names, finite = _own_copy(regressors, None)
     outcome = y.astype(bool if y.dtype == bool else float)
-    if not (is_finite(matrix) and (y.dtype == bool or is_finite(outcome))):
+    if not (finite and is_finite(outcome)):
         return None
     return Arrays(matrix, names, pd.Series(outcome, name="y", copy=False))
 
@@ -77,7 +84,7 @@ def regressor_frame(regressors: Any, names: tuple[str, ...] | None = None) -> pd
     if np.ndim(regressors) not in (1, 2):
         raise DataError("X must be a table or a two-dimensional array, with one row a case.")
     if _is_numeric(regressors, 2):
-        matrix, columns = _own_copy(regressors, names)
+        matrix, columns, _ = _own_copy(regressors, names)
         return pd.DataFrame(matrix, columns=columns, copy=False)
     limits.require_design(len(regressors), int(np.prod(np.shape(regressors)[1:])))
     frame = pd.DataFrame(regressors, copy=True)

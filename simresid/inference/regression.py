@@ -74,9 +74,11 @@ class Equation:
             return part.project(rest) / len(values), rest.dot(rest) / len(values)
 
         coefficients = np.zeros(self.size)
-        for _ in range(3):  # The later rounds remove what rounding left.
+        for _ in range(3):  # After a close fit, later rounds remove what rounding left.
             step, square = blocks.total(partial(products, coefficients), len(values))
             coefficients = coefficients + step
+            if (rest := square - step @ step) > 1e-4 * square:
+                return coefficients, float(np.sqrt(rest))
         return coefficients, float(np.sqrt(square))
 
     def original(self, columns: list[int]) -> Array:

@@ -1,14 +1,17 @@
 """Local means of a residual along a variable, in groups or under a kernel."""
 
+import hashlib
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from simresid.inference.bands import Curve
 from simresid.inference.estimate import Estimate
-from simresid.inference.moments import Weighted
+from simresid.inference.moments import Expectations, Weighted
 from simresid.inference.protocol import Event, Hermite, Residual
-from simresid.numerics import weighted
+from simresid.inference.sampling import Clusters
+from simresid.numerics import linalg, weighted
 from simresid.numerics.arrays import Array, Indices, Mask
 
 _GRID = 30
@@ -37,7 +40,27 @@ class Smoother:
 
     def curve(self, residual: Residual, power: float = 1.0) -> Curve:
         """Return the local means of a residual."""
-        return Curve(Weighted((residual,), self), power, (self.cells,), thin=self.thin)
+        return Curve(_LocalMeans((residual,), self), power, (self.cells,), thin=self.thin)
+
+
+@dataclass(frozen=True)
+class _LocalMeans(Weighted):
+    """Sums a long sample within its cells first, which spares it the products with the kernel."""
+
+    columns: Smoother
+
+    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+        kernel, (residual,), moments = self.columns.kernel, self.residuals, part.moments
+        if part.theta.ndim > 1 or len(part.weights) < 4 * _CELLS:
+            return super().expectations(part, rows)
+        products = [moments.covariance(residual, score) for score in part.score_residuals]
+        own = [moments.value(residual), moments.covariance(residual, residual)]
+        spare = [products[0][:, None] * part.controls.spare] if part.controls else []
+        table = np.column_stack([*own, part.regression.spread(products), *spare])
+        cells = Clusters(self.columns.cells[rows] % len(kernel), len(kernel), 1.0)
+        sums = cells.sums(part.weights[:, None] * table)
+        variance = linalg.weighted_cross(kernel, sums[:, 1], kernel)
+        return Expectations(sums[:, 0] @ kernel, variance, kernel.T @ sums[:, 2:])
 
 
 def _means(kernel: Array, cells: Indices, weights: Array) -> Array:
@@ -70,10 +93,17 @@ def local(estimate: Estimate, equation: int, values: Array) -> Smoother:
     Distance is measured in ranks weighted by information, so that every mean rests on about as
     much of it, whatever the units and however skewed the variable. The bandwidth is ``0.3 n^−0.2``.
     """
+    key = "smoother", equation, hashlib.sha256(np.ascontiguousarray(values).data).digest()
+    if key not in estimate.memo:
+        estimate.memo[key] = _local(estimate, equation, values)
+    return cast(Smoother, estimate.memo[key])
+
+
+def _local(estimate: Estimate, equation: int, values: Array) -> Smoother:
     present, mass = ~np.isnan(values), _information(estimate, equation)
     levels, ranks, codes = _ranks(values[present], mass[present])
     grid = np.linspace(max(ranks[0], 0.5 / _GRID), min(ranks[-1], 1 - 0.5 / _GRID), _GRID)
-    cells = np.full(len(values), -1)
+    cells: Array = np.full(len(values), -1, np.int16)
     cells[present] = np.floor(ranks * _CELLS + 0.4321)[codes]
     bandwidth = max(0.3 * estimate.weights[present].sum() ** -0.2, 0.02)
     distance = (np.arange(_CELLS + 1)[:, None] / _CELLS - grid) / bandwidth

@@ -17,6 +17,8 @@ _FLAT = 1e-13
 _NO_STEP = 1e-8
 # After a step this short, a warm start is as near its maximum as that is to the whole sample's.
 _ROUGH = 0.02
+# Rows are taken in runs of this length, which memory delivers together.
+_RUN = 8
 
 
 @dataclass(frozen=True)
@@ -138,8 +140,9 @@ def _warm(regression: Regression, start: Array) -> Array:
     rows = len(regression.weights)
     if rows <= blocks.ROWS or len(regression.equations) > 1:
         return start
-    places = np.arange(max(rows // 16, blocks.ROWS // 8)) * 0.6180339887498949 % 1
-    part = regression.take(np.sort(places * rows).astype(np.intp))
+    places = np.arange(max(rows // 16, blocks.ROWS // 8) // _RUN) * 0.6180339887498949 % 1
+    firsts = np.sort(places * (rows // _RUN)).astype(np.intp) * _RUN
+    part = regression.take((firsts[:, None] + np.arange(_RUN)).ravel())
     start = _warm(part, start)
     optimum = _Single(part, start).maximize(20, 1e-8, _ROUGH)
     return optimum.point[0] if optimum.converged[0] else start

@@ -70,11 +70,10 @@ class Censored(LatentModel):
             return Derivatives(loglike, [h1], [[h1 * h1 - h2]])
         loglike, (h1, h2, h3, h4) = normal.truncated_moments(*interval, 4)
         curvature = [[h1 * h1 - h2, h1 * h2 - h3], [h2 * h2 - h2 - h4]]
-        return Derivatives(
-            loglike - np.log(scale) * (self.lower == self.upper),
-            [h1 / scale, h2 / scale],
-            [[entry / scale**2 for entry in row] for row in curvature],
-        )
+        for entry in (*curvature[0], *curvature[1]):
+            entry *= scale**-2
+        loglike = loglike - np.log(scale) * (self.lower == self.upper)
+        return Derivatives(loglike, [h1 / scale, h2 / scale], curvature)
 
     def moments(self, at: Point) -> CensoredMoments:
         """Return the conditional moments of the errors and their expected products."""

@@ -167,11 +167,12 @@ def censor(sample: Sample) -> tuple[Tobit, Sample]:
         raise IdentificationError(
             f"The outcome {name!r} is constant: it is {y[0]:g} in every row used."
         )
-    notes = [*_limit_notes(y, left, "left", name), *_limit_notes(-y, -right, "right", name)]
+    notes = list(_limit_notes(y, left, "left", name))
+    notes += _limit_notes(-y, -right, "right", name) if (right < np.inf).any() else []
     for note in notes:
         warn(note)
-    lower = np.where(low, -np.inf, np.where(high, right, y))
-    upper = np.where(high, np.inf, np.where(low, left, y))
+    lower = np.where(low, -np.inf, np.minimum(y, right))
+    upper = np.where(high, np.inf, np.maximum(y, left))
     return Tobit(lower, upper, left, right), sample.noting(*notes)
 
 

@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from simresid.numerics.arrays import Array
+
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -99,8 +101,8 @@ def total(function: Callable[[slice], T], rows: int) -> T:
     return _joined(function, rows, lambda values: reduce(_add, values))
 
 
-def gather(function: Callable[[slice], Any], rows: int, *shape: int) -> Any:
-    """Return the function's values, which have these axes after the rows, in one array."""
-    result = np.empty((rows, *shape), order="F")
+def gather(function: Callable[[slice], Array], rows: int) -> Array:
+    """Return the function's value for each row, in one array."""
+    result = np.empty(rows)
     each(lambda block: result.__setitem__(block, function(block)), rows)
     return result

@@ -63,7 +63,7 @@ def hermite(x: Array, order: int) -> list[Array]:
     """Return ``He_0(x), …, He_order(x)``, from ``He_j = x He_{j−1} − (j−1) He_{j−2}``."""
     values = [np.ones_like(x), x]
     for j in range(2, order + 1):
-        values.append(x * values[-1] - (j - 1) * values[-2])
+        values.append(x * values[-1] - (1.0 if j == 2 else (j - 1) * values[-2]))
     return values[: order + 1]
 
 

@@ -32,7 +32,8 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
         ax.fill_betweenx(
             curve["error"], curve["lower"], curve["upper"], label=layers.band_label(curve), **look
         )
-        outside = curve[curve["outside"]]
+        # All the points of an empty tail have one place. The innermost stands for them.
+        outside = curve[curve["outside"]].sort_values("error", key=abs).drop_duplicates("estimate")
         layers.mark_outside(ax, outside["estimate"].to_numpy(), outside["error"].to_numpy())
     return style.finish(ax, "Normal quantile", layers.named(points, "Standardised latent error"))
 

@@ -20,6 +20,14 @@ PANEL = (3.5, 3.0)
 FONT, SMALL = 8.5, 7.5
 
 
+class _Numbers(ScalarFormatter):
+    """Plain tick labels, which draw far faster than mathematical ones, under a factor ×10ⁿ."""
+
+    def get_offset(self) -> str:
+        power = super().get_offset().removeprefix("1e").replace("−", "-")
+        return rf"$\times10^{{{power}}}$" if power else ""
+
+
 def new_figure(size: tuple[float, float]) -> Figure:
     """Make a pyplot figure, which a notebook displays and ``plt.show()`` opens."""
     from matplotlib import pyplot  # picks a backend, which charts on given axes never need
@@ -39,7 +47,7 @@ def axes(ax: Axes | None, height: float = PANEL[1]) -> Axes:
         spine.set(linewidth=0.6, edgecolor=GREY)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-        formatter = ScalarFormatter(useOffset=False, useMathText=True)
+        formatter = _Numbers(useOffset=False, useMathText=False)
         formatter.set_powerlimits((-4, 5))
         axis.set_major_formatter(formatter)
         axis.get_offset_text().set_fontsize(SMALL)

@@ -54,7 +54,8 @@ def findings(
     """Return the findings of each equation's checks, worst first.
 
     They are ranked by the statistic less its mean under the model, which estimates twice the
-    log-likelihood that a repair would gain, and so puts all kinds of fault on one scale.
+    log-likelihood that a repair would gain, and so puts all kinds of fault on one scale. Where
+    the estimates do not need normal errors, findings on their law come last.
     """
     found: dict[tuple[float, str], Finding] = {}
     for equation, table in checks.items():
@@ -69,7 +70,10 @@ def findings(
             # Two equations that share an outcome share its outliers, which count once.
             key = gain[finding.check], finding.check
             found.setdefault(key, replace(finding, title=title, equation=equation or None))
-    return tuple(found[key] for key in sorted(found, key=lambda key: -key[0]))
+    ranked = [found[key] for key in sorted(found, key=lambda key: -key[0])]
+    if not needs_normality:
+        ranked.sort(key=lambda finding: finding.check in (*_SHAPE, "outliers"))
+    return tuple(ranked)
 
 
 def _harmless(finding: Finding) -> Finding:

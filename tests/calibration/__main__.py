@@ -4,6 +4,8 @@ import argparse
 import sys
 
 import pandas as pd
+from distributed import Client
+from joblib import parallel_config
 
 from tests import pages
 from tests.calibration.study import STUDIES, rates
@@ -29,19 +31,32 @@ def main():
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; default: all")
     parser.add_argument("--samples", type=int, help="a trial run, which leaves the page alone")
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--scheduler", help="the address of a Dask cluster to run on")
     arguments = parser.parse_args()
+    if arguments.scheduler is None:
+        return run(arguments)
+    with Client(arguments.scheduler), parallel_config(backend="dask"):
+        return run(arguments)
+
+
+def write(name, columns, publish):
+    """Print a study's table from the rates of its cells, and put it in the manual."""
+    longest = sorted(columns.values(), key=len, reverse=True)
+    rows = list(dict.fromkeys(row for column in longest for row in column.index))
+    text = markdown(STUDIES[name], pd.DataFrame(columns).reindex(rows))
+    print(f"{name}\n{text}", flush=True)
+    if publish:
+        pages.replace_table(PAGE, name, text)
+
+
+def run(arguments):
     for name in arguments.studies or STUDIES:
         study, columns = STUDIES[name], {}
         for cell in study.cells:
             print(name, *cell, file=sys.stderr, flush=True)
             samples = arguments.samples or study.samples
             columns[cell] = rates(study.measure, cell, samples, arguments.jobs)
-        longest = sorted(columns.values(), key=len, reverse=True)
-        rows = list(dict.fromkeys(row for column in longest for row in column.index))
-        text = markdown(study, pd.DataFrame(columns).reindex(rows))
-        print(f"{name}\n{text}", flush=True)
-        if not arguments.samples:
-            pages.replace_table(PAGE, name, text)
+        write(name, columns, publish=not arguments.samples)
 
 
 if __name__ == "__main__":

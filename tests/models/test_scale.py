@@ -8,11 +8,15 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import simresid as sr
+from simresid.inference import smoothing
+from simresid.inference.moments import Weighted, moment_sums
+from simresid.inference.protocol import Hermite
 from simresid.inference.regression import Regression
 from simresid.numerics import blocks
 from tests import examples
 from tests.benchmarks import samples
 from tests.calibration import measures
+from tests.calibration.staged import iv_sample
 from tests.calibration.study import rates
 
 DESIGN, LATENT = samples.regression(60_000)
@@ -85,3 +89,12 @@ def test_dask_gives_the_serial_results():
         spread = work(-1)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 3
     assert all(first.equals(second) for first, second in zip(spread, work(None), strict=True))
+
+
+def test_summing_within_cells_first_changes_no_band():
+    estimate = sr.iv_tobit(*iv_sample("tobit", 1, 3_000, np.random.default_rng(0)))._estimate
+    values = np.where(np.arange(3_000) < 9, np.nan, estimate.at.index[0])
+    moment = smoothing.local(estimate, 0, values).curve(Hermite(2)).moment
+    pooled, direct = moment_sums(estimate, [moment, Weighted(moment.residuals, moment.columns)])
+    assert_allclose(pooled.total, direct.total, atol=1e-13)
+    assert_allclose(pooled.independent, direct.independent, atol=1e-13)
