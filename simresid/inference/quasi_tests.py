@@ -31,14 +31,17 @@ def _law(
     return Discrepancy(null, reach @ jacobian.T, variance, sampling.cluster_count), reach
 
 
-def restriction_test(
-    kind: str, peak: State, sampling: Sampling, restriction: Restriction, null: str, maxiter: int
+def wald_test(
+    peak: State, sampling: Sampling, restriction: Restriction, null: str
 ) -> CorrectedTest:
-    """Return the "Wald", "LR" or "Score" test. The last two take their weights under the null."""
-    if kind == "Wald":
-        return _law(peak, sampling, restriction, null)[0].quadratic(
-            kind, restriction(peak.theta)[0]
-        )
+    """Return the Wald test with the sandwich."""
+    return _law(peak, sampling, restriction, null)[0].quadratic("Wald", restriction(peak.theta)[0])
+
+
+def restricted_tests(
+    peak: State, sampling: Sampling, restriction: Restriction, null: str, maxiter: int
+) -> tuple[CorrectedTest, CorrectedTest]:
+    """Return the LR and the LM test, which take their weights from the restricted fit."""
     theta = climb_restricted(peak.system.evaluate, restriction, peak.theta, sampling.nobs, maxiter)
     if theta is None:
         raise ConvergenceError(
@@ -47,10 +50,11 @@ def restriction_test(
         )
     state = State(peak.system, theta)
     law, reach = _law(state, sampling, restriction, null)
-    if kind == "LR":
-        return law.weighted(kind, max(0.0, 2 * (peak.loglike - state.loglike)))
     step = reach @ (sampling.weights @ state.scores)
-    return law.weighted(kind, float(step @ linalg.inverse(law.naive) @ step))
+    return (
+        law.weighted("LR", max(0.0, 2 * (peak.loglike - state.loglike))),
+        law.weighted("Score", float(step @ linalg.inverse(law.naive) @ step)),
+    )
 
 
 def structure_test(state: State, sampling: Sampling) -> tuple[float, int, float]:

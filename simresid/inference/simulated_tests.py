@@ -33,6 +33,18 @@ def null_model_range(ratio: float) -> tuple[float, float]:
     return 1 / ratio, 1.0
 
 
+def wald_gap(estimate: Estimate, theta: Array, matrix: Array, target: Array) -> Array:
+    """Return ``Rθ − q``, with a restriction on ρ alone measured on Fisher's scale."""
+    gap, alone = matrix @ theta - target, np.count_nonzero(matrix, axis=1) == 1
+    for j in np.flatnonzero(estimate.regression.having("correlation")):
+        for row in np.flatnonzero(alone & (matrix[:, j] != 0)):
+            if abs(null := target[row] / matrix[row, j]) >= 1:
+                raise OptionError("The hypothesis must leave rho between −1 and 1.")
+            distance = np.arctanh(theta[j]) - np.arctanh(null)
+            gap[row] = matrix[row, j] * distance * (1 - estimate.theta[j] ** 2)
+    return np.asarray(gap)
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """The hypothesis ``matrix θ = target`` on a second stage, with the variance of ``matrix θ̃``.
@@ -55,7 +67,7 @@ class Comparison:
 
     def _discrepancy(self, kind: Kind) -> Array:
         if kind != "Score":
-            return np.asarray(self.matrix @ self.stage.theta - self.target)
+            return wald_gap(self.stage.estimate, self.stage.theta, self.matrix, self.target)
         theta = self._restricted()
         step = self.matrix @ latent_covariance(self.stage.estimate.regression, theta)
         # The score is standardised at the restricted σ, as a regression package does. Carrying it

@@ -77,9 +77,15 @@ class Coefficients:
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each estimate over its standard error; NaN for one that a restriction fixes."""
+        """Each estimate over its standard error; for a correlation, on Fisher's scale ``atanh``."""
         self._require_interior()
-        return self.params / self.bse.where(self.bse > 0)
+        centre, error = self._straightened()
+        return centre / error.where(error > 0)
+
+    def _straightened(self) -> tuple[pd.Series, pd.Series]:
+        """Return the estimates and their errors on scales where their law is closest to normal."""
+        rho = self.params * (self._shown.roles == "correlation")
+        return self.params - rho + np.arctanh(rho), self.bse / (1 - rho**2)
 
     @property
     def pvalues(self) -> pd.Series:
@@ -99,8 +105,11 @@ class Coefficients:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return ``1 − alpha`` confidence intervals, in columns ``lower`` and ``upper``."""
-        margin = math.sqrt(self._reference.critical(significance(alpha))) * self.bse
-        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+        multiple = math.sqrt(self._reference.critical(significance(alpha)))
+        (centre, error), rho = self._straightened(), self._shown.roles == "correlation"
+        ends = centre.to_numpy()[:, None] + np.outer(error, [-multiple, multiple])
+        ends[rho] = np.tanh(ends[rho])
+        return pd.DataFrame(ends, self._shown.index, ["lower", "upper"])
 
     def _table(self) -> pd.DataFrame:
         """Tabulate the estimates, with tests for those that could sensibly be zero."""

@@ -18,6 +18,8 @@ from simresid.numerics.arrays import Array
 # A peak is degenerate if one σ is under this share of the other, if the correlation is beyond
 # this, or if a regime expects fewer than this many observations for each of its parameters.
 _SMALLEST_SCALE, _LARGEST_RHO, _ROWS_PER_PARAMETER = 0.05, 0.99, 2
+# A log-likelihood this much below another is rejected beside it at any usual level.
+_FAR_BELOW = 10.0
 _SCATTER = 2_000_000
 
 
@@ -39,6 +41,7 @@ def best_peak(problem: Problem, quantity: Array, start: Array | None) -> tuple[E
             "regime."
         )
     best = max(sound, key=lambda estimate: estimate.loglike)
+    _refuse_if_outdone(best, [Estimate(regression, theta) for theta in optimum.point])
     lower = sorted(
         {round(e.loglike, 3) for e in sound if e.loglike < best.loglike - 1e-5}, reverse=True
     )
@@ -47,13 +50,25 @@ def best_peak(problem: Problem, quantity: Array, start: Array | None) -> tuple[E
     return best, f"{same} of {counted(len(starts), 'start')} reached this peak{others}"
 
 
-def _is_degenerate(estimate: Estimate) -> bool:
+def _refuse_if_outdone(best: Estimate, ends: list[Estimate]) -> None:
+    """Refuse a peak that is far below a place where nothing is wrong but that ρ ran to ±1."""
+    for end in ends:
+        at_limit = (np.abs(end.theta[end.regression.having("correlation")]) > _LARGEST_RHO).any()
+        if at_limit and not _is_degenerate(end, 1.0) and end.loglike > best.loglike + _FAR_BELOW:
+            raise ConvergenceError(
+                f"The log-likelihood rises to {end.loglike:.2f} as rho goes to ±1, and the best "
+                "proper "
+                f"peak has only {best.loglike:.2f}, so it is a false one. Try correlated=False."
+            )
+
+
+def _is_degenerate(estimate: Estimate, largest_rho: float = _LARGEST_RHO) -> bool:
     model, scales = cast(Paired, estimate.model), np.ravel(estimate.at.scale)
     counts = np.array(model.law(estimate.at).shares) @ estimate.weights
     sizes = np.array([equation.size + 1 for equation in estimate.regression.equations])
     return bool(
         scales.min() < _SMALLEST_SCALE * scales.max()
-        or abs(model.rho(estimate.at)[0]) > _LARGEST_RHO
+        or abs(model.rho(estimate.at)[0]) > largest_rho
         or (counts < _ROWS_PER_PARAMETER * sizes).any()
     )
 

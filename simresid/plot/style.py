@@ -1,5 +1,6 @@
 """The one look that all charts share. Colour is never the only difference between two marks."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -56,7 +57,9 @@ def axes(ax: Axes | None, height: float = PANEL[1]) -> Axes:
 
 def literal(text: object, width: int = 40, lines: int = 2) -> str:
     """Fit a user's name on a chart, and keep matplotlib from reading it as mathematics."""
-    wrapped = textwrap.wrap(str(text), width)
+    # A name that is too long for a line breaks at an underscore, if it has one.
+    words = (re.sub(r"_(?=[^_]*$)", "_ ", w) if len(w) > width else w for w in str(text).split(" "))
+    wrapped = textwrap.wrap(" ".join(words), width)
     shown = "\n".join(wrapped[:lines]) + ("…" if len(wrapped) > lines else "")
     return shown.replace("$", r"\$")
 

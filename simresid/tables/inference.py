@@ -8,6 +8,7 @@ import pandas as pd
 from simresid.data import limits, options
 from simresid.errors import OptionError
 from simresid.inference.results import Reference, SimulatedTest
+from simresid.inference.simulated_tests import wald_gap
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Seed
 from simresid.tables.sources import whole_fit, whole_simulation
@@ -61,7 +62,7 @@ def seed_spread(
     else:
         matrix, target, _ = fit._restriction(hypothesis, drop)
         gap, variance = (
-            matrix @ fit._estimate.theta - target,
+            wald_gap(fit._estimate, fit._estimate.theta, matrix, target),
             matrix @ fit._estimate.base_covariance @ matrix.T,
         )
         limit = Reference(len(gap), fit._estimate.cluster_count).sf(

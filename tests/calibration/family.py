@@ -90,8 +90,16 @@ def family(model, rho, n, rng):
         "corrected score, add": sim.score_test(add="w"),
         "corrected LR, add": sim.lr_test(add="w"),
     }
-    if hasattr(fit, "rho"):
-        tests["corrected t of rho"] = sim.t_test(f"rho = {rho}")
     checks = {_row(fit, key): rejected for key, rejected in check_rejections(fit).items()}
     spread = {"estimates": sim.params.to_numpy(), "errors": sim.bse.to_numpy()}
     return rejections(tests) | checks | _bands(fit, sim) | spread | {"samples replaced": replaced}
+
+
+def correlation(model, rho, n, rng):
+    fit = _proper_fit(model, rho, n, rng)[0]
+    sim, (lower, upper) = fit.simulate(rng), fit.conf_int().iloc[-1]
+    tests = {
+        f"corrected {name}": getattr(sim, f"{name.lower()}_test")(f"rho = {rho}")
+        for name in ("t", "score", "LR")
+    }
+    return {"interval of the fit": not lower <= rho <= upper, **rejections(tests)}

@@ -10,7 +10,7 @@ from tests.calibration.designs import FORMULAS, SLOPES, clustered_errors, fitted
 ALPHA = 0.05
 # A Monte Carlo test has the same level for any count that makes ALPHA × (count + 1) whole. So where
 # the bootstrap is the default, the study saves time with fewer refits than the 999 that users get.
-CHECK_REFITS, BAND_REFITS, POWER_REFITS = 59, 39, 199
+CHECK_REFITS, BAND_REFITS, POWER_REFITS = 39, 39, 199
 
 
 def rejections(tests):

@@ -54,6 +54,12 @@ STUDIES = {
         (3, 7.5),
         1_000,
     ),
+    "correlation": Study(
+        family.correlation,
+        (*itertools.product(("heckman", "bivariate"), (0, 0.6), [1_000]), ("market", 0.6, 1_000)),
+        (3, 7.5),
+        1_000,
+    ),
     "instruments": Study(
         staged.instrumented,
         (*itertools.product(("probit", "tobit"), (1, 2), [1_000]), ("linear", 2, 1_000)),

@@ -1,5 +1,7 @@
 """Interval, ordered and two-equation models: outside references, and their own hard cases."""
 
+import zlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from scipy import stats
 
 import simresid as sr
 from tests import examples
+from tests.calibration import family
 from tests.models.test_references import assert_figures
 from tests.references import PUBLISHED
 
@@ -364,3 +367,23 @@ def changed(**columns):
 def test_mistakes_name_their_cause(call, message):
     with pytest.raises(sr.SimresidError, match=message):
         call()
+
+
+def test_a_false_peak_is_refused_when_rho_runs_to_one():
+    """In this sample the only proper peak has the two sides the wrong way round."""
+    rng = np.random.default_rng([zlib.crc32(repr(("family", ("market", 0.6, 1000))).encode()), 225])
+    with pytest.raises(sr.ConvergenceError, match="false one"):
+        family._fit("market", 0.6, 1_000, rng)
+
+
+def test_rho_is_tested_and_bounded_on_fishers_scale():
+    fit = examples.standard("heckman")
+    error = fit.bse.iloc[-1] / (1 - fit.rho**2)
+    assert_allclose(
+        np.arctanh(fit.conf_int().iloc[-1]),
+        np.arctanh(fit.rho) + error * np.array([-1.959964, 1.959964]),
+    )
+    assert_allclose(fit.tvalues.iloc[-1], np.arctanh(fit.rho) / error)
+    sim = fit.simulate(0)
+    expected = (np.arctanh(sim.rho) - np.arctanh(0.2)) * (1 - fit.rho**2) / sim.bse.iloc[-1]
+    assert_allclose(sim.t_test("2 * rho = 0.4").statistic, expected)

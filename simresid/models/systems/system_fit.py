@@ -15,6 +15,7 @@ from simresid.data.sample import Sample
 from simresid.errors import OptionError
 from simresid.inference import quasi_tests
 from simresid.inference.climbing import Restriction
+from simresid.inference.quasi import State
 from simresid.inference.results import CorrectedTest
 from simresid.inference.sampling import Sampling
 from simresid.models import hypotheses, prediction
@@ -71,6 +72,7 @@ class SystemFit(Estimates):
     ) -> None:
         self._specification, self._outcome, self._sampling = specification, outcome, sampling
         self._maxiter, self._equation, self._sample = maxiter, 0, specification.samples[0]
+        self._tested: dict[str, tuple[CorrectedTest, CorrectedTest]] = {}
         self.method, self.rows_dropped = method, self._sample.dropped
         self.equations = tuple(sample.name for sample in specification.samples)
         self.formula = "; ".join(dict.fromkeys(sample.formula for sample in specification.samples))
@@ -207,7 +209,7 @@ class SystemFit(Estimates):
         name = getattr(hypothesis, "__name__", "<")
         return restriction, "your restriction" if name.startswith("<") else f"{name} = 0"
 
-    def _test(self, kind: str, hypothesis: Hypothesis) -> CorrectedTest:
+    def _testable(self, hypothesis: Hypothesis) -> tuple[State, Sampling, Restriction, str]:
         (restriction, null), peak = self._restriction(hypothesis), self._outcome.peak
         values, jacobian = restriction(peak.theta)
         if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
@@ -217,18 +219,25 @@ class SystemFit(Estimates):
             raise OptionError(
                 f"In {null}, an equation is empty, repeats the others, or is imposed already."
             )
-        return quasi_tests.restriction_test(
-            kind, peak, self._sampling, restriction, null, self._maxiter
-        )
+        return peak, self._sampling, restriction, null
+
+    def _restricted(self, hypothesis: Hypothesis) -> tuple[CorrectedTest, CorrectedTest]:
+        """Return the LR and the LM test. A function may have changed since it was last tested."""
+        arguments = self._testable(hypothesis)
+        if callable(hypothesis):
+            return quasi_tests.restricted_tests(*arguments, self._maxiter)
+        if (null := arguments[-1]) not in self._tested:
+            self._tested[null] = quasi_tests.restricted_tests(*arguments, self._maxiter)
+        return self._tested[null]
 
     def wald_test(self, hypothesis: Hypothesis) -> CorrectedTest:
         """Test restrictions by the Wald statistic with the sandwich, which is χ²."""
-        return self._test("Wald", hypothesis)
+        return quasi_tests.wald_test(*self._testable(hypothesis))
 
     def lr_test(self, hypothesis: Hypothesis) -> CorrectedTest:
         """Test restrictions by the likelihood ratio, with its weighted χ² law."""
-        return self._test("LR", hypothesis)
+        return self._restricted(hypothesis)[0]
 
     def score_test(self, hypothesis: Hypothesis) -> CorrectedTest:
         """Test restrictions by the LM statistic ``s'H⁻¹s``, with its weighted χ² law."""
-        return self._test("Score", hypothesis)
+        return self._restricted(hypothesis)[1]
