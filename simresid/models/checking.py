@@ -1,7 +1,7 @@
 """The seed-free tests of a fit, in the user's terms."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
@@ -38,8 +38,7 @@ _LEAST_EVENT_VARIANCE = 3.0
 class _Hurdled(Protocol):
     """A model in which one index decides whether the outcome passes a limit, and by how much."""
 
-    @property
-    def cells(self) -> Sequence[object]: ...
+    def has_one_limit(self) -> bool: ...
 
     def hurdle_weights(self, at: Point) -> Array: ...
 
@@ -94,7 +93,7 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
     yield "normality", build.normality()
     yield "skewness", build.skewness()
     yield "kurtosis", build.kurtosis()
-    if isinstance(estimate.model, _Hurdled) and len(estimate.model.cells) == 1:
+    if isinstance(estimate.model, _Hurdled) and estimate.model.has_one_limit():
         informed = estimate.total_variance(Event()) >= _LEAST_EVENT_VARIANCE
         check = build.one_index(lambda model, at: cast(_Hurdled, model).hurdle_weights(at))
         yield (

@@ -59,6 +59,15 @@ class Simulation(Coefficients):
         view = self.fit._view(equation)
         return self if view is self.fit else Simulation(view, self._stage)
 
+    def _straightened(self) -> tuple[pd.Series, pd.Series]:
+        """Take the slope of Fisher's scale where the errors are taken: at the fit's estimate."""
+        rho = (
+            self._shown.transform
+            @ self._stage.estimate.theta
+            * (self._shown.roles == "correlation")
+        )
+        return super()._straightened()[0], self.bse / (1 - rho**2)
+
     def _by_row(self, values: Callable[[int], Array], name: str) -> pd.Series | pd.DataFrame:
         index, draws = self._cases._sample.rows.index, pd.RangeIndex(self.draws, name="draw")
         tables = {

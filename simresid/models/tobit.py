@@ -61,6 +61,10 @@ class Tobit(Censored):
         observed = piled + at.index[0] * inside + at.scale[0] * first
         return {"latent": at.index[0], "probability": inside, "observed": observed}
 
+    def has_one_limit(self) -> bool:
+        """Say whether only one side is censored."""
+        return len(self.cells) == 1
+
     def hurdle_weights(self, at: Point) -> Array:
         """Return ``φ/(Φ(1 − Φ))`` at the one limit, which turns the event into a probit's score."""
         (cell,) = self.cells

@@ -18,7 +18,7 @@ _LOG_WEIGHTS = np.log(0.04 * np.pi / 2 * np.cosh(_STEPS)[:, None] * _DISTANCES)
 
 def cdf(h: Array, k: Array, r: Array) -> Array:
     """Return the probability of the quadrant from Owen's T, accurate in absolute terms."""
-    h, k = (np.where(bound == 0, 1e-100, bound) for bound in (h, k))
+    h, k = (np.where(np.abs(bound) < 1e-100, 1e-100, bound) for bound in (h, k))
     root = np.sqrt(1 - r * r)
     owen = special.owens_t(h, (k / h - r) / root) + special.owens_t(k, (h / k - r) / root)
     return np.asarray((normal.cdf(h) + normal.cdf(k) - (h * k < 0)) / 2 - owen)

@@ -201,7 +201,8 @@ def _shape(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]
     }
     # Where a tail is hidden each mimics the other, so one is named only if the other is not enough.
     beyond = checks["statistic"]["normality"] - checks["statistic"]
-    named = [a for a, b in permutations(faults) if a in names and beyond[b] > _CHI2_AT_1_PERCENT]
+    enough = max(_CHI2_AT_1_PERCENT, checks["statistic"]["normality"] / 4)
+    named = [a for a, b in permutations(faults) if a in names and beyond[b] > enough]
     sizes = (
         f" Their {checks['unit'][name]} is about {number(faults[name][1], 2)}." for name in named
     )

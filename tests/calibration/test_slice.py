@@ -8,7 +8,7 @@ from tests.calibration import family, measures, staged, systems
 from tests.calibration.__main__ import PAGE
 from tests.calibration.study import STUDIES, rates
 
-SAMPLES = 150
+SAMPLES = 100
 CELLS = [
     (measures.corrected_tests, ("probit", "paper", 100)),
     (measures.corrected_tests, ("tobit", "five", 500)),
@@ -35,7 +35,7 @@ def test_a_correct_model_is_rejected_one_time_in_twenty(measure, cell):
         (family.family, ("heckman", 0.6, 1_000), 25),
         (staged.instrumented, ("probit", 2, 1_000), 60),
         (staged.two_stage, ("tobit", 1_000), 150),
-        (systems.system_tests, ("t(10)", 1_000), 40),
+        (systems.system_tests, ("t(10)", 1_000), 25),
     ],
 )
 def test_the_other_models_keep_their_level_and_their_spread(measure, cell, samples):

@@ -224,7 +224,9 @@ def test_unknown_bounds_give_about_the_variances_of_known_ones():
     unknown = sr.interval_regression("spell + ended ~ x + z", data)
     known = sr.tobit("spell ~ x + z", data, left=None, right="floor + 1.5")
     assert_allclose(unknown.params, known.params)
-    assert_allclose(unknown.check()["statistic"], known.check()["statistic"], rtol=0.35)
+    assert_allclose(
+        unknown.check()["statistic"], known.check()["statistic"].drop("one_index"), rtol=0.35
+    )
     worms = [sr.tables.worm(fit).set_index("x")["upper"] for fit in (unknown, known)]
     assert_allclose((worms[0] / worms[1]).dropna(), 1, atol=0.2)
 

@@ -92,7 +92,9 @@ def test_a_users_censored_model_equals_the_built_in_one():
         sr.tobit("y ~ x + z", DATA, cluster="group"),
     )
     assert own.cov_params().equals(tobit.cov_params())
-    assert own.check(bootstrap=19).equals(tobit.check(bootstrap=19))
+    assert own.check(bootstrap=19)["pvalue"].equals(
+        tobit.check(bootstrap=19)["pvalue"].drop("one_index")
+    )
     with pytest.raises(sr.DataError, match=r"row 'r\d+' are neither a cell"):
         fit_model(floored, "both ~ x", DATA)
 

@@ -105,5 +105,5 @@ def test_the_papers_worked_example():
     )
     assert round(ratio, 2) == paper["mu"]
     assert bounds.round(2).tolist() == paper["t_bounds"]
-    test = sr.SimulatedTest("t", "", 0, 1, 0, "", paper["naive_t"], 0, tuple(bounds), 0.05, ())
+    test = sr.SimulatedTest("t", "", 0, 1, 0, "", paper["naive_t"], 0, (), tuple(bounds), 0.05)
     assert test.verdict == paper["verdict"]

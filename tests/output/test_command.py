@@ -85,7 +85,7 @@ def test_ctrl_c_exits_quietly(run, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("simresid.report.figures.image", interrupted)
+    monkeypatch.setattr("simresid.gallery.build.image", interrupted)
     status, _, err = run("gallery", "-o", "out")
     assert (status, err) == (130, "simresid: interrupted\n")
     assert [path.name for path in Path().iterdir()] == ["data.csv"]

@@ -120,7 +120,9 @@ FAULTS = {
     "The effect of flat has another shape": lambda d, e: d.flat**2 + e,
     "The spread of the errors varies with even": lambda d, e: (1 + 0.6 * d.even) * e,
     "The errors are skewed to the left": lambda d, e: e - 0.1 * (e**2 - 1),
-    "The errors have lighter tails": lambda d, e: np.tanh(e / 2) * 2.4,
+    "The errors have lighter tails": lambda d, e: 2 + np.tanh(e / 2) * 2.4,
+    # With half of them hidden, light tails cannot be told from skew.
+    "The errors are not normal": lambda d, e: np.tanh(e / 2) * 2.4,
     "Some outcome is too far out": lambda d, e: np.where(d.index == 17, 8, e),
     "noise belongs in the model": lambda d, e: 0.2 * d.noise + e,
 }

@@ -145,10 +145,15 @@ def two_stage_tobit(
         np.average(amounts * values, weights=sampling.weights * seen)
         for values in (equation.index(slopes), amounts)
     )
+    # This is the closed form, rearranged where it would cancel.
+    root = np.sqrt(square + mean**2 / 4)
+    sigma = square / (root + mean / 2) if mean > 0 else root - mean / 2
+    if sigma < 1e-100:
+        raise IdentificationError("The uncensored outcomes are all at the limit, so sigma is zero.")
     stages = Stages(
         _Whether(replace(problem.regression, model=Probit.of(seen))),
         _HowMuch(equation.design, sampling.weights, amounts, seen),
-        np.append(np.sqrt(square + mean**2 / 4) - mean / 2, slopes),
+        np.append(sigma, slopes),
         1,
         sampling,
     )
