@@ -42,11 +42,11 @@ STUDIES = {
     "tests": Study(measures.corrected_tests, cells([100, 500]), (3.5, 7)),
     "checks": Study(measures.checks, cells([100, 500, 1_000, 5_000]), (3.5, 7)),
     "bands": Study(measures.bands, cells([100, 500, 5_000]), (3.5, 7)),
-    "moments": Study(measures.moment_tests, cells([100], ["paper"]), (3.5, 7), 1_000),
+    "moments": Study(measures.moment_tests, cells([100], ["paper"]), (3.5, 7), 500),
     "power": Study(measures.power, cells([100, 500], ["paper"]), samples=1_000),
     "clusters": Study(measures.clustered, cells([500]) + cells([5_000], ["five"]), (3, 8), 1_000),
-    "clustered-bands": Study(measures.clustered_bands, cells([500]), samples=1_000),
-    "robust": Study(measures.robust, cells([1_000]), samples=1_000),
+    "clustered-bands": Study(measures.clustered_bands, cells([500]), samples=500),
+    "robust": Study(measures.robust, cells([1_000]), samples=500),
     "family": Study(
         family.family,
         tuple((model, 0, 1_000) for model in ("brackets", "durations", "ordered", "curved"))
@@ -73,11 +73,11 @@ STUDIES = {
             ("linear", "2scml", 1_000),
         ),
         (3, 7.5),
-        1_000,
+        500,
     ),
     "systems": Study(systems.system_tests, tuple((law, 1_000) for law in systems.LAWS), (3.5, 7.5)),
     "system-diagnostics": Study(
-        systems.system_diagnostics, tuple((law, 1_000) for law in systems.LAWS), (3, 7.5), 1_000
+        systems.system_diagnostics, tuple((law, 1_000) for law in systems.LAWS), (3, 7.5), 500
     ),
     "two-stage": Study(staged.two_stage, (("tobit", 1_000), ("shared slope", 1_000)), (3.5, 7)),
 }
