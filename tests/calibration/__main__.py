@@ -21,7 +21,7 @@ def markdown(study, table):
         text = "" if pd.isna(rate) else f"{rate:.1f}"
         return f"**{text}**" if rate < low - 1e-9 or rate > high + 1e-9 else text
 
-    header = ["", *("<br>".join(map(str, cell)) for cell in table.columns)]
+    header = ["", *("<br>".join(map(str, cell)) for cell in study.cells)]
     rows = [[row, *(entry(row, rate) for rate in values)] for row, values in table.iterrows()]
     return pages.markdown(header, rows, "l" + "r" * table.shape[1])
 
@@ -41,8 +41,12 @@ def main():
 
 def write(name, columns, publish):
     """Print a study's table from the rates of its cells, and put it in the manual."""
-    longest = sorted(columns.values(), key=len, reverse=True)
-    rows = list(dict.fromkeys(row for column in longest for row in column.index))
+    rows = []
+    for column in sorted(columns.values(), key=len, reverse=True):
+        place = 0
+        for row in column.index:
+            rows[place:place] = [] if row in rows else [row]
+            place = rows.index(row) + 1
     text = markdown(STUDIES[name], pd.DataFrame(columns).reindex(rows))
     print(f"{name}\n{text}", flush=True)
     if publish:
