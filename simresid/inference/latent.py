@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from simresid.errors import ConvergenceError
+from simresid.inference.climbing import climb_restricted
 from simresid.inference.estimate import Estimate
 from simresid.inference.regression import Regression
 from simresid.numerics import linalg, newton
@@ -118,7 +119,30 @@ class LatentLikelihood:
             scaled = matrix @ basis / lengths[:, None]
             start = start + basis @ np.linalg.pinv(scaled) @ ((target - matrix @ start) / lengths)
             basis = basis @ null_space(scaled)
-        return self._score(start, basis) if basis.size else start
+        theta = self._score(start, basis) if basis.size else start
+        if theta is None and restriction is not None and free.all():
+            theta = self._by_degrees(*restriction)
+        if theta is None:
+            raise ConvergenceError(
+                "The regression on the simulated values has no maximum under this hypothesis. "
+                "Check that it leaves sigma positive and rho between −1 and 1."
+            )
+        return theta
+
+    def _by_degrees(self, matrix: Array, target: Array) -> Array | None:
+        """Reach a restriction that is too far off for one leap, as a distant ρ can be."""
+
+        def evaluate(theta: Array) -> tuple[Array, Array, Array]:
+            value, gradient = self.evaluate(theta)
+            at = theta if np.isfinite(value) else self.estimate.theta
+            return np.array(value), gradient, latent_information(self.regression, at)
+
+        def restriction(theta: Array) -> tuple[Array, Array]:
+            return matrix @ theta - target, matrix
+
+        return climb_restricted(
+            evaluate, restriction, self.estimate.theta, self.latent.shape[-1], 100
+        )
 
     def _least_squares(self) -> Array:
         theta, cross = self.estimate.theta.copy(), self._products[0][:, 0]
@@ -127,7 +151,7 @@ class LatentLikelihood:
         theta[self.regression.having("scale")] = np.sqrt(max(variance, 0.0))
         return theta
 
-    def _score(self, start: Array, basis: Array) -> Array:
+    def _score(self, start: Array, basis: Array) -> Array | None:
         """Run Fisher scoring over ``start + basis @ point``."""
         rows = self.latent.shape[-1]
 
@@ -140,9 +164,4 @@ class LatentLikelihood:
             return first, second, third
 
         optimum = newton.maximize(objective, np.zeros((1, basis.shape[1])), maxiter=500, flat=-1.0)
-        if not optimum.converged[0]:
-            raise ConvergenceError(
-                "The regression on the simulated values has no maximum under this hypothesis. "
-                "Check that it leaves sigma positive and rho between −1 and 1."
-            )
-        return np.asarray(start + basis @ optimum.point[0])
+        return np.asarray(start + basis @ optimum.point[0]) if optimum.converged[0] else None

@@ -389,3 +389,9 @@ def test_rho_is_tested_and_bounded_on_fishers_scale():
     sim = fit.simulate(0)
     expected = (np.arctanh(sim.rho) - np.arctanh(0.2)) * (1 - fit.rho**2) / sim.bse.iloc[-1]
     assert_allclose(sim.t_test("2 * rho = 0.4").statistic, expected)
+
+
+def test_a_distant_rho_can_be_tested_by_the_restricted_fit():
+    sim = examples.standard("heckman").simulate(0)
+    far, further = (sim.lr_test(f"rho = {rho}").statistic for rho in (-0.9, -0.995))
+    assert 100 < far < further
