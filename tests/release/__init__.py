@@ -1,0 +1,1 @@
+"""What each release promised, recorded from its own code. See `record` for how."""
