@@ -24,7 +24,8 @@ from simresid.errors import (
 if TYPE_CHECKING:
     from simresid import extend, plot, tables
     from simresid.data import datasets
-    from simresid.data.formatting import to_latex, to_markdown
+    from simresid.data.formatting import to_markdown
+    from simresid.data.latex import to_latex
     from simresid.data.reading.table import read_table
     from simresid.inference.results import CorrectedTest, HypothesisTest, SimulatedTest
     from simresid.models.bivariate_probit import bivariate_probit
@@ -111,7 +112,8 @@ __all__ = [
 
 _MODULES = {"datasets": "data.datasets", "extend": "extend", "plot": "plot", "tables": "tables"}
 _HOMES = {
-    "data.formatting": ["to_latex", "to_markdown"],
+    "data.formatting": ["to_markdown"],
+    "data.latex": ["to_latex"],
     "data.reading.table": ["read_table"],
     "inference.results": ["CorrectedTest", "HypothesisTest", "SimulatedTest"],
     "models.bivariate_probit": ["bivariate_probit"],

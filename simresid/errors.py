@@ -2,10 +2,15 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class SimresidError(ValueError):
@@ -30,6 +35,9 @@ class CollinearityError(IdentificationError):
 
 class SeparationError(IdentificationError):
     """Some terms predict the outcome perfectly, so an estimate is infinite."""
+
+    # The rows that separation="drop" would leave out, if that would help. It is not public.
+    separated: Any = None
 
 
 class ConvergenceError(SimresidError):
@@ -58,4 +66,17 @@ def caller() -> tuple[FrameType, int]:
 
 def warn(message: str) -> None:
     """Issue a `SimresidWarning` that points at the user's own line."""
-    warnings.warn(message, SimresidWarning, stacklevel=caller()[1])
+    if (held := _HELD.get()) is None:
+        warnings.warn(message, SimresidWarning, stacklevel=caller()[1])
+    else:
+        held.append(message)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Collect what `warn` is given, for work that may be thrown away."""
+    token = _HELD.set(held := list[str]())
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)

@@ -1,6 +1,5 @@
 """The ``simresid`` command."""
 
-import io
 import os
 import sys
 import warnings
@@ -14,8 +13,6 @@ from simresid.errors import SimresidError, SimresidWarning
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 2 for a user's mistake, and 130 after Ctrl-C."""
     arguments = parser().parse_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SimresidWarning)

@@ -22,8 +22,17 @@ MODEL_FLAGS = {
 }
 # Those among them that hold the formula of a second equation
 FORMULA_FLAGS = ("selection", "second", "supply")
-SHARED_FLAGS = ("freq_weights", "offset", "cluster", "cov_type", "params", "maxiter")
-READING_FLAGS = ("encoding", "delimiter", "decimal", "header_row", "missing", "sheet", "codes")
+SHARED_FLAGS = ("freq_weights", "offset", "cluster", "cov_type", "params", "maxiter", "separation")
+READING_FLAGS = (
+    "encoding",
+    "delimiter",
+    "decimal",
+    "header_row",
+    "missing",
+    "sheet",
+    "codes",
+    "text",
+)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -98,7 +107,9 @@ def _report(sub: argparse.ArgumentParser) -> None:
 
 def _model(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
-        "file", help="CSV, TSV, Stata, Excel or Parquet, plain or compressed; - for standard input"
+        "file",
+        help="CSV, TSV, Stata, SPSS, SAS, Excel or Parquet, plain or compressed; "
+        "- for standard input",
     )
     sub.add_argument(
         "formula", help='such as "y ~ x + C(group)"; it is code, and runs with your rights'
@@ -112,8 +123,16 @@ def _model(sub: argparse.ArgumentParser) -> None:
         help=", ".join(MODEL_FLAGS),
     )
     add("--event", metavar="LEVEL", help="probit, Heckman: the level that counts as 1")
-    add("--left", metavar="LIMIT", help="Tobit: a number, a column or 'none' (default: 0)")
-    add("--right", metavar="LIMIT", help="Tobit: a number, a column or 'none' (default: none)")
+    add(
+        "--left",
+        metavar="LIMIT",
+        help="Tobit: a number, a column, an expression or 'none' (default: 0)",
+    )
+    add(
+        "--right",
+        metavar="LIMIT",
+        help="Tobit: a number, a column, an expression or 'none' (default: none)",
+    )
     add("--breaks", metavar="A,B,...", help="interval regression: the edges of the brackets")
     add("--levels", metavar="A,B,...", help="ordered probit: the levels from low to high")
     add("--selection", metavar="FORMULA", help="Heckman: the selection equation")
@@ -146,6 +165,11 @@ def _model(sub: argparse.ArgumentParser) -> None:
         help='estimates from elsewhere, such as \'{"_cons": 0.3, "x": 1.2}\'',
     )
     add("--maxiter", type=int, metavar="N", help="the most Newton steps (default: 200)")
+    add(
+        "--separation",
+        choices=["raise", "drop"],
+        help="what to do with rows whose outcome is predicted perfectly (default: raise)",
+    )
 
 
 def _reading(sub: argparse.ArgumentParser) -> None:
@@ -163,4 +187,10 @@ def _reading(sub: argparse.ArgumentParser) -> None:
         help="a mark for missing, in place of the usual ones; may be repeated",
     )
     add("--sheet", help="Excel: a name, or a number from 1")
-    add("--codes", action="store_true", help="Stata: keep the codes of labelled values")
+    add("--codes", action="store_true", help="Stata, SPSS, SAS: keep the codes of labelled values")
+    add(
+        "--text",
+        action="append",
+        metavar="COLUMN",
+        help="a column to keep as text, whatever it looks like; may be repeated",
+    )

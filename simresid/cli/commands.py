@@ -12,6 +12,7 @@ import pandas as pd
 
 import simresid as sr
 from simresid.cli.arguments import FORMULA_FLAGS, MODEL_FLAGS, READING_FLAGS, SHARED_FLAGS
+from simresid.data.console import printable
 from simresid.errors import OptionError
 from simresid.report.base import as_json, require_target
 from simresid.report.text import exhibits, transcript
@@ -92,7 +93,7 @@ def fit(arguments: Namespace) -> None:
     if arguments.json:
         print(as_json(result.to_dict()), end="")
     else:
-        print(result.summary(), *exhibits(result), sep="\n\n")
+        print(printable("\n\n".join([repr(result.summary()), *exhibits(result)])))
 
 
 def report(arguments: Namespace) -> None:
@@ -110,7 +111,7 @@ def report(arguments: Namespace) -> None:
     )
     for target in targets:
         _say(f"Wrote {diagnosis.save(target)}")
-    print(transcript(diagnosis), end="")
+    print(printable(transcript(diagnosis)), end="")
 
 
 def demo(arguments: Namespace) -> None:
@@ -118,7 +119,7 @@ def demo(arguments: Namespace) -> None:
     from simresid.gallery.demo import run
 
     for text in run(arguments.output, progress=sys.stderr.isatty()):
-        print(text, flush=True)
+        print(printable(text), flush=True)
     _say(
         f"Wrote the reports and charts to {arguments.output}. Open "
         f"{arguments.output / 'tobit.html'}."

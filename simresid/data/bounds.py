@@ -7,27 +7,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.data import formula
+from simresid.data import missing, precision
+from simresid.data.columns import numbers
 from simresid.data.design import require_finite
-from simresid.data.frames import as_frame, numbers
-from simresid.data.rows import Rows
-from simresid.data.sample import Sample, assemble, complete_rows, gaps, outcome_sources
+from simresid.data.formulas import terms as formulas
+from simresid.data.formulas.encoding import build
+from simresid.data.frames import as_frame
+from simresid.data.options import counted
+from simresid.data.rows import Rows, Separated
+from simresid.data.sample import Chosen, Sample, assemble
+from simresid.data.sides import given_sides, with_offset
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array
 
 
 def assemble_bounds(
-    first: Any, second: Any, sides: Mapping[str, Any]
+    first: Any, second: Any, sides: Mapping[str, Any], separated: Separated | None
 ) -> tuple[Sample, Array, Array, Array]:
     """Return the sample, the design matrix and both bounds, infinite where an end is open.
 
     A row that is open at both ends says nothing, and counts as missing.
     """
-    given = {role: spec for role, spec in sides.items() if spec is not None}
     sample, matrix, ends = (_from_formula if isinstance(first, str) else _from_arrays)(
-        first, second, given
+        first, second, sides, separated
     )
     lower, upper = ends[:, sample.rows.positions]
+    if (same := precision.same_but_for_storage(lower, upper)).any():
+        upper = np.where(same, lower, upper)
+        sample = sample.noting(
+            f"Counted as seen exactly: {counted(int(same.sum()), 'row')} whose bounds differ by "
+            "rounding alone."
+        )
     if (crossed := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
         row = int(np.argmax(crossed))
         raise DataError(
@@ -47,38 +57,40 @@ def _ends(lower: pd.Series, upper: pd.Series) -> tuple[Array, Array]:
     return ends, (ends[0] == -np.inf) & (ends[1] == np.inf)
 
 
-def _from_formula(text: str, data: Any, sides: dict[str, Any]) -> tuple[Sample, Array, Array]:
+def _from_formula(
+    text: str, data: Any, sides: Mapping[str, Any], separated: Separated | None
+) -> tuple[Sample, Array, Array]:
     everything = Rows.all(frame := as_frame(data))
-    names, terms = formula.parse(text, frame, 2)
-    sources = outcome_sources(everything, names, terms.columns)
+    names, terms = formulas.parse(text, frame, 2)
+    sides = with_offset(given_sides(sides, frame), terms.offset, frame)
     columns = [everything.column(name, name) for name in names]
     for name, column in zip(names, columns, strict=True):
-        known = ~frame[list(everything.sources(name))].isna().any(axis=1).to_numpy()
-        if name not in frame.columns and (undefined := known & column.isna().to_numpy()).any():
+        undefined = column.isna().to_numpy()
+        for gap in missing.outcome_gaps(everything, [name]).values():
+            undefined = undefined & ~gap
+        if undefined.any():
             raise DataError(
                 f"{name!r} is undefined in {everything.name(int(np.argmax(undefined)))}."
             )
     ends, empty = _ends(*columns)
-    missing = {" and ".join(names): empty} if empty.any() else {}
-    rows, notes = complete_rows(
-        frame, missing | gaps(everything, terms.columns, terms.factors, sides), sides
+    gaps = missing.merged(
+        {" and ".join(names): empty},
+        missing.term_gaps(everything, terms),
+        missing.side_gaps(everything, sides),
     )
-    design, matrix = formula.build(terms, rows)
-    outcome = rows.series(ends[0, rows.positions], names[0])
-    return (
-        Sample(text, rows, outcome, sources, design, sides, len(frame) - len(rows), notes),
-        matrix,
-        ends,
-    )
+    chosen = Chosen.among(everything, names, [terms], sides, gaps, separated)
+    outcome = chosen.rows.series(ends[0, chosen.rows.positions], names[0])
+    return *chosen.equation(text, outcome, build(terms, chosen.rows), sides), ends
 
 
 def _from_arrays(
-    bounds: Any, regressors: Any, sides: dict[str, Any]
+    bounds: Any, regressors: Any, sides: Mapping[str, Any], separated: Separated | None
 ) -> tuple[Sample, Array, Array]:
     if np.ndim(bounds) != 2 or np.shape(bounds)[1] != 2:
         raise DataError("Give the formula 'lo + hi ~ x', or two columns of bounds and a matrix.")
     table = bounds if isinstance(bounds, pd.DataFrame) else pd.DataFrame(np.asarray(bounds))
     ends, empty = _ends(table.iloc[:, 0], table.iloc[:, 1])
     marker = pd.Series(np.where(empty, np.nan, 0.0), table.index, name="bounds")
-    sample, matrix = assemble(marker if table is bounds else marker.to_numpy(), regressors, sides)
+    outcome = marker if table is bounds else marker.to_numpy()
+    sample, matrix = assemble(outcome, regressors, sides, separated)
     return replace(sample, formula=f"lo + hi ~{sample.formula.partition('~')[2]}"), matrix, ends

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simresid.data.frames import numbers
+from simresid.data.columns import numbers
 from simresid.data.rows import Rows
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Mask
@@ -59,13 +59,17 @@ class _PlusIntercept:
         return np.asarray(coefficients[0] + self.rest(rows, coefficients[1:]))
 
 
-def with_intercept(design: Design, matrix: Array) -> tuple[Design, Array]:
-    """Put a column of ones first, for a model whose cutpoints stand in for it."""
+def refuse_constant(design: Design, matrix: Array) -> None:
+    """Refuse a constant column in a model whose cutpoints stand in for one."""
     if (constant := constant_columns(matrix)).any():
         raise DataError(
             f"{design.names[int(np.argmax(constant))]!r} is constant, and the cutpoints take the "
             "place of a constant. Remove it."
         )
+
+
+def with_intercept(design: Design, matrix: Array) -> tuple[Design, Array]:
+    """Put a column of ones first."""
     moved = (replace(term, columns=tuple(j + 1 for j in term.columns)) for term in design.terms)
     names, terms = ("Intercept", *design.names), (Term("1", (0,), ()), *moved)
     wider = Design(names, terms, design.factors, _PlusIntercept(design.mean))

@@ -1,32 +1,13 @@
-"""Tables as text, HTML, Markdown and LaTeX. Names and levels are always shown literally."""
+"""Tables as text, HTML and Markdown. Names and levels are always shown literally."""
 
 import html
 import math
 import re
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
-
-_LATEX = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "σ": r"$\sigma$",
-    "χ": r"$\chi$",
-    "²": r"$^2$",
-    "−": "$-$",
-    "×": r"$\times$",
-    "±": r"$\pm$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-}
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -93,9 +74,10 @@ def _padded(rows: list[list[str]], right: list[bool]) -> list[list[str]]:
     ]
 
 
-def to_text(table: pd.DataFrame) -> str:
-    """Return a table in aligned columns."""
-    lines = ["  ".join(row).rstrip() for row in _padded(cells(table), right_aligned(table))]
+def to_text(table: pd.DataFrame, spelled: Callable[[str], str] = str) -> str:
+    """Return a table in aligned columns, with each cell as `spelled`."""
+    rows = [list(map(spelled, row)) for row in cells(table)]
+    lines = ["  ".join(row).rstrip() for row in _padded(rows, right_aligned(table))]
     return "\n".join([lines[0], "-" * max(map(len, lines)), *lines[1:]])
 
 
@@ -125,15 +107,3 @@ def to_markdown(table: pd.DataFrame) -> str:
     header, *rows = ([escape_markdown(cell) for cell in row] for row in cells(table))
     rule = ["---:" if aligned else "---" for aligned in right]
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
-
-
-def to_latex(table: pd.DataFrame) -> str:
-    """Return any table of results as a LaTeX ``tabular``. It needs the ``booktabs`` package."""
-    layout = "".join("r" if aligned else "l" for aligned in right_aligned(table))
-    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in cells(table))
-    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\toprule", header, r"\midrule", *rows]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
-
-
-def _latex(cell: str) -> str:
-    return re.sub(r"^-(?=\d)", "$-$", cell.translate(str.maketrans(_LATEX)))

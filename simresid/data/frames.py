@@ -5,19 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
-from simresid.data.options import listing, suggestion
 from simresid.errors import DataError
-from simresid.numerics.arrays import Array
-
-# What R, Stata, Excel, SQL and pandas write for a missing number, in lower case.
-MISSING_MARKS = frozenset(
-    ["", ".", "na", "n/a", "nan", "null", "none", "<na>", "#n/a", "#na"]
-    + ["#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"]
-    + [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]
-)
-_NUMBER_LIKE = r"[-+−($€£\s]*\d[\d.,'\s\xa0\u202f]*[%)$€£\s]*"
 
 
 def _is_polars(value: object) -> bool:
@@ -71,75 +60,18 @@ def as_frame(data: Any) -> pd.DataFrame:
     )
 
 
-def lookup(frame: pd.DataFrame, name: str) -> pd.Series:
-    """Return the one column called `name`."""
-    if name not in frame.columns:
-        raise DataError(f"The data have no column {name!r}. {suggestion(name, frame.columns)}")
-    column = frame[name]
-    if isinstance(column, pd.DataFrame):
-        raise DataError(f"The data have {column.shape[1]} columns called {name!r}. Rename them.")
-    return column
+def is_table(value: Any) -> bool:
+    """Say whether new rows come with the names of their columns."""
+    records = isinstance(value, list) and bool(value) and isinstance(value[0], Mapping)
+    return records or hasattr(value, "columns") or isinstance(value, Mapping | pd.Series)
 
 
-def row_name(index: pd.Index, position: int) -> str:
-    """Name a row by its label, adding its position where labels repeat."""
-    label = listing([index[position]])
-    return f"row {label}" if index.is_unique else f"row {label} (position {position})"
-
-
-def is_factor(column: pd.Series) -> bool:
-    """Say whether a tidied column holds categories rather than numbers."""
-    return isinstance(column.dtype, pd.CategoricalDtype)
-
-
-def tidy(column: pd.Series, name: str, *, labels: bool = False) -> pd.Series:
-    """Return a column as floats or as categories, with NaN for what is missing.
-
-    Text that spells numbers becomes numbers, unless `labels` asks for the text to be kept.
-    """
-    if is_factor(column) or (column.dtype == float and not labels):
-        return column
-    if types.is_numeric_dtype(column.dtype) and not types.is_complex_dtype(column.dtype):
-        if labels:
-            return column.astype("category")
-        return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index, copy=False)
-    kind = types.infer_dtype(column, skipna=True)
-    if not labels and kind.startswith(("date", "time", "period", "complex", "interval")):
-        raise DataError(
-            f"{name!r} holds {kind} values. Convert it to numbers, or write C({name}) for a factor."
-        )
-    if kind == "boolean":
-        return tidy(column.astype("boolean"), name, labels=labels)
-    text = column.astype(object).where(column.notna(), "").map(str).astype(object).str.strip()
-    numbers = None if labels else _spelled_numbers(text, name)
-    return text.where(~text.isin(["", "."])).astype("category") if numbers is None else numbers
-
-
-def _spelled_numbers(text: pd.Series, name: str) -> pd.Series | None:
-    """Parse a column of text that is mostly numbers; return None if it is mostly words."""
-    present = ~text.str.lower().isin(MISSING_MARKS)
-    parsed = pd.to_numeric(text.where(present), errors="coerce").notna()
-    stray = present & ~parsed
-    if not stray.any():
-        # Python's own parser rounds correctly, which that of pandas does not always do.
-        return text.where(present).astype(float)
-    if 2 * (parsed.sum() + text[stray].str.fullmatch(_NUMBER_LIKE).sum()) < present.sum():
-        return None
-    first = int(np.argmax(stray.to_numpy()))
-    raise DataError(
-        f"{name!r} looks numeric, but {row_name(text.index, first)} holds {text.iloc[first]!r} "
-        f"({int(stray.sum()):,} such in all). Correct it or mark it as missing; for a factor, "
-        f"write C({name})."
-    )
-
-
-def numbers(column: pd.Series, name: str) -> Array:
-    """Return a column as floats, refusing words and categories."""
-    column = tidy(column, name)
-    if is_factor(column):
-        column = tidy(column.astype(object), name)
-    if is_factor(column):
-        raise DataError(
-            f"{name!r} must hold numbers, but holds {listing(column.dropna().unique(), 3)}."
-        )
-    return column.to_numpy(dtype=float)
+def as_new_rows(new: Any) -> pd.DataFrame:
+    """Return rows to predict for. A Series, or a dict of single values, is one row."""
+    if isinstance(new, pd.Series):
+        new = pd.DataFrame([new.tolist()], [0 if new.name is None else new.name], new.index)
+    elif isinstance(new, Mapping) and all(np.ndim(value) == 0 for value in new.values()):
+        new = pd.DataFrame([dict(new)])
+    elif isinstance(new, list) and is_table(new):
+        new = pd.DataFrame(new)
+    return as_frame(new).rename(columns=str)

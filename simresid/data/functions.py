@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simresid.data.portable import Portable
 from simresid.errors import OptionError
 from simresid.numerics.arrays import Array
 
@@ -38,6 +39,13 @@ class Caller:
                 f"The {self.role} must be a function of (parameters, data), not "
                 f"{type(self.function).__name__}."
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Carry the function even if it is a lambda or a local one."""
+        return {**vars(self), "function": Portable(self.function)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, function=state["function"].value)
 
     def __call__(self, values: Array, table: pd.DataFrame) -> Any:
         """Return whatever the function does. Where its algebra breaks down, that is NaN."""

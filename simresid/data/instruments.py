@@ -7,12 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from simresid.data import formula
+from simresid.data import missing
 from simresid.data.design import Design, require_finite
+from simresid.data.formulas import terms as formulas
+from simresid.data.formulas.encoding import build
 from simresid.data.frames import as_frame
 from simresid.data.options import counted, listing
-from simresid.data.rows import Rows
-from simresid.data.sample import Sample, complete_rows, gaps, outcome_sources
+from simresid.data.rows import Rows, Separated
+from simresid.data.sample import Chosen, Sample
+from simresid.data.sides import given_sides, with_offset
 from simresid.errors import DataError, IdentificationError, OptionError
 from simresid.numerics.arrays import Array
 
@@ -56,30 +59,39 @@ def _split(text: Any) -> tuple[str, str, str, str]:
     return before, endogenous, instruments, after
 
 
-def _own_terms(text: str, frame: pd.DataFrame) -> set[str]:
-    return {str(term) for term in formula.parse_terms(text, frame).formula} - {"1"}
+def _bracketed(text: str, frame: pd.DataFrame) -> set[str]:
+    """Return the names of the terms on one side within the brackets."""
+    terms = formulas.parse_terms(text, frame).without_offset("The part in square brackets")
+    return set(map(terms.name, terms.products)) - {"1"}
 
 
-def assemble_instrumented(text: Any, data: Any, sides: Mapping[str, Any]) -> Instrumented:
+def assemble_instrumented(
+    text: Any, data: Any, sides: Mapping[str, Any], separated: Separated | None = None
+) -> Instrumented:
     """Return both designs on the rows that are complete for both."""
     before, inside, instruments, after = _split(text)
-    frame, sides = as_frame(data), {role: spec for role, spec in sides.items() if spec is not None}
-    (outcome,), terms = formula.parse(before + inside + after, frame, 1)
-    first_terms = formula.parse(before + instruments + after, frame, 1)[1]
-    everything, columns = Rows.all(frame), (*terms.columns, *first_terms.columns)
-    sources = outcome_sources(everything, [outcome], columns)
-    factors = terms.factors | first_terms.factors
-    missing = gaps(everything, (*everything.sources(outcome), *columns), factors, sides)
-    rows, notes = complete_rows(frame, missing, sides)
-    (design, matrix), first = formula.build(terms, rows), formula.build(first_terms, rows)
-    values = rows.outcome(outcome)
+    everything = Rows.all(frame := as_frame(data))
+    (outcome,), terms = formulas.parse(before + inside + after, frame, 1)
+    first_terms = formulas.parse(before + instruments + after, frame, 1)[1]
+    own, _ = _bracketed(inside, frame), _bracketed(instruments, frame)
+    sides = with_offset(given_sides(sides, frame), terms.offset, frame)
+    gaps = missing.merged(
+        missing.outcome_gaps(everything, [outcome]),
+        missing.term_gaps(everything, terms),
+        missing.term_gaps(everything, first_terms),
+        missing.side_gaps(everything, sides),
+    )
+    chosen = Chosen.among(everything, [outcome], [terms, first_terms], sides, gaps, separated)
+    rows, values = chosen.rows, chosen.rows.outcome(outcome)
+    sample, matrix = chosen.equation(text, values, build(terms, rows), sides)
+    design, first = sample.design, chosen.estimable(build(first_terms, rows))
+    sample = sample.noting(*(note for note in first.notes if note not in sample.notes))
     if values.dtype == float:
         require_finite(values.to_numpy()[:, None], [outcome], rows)
-    sample = Sample(text, rows, values, sources, design, sides, len(frame) - len(rows), notes)
-    endogenous = _endogenous_columns(design, _own_terms(inside, frame), first[0])
-    excluded = [name for name in first[0].names if name not in design.names]
-    found = Instrumented(sample, matrix, endogenous, *first, excluded)
-    if (count := len(first[0].names) - len(design.names) + len(endogenous)) < len(endogenous):
+    endogenous = _endogenous_columns(design, own, first.design)
+    excluded = [name for name in first.design.names if name not in design.names]
+    found = Instrumented(sample, matrix, endogenous, first.design, first.matrix, excluded)
+    if (count := len(first.design.names) - len(design.names) + len(endogenous)) < len(endogenous):
         raise IdentificationError(
             f"There are too few instruments: {count} for "
             f"{counted(len(endogenous), 'endogenous regressor')} ({listing(found.names)}). Each "

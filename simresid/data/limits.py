@@ -1,9 +1,9 @@
 """Size limits, checked before anything large is allocated."""
 
-import os
-import re
 from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from simresid.errors import LimitError
 
@@ -13,23 +13,27 @@ MAX_DRAWN_VALUES = 500_000_000
 MAX_REPLICATIONS = 1_000_000
 MAX_FILE_BYTES = 8 * 2**30
 
-_ASSUMED_MEMORY = 64 * 2**30
 _ALWAYS_FITS = 2**24
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def available_memory() -> int:
-    """Return the bytes that this process can expect to get."""
-    sizes = []
-    with suppress(OSError, ValueError, AttributeError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError):
-        found = re.findall(r"MemAvailable:\s+(\d+)", Path("/proc/meminfo").read_text())
-        sizes.extend(1024 * int(kilobytes) for kilobytes in found)
+    """Return the bytes that this process can expect to get, within any ``ulimit`` or container."""
+    sizes = [psutil.virtual_memory().available]
     for name in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             sizes.append(int(Path(name).read_text()))
-    return min(sizes, default=_ASSUMED_MEMORY)
+    with suppress(ImportError):  # Windows has no such limits.
+        import resource
+
+        used = psutil.Process().memory_info()
+        for kind, taken in (
+            (resource.RLIMIT_AS, used.vms),
+            (resource.RLIMIT_DATA, getattr(used, "data", 0)),
+        ):
+            if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                sizes.append(max(most - taken, 0))
+    return min(sizes)
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:

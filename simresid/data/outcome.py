@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.data.frames import is_factor
+from simresid.data.columns import is_factor
 from simresid.data.options import listing
 from simresid.errors import DataError, IdentificationError, OptionError
 from simresid.numerics.arrays import Indices, Mask

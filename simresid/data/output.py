@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from simresid.errors import OptionError
@@ -23,7 +23,7 @@ def refuse_overwrite(target: Path, inputs: Iterable[PathLike]) -> None:
 def _staging(target: Path, folder: Path) -> Iterator[Path]:
     staging = folder / f".simresid-{secrets.token_hex(6)}"
     try:
-        staging.mkdir()
+        staging.mkdir(mode=0o700)
         yield staging
     except OSError as error:
         raise OptionError(f"Cannot write {target}: {error.strerror or error}.") from error
@@ -35,6 +35,8 @@ def require_file_target(target: Path) -> None:
     """Refuse a file name that cannot be written, before any work is done."""
     if target.exists() and not target.is_file():
         raise OptionError(f"{target} is not an ordinary file. Choose another name for the output.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise OptionError(f"{target} is read-only. Choose another name for the output.")
     if not target.parent.is_dir():
         raise OptionError(f"Cannot write {target}: the folder {target.parent} does not exist.")
 
@@ -45,7 +47,17 @@ def write_file(target: Path, content: bytes) -> None:
     real = target.resolve()
     with _staging(target, real.parent) as staging:
         (staging / "file").write_bytes(content)
-        (staging / "file").replace(real)
+        _move(staging / "file", real)
+
+
+def _move(file: Path, destination: Path) -> None:
+    """Put a file in place. One that it replaces passes on its mode, and its owner if it may."""
+    if destination.exists():
+        if hasattr(os, "chown"):
+            with suppress(PermissionError):
+                os.chown(file, (old := destination.stat()).st_uid, old.st_gid)
+        shutil.copymode(destination, file)
+    file.replace(destination)
 
 
 def require_folder_target(target: Path) -> None:
@@ -72,6 +84,8 @@ def write_folder(target: Path, inputs: Iterable[PathLike] = ()) -> Iterator[Path
         }
         for destination in moves.values():
             refuse_overwrite(destination, sources)
+            if destination.exists():
+                require_file_target(destination)
         for file, destination in moves.items():
             destination.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(destination)
+            _move(file, destination.resolve())

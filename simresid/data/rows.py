@@ -1,17 +1,25 @@
 """Which of the user's rows are in use, so that every other column stays paired with them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from simresid.data import expressions
-from simresid.data.frames import as_series, is_factor, lookup, row_name, tidy
+from simresid.data import dates, names
+from simresid.data.columns import is_factor, typed, without_unused
+from simresid.data.formulas import evaluation, expressions
+from simresid.data.formulas.evaluation import Learnt
+from simresid.data.formulas.expressions import Expression, Mode
+from simresid.data.formulas.values import Factor, Value
+from simresid.data.frames import as_series
 from simresid.data.options import suggestion
 from simresid.errors import DataError
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.arrays import Array, Indices, Mask
+
+_OPERATORS = "([`*/+-<>=^"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +44,34 @@ class Arrays:
 
 
 @dataclass(frozen=True, eq=False)
+class Separated:
+    """The `rows` of a table whose outcome is predicted perfectly, and `notes` that say by what."""
+
+    rows: Mask
+    notes: tuple[str, ...]
+
+    def joined(self, other: Self) -> Self:
+        """Return the rows of both."""
+        return type(self)(self.rows | other.rows, self.notes + other.notes)
+
+
+@dataclass(frozen=True, eq=False)
 class Rows:
-    """The whole table as given, and the positions of the rows in use, unless all are."""
+    """The whole table as given, and the positions of the rows in use, unless all are.
+
+    `weights` are their frequencies, unless all are one. New rows are read as the `fitted` ones
+    were. `separated` says whether some were left out for separation.
+    """
 
     source: pd.DataFrame | Arrays
     chosen: Indices | None = None
+    weights: Array | None = None
+    fitted: "Rows | None" = None
+    separated: bool = False
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave what is cached out of a pickle."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @classmethod
     def all(cls, frame: pd.DataFrame) -> Self:
@@ -67,11 +98,25 @@ class Rows:
 
     def take(self, rows: Indices) -> Self:
         """Keep, or repeat, some of the rows in use."""
-        return replace(self, chosen=rows if self.chosen is None else self.chosen[rows])
+        return replace(
+            self,
+            chosen=rows if self.chosen is None else self.chosen[rows],
+            weights=None if self.weights is None else self.weights[rows],
+        )
+
+    def weighted(self, weights: Array | None) -> Self:
+        """Give the rows in use these frequencies."""
+        return replace(self, weights=None if weights is None or (weights == 1).all() else weights)
+
+    def others(self, frame: pd.DataFrame) -> Self:
+        """Return the rows of a new table, to be read as these were."""
+        return type(self)(frame, fitted=self)
 
     def name(self, row: int) -> str:
         """Name one of the rows in use as the user knows it."""
-        return row_name(self.frame.index, row if self.chosen is None else int(self.chosen[row]))
+        return names.row_name(
+            self.frame.index, row if self.chosen is None else int(self.chosen[row])
+        )
 
     def table(self) -> pd.DataFrame:
         """Return all columns of the rows in use."""
@@ -82,19 +127,24 @@ class Rows:
         return pd.Series(values, self.index, name=name)
 
     def column(self, spec: Any, role: str, *, labels: bool = False) -> pd.Series:
-        """Return a column name, an expression or the user's own values, on the rows in use."""
-        if isinstance(spec, str):
-            name, values = spec, self._named(spec)
-        else:
+        """Return a column name, an expression or the user's own values, as floats or categories."""
+        column = self.dated(spec, role, labels=labels)
+        return column if labels else dates.as_numbers(column)
+
+    def dated(self, spec: Any, role: str, *, labels: bool = False) -> pd.Series:
+        """Return the same as `column`, but with dates as dates."""
+        if not isinstance(spec, str):
             name = str(getattr(spec, "name", None) or role)
-            values = self._paired(spec, role)
-        column = tidy(values, name, labels=labels)
-        column = column if column.name == name else column.rename(name)
-        return column.cat.remove_unused_categories() if is_factor(column) else column
+            column = without_unused(typed(self._paired(spec, role), name, labels=labels))
+        elif self.is_name(spec):
+            name, column = spec, self._typed(spec, labels)
+        else:
+            name, column = spec, without_unused(typed(self._computed(spec), spec, labels=labels))
+        return column if column.name == name else column.rename(name)
 
     def outcome(self, name: str) -> pd.Series:
         """Return an outcome, with booleans kept as booleans and unused categories kept too."""
-        given = self._named(name)
+        given = self._given(name) if self.is_name(name) else self._computed(name)
         if is_factor(given) or given.dtype in (bool, float):
             return given if given.name == name else given.rename(name)
         values = self.column(name, name)
@@ -104,34 +154,108 @@ class Rows:
             else values
         )
 
-    def columns(self, names: tuple[str, ...], factors: frozenset[str]) -> pd.DataFrame:
-        """Return tidied columns, numbered from zero, ready for a formula."""
-        tidied = {name: self.column(name, name, labels=name in factors).array for name in names}
+    def columns(self, wanted: tuple[str, ...], factors: frozenset[str]) -> pd.DataFrame:
+        """Return columns, numbered from zero, for a function of the user's."""
+        tidied = {name: self.column(name, name, labels=name in factors).array for name in wanted}
         return pd.DataFrame(tidied, index=pd.RangeIndex(len(self)))
+
+    def read(self, name: str, mode: Mode) -> pd.Series:
+        """Return a column for an expression, numbered from zero."""
+        labels = mode == "labels" or (mode == "compared" and self._is_text(name))
+        column = self._typed(name, labels)
+        column = dates.as_numbers(column) if mode == "numbers" else column
+        return pd.Series(column.array, name=name, copy=False)
+
+    def learn(self, expression: Expression) -> tuple[Learnt, Value]:
+        """Fit an expression to these rows. A lag reaches rows that are not in use too."""
+        if not expression.follows_order or self.chosen is None:
+            return evaluation.learn(expression, self)
+        learnt, value = evaluation.learn(expression, type(self)(self.source))
+        return learnt, value.take(self.chosen)
+
+    def parse(self, text: str) -> Expression:
+        """Resolve the names in an expression against this table."""
+        return expressions.parse(text, self.frame)
 
     def sources(self, spec: Any) -> tuple[str, ...]:
         """Return the columns that a name, an expression or a column of the table itself reads."""
         if isinstance(spec, str):
-            plain = self._is_name(spec)
-            return (spec,) if plain else expressions.names_in(spec, self.frame.columns).columns
+            return (spec,) if self.is_name(spec) else self.parse(spec).columns
         name = getattr(spec, "name", None)
         own = isinstance(name, str) and name in self.frame.columns and self.frame[name].equals(spec)
         return (str(name),) if own else ()
 
-    def _is_name(self, spec: str) -> bool:
-        return spec in self.frame.columns or not any(mark in spec for mark in "(`*/+-<>=")
+    def spelled(self, wanted: Collection[str]) -> tuple[str, ...]:
+        """Return names as the table spells them."""
+        return tuple(str(names.locate(self.frame, name)) for name in wanted)
 
-    def _named(self, spec: str) -> pd.Series:
-        if self._is_name(spec):
-            column = lookup(self.frame, spec)
-            return column if self.chosen is None else column.iloc[self.chosen]
-        names = expressions.names_in(spec, self.frame.columns)
-        if not names.columns:
-            raise DataError(f"{spec!r} names no column. {suggestion(spec, self.frame.columns)}")
-        value = expressions.evaluate(
-            spec, self.columns(names.columns, names.factors), names.context
-        )
-        return as_series(getattr(value, "__wrapped__", value), repr(spec)).set_axis(self.index)
+    def is_name(self, spec: str) -> bool:
+        """Say whether text names a column, rather than computes one."""
+        return not any(mark in spec for mark in _OPERATORS) or bool(names.matches(self.frame, spec))
+
+    def is_numeric(self, name: str) -> bool:
+        """Say whether a column is stored as numbers."""
+        return names.lookup(self.frame, name).dtype.kind in "fiub"
+
+    def holds_levels(self, name: str) -> bool:
+        """Say whether the values of a column make it a factor."""
+        try:
+            return not self.is_numeric(name) and is_factor(self.column(name, name))
+        except DataError:  # A term may have read such text in a way of its own.
+            return False
+
+    def _is_text(self, name: str) -> bool:
+        """Say whether a column holds text other than dates."""
+        if self.is_numeric(name):
+            return False
+        try:
+            return self._typed(name, False).dtype.kind not in "Mm"
+        except DataError:
+            return True
+
+    def _given(self, name: str) -> pd.Series:
+        column = names.lookup(self.frame, name)
+        return column if self.chosen is None else column.iloc[self.chosen]
+
+    @cached_property
+    def _parsed(self) -> dict[tuple[str, bool], pd.Series]:
+        """The columns of text that have been read."""
+        return {}
+
+    def _typed(self, name: str, labels: bool) -> pd.Series:
+        if (name, labels) in self._parsed:
+            return self._parsed[name, labels]
+        given, model = self._given(name), self.fitted
+        if model is None or not names.matches(model.frame, name):
+            model = self
+        elif (labels or model.holds_levels(name)) and not model.is_numeric(name):
+            return _with_levels(typed(given, name, labels=True), model._typed(name, True))
+        column = typed(given, name, labels=labels, whole=lambda: names.lookup(model.frame, name))
+        if model is not self and not labels:
+            _require_same_unit(name, column, model)
+        if given.dtype.kind in "fiub" and not labels:
+            return column
+        return self._parsed.setdefault((name, labels), without_unused(column))
+
+    def _computed(self, spec: str) -> pd.Series:
+        if self.fitted is not None and (expression := self.fitted._own(spec)):
+            value = self.fitted.learn(expression)[0].predict(self)
+        elif (expression := self.parse(spec)).columns:
+            value = self.learn(expression)[1]
+        else:
+            hint = suggestion(spec, names.labels(self.frame))
+            raise DataError(f"{spec!r} names no column. {hint}")
+        if not isinstance(value, Factor) and value.width > 1:
+            raise DataError(f"{spec!r} must be one column of values, not {value.width}.")
+        (column,) = [value.column] if isinstance(value, Factor) else value.columns.values()
+        return column.set_axis(self.index)
+
+    def _own(self, spec: str) -> Expression | None:
+        """Return an expression if this table has its columns."""
+        try:
+            return self.parse(spec)
+        except DataError:
+            return None
 
     def _paired(self, spec: Any, role: str) -> pd.Series:
         """Pair a Series by label, and anything else by position."""
@@ -160,3 +284,17 @@ class Rows:
             f"The row labels of {role} do not match those of the data. Give it the same index, or "
             "pass a plain array to pair the rows by position."
         )
+
+
+def _with_levels(column: pd.Series, fitted: pd.Series) -> pd.Series:
+    """Give new labels the categories of the fitted ones, followed by any that those lack."""
+    known = fitted.cat.categories
+    extra = [level for level in without_unused(column).cat.categories if level not in known]
+    levels = known.append(pd.Index(extra)) if extra else known
+    return column.cat.set_categories(levels, ordered=fitted.cat.ordered)
+
+
+def _require_same_unit(name: str, column: pd.Series, fitted: Rows) -> None:
+    """Refuse dates in new rows where the fit had numbers, or periods of another length."""
+    if (unit := dates.unit(column)) and unit != dates.unit(fitted.dated(name, name)):
+        raise DataError(f"{name!r} holds dates or durations here, unlike those of the fit.")

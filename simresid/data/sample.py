@@ -8,17 +8,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from simresid.data import aliasing, matrices, missing
 from simresid.data import design as designs
-from simresid.data import formula, matrices
 from simresid.data.design import Design
-from simresid.data.frames import as_frame, lookup, numbers
-from simresid.data.options import counted
-from simresid.data.rows import Arrays, Rows
-from simresid.errors import DataError, IdentificationError, warn
-from simresid.numerics import blocks
+from simresid.data.formulas import terms as formulas
+from simresid.data.formulas.encoding import Built, build
+from simresid.data.formulas.terms import Terms
+from simresid.data.frames import as_frame
+from simresid.data.options import listing
+from simresid.data.rows import Arrays, Rows, Separated
+from simresid.data.sides import given_sides, with_offset
+from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Indices, Mask
-
-_MAX_TOTAL_WEIGHT = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Sample:
 
     `sides` holds each side column as the user gave it: a number, a name or values. `name` names
     the equation if there are two. `outcome_variables` are the columns that are an outcome.
+    `unknown` marks rows whose regressors are not known, and which the likelihood does not need.
+    They hold the mean of the others, with the weights `stand_in`.
     """
 
     formula: str
@@ -38,6 +41,8 @@ class Sample:
     dropped: int = 0
     notes: tuple[str, ...] = ()
     name: str = ""
+    unknown: Mask | None = None
+    stand_in: Array | None = None
 
     def noting(self, *notes: str) -> Self:
         """Add sentences for the summary and the report."""
@@ -45,38 +50,112 @@ class Sample:
 
     def take(self, rows: Indices) -> Self:
         """Keep, or repeat, some of the rows."""
-        return replace(self, rows=self.rows.take(rows), outcome=self.outcome.iloc[rows])
+        sample = replace(self, rows=self.rows.take(rows), outcome=self.outcome.iloc[rows])
+        if self.unknown is None or self.stand_in is None:
+            return sample
+        return replace(sample, unknown=self.unknown[rows], stand_in=self.stand_in[rows])
+
+    def filled(self, columns: Array) -> Array:
+        """Return columns with their stand-in in the `unknown` rows."""
+        if self.unknown is None or self.stand_in is None:
+            return columns
+        known, result = ~self.unknown, columns.copy(order="F")
+        weights = self.stand_in if self.rows.weights is None else self.stand_in * self.rows.weights
+        result[self.unknown] = np.average(columns[known], 0, weights[known])
+        return result
+
+    def masked(self, values: Array) -> Array:
+        """Return values, with rows on their last axis, as NaN in the `unknown` rows."""
+        return values if self.unknown is None else np.where(self.unknown, np.nan, values)
+
+    def expanded(self, rows: Indices) -> Self:
+        """Repeat each row as often as its frequency weight, which is then one."""
+        sample = self.take(rows)
+        return replace(sample, rows=sample.rows.weighted(None))
 
 
-def side_values(rows: Rows, spec: Any, role: str) -> Array:
-    """Return a side column as floats. A number gives an array without axes."""
-    if isinstance(spec, Real):
-        if np.isnan(float(spec)):
-            raise DataError(f"{role} is NaN. Give a number, or leave it out.")
-        return np.array(float(spec))
-    return numbers(rows.column(spec, role), spec if isinstance(spec, str) else role)
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """The complete rows of a table, with `notes` on how it was read, and its outcome columns."""
+
+    rows: Rows
+    notes: tuple[str, ...]
+    outcome_variables: tuple[str, ...]
+
+    @classmethod
+    def among(
+        cls,
+        everything: Rows,
+        outcomes: Sequence[str],
+        terms: Sequence[Terms],
+        sides: Mapping[str, Any],
+        gaps: Mapping[str, Mask],
+        separated: Separated | None,
+    ) -> Self:
+        """Leave out the rows with `gaps`, and refuse an outcome that is a regressor too."""
+        sources = _outcome_sources(everything, outcomes, [n for own in terms for n in own.columns])
+        rows, notes = missing.complete_rows(everything, gaps, sides, separated)
+        return cls(rows, notes + missing.reading_notes(rows, outcomes, terms, sides), sources)
+
+    def equation(
+        self,
+        formula: str,
+        outcome: pd.Series,
+        built: Built,
+        sides: Mapping[str, Any],
+        name: str = "",
+    ) -> tuple[Sample, Array]:
+        """Return the sample and the design matrix of one equation on these rows."""
+        (design, matrix, notes), rows = self.estimable(built), self.rows
+        dropped, notes = len(rows.source.index) - len(rows), self.notes + notes
+        sources = self.outcome_variables
+        return Sample(formula, rows, outcome, sources, design, sides, dropped, notes, name), matrix
+
+    def estimable(self, built: Built) -> Built:
+        """Leave out the columns that only rows which were dropped for separation determined."""
+        if not self.rows.separated:
+            return built
+        design, matrix, notes = built
+        if not (aliases := aliasing.dependent_columns(matrix, range(len(design.names)))):
+            return built
+        note = (
+            f"Left out {listing((design.names[j] for j in aliases), 20)}, which the rows that "
+            "remain cannot tell from the other terms."
+        )
+        return Built(*aliasing.without(design, matrix, aliases), (*notes, note))
 
 
-def offset_values(rows: Rows, sides: Mapping[str, Any]) -> Array:
-    """Return the offset of every row, which is zero unless one was given."""
-    offset = side_values(rows, sides.get("offset", 0), "offset")
-    designs.require_finite(offset.reshape(-1, 1), ["offset"], rows)
-    return np.broadcast_to(offset, len(rows))
+def _outcome_sources(
+    rows: Rows, outcomes: Sequence[str], regressors: Collection[str]
+) -> tuple[str, ...]:
+    """Return the columns that alone make an outcome, and refuse any that is a regressor too."""
+    found = (rows.spelled(rows.sources(outcome)) for outcome in outcomes)
+    alone = tuple(dict.fromkeys(names[0] for names in found if len(names) == 1))
+    if both := [name for name in rows.spelled(regressors) if name in alone]:
+        raise DataError(
+            f"The outcome {both[0]!r} is also on the right of a formula. Remove it, or for a lag "
+            "of it, make that a column."
+        )
+    return alone
 
 
 def assemble(
-    first: Any, second: Any, sides: Mapping[str, Any], *, intercept: bool = False
+    first: Any,
+    second: Any,
+    sides: Mapping[str, Any],
+    separated: Separated | None = None,
+    *,
+    intercept: bool = False,
 ) -> tuple[Sample, Array]:
     """Return the sample and design matrix for ``(formula, data)`` or for ``(y, X)``.
 
-    With `intercept`, the first column is one, whatever the user gave.
+    The `separated` rows of the table are left out. With `intercept`, the first column is one,
+    whatever the user gave.
     """
-    given = {role: spec for role, spec in sides.items() if spec is not None}
     if isinstance(first, str):
-        sample, matrix = _from_formula(first + " + 1" * intercept, as_frame(second), given)
-        sample = replace(sample, formula=first)
+        sample, matrix = _from_formula(first, as_frame(second), sides, separated, intercept)
     else:
-        sample, matrix = _from_arrays(first, second, given, intercept)
+        sample, matrix = _from_arrays(first, second, sides, separated, intercept)
     if sample.outcome.dtype == float and not isinstance(sample.rows.source, Arrays):
         designs.require_finite(
             sample.outcome.to_numpy()[:, None], [str(sample.outcome.name)], sample.rows
@@ -84,34 +163,33 @@ def assemble(
     return sample, matrix
 
 
-def outcome_sources(
-    rows: Rows, outcomes: Sequence[str], regressors: Collection[str]
-) -> tuple[str, ...]:
-    """Return the columns that alone make an outcome, and refuse any that is a regressor too."""
-    found = (rows.sources(outcome) for outcome in outcomes)
-    alone = tuple(dict.fromkeys(names[0] for names in found if len(names) == 1))
-    if both := [name for name in alone if name in regressors]:
-        raise DataError(f"The outcome {both[0]!r} is also on the right of a formula. Remove it.")
-    return alone
-
-
-def _from_formula(text: str, frame: pd.DataFrame, sides: dict[str, Any]) -> tuple[Sample, Array]:
-    (outcome,), terms = formula.parse(text, frame, 1)
-    everything = Rows.all(frame)
-    sources = outcome_sources(everything, [outcome], terms.columns)
-    missing = gaps(everything, (*everything.sources(outcome), *terms.columns), terms.factors, sides)
-    rows, notes = complete_rows(frame, missing, sides)
-    design, matrix = formula.build(terms, rows)
-    values = rows.outcome(outcome)
-    return Sample(text, rows, values, sources, design, sides, len(frame) - len(rows), notes), matrix
+def _from_formula(
+    text: str,
+    frame: pd.DataFrame,
+    sides: Mapping[str, Any],
+    separated: Separated | None,
+    intercept: bool,
+) -> tuple[Sample, Array]:
+    outcomes, terms = formulas.parse(text, frame, 1)
+    terms = terms.with_intercept() if intercept else terms
+    everything, sides = Rows.all(frame), with_offset(given_sides(sides, frame), terms.offset, frame)
+    gaps = missing.merged(
+        missing.outcome_gaps(everything, outcomes),
+        missing.term_gaps(everything, terms),
+        missing.side_gaps(everything, sides),
+    )
+    chosen = Chosen.among(everything, outcomes, [terms], sides, gaps, separated)
+    return chosen.equation(text, chosen.rows.outcome(outcomes[0]), build(terms, chosen.rows), sides)
 
 
 def _from_arrays(
-    y: Any, regressors: Any, sides: dict[str, Any], intercept: bool
+    y: Any, regressors: Any, sides: Mapping[str, Any], separated: Separated | None, intercept: bool
 ) -> tuple[Sample, Array]:
+    sides = {role: spec for role, spec in sides.items() if spec is not None}
     if (
         all(isinstance(spec, Real) for spec in sides.values())
         and "freq_weights" not in sides
+        and separated is None
         and (arrays := matrices.clean_arrays(y, regressors))
     ):
         rows, names, outcome, notes = Rows(arrays), arrays.names, arrays.outcome, tuple[str, ...]()
@@ -119,74 +197,22 @@ def _from_arrays(
     else:
         frame, clean = matrices.joined(y, regressors)
         *names, name = frame.columns.tolist()
-        doubtful = (name, *names) if clean is None else (name,)
-        rows, notes = complete_rows(
-            frame, gaps(Rows.all(frame), doubtful, frozenset(), sides), sides
+        everything, sides = Rows.all(frame), given_sides(sides, frame)
+        gaps = missing.merged(
+            missing.column_gaps(everything, (name, *names) if clean is None else (name,)),
+            missing.side_gaps(everything, sides),
         )
+        rows, notes = missing.complete_rows(everything, gaps, sides, separated)
         design, matrix = designs.from_columns(names, rows, clean if rows.chosen is None else None)
         outcome = rows.outcome(name)
     if intercept:
+        if separated is None:
+            designs.refuse_constant(design, matrix)
         design, matrix = designs.with_intercept(design, matrix)
     if all(term.variables for term in design.terms):
         notes += ("X has no constant column, and none was added.",)
-    text, dropped = f"{outcome.name} ~ {' + '.join(names)}", len(rows.source.index) - len(rows)
-    return Sample(text, rows, outcome, (str(outcome.name),), design, sides, dropped, notes), matrix
-
-
-def gaps(
-    rows: Rows, names: tuple[str, ...], factors: frozenset[str], sides: Mapping[str, Any]
-) -> dict[str, Mask]:
-    """Return, for each column that has any, which rows are missing."""
-    for name in names:
-        lookup(rows.frame, name)
-    columns = [rows.column(name, name, labels=name in factors) for name in dict.fromkeys(names)]
-    columns += [
-        rows.column(spec, role, labels=role == "cluster")
-        for role, spec in sides.items()
-        if not isinstance(spec, Real)
-    ]
-    found: dict[str, Mask] = {}
-    for column in columns:
-        if column.hasnans:
-            found[str(column.name)] = column.isna().to_numpy() | found.get(str(column.name), False)
-    return found
-
-
-def complete_rows(
-    frame: pd.DataFrame, missing: Mapping[str, Mask], sides: Mapping[str, Any]
-) -> tuple[Rows, tuple[str, ...]]:
-    """Leave out the rows with a missing value or a weight of zero, and say so."""
-    rows, notes = Rows.all(frame), []
-    if missing:
-        rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
-        counts = ", ".join(f"{name}: {int(mask.sum()):,}" for name, mask in missing.items())
-        notes.append(
-            f"Dropped {counted(len(frame) - len(rows), 'row')} of {len(frame):,} for missing "
-            f"values ({counts})."
-        )
-    if "freq_weights" in sides:
-        weights = frequencies(rows, sides["freq_weights"])
-        if zeros := int((weights == 0).sum()):
-            rows = rows.take(np.flatnonzero(weights))
-            notes.append(f"Dropped {counted(zeros, 'row')} with a frequency weight of 0.")
-    if not len(rows):
-        raise IdentificationError(" ".join(["There are no rows to fit.", *notes]))
-    for note in notes:
-        warn(note)
-    return rows, tuple(notes)
-
-
-def frequencies(rows: Rows, spec: Any) -> Array:
-    """Return frequency weights, refusing anything but whole numbers from zero up."""
-    if isinstance(spec, int) and spec == 1:
-        return np.ones(len(rows)) if len(rows) <= blocks.ROWS else np.broadcast_to(1.0, len(rows))
-    weights = np.broadcast_to(side_values(rows, spec, "freq_weights"), len(rows))
-    bad = (weights < 0) | (weights != np.round(weights)) | (weights > _MAX_TOTAL_WEIGHT)
-    if bad.any():
-        row = int(np.argmax(bad))
-        raise DataError(
-            f"freq_weights is {weights[row]:g} in {rows.name(row)}. Frequency weights count "
-            "identical cases, so they are whole numbers from 0 up. Sampling weights are not "
-            "supported."
-        )
-    return weights.copy()
+    text, chosen = (
+        f"{outcome.name} ~ {' + '.join(names)}",
+        Chosen(rows, notes, (str(outcome.name),)),
+    )
+    return chosen.equation(text, outcome, Built(design, matrix), sides)

@@ -3,16 +3,21 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simresid.data.design import Design, LinearMean, Term, from_columns
+from simresid.data.formulas.encoding import build
+from simresid.data.formulas.terms import parse_terms
 from simresid.data.frames import as_frame
 from simresid.data.options import counted
+from simresid.data.portable import Portable
 from simresid.data.rows import Rows
-from simresid.data.sample import Sample, frequencies
+from simresid.data.sample import Sample
+from simresid.data.sides import frequencies
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Indices
 
@@ -26,7 +31,7 @@ def imported_sample(model: Any, sides: Mapping[str, Array]) -> tuple[Sample, Arr
     outcome = str(np.atleast_1d(model.endog_names)[0])
     if hasattr(model.data, "frame"):
         rows = _formula_rows(model, kept, dict(zip(names, matrix.T, strict=True)))
-        design, text = _formula_design(model, names, rows), str(model.formula)
+        design, text = _formula_design(model, names, rows, matrix), str(model.formula)
         sources = _variables(text.split("~")[0], rows.frame)
         sources = sources if len(sources) == 1 else ()
     else:
@@ -43,7 +48,8 @@ def imported_sample(model: Any, sides: Mapping[str, Array]) -> tuple[Sample, Arr
         for role, side in sides.items()
     }
     sample = Sample(text, rows, values, sources, design, whole, len(missing), tuple(notes))
-    used = np.flatnonzero(frequencies(rows, whole.get("freq_weights", 1)))
+    weights = frequencies(rows, whole.get("freq_weights", 1))
+    sample, used = replace(sample, rows=rows.weighted(weights)), np.flatnonzero(weights)
     if zeros := len(rows) - len(used):
         note = f"Dropped {counted(zeros, 'row')} with a frequency weight of 0."
         sample = replace(sample.take(used), dropped=len(missing) + zeros).noting(note)
@@ -77,28 +83,73 @@ def _variables(code: str, frame: pd.DataFrame) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False)
 class _Encoder:
-    """Encodes new rows with the formula library that statsmodels used."""
+    """Encodes new rows with the formula library that statsmodels used, where that is safe.
 
-    spec: Any
+    It would compute a statistic such as ``x.mean()`` from the new rows. For those terms our own
+    encoding takes over, if it gives the same `values` in the `probed` ones of the fitted `rows`.
+    """
+
+    spec: Portable[Any]
+    names: tuple[str, ...]
+    terms: str
+    rows: Rows
+    probed: Indices
+    values: Array
 
     def __call__(self, rows: Rows) -> Array:
-        try:
-            if hasattr(self.spec, "get_model_matrix"):
-                return np.asarray(self.spec.get_model_matrix(rows.table()), dtype=float)
-            from patsy import dmatrix
+        return self._by_library(rows) if self._is_rowwise else self._by_ours(rows)
 
-            return np.asarray(dmatrix(self.spec, rows.table(), NA_action="raise"), dtype=float)
+    def _by_library(self, rows: Rows) -> Array:
+        spec = self.spec.value
+        try:
+            if hasattr(spec, "get_model_matrix"):
+                matrix = spec.get_model_matrix(rows.table(), na_action="raise")
+            else:
+                from patsy import dmatrix
+
+                matrix = dmatrix(spec, rows.table(), NA_action="raise")
         except Exception as error:
             raise DataError(f"The formula cannot be evaluated on the new rows: {error}") from error
+        places = [list(spec.column_names).index(name) for name in self.names]
+        return np.asarray(matrix, dtype=float)[:, places]
+
+    @cached_property
+    def _is_rowwise(self) -> bool:
+        try:
+            with np.errstate(all="ignore"):
+                alone = [self._by_library(self.rows.take(np.array([j, j])))[0] for j in self.probed]
+        except DataError:
+            return False
+        return np.allclose(alone, self.values, rtol=1e-9, atol=1e-12)
+
+    def _by_ours(self, rows: Rows) -> Array:
+        # Statistics are taken before the rows with gaps are dropped.
+        for fitted in (self.rows, Rows.all(self.rows.frame)):
+            try:
+                design = build(parse_terms(self.terms, fitted.frame), fitted).design
+                units = np.eye(len(design.names))
+                own = np.array([design.mean(self.rows, unit)[self.probed] for unit in units])
+            except DataError:
+                continue
+            same = np.isclose(self.values.T[:, None], own, rtol=1e-9, atol=1e-12).all(axis=-1)
+            if (same.sum(axis=1) == 1).all():
+                return np.column_stack([design.mean(rows, units[j]) for j in same.argmax(axis=1)])
+        raise DataError(
+            "The value of a term in a row depends on the other rows, so it cannot be carried over "
+            "to new ones. Make it a column, or fit the formula with simresid."
+        )
 
 
-def _formula_design(model: Any, names: tuple[str, ...], rows: Rows) -> Design:
+def _formula_design(model: Any, names: tuple[str, ...], rows: Rows, matrix: Array) -> Design:
     spec = getattr(model.data, "model_spec", None) or model.data.design_info
     terms, factors = [], set()
     for term, place in spec.term_slices.items():
         text = term.name() if hasattr(term, "name") else str(term)
         variables = _variables(text, rows.frame)
-        columns = tuple(range(len(names))[place])
+        # The fit lacks the columns that drop_cols named.
+        columns = tuple(names.index(name) for name in spec.column_names[place] if name in names)
+        if not columns:
+            continue
         terms.append(Term("1" if text == "Intercept" else text, columns, variables))
         factors |= {
             name
@@ -106,4 +157,7 @@ def _formula_design(model: Any, names: tuple[str, ...], rows: Rows) -> Design:
             if re.search(rf"\bC\(\s*{re.escape(name)}\s*[,)]", text)
             or not pd.api.types.is_numeric_dtype(rows.frame[name])
         }
-    return Design(names, tuple(terms), frozenset(factors), LinearMean(_Encoder(spec)))
+    probed = np.unique([*matrix.argmin(axis=0), *matrix.argmax(axis=0), len(matrix) // 2])
+    right = str(model.formula).partition("~")[2]
+    encoder = _Encoder(Portable(spec), names, right, rows, probed, matrix[probed])
+    return Design(names, tuple(terms), frozenset(factors), LinearMean(encoder))

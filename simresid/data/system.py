@@ -1,21 +1,21 @@
 """From several formulas to equations on the same complete rows."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-import pandas as pd
-
-from simresid.data import formula
+from simresid.data import missing
+from simresid.data.formulas import terms as formulas
+from simresid.data.formulas.encoding import Built, build
+from simresid.data.formulas.terms import Terms
 from simresid.data.frames import as_frame
+from simresid.data.missing import Gaps
 from simresid.data.options import listing
-from simresid.data.rows import Rows
-from simresid.data.sample import Sample, complete_rows, gaps, outcome_sources
+from simresid.data.rows import Rows, Separated
+from simresid.data.sample import Chosen, Sample
+from simresid.data.sides import given_sides, with_offset
 from simresid.errors import DataError, OptionError
-from simresid.numerics.arrays import Array, Mask
-
-# (all rows, the outcomes, where the regressors are missing) -> where the outcomes count as missing
-OutcomeGaps = Callable[[Rows, Sequence[str], Mapping[str, Mask]], dict[str, Mask]]
+from simresid.numerics.arrays import Array
 
 
 def offsets_by_equation(offset: Any, names: Sequence[str]) -> list[dict[str, Any]]:
@@ -30,76 +30,102 @@ def offsets_by_equation(offset: Any, names: Sequence[str]) -> list[dict[str, Any
     return [{"offset": offset[name]} if name in offset else {} for name in names]
 
 
-def _any_gap(rows: Rows, outcomes: Sequence[str], _: Mapping[str, Mask]) -> dict[str, Mask]:
-    sources = (name for outcome in outcomes for name in rows.sources(outcome))
-    return gaps(rows, tuple(sources), frozenset(), {})
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Several formulas on one table, with the sides that they share and the offset of each."""
+
+    everything: Rows
+    formulas: Sequence[str]
+    names: Sequence[str]
+    outcomes: Sequence[str]
+    terms: Sequence[Terms]
+    shared: Mapping[str, Any]
+    offsets: Sequence[Mapping[str, Any]]
+
+    @classmethod
+    def parse(
+        cls, texts: Sequence[Any], names: Sequence[str] | None, data: Any, sides: Mapping[str, Any]
+    ) -> Self:
+        """Read the formulas. `names` default to the outcomes."""
+        frame = as_frame(data)
+        for text in texts:
+            if not isinstance(text, str):
+                raise OptionError(
+                    f"Each equation is a formula such as 'y ~ x', not {type(text).__name__}."
+                )
+        parsed = [formulas.parse(text, frame, 1) for text in texts]
+        outcomes, terms = [left[0] for left, _ in parsed], [own for _, own in parsed]
+        names = names or outcomes
+        if len(set(names) - {"joint"}) < len(names):
+            raise DataError(
+                f"The outcomes {listing(names)} must differ, and none may be called 'joint'."
+            )
+        if "offset" not in sides:
+            terms = [own.without_offset("This model") for own in terms]
+        offsets = [
+            with_offset(given_sides(given, frame), own.offset, frame)
+            for given, own in zip(
+                offsets_by_equation(sides.get("offset"), names), terms, strict=True
+            )
+        ]
+        shared = given_sides({**sides, "offset": None}, frame)
+        return cls(Rows.all(frame), texts, names, outcomes, terms, shared, offsets)
+
+    def regressor_gaps(self, equation: int) -> Gaps:
+        """Return the gaps of one equation's terms and offset."""
+        return missing.merged(
+            missing.term_gaps(self.everything, self.terms[equation]),
+            missing.side_gaps(self.everything, self.offsets[equation]),
+        )
+
+    def complete(self, gaps: Gaps, separated: Separated | None) -> Chosen:
+        """Return the rows without these gaps, or any in the shared sides."""
+        gaps = missing.merged(gaps, missing.side_gaps(self.everything, self.shared))
+        return Chosen.among(
+            self.everything, self.outcomes, self.terms, self.shared, gaps, separated
+        )
+
+    def samples(self, chosen: Chosen, designs: Sequence[Built]) -> list[tuple[Sample, Array]]:
+        """Return each equation's sample and design matrix. All get the notes of any."""
+        own = zip(self.formulas, self.outcomes, designs, self.offsets, self.names, strict=True)
+        equations = [
+            chosen.equation(text, chosen.rows.outcome(y), built, {**self.shared, **offset}, name)
+            for text, y, built, offset, name in own
+        ]
+        notes = tuple(dict.fromkeys(note for sample, _ in equations for note in sample.notes))
+        return [(replace(sample, notes=notes), matrix) for sample, matrix in equations]
 
 
 def assemble_system(
-    formulas: Sequence[Any],
+    texts: Sequence[Any],
     names: Sequence[str] | None,
     data: Any,
     sides: Mapping[str, Any],
-    outcome_gaps: OutcomeGaps = _any_gap,
+    separated: Separated | None = None,
 ) -> list[tuple[Sample, Array]]:
     """Return each equation's sample and design matrix. `names` default to the outcomes."""
-    frame = as_frame(data)
-    outcomes, terms = zip(*(_parse(text, frame) for text in formulas), strict=True)
-    names = names or outcomes
-    if len(set(names) - {"joint"}) < len(names):
-        raise DataError(
-            f"The outcomes {listing(names)} must differ, and none may be called 'joint'."
-        )
-    sources = outcome_sources(
-        Rows.all(frame), outcomes, [name for t in terms for name in t.columns]
+    system = Equations.parse(texts, names, data, sides)
+    gaps = missing.merged(
+        missing.outcome_gaps(system.everything, system.outcomes),
+        *map(system.regressor_gaps, range(len(texts))),
     )
-    shared = {role: spec for role, spec in sides.items() if spec is not None and role != "offset"}
-    offsets = offsets_by_equation(sides.get("offset"), names)
-    missing: dict[str, Mask] = {}
-    for own, offset in zip(terms, offsets, strict=True):
-        for name, rows_without in gaps(
-            Rows.all(frame), own.columns, own.factors, shared | offset
-        ).items():
-            missing[name] = missing.get(name, False) | rows_without
-    rows, notes = complete_rows(
-        frame, outcome_gaps(Rows.all(frame), outcomes, missing) | missing, shared
-    )
-    equations = []
-    for text, name, outcome, own, offset in zip(
-        formulas, names, outcomes, terms, offsets, strict=True
-    ):
-        design, matrix = formula.build(own, rows)
-        values, dropped = rows.outcome(outcome), len(frame) - len(rows)
-        sample = Sample(text, rows, values, sources, design, shared | offset, dropped, notes)
-        equations.append((replace(sample, name=name), matrix))
-    return equations
+    chosen = system.complete(gaps, separated)
+    return system.samples(chosen, [build(terms, chosen.rows) for terms in system.terms])
 
 
 def assemble_outcomes(text: Any, data: Any, sides: Mapping[str, Any]) -> list[Sample]:
     """Return a sample for each outcome of ``"y1 + y2 ~ x"``, all with the same terms."""
     if not isinstance(text, str):
         raise OptionError(f"Give a formula such as 'y1 + y2 ~ x + z', not {type(text).__name__}.")
-    outcomes, terms = formula.parse(text, frame := as_frame(data), None)
+    outcomes, terms = formulas.parse(text, frame := as_frame(data), None)
     if "joint" in outcomes:
         raise DataError("No outcome may be called 'joint'. Rename the column.")
-    everything, given = (
-        Rows.all(frame),
-        {role: spec for role, spec in sides.items() if spec is not None},
+    everything, sides = Rows.all(frame), given_sides(sides, frame)
+    gaps = missing.merged(
+        missing.outcome_gaps(everything, outcomes),
+        missing.term_gaps(everything, terms.without_offset("This model")),
+        missing.side_gaps(everything, sides),
     )
-    sources = outcome_sources(everything, outcomes, terms.columns)
-    missing = _any_gap(everything, outcomes, {}) | gaps(
-        everything, terms.columns, terms.factors, given
-    )
-    rows, notes = complete_rows(frame, missing, given)
-    design, dropped = formula.build(terms, rows)[0], len(frame) - len(rows)
-    return [
-        Sample(text, rows, rows.outcome(name), sources, design, given, dropped, notes, name)
-        for name in outcomes
-    ]
-
-
-def _parse(text: Any, frame: pd.DataFrame) -> tuple[str, formula.Terms]:
-    if not isinstance(text, str):
-        raise OptionError(f"Each equation is a formula such as 'y ~ x', not {type(text).__name__}.")
-    (outcome,), terms = formula.parse(text, frame, 1)
-    return outcome, terms
+    chosen = Chosen.among(everything, outcomes, [terms], sides, gaps, None)
+    built = build(terms, chosen.rows)
+    return [chosen.equation(text, chosen.rows.outcome(y), built, sides, y)[0] for y in outcomes]

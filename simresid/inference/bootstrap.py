@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simresid.data.options import counted
+from simresid.data.portable import Portable
 from simresid.errors import ConvergenceError, warn
 from simresid.inference.estimate import Estimate
 from simresid.inference.resampling import Resampler
@@ -70,7 +71,7 @@ def replicate(
 
 
 def _replicate(resampler: Resampler, statistic: Statistic, plan: Plan) -> Replicates:
-    from joblib import Parallel, delayed
+    from joblib import delayed
     from tqdm.auto import tqdm
 
     wanted, seed = plan.replications, _seed_from_data(resampler.estimate)
@@ -86,10 +87,10 @@ def _replicate(resampler: Resampler, statistic: Statistic, plan: Plan) -> Replic
                 )
             counts = [min(size, wanted - fitted - done) for done in range(0, wanted - fitted, size)]
             jobs = [
-                delayed(_batch)(resampler, statistic, [seed, number], count)
+                delayed(_batch)(Portable((resampler, statistic)), [seed, number], count)
                 for number, count in enumerate(counts, len(batches))
             ]
-            for values in Parallel(n_jobs=plan.n_jobs, return_as="generator")(jobs):
+            for values in _workers(plan.n_jobs)(jobs):
                 batches.append(values)
                 fitted += len(values)
                 bar.update(len(values))
@@ -97,8 +98,17 @@ def _replicate(resampler: Resampler, statistic: Statistic, plan: Plan) -> Replic
     return Replicates(np.concatenate([batch for batch in batches if len(batch)]), tried - fitted)
 
 
-def _batch(resampler: Resampler, statistic: Statistic, seed: list[int], count: int) -> Array:
-    rng = np.random.default_rng(seed)
+def _workers(n_jobs: int | None) -> Any:
+    from joblib import Parallel
+
+    try:
+        return Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # Some backends give their results only when all are done.
+        return Parallel(n_jobs=n_jobs)
+
+
+def _batch(work: Portable[tuple[Resampler, Statistic]], seed: list[int], count: int) -> Array:
+    (resampler, statistic), rng = work.value, np.random.default_rng(seed)
     with serial_blas():
         fits = resampler.refit(rng, count)
         return statistic(fits, rng) if len(fits.theta) else np.zeros((0, 0))

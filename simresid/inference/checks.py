@@ -69,7 +69,7 @@ class Checks:
     def omitted(self, columns: Columns) -> Check:
         """Check that `columns` do not belong in the mean: ``h = w e``."""
         moment = Weighted((Score(self.equation),), columns)
-        return Check(moment, self._shift, "σ, shift of the mean", columns)
+        return Check(moment, self._shift, "sigma, shift of the mean", columns)
 
     def nonlinearity(self, values: Array) -> Check:
         """Check that a spline in `values` does not belong in the mean."""
@@ -83,7 +83,7 @@ class Checks:
         )
         unit = spread if spread > 1e-9 * self.estimate.scale(self.equation) else np.inf
         moment = Weighted((Score(self.equation),), partial(_powers, self.equation, centre, unit))
-        return Check(moment, self._shift, "σ, shift of the mean")
+        return Check(moment, self._shift, "sigma, shift of the mean")
 
     def heteroscedasticity(self, values: Array | None) -> Check | None:
         """Check that σ does not vary with columns, by default the design: ``h = w (e² − 1)``.
@@ -103,7 +103,9 @@ class Checks:
             return standardize(given(rows))
 
         moment = Weighted((Hermite(2, self.equation),), columns)
-        return Check(moment, partial(self._scale_ratio, columns), "ratio of high σ to low", columns)
+        return Check(
+            moment, partial(self._scale_ratio, columns), "ratio of high sigma to low", columns
+        )
 
     def _scale_ratio(self, columns: Columns, sums: Sums) -> float:
         """Compare σ at the 95th and the 5th percentile of its fitted log, or across groups."""
@@ -132,12 +134,14 @@ class Checks:
 
             return float(np.sqrt((sums.standardized**2).sum() / self.estimate.total(own)))
 
-        return Check(Weighted((Event(),), columns), effect, "σ, shift of the index for censoring")
+        return Check(
+            Weighted((Event(),), columns), effect, "sigma, shift of the index for censoring"
+        )
 
     def normality(self) -> Check:
         """Check skewness and kurtosis together: ``h = He_3(e), He_4(e)``."""
         moment = Weighted((Hermite(3, self.equation), Hermite(4, self.equation)), constant)
-        return Check(moment, _quantile_gap, "σ, gap from normal quantiles")
+        return Check(moment, _quantile_gap, "sigma, gap from normal quantiles")
 
     def skewness(self) -> Check:
         """Check ``h = He_3(e)``."""
@@ -208,7 +212,7 @@ def _replicated(
 def _outlier(rows: Estimate, equation: int) -> tuple[float, float, float]:
     """Return the normal deviate of the most surprising rows, no df, and their residual."""
     deviate = -float(normal.log_quantile(_smallest_tail(rows, equation)))
-    return max(0.0, deviate), np.nan, float(rows.residual(Hermite(1, equation))[0])
+    return max(0.0, deviate), np.nan, float(rows.expected_error(Hermite(1, equation))[0])
 
 
 def run(
@@ -247,5 +251,7 @@ def run(
             large_sample, replicates.values
         )
     elif applies.any():
+        tails = upper_tail(estimate.effects.discounted(statistic, df), df, estimate.cluster_count)
+        large_sample = np.where(np.isnan(df)[applies], large_sample, tails[applies])
         pvalue[applies], adjusted[applies] = large_sample, multiplicity.holm(large_sample)
     return Outcome(statistic, df, pvalue, adjusted, effect, surprising, replicates)

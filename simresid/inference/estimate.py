@@ -7,8 +7,18 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from simresid.errors import IdentificationError, NotApplicableError
+from simresid.inference.confined import Confined
 from simresid.inference.controls import Controls
-from simresid.inference.protocol import Hermite, LatentModel, Point, Residual, RowMoments, Score
+from simresid.inference.incidental import Effects
+from simresid.inference.protocol import (
+    Conditioned,
+    Hermite,
+    LatentModel,
+    Point,
+    Residual,
+    RowMoments,
+    Score,
+)
 from simresid.inference.regression import Likelihood, Regression
 from simresid.inference.sampling import Clusters, CovType, Sampling
 from simresid.numerics import blocks, linalg
@@ -101,6 +111,31 @@ class Estimate:
     def residual(self, residual: Residual) -> Array:
         """Return one residual for every row."""
         return np.concatenate(self.each(lambda part, _: part.moments.value(residual)), axis=-1)
+
+    def expected_error(self, residual: Hermite) -> Array:
+        """Return a generalized residual for every row, as the user knows it."""
+        if not isinstance(self.model, Conditioned):
+            return self.residual(residual)
+        regression = replace(self.regression, model=self.model.unconditioned())
+        return replace(self, regression=regression).residual(residual)
+
+    @cached_property
+    def has_expected_moments(self) -> bool:
+        """Whether the products of residuals are expected ones, and not from the Hessian."""
+        return self.model.knows_outcomes or isinstance(self.model, Conditioned)
+
+    @cached_property
+    def effects(self) -> Effects:
+        """How many effects there are that few rows determine."""
+        return Effects.of(self.regression)
+
+    @cached_property
+    def confined(self) -> Confined:
+        """The directions in which the chosen covariance cannot be estimated."""
+        if not self.sampling.is_sandwich:
+            return Confined.none(len(self.theta))
+        parts = [Confined.of(item.design, self.sampling) for item in self.regression.equations]
+        return Confined.joined([*parts, Confined.none(len(self.model.ancillary))])
 
     def variance(self, residual: Residual) -> Array:
         """Return the variance of one residual under the model, for every row."""

@@ -125,7 +125,7 @@ class LatentLikelihood:
         if theta is None:
             raise ConvergenceError(
                 "The regression on the simulated values has no maximum under this hypothesis. "
-                "Check that it leaves sigma positive and rho between −1 and 1."
+                "Check that it leaves sigma positive and rho between -1 and 1."
             )
         return theta
 

@@ -179,7 +179,7 @@ def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
     sums = [_corrected(estimate, item, gradient) for item in expected]
     if not estimate.model.assumes_normality:
         sums = [_studentized(estimate, *pair) for pair in zip(moments, sums, strict=True)]
-    if not estimate.model.knows_outcomes:
+    if not estimate.has_expected_moments:
         sums = [_steadied(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
 

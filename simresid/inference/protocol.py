@@ -10,7 +10,7 @@ is how a bootstrap refits many samples at once.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal, Protocol, Self
+from typing import Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -187,3 +187,14 @@ class LatentModel(Protocol):
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""
+
+
+@runtime_checkable
+class Conditioned(Protocol):
+    """A model that cannot be sampled from, but has expected moments given part of the outcome.
+
+    Its residuals are centred given that part.
+    """
+
+    def unconditioned(self) -> LatentModel:
+        """Return the model whose residuals are the plain expected errors."""

@@ -104,8 +104,8 @@ def require_outcomes(estimate: Estimate, what: str) -> None:
     estimate.require_interior()
     if not estimate.model.knows_outcomes:
         raise NotApplicableError(
-            f"{what} needs the bounds that each row could have had, and these data do not give "
-            "them."
+            f"{what} needs the bounds, and the regressors, of every outcome that each row could "
+            "have had. These data do not give them."
         )
 
 

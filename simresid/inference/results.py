@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
+from simresid.data.console import Printable
 from simresid.data.formatting import number, p_equals
 from simresid.errors import NotApplicableError, OptionError
 from simresid.numerics import linalg
@@ -51,7 +52,7 @@ class Reference:
 
 
 @dataclass(frozen=True, repr=False)
-class HypothesisTest:
+class HypothesisTest(Printable):
     """The result of a test.
 
     Attributes

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from simresid.numerics import linalg
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.arrays import Array, Indices, Mask
 
 CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
 
@@ -37,6 +37,11 @@ class Clusters:
         by_row = np.moveaxis(values, -2, 0)
         sums = (members @ by_row.reshape(size, -1)).reshape(self.count, *by_row.shape[1:])
         return np.moveaxis(np.asarray(sums), 0, -2)
+
+    def confining(self, groups: Indices) -> Mask:
+        """Say which groups, numbered from zero, lie in one cluster. Rows of −1 are in none."""
+        pairs = np.unique((groups.astype(np.int64) * self.count + self.codes)[groups >= 0])
+        return np.asarray(np.bincount(pairs // self.count) == 1)
 
     def inflation(self, sums: Array, squares: Array) -> Array:
         """Return the covariance of totals that are standard normal for independent rows.

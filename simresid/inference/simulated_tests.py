@@ -39,7 +39,7 @@ def wald_gap(estimate: Estimate, theta: Array, matrix: Array, target: Array) -> 
     for j in np.flatnonzero(estimate.regression.having("correlation")):
         for row in np.flatnonzero(alone & (matrix[:, j] != 0)):
             if abs(null := target[row] / matrix[row, j]) >= 1:
-                raise OptionError("The hypothesis must leave rho between −1 and 1.")
+                raise OptionError("The hypothesis must leave rho between -1 and 1.")
             distance = np.arctanh(theta[j]) - np.arctanh(null)
             gap[row] = matrix[row, j] * distance * (1 - estimate.theta[j] ** 2)
     return np.asarray(gap)
@@ -80,7 +80,7 @@ class Comparison:
         evaluate = self.stage.likelihood.evaluate
         restricted = evaluate(self._restricted())[0]
         if not math.isfinite(restricted):
-            raise OptionError("The hypothesis must leave sigma positive and rho between −1 and 1.")
+            raise OptionError("The hypothesis must leave sigma positive and rho between -1 and 1.")
         return max(0.0, 2 * (evaluate(self.stage.theta)[0] - restricted))
 
     def test(self, kind: Kind, null: str, alpha: float) -> SimulatedTest:

@@ -8,7 +8,7 @@ import numpy as np
 
 from simresid.inference.regression import Likelihood, Regression
 from simresid.numerics import blocks, linalg, newton
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
 
 _MOST_RHO = 0.999
@@ -131,18 +131,22 @@ class _Single:
         )
 
 
+def spread_part(regression: Regression, size: int) -> Regression:
+    """Return about this many rows. The golden ratio spreads them over any order or period."""
+    places = np.arange(size // _RUN) * 0.6180339887498949 % 1
+    firsts = np.sort(places * (len(regression.weights) // _RUN)).astype(np.intp) * _RUN
+    return regression.take((firsts[:, None] + np.arange(_RUN)).ravel())
+
+
 def _warm(regression: Regression, start: Array) -> Array:
     """Move the start for a large sample to the maximum of a part of it.
 
-    The golden ratio spreads that part evenly over any order or period of the rows. With two
-    equations it could have its peak elsewhere, so those keep their start.
+    With two equations that part could have its peak elsewhere, so those keep their start.
     """
     rows = len(regression.weights)
     if rows <= blocks.ROWS or len(regression.equations) > 1:
         return start
-    places = np.arange(max(rows // 16, blocks.ROWS // 8) // _RUN) * 0.6180339887498949 % 1
-    firsts = np.sort(places * (rows // _RUN)).astype(np.intp) * _RUN
-    part = regression.take((firsts[:, None] + np.arange(_RUN)).ravel())
+    part = spread_part(regression, max(rows // 16, blocks.ROWS // 8))
     start = _warm(part, start)
     optimum = _Single(part, start).maximize(20, 1e-8, _ROUGH)
     return optimum.point[0] if optimum.converged[0] else start
@@ -151,6 +155,18 @@ def _warm(regression: Regression, start: Array) -> Array:
 def maximize_from(regression: Regression, starts: Array, maxiter: int) -> newton.Optimum:
     """Fit one sample from each of several starts."""
     return maximize_many(lambda _: regression, starts, maxiter=maxiter, flat=_FLAT)
+
+
+def maximize_holding(regression: Regression, starts: Array, held: Mask) -> Array:
+    """Return, roughly, the maximum from each start at which the `held` parameters stay put."""
+
+    def evaluate(theta: Array, _: Indices) -> Likelihood:
+        loglike, gradient, information = regression.evaluate(theta)
+        information = np.where(held | held[:, None], regression.nobs * np.diag(held), information)
+        return loglike, np.where(held, 0.0, gradient), information
+
+    coordinates = OlsenCoordinates(regression, starts[0])
+    return _maximize(evaluate, coordinates, starts, maxiter=30, flat=_FLAT, tolerance=_ROUGH).point
 
 
 def reached_boundary(regression: Regression, optimum: newton.Optimum) -> bool:

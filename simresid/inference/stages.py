@@ -12,6 +12,7 @@ import numpy as np
 
 from simresid.errors import ConvergenceError
 from simresid.inference.climbing import climb
+from simresid.inference.confined import Confined
 from simresid.inference.regression import Likelihood
 from simresid.inference.sampling import Sampling
 from simresid.numerics import linalg
@@ -71,6 +72,14 @@ class Stages:
     def scores(self) -> tuple[Array, Array]:
         """The rows' scores of the first factor, and those of the second."""
         return self.first.scores(self.theta[self.own :]), self.second.scores(self.theta)
+
+    @cached_property
+    def confined(self) -> Confined:
+        """The directions in which the chosen covariance cannot be estimated."""
+        if not self.sampling.is_sandwich:
+            return Confined.none(len(self.theta))
+        first, second = self.scores
+        return Confined.of(np.hstack([second[:, : self.own], first]), self.sampling)
 
     @property
     def _total_scores(self) -> Array:

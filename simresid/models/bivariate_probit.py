@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from simresid.data.outcome import binary
+from simresid.data.sample import Sample
 from simresid.data.system import assemble_system
 from simresid.errors import OptionError
 from simresid.inference.protocol import Ancillary, Point
@@ -15,8 +16,10 @@ from simresid.inference.sampling import CovType
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
 from simresid.models.paired import RHO, Paired
+from simresid.models.peaks import highest_peak
 from simresid.models.probit import Probit, probit_start
 from simresid.models.regions import HalfPlane, Quadrant, Region
+from simresid.models.separation import with_separation
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
@@ -106,8 +109,11 @@ def bivariate_probit(
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> Fit:
     """Fit two probits with correlated errors by maximum likelihood.
+
+    The result is the highest proper peak over the correlation, and its notes name any other.
 
     Parameters
     ----------
@@ -116,20 +122,26 @@ def bivariate_probit(
         of the other.
     event, offset
         Dicts by the name of the equation, with values as for `probit`.
-    data, freq_weights, cluster, cov_type, params, maxiter
+    data, freq_weights, cluster, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"union.educ"`` and ``"rho"``.
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    equations = assemble_system([first, second], None, data, sides)
+    options = Options(cov_type, params, maxiter)
+    return with_separation(
+        separation,
+        lambda out: _fit(assemble_system([first, second], None, data, sides, out), event, options),
+    )
+
+
+def _fit(equations: list[tuple[Sample, Array]], event: Any, options: Options) -> Fit:
     names, events = [sample.name for sample, _ in equations], {} if event is None else event
     if not isinstance(events, Mapping) or not events.keys() <= set(names):
         raise OptionError(f"With two equations, event is a dict such as {{{names[0]!r}: 1}}.")
     (one, level), (two, other) = (binary(s.outcome, events.get(s.name)) for s, _ in equations)
     labels = f"{names[0]} = {level}", f"{names[1]} = {other}"
     model = BivariateProbit((2.0 * one - 1, 2.0 * two - 1), labels)
-    problem = Problem.of(model, equations, Options(cov_type, params, maxiter))
+    problem = Problem.of(model, equations, options)
     start = np.concatenate([probit_start(problem, 0, one), probit_start(problem, 1, two), [0.0]])
     counts = f"{labels[0]} in {problem.count(one)}, {labels[1]} in {problem.count(two)}"
-    return problem.result(
-        problem.solve(start), {"Events": f"{counts}, both in {problem.count(one & two)}"}
-    )
+    problem, estimate = highest_peak(problem, start)
+    return problem.result(estimate, {"Events": f"{counts}, both in {problem.count(one & two)}"})

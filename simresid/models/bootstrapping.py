@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _REPLICATIONS = 999
 # Beyond this many observations a default bootstrap would keep the user waiting too long.
 _AFFORDABLE = 20_000
+_ROWS_PER_EFFECT = 12
 
 
 def bands_need_bootstrap(fit: "Fit") -> bool:
@@ -41,6 +42,10 @@ class Resampling:
         """Return the plan, if any, and the fit that it needs: one row for each observation."""
         if self.n_jobs is not None and self.n_jobs != -1:
             options.whole_number("n_jobs (or -1 for all cores)", self.n_jobs)
+        # With a few rows to each effect, the estimates are too biased to sample from.
+        effects = fit._estimate.effects
+        too_few = effects.bias_estimates and effects.nobs < _ROWS_PER_EFFECT * effects.count
+        by_default = by_default and not too_few
         wanted = (
             by_default and fit._model.knows_outcomes if self.bootstrap is None else self.bootstrap
         )

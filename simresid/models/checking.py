@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import limits, options
+from simresid.data.columns import is_factor
 from simresid.data.design import require_finite
-from simresid.data.frames import is_factor
 from simresid.data.rows import Rows
 from simresid.errors import DataError, NotApplicableError, OptionError
 from simresid.inference import checks
 from simresid.inference.bootstrap import describe
+from simresid.inference.confined import Confined
 from simresid.inference.moments import fixed
 from simresid.inference.protocol import Event, Point
 from simresid.inference.results import HypothesisTest, Reference
@@ -31,6 +32,10 @@ MomentFunction = Callable[[Array, pd.DataFrame], Any]
 
 _SATURATED = "The model leaves these data no freedom to show this."
 JUST_IDENTIFIED = "There are only as many instruments as endogenous regressors, so F = 0."
+_IN_ONE_CLUSTER = (
+    "A level lies within a single cluster, where a clustered test would take any departure for "
+    "chance. Fit without cluster= to test it."
+)
 _LEAST_EVENT_VARIANCE = 3.0
 
 
@@ -44,7 +49,7 @@ class _Hurdled(Protocol):
 
 
 def regressors(fit: "Fit") -> dict[str, pd.Series]:
-    """Return the variables behind the terms. One that holds dates stands as its terms' columns."""
+    """Return the variables behind the terms, or the terms' columns for one that is not finite."""
     sample, equation = fit._sample, fit._estimate.regression.equations[fit._equation]
     found = {}
     for name in sample.design.variables:
@@ -52,6 +57,8 @@ def regressors(fit: "Fit") -> dict[str, pd.Series]:
             column = sample.rows.column(name, name, labels=name in sample.design.factors)
         except DataError:
             column = None
+        if column is not None and not is_factor(column) and sample.unknown is not None:
+            column = sample.rows.series(sample.filled(column.to_numpy()), name)
         if column is not None and (is_factor(column) or np.isfinite(column).all()):
             found[name] = column
         else:
@@ -86,10 +93,12 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
     for name, column in variables.items():
         if not is_factor(column) and weighted.more_than(2, column.to_numpy()):
             yield f"nonlinearity:{name}", build.nonlinearity(column.to_numpy())
-    yield "heteroscedasticity", build.heteroscedasticity(None) or "No regressor varies."
+    confined, block = estimate.confined, estimate.regression.blocks[fit._equation]
+    hidden = estimate.clusters and confined.directions[block].any() and _IN_ONE_CLUSTER
+    yield "heteroscedasticity", hidden or build.heteroscedasticity(None) or "No regressor varies."
     for name, column in variables.items():
-        spread = build.heteroscedasticity(hypotheses.as_columns(column))
-        yield f"heteroscedasticity:{name}", spread or "It does not vary."
+        spread = build.heteroscedasticity(hypotheses.as_columns(column)) or "It does not vary."
+        yield f"heteroscedasticity:{name}", _IN_ONE_CLUSTER if _confines(fit, column) else spread
     yield "normality", build.normality()
     yield "skewness", build.skewness()
     yield "kurtosis", build.kurtosis()
@@ -108,7 +117,28 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
     for name, candidate in named_candidates(fit, add).items():
         columns = estimate.regression.equations[fit._equation].new_directions(candidate.columns)
         reason = "It is in the model already, or is a combination of its terms."
-        yield f"omitted:{name}", build.omitted(fixed(columns)) if columns.size else reason
+        omitted = build.omitted(fixed(columns)) if columns.size else reason
+        yield f"omitted:{name}", hidden_by_clusters(fit, columns) or omitted
+
+
+def _confines(fit: "Fit", column: pd.Series) -> bool:
+    """Say whether a level of a factor or a dummy lies in a single cluster."""
+    clusters = fit._estimate.clusters
+    if clusters is None or not (is_factor(column) or not weighted.more_than(2, column.to_numpy())):
+        return False
+    return bool(clusters.confining(pd.factorize(column)[0]).any())
+
+
+def hidden_by_clusters(fit: "Fit", columns: Array) -> str | None:
+    """Say why columns cannot be tested, if they give some cluster an effect of its own."""
+    estimate = fit._estimate
+    if estimate.clusters is None or not columns.size:
+        return None
+    design = estimate.regression.designs[fit._equation]
+    before, after = (
+        Confined.of(x, estimate.sampling) for x in (design, np.hstack([design, columns]))
+    )
+    return _IN_ONE_CLUSTER if after.count > before.count else None
 
 
 def check(fit: "Fit", add: Any, resampling: Resampling) -> pd.DataFrame:
@@ -135,7 +165,7 @@ def check(fit: "Fit", add: Any, resampling: Resampling) -> pd.DataFrame:
         "adjusted_pvalue": found.adjusted,
         "effect": found.effect,
         "unit": [item.unit for item in active.values()]
-        + ["σ, its generalized residual"] * len(outliers),
+        + ["sigma, its generalized residual"] * len(outliers),
         "note": [*(_reason(fit, df) for df in found.df[: len(active)]), *outliers.values()],
     }
     owners = [*(sample.name for sample in fit._samples), JOINT]
@@ -152,7 +182,7 @@ def check(fit: "Fit", add: Any, resampling: Resampling) -> pd.DataFrame:
     ]
     table = table if len(fit._equations) > 1 else table.droplevel("equation")
     table["unit"] = table["unit"].where(table["effect"].notna(), "")
-    table.attrs = describe(found.replicates) | {"variance": _variance(fit)}
+    table.attrs = _method(fit, found) | {"variance": _variance(fit)}
     return table
 
 
@@ -170,11 +200,19 @@ def _most_surprising(rows: Rows, tied: Indices) -> str:
     return f"The most surprising is {rows.name(int(first))}{others}."
 
 
+def _method(fit: "Fit", found: checks.Outcome) -> dict[str, Any]:
+    """Say where the p-values come from."""
+    described, effects = describe(found.replicates), fit._estimate.effects
+    if found.replicates is None and effects.bias_checks:
+        described["method"] += f", made conservative for the bias from {effects.count:,} effects"
+    return described
+
+
 def _variance(fit: "Fit") -> str:
     """Say how the covariance type enters the tests."""
     source = (
         "expected moments"
-        if fit._model.knows_outcomes
+        if fit._estimate.has_expected_moments
         else "the observed Hessian, averaged with the outer product for spread and shape"
     )
     if clusters := fit._estimate.cluster_count:
@@ -193,7 +231,7 @@ def score_test(fit: "Fit", add: Any, resampling: Resampling) -> HypothesisTest:
     found = checks.run(cases._estimate, [omitted], [], plan)
     if np.isnan(found.pvalue[0]):
         raise NotApplicableError(f"The test of {null} does not apply. {_SATURATED}")
-    method = f"{describe(found.replicates)['method']}; {_variance(fit)}"
+    method = f"{_method(fit, found)['method']}; {_variance(fit)}"
     statistic, df, pvalue = float(found.statistic[0]), int(found.df[0]), float(found.pvalue[0])
     return HypothesisTest("Score test", null, statistic, df, pvalue, method)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from simresid.data.console import Printable
 from simresid.data.options import significance
 from simresid.errors import NotApplicableError
 from simresid.inference.estimate import BOUNDARY
@@ -31,7 +32,7 @@ class Solution(NamedTuple):
     covariance: Array
 
 
-class Coefficients:
+class Coefficients(Printable):
     """Turns internal parameters and their covariance into pandas objects in the user's units."""
 
     def __init__(
@@ -73,7 +74,8 @@ class Coefficients:
     @property
     def bse(self) -> pd.Series:
         """The standard errors."""
-        return self._errors(self._covariance)
+        errors, known = self._errors(self._covariance), self._shown.with_errors
+        return errors if known.all() else errors.where(known)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -101,7 +103,8 @@ class Coefficients:
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the estimates."""
-        return self._labelled(self._covariance)
+        known = self._shown.with_errors
+        return self._labelled(self._covariance).where(known & known[:, None])
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return ``1 − alpha`` confidence intervals, in columns ``lower`` and ``upper``."""
@@ -128,5 +131,6 @@ class Coefficients:
         """Return the tables that are shown with this kind of estimate, each after a line on it."""
         return {}
 
-    def _by_label(self, values: pd.Series) -> dict[str, float]:
-        return dict(zip(self._shown.labels, values.tolist(), strict=True))
+    def _by_label(self, values: pd.Series) -> dict[str, float | None]:
+        plain = (None if math.isnan(value) else value for value in values.tolist())
+        return dict(zip(self._shown.labels, plain, strict=True))

@@ -15,7 +15,8 @@ from simresid.data.design import Design, Term, require_finite
 from simresid.data.functions import Caller, starting_values
 from simresid.data.options import counted
 from simresid.data.rows import Rows
-from simresid.data.sample import Sample, offset_values
+from simresid.data.sample import Sample
+from simresid.data.sides import offset_values
 from simresid.errors import CollinearityError, ConvergenceError, OptionError
 from simresid.inference.estimate import Estimate
 from simresid.inference.regression import Equation, Regression

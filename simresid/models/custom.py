@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simresid.data.sample import assemble
+from simresid.data.rows import Separated
+from simresid.data.sample import Sample, assemble
 from simresid.data.system import assemble_system
 from simresid.errors import OptionError
 from simresid.inference.protocol import LatentModel
@@ -13,6 +14,9 @@ from simresid.inference.sampling import CovType
 from simresid.models.censored import Censored
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
+from simresid.models.peaks import highest_peak
+from simresid.models.separation import with_separation
+from simresid.numerics.arrays import Array
 
 
 def fit_model(
@@ -27,6 +31,7 @@ def fit_model(
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> Fit:
     """Fit any `LatentModel` by maximum likelihood.
 
@@ -38,18 +43,31 @@ def fit_model(
         One formula, or a list of two. Two equations are named after their outcomes.
     start
         Each equation's coefficients, then the ancillary parameters. `Censored` needs none.
-    data, freq_weights, offset, cluster, cov_type, params, maxiter
+    data, freq_weights, offset, cluster, cov_type, params, maxiter, separation
         As for `simresid.probit`.
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    if isinstance(formula, str):
-        equations = [assemble(formula, data, sides)]
-    elif len(formula) == 2:
-        equations = assemble_system(formula, None, data, sides)
-    else:
+    if not isinstance(formula, str) and len(formula) != 2:
         raise OptionError(f"Give one formula, or a list of two, not {len(formula)}.")
+
+    def fit(out: Separated | None) -> Fit:
+        if isinstance(formula, str):
+            equations = [assemble(formula, data, sides, out)]
+        else:
+            equations = assemble_system(formula, None, data, sides, out)
+        return _fit(build, equations, start, Options(cov_type, params, maxiter))
+
+    return with_separation(separation, fit)
+
+
+def _fit(
+    build: Callable[..., LatentModel],
+    equations: list[tuple[Sample, Array]],
+    start: Sequence[float] | None,
+    options: Options,
+) -> Fit:
     model = build(*(sample.outcome for sample, _ in equations))
-    problem = Problem.of(model, equations, Options(cov_type, params, maxiter))
+    problem = Problem.of(model, equations, options)
     transform = problem.regression.transform
     if isinstance(model, Censored):
         model.require_partition(equations[0][0].rows)
@@ -59,4 +77,5 @@ def fit_model(
         raise OptionError(
             f"start must give {len(transform)} values: the coefficients, then the rest."
         )
-    return problem.result(problem.solve(np.linalg.solve(transform, start)), {})
+    problem, estimate = highest_peak(problem, np.linalg.solve(transform, start))
+    return problem.result(estimate, {})

@@ -7,11 +7,12 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 import pandas as pd
 
+from simresid.data import piles
+from simresid.data.columns import numbers
 from simresid.data.design import require_finite
 from simresid.data.formatting import number
-from simresid.data.frames import numbers
 from simresid.data.system import assemble_system
-from simresid.errors import DataError, IdentificationError, OptionError
+from simresid.errors import DataError, IdentificationError, OptionError, warn
 from simresid.inference.protocol import Ancillary, Point
 from simresid.inference.sampling import CovType
 from simresid.models import regimes, supplied
@@ -171,12 +172,16 @@ def disequilibrium(
     equations = assemble_system([demand, supply], ["demand", "supply"], data, sides)
     (first, _), (second, _) = equations
     name = str(first.outcome.name)
-    if name != second.outcome.name:
+    if name.casefold() != str(second.outcome.name).casefold() or not first.outcome.equals(
+        second.outcome
+    ):
         raise DataError(
             f"Both formulas must have the quantity as their outcome, not {name!r} and "
             f"{second.outcome.name!r}."
         )
-    if set(first.design.names) == set(second.design.names) and not offset:
+    if set(first.design.names) == set(second.design.names) and not any(
+        "offset" in sample.sides for sample in (first, second)
+    ):
         raise IdentificationError(
             "Demand and supply have the same terms, so nothing tells them apart. Give one a term "
             "of its own."
@@ -193,7 +198,13 @@ def disequilibrium(
         start = supplied.internal(
             start, Parameters.of(problem.regression, problem.samples), "start"
         )
-    estimate, search = regimes.best_peak(problem, quantity, start)
+    doubts = piles.pile_notes(quantity, problem.regression.weights, name)
+    if piles.is_binary(quantity):
+        doubts.append(f"The quantity {name!r} has only two values, but is taken for continuous.")
+    for doubt in doubts:
+        warn(doubt)
+    estimate, search, notes = regimes.best_peak(problem, quantity, start)
+    problem = problem.noting(*doubts, *notes)
     share = np.average(model.law(estimate.at).shares[0], weights=estimate.weights)
     facts = {"Demand is short": f"in about {share:.0%} of the observations", "Search": search}
     return cast(DisequilibriumFit, problem.result(estimate, facts, DisequilibriumFit))

@@ -44,6 +44,7 @@ class Fit(Coefficients):
         facts: Mapping[str, str],
         only: int | None = None,
     ) -> None:
+        parameters = parameters.marking(estimate.confined.involves(parameters.transform))
         self._samples, self._parameters, self._facts, self._only = samples, parameters, facts, only
         # The equations that this object shows, and the one that it takes by default
         self._equations = range(len(samples)) if only is None else range(only, only + 1)
@@ -123,7 +124,7 @@ class Fit(Coefficients):
 
     @property
     def rows_dropped(self) -> int:
-        """The number of rows left out for a missing value or a weight of zero."""
+        """The number of rows left out for a missing value, a weight of zero or separation."""
         return self._sample.dropped
 
     @property
@@ -189,7 +190,8 @@ class Fit(Coefficients):
         Parameters
         ----------
         new
-            A table with the regressors, or a matrix with the columns of the design.
+            A table with the regressors, or a matrix with the columns of the design. A Series, or
+            a dict of single values, is one row.
         kind
             ``"latent"`` for the index ``x'b``; ``"probability"`` for that of the event in a probit
             and of not being censored in a Tobit; ``"observed"`` for the mean of the outcome.
@@ -214,7 +216,7 @@ class Fit(Coefficients):
         if options.whole_number("order", order) > 4:
             raise OptionError(f"order must be 1, 2, 3 or 4, not {order}.")
         columns = {
-            self._samples[k].name: self._estimate.residual(Hermite(order, k))
+            self._samples[k].name: self._estimate.expected_error(Hermite(order, k))
             * (1.0 if standardized else self._estimate.at.scale[k] ** order)
             for k in self._equations
         }
@@ -311,13 +313,15 @@ class Fit(Coefficients):
         estimate = replace(
             estimate, regression=replace(estimate.regression, weights=np.ones(self.nobs))
         )
-        samples = [sample.take(rows) for sample in self._samples]
+        samples = [sample.expanded(rows) for sample in self._samples]
         return Fit(estimate, samples, self._parameters, self._facts, self._only)
 
     def _addition(self, add: Any) -> tuple[Array, str]:
         """Return what terms add to the design, made orthonormal, and the null of no effect."""
         columns, name = hypotheses.added(self._sample, add)
         directions = self._estimate.regression.equations[self._equation].new_directions(columns)
+        if reason := checking.hidden_by_clusters(self, directions):
+            raise NotApplicableError(f"{name!r} cannot be tested. {reason}")
         if not directions.size:
             raise CollinearityError(
                 f"{name!r} is in the model already, or is a combination of its terms."
@@ -327,6 +331,8 @@ class Fit(Coefficients):
     def _restriction(self, hypothesis: Any, drop: Any) -> tuple[Array, Array, str]:
         """Return ``(R, q, description)`` in internal coordinates."""
         matrix, target, null = hypotheses.restriction(self._sample, self._aliases, hypothesis, drop)
+        if (confined := self._estimate.confined).involves(matrix).any():
+            raise NotApplicableError(f"{null} cannot be tested. {confined.reason}")
         named = hypothesis is not None and any(f"{name}." in null for name in self.equations)
         on_rho = not matrix[:, ~self._estimate.regression.having("correlation")].any()
         return matrix, target, null if named or on_rho else self._in_equation(null)

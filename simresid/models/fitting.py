@@ -9,7 +9,8 @@ import pandas as pd
 
 from simresid.data import options as arguments
 from simresid.data.rows import Rows
-from simresid.data.sample import Sample, frequencies, offset_values
+from simresid.data.sample import Sample
+from simresid.data.sides import frequencies, offset_values
 from simresid.errors import IdentificationError, OptionError, warn
 from simresid.inference import solver
 from simresid.inference.estimate import BOUNDARY, Estimate
@@ -21,6 +22,7 @@ from simresid.models.fit import Fit
 from simresid.models.parameters import Parameters
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.newton import Optimum
 
 _FEW_CLUSTERS = 30
 
@@ -61,7 +63,9 @@ class Problem:
                 matrix, sample.design.names, count, weights.sum()
             )
             joined.append(
-                Equation.orthonormal(matrix, factor, offset_values(sample.rows, sample.sides))
+                Equation.orthonormal(
+                    matrix, factor, offset_values(sample.rows, sample.sides, sample.unknown)
+                )
             )
         samples = tuple(sample for sample, _ in equations)
         return cls(Regression(model, tuple(joined), weights), samples, options)
@@ -77,13 +81,18 @@ class Problem:
         plain = self.regression.nobs == len(rows)
         return f"{np.count_nonzero(rows) if plain else int(self.regression.weights @ rows):,}"
 
-    def solve(self, start: Array) -> Estimate:
-        """Maximise the likelihood, or say why it has no maximum."""
+    def climb(self, start: Array) -> tuple[Estimate, Optimum]:
+        """Return where the solver stops, whether or not that is a maximum."""
         optimum, likelihood = solver.maximize(self.regression, start, self.options.maxiter)
         estimate = Estimate(self.regression, optimum.point[0]).knowing(likelihood)
         if solver.reached_boundary(self.regression, optimum):
-            return replace(estimate, at_boundary=True)
-        if not optimum.converged[0]:
+            estimate = replace(estimate, at_boundary=True)
+        return estimate, optimum
+
+    def solve(self, start: Array) -> Estimate:
+        """Maximise the likelihood, or say why it has no maximum."""
+        estimate, optimum = self.climb(start)
+        if not (optimum.converged[0] or estimate.at_boundary):
             raise identification.explain_failure(
                 self.regression, self.samples, optimum, self.options.maxiter
             )
@@ -98,7 +107,7 @@ class Problem:
             estimate.likelihood
         )
         notes = []
-        if cov_type == "expected" and not estimate.model.knows_outcomes:
+        if cov_type == "expected" and not estimate.has_expected_moments:
             raise OptionError(
                 "The expected information needs the intervals that each row could have had."
             )
@@ -112,6 +121,13 @@ class Problem:
         if self.options.params is not None:
             estimate, note = supplied.adopt(estimate, self.options.params, parameters)
             notes.append(note)
+        confined = estimate.confined
+        notes += parameters.marking(confined.involves(parameters.transform)).error_notes(
+            confined.reason
+        )
+        if estimate.model.assumes_normality and estimate.effects.bias_estimates:
+            notes.append(estimate.effects.note)
+            warn(notes[-1])
         return self.noting(*notes, *few_clusters(clusters)), estimate
 
     def result(self, estimate: Estimate, facts: Mapping[str, str], kind: type[Fit] = Fit) -> Fit:

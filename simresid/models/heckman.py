@@ -1,27 +1,30 @@
 """Heckman's selection model: the outcome is seen only where a second latent value is positive."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from simresid.data import piles
+from simresid.data.columns import numbers
 from simresid.data.design import require_finite
-from simresid.data.frames import numbers
 from simresid.data.options import counted
 from simresid.data.outcome import binary
-from simresid.data.rows import Rows
-from simresid.data.sample import Sample, gaps
-from simresid.data.system import assemble_system
-from simresid.errors import DataError, IdentificationError, warn
+from simresid.data.sample import Sample
+from simresid.data.selected import assemble_selected
+from simresid.errors import IdentificationError, warn
 from simresid.inference.protocol import Ancillary, Point
 from simresid.inference.sampling import CovType
 from simresid.models import identification
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
 from simresid.models.paired import RHO, Paired
+from simresid.models.partly_known import GivenSelection
+from simresid.models.peaks import highest_peak
 from simresid.models.probit import probit_start
 from simresid.models.regions import HalfPlane, Ray, Region
+from simresid.models.separation import with_separation
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
@@ -104,6 +107,30 @@ class Heckman(Paired):
         return replace(self, y=self.y[..., rows], selected=self.selected[..., rows])
 
 
+@dataclass(frozen=True, eq=False)
+class PartlyKnownHeckman(Heckman):
+    """The same, with the outcome's regressors unknown in some rows that were not selected."""
+
+    knows_outcomes: ClassVar[bool] = False
+    caveats: ClassVar[tuple[str, ...]] = (
+        *Heckman.caveats,
+        "The outcome's charts lack the rows whose regressors are unknown, so their points need "
+        "not centre on zero. Its trends and checks are those of the selected rows, net of the "
+        "mean that selection gives their errors.",
+    )
+
+    def unconditioned(self) -> Heckman:
+        """Return the model whose residuals are the plain expected errors."""
+        return Heckman(self.y, self.selected)
+
+    def moments(self, at: Point) -> Any:
+        """Return the residuals and their expected products, given the selection."""
+        left_out = Heckman(at.index[0], np.array(False)).law(at)
+        return GivenSelection(
+            self.unconditioned().moments(at), left_out, at.index[1], self.selected
+        )
+
+
 def heckman(
     outcome: str,
     selection: str,
@@ -116,67 +143,79 @@ def heckman(
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> Fit:
-    """Fit Heckman's selection model by full maximum likelihood, from the two-step estimate.
+    """Fit Heckman's selection model by full maximum likelihood.
+
+    The result is the highest proper peak over the correlation, and its notes name any other.
 
     Parameters
     ----------
     outcome, selection
-        The two formulas; the equations have these names. The outcome may be missing where the row
-        was not selected, but its regressors must be known there.
+        The two formulas; the equations have these names. The outcome and its regressors may be
+        missing where the row was not selected.
     event
         The level of the selection variable that means "selected", as for `probit`.
     offset
         A dict of offsets by the name of the equation.
-    data, freq_weights, cluster, cov_type, params, maxiter
+    data, freq_weights, cluster, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"outcome.educ"``, ``"outcome.sigma"`` and ``"rho"``.
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    equations = assemble_system(
-        [outcome, selection],
-        ["outcome", "selection"],
-        data,
-        sides,
-        lambda *found: _gaps(event, *found),
+    options = Options(cov_type, params, maxiter)
+    return with_separation(
+        separation,
+        lambda out: _fit(
+            assemble_selected(outcome, selection, data, sides, event, out), event, options
+        ),
     )
+
+
+def _fit(equations: list[tuple[Sample, Array]], event: Any, options: Options) -> Fit:
     (first, matrix), (second, _) = equations
     selected, level = binary(second.outcome, event)
     y, notes = _seen_outcome(first, selected)
-    problem = Problem.of(Heckman(y, selected), equations, Options(cov_type, params, maxiter))
-    names = first.design.names
+    model = (Heckman if first.unknown is None else PartlyKnownHeckman)(y, selected)
+    problem, names = Problem.of(model, equations, options), first.design.names
+    weights = problem.regression.weights
     identification.full_rank_factor(
-        matrix[selected], names, len(names) + 1, float(problem.regression.weights @ selected)
+        matrix[selected], names, len(names) + 1, float(weights @ selected)
     )
-    if set(second.design.variables) <= set(first.design.variables):
-        notes.append(
-            "There is no exclusion restriction: every variable in the selection equation is in the "
-            "outcome equation too. The estimates then rest on normality alone."
-        )
-        warn(notes[-1])
-    start = _two_step(problem, y, selected, probit_start(problem, 1, selected))
+    doubts = _doubts(first, second, y[selected], weights[selected])
+    for doubt in doubts:
+        warn(doubt)
+    choice = probit_start(problem, 1, selected)
+    if first.unknown is not None:
+        # With the Mills ratio as their weights, the stand-ins are unrelated to the selection's
+        # errors in the whole sample, as the regression on draws needs its regressors to be.
+        mills = normal.upper_tail(-problem.regression.equations[1].index(choice))[1]
+        first = replace(first, stand_in=mills * selected)
+        problem = Problem.of(model, [(first, first.filled(matrix)), equations[1]], options)
     facts = {
         "Selected": f"{second.outcome.name} = {level} in {problem.count(selected)} observations"
     }
-    return problem.noting(*notes).result(problem.solve(start), facts)
+    start = _two_step(problem, y, selected, choice)
+    problem, estimate = highest_peak(problem.noting(*notes, *doubts), start)
+    return problem.result(estimate, facts)
 
 
-def _gaps(
-    event: Any, rows: Rows, outcomes: Sequence[str], regressors: Mapping[str, Mask]
-) -> dict[str, Mask]:
-    """Count the outcome as missing only where the row was selected."""
-    choice = rows.column(outcomes[1], "selection")
-    known = choice.notna().to_numpy()
-    selected = np.zeros(len(rows), bool)
-    selected[known] = binary(rows.take(np.flatnonzero(known)).outcome(outcomes[1]), event)[0]
-    for name, missing in regressors.items():
-        if missing[known & ~selected].mean() > 0.5 > missing[selected].mean():
-            raise DataError(
-                f"{name!r} is missing in most rows that were not selected. The latent outcome of "
-                "those rows needs it, and dropping them would hide the selection. Leave it out."
-            )
-    found = gaps(rows, rows.sources(outcomes[0]), frozenset(), {})
-    found = {name: missing & selected for name, missing in found.items()} | {outcomes[1]: ~known}
-    return {name: missing for name, missing in found.items() if missing.any()}
+def _doubts(outcome: Sample, selection: Sample, seen: Array, weights: Array) -> list[str]:
+    """Say why the model may not suit the data."""
+    name = str(outcome.outcome.name)
+    doubts = piles.pile_notes(seen, weights, name)
+    if piles.is_binary(seen):
+        doubts.append(
+            f"The outcome {name!r} is binary, but this model takes it for continuous with normal "
+            "errors, so the estimates are inconsistent. The right model is a probit with sample "
+            "selection (the Heckman probit, Stata's heckprobit), which simresid does not fit."
+        )
+    own, other = (s.rows.spelled(s.design.variables) for s in (outcome, selection))
+    if set(other) <= set(own):
+        doubts.append(
+            "There is no exclusion restriction: every variable in the selection equation is in the "
+            "outcome equation too. The estimates then rest on normality alone."
+        )
+    return doubts
 
 
 def _seen_outcome(sample: Sample, selected: Mask) -> tuple[Array, list[str]]:

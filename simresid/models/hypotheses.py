@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.data import formula
+from simresid.data import missing
+from simresid.data.columns import is_factor
 from simresid.data.design import require_finite
-from simresid.data.frames import is_factor
+from simresid.data.formulas.encoding import build
+from simresid.data.formulas.terms import parse_terms
 from simresid.data.limits import require_design, require_levels
+from simresid.data.names import matches
 from simresid.data.options import counted, listing, suggestion
-from simresid.data.sample import Sample, gaps
+from simresid.data.sample import Sample
 from simresid.errors import DataError, OptionError
 from simresid.numerics.arrays import Array
 
@@ -165,18 +168,22 @@ def added(sample: Sample, spec: Any) -> tuple[Array, str]:
 
 def _added(sample: Sample, spec: Any) -> tuple[Array, str]:
     rows = sample.rows
-    if isinstance(spec, str) and spec not in rows.frame.columns:
-        terms = formula.parse_terms(spec, rows.frame)
+    needed = np.ones(len(rows), bool) if sample.unknown is None else ~sample.unknown
+    if isinstance(spec, str) and not matches(rows.frame, spec):
+        terms = parse_terms(spec, rows.frame).without_offset("add")
         refuse_outcome(sample, terms.columns)
-        for name, missing in gaps(rows, terms.columns, terms.factors, {}).items():
-            _refuse_gaps(sample, name, missing)
-        design, matrix = formula.build(terms, rows)
-        return matrix[:, [j for t in design.terms if t.name != "1" for j in t.columns]], spec
+        for name, gap in missing.term_gaps(rows, terms).items():
+            _refuse_gaps(sample, name, gap & needed)
+        design, part, _ = build(terms, rows if needed.all() else rows.take(np.flatnonzero(needed)))
+        matrix = np.zeros((len(rows), part.shape[1]))
+        matrix[needed] = part
+        wanted = [j for term in design.terms if term.name != "1" for j in term.columns]
+        return sample.filled(matrix[:, wanted]), spec
     column = rows.column(spec, "add")
     name = str(column.name)
     refuse_outcome(sample, rows.sources(spec))
-    _refuse_gaps(sample, name, column.isna().to_numpy())
-    matrix = as_columns(column)
+    _refuse_gaps(sample, name, column.isna().to_numpy() & needed)
+    matrix = sample.filled(as_columns(column))
     require_finite(matrix, [name] * matrix.shape[1], rows)
     return matrix, name
 
@@ -191,9 +198,9 @@ def as_columns(column: pd.Series) -> Array:
     return np.asarray(1.0 * (column.cat.codes.to_numpy()[:, None] == np.arange(1, levels)))
 
 
-def refuse_outcome(sample: Sample, names: Sequence[str]) -> None:
+def refuse_outcome(sample: Sample, columns: Sequence[str]) -> None:
     """Refuse to test residuals against the outcome, with which they move by construction."""
-    for name in names:
+    for name in sample.rows.spelled(columns):
         if name in sample.outcome_variables:
             raise OptionError(
                 f"{name!r} is the outcome. Residuals move with it even in a correct model; "
@@ -201,10 +208,10 @@ def refuse_outcome(sample: Sample, names: Sequence[str]) -> None:
             )
 
 
-def _refuse_gaps(sample: Sample, name: str, missing: Array) -> None:
-    if missing.any():
+def _refuse_gaps(sample: Sample, name: str, gap: Array) -> None:
+    if gap.any():
         raise DataError(
-            f"{name!r} is missing in {counted(int(missing.sum()), 'row')} of the fit, first in "
-            f"{sample.rows.name(int(np.argmax(missing)))}. Refit on the rows that have it, with "
+            f"{name!r} is missing in {counted(int(gap.sum()), 'row')} of the fit, first in "
+            f"{sample.rows.name(int(np.argmax(gap)))}. Refit on the rows that have it, with "
             f"data.dropna(subset=[{name!r}]), and test again."
         )

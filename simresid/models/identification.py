@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simresid.data.frames import is_factor
 from simresid.data.options import counted, listing
 from simresid.data.sample import Sample
 from simresid.errors import (
@@ -12,14 +11,13 @@ from simresid.errors import (
     ConvergenceError,
     DataError,
     IdentificationError,
-    SeparationError,
     SimresidError,
 )
 from simresid.inference.regression import Regression
+from simresid.models import separation
 from simresid.numerics import linalg
-from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.arrays import Array
 from simresid.numerics.newton import Optimum
-from simresid.numerics.separation import separating_direction
 
 
 def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs: float) -> Array:
@@ -54,14 +52,8 @@ def explain_failure(
 ) -> SimresidError:
     """Return the error that says why the solver stopped short."""
     for number, (equation, sample) in enumerate(zip(regression.equations, samples, strict=True)):
-        sides, matrix = (
-            regression.model.open_sides(number),
-            equation.original(list(range(equation.size))),
-        )
-        # Undoing the orthonormal coordinates leaves rounding noise, which would hide exact ties.
-        matrix = np.round(matrix / np.abs(matrix).max(axis=0), 11)
-        if sides.any() and (direction := separating_direction(matrix, sides)) is not None:
-            return _separation(matrix, direction, sides, sample)
+        if error := separation.find(sample, equation, regression.model.open_sides(number)):
+            return error
     if len(samples) == len(regression.scale_positions) == 1 and _fits_exactly(
         regression, optimum.point[0]
     ):
@@ -85,46 +77,3 @@ def _fits_exactly(regression: Regression, theta: Array) -> bool:
     at = regression.at(theta)
     errors = regression.model.derivatives(at).scores[0] * at.scale[0]
     return bool(at.scale[0][0] < 1e-3 * np.std(at.index[0]) or np.abs(errors).max() < 1e-3)
-
-
-def _separation(matrix: Array, direction: Array, sides: Array, sample: Sample) -> SeparationError:
-    margins = np.abs(matrix @ direction)
-    settled = margins > 1e-7 * margins.max()
-    varying = np.ptp(matrix, axis=0) > 0
-    terms = [
-        name
-        for name, used in zip(sample.design.names, (direction != 0) & varying, strict=True)
-        if used
-    ]
-    how = (
-        "are censored, or in an open-ended category"
-        if (sides == 0).any()
-        else "have the same outcome"
-    )
-    level = _settled_level(sample, terms, settled, sides)
-    detail = f" All rows with {level} {how}." if level else ""
-    kind = "Complete" if settled.all() else "Quasi-complete"
-    return SeparationError(
-        f"{kind} separation by {listing(terms or sample.design.names)}: the outcome is predicted "
-        f"perfectly in {counted(int(settled.sum()), 'row')}, so the estimates are "
-        f"infinite.{detail} Remove the term, merge the level with another, or leave those rows "
-        "out."
-    )
-
-
-def _settled_level(sample: Sample, columns: list[str], settled: Mask, sides: Array) -> str | None:
-    """Name a category, of a variable behind the columns, whose rows are all settled alike."""
-    design = sample.design
-    terms = (t for t in design.terms if any(design.names[j] in columns for j in t.columns))
-    for name in dict.fromkeys(name for term in terms for name in term.variables):
-        values = sample.rows.column(name, name, labels=name in design.factors)
-        if is_factor(values) or values.nunique() == 2:
-            for level in values[settled].unique():
-                members = (values == level).to_numpy()
-                if settled[members].all() and np.ptp(sides[members]) == 0:
-                    return (
-                        f"{name} = {level:g}"
-                        if isinstance(level, float)
-                        else f"{name} = {listing([level])}"
-                    )
-    return None

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from simresid.data.design import with_intercept
+from simresid.data.design import refuse_constant, with_intercept
 from simresid.data.statsmodels_rows import imported_sample
 from simresid.errors import ConvergenceError, DataError, OptionError
 from simresid.inference.sampling import CovType
@@ -48,6 +48,7 @@ def from_statsmodels(result: Any) -> Fit:
     sample, matrix = imported_sample(result.model, {**_sides(result.model), **clusters})
     values = np.asarray(result.params)
     if "OrderedModel" in _kinds(result.model):
+        refuse_constant(sample.design, matrix)
         design, matrix = with_intercept(sample.design, matrix)
         labels = pd.Categorical.from_codes(
             sample.outcome.astype(int), result.model.labels, ordered=True
@@ -126,17 +127,27 @@ def _sides(model: Any) -> dict[str, Array]:
     return sides
 
 
+def _information(result: Any) -> CovType:
+    """Say which information a fit inverted. A GLM keeps no record of that, so both are tried."""
+    if "GLM" not in _kinds(result.model):
+        return "observed"
+    covariance = np.asarray(result.cov_params())
+    hessians = (result.model.hessian(np.asarray(result.params), observed=o) for o in (True, False))
+    observed, expected = (
+        abs(np.log(np.diag(np.linalg.inv(-h)) / np.diag(covariance))) for h in hessians
+    )
+    by_scoring = getattr(result, "method", "") == "IRLS"
+    return "expected" if by_scoring or expected.max() < observed.max() else "observed"
+
+
 def _covariance(result: Any) -> tuple[Options, dict[str, Array]]:
     kind, keywords = str(result.cov_type).lower(), getattr(result, "cov_kwds", None) or {}
     if getattr(result, "scale", 1) != 1 or keywords.get("scaling_factor") not in (None, 1):
         raise OptionError(
             "The fit has a scale other than 1, which a probit cannot have. Refit without it."
         )
-    if kind == "nonrobust":
-        scoring: CovType = "expected" if getattr(result, "method", "") == "IRLS" else "observed"
-        return Options(scoring), {}
-    if kind in ("eim", "oim"):
-        return Options("expected" if kind == "eim" else "observed"), {}
+    if kind in ("nonrobust", "eim", "oim"):
+        return Options(_information(result)), {}
     if kind in ("hc0", "hc1", "hc2", "hc3"):
         # For likelihood models statsmodels computes the same sandwich under all four names.
         return Options("robust"), {}

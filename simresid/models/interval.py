@@ -7,16 +7,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from simresid.data import piles, precision
 from simresid.data.bounds import assemble_bounds
-from simresid.data.options import listing
-from simresid.data.sample import Sample, frequencies
-from simresid.errors import DataError, IdentificationError, OptionError
+from simresid.data.options import counted, listing
+from simresid.data.sample import Sample
+from simresid.data.sides import frequencies
+from simresid.errors import DataError, IdentificationError, OptionError, warn
 from simresid.inference.protocol import Point
 from simresid.inference.sampling import CovType
 from simresid.models.censored import Cell, Censored
 from simresid.models.censored_moments import CensoredMoments, ObservedMoments
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
+from simresid.models.separation import with_separation
 from simresid.numerics.arrays import Array
 
 _MOST_BREAKS = 200
@@ -71,6 +74,7 @@ def interval_regression(
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> Fit:
     """Fit ``lo ≤ x'b + σe ≤ hi`` by maximum likelihood.
 
@@ -83,23 +87,39 @@ def interval_regression(
         The edges of the brackets, if all rows share them. They are inferred where the bounds form
         one set of brackets. Without them, checks and bands rest on the observed Hessian, and there
         is no bootstrap, lineup, calibration chart or moment test.
-    freq_weights, offset, cluster, cov_type, params, maxiter
+    freq_weights, offset, cluster, cov_type, params, maxiter, separation
         As for `probit`. `params` includes ``"sigma"``.
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    sample, matrix, lower, upper = assemble_bounds(formula, data, sides)
+    options = Options(cov_type, params, maxiter)
+    return with_separation(
+        separation, lambda out: _fit(*assemble_bounds(formula, data, sides, out), breaks, options)
+    )
+
+
+def _fit(
+    sample: Sample, matrix: Array, lower: Array, upper: Array, breaks: Any, options: Options
+) -> Fit:
     _require_information(lower, upper)
-    edges = _inferred(lower, upper) if breaks is None else _checked(breaks, sample, lower, upper)
+    declared = None if breaks is None else _declared(breaks)
+    sample, lower, upper = _on_edges(sample, lower, upper, declared)
+    edges = (
+        _inferred(lower, upper) if declared is None else _checked(declared, sample, lower, upper)
+    )
+    weights = frequencies(sample.rows, sample.sides.get("freq_weights", 1))
     model: Censored = Bounded(lower, upper)
     if edges is None:
         facts = {"Brackets": "not shared, so checks and bands use the observed Hessian"}
+        notes = piles.pile_notes(model.rough_values(), weights, "both bounds", lower != upper)
+        for note in notes:
+            warn(note)
+        sample = sample.noting(*notes)
     else:
-        weights = frequencies(sample.rows, sample.sides.get("freq_weights", 1))
         below = np.array([np.average(upper <= edge, weights=weights) for edge in edges])
         model = Bracketed(lower, upper, edges, float(edges[np.argmin(np.abs(below - 0.4999))]))
         source = " (inferred from the bounds)" if breaks is None else ""
         facts = {"Breaks": ", ".join(f"{edge:g}" for edge in edges) + source}
-    problem = Problem.of(model, [(sample, matrix)], Options(cov_type, params, maxiter))
+    problem = Problem.of(model, [(sample, matrix)], options)
     kinds = {"exact": lower == upper, "open below": lower == -np.inf, "open above": upper == np.inf}
     facts["Bounds"] = ", ".join(f"{problem.count(rows)} {kind}" for kind, rows in kinds.items())
     return problem.result(problem.solve(model.start(problem.regression.equations[0])), facts)
@@ -133,7 +153,26 @@ def _inferred(lower: Array, upper: Array) -> Array | None:
     return None if len(edges) > _MOST_BREAKS or _misfits(edges, lower, upper).any() else edges
 
 
-def _checked(breaks: Any, sample: Sample, lower: Array, upper: Array) -> Array:
+def _on_edges(
+    sample: Sample, lower: Array, upper: Array, edges: Array | None
+) -> tuple[Sample, Array, Array]:
+    """Move bounds to the breaks, or upper bounds to the lower ones, that they were rounded from."""
+    targets = _edges(lower, lower) if edges is None else edges
+    if not 0 < len(targets) <= _MOST_BREAKS:
+        return sample, lower, upper
+    ends = np.array([lower, upper])
+    nearest = targets[np.searchsorted((targets[1:] + targets[:-1]) / 2, ends)]
+    moved = np.array(list(map(precision.same_but_for_storage, ends, nearest)))
+    if count := int(moved.any(axis=0).sum()):
+        sample = sample.noting(
+            f"Moved to the edge of a bracket: the bounds of {counted(count, 'row')} that differ "
+            "from it by rounding alone."
+        )
+    lower, upper = np.where(moved, nearest, ends)
+    return sample, lower, upper
+
+
+def _declared(breaks: Any) -> Array:
     try:
         edges = np.asarray(breaks, dtype=float)
         edges = edges[~np.isinf(edges)]
@@ -143,6 +182,10 @@ def _checked(breaks: Any, sample: Sample, lower: Array, upper: Array) -> Array:
         raise OptionError(
             f"breaks must be 2 to {_MOST_BREAKS} increasing numbers, not {listing(edges)}."
         )
+    return np.asarray(edges)
+
+
+def _checked(edges: Array, sample: Sample, lower: Array, upper: Array) -> Array:
     if (misfits := _misfits(edges, lower, upper)).any():
         row = int(np.argmax(misfits))
         raise DataError(
@@ -150,4 +193,4 @@ def _checked(breaks: Any, sample: Sample, lower: Array, upper: Array) -> Array:
             f"of the brackets that breaks makes ({int(misfits.sum()):,} such in all). Correct "
             "them, or leave breaks out."
         )
-    return np.asarray(edges)
+    return edges

@@ -9,7 +9,8 @@ import pandas as pd
 
 from simresid.data.options import listing
 from simresid.data.outcome import ordered
-from simresid.data.sample import Sample, assemble, frequencies
+from simresid.data.sample import Sample, assemble
+from simresid.data.sides import frequencies
 from simresid.errors import ConvergenceError, SeparationError, warn
 from simresid.inference.estimate import Estimate
 from simresid.inference.sampling import CovType
@@ -18,6 +19,7 @@ from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
 from simresid.models.ordered import Ordered
 from simresid.models.parameters import Parameter, Parameters
+from simresid.models.separation import with_separation
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.separation import separating_direction
@@ -52,7 +54,7 @@ class OrderedFit(Fit):
         """Return the fit as plain values, with ``thresholds`` and ``thresholds_bse``."""
         cuts = {
             "thresholds": self.thresholds.to_dict(),
-            "thresholds_bse": self.thresholds_bse.to_dict(),
+            "thresholds_bse": self._cutpoints._by_label(self.thresholds_bse),
         }
         return super().to_dict() | cuts
 
@@ -68,6 +70,7 @@ def ordered_probit(
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> OrderedFit:
     """Fit ``P(y ≤ j) = Φ(τ_j − x'b)`` by maximum likelihood.
 
@@ -79,12 +82,17 @@ def ordered_probit(
     levels
         The outcome's levels from low to high. Numbers and ordered categoricals need none. A level
         that no row has is reported, and gets no cutpoint.
-    freq_weights, offset, cluster, cov_type, params, maxiter
+    freq_weights, offset, cluster, cov_type, params, maxiter, separation
         As for `probit`. `params` holds the slopes and then the cutpoints.
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    sample, matrix = assemble(formula, data, sides, intercept=True)
-    return fit_ordered(sample, matrix, levels, Options(cov_type, params, maxiter))
+    options = Options(cov_type, params, maxiter)
+    return with_separation(
+        separation,
+        lambda out: fit_ordered(
+            *assemble(formula, data, sides, out, intercept=True), levels, options
+        ),
+    )
 
 
 def fit_ordered(

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from simresid.data.options import listing
 from simresid.data.sample import Sample
-from simresid.errors import DataError
+from simresid.errors import DataError, warn
 from simresid.inference.regression import Regression
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 
 # Stands for the equation of what belongs to both, such as their correlation.
@@ -19,11 +20,15 @@ JOINT = "joint"
 
 
 class Parameter(NamedTuple):
-    """A parameter's equation ("" if there is only one), its name and its role."""
+    """A parameter's equation ("" if there is only one), its name and its role.
+
+    It `has_error` unless the chosen covariance cannot be estimated for it.
+    """
 
     equation: str
     name: str
     role: str
+    has_error: bool = True
 
     @property
     def label(self) -> str:
@@ -68,6 +73,27 @@ class Parameters:
         if len(kept) == len(self.items):
             return self
         return type(self)(tuple(self.items[j] for j in kept), self.transform[kept])
+
+    def marking(self, lacking: Mask) -> Self:
+        """Say that some have no standard error."""
+        if not lacking.any():
+            return self
+        pairs = zip(self.items, lacking, strict=True)
+        return replace(
+            self, items=tuple(i._replace(has_error=False) if no else i for i, no in pairs)
+        )
+
+    @property
+    def with_errors(self) -> Mask:
+        """Which have a standard error."""
+        return np.array([item.has_error for item in self.items], bool)
+
+    def error_notes(self, reason: str) -> tuple[str, ...]:
+        """Warn of the parameters that have no standard error, and return the note."""
+        if not (lacking := [item.label for item in self.items if not item.has_error]):
+            return ()
+        warn(note := f"There is no standard error for {listing(lacking, 4)}. {reason}")
+        return (note,)
 
     def within(self, equation: str) -> Self:
         """Keep one equation's parameters, under their short names."""

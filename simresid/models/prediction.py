@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from simresid.data import options
-from simresid.data.frames import as_frame
+from simresid.data import missing, names, options
+from simresid.data.frames import as_new_rows, is_table
 from simresid.data.matrices import regressor_frame
 from simresid.data.rows import Rows
-from simresid.data.sample import Sample, gaps, offset_values
+from simresid.data.sample import Sample
+from simresid.data.sides import given_sides, offset_values
 from simresid.data.system import offsets_by_equation
 from simresid.errors import OptionError, warn
 from simresid.inference.protocol import LatentModel, Point
-from simresid.numerics.arrays import Mask
+from simresid.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from simresid.models.fit import Fit
@@ -45,11 +46,14 @@ def predict(
     if new is None:
         if overrides:
             raise OptionError(f"{options.listing(overrides)} can be given only with new rows.")
-        return _labelled(fit, fit._model, adjust(fit._estimate.at), kind).set_axis(
-            fit._sample.rows.index
-        )
-    frame, sides = _frame(fit, new), _sides(fit, kind, overrides)
-    rows = complete(frame, fit._samples, sides)
+        at = fit._estimate.at
+        at = replace(at, index=tuple(map(Sample.masked, fit._samples, at.index)))
+        return _labelled(fit, fit._model, adjust(at), kind).set_axis(fit._sample.rows.index)
+    frame = _frame(fit, new)
+    sides = _sides(fit, kind, overrides, frame)
+    # An equation that the fit could do without in some rows can be done without here too.
+    needed = [pair for pair in zip(fit._samples, sides, strict=True) if pair[0].unknown is None]
+    rows = complete(frame, needed)
     if len(rows):
         model, at = _for_rows(fit, rows, sides)
         found = _labelled(fit, model, adjust(at), kind)
@@ -58,34 +62,44 @@ def predict(
     return found.set_axis(rows.positions).reindex(range(len(frame))).set_axis(frame.index)
 
 
-def complete(
-    frame: pd.DataFrame, samples: Sequence[Sample], sides: Sequence[Mapping[str, Any]]
-) -> Rows:
+def complete(frame: pd.DataFrame, equations: Sequence[tuple[Sample, Mapping[str, Any]]]) -> Rows:
     """Return the new rows that have all that a prediction needs, with a warning if some do not."""
-    rows = Rows.all(frame)
-    missing: dict[str, Mask] = {}
-    for sample, own in zip(samples, sides, strict=True):
-        missing |= gaps(rows, sample.design.variables, sample.design.factors, own)
-    if missing:
-        rows = rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
+    everything = equations[0][0].rows.others(frame)
+    gaps = missing.merged(*(_gaps(everything, *equation) for equation in equations))
+    rows = missing.without_gaps(everything, gaps)
+    if gaps:
         count = options.counted(len(frame) - len(rows), "row")
-        warn(f"No prediction for {count} with missing {', '.join(missing)}.")
+        warn(f"No prediction for {count} with missing {', '.join(gaps)}.")
     return rows
 
 
+def _gaps(rows: Rows, sample: Sample, sides: Mapping[str, Any]) -> missing.Gaps:
+    return missing.merged(missing.design_gaps(rows, sample.design), missing.side_gaps(rows, sides))
+
+
 def _frame(fit: "Fit", new: Any) -> pd.DataFrame:
-    if hasattr(new, "columns") or isinstance(new, Mapping):
-        return as_frame(new).rename(columns=str)
-    return regressor_frame(
-        new, tuple(name for name in fit._sample.design.names if name in fit._aliases)
-    )
+    design = fit._sample.design
+    columns = tuple(name for name in design.names if name in fit._aliases)
+    if isinstance(new, pd.Series) and len(design.variables) == 1:
+        # Unless it is labelled like a row, a Series holds the one regressor of several rows.
+        (name,) = design.variables
+        new = new if names.matches(as_new_rows(new[:1_000]), name) else new.to_frame(name)
+    if is_table(new):
+        return as_new_rows(new)
+    one_case = np.ndim(new) == 1 and len(new) == len(columns) > 1
+    return regressor_frame(np.asarray(new)[None] if one_case else new, columns)
 
 
-def _sides(fit: "Fit", kind: str, overrides: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _sides(
+    fit: "Fit", kind: str, overrides: Mapping[str, Any], frame: pd.DataFrame
+) -> list[dict[str, Any]]:
     """Return the side columns that this prediction needs for the new rows, by equation."""
     offsets = offsets_by_equation(overrides.get("offset"), [sample.name for sample in fit._samples])
     others = {role: spec for role, spec in overrides.items() if role != "offset"}
-    return [_own_sides(s, kind, others | own) for s, own in zip(fit._samples, offsets, strict=True)]
+    return [
+        given_sides(_own_sides(sample, kind, others | own), frame)
+        for sample, own in zip(fit._samples, offsets, strict=True)
+    ]
 
 
 def _own_sides(sample: Sample, kind: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -106,11 +120,22 @@ def _for_rows(fit: "Fit", rows: Rows, sides: list[dict[str, Any]]) -> tuple[Late
     regression, model = fit._estimate.regression, fit._model
     values = regression.transform @ fit._estimate.theta
     index = tuple(
-        sample.design.mean(rows, values[block]) + offset_values(rows, own)
+        _index(rows, sample, own, values[block])
         for sample, block, own in zip(fit._samples, regression.blocks, sides, strict=False)
     )
     model = model.for_rows(rows, sides[0]) if isinstance(model, HasLimits) else model
     return model, replace(fit._estimate.at, index=index)
+
+
+def _index(rows: Rows, sample: Sample, sides: Mapping[str, Any], coefficients: Array) -> Array:
+    """Return an equation's mean, which is NaN in the rows that lack its regressors."""
+    index, known = np.full(len(rows), np.nan), np.ones(len(rows), bool)
+    for gap in _gaps(rows, sample, sides).values() if sample.unknown is not None else ():
+        known &= ~gap
+    if known.any():
+        own = rows if known.all() else rows.take(np.flatnonzero(known))
+        index[known] = sample.design.mean(own, coefficients) + offset_values(own, sides)
+    return index
 
 
 def _labelled(fit: "Fit", model: LatentModel, at: Point, kind: str) -> pd.Series | pd.DataFrame:

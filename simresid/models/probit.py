@@ -17,6 +17,7 @@ from simresid.models.censored import Cell, Censored
 from simresid.models.curved import solve_censored
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
+from simresid.models.separation import with_separation
 from simresid.numerics import blocks, normal
 from simresid.numerics.arrays import Array, Mask
 
@@ -94,6 +95,7 @@ def probit(
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> Fit:
     """Fit ``P(y = 1) = Φ(x'b)`` by maximum likelihood.
 
@@ -122,6 +124,9 @@ def probit(
         A warning says so if they are not at the maximum.
     maxiter
         The most Newton steps to take.
+    separation
+        If some rows' outcome is predicted perfectly, ``"raise"`` an error that names the terms and
+        levels, or ``"drop"`` those rows, and the terms that only they determine, with a warning.
 
     Raises
     ------
@@ -129,8 +134,11 @@ def probit(
         If the outcome is not binary, terms are collinear or separate it, or the solver fails.
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    sample, matrix = assemble(formula, data, sides)
-    return fit_probit(sample, matrix, event, Options(cov_type, params, maxiter), mean, start)
+    options = Options(cov_type, params, maxiter)
+    return with_separation(
+        separation,
+        lambda out: fit_probit(*assemble(formula, data, sides, out), event, options, mean, start),
+    )
 
 
 def fit_probit(

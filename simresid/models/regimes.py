@@ -12,49 +12,67 @@ from simresid.inference.estimate import Estimate
 from simresid.inference.regression import Regression
 from simresid.models.fitting import Problem
 from simresid.models.paired import Paired
+from simresid.models.peaks import FAR_BELOW, correlation, rival_notes
 from simresid.numerics import linalg, normal, weighted
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Mask
 
 # A peak is degenerate if one σ is under this share of the other, if the correlation is beyond
 # this, or if a regime expects fewer than this many observations for each of its parameters.
 _SMALLEST_SCALE, _LARGEST_RHO, _ROWS_PER_PARAMETER = 0.05, 0.99, 2
-# A log-likelihood this much below another is rejected beside it at any usual level.
-_FAR_BELOW = 10.0
+# The best peak is searched from again with each of these correlations.
+_CORRELATIONS = np.array([-0.9, -0.5, 0.5, 0.9])
 _SCATTER = 2_000_000
 
 
-def best_peak(problem: Problem, quantity: Array, start: Array | None) -> tuple[Estimate, str]:
-    """Return the highest peak that is not degenerate, and a line on the search."""
+def best_peak(
+    problem: Problem, quantity: Array, start: Array | None
+) -> tuple[Estimate, str, list[str]]:
+    """Return the highest peak that is not degenerate, a line on the search, and any notes."""
     regression = problem.regression
     starts = _starts(regression, quantity) if start is None else start[None]
     optimum = solver.maximize_from(regression, starts, problem.options.maxiter)
-    found = [Estimate(regression, theta) for theta in optimum.point[optimum.converged]]
-    sound = [estimate for estimate in found if not _is_degenerate(estimate)]
+    ends = [Estimate(regression, theta) for theta in optimum.point]
+    sound = _sound(ends, optimum.converged)
+    if sound and start is None and (rho := regression.having("correlation")).any():
+        starts = np.tile(max(sound, key=lambda end: end.loglike).theta, (len(_CORRELATIONS), 1))
+        starts[:, rho] = _CORRELATIONS[:, None]
+        optimum = solver.maximize_from(regression, starts, problem.options.maxiter)
+        further = [Estimate(regression, theta) for theta in optimum.point]
+        ends, sound = ends + further, sound + _sound(further, optimum.converged)
     if not sound:
         remedy = (
             "Try correlated=False, or terms" if len(regression.model.ancillary) > 2 else "Try terms"
         )
         raise ConvergenceError(
-            f"None of {len(starts)} starts reached a proper maximum: a sigma went to zero, rho "
+            f"None of {len(ends)} starts reached a proper maximum: a sigma went to zero, rho "
             "went to ±1, one side was hardly ever the short one, or maxiter was too low. "
             f"{remedy} that set the two sides further apart. The market may also show only one "
             "regime."
         )
     best = max(sound, key=lambda estimate: estimate.loglike)
-    _refuse_if_outdone(best, [Estimate(regression, theta) for theta in optimum.point])
+    at_limit = [
+        end for end in ends if abs(correlation(end)) > _LARGEST_RHO and not _is_degenerate(end, 1.0)
+    ]
+    _refuse_if_outdone(best, at_limit)
     lower = sorted(
         {round(e.loglike, 3) for e in sound if e.loglike < best.loglike - 1e-5}, reverse=True
     )
     same = sum(estimate.loglike >= best.loglike - 1e-5 for estimate in sound)
     others = f"; lower ones are at {listing(lower, 4)}" if lower else ""
-    return best, f"{same} of {counted(len(starts), 'start')} reached this peak{others}"
+    search = f"{same} of {counted(len(ends), 'start')} reached this peak{others}"
+    return best, search, rival_notes(best, at_limit)
+
+
+def _sound(ends: list[Estimate], converged: Mask) -> list[Estimate]:
+    return [
+        end for end, done in zip(ends, converged, strict=True) if done and not _is_degenerate(end)
+    ]
 
 
 def _refuse_if_outdone(best: Estimate, ends: list[Estimate]) -> None:
     """Refuse a peak that is far below a place where nothing is wrong but that ρ ran to ±1."""
     for end in ends:
-        at_limit = (np.abs(end.theta[end.regression.having("correlation")]) > _LARGEST_RHO).any()
-        if at_limit and not _is_degenerate(end, 1.0) and end.loglike > best.loglike + _FAR_BELOW:
+        if end.loglike > best.loglike + FAR_BELOW:
             raise ConvergenceError(
                 f"The log-likelihood rises to {end.loglike:.2f} as rho goes to ±1, and the best "
                 "proper "

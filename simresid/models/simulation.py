@@ -71,7 +71,9 @@ class Simulation(Coefficients):
     def _by_row(self, values: Callable[[int], Array], name: str) -> pd.Series | pd.DataFrame:
         index, draws = self._cases._sample.rows.index, pd.RangeIndex(self.draws, name="draw")
         tables = {
-            self.fit._samples[k].name: pd.DataFrame(values(k).T, index, draws, copy=True)
+            self.fit._samples[k].name: pd.DataFrame(
+                self._cases._samples[k].masked(values(k)).T, index, draws, copy=True
+            )
             for k in self.fit._equations
         }
         if len(tables) > 1:
@@ -102,9 +104,9 @@ class Simulation(Coefficients):
     @property
     def rsquared(self) -> float:
         """The share of the variance of the latent values that the second stage explains."""
-        equation = self.fit._equation
-        unexplained = np.mean(self._stage.residuals(equation) ** 2)
-        return float(1 - unexplained / np.var(self._stage.latent[equation]))
+        equation, masked = self.fit._equation, self._cases._sample.masked
+        unexplained = np.nanmean(masked(self._stage.residuals(equation)) ** 2)
+        return float(1 - unexplained / np.nanvar(masked(self._stage.latent[equation])))
 
     def summary(self) -> Summary:
         """Return the second-stage estimates with corrected and naive standard errors."""

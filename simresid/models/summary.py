@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from simresid.data import formatting
+from simresid.data import formatting, latex
+from simresid.data.console import Printable
 
 _WIDTH = 88
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Summary:
+class Summary(Printable):
     """A title, facts about the fit, a `table` of estimates and notes."""
 
     title: str
@@ -43,7 +44,7 @@ class Summary:
 
     def to_latex(self) -> str:
         """Return the table as a LaTeX ``tabular``."""
-        return formatting.to_latex(self.table)
+        return latex.to_latex(self.table)
 
     def to_markdown(self) -> str:
         """Return the table as Markdown."""

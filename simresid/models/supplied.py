@@ -24,7 +24,7 @@ def internal(given: Any, parameters: Parameters, option: str) -> Array:
     """Return the user's values of the parameters in internal coordinates."""
     values = _ordered(given, pd.Index(parameters.labels), option)
     if (np.abs(values[parameters.roles == "correlation"]) >= 0.999).any():
-        raise OptionError(f"In {option}, rho must lie between −0.999 and 0.999. Give rho itself.")
+        raise OptionError(f"In {option}, rho must lie between -0.999 and 0.999. Give rho itself.")
     if (values[parameters.roles == "scale"] <= 0).any():
         raise OptionError(
             f"In {option}, sigma must be positive. Give sigma itself, not its logarithm."

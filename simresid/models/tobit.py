@@ -7,11 +7,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from simresid.data.frames import numbers
+from simresid.data import piles, precision
+from simresid.data.columns import numbers
 from simresid.data.functions import UserFunction
 from simresid.data.options import counted
-from simresid.data.rows import Rows
-from simresid.data.sample import Sample, assemble, side_values
+from simresid.data.rows import Arrays, Rows
+from simresid.data.sample import Sample, assemble
+from simresid.data.sides import frequencies, side_values
 from simresid.errors import DataError, IdentificationError, warn
 from simresid.inference.protocol import Point
 from simresid.inference.sampling import CovType
@@ -20,11 +22,9 @@ from simresid.models.censored_moments import Interval, standardized
 from simresid.models.curved import solve_censored
 from simresid.models.fit import Fit
 from simresid.models.fitting import Options, Problem
+from simresid.models.separation import with_separation
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices
-
-# Relative rounding of a limit that was stored in single precision, as Stata does by default.
-_SINGLE_PRECISION = 2.0**-23
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,15 +97,17 @@ def tobit(
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> Fit:
     """Fit ``y = min(max(x'b + σe, left), right)`` by maximum likelihood.
 
     Parameters
     ----------
     left, right
-        The limits: a number, a column name, values, or None for no limit. In a column, an
-        infinite value means that the row has no limit. An outcome at or beyond a limit is censored.
-    formula, data, mean, start, freq_weights, offset, cluster, cov_type, params, maxiter
+        The limits: a number, a column name, an expression, values, or None for no limit. In a
+        column, an infinite value means that the row has no limit. An outcome is censored if it is
+        beyond a limit, or at it up to the precision in which the two were stored.
+    formula, data, mean, start, freq_weights, offset, cluster, cov_type, params, maxiter, separation
         As for `probit`. `params` includes ``"sigma"``.
 
     Raises
@@ -114,8 +116,11 @@ def tobit(
         If all rows, or all of a category, are censored, terms are collinear, or the solver fails.
     """
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    sample, matrix = assemble(formula, data, {**sides, "left": left, "right": right})
-    return fit_tobit(sample, matrix, Options(cov_type, params, maxiter), mean, start)
+    sides, options = {**sides, "left": left, "right": right}, Options(cov_type, params, maxiter)
+    return with_separation(
+        separation,
+        lambda out: fit_tobit(*assemble(formula, data, sides, out), options, mean, start),
+    )
 
 
 def fit_tobit(
@@ -159,8 +164,18 @@ def _limits(rows: Rows, sides: Mapping[str, Any]) -> Interval:
 
 def censor(sample: Sample) -> tuple[Tobit, Sample]:
     """Return the model of a sample with limits, and the sample with any notes on them."""
-    name = str(sample.outcome.name)
-    y, (left, right) = numbers(sample.outcome, name), _limits(sample.rows, sample.sides)
+    name, rows = str(sample.outcome.name), sample.rows
+    y, (left, right) = numbers(sample.outcome, name), _limits(rows, sample.sides)
+    weights = frequencies(rows, sample.sides.get("freq_weights", 1))
+    for side, limit in (("left", left), ("right", right)):
+        if np.isfinite(limit).any():
+            from_single = _from_single(sample, name) or _from_single(sample, sample.sides[side])
+            if (moved := precision.rounded_to(limit, y, weights, from_single)).any():
+                y = np.where(moved, limit, y)
+                sample = sample.noting(
+                    f"Moved to the {side} limit: {counted(int(moved.sum()), 'row')} in which "
+                    f"{name} differs from it by rounding alone."
+                )
     low, high = y <= left, y >= right
     if (low | high).all():
         raise IdentificationError(
@@ -171,8 +186,7 @@ def censor(sample: Sample) -> tuple[Tobit, Sample]:
         raise IdentificationError(
             f"The outcome {name!r} is constant: it is {y[0]:g} in every row used."
         )
-    notes = list(_limit_notes(y, left, "left", name))
-    notes += _limit_notes(-y, -right, "right", name) if (right < np.inf).any() else []
+    notes = list(_limit_notes(y, weights, left, right, name))
     for note in notes:
         warn(note)
     lower = np.where(low, -np.inf, np.minimum(y, right))
@@ -180,22 +194,29 @@ def censor(sample: Sample) -> tuple[Tobit, Sample]:
     return Tobit(lower, upper, left, right), sample.noting(*notes)
 
 
-def _limit_notes(y: Array, limit: Array, side: str, name: str) -> Iterator[str]:
-    """Describe values on the wrong side of a lower limit, or suspiciously close above it."""
-    if beyond := int((y < limit).sum()):
-        yield (
-            f"Counted as censored at the limit: {counted(beyond, 'row')} with {name} beyond the "
-            f"{side} limit."
-        )
-    elif (
-        (limit > -np.inf).any()
-        and not (y == limit).any()
-        and (piled := int((y == y.min()).sum())) > 2
-    ):
-        close = np.abs(y - limit) <= _SINGLE_PRECISION * np.abs(y)
-        if close.any() or piled > len(y) / 10:
-            value = y.min() if side == "left" else -y.min()
+def _from_single(sample: Sample, spec: Any) -> bool:
+    """Say whether an expression is computed from a column of single precision."""
+    rows = sample.rows
+    if isinstance(rows.source, Arrays) or not isinstance(spec, str) or rows.is_name(spec):
+        return False
+    sources = filter(rows.is_numeric, rows.sources(spec))
+    return any(precision.Precision.of(numbers(rows.column(n, n), n)).single for n in sources)
+
+
+def _limit_notes(y: Array, weights: Array, left: Array, right: Array, name: str) -> Iterator[str]:
+    """Describe values beyond a limit, and piles that look like a limit which was not declared."""
+    for side, beyond in (("left", y < left), ("right", y > right)):
+        if count := int(np.count_nonzero(beyond)):
             yield (
-                f"No row is censored at the {side} limit, but {piled:,} rows have {name} = "
-                f"{float(value)!r}. If that is the limit, set {side} to it."
+                f"Counted as censored at the limit: {counted(count, 'row')} with {name} beyond "
+                f"the {side} limit."
             )
+    censored = (y <= left) | (y >= right)
+    if censored.any() and piles.is_binary(y):
+        yield f"The outcome {name!r} has only two values. A probit is the model for that."
+    for side, value, count in piles.at_ends(y, weights, censored):
+        yield (
+            f"No row is censored at the {'lowest' if side == 'left' else 'highest'} value, but "
+            f"{count:,} rows have {name} = {value!r}. If that is a limit, set "
+            f"{side} to it."
+        )

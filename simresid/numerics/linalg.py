@@ -10,7 +10,7 @@ from simresid.numerics.arrays import Array, Mask
 
 _RUN = 512
 # A column is dependent when this share of its length is all that the earlier ones leave.
-_DEPENDENT = 1e-9
+DEPENDENT = 1e-9
 # Columns are far from dependent if no eigenvalue of their correlations, uncentred, is below this.
 _BENIGN = 1e-6
 # A moment is uninformative when estimation leaves it this share of its variance.
@@ -177,7 +177,7 @@ def triangular_factor(columns: Array) -> Array:
     return factor
 
 
-def first_dependency(factor: Array, tolerance: float = _DEPENDENT) -> list[int]:
+def first_dependency(factor: Array, tolerance: float = DEPENDENT) -> list[int]:
     """Return the first dependent column, after those it is made of; empty if there is none."""
     peak = np.abs(factor).max(axis=0, initial=0.0)
     unit = factor / np.where(peak > 0, peak, 1.0)

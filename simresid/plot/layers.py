@@ -7,6 +7,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.dates import date2num
 
 from simresid.numerics.arrays import Array
 from simresid.plot import style
@@ -20,6 +21,8 @@ _LONELY = 2
 def positions(table: pd.DataFrame) -> Array:
     """Return the horizontal place of each row; a group's place is its number."""
     x = table["x"]
+    if x.dtype.kind == "M":
+        return np.asarray(date2num(x.to_numpy()))  # type: ignore[no-untyped-call]
     return np.asarray(x.cat.codes if isinstance(x.dtype, pd.CategoricalDtype) else x, dtype=float)
 
 
@@ -35,7 +38,9 @@ def group_gap(table: pd.DataFrame) -> float:
 
 
 def label_groups(ax: Axes, table: pd.DataFrame) -> None:
-    """Put the groups' names on the horizontal axis, if the table has groups."""
+    """Put the groups' names, or dates, on the horizontal axis, if the table has those."""
+    if table["x"].dtype.kind == "M":
+        style.date_ticks(ax)
     if is_grouped(table):
         places, names = list(table.attrs["groups"]), list(table.attrs["groups"].values())
         gap = group_gap(table)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from simresid import tables
 from simresid.errors import NotApplicableError
 from simresid.numerics.arrays import Seed
-from simresid.plot import layers, style
+from simresid.plot import fonts, layers, style
 from simresid.plot.distribution import calibration, qq, worm
 from simresid.plot.regression import influence
 from simresid.plot.residual import residuals, spread
@@ -77,6 +77,7 @@ def lineup(
         ax.tick_params(length=0, labelbottom=False, labelleft=False)
         for axis in (ax.xaxis, ax.yaxis):
             axis.get_offset_text().set_visible(False)
-    figure.supxlabel(style.literal(table.attrs["x"], 80), fontsize=style.FONT)
-    figure.supylabel(style.literal(layers.named(table, "Simulated residual")), fontsize=style.FONT)
+    below, beside = table.attrs["x"], layers.named(table, "Simulated residual")
+    fonts.with_fallbacks(figure.supxlabel(style.literal(below, 80), fontsize=style.FONT))
+    fonts.with_fallbacks(figure.supylabel(style.literal(beside), fontsize=style.FONT))
     return figure

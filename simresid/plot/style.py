@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import seaborn as sns
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from simresid.errors import OptionError
+from simresid.plot import fonts
 
 # From the palette of Okabe and Ito, which stays distinct under colour blindness.
 BLUE, ORANGE, VERMILION = "#0072B2", "#E69F00", "#D55E00"
@@ -58,7 +60,10 @@ def axes(ax: Axes | None, height: float = PANEL[1]) -> Axes:
 def literal(text: object, width: int = 40, lines: int = 2) -> str:
     """Fit a user's name on a chart, and keep matplotlib from reading it as mathematics."""
     # A name that is too long for a line breaks at an underscore, if it has one.
-    words = (re.sub(r"_(?=[^_]*$)", "_ ", w) if len(w) > width else w for w in str(text).split(" "))
+    words = (
+        re.sub(r"_(?=[^_]*$)", "_ ", w) if len(w) > width else w
+        for w in fonts.drawable(str(text)).split(" ")
+    )
     wrapped = textwrap.wrap(" ".join(words), width)
     shown = "\n".join(wrapped[:lines]) + ("…" if len(wrapped) > lines else "")
     return shown.replace("$", r"\$")
@@ -67,6 +72,7 @@ def literal(text: object, width: int = 40, lines: int = 2) -> str:
 def title(ax: Axes, text: str) -> None:
     """Put a title over the left edge."""
     ax.set_title(literal(text, 44), loc="left", fontsize=FONT, fontweight="bold", color=INK, pad=4)
+    fonts.with_fallbacks(ax)
 
 
 def category_ticks(ax: Axes, positions: Sequence[float], labels: Sequence[str]) -> None:
@@ -79,10 +85,18 @@ def category_ticks(ax: Axes, positions: Sequence[float], labels: Sequence[str]) 
     ax.set_xticks(positions[::step], shown, rotation=90 if upright else 0)
 
 
+def date_ticks(ax: Axes) -> None:
+    """Label the horizontal axis as a calendar."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
 def finish(ax: Axes, xlabel: str, ylabel: str, columns: int = 3) -> Axes:
     """Label the axes and hang the legend below them, where it can cover nothing."""
     ax.set_xlabel(literal(xlabel), fontsize=FONT, labelpad=2)
     ax.set_ylabel(literal(ylabel, 34), fontsize=FONT, labelpad=2)
+    fonts.with_fallbacks(ax)
     handles, labels = ax.get_legend_handles_labels()
     if handles and (box := ax.xaxis.get_tightbbox()):
         figure: Any = ax.figure
@@ -107,6 +121,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, columns: int = 3) -> Axes:
             if handle is not None and hasattr(handle, "set_sizes"):
                 handle.set_sizes([14])
                 handle.set_alpha(1)
+        fonts.with_fallbacks(legend)
     return ax
 
 

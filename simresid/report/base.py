@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simresid.data import options, output
+from simresid.data.console import Printable
 from simresid.errors import OptionError
 from simresid.report import figures, page
 from simresid.report.document import Document
@@ -37,7 +38,7 @@ def as_json(value: Any) -> str:
     return json.dumps(value, indent=2, allow_nan=False) + "\n"
 
 
-class Report(ABC):
+class Report(Printable, ABC):
     """A report that displays in a notebook and saves in four formats."""
 
     @abstractmethod
@@ -51,6 +52,10 @@ class Report(ABC):
     @abstractmethod
     def _inputs(self) -> list[str]:
         """Return the files that the data were read from."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the figures out of a pickle."""
+        return {name: value for name, value in vars(self).items() if name != "_document"}
 
     @cached_property
     def _document(self) -> Document:

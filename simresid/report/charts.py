@@ -35,6 +35,10 @@ class Charts:
     seed: int
     _made: dict[str, Chart] = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the figures out of a pickle."""
+        return {**vars(self), "_made": {}}
+
     @property
     def crowded(self) -> bool:
         """Whether the sample is too large for charts that repeat all its points."""

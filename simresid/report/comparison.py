@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simresid._version import SCHEMA_VERSION, __version__
-from simresid.data import formatting
+from simresid.data import formatting, latex
 from simresid.errors import OptionError
 from simresid.models.parameters import dotted
 from simresid.report import layout
@@ -76,7 +76,7 @@ class Comparison(Report):
 
     def to_latex(self) -> str:
         """Return the estimates and the p-values of the checks as a LaTeX ``tabular``."""
-        return formatting.to_latex(self._table())
+        return latex.to_latex(self._table())
 
     def to_markdown(self) -> str:
         """Return the same table as Markdown."""

@@ -5,6 +5,7 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any, overload
 
+import numpy as np
 import pandas as pd
 
 from simresid.data import options
@@ -54,6 +55,8 @@ class Diagnosis(Examination):
             (sim.equation(item.equation) if item.equation else sim).t_test(
                 drop=[item.name], alpha=self.alpha
             )
+            if item.has_error
+            else None
             for item in slopes.items
         ]
         fields = {
@@ -63,7 +66,8 @@ class Diagnosis(Examination):
             "verdict": "verdict",
         }
         columns = {
-            column: [getattr(test, field) for test in tests] for column, field in fields.items()
+            column: [getattr(test, field, np.nan) for test in tests]
+            for column, field in fields.items()
         }
         estimates = {"estimate": sim.params, "std_error": sim.bse, "naive_std_error": sim.naive_bse}
         return pd.DataFrame(estimates).loc[slopes.index].assign(**columns)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from simresid._version import SCHEMA_VERSION, __version__
-from simresid.data import formatting, options
+from simresid.data import formatting, latex, options
 from simresid.models import checking
 from simresid.models.fit import Fit
 from simresid.models.parameters import by_equation, by_row
@@ -95,7 +95,7 @@ class Examination(Report):
 
     def to_latex(self) -> str:
         """Return the table of checks as a LaTeX ``tabular``."""
-        return formatting.to_latex(self.checks.drop(columns="note"))
+        return latex.to_latex(self.checks.drop(columns="note"))
 
     def to_markdown(self) -> str:
         """Return the table of checks as Markdown."""

@@ -7,6 +7,7 @@ from itertools import permutations
 
 import pandas as pd
 
+from simresid.data.console import Printable
 from simresid.data.formatting import number, p_equals
 from simresid.models.parameters import JOINT
 
@@ -17,7 +18,7 @@ _CHI2_AT_1_PERCENT = 6.63
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Printable):
     """A departure from the model that survives the adjustment for the number of checks.
 
     Attributes
@@ -162,7 +163,7 @@ def _mean(checks: pd.DataFrame, name: str, confounded: bool) -> tuple[str, str, 
         )
     elif kind == "one_index":
         title = "One index does not drive both whether and how much"
-        size = f"The index for being censored is typically off by {number(shift, 2)} σ."
+        size = f"The index for being censored is typically off by {number(shift, 2)} sigma."
         advice = (
             "Mend any other fault first. Then fit the two parts apart, as a probit and a model of "
             "the amount, or try heckman."
@@ -182,7 +183,7 @@ def _spread(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool
     ratio = float(checks["effect"][names[0]])
     return (
         f"The spread of the errors varies with {', '.join(variables[:5]) or 'the regressors'}",
-        f"Where it is high, σ is about {number(ratio, 3)} times what it is where it is low.",
+        f"Where it is high, sigma is about {number(ratio, 3)} times what it is where it is low.",
         "Unequal spread biases these estimates, and robust standard errors do not repair that. "
         "Rule out a wrong mean first; then try the outcome in logs or per unit of size, or "
         "separate fits by group.",
@@ -208,7 +209,8 @@ def _shape(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]
     )
     return (
         f"The errors {' and '.join(faults[name][0] for name in named) or 'are not normal'}",
-        f"Their quantiles are typically {number(gap, 2)} σ from the normal ones.{''.join(sizes)}",
+        f"Their quantiles are typically {number(gap, 2)} sigma from the normal ones."
+        + "".join(sizes),
         "These estimates rely on normal errors. Try a transformation of the outcome, and look for "
         "outliers or a missing group.",
         gap < _SMALL_SHIFT,
@@ -219,7 +221,7 @@ def _outlier(checks: pd.DataFrame) -> tuple[str, str, str, bool]:
     distance = number(float(checks["statistic"]["outliers"]), 2)
     return (
         "Some outcome is too far out for the model",
-        f"{checks['note']['outliers']} It is as improbable as an error of {distance} σ.",
+        f"{checks['note']['outliers']} It is as improbable as an error of {distance} sigma.",
         "Look for an error in that row, and refit without it to see what changes.",
         False,
     )

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from simresid._version import __version__
+from simresid.data.columns import is_factor
 from simresid.data.formatting import number
-from simresid.data.frames import is_factor
 from simresid.data.options import counted
 from simresid.errors import SimresidError
 from simresid.models import checking
@@ -97,7 +97,7 @@ def _candidate(report: "Examination", charts: Charts, name: str) -> Chart:
     """Plot against a candidate that is one column. Several terms together have no axis."""
     candidate, rows = report._candidates[name], report._fit._sample.rows
     try:
-        column = rows.column(candidate.spec, "add")
+        column = rows.dated(candidate.spec, "add")
     except SimresidError:
         column = None
     if column is not None and (candidate.columns.shape[1] == 1 or is_factor(column)):
@@ -183,12 +183,14 @@ def _second_stage(report: "Diagnosis") -> list[Block]:
     )
     panels = []
     for equation, own in by_equation(tests, sim.fit._sample.name).items():
-        charts = report._charts[equation]
+        charts, own = report._charts[equation], own.dropna()
+        if own.empty:
+            continue
         # The closest call shows best what the correction and the seed can do.
         term = str((own["t"].abs() - 2).abs().idxmin())
         panels += [charts.intervals(len(own))] if len(own) <= _MOST_INTERVALS else []
         panels += [charts.verdict(term), *([] if charts.crowded else [charts.seed_spread(term)])]
-    return [text, tests, Grid(panels)]
+    return [text, tests, Grid(panels)] if panels else [text, tests]
 
 
 def record(report: "Examination") -> dict[str, str]:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from simresid.data import formatting
+from simresid.plot import fonts
 from simresid.report import figures
 from simresid.report.document import Block, Card, Document, Grid
 from simresid.report.figures import Chart
@@ -22,7 +23,9 @@ _BODY, _SMALL = 9.0, 7.5
 
 
 def _wrapped(text: str, width: float, size: float, bold: bool = False) -> list[str]:
-    return textwrap.wrap(text, max(8, int(72 * width / (size * (0.65 if bold else 0.56))))) or [""]
+    return textwrap.wrap(
+        fonts.drawable(text), max(8, int(72 * width / (size * (0.65 if bold else 0.56))))
+    ) or [""]
 
 
 def _leading(size: float) -> float:
@@ -51,7 +54,8 @@ class _Pages:
         self.reserve(_leading(size))
         self.top += _leading(size)
         place = (_MARGIN + left) / _PAGE[0], 1 - self.top / _PAGE[1]
-        self.pages[-1].text(*place, text, fontsize=size, parse_math=False, **look)
+        line = self.pages[-1].text(*place, text, fontsize=size, parse_math=False, **look)
+        fonts.with_fallbacks(line)
 
     def text(
         self, text: str, size: float = _BODY, left: float = 0.0, width: float = _WIDTH, **look: Any
@@ -64,13 +68,13 @@ class _Pages:
         """Write labels, each beside its paragraph."""
         indent = min(0.075 * max(map(len, facts)) + 0.15, width / 3)
         for name, value in facts.items():
-            self.line(name, _BODY, color="#555555")
+            self.line(fonts.drawable(name), _BODY, color="#555555")
             self.top -= _leading(_BODY)
             self.text(value, left=indent, width=width - indent)
 
     def table(self, table: pd.DataFrame) -> None:
         """Write a table in a fixed-width font, in slices of columns if it is too wide."""
-        lines = formatting.to_text(table).split("\n")
+        lines = formatting.to_text(table, fonts.drawable).split("\n")
         size = min(_SMALL, 72 * _WIDTH / (0.605 * len(lines[1])))
         if size < 5.5 and table.shape[1] > 1:
             self.table(table.iloc[:, : table.shape[1] // 2])

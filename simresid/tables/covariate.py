@@ -1,14 +1,15 @@
 """The variable on the horizontal axis of a chart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from simresid.data import dates, names
+from simresid.data.columns import is_factor, without_unused
 from simresid.data.design import require_finite
 from simresid.data.formatting import number
-from simresid.data.frames import is_factor
 from simresid.data.options import counted
 from simresid.errors import DataError, NotApplicableError, warn
 from simresid.inference import smoothing
@@ -26,13 +27,14 @@ _MOST_GROUPS = 100
 class Covariate:
     """Each row's place on the axis, NaN where it is missing, and any groups by their places.
 
-    The places of a factor are the numbers of its `levels`.
+    The places of a factor are the numbers of its `levels`, and those of dates are days since 1970.
     """
 
     label: str
     values: Array
     groups: dict[float, str] | None = None
     levels: pd.Index | None = None
+    is_date: bool = False
 
     @classmethod
     def of(cls, fit: Fit, x: Any) -> Self:
@@ -40,21 +42,31 @@ class Covariate:
         sample = fit._sample
         keyword = x if isinstance(x, str) and x not in sample.rows.frame.columns else None
         if x is None or keyword == "index":
-            return cls.numeric("Fitted index", fit._estimate.at.index[fit._equation])
+            return cls.numeric("Fitted index", sample.masked(fit._estimate.at.index[fit._equation]))
         if keyword == "row":
-            return cls.numeric("Row order", sample.rows.positions + 1.0)
-        if keyword in sample.design.names:
+            return cls.numeric("Row order", sample.masked(sample.rows.positions + 1.0))
+        if keyword in sample.design.names and not names.matches(sample.rows.frame, x):
             design = fit._estimate.regression.equations[fit._equation]
             values = design.original([sample.design.names.index(x)])[:, 0]
-            return cls.numeric(x, np.round(values, 12 - int(np.log10(np.abs(values).max()))))
+            digits = 12 - int(np.log10(np.abs(values).max()))
+            return cls.numeric(x, sample.masked(np.round(values, digits)))
         hypotheses.refuse_outcome(sample, sample.rows.sources(x))
         labels = isinstance(x, str) and x in sample.design.factors
-        return cls._of_column(fit, sample.rows.column(x, "x", labels=labels))
+        column = sample.rows.dated(x, "x", labels=labels)
+        if labels or (days := dates.on_calendar(column)) is None:
+            return cls._of_column(fit, column if labels else dates.as_numbers(column))
+        axis = cls._of_column(fit, sample.rows.series(days, str(column.name)))
+        groups = axis.groups and {
+            day: str(dates.from_days(np.array(day)))[:10] for day in axis.groups
+        }
+        return replace(axis, groups=groups, is_date=True)
 
     @classmethod
     def _of_column(cls, fit: Fit, column: pd.Series) -> Self:
-        name, gaps = str(column.name), int(column.isna().sum())
-        if gaps == len(column):
+        name, unknown = str(column.name), fit._sample.unknown
+        gaps = int((column if unknown is None else column[~unknown]).isna().sum())
+        column = column if unknown is None else without_unused(column.mask(unknown))
+        if column.isna().all():
             raise DataError(f"{name!r} is missing in every row of the fit.")
         if gaps:
             warn(
@@ -90,17 +102,23 @@ class Covariate:
     def shown(self, places: Array) -> Any:
         """Return places as the user's own values."""
         if self.levels is None:
-            return places
+            return dates.from_days(places) if self.is_date else places
         return pd.Categorical.from_codes(np.nan_to_num(places, nan=-1).astype(int), self.levels)
 
     def smoother(self, fit: Fit) -> smoothing.Smoother:
         """Return the weights of the local means along the axis."""
         if self.groups is None:
             return smoothing.local(fit._estimate, fit._equation, self.values)
-        places = np.array(list(self.groups))
-        codes: Indices = np.searchsorted((places[1:] + places[:-1]) / 2, self.values)
-        codes[np.isnan(self.values)] = -1
-        return smoothing.grouped(fit._estimate, fit._equation, places, codes)
+        return smoothing.grouped(
+            fit._estimate, fit._equation, np.array(list(self.groups)), self.codes
+        )
+
+    @property
+    def codes(self) -> Indices:
+        """The number of each row's group, or −1."""
+        places = np.array(list(self.groups or ()))
+        codes = np.searchsorted((places[1:] + places[:-1]) / 2, self.values)
+        return np.where(np.isnan(self.values), -1, codes)
 
 
 def _label(level: Any) -> str:

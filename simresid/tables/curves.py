@@ -64,6 +64,10 @@ class _Request:
         smoother = covariate.smoother(self.fit)
         curve = smoother.curve(Hermite(order, self.fit._equation), power)
         table = self.table(curve, covariate.shown(smoother.x), scale)
+        if covariate.groups and (clusters := self.fit._estimate.clusters):
+            # A clustered band would take any departure of such a group for chance.
+            alone = clusters.confining(covariate.codes)
+            table.loc[alone, ["lower", "upper", "outside"]] = np.nan, np.nan, False
         table.attrs |= covariate.attrs
         return table
 
@@ -88,7 +92,8 @@ def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFra
     -------
     DataFrame
         ``x``, ``estimate``, ``lower``, ``upper``, and whether the estimate is ``outside``. A group
-        too small for the normal approximation has limits only under the bootstrap.
+        too small for the normal approximation has limits only under the bootstrap, and one that
+        lies within a single cluster has none.
     """
     request = _Request(fit_of(source), band)
     return request.along(x, 1, 1.0, lambda mean: request.fit._scale * mean)
@@ -145,7 +150,8 @@ def calibration(
         raise OptionError(f"bins must be at most {_MOST_BINS}, not {bins}.")
     request = _Request(fit_of(source), band)
     estimate, equation = request.fit._estimate, request.fit._equation
-    require_outcomes(estimate, "Calibration")
+    if not estimate.has_expected_moments:
+        require_outcomes(estimate, "Calibration")
     if not estimate.model.assumes_normality:
         raise NotApplicableError(
             "Every outcome is seen exactly, so there is no share to calibrate."

@@ -20,7 +20,7 @@ def intervals(source: Any, *, alpha: float = 0.05, rng: Seed = None) -> pd.DataF
     table = pd.DataFrame({"estimate": sim.params, "std_error": sim.bse}).join(sim.conf_int(alpha))
     margin = -float(normal.quantile(alpha / 2)) * sim.naive_bse
     table = table.assign(naive_lower=sim.params - margin, naive_upper=sim.params + margin)
-    return table.iloc[np.flatnonzero(sim._shown.roles == "coefficient")]
+    return table.iloc[np.flatnonzero((sim._shown.roles == "coefficient") & sim._shown.with_errors)]
 
 
 def verdict(test: SimulatedTest) -> pd.DataFrame:

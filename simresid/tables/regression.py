@@ -72,7 +72,7 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
     latent = sim._stage.latent[fit._equation, 0] - equation.offset
     slope = float(net @ latent / (net @ net))
     residual = _net(latent, design) + (slope * net if inside else 0.0)
-    table = by_row(fit, Covariate(name, net), residual=residual)
+    table = by_row(fit, Covariate(name, fit._sample.masked(net)), residual=residual)
     table.attrs["slope"] = slope
     return table
 
@@ -104,7 +104,7 @@ def influence(source: Any) -> pd.DataFrame:
     room = np.where(leverage < 1 - 1e-8, 1 - leverage, np.inf)
     columns = {
         "leverage": leverage,
-        "residual": estimate.residual(Hermite(1, equation)),
+        "residual": estimate.expected_error(Hermite(1, equation)),
         "cooks_distance": distance
         * (estimate.residual(Score(equation)) / room) ** 2
         / len(inverse),

@@ -15,7 +15,7 @@ from statsmodels.discrete.discrete_model import Probit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simresid as sr
-from tests.benchmarks import growth, peers, samples
+from tests.benchmarks import growth, peers, reading, samples
 
 MILLION = 1_000_000
 TERMS, FIRST, SECOND = samples.NAMES, samples.NAMES[:9], samples.NAMES[1:]
@@ -155,6 +155,38 @@ def large():
     yield Result(work, ours, "ours at 1,000,000 rows", theirs, 1 / 12)
 
 
+def _reading(reader, path):
+    command = [sys.executable, "-m", reading.__name__, reader, str(path)]
+    return tuple(map(float, subprocess.check_output(command).split()))
+
+
+def files():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "table.csv"
+        for decimals, kind in ((None, "all digits"), (2, "two decimals"), (2, "1.234,50 €")):
+            data, is_clean = reading.table(MILLION, decimals), "€" not in kind
+            data.to_csv(path, index=False) if is_clean else reading.write_continental(data, path)
+            found = sr.read_table(path)
+            assert found["x10"].equals(data["x10"])
+            assert_allclose(found["x1"], data["x1"] * (1 if is_clean else 1000), rtol=1e-12)
+            (ours, memory), (theirs, peak) = (
+                _reading(name, path) for name in ("simresid", "pandas")
+            )
+            work = f"`read_table`, CSV with {kind} ({memory / peak:.2f}× the memory; target 2)"
+            yield Result(work, ours, "pandas.read_csv", theirs, 1 / 1.5 if is_clean else 1 / 4)
+
+
+def factors():
+    data = reading.table(MILLION, None)
+    data["sector"] = np.random.default_rng(2).choice(["farm", "mill", "shop", "state"], MILLION)
+    formula = f"y ~ {' + '.join(TERMS)} + town + sector"
+    ours, fit = timed(lambda: sr.probit(formula, data), 3)
+    theirs, result = timed(lambda: Probit.from_formula(formula, data).fit(disp=0), 3)
+    assert_allclose(fit.params, result.params[fit.params.index], atol=1e-8)
+    yield Result("probit from a formula with two text factors", ours, "statsmodels", theirs, 5)
+
+
 CASES = {
-    case.__name__: case for case in (probit, small, tobit, ordered, paired, draws, report, large)
+    case.__name__: case
+    for case in (probit, small, factors, tobit, ordered, paired, draws, files, report, large)
 }

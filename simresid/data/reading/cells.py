@@ -12,7 +12,7 @@ def _pattern(decimal: str) -> re.Pattern[str]:
     point, marks = re.escape(decimal), re.escape(_SPACES + ",."[decimal == ","])
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+|[1-9]\d?(?:[{marks}]\d\d)+[{marks}]\d{{3}}"
     return re.compile(
-        rf"(?P<open>\()?(?P<sign>[-+−]?)(?:[$€£¥]\s?(?P<inner>-?))?(?=(?:{point})?\d)(?P<whole>{whole})?"
+        rf"(?P<open>\()?(?P<sign>[-+−])?(?:[$€£¥]\s?(?P<inner>(?(sign)|-?)))?(?=(?:{point})?\d)(?P<whole>{whole})?"
         rf"(?:{point}(?P<fraction>\d*))?(?P<power>[eE][-+]?\d+)?\s?(?P<unit>[$€£¥%]?)(?(open)\))"
     )
 

@@ -1,117 +1,160 @@
-"""From columns of cells to typed columns: missing marks, booleans and the decimal mark."""
+"""From cells to typed columns: missing marks, booleans, codes and the decimal mark."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from simresid.data.frames import MISSING_MARKS
+from simresid.data import codes
 from simresid.data.options import listing
-from simresid.data.reading import cells
-from simresid.data.reading.grid import Record
+from simresid.data.reading import cells, marks, numbers
+from simresid.data.reading.grid import Layout, Record, Skipped
+from simresid.data.reading.numbers import Numbers
 from simresid.data.reading.settings import Reading, flag
 from simresid.errors import DataError
+from simresid.numerics.arrays import Array
+
+# Starts again at the first row, for a message that names a cell and its line
+Body = Callable[[], Iterator[Record]]
 
 # Among words, only these mean "missing": "None" or "null" may well be a category.
-_MISSING_AMONG_WORDS = frozenset(["", ".", "NA", "N/A", "#N/A", "NaN", "<NA>", "NULL"])
-_PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
+_MISSING_AMONG_WORDS = ["", ".", "NA", "N/A", "#N/A", "NaN", "<NA>", "NULL"]
+BLOCK, _MOST_THREADS = 2**16, 4
 
 
-@dataclass(frozen=True, eq=False)
-class _Column:
-    """A column as its distinct cells and each row's place among them."""
+@dataclass(eq=False)
+class Column:
+    """A column as the `parts` that its blocks are as numbers, and its `text` if that was kept."""
 
     name: str
-    codes: np.ndarray[Any, Any]
-    labels: list[str]
-    marks: Sequence[str] | None
-    stored_as_numbers: bool
+    place: int
+    parts: list[Numbers]
+    text: Any = None
+    is_text: bool = False
+    stored_as_numbers: bool = False
 
-    @cached_property
-    def present(self) -> list[str]:
-        if self.marks is None:
-            return [label for label in self.labels if label.lower() not in MISSING_MARKS]
-        return [label for label in self.labels if label and label not in self.marks]
+    @classmethod
+    def of_text(cls, name: str, place: int, text: Any, reading: Reading) -> Self:
+        """Read Arrow text a block at a time, on several threads."""
 
-    def _read(self, decimal: str) -> dict[str, float]:
-        if decimal == "." and _PLAIN.fullmatch("\n".join(self.present)):
-            try:
-                return dict(zip(self.present, map(float, self.present), strict=True))
-            except ValueError:
-                pass  # Something like a date: take the cells one by one.
-        parsed = ((label, cells.parse(label, decimal)) for label in self.present)
-        return {label: value for label, value in parsed if value is not None}
+        def read(block: Any) -> tuple[Any, Numbers]:
+            return (own := numbers.trimmed(block)), numbers.read(own, reading.missing)
 
-    @cached_property
-    def readings(self) -> dict[str, dict[str, float]]:
-        """The numbers under each decimal mark that the cells allow; empty for a column of words."""
-        point = self._read(".")
-        certain = len(point) == len(self.present) and any(
-            "." in label and cells.parse(label, ",") is None for label in self.present[:1000]
-        )
-        if certain or self.stored_as_numbers:
-            return {".": point}
-        both = {".": point, ",": self._read(",")}
-        numeric = both["."].keys() | both[","].keys()
-        counts = dict(zip(self.labels, np.bincount(self.codes), strict=True))
-        if 2 * sum(counts[label] for label in numeric) < sum(
-            counts[label] for label in self.present
-        ):
-            return {}
-        return {mark: values for mark, values in both.items() if len(values) == len(numeric)}
+        blocks = [c.slice(j, BLOCK) for c in text.chunks for j in range(0, len(c), BLOCK)]
+        if len(blocks) > 1:
+            with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:
+                found = list(pool.map(read, blocks))
+        else:
+            found = list(map(read, blocks))
+        text = pa.chunked_array([block for block, _ in found], text.type)
+        return cls(name, place, [part for _, part in found], text)
 
     @property
-    def doubtful(self) -> str | None:
-        """A cell whose value depends on a decimal mark that the column does not settle."""
-        if len(self.readings) < 2:
+    def is_empty(self) -> bool:
+        """Whether no cell holds anything."""
+        return not any(part.count or part.words or set(+part.gaps) - {""} for part in self.parts)
+
+    @cached_property
+    def words(self) -> int:
+        return sum(part.words for part in self.parts)
+
+    @cached_property
+    def marks(self) -> list[str]:
+        """The decimal marks that read all its numbers; none if it is a column of text."""
+        count = sum(part.count for part in self.parts)
+        if self.is_text or count < self.words or any(part.has_long_digits for part in self.parts):
+            return []
+        allowed = "." if self.stored_as_numbers else ".,"
+        return [m for m in allowed if all(m in part.values for part in self.parts if part.rows)]
+
+    def values(self, mark: str) -> Array:
+        """Return the numbers under a decimal mark, with NaN for the other cells."""
+        found = [part.values[mark] for part in self.parts if part.rows]
+        return found[0] if len(found) == 1 else np.concatenate([np.zeros(0), *found])
+
+    @cached_property
+    def doubtful(self) -> int | None:
+        """The first row whose value depends on a decimal mark that the column does not settle."""
+        parts = [part for part in self.parts if part.rows]
+        if len(self.marks) < 2 or all(part.values["."] is part.values[","] for part in parts):
             return None
-        return next(
-            (c for c, value in self.readings["."].items() if value != self.readings[","][c]), None
-        )
+        point, comma = map(self.values, ".,")
+        differs = (point < comma) | (point > comma)
+        return int(np.argmax(differs)) if differs.any() else None
 
 
-def typed(
-    names: list[str], body: list[Record], delimiter: str | None, reading: Reading
+def _of_records(
+    records: Iterable[Record], layout: Layout, reading: Reading
+) -> tuple[list[Column], Skipped]:
+    """Return the columns of the records below a header."""
+    chunks: list[list[Any]] = [[] for _ in layout.names]
+    rows = layout.rows(records, skipped := Skipped())
+    while block := [row.cells for row in islice(rows, BLOCK // len(chunks) + 1)]:
+        for own, text in zip(chunks, zip(*block, strict=True), strict=True):
+            own.append(pa.array(text, pa.large_string()))
+    texts = (pa.chunked_array(own, pa.large_string()).combine_chunks() for own in chunks)
+    pairs = enumerate(zip(layout.shown, texts, strict=True))
+    return [Column.of_text(n, j, pa.chunked_array([t]), reading) for j, (n, t) in pairs], skipped
+
+
+def table(
+    layout: Layout,
+    records: Callable[[], Iterable[Record]],
+    found: tuple[list[Column], Skipped] | None,
+    delimiter: str | None,
+    reading: Reading,
+    stored: Collection[int] = (),
 ) -> pd.DataFrame:
-    """Return the table. A column without a name is called ``column_N``, or left out if empty."""
-    columns = []
-    for j, name in enumerate(names):
-        column = _column(name or f"column_{j + 1}", [record.cells[j] for record in body], reading)
-        columns += [column] if name or any(column.labels) else []
-    decimal = _decimal_mark(columns, body, delimiter, reading)
-    gaps: Counter[str] = Counter()
-    frame = pd.concat([_series(column, decimal, gaps, reading) for column in columns], axis=1)
-    if marks := [f"{mark!r} ({count:,})" for mark, count in gaps.items() if mark]:
-        reading.found(f"missing values marked {', '.join(marks)}")
-    return frame
+    """Return the table of the `records` below a header, or of the columns if they were `found`.
 
+    A column without a name is left out if it is empty. Those at the places `stored` hold numbers
+    that a spreadsheet kept as numbers.
+    """
 
-def _column(name: str, values: list[Any], reading: Reading) -> _Column:
-    stored = any(isinstance(value, float) for value in values)
-    codes, labels = pd.factorize(np.array([str(value).strip() for value in values], dtype=object))
-    return _Column(name, codes, labels.tolist(), reading.missing, stored)
+    def body() -> Iterator[Record]:
+        return layout.rows(records(), Skipped())
+
+    columns, skipped = found or _of_records(records(), layout, reading)
+    skipped.report(reading)
+    forced = reading.text_places(layout.shown)
+    columns = [column for column in columns if layout.names[column.place] or not column.is_empty]
+    for column in columns:
+        column.is_text, column.stored_as_numbers = column.place in forced, column.place in stored
+    decimal, gaps, series = _decimal_mark(columns, body, delimiter, reading), Counter[str](), {}
+    for j, column in enumerate(columns):
+        series[j] = _series(column, decimal, gaps, body, reading)
+        column.parts, column.text = [], None
+    marks.report(gaps, reading)
+    return pd.DataFrame(series, copy=False).set_axis([column.name for column in columns], axis=1)
 
 
 def _decimal_mark(
-    columns: list[_Column], body: list[Record], delimiter: str | None, reading: Reading
+    columns: list[Column], body: Body, delimiter: str | None, reading: Reading
 ) -> str:
     """Settle cells such as 1,234 by the user's word, by the other columns, or by the delimiter."""
     if reading.decimal:
         return reading.decimal
-    shown = {mark for column in columns if len(column.readings) == 1 for mark in column.readings}
-    doubts = [(column, cell) for column in columns if (cell := column.doubtful)]
-    if len(shown) == 1 or not doubts:
+    shown = {column.marks[0] for column in columns if len(column.marks) == 1}
+    doubts = [column for column in columns if len(shown) != 1 and column.doubtful is not None]
+    if not doubts:
         return min(shown, default=".")
-    column, cell = next((doubt for doubt in doubts if "," in doubt[1]), doubts[0])
+    column = next(
+        (c for c in doubts if any("," in s for p in c.parts for s in p.shapes)), doubts[0]
+    )
+    line, row = next(islice(body(), column.doubtful, None))
+    cell = row[column.place].strip()
     if delimiter == "," and "." in cell and not shown:
         return "."
-    line = body[int(np.argmax(column.codes == column.labels.index(cell)))].line
-    values = " or ".join(f"{column.readings[mark][cell]:g}" for mark in ".,")
+    values = " or ".join(f"{cells.parse(cell, mark):g}" for mark in ".,")
     doubt = f"{cell!r} in column {column.name!r}, line {line:,}, could be {values}"
     if shown or not (delimiter == "," or ("." in cell and delimiter != ";")):
         raise DataError(f"{doubt}. Give the decimal mark, '.' or ',', with {flag('decimal')}.")
@@ -121,40 +164,99 @@ def _decimal_mark(
     return "."
 
 
-def _series(column: _Column, decimal: str, gaps: Counter[str], reading: Reading) -> pd.Series:
-    values: dict[str, Any]
-    if column.present and {label.lower() for label in column.present} <= {"true", "false"}:
-        values = {label: label.lower() == "true" for label in column.present}
-    elif column.readings and not any(len(c) > 15 and c.isdigit() for c in column.present):
-        values = {label: label for label in column.present} | _numbers(column, decimal, reading)
-    else:
-        # Words; also long identifiers, whose last digits a float would lose.
-        marks = _MISSING_AMONG_WORDS if column.marks is None else {"", *column.marks}
-        values = {label: label for label in column.labels if label not in marks}
-    counts = np.bincount(column.codes)
-    gaps.update(
-        {label: int(counts[j]) for j, label in enumerate(column.labels) if label not in values}
+def _series(column: Column, decimal: str, gaps: Counter[str], body: Body, reading: Reading) -> Any:
+    if not column.marks:
+        return _words(column, gaps, reading)
+    values = _numbers(column, decimal, body, reading)
+    own = sum((part.gaps for part in column.parts), Counter[str]())
+    for value, mark in marks.numeric(reading.missing).items():
+        if (there := values == value).any():
+            values, own[mark] = np.where(there, np.nan, values), own[mark] + int(there.sum())
+    gaps.update(own)
+    if column.words:
+        text = column.text
+        stray = np.isnan(values) & ~_is_gap(column, text, reading, own)
+        mixed = values.astype(object)
+        mixed[stray] = text.filter(stray).to_pylist()
+        return pd.Series(mixed, dtype=object)
+    if (
+        numbers.could_collide(column.parts)
+        and (found := _codes(column, np.isnan(values), reading)) is not None
+    ):
+        return found
+    if (
+        values.dtype.kind == "f"
+        and numbers.are_whole(values)
+        and np.abs(values).max(initial=0) < 2**53
+    ):
+        return values.astype(np.int64)
+    return values if values.flags.writeable else values.copy()
+
+
+def _is_gap(column: Column, text: Any, reading: Reading, found: Collection[str]) -> Any:
+    """Say which cells are among the marks that were `found`, or spell one of the user's numbers."""
+    gaps = np.zeros(len(text), bool)
+    if marked := [mark for mark in found if any(mark in part.gaps for part in column.parts)]:
+        gaps = pc.is_in(text, pa.array(marked, text.type)).to_numpy(zero_copy_only=False)
+    mark = next((m for m in ".," if all(m in p.values for p in column.parts if p.rows)), None)
+    if mark and (coded := marks.numeric(reading.missing)):
+        gaps = gaps | np.isin(column.values(mark), list(coded))
+    return gaps
+
+
+def _as_pandas(text: Any, gaps: Any) -> pd.Series:
+    series: pd.Series = (pc.if_else(gaps, None, text) if gaps.any() else text).to_pandas()
+    return series.where(~gaps) if series.dtype == object else series
+
+
+def _words(column: Column, gaps: Counter[str], reading: Reading) -> pd.Series:
+    text = column.text
+    found = {mark for part in column.parts for mark in part.gaps}
+    present = ~_is_gap(column, text, reading, found)
+    first = text[int(np.argmax(present))].as_py() if present.any() else ""
+    if not column.is_text and first.lower() in ("true", "false"):
+        true, false = (
+            pc.equal(pc.ascii_lower(text), w).to_numpy(zero_copy_only=False)
+            for w in ("true", "false")
+        )
+        if ((true | false) == present).all():
+            gaps.update(numbers.tally(text.filter(~present)))
+            return (
+                pd.Series(true) if present.all() else pd.Series(true, dtype=object).where(present)
+            )
+    if reading.missing is None and found - set(_MISSING_AMONG_WORDS):
+        present = ~_is_gap(column, text, reading, _MISSING_AMONG_WORDS)
+    if not present.all():
+        gaps.update(numbers.tally(text.filter(~present)))
+    series = _as_pandas(text, ~present)
+    return series.astype("category") if column.is_text else series
+
+
+def _codes(column: Column, gaps: Any, reading: Reading) -> pd.Series | None:
+    """Return a column as text if it holds codes such as 01 and 1, which would merge as numbers."""
+    text = column.text
+    spellings = pc.unique(text.filter(~gaps)).to_pylist()
+    if not (pair := codes.collision(spellings)):
+        return None
+    both = f"Column {column.name!r} holds both {pair[0]!r} and {pair[1]!r}"
+    if codes.could_be_numbering(spellings):
+        reading.assumed(
+            f"{both}, so it was taken for codes and kept as text. If they are one number, write "
+            f"as_numeric({column.name}) in the formula."
+        )
+        return _as_pandas(text, gaps)
+    reading.assumed(
+        f"{both}, which were read as one number. If they are codes, give {flag('text')}."
     )
-    distinct = pd.Series([values.get(label, np.nan) for label in column.labels])
-    if distinct.dtype == float and (distinct.abs() < 2**53).all() and (distinct % 1 == 0).all():
-        distinct = distinct.astype("int64")
-    return distinct.iloc[column.codes].reset_index(drop=True).rename(column.name)
+    return None
 
 
-def _numbers(column: _Column, decimal: str, reading: Reading) -> dict[str, float]:
-    if decimal not in column.readings:
-        (other,) = column.readings
+def _numbers(column: Column, decimal: str, body: Body, reading: Reading) -> Array:
+    if decimal not in column.marks:
         if reading.decimal and not column.stored_as_numbers:
-            cell = next(
-                cell for cell in column.readings[other] if cells.parse(cell, decimal) is None
-            )
-            raise DataError(
-                f"Column {column.name!r} holds {cell!r}, which is no number with {decimal!r} as "
-                "the decimal mark."
-            )
-        decimal = other
-    values = column.readings[decimal]
-    spelled = "\n".join(values)
+            _refuse_decimal(column, decimal, body)
+        (decimal,) = column.marks
+    spelled = "\n".join(shape for part in column.parts for shape in part.shapes)
     facts = {
         "decimal comma": decimal == "," and "," in spelled,
         "thousands separators": re.search(rf"\d[^\deE\n{decimal}]\d{{3}}", spelled),
@@ -165,4 +267,14 @@ def _numbers(column: _Column, decimal: str, reading: Reading) -> dict[str, float
     for fact, holds in facts.items():
         if holds and fact not in reading.detected:
             reading.found(fact)
-    return values
+    return column.values(decimal)
+
+
+def _refuse_decimal(column: Column, decimal: str, body: Body) -> None:
+    for record in body():
+        cell = record.cells[column.place].strip()
+        if cells.is_number(cell) and cells.parse(cell, decimal) is None:
+            raise DataError(
+                f"Column {column.name!r} holds {cell!r} in line {record.line:,}, which is no "
+                f"number with {decimal!r} as the decimal mark."
+            )

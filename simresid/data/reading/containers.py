@@ -1,4 +1,4 @@
-"""From a path or a stream to uncompressed bytes, within the size limit."""
+"""From a path or a stream to uncompressed content, within the size limit."""
 
 import bz2
 import gzip
@@ -8,28 +8,76 @@ import os
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from simresid.data import limits
 from simresid.data.options import listing
 from simresid.data.reading.settings import Reading
-from simresid.errors import DataError, LimitError
+from simresid.errors import DataError, LimitError, SimresidError
 
-_CHUNK = 2**22
-_COMPRESSORS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
+REMEDY = "Keep only the rows and columns that you need."
+_CHUNK = 2**18
+_COMPRESSORS: dict[bytes, tuple[str, Callable[[BinaryIO], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"\xfd7zXZ\x00": ("xz", lzma.open),
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The `content` of a table, or the ordinary file that holds it; and the `path` it came from."""
+
+    content: bytes | Path
+    path: Path | None = None
+
+    def open(self) -> BinaryIO:
+        """Return a stream from its start."""
+        return (
+            self.content.open("rb") if isinstance(self.content, Path) else io.BytesIO(self.content)
+        )
+
+    def pieces(self, size: int = _CHUNK) -> Iterator[bytes]:
+        """Yield it a piece at a time."""
+        with self.open() as stream:
+            while piece := stream.read(size):
+                yield piece
+
+    @property
+    def size(self) -> int:
+        """Its length in bytes."""
+        return self.content.stat().st_size if isinstance(self.content, Path) else len(self.content)
+
+    @cached_property
+    def head(self) -> bytes:
+        """Its first bytes."""
+        with self.open() as stream:
+            return stream.read(4_096)
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Report whatever a library's parser raises as a damaged file."""
+    try:
+        yield
+    except (SimresidError, MemoryError):
+        raise
+    except Exception as error:
+        raise DataError(
+            f"The {kind} file is damaged or of a kind that cannot be read: {error}"
+        ) from error
+
+
 def _require_size(size: int, most: int) -> None:
     if size > most:
         raise LimitError(
             f"The file holds more than {most / 2**20:,.0f} MiB uncompressed, the limit with the "
-            "memory that is available. Keep only the rows and columns that you need."
+            "memory that is available. " + REMEDY
         )
 
 
@@ -38,19 +86,20 @@ def size_limit() -> int:
     return min(limits.MAX_FILE_BYTES, limits.available_memory() // 8)
 
 
-def load(source: Any) -> bytes:
+def load(source: Any) -> Source:
     """Return the content of a path, of an open file, or of standard input for ``"-"``."""
     if isinstance(source, str) and source == "-":
         source = getattr(sys.stdin, "buffer", sys.stdin)
     if hasattr(source, "read"):
-        return _drain(source)
+        return Source(_drain(source))
     if not isinstance(source, str | os.PathLike):
         raise DataError(f"Give a path or an open file, not {type(source).__name__}.")
     path = Path(source).expanduser()
     try:
         _require_size(path.stat().st_size, size_limit())
         with path.open("rb") as stream:
-            return _drain(stream)
+            # A pipe can be read only once.
+            return Source(path if path.is_file() else _drain(stream), path)
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
 
@@ -65,16 +114,18 @@ def _drain(stream: Any, keep: bool = True) -> bytes:
     return b"".join(chunks)
 
 
-def unpack(content: bytes, reading: Reading) -> bytes:
-    """Undo gzip, bzip2, xz or zip. An Excel workbook, itself a zip file, is left as it is."""
+def unpack(source: Source, reading: Reading) -> Source:
+    """Undo gzip, bzip2, xz or zip. A workbook, itself a zip file, is left as it is."""
     try:
         for magic, (name, opener) in _COMPRESSORS.items():
-            if content.startswith(magic):
+            if source.head.startswith(magic):
                 reading.found(name)
                 # Measure first, so that an oversized file is refused before it is held in memory.
-                _drain(opener(io.BytesIO(content)), keep=False)
-                return _unzip(_drain(opener(io.BytesIO(content))), reading)
-        return _unzip(content, reading)
+                for keep in (False, True):
+                    with source.open() as stream:
+                        content = _drain(opener(stream), keep)
+                return _unzip(Source(content, source.path), reading)
+        return _unzip(source, reading)
     except (
         OSError,
         EOFError,
@@ -86,13 +137,13 @@ def unpack(content: bytes, reading: Reading) -> bytes:
         raise DataError(f"The compressed file is damaged or cut short: {error}.") from error
 
 
-def _unzip(content: bytes, reading: Reading, nested: bool = False) -> bytes:
-    if not content.startswith(b"PK\x03\x04"):
-        return content
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+def _unzip(source: Source, reading: Reading, nested: bool = False) -> Source:
+    if not source.head.startswith(b"PK\x03\x04"):
+        return source
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
         _require_size(sum(member.file_size for member in archive.infolist()), size_limit())
-        if "xl/workbook.xml" in archive.namelist():
-            return content
+        if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
+            return source
         names = [
             n
             for n in archive.namelist()
@@ -104,4 +155,4 @@ def _unzip(content: bytes, reading: Reading, nested: bool = False) -> bytes:
                 "Unpack it; if it is a spreadsheet, save it as .xlsx or .csv."
             )
         reading.found("zip")
-        return _unzip(archive.read(names[0]), reading, nested=True)
+        return _unzip(Source(archive.read(names[0]), source.path), reading, nested=True)

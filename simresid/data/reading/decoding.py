@@ -1,8 +1,12 @@
-"""From bytes to text."""
+"""From bytes in any encoding to UTF-8 with plain line endings, a piece at a time."""
 
 import codecs
 import re
+from collections.abc import Iterator
 
+import numpy as np
+
+from simresid.data.reading.containers import Source
 from simresid.data.reading.settings import Reading, flag
 from simresid.errors import DataError, OptionError
 
@@ -13,19 +17,56 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
+# Windows-1252 is not Western text if it has a byte without a meaning, a run of four accented
+# letters, a control character, or what a piece of UTF-8 looks like in it.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\x00-\x08]|\xc3[\x80-\xbf]")
+_SAMPLE = 2**16
 
 
-def decode(content: bytes, reading: Reading) -> str:
-    """Return the text with plain line endings and without byte-order marks."""
-    encoding = reading.encoding or _marked(content)
-    text = _strictly(content, encoding, reading) if encoding else _unmarked(content, reading)
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if re.search(r"[\x00-\x08]", text):
+def encoding_of(source: Source, reading: Reading, thorough: bool = True) -> str:
+    """Return the encoding that the user gave or the file shows, having checked it.
+
+    Unless `thorough`, only the start is checked, and reading on may raise a `UnicodeError`.
+    """
+    encoding = reading.encoding or _marked(source.head)
+    line = _first_fault(source, encoding or "UTF-8", thorough)
+    if line is None:
+        reading.found(encoding or "UTF-8")
+        return encoding or "UTF-8"
+    if encoding:
         raise DataError(
-            "The file is not text, Stata, Excel or Parquet. If it is text in an unusual encoding, "
-            f"give {flag('encoding')}."
+            f"Line {line:,} is not valid {encoding}. Give {flag('encoding')}{_likely(source)}."
         )
-    return re.sub(r"\r+\n|\r", "\n", text)
+    word = None
+    for piece in source.pieces():
+        if piece.isascii():
+            continue
+        if _NOT_WESTERN.search(piece.rstrip(b"\x1a\x00")):
+            raise DataError(
+                f"Line {line:,} is not UTF-8, and the file does not say what it is. If it is text, "
+                f"give {flag('encoding')}{_likely(source)}."
+            )
+        word = word or re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", piece.decode("cp1252"))[0]
+    reading.assumed(
+        f"The file is not UTF-8, so it was read as Windows-1252. If {word!r} in line {line:,} "
+        f"looks wrong, give {flag('encoding')}."
+    )
+    return "cp1252"
+
+
+def of_bytes(content: bytes, reading: Reading) -> str:
+    """Return the encoding of the words of a binary file. It is Windows-1252 unless it is UTF-8."""
+    source = Source(content)
+    if reading.encoding or _first_fault(source, "UTF-8") is None:
+        return encoding_of(source, reading)
+    word = re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", content.decode("cp1252", "replace"))[0]
+    if _NOT_WESTERN.search(content):
+        reading.assumed(
+            f"The file does not say what its text is in. If {word!r} looks wrong, give "
+            f"{flag('encoding')}{_likely(source)}."
+        )
+    reading.found("Windows-1252")
+    return "latin-1" if _first_fault(source, "cp1252") else "cp1252"
 
 
 def _marked(content: bytes) -> str | None:
@@ -40,37 +81,70 @@ def _marked(content: bytes) -> str | None:
     return None
 
 
-def _strictly(content: bytes, encoding: str, reading: Reading) -> str:
+def _decoder(encoding: str) -> codecs.IncrementalDecoder:
     try:
-        text = content.decode(encoding)
+        "".encode(encoding)
+        return codecs.getincrementaldecoder(encoding)()
     except LookupError as error:
         raise OptionError(f"{encoding!r} is not an encoding. Try utf-8 or cp1252.") from error
-    except UnicodeError as error:
-        raise DataError(
-            f"The file is not valid {encoding}: {error}. Give {flag('encoding')}."
-        ) from error
-    reading.found(encoding)
-    return text
 
 
-def _unmarked(content: bytes, reading: Reading) -> str:
-    """Read UTF-8, or else Windows-1252 if the result looks like a Western language."""
+def _first_fault(source: Source, encoding: str, thorough: bool = True) -> int | None:
+    """Return the first line that is not valid in an encoding, if there is one."""
+    decoder, done = _decoder(encoding), 0
     try:
-        text = content.decode("utf-8")
-    except UnicodeDecodeError as error:
-        line = len(content[: error.start + 1].splitlines())
-    else:
-        reading.found("UTF-8")
-        return text
-    text = content.decode("cp1252", errors="replace")
-    if re.search(r"\ufffd|[^\x00-\x7f]{4}|[\x00-\x08]|Ã[\x80-\xbf]", text):
+        for piece in source.pieces():
+            if done and not thorough:
+                return None
+            decoder.decode(piece)
+            done += len(piece)
+        decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        with source.open() as stream:
+            before = stream.read(done + getattr(error, "start", 0)).decode(encoding, "replace")
+        return 1 + (before.count("\n") or before.count("\r"))
+    return None
+
+
+def _likely(source: Source) -> str:
+    """Name the encoding that the lines beyond ASCII suggest."""
+    from charset_normalizer import from_bytes
+
+    sample = b""
+    for piece in source.pieces():
+        sample += b"".join(line for line in piece.splitlines(True) if not line.isascii())
+        if len(sample) > _SAMPLE:
+            sample = sample[: sample.rfind(b"\n", 0, _SAMPLE) + 1 or _SAMPLE]
+            break
+    if (best := from_bytes(sample).best()) and best.coherence > 0:
+        return f"; it looks like {best.encoding}"
+    return ", such as cp1251 for Cyrillic or cp932 for Japanese"
+
+
+def pieces(source: Source, encoding: str, size: int) -> Iterator[bytes]:
+    """Yield the text as UTF-8 with plain line endings, and without byte-order marks."""
+    decoder, held = _decoder(encoding), b""
+    for piece in source.pieces(size):
+        piece = held + decoder.decode(piece).encode()
+        # These may be half of a line ending, or the padding of the file's end.
+        end = len(piece.rstrip(b"\r\x1a\x00"))
+        held = piece[end:]
+        yield _plain(piece[:end])
+    decoder.decode(b"", final=True)
+    yield _plain(held.rstrip(b"\x1a\x00"))
+
+
+def _plain(text: bytes) -> bytes:
+    if text and np.frombuffer(text, np.uint8).min() < ord("\t"):
         raise DataError(
-            f"Line {line:,} is not UTF-8, and the file does not say what it is. If it is text, "
-            f"give {flag('encoding')}, such as cp1251 for Cyrillic or cp932 for Japanese."
+            "The file is not text, Stata, SPSS, SAS, Excel or Parquet. If it is text in an unusual "
+            f"encoding, give {flag('encoding')}."
         )
-    word = re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)[0]
-    reading.assumed(
-        f"The file is not UTF-8, so it was read as Windows-1252. If {word!r} in line {line:,} "
-        f"looks wrong, give {flag('encoding')}."
+    text = text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")
+    if b"\r" not in text:
+        return text
+    return (
+        re.sub(rb"\r+\n|\r", b"\n", text)
+        if b"\r\r" in text
+        else text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     )
-    return text

@@ -5,31 +5,24 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
-from simresid.data import limits
-from simresid.data.reading.cells import is_number
+from simresid.data.reading.cells import is_number, parse
 from simresid.data.reading.grid import Record
 from simresid.data.reading.settings import Reading, flag
 from simresid.errors import DataError, OptionError
 
 NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 _SAMPLE = 200
-_BYTES_PER_CELL = 80
 
 
-def split(text: str, reading: Reading) -> tuple[list[Record], str]:
-    """Return the records with their line numbers, and the delimiter."""
-    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text)
-    if declared:
-        text = text[declared.end() - 1 :]
-    delimiter = _given(reading.delimiter) or (declared[1] if declared else _detect(text))
+def delimiter_of(sample: str, reading: Reading) -> tuple[str, bool]:
+    """Return the delimiter of a file that starts so, and whether its first line declares it."""
+    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', sample)
+    delimiter = _given(reading.delimiter) or (declared[1] if declared else _detect(sample))
     reading.found(f"{NAMES.get(delimiter, repr(delimiter))}-separated")
-    cells = text.count(delimiter) + text.count("\n")
-    limits.require_memory(
-        cells * _BYTES_PER_CELL, f"Reading {cells:,} cells", "Save the table as Parquet or Stata."
-    )
-    return list(_records(text, delimiter)), delimiter
+    return delimiter, bool(declared)
 
 
 def _given(delimiter: str | None) -> str | None:
@@ -42,55 +35,89 @@ def _given(delimiter: str | None) -> str | None:
     return delimiter
 
 
-def _records(text: str, delimiter: str) -> Iterator[Record]:
-    if '" ' in text and delimiter != " ":
-        # Padding after a closing quote is harmless, but the strict parser would stop at it.
-        text = re.sub(
-            rf'(?<=[^"\n{re.escape(delimiter)}]") +(?={re.escape(delimiter)}|\n|$)', "", text
-        )
-    lines = io.StringIO(text)
-    source = (line.strip() + "\n" for line in lines) if delimiter == " " else lines
-    reader, line = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True), 1
+def lines(text: str, delimiter: str) -> Iterable[str]:
+    """Split text into lines, without the padding that would upset the strict parser."""
+    if delimiter == " ":
+        return (line.strip() + "\n" for line in io.StringIO(text))
+    if '" ' in text:
+        mark = re.escape(delimiter)
+        text = re.sub(rf'(?<=[^"\n{mark}]") +(?={mark}|\n|$)', "", text)
+    return io.StringIO(text)
+
+
+def records(
+    source: Iterable[str], delimiter: str, first: int = 1, whole: bool = True
+) -> Iterator[Record]:
+    """Yield the records of `lines`, which start with the line `first`.
+
+    Unless they are `whole`, they may end within a quotation, whose record is then left out.
+    """
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = first
     try:
         for cells in reader:
             yield Record(line, cells)
-            line = reader.line_num + 1
+            line = reader.line_num + first
     except csv.Error as error:
-        raise DataError(
-            f"The record that starts in line {line:,} cannot be read ({error}). Look for a stray "
-            f"quotation mark, or give {flag('delimiter')}."
-        ) from error
+        if whole or "end of data" not in str(error):
+            raise DataError(
+                f"The record that starts in line {line:,} cannot be read ({error}). Look for a "
+                f"stray quotation mark, or give {flag('delimiter')}."
+            ) from error
 
 
 def _detect(text: str) -> str:
-    """Choose the delimiter that gives rows of one width, and then the most numbers."""
-    start = text[:2_000_000]
-    scores = {mark: score for mark in NAMES if (score := _score(start, mark)) is not None}
-    marks = [mark for mark in scores if mark != " "] or list(scores)
+    """Choose the delimiter that gives the most rows of one width."""
+    tables = {mark: rows for mark in NAMES if mark in text and (rows := _table(text, mark))}
+    marks = [mark for mark in tables if mark != " "] or list(tables)
+    # Commas that stand only within numbers are decimal marks, if the header has none.
+    if "," in tables and _has_decimal_commas(text, tables[","]):
+        if marks == [","]:
+            return " " if " " in tables and len(tables[" "]) > len(tables[","]) else ";"
+        marks.remove(",")
     if not marks:
-        return max(",;\t|", key=start.count)
-    best, *others = sorted(marks, key=scores.__getitem__, reverse=True)
-    if others and scores[others[0]] == scores[best]:
+        return max(",;\t|", key=text.count)
+    longest = max(len(tables[mark]) for mark in marks)
+    if len(marks := [mark for mark in marks if len(tables[mark]) >= longest - 1]) == 1:
+        return marks[0]
+    scores = {mark: _score(tables[mark], mark) for mark in marks}
+    best, second, *_ = sorted(marks, key=scores.__getitem__, reverse=True)
+    if scores[second] == scores[best]:
         raise DataError(
-            f"The columns could be separated by {NAMES[best]} or by {NAMES[others[0]]}. "
+            f"The columns could be separated by {NAMES[best]} or by {NAMES[second]}. "
             f"Give {flag('delimiter')}."
         )
     return best
 
 
-def _score(text: str, delimiter: str) -> tuple[float, float] | None:
+def _table(text: str, delimiter: str) -> list[Record]:
+    """Return the first records of the commonest width, if that makes a table."""
     rows = []
-    try:
-        for record in itertools.islice(_records(text, delimiter), _SAMPLE):
-            rows += [record.cells] if any(record.cells) else []
-    except DataError:
-        pass  # A wrong delimiter breaks the quoting; the rows before that still count.
-    width, count = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))
+    # A wrong delimiter breaks the quoting; the rows before that still count.
+    with suppress(DataError):
+        for record in itertools.islice(records(lines(text, delimiter), delimiter), _SAMPLE):
+            rows += [record] if any(record.cells) else []
+    widths = Counter(len(record.cells) for record in rows)
+    width, count = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
     if (
         width < 2
         or count < 2
-        or (delimiter == " " and any(mark in "".join(rows[-1]) for mark in ";\t|"))
+        or (delimiter == " " and any(mark in "".join(rows[-1].cells) for mark in ";\t|"))
     ):
-        return None
-    cells = [cell for row in rows if len(row) == width for cell in row]
-    return sum(map(is_number, cells)) / len(cells), count / len(rows)
+        return []
+    return [record for record in rows if len(record.cells) == width]
+
+
+def _has_decimal_commas(text: str, table: list[Record]) -> bool:
+    """Say whether all commas are within numbers, below a line that names columns without any."""
+    every = text.split("\n")
+    above = next((line for line in reversed(every[: table[0].line - 1]) if line.strip()), "")
+    words = (word for row in table for word in re.split(r"[;\t| ]", every[row.line - 1]))
+    return bool(above) and all(parse(word, ",") is not None for word in words if "," in word)
+
+
+def _score(table: list[Record], delimiter: str) -> tuple[bool, float, int]:
+    """Prefer a delimiter that leaves commas within numbers alone, and then the most numbers."""
+    cells = [cell for record in table[1:] for cell in record.cells]
+    decimal = all(is_number(cell) for cell in cells if "," in cell) and delimiter != ","
+    return decimal, sum(map(is_number, cells)) / len(cells), len(table)

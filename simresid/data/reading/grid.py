@@ -1,9 +1,14 @@
 """From records to a header and a body: titles, empty rows, footers and ragged rows."""
 
+import sys
 from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
 
-from simresid.data.frames import MISSING_MARKS
+from simresid.data.columns import MISSING_MARKS
 from simresid.data.options import counted
 from simresid.data.reading.cells import is_number
 from simresid.data.reading.settings import Reading, flag
@@ -17,37 +22,116 @@ class Record(NamedTuple):
     """The cells of one row, and the line of the file on which it starts."""
 
     line: int
-    cells: list[Any]
+    cells: list[str]
 
 
 def _filled(record: Record) -> list[str]:
-    return [text for cell in record.cells if (text := str(cell).strip())]
+    return [text for cell in record.cells if (text := cell.strip())]
 
 
-def table(records: list[Record], reading: Reading) -> tuple[list[str], list[Record]]:
-    """Return the column names, and the records below them, all of that width."""
-    rows = [record for record in records if any(str(cell).strip() for cell in record.cells)]
-    if not rows:
-        raise DataError("The file is empty.")
-    place = _header_place(rows, reading)
-    header, body = rows[place], rows[place + 1 :]
-    if place and reading.header_row is None:
-        reading.assumed(
-            f"Took line {header.line} as the header and skipped {counted(place, 'line')} above it, "
-            f"starting {_filled(rows[0])[0][:40]!r}. To change that, give {flag('header_row')}."
-        )
-    if not body:
-        raise DataError(f"The file has a header in line {header.line} but no rows below it.")
-    if empty := sum(header.line < r.line < body[-1].line for r in records) - len(body) + 1:
-        reading.found(f"{counted(empty, 'empty row')} skipped")
-    body = _without_repeats(header, _without_footer(header, body, reading), reading)
-    names = _names(header, body, reading)
-    return names, [_fitted(record, len(names), header) for record in body]
+@dataclass
+class Skipped:
+    """What a body has besides its rows: `empty` ones, `repeats` of the header, and a `footer`."""
+
+    empty: int = 0
+    repeats: int = 0
+    footer: Sequence[Record] = ()
+
+    def report(self, reading: Reading) -> None:
+        """Say so."""
+        if self.empty:
+            reading.found(f"{counted(self.empty, 'empty row')} skipped")
+        if footer := self.footer:
+            reading.assumed(
+                f"Skipped {counted(len(footer), 'line')} of notes or totals at the end, from line "
+                f"{footer[0].line:,}: {_filled(footer[0])[0][:40]!r}."
+            )
+        if self.repeats:
+            reading.assumed(f"Skipped {counted(self.repeats, 'line')} that repeated the header.")
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The `header`, and the `names` of the columns. A row may lack those past the `least`."""
+
+    header: Record
+    names: list[str]
+    least: int
+
+    @classmethod
+    def of(cls, records: list[Record], reading: Reading) -> "Layout":
+        """Find the header among the first records of a file."""
+        rows = [record for record in records if _filled(record)]
+        if not rows:
+            raise DataError("The file is empty.")
+        place = _header_place(rows, reading)
+        header = rows[place]
+        if place and reading.header_row is None:
+            reading.assumed(
+                f"Took line {header.line} as the header and skipped {counted(place, 'line')} above "
+                f"it, starting {_filled(rows[0])[0][:40]!r}. To change that, give "
+                f"{flag('header_row')}."
+            )
+        if place == len(rows) - 1:
+            raise DataError(f"The file has a header in line {header.line} but no rows below it.")
+        body = [r for r in rows[place + 1 :] if not _is_footer(r) and r.cells != header.cells]
+        return cls(header, *_names(header, body, reading))
+
+    @property
+    def shown(self) -> list[str]:
+        """The names, with ``column_N`` for a column that has none."""
+        return [name or f"column_{j}" for j, name in enumerate(self.names, 1)]
+
+    @cached_property
+    def _has_several_names(self) -> bool:
+        return len(_filled(self.header)) > 1
+
+    def _could_close(self, record: Record) -> bool:
+        """Say whether a record could be among the notes and empty rows that close a file."""
+        return not "".join(record.cells).strip() or (self._has_several_names and _is_footer(record))
+
+    def footer(self, records: list[Record]) -> tuple[list[Record], int]:
+        """Return the notes that close some records, and how many lines come before all that."""
+        end = len(records)
+        while end and self._could_close(records[end - 1]):
+            end -= 1
+        lines = records[end].line - 1 if end < len(records) else sys.maxsize
+        return [record for record in records[end:] if _filled(record)], lines
+
+    def rows(self, records: Iterable[Record], skipped: Skipped) -> Iterator[Record]:
+        """Yield the rows of a body, all as wide as the header, and note what is `skipped`."""
+        closing: list[Record] = []
+        started = False
+        for record in records:
+            if self._could_close(record) and (started or not _filled(record)):
+                closing.append(record)
+                continue
+            for row in [*closing, record]:
+                if row.cells == self.header.cells:
+                    skipped.repeats += 1
+                elif row is record or _filled(row):
+                    yield self._fitted(row)
+                else:
+                    skipped.empty += 1
+            closing, started = [], True
+        skipped.footer = self.footer(closing)[0]
+
+    def _fitted(self, record: Record) -> Record:
+        cells, width = record.cells, len(self.names)
+        if len(cells) == width:
+            return record
+        if len(cells) < self.least or "".join(cells[width:]).strip():
+            raise DataError(
+                f"Line {record.line:,} has {counted(len(cells), 'field')}, but the header in line "
+                f"{self.header.line} has {self.least}. Mend the line, or give {flag('delimiter')} "
+                f"or {flag('header_row')}."
+            )
+        return Record(record.line, (cells + [""] * width)[:width])
 
 
 def _words(record: Record) -> int:
     """Count the cells that could be names. The first is often left blank over row labels."""
-    cells = (str(cell).strip() for cell in record.cells[1:])
+    cells = (cell.strip() for cell in record.cells[1:])
     return sum(cell.lower() not in MISSING_MARKS and not is_number(cell) for cell in cells)
 
 
@@ -92,61 +176,26 @@ def _is_title(top: list[Record], place: int) -> bool:
     return rival and (below[0].line > record.line + 1 or _filled(record)[0].startswith("#"))
 
 
-def _without_footer(header: Record, body: list[Record], reading: Reading) -> list[Record]:
-    """Leave out closing notes of one cell, and a closing row of totals."""
-    end = len(body)
-    while end > 1 and len(_filled(header)) > 1 and _is_footer(body[end - 1]):
-        end -= 1
-    if end < len(body):
-        reading.assumed(
-            f"Skipped {counted(len(body) - end, 'line')} of notes or totals at the end, from line "
-            f"{body[end].line:,}: {_filled(body[end])[0][:40]!r}."
-        )
-    return body[:end]
-
-
 def _is_footer(record: Record) -> bool:
-    first, *rest = _filled(record)
-    note = (
-        not rest and first == str(record.cells[0]).strip() and " " in first and not is_number(first)
-    )
+    first, *rest = islice(filter(None, map(str.strip, record.cells)), 2)
+    note = not rest and first == record.cells[0].strip() and " " in first and not is_number(first)
     return note or first.lower().rstrip(":") in _TOTALS
 
 
-def _without_repeats(header: Record, body: list[Record], reading: Reading) -> list[Record]:
-    kept = [record for record in body if record.cells != header.cells]
-    if repeats := len(body) - len(kept):
-        reading.assumed(f"Skipped {counted(repeats, 'line')} that repeated the header.")
-    return kept
-
-
-def _names(header: Record, body: list[Record], reading: Reading) -> list[str]:
-    names = [" ".join(str(cell).split()) for cell in header.cells]
-    while not names[-1] and not any(
-        str(c).strip() for r in body for c in r.cells[len(names) - 1 :]
-    ):
-        names.pop()
+def _names(header: Record, body: list[Record], reading: Reading) -> tuple[list[str], int]:
+    """Return the names, and how many there are up to the last column that is in use."""
+    names = [" ".join(cell.split()) for cell in header.cells]
+    least = len(names)
+    while not names[least - 1] and not any("".join(r.cells[least - 1 :]).strip() for r in body):
+        least -= 1
     if (
         body
-        and all(len(r.cells) == len(names) + 1 for r in body)
-        and any(str(r.cells[-1]).strip() for r in body)
+        and all(len(r.cells) == least + 1 for r in body)
+        and any(r.cells[-1].strip() for r in body)
         and len({record.cells[0] for record in body}) == len(body)
     ):
         reading.assumed(
             "The header is one name short, so the first column was taken for R's row names."
         )
-        return ["", *names]
-    return names
-
-
-def _fitted(record: Record, width: int, header: Record) -> Record:
-    cells = record.cells
-    if len(cells) == width:
-        return record
-    if len(cells) < width or any(str(cell).strip() for cell in cells[width:]):
-        raise DataError(
-            f"Line {record.line:,} has {counted(len(cells), 'field')}, but the header in line "
-            f"{header.line} has {width}. Mend the line, or give {flag('delimiter')} or "
-            f"{flag('header_row')}."
-        )
-    return Record(record.line, cells[:width])
+        return ["", *names], least + 1
+    return names, least

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
 
+import pandas as pd
+
+from simresid.data import names
 from simresid.errors import OptionError, warn
 
 
@@ -24,6 +27,7 @@ class Reading:
     missing: Sequence[str] | None = None
     sheet: str | int | None = None
     codes: bool = False
+    text: Sequence[str] = ()
     detected: list[str] = field(default_factory=list)
 
     def found(self, fact: str) -> None:
@@ -35,10 +39,16 @@ class Reading:
         self.detected.append(sentence[0].lower() + sentence[1:].rstrip("."))
         warn(sentence)
 
+    def text_places(self, columns: Sequence[object]) -> list[int]:
+        """Return the positions of the columns that are to be kept as text."""
+        table = pd.DataFrame(columns=pd.Index(list(columns)))
+        wanted = {names.locate(table, name) for name in self.text}
+        return [j for j, name in enumerate(columns) if name in wanted]
+
     def allow(self, kind: str, *options: str) -> None:
         """Record the kind of file, and refuse the options that mean nothing for it."""
         self.found(kind)
-        for name in ("encoding", "delimiter", "decimal", "header_row", "missing", "sheet", "codes"):
+        for name in ("encoding", "delimiter", "decimal", "header_row", "sheet", "codes"):
             value = getattr(self, name)
             if name not in options and value is not None and value is not False:
                 raise OptionError(f"{flag(name)} does not apply to this file, which is {kind}.")
@@ -49,7 +59,7 @@ def require(module: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.split(".")[0]
+        package = module.split(".")[0].replace("_", "-")
         raise OptionError(
             f"{purpose} needs {package}. Install it with: pip install {package}"
         ) from error

@@ -2,23 +2,27 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from simresid.data import options
-from simresid.data.reading import binary, columns, containers, decoding, delimited, grid
+from simresid.data.reading import bulk, columns, containers, excel, marks, parquet, readstat, stata
+from simresid.data.reading.containers import Source
+from simresid.data.reading.grid import Layout
 from simresid.data.reading.settings import Reading
-from simresid.errors import DataError
+from simresid.data.reading.text import TextFile
+from simresid.errors import DataError, holding_warnings, warn
 
 _UNSUPPORTED = {
-    b"$FL": "an SPSS file",
     b"RDX": "an R workspace",
     b"X\n\x00\x00": "an R data file",
-    b"\x00" * 12 + b"\xc2\xea\x81\x60": "a SAS file",
-    b"HEADER RECORD*": "a SAS transport file",
+    b"\x00" * 12 + b"\xc2\xea\x81\x63": "a SAS catalog of labels",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     b"ARROW1": "a Feather file",
     b"%PDF-": "a PDF document",
@@ -26,6 +30,7 @@ _UNSUPPORTED = {
     b"\x80\x05\x95": "a Python pickle",
 }
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
+_SAS, _SAS_TRANSPORT = b"\x00" * 12 + b"\xc2\xea\x81\x60", b"HEADER RECORD*"
 _EXCEL = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -36,14 +41,15 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: Sequence[str] | None = None,
+    missing: Sequence[str | float] | str | float | None = None,
     sheet: str | int | None = None,
     codes: bool = False,
+    text: Sequence[str] | str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, Stata, Excel or Parquet, plain or compressed. Nothing in the file is run.
+    """Read CSV, TSV, Stata, SPSS, SAS, Excel or Parquet, plain or compressed.
 
-    What was detected is listed in ``attrs["detected"]`` of the result. A guess gives a warning,
-    and an ambiguous file an error that names the option to set.
+    Nothing in the file is run. What was detected is listed in ``attrs["detected"]`` of the result.
+    A guess gives a warning, and an ambiguous file an error that names the option to set.
 
     Parameters
     ----------
@@ -54,24 +60,21 @@ def read_table(
     header_row
         The line that holds the column names, counting from 1.
     missing
-        The cells that mean "missing", in place of the usual marks. An empty cell always does.
+        The cells that mean "missing", in place of the usual marks. An empty cell always does. A
+        number stands for every spelling of it.
     sheet
         The name of an Excel sheet, or its number counting from 1.
     codes
-        Keep Stata's numeric codes, instead of turning labelled columns into categories.
+        Keep the numeric codes, instead of turning labelled columns into categories.
+    text
+        Columns to keep as text, whatever they look like. They become categories.
     """
     if decimal is not None:
         options.choice("decimal", decimal, [".", ","])
     if header_row is not None:
         options.whole_number("header_row", header_row)
-    marks = (
-        None
-        if missing is None
-        else [missing]
-        if isinstance(missing, str)
-        else list(map(str, missing))
-    )
-    reading = Reading(encoding, delimiter, decimal, header_row, marks, sheet, codes)
+    given = None if missing is None else _listed(missing)
+    reading = Reading(encoding, delimiter, decimal, header_row, given, sheet, codes, _listed(text))
     frame = _parse(containers.unpack(containers.load(source), reading), reading)
     frame.attrs["detected"] = tuple(reading.detected)
     if isinstance(source, str | os.PathLike) and source != "-":
@@ -79,22 +82,60 @@ def read_table(
     return frame
 
 
-def _parse(content: bytes, reading: Reading) -> pd.DataFrame:
+def _listed(given: Any) -> list[str]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [str(item) for item in (given if several else [given]) if item is not None]
+
+
+def _parse(source: Source, reading: Reading) -> pd.DataFrame:
     for magic, kind in _UNSUPPORTED.items():
-        if content.startswith(magic):
+        if source.head.startswith(magic):
             raise DataError(
                 f"The file is {kind}, which cannot be read. Save it as CSV, Stata or Parquet."
             )
-    if _STATA.match(content):
-        reading.allow("Stata", "codes")
-        return binary.stata(content, reading)
-    if content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
+    if (frame := _typed(source, reading)) is not None:
+        marks.keep_text(frame, reading)
+        return frame
+    if source.head.startswith(_EXCEL):
+        reading.allow("Excel", "sheet", "header_row", "decimal")
+        every, stored = excel.read(source, reading)
+        layout = Layout.of(every, reading)
+        records = partial(islice, every, layout.header.line, None)
+        return columns.table(layout, records, None, None, reading, stored)
+    reading.allow("text", "encoding", "delimiter", "decimal", "header_row")
+    # Checking the encoding first would cost a large file a pass. Few fail the check only later.
+    attempt = replace(reading, detected=list(reading.detected))
+    try:
+        with holding_warnings() as messages:
+            frame = _text(source, attempt, thorough=False)
+    except UnicodeError:
+        return _text(source, reading, thorough=True)
+    reading.detected[:] = attempt.detected
+    for message in messages:
+        warn(message)
+    return frame
+
+
+def _text(source: Source, reading: Reading, thorough: bool) -> pd.DataFrame:
+    file = TextFile.of(source, reading, thorough)
+    found = bulk.read(file, reading)
+    return columns.table(file.layout, file.records, found, file.delimiter, reading)
+
+
+def _typed(source: Source, reading: Reading) -> pd.DataFrame | None:
+    """Read a file that knows the types of its columns; return None for any other."""
+    head = source.head
+    if _STATA.match(head):
+        reading.allow("Stata", "codes", "encoding")
+        return stata.read(source, reading)
+    if head.startswith((b"$FL2", b"$FL3")):
+        reading.allow("SPSS", "codes", "encoding")
+        return readstat.spss(source, reading)
+    if head.startswith((_SAS, _SAS_TRANSPORT)):
+        reading.allow("SAS", "codes", "encoding")
+        return readstat.sas(source, reading, head.startswith(_SAS_TRANSPORT))
+    if head.startswith(b"PAR1\x15") or (head.startswith(b"PAR1") and b"\x00" in head):
         reading.allow("Parquet")
-        return binary.parquet(content)
-    if content.startswith(_EXCEL):
-        reading.allow("Excel", "sheet", "header_row", "decimal", "missing")
-        records, delimiter = binary.excel(content, reading), None
-    else:
-        reading.allow("text", "encoding", "delimiter", "decimal", "header_row", "missing")
-        records, delimiter = delimited.split(decoding.decode(content, reading), reading)
-    return columns.typed(*grid.table(records, reading), delimiter, reading)
+        marks.blank(frame := parquet.read(source), reading)
+        return frame
+    return None

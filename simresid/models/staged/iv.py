@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from simresid.data import options as arguments
-from simresid.data.frames import numbers
+from simresid.data import piles
+from simresid.data.columns import numbers
 from simresid.data.instruments import Instrumented, assemble_instrumented
 from simresid.data.outcome import binary
+from simresid.data.rows import Separated
 from simresid.errors import DataError, warn
 from simresid.inference.sampling import CovType
 from simresid.models.censored import Censored
 from simresid.models.fitting import Options, sampling_of
 from simresid.models.linear import Linear
 from simresid.models.probit import Probit
+from simresid.models.separation import with_separation
 from simresid.models.staged.control_function import ControlFunction
 from simresid.models.staged.first_stage import FirstStage, strength
 from simresid.models.staged.iv_fit import METHODS, REDUCED, WEAK, IVFit
@@ -34,6 +37,7 @@ def iv_probit(
     cluster: Any = None,
     cov_type: CovType | None = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> IVFit:
     """Fit a probit with continuous endogenous regressors, after Rivers and Vuong.
 
@@ -46,7 +50,7 @@ def iv_probit(
         ``"2scml"`` adds the first-stage residuals to the probit, and ``"liml"`` maximises both
         stages together. Both give `params` on the conditional scale, with a coefficient such as
         ``d1_residual`` for each residual. ``"ivp"`` and ``"g2sp"`` give the reduced scale.
-    data, event, freq_weights, offset, cluster, cov_type, maxiter
+    data, event, freq_weights, offset, cluster, cov_type, maxiter, separation
         As for `probit`. An offset is on the conditional scale.
 
     Raises
@@ -56,12 +60,16 @@ def iv_probit(
     """
     arguments.choice("method", method, METHODS)
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    found = assemble_instrumented(formula, data, sides)
-    happened, level = binary(found.sample.outcome, event)
-    model = Probit.of(happened, f"{found.sample.outcome.name} = {level}")
-    function = _two_stage(found, model, Options(cov_type, None, maxiter))
-    facts = {"Event": f"{model.label} in {function.problem.count(happened)} observations"}
-    return _result(function, method, facts)
+
+    def fit(out: Separated | None) -> IVFit:
+        found = assemble_instrumented(formula, data, sides, out)
+        happened, level = binary(found.sample.outcome, event)
+        model = Probit.of(happened, f"{found.sample.outcome.name} = {level}")
+        function = _two_stage(found, model, Options(cov_type, None, maxiter))
+        facts = {"Event": f"{model.label} in {function.problem.count(happened)} observations"}
+        return _result(function, method, facts)
+
+    return with_separation(separation, fit)
 
 
 def iv_tobit(
@@ -76,6 +84,7 @@ def iv_tobit(
     cluster: Any = None,
     cov_type: CovType | None = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> IVFit:
     """Fit a Tobit with continuous endogenous regressors, by ``"2scml"`` or ``"liml"``.
 
@@ -84,10 +93,14 @@ def iv_tobit(
     """
     arguments.choice("method", method, ["2scml", "liml"])
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    found = assemble_instrumented(formula, data, {**sides, "left": left, "right": right})
-    model, sample = censor(found.sample)
-    function = _two_stage(replace(found, sample=sample), model, Options(cov_type, None, maxiter))
-    return _result(function, method, censoring_facts(function.problem))
+
+    def fit(out: Separated | None) -> IVFit:
+        found = assemble_instrumented(formula, data, {**sides, "left": left, "right": right}, out)
+        (model, sample), options = censor(found.sample), Options(cov_type, None, maxiter)
+        function = _two_stage(replace(found, sample=sample), model, options)
+        return _result(function, method, censoring_facts(function.problem))
+
+    return with_separation(separation, fit)
 
 
 def iv_linear(
@@ -109,6 +122,7 @@ def iv_linear(
     sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     found = assemble_instrumented(formula, data, sides)
     y = numbers(found.sample.outcome, str(found.sample.outcome.name))
+    found = replace(found, sample=found.sample.noting(*piles.of_linear(found.sample, y)))
     return _result(_two_stage(found, Linear(y, y), Options(cov_type, None, maxiter)), method, {})
 
 

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.data import options
-from simresid.data.frames import as_frame
-from simresid.data.rows import Rows
-from simresid.data.sample import gaps
+from simresid.data import missing, options
+from simresid.data.frames import as_new_rows, is_table
 from simresid.errors import NotApplicableError, OptionError, SimresidError
 from simresid.inference.efficiency import Efficiency
 from simresid.inference.moments import Weighted, fixed, moment_sums
@@ -209,14 +207,10 @@ class IVFit(Fit):
         """
         if new is None and not structural:
             return super().predict(None, kind, **sides)
-        if new is not None and not (hasattr(new, "columns") or isinstance(new, Mapping)):
+        if new is not None and not is_table(new):
             raise OptionError("With instruments, new rows must be a table and not a matrix.")
         function = self._function
-        table = (
-            None
-            if new is None
-            else self._with_residuals(as_frame(new).rename(columns=str), structural)
-        )
+        table = None if new is None else self._with_residuals(as_new_rows(new), structural)
         if not structural:
             return super().predict(table, kind, **sides)
         spread = np.array([scales.error_spread(function, "structural")[0]])
@@ -237,16 +231,12 @@ class IVFit(Fit):
         data, first = self._function.data, self._function.first
         residuals = np.full((len(frame), len(data.endogenous)), 0.0 if zero else np.nan)
         if not zero:
-            design, instruments, rows = data.sample.design, data.first_design, Rows.all(frame)
-            missing = gaps(
-                rows,
-                design.variables + instruments.variables,
-                design.factors | instruments.factors,
-                {},
+            design, instruments = data.sample.design, data.first_design
+            rows = data.sample.rows.others(frame)
+            gaps = missing.merged(
+                *(missing.design_gaps(rows, own) for own in (design, instruments))
             )
-            rows = rows.take(
-                np.flatnonzero(~np.any([np.zeros(len(rows), bool), *missing.values()], axis=0))
-            )
+            rows = missing.without_gaps(rows, gaps)
             for k, slopes in enumerate(
                 (first.instruments.transform @ first.slopes).T if len(rows) else ()
             ):

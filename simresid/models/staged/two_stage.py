@@ -12,8 +12,9 @@ from simresid.data import options as arguments
 from simresid.data.design import require_finite
 from simresid.data.frames import as_frame
 from simresid.data.functions import Caller, UserFunction, starting_values
+from simresid.data.missing import complete_rows, side_gaps
 from simresid.data.rows import Rows
-from simresid.data.sample import complete_rows, gaps
+from simresid.data.sides import given_sides
 from simresid.errors import ConvergenceError, IdentificationError, OptionError
 from simresid.inference.climbing import climb
 from simresid.inference.regression import Likelihood
@@ -145,8 +146,9 @@ def two_stage(
             f"{both[0]!r} is in both first and second. Only one stage can estimate it."
         )
     given = {"freq_weights": freq_weights, "cluster": cluster}
-    frame, sides = as_frame(data), {role: spec for role, spec in given.items() if spec is not None}
-    rows, notes = complete_rows(frame, gaps(Rows.all(frame), (), frozenset(), sides), sides)
+    everything = Rows.all(as_frame(data))
+    sides = given_sides(given, everything.frame)
+    rows, notes = complete_rows(everything, side_gaps(everything, sides), sides, None)
     sampling, names = sampling_of(rows, sides, options), own_names + shared_names
     factors = [(marginal, "marginal"), (conditional, "conditional")][:: 1 if kind == "I" else -1]
     calls = (

@@ -46,9 +46,11 @@ class TwoStageFit(Estimates):
     def __init__(
         self, stages: Stages, presentation: Presentation, record: Record, maxiter: int
     ) -> None:
-        super().__init__(presentation.shown, presentation.solution(stages), record)
         self._stages, self._presentation, self._maxiter = stages, presentation, maxiter
         self._jacobian, self._efficiency = presentation.convert(stages.theta)[1], Efficiency(stages)
+        shown = presentation.shown.marking(stages.confined.involves(self._jacobian))
+        record = replace(record, notes=record.notes + shown.error_notes(stages.confined.reason))
+        super().__init__(shown, presentation.solution(stages), record)
 
     @property
     def naive_bse(self) -> pd.Series:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simresid.data.sample import assemble
+from simresid.data.sample import Sample, assemble
 from simresid.errors import IdentificationError, OptionError
 from simresid.inference.estimate import Estimate
 from simresid.inference.regression import Likelihood, Regression
@@ -17,10 +17,16 @@ from simresid.models.estimates import Record
 from simresid.models.fitting import Options, Problem, few_clusters, sampling_of
 from simresid.models.parameters import Parameters
 from simresid.models.probit import Probit, probit_start
+from simresid.models.separation import with_separation
 from simresid.models.staged.two_stage_fit import Presentation, TwoStageFit
 from simresid.models.tobit import censor, censoring_facts
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array, Mask
+
+_ONE_LIMIT = (
+    "The two-stage Tobit takes one limit, the same number for every row. For a right limit set "
+    "left=None; for anything else use tobit."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +116,7 @@ def two_stage_tobit(
     cluster: Any = None,
     cov_type: CovType | None = None,
     maxiter: int = 200,
+    separation: str = "raise",
 ) -> TwoStageFit:
     """Fit a Tobit by a probit for ``γ = b/σ``, and then ``σ = √(y'y/N + m²/4) − m/2``.
 
@@ -117,19 +124,22 @@ def two_stage_tobit(
     index drives both whether the outcome passes the limit and by how much. `F` is stated for γ.
     The arguments are those of `tobit`, with exactly one limit, which is a number.
     """
-    limits = [limit for limit in (left, right) if limit is not None]
-    if (
-        len(limits) != 1
-        or not isinstance(limits[0], Real)
-        or not np.isfinite(limit := float(limits[0]))
-    ):
-        raise OptionError(
-            "The two-stage Tobit takes one limit, the same number for every row. For a right limit "
-            "set left=None; for anything else use tobit."
-        )
     sides = {"freq_weights": freq_weights, "cluster": cluster, "left": left, "right": right}
-    sample, matrix = assemble(formula, data, sides)
-    (model, sample), options = censor(sample), Options(cov_type, None, maxiter)
+    if (left is None) == (right is None):
+        raise OptionError(_ONE_LIMIT)
+    options = Options(cov_type, None, maxiter)
+    return with_separation(
+        separation, lambda out: _fit(*assemble(formula, data, sides, out), options)
+    )
+
+
+def _fit(sample: Sample, matrix: Array, options: Options) -> TwoStageFit:
+    given = sample.sides.get("left", sample.sides.get("right"))
+    if not isinstance(given, Real) or not np.isfinite(limit := float(given)):
+        raise OptionError(_ONE_LIMIT)
+    if "offset" in sample.sides:
+        raise OptionError("The two-stage Tobit takes no offset(). Use tobit.")
+    model, sample = censor(sample)
     problem, seen = Problem.of(model, [(sample, matrix)], options), ~model.is_hidden(0)
     if seen.all():
         raise IdentificationError(
@@ -139,7 +149,7 @@ def two_stage_tobit(
         sampling_of(sample.rows, sample.sides, options),
         problem.regression.equations,
     )
-    sign, slopes = (1.0 if right is None else -1.0), probit_start(problem, 0, seen)
+    sign, slopes = (1.0 if "left" in sample.sides else -1.0), probit_start(problem, 0, seen)
     amounts = sign * (model.rough_values() - limit)
     mean, square = (
         np.average(amounts * values, weights=sampling.weights * seen)
@@ -171,4 +181,4 @@ def two_stage_tobit(
     record = Record(
         "two_stage_tobit", "Tobit in two stages", facts, notes, stages.loglike, sampling
     )
-    return TwoStageFit(stages, presentation, record, maxiter)
+    return TwoStageFit(stages, presentation, record, options.maxiter)

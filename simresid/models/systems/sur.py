@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
 
-from simresid.data import limits
+from simresid.data import limits, piles
+from simresid.data.columns import numbers
 from simresid.data.design import require_finite
-from simresid.data.frames import numbers
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.data.system import assemble_system
@@ -145,7 +145,11 @@ def sur(
     equations = assemble_system(
         texts, given, data, {"freq_weights": freq_weights, "cluster": cluster}
     )
-    samples = [sample for sample, _ in equations]
+    outcomes = outcome_matrix([sample for sample, _ in equations])
+    notes = [
+        n for (s, _), y in zip(equations, outcomes.T, strict=True) for n in piles.of_linear(s, y)
+    ]
+    samples = [sample.noting(*notes) for sample, _ in equations]
     names, sampling = [sample.name for sample in samples], sandwich_sampling(samples[0], maxiter)
     structure = Structure.named(covariance, names)
     if method == "least_squares" and covariance != "unrestricted":
@@ -158,9 +162,7 @@ def sur(
     mean = _mean(equations, [item.label for item in slopes], restrictions, sampling.nobs)
     size, count = mean.design.shape[2], len(structure.parameters)
     places = np.arange(size + count)
-    system = System(
-        outcome_matrix(samples), sampling.weights, mean, structure, places[:size], places[size:]
-    )
+    system = System(outcomes, sampling.weights, mean, structure, places[:size], places[size:])
     labels = ["the coefficients"] * size + [item.label for item in structure.parameters]
     outcome = Solver(system, labels, names, samples[0].rows, maxiter).run(
         method, np.zeros(size + count)

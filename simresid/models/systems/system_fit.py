@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options
-from simresid.data.frames import as_frame
+from simresid.data.frames import as_new_rows
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
-from simresid.errors import OptionError
+from simresid.errors import NotApplicableError, OptionError
 from simresid.inference import quasi_tests
 from simresid.inference.climbing import Restriction
+from simresid.inference.confined import Confined
 from simresid.inference.quasi import State
 from simresid.inference.results import CorrectedTest
 from simresid.inference.sampling import Sampling
@@ -84,6 +85,10 @@ class SystemFit(Estimates):
         }
         kept = everything.where(lambda item: item.role in wanted.get(method, {item.role}))
         shown = Parameters(kept.items, kept.transform[:, [*places, -1]])
+        self._confined = Confined.of(outcome.peak.mean_slopes, sampling).among(
+            outcome.peak.system.mean_places, len(places)
+        )
+        shown = shown.marking(self._confined.involves(shown.transform[:, :-1]))
         solution = Solution(
             np.append(outcome.peak.theta, 1.0),
             self._padded(quasi_tests.sandwich(outcome.peak, sampling)),
@@ -92,7 +97,11 @@ class SystemFit(Estimates):
             f"{specification.title} by {METHODS[method]}",
             {"Formula": self.formula, **specification.facts},
         )
-        notes = (*self._sample.notes, *few_clusters(sampling.clusters))
+        notes = (
+            *self._sample.notes,
+            *shown.error_notes(self._confined.reason),
+            *few_clusters(sampling.clusters),
+        )
         super().__init__(
             shown,
             solution,
@@ -147,9 +156,9 @@ class SystemFit(Estimates):
             return pd.DataFrame(
                 self._outcome.peak.mean, self._sample.rows.index, self.equations, copy=True
             )
-        frame, samples = as_frame(new), self._specification.samples
+        frame, samples = as_new_rows(new), self._specification.samples
         rows, means = (
-            prediction.complete(frame, samples, [{}] * len(samples)),
+            prediction.complete(frame, [(sample, {}) for sample in samples]),
             np.full((len(frame), len(samples)), np.nan),
         )
         if len(rows):
@@ -214,6 +223,8 @@ class SystemFit(Estimates):
         values, jacobian = restriction(peak.theta)
         if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
             raise OptionError("The restriction is not finite at the estimate.")
+        if self._confined.involves(jacobian).any():
+            raise NotApplicableError(f"{null} cannot be tested. {self._confined.reason}")
         naive = jacobian @ linalg.inverse(peak.information) @ jacobian.T
         if not linalg.is_positive_definite(naive, 1e-10):
             raise OptionError(

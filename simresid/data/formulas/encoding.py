@@ -1,0 +1,267 @@
+"""From terms to a design matrix, for the fitted rows and for new ones."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product as combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula
+
+from simresid.data import aliasing, limits
+from simresid.data.design import Design, LinearMean, Stack, Term, require_finite
+from simresid.data.formulas.evaluation import Learnt
+from simresid.data.formulas.syntax import Product
+from simresid.data.formulas.terms import Terms
+from simresid.data.formulas.values import Factor, Numbers, Value
+from simresid.data.options import listing
+from simresid.data.rows import Rows
+from simresid.errors import DataError
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array, Indices
+
+# The variables of a block of columns, each with whether it gives up a column to the intercept
+Block = tuple[tuple[int, bool], ...]
+
+
+class Built(NamedTuple):
+    """The description and the values of a design matrix, and notes on what it leaves out."""
+
+    design: Design
+    matrix: Array
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class _Coded:
+    """The columns of one variable: the rows of `table` itself, or of it at each row's level."""
+
+    names: list[str]
+    table: Any
+    codes: Indices | None = None
+
+    def column(self, j: int) -> Array:
+        return np.asarray(self.table[j] if self.codes is None else self.table[j].take(self.codes))
+
+
+@dataclass(frozen=True, eq=False)
+class _Variable:
+    """A variable as it was fitted. `form` is its value on no rows; a factor also has `levels`."""
+
+    learnt: Learnt
+    form: Value
+    levels: list[Any]
+
+    def coded(self, value: Value, reduced: bool, rows: Rows) -> _Coded:
+        text = self.learnt.expression.text
+        if isinstance(value, Factor) and isinstance(self.form, Factor):
+            return self._contrasts(self.form.contrasts, self._codes(value, rows), reduced)
+        if isinstance(value, Factor):
+            raise DataError(f"{text!r} held numbers in the fit, but holds text here.")
+        if isinstance(self.form, Factor) or list(value.columns) != list(self.form.columns):
+            raise DataError(f"{text!r} gives other columns here than it did in the fit.")
+        return _Coded([text + key for key in value.columns][reduced:], value.arrays[reduced:])
+
+    def _codes(self, value: Factor, rows: Rows) -> Indices:
+        text, own = self.learnt.expression.text, value.column.cat.codes.to_numpy()
+        if (own < 0).any():
+            raise DataError(f"{text!r} gives no level in {rows.name(int(np.argmin(own)))}.")
+        places = {level: j for j, level in enumerate(self.levels)}
+        if new := [level for level in value.seen if level not in places]:
+            if rows.fitted is None:
+                raise DataError(f"The levels of {text!r} leave out {listing(new)}.")
+            raise DataError(f"{text!r} has levels that the fit never saw: {listing(new)}.")
+        return np.array([places[level] for level in value.seen], np.intp).take(own)
+
+    def _contrasts(self, contrasts: Any, codes: Indices, reduced: bool) -> _Coded:
+        text, levels = self.learnt.expression.text, self.levels
+        if reduced and len(levels) == 1:
+            return _Coded([], [])
+        try:
+            table = contrasts.get_coding_matrix(levels, reduced_rank=reduced)
+        except (ValueError, TypeError, IndexError) as error:
+            raise DataError(
+                f"The contrasts of {text!r} do not suit its levels {listing(levels)}: {error}"
+            ) from error
+        form = contrasts.get_factor_format(levels, reduced_rank=reduced)
+        fields = contrasts.get_coding_column_names(levels, reduced_rank=reduced)
+        names = [form.format(name=text, field=field) for field in fields]
+        return _Coded(names, np.ascontiguousarray(table.to_numpy(dtype=float).T), codes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Encoder:
+    """Encodes rows as the fitted ones were: same levels, knots and centring."""
+
+    variables: Mapping[int, _Variable]
+    products: tuple[Product, ...]
+    blocks: tuple[tuple[Block, ...], ...]
+
+    def __call__(self, rows: Rows) -> Array:
+        values = {j: item.learnt.predict(rows) for j, item in self.variables.items()}
+        return self.encode(values, rows)[1]
+
+    def encode(self, values: Mapping[int, Value], rows: Rows) -> tuple[list[list[str]], Array]:
+        """Return the names of each term's columns, and the matrix."""
+        parts = {part for blocks in self.blocks for block in blocks for part in block}
+        coded = {(j, cut): self.variables[j].coded(values[j], cut, rows) for j, cut in parts}
+        terms = [
+            [column for block in blocks for column in _columns([coded[part] for part in block])]
+            for blocks in self.blocks
+        ]
+        matrix = np.empty((len(rows), sum(map(len, terms))), order="F")
+        targets = iter(matrix.T)
+        with np.errstate(all="ignore"):
+            for product, columns in zip(self.products, terms, strict=True):
+                for (first, *rest), target in zip(map(_padded, columns), targets, strict=False):
+                    target[:] = first[0].column(first[1])
+                    for item, j in rest:
+                        target *= item.column(j)
+                    if product.scale != 1:
+                        target *= product.scale
+        names = [
+            [":".join(item.names[j] for item, j in _padded(column)) for column in columns]
+            for columns in terms
+        ]
+        return names, matrix
+
+
+def _columns(parts: list[_Coded]) -> Iterator[list[tuple[_Coded, int]]]:
+    """Yield the factors of each column of a block. The first variable runs fastest."""
+    for places in combinations(*(range(len(item.names)) for item in reversed(parts))):
+        yield list(zip(parts, reversed(places), strict=True))
+
+
+def _padded(column: list[tuple[_Coded, int]]) -> list[tuple[_Coded, int]]:
+    return column or [(_Coded(["Intercept"], [1.0]), 0)]
+
+
+@lru_cache(maxsize=32)
+def _blocks(
+    terms: tuple[tuple[int, ...], ...], spans: frozenset[int]
+) -> tuple[tuple[Block, ...], ...]:
+    """Ask formulaic, on a table of two rows, how each term avoids repeating the earlier ones."""
+    if not spans:
+        return tuple((tuple((j, False) for j in term),) for term in terms)
+    table = pd.DataFrame(
+        {f"v{j}": pd.Categorical([0, 1]) if j in spans else [0.0, 1.0] for t in terms for j in t}
+    )
+    formula = Formula([":".join(f"v{j}" for j in term) or "1" for term in terms])
+    return tuple(
+        tuple(
+            tuple((int(part.factor.expr[1:]), part.reduced) for part in block.factors)
+            for block in term.scoped_terms
+        )
+        for term in formula.get_model_matrix(table).model_spec.structure
+    )
+
+
+def build(terms: Terms, rows: Rows) -> Built:
+    """Return the design on complete rows."""
+    if _is_plain(terms, rows):
+        return _build_plain(terms, rows)
+    learnt = {j: rows.learn(expression) for j, expression in terms.variables.items()}
+    values = {j: value for j, (_, value) in learnt.items()}
+    _require_sense(terms, values, rows)
+    none = np.zeros(0, np.intp)
+    variables = {
+        j: _Variable(own, value.take(none), value.levels if isinstance(value, Factor) else [])
+        for j, (own, value) in learnt.items()
+    }
+    spans = frozenset(j for j, value in values.items() if value.spans)
+    blocks = _blocks(tuple(product.variables for product in terms.products), spans)
+    encoder = _Encoder(variables, terms.products, blocks)
+    by_term, matrix = encoder.encode(values, rows)
+    names = tuple(name for own in by_term for name in own)
+    places = iter(range(len(names)))
+    described = tuple(
+        Term(terms.name(product), tuple(next(places) for _ in own), terms.reads(product))
+        for product, own in zip(terms.products, by_term, strict=True)
+    )
+    require_finite(matrix, names, rows)
+    factors = terms.factors | set(filter(rows.holds_levels, set(terms.columns) - terms.factors))
+    design = Design(names, described, factors, LinearMean(encoder))
+    return _without_empty_cells(terms, values, Built(design, matrix))
+
+
+def _is_plain(terms: Terms, rows: Rows) -> bool:
+    """Say whether every term is the intercept or a column of numbers, which need no encoding."""
+    return (
+        not terms.doubts
+        and all(len(item.variables) < 2 and item.scale == 1 for item in terms.products)
+        and all(item.is_column and rows.is_numeric(item.text) for item in terms.variables.values())
+    )
+
+
+def _build_plain(terms: Terms, rows: Rows) -> Built:
+    limits.require_design(len(rows), len(terms.products))
+    described = tuple(
+        Term(terms.name(product), (j,), terms.reads(product))
+        for j, product in enumerate(terms.products)
+    )
+    encode = Stack(tuple(term.variables[0] if term.variables else None for term in described))
+    names = tuple("Intercept" if name is None else name for name in encode.names)
+    require_finite(matrix := encode(rows), names, rows)
+    return Built(Design(names, described, frozenset(), LinearMean(encode)), matrix)
+
+
+def _is_continuous(value: Value) -> bool:
+    return isinstance(value, Numbers) and (
+        value.width > 1 or weighted.more_than(2, value.arrays[0])
+    )
+
+
+def _require_sense(terms: Terms, values: Mapping[int, Value], rows: Rows) -> None:
+    """Refuse a mistake that only the values show, and a design that is too large to build."""
+    for doubt in terms.doubts:
+        if all(_is_continuous(values[j]) for j in doubt.variables):
+            raise DataError(doubt.message)
+    factors = {terms.variables[j].text: v for j, v in values.items() if isinstance(v, Factor)}
+    for text, factor in factors.items():
+        limits.require_levels(text, factor.width)
+    widths = (math.prod(values[j].width for j in item.variables) for item in terms.products)
+    limits.require_design(len(rows), sum(widths))
+    for text, factor in factors.items():
+        if len(factor.seen) == 1 and not rows.separated and not factor.undefined.any():
+            raise DataError(
+                f"{text!r} has the single level {listing(factor.seen)} in the rows used. Remove it."
+            )
+
+
+def _without_empty_cells(terms: Terms, values: Mapping[int, Value], built: Built) -> Built:
+    """Leave out the columns of an interaction that no combination of levels in the data sets."""
+    design, matrix, _ = built
+    aliases: dict[int, Array] = {}
+    for product, term in zip(terms.products, design.terms, strict=True):
+        if len(product.variables) > 1 and _has_empty_cell([values[j] for j in product.variables]):
+            within = [
+                j
+                for other, own in zip(terms.products, design.terms, strict=True)
+                if set(other.variables) <= set(product.variables)
+                for j in own.columns
+            ]
+            found = aliasing.dependent_columns(matrix, within)
+            aliases |= {j: relation for j, relation in found.items() if j in term.columns}
+    if not aliases:
+        return built
+    note = (
+        f"Left out {listing((design.names[j] for j in aliases), 20)}, because some combinations of "
+        "levels have no rows."
+    )
+    return Built(*aliasing.without(design, matrix, aliases), (note,))
+
+
+def _has_empty_cell(values: list[Value]) -> bool:
+    discrete = [
+        pd.factorize(value.column if isinstance(value, Factor) else value.arrays[0])
+        for value in values
+        if not _is_continuous(value)
+    ]
+    if len(discrete) < 2:
+        return False
+    shape = [len(levels) for _, levels in discrete]
+    cells = np.ravel_multi_index([codes for codes, _ in discrete], shape)
+    return len(pd.unique(cells)) < math.prod(shape)

@@ -1,0 +1,290 @@
+"""Python expressions inside formulas and options: what each of their names refers to.
+
+Only text that the user typed is evaluated. Names and cells of a table are looked up, never run.
+"""
+
+import ast
+import builtins
+import datetime
+import inspect
+import keyword
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import names
+from simresid.data.formulas import vocabulary
+from simresid.data.formulas.vocabulary import OFFERED, RESERVED
+from simresid.data.options import suggestion
+from simresid.data.portable import Portable
+from simresid.errors import DataError, caller
+
+# How a column is read: with dates as days, as categories, with dates as dates, or to be compared
+# with text
+Mode = Literal["numbers", "labels", "calendar", "compared"]
+
+QUOTED = r"`[^`]*`|'(?:\\.|[^'\\])*'|\"(?:\\.|[^\"\\])*\""
+_WORD = re.compile(rf"{QUOTED}|(?<![\w.])[^\W\d][\w.]*|\^")
+_DATES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+_CONSTANTS = (int, float, str, list, tuple, dict, range, np.number, *_DATES)
+_CALENDAR = ("dt", "Timestamp", "Timedelta", "datetime64", "timedelta64", *vocabulary.READ_TEXT)
+_R_NAMES = {"as.factor": "factor", "as.numeric": "as_numeric", "as.integer": "as_numeric"}
+_ABSENT = object()
+
+
+class Read(NamedTuple):
+    """A column, under the name that the user typed, and how it is read."""
+
+    column: str
+    mode: Mode
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """An expression whose `code` has a symbol for each of its `reads` and other `objects`.
+
+    `factors` are the columns that it makes factors of. One that `follows_order` is like a lag.
+    """
+
+    text: str
+    code: str
+    reads: Mapping[str, Read]
+    objects: Portable[Mapping[str, Any]] = field(default_factory=lambda: Portable({}))
+    factors: frozenset[str] = frozenset()
+    follows_order: bool = False
+    is_column: bool = False
+
+    @classmethod
+    def column(cls, name: str) -> "Expression":
+        """Stand for one column."""
+        return cls(name, "_0", {"_0": Read(name, "numbers")}, is_column=True)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that it reads."""
+        return tuple(dict.fromkeys(read.column for read in self.reads.values()))
+
+
+def parse(text: str, frame: pd.DataFrame) -> Expression:
+    """Resolve each name to a column, a function of formulas or an object of the calling code."""
+    tree, quoted = _tree(text, frame)
+    shown = re.sub(r"\b_quoted\d+_\b", lambda match: quoted[match[0]], ast.unparse(tree))
+    resolver = _Resolver(tree, frame, quoted)
+    code = ast.unparse(resolver.visit(tree))
+    dated = resolver.words & set(_CALENDAR) or any(
+        isinstance(value, _DATES) for value in resolver.objects.values()
+    )
+    reads = {
+        symbol: read._replace(mode="calendar") if dated and read.mode == "numbers" else read
+        for read, symbol in resolver.reads.items()
+    }
+    ordered = bool(resolver.words & set(vocabulary.FOLLOW_ORDER))
+    return Expression(
+        shown, code, reads, Portable(resolver.objects), frozenset(resolver.factors), ordered
+    )
+
+
+def _tree(text: str, frame: pd.DataFrame) -> tuple[ast.Expression, dict[str, str]]:
+    """Parse, with a symbol for each name that Python could not read, and ``^`` as a power."""
+    quoted: dict[str, str] = {}
+
+    def hidden(name: str) -> str:
+        quoted[symbol := f"_quoted{len(quoted)}_"] = name
+        return f" {symbol} "
+
+    def readable(match: re.Match[str], keywords: bool) -> str:
+        word = match[0]
+        if word[0] in "`'\"^":
+            return hidden(word) if word[0] == "`" else "**" if word == "^" else word
+        is_called = text[match.end() :].lstrip().startswith("(")
+        if is_called and word in _R_NAMES:
+            return _R_NAMES[word]
+        parts = word.split(".")
+        for count in range(len(parts) - is_called, 0, -1):
+            name = ".".join(parts[:count])
+            awkward = count > 1 or not name.isascii() or (keywords and keyword.iskeyword(name))
+            if awkward and names.matches(frame, name):
+                return hidden(name) + word[len(name) :]
+        return word
+
+    def parsed(keywords: bool) -> ast.Expression:
+        plain = _WORD.sub(lambda match: readable(match, keywords), text)
+        return ast.parse(f"({plain}\n)", mode="eval")
+
+    try:
+        try:
+            return parsed(False), quoted
+        except SyntaxError:
+            return parsed(True), quoted
+    except (SyntaxError, ValueError) as error:
+        raise DataError(f"{text!r} is not a valid expression. {_syntax_hint(text)}") from error
+
+
+def _syntax_hint(text: str) -> str:
+    hints = {
+        "%in%": "Write x.isin([1, 2]) for R's %in%.",
+        "&&": "Write (a > 1) & (b < 2).",
+        "||": "Write (a > 1) | (b < 2).",
+        "is.na": "Write x.isna().",
+    }
+    usual = "Inside brackets the language is Python. Put `backticks` round a name with signs in it."
+    return next((hint for mark, hint in hints.items() if mark in text), usual)
+
+
+def _count(value: Any) -> Any:
+    """Make truth values numbers. NumPy would add them as ``or``, and refuse to subtract them."""
+    return value * 1 if getattr(getattr(value, "dtype", None), "kind", "") == "b" else value
+
+
+def _holds_text(node: ast.AST) -> bool:
+    items = getattr(node, "elts", None) or getattr(node, "keys", None) or [node]
+    return any(isinstance(item, ast.Constant) and isinstance(item.value, str) for item in items)
+
+
+class _Resolver(ast.NodeTransformer):
+    """Swaps each name for a symbol, so that no column can shadow a function or another column."""
+
+    def __init__(self, tree: ast.AST, frame: pd.DataFrame, quoted: Mapping[str, str]) -> None:
+        self._frame, self._quoted = frame, quoted
+        self.reads: dict[Read, str] = {}
+        self.objects: dict[str, Any] = {}
+        self.factors: set[str] = set()
+        # The names of the attributes and the functions
+        self.words: set[str] = set()
+        nodes = list(ast.walk(tree))
+        self._bound = {node.arg for node in nodes if isinstance(node, ast.arg)} | {
+            node.id for node in nodes if isinstance(node, ast.Name) and type(node.ctx) is ast.Store
+        }
+        scope = caller()[0]
+        self._callers = {**scope.f_globals, **scope.f_locals}
+
+    def _object(self, value: Any) -> ast.Name:
+        self.objects[symbol := f"_object{len(self.objects)}"] = value
+        return ast.Name(symbol, ast.Load())
+
+    def _read(self, name: str, mode: Mode) -> ast.Name:
+        names.locate(self._frame, name)
+        return ast.Name(self.reads.setdefault(Read(name, mode), f"_{len(self.reads)}"), ast.Load())
+
+    def _column(self, node: ast.AST) -> str | None:
+        """Return the column that a node names, if it names one."""
+        match node:
+            case ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
+                return name
+            case ast.Name(name) if name in self._quoted:
+                return self._quoted[name].strip("`")
+            case ast.Name(name) if name not in self._bound:
+                if names.is_exact(self._frame, name):
+                    return name
+                taken = isinstance(self._callers.get(name), _CONSTANTS) or _is_namespace(
+                    RESERVED.get(name)
+                )
+                return name if not taken and names.matches(self._frame, name) else None
+        return None
+
+    def _in_mode(self, node: ast.expr, mode: Mode) -> ast.expr:
+        name = self._column(node)
+        return self.visit(node) if name is None else self._read(name, mode)
+
+    def _elsewhere(self, name: str, wanted: Callable[[Any], bool]) -> Any:
+        """Return what a name means outside the table. Arrays could not be kept paired with it."""
+        own = self._callers.get(name)
+        # The functions of the math module take no columns, so ours stand in for them.
+        own = None if getattr(own, "__module__", "") == "math" and name in OFFERED else own
+        found = RESERVED.get(name), own, OFFERED.get(name), getattr(builtins, name, None)
+        return next((item for item in found if item is not None and wanted(item)), _ABSENT)
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id in self._bound:
+            return node
+        if (name := self._column(node)) is not None:
+            return self._read(name, "numbers")
+        value = self._elsewhere(node.id, lambda item: isinstance(item, _CONSTANTS))
+        if value is _ABSENT:
+            value = self._elsewhere(node.id, lambda item: callable(item) or _is_namespace(item))
+        return self._read(node.id, "numbers") if value is _ABSENT else self._object(value)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        self.words.add(node.attr)
+        if isinstance(node.value, ast.Name) and not hasattr(pd.Series, node.attr):
+            owner = self._elsewhere(node.value.id, _is_namespace)
+            if hasattr(owner, node.attr):
+                return ast.Attribute(self._object(owner), node.attr, ast.Load())
+        mode: Mode = "labels" if node.attr in ("str", "cat") else "numbers"
+        return ast.Attribute(self._in_mode(node.value, mode), node.attr, ast.Load())
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        if (name := self._column(node)) is not None:
+            return self._read(name, "numbers")
+        word = getattr(node.func, "id", None) or getattr(node.func, "attr", "")
+        self.words.add(word)
+        function, given = self._function(node, word), list(node.args)
+        if given and word in (*vocabulary.MAKE_FACTORS, *vocabulary.READ_TEXT):
+            if word in vocabulary.MAKE_FACTORS and (name := self._column(given[0])):
+                self.factors.add(name)
+            given = [self._in_mode(given[0], "labels"), *map(self.visit, given[1:])]
+        else:
+            given = [self.visit(item) for item in given]
+        return ast.Call(function, given, [self.visit(item) for item in node.keywords])
+
+    def _function(self, node: ast.Call, word: str) -> ast.expr:
+        match node.func:
+            case ast.Name(name) if name not in self._bound:
+                function = self._elsewhere(name, callable)
+            case ast.Attribute(ast.Name(name)) if node.args and hasattr(
+                owner := self._elsewhere(name, lambda item: isinstance(item, ModuleType)), word
+            ):
+                function = getattr(owner, word)
+            case ast.Attribute(value) if word in ("isin", "eq", "ne", "map") and any(
+                map(_holds_text, node.args)
+            ):
+                return ast.Attribute(self._in_mode(value, "compared"), word, ast.Load())
+            case _:
+                return self.visit(node.func)  # type: ignore[no-any-return]
+        if function is _ABSENT:
+            raise DataError(f"Formulas have no function {word!r}. {_function_hint(word)}")
+        # A further argument would be taken for the place to write the result in.
+        if isinstance(function, np.ufunc) and len(node.args) > function.nin:
+            hint = " For another base, write log(x, base)." if function is np.log else ""
+            raise DataError(f"{word} takes {function.nin} argument(s), not {len(node.args)}.{hint}")
+        return self._object(function)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        operands = [node.left, *node.comparators]
+        mode: Mode = "compared" if any(map(_holds_text, operands)) else "numbers"
+        left, *rest = (self._in_mode(item, mode) for item in operands)
+        return ast.Compare(left, node.ops, rest)
+
+    def _counted(self, node: ast.expr) -> ast.expr:
+        return ast.Call(self._object(_count), [self.visit(node)], [])
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        if isinstance(node.op, ast.Pow) and isinstance(node.right, ast.Compare):
+            raise DataError("In a formula ^ is a power. For 'one but not both', write a != b.")
+        own = self._counted if isinstance(node.op, ast.Add | ast.Sub | ast.Pow) else self.visit
+        return ast.BinOp(own(node.left), node.op, own(node.right))
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        negative = isinstance(node.op, ast.USub) and not isinstance(node.operand, ast.Constant)
+        return ast.UnaryOp(node.op, (self._counted if negative else self.visit)(node.operand))
+
+
+def _is_namespace(value: Any) -> bool:
+    return isinstance(value, ModuleType) or inspect.isclass(value)
+
+
+def _function_hint(word: str) -> str:
+    hints = {
+        "offset": "An offset is a term of its own, as in 'y ~ x + offset(o)'.",
+        "s": "For a spline, write ns(x, 4) or bs(x, df=4).",
+        "cbind": "Give one row to each outcome, with its count in freq_weights.",
+        "Surv": "Use tobit with its limits, or interval_regression.",
+        "interaction": "Write C(a):C(b).",
+        "ordered": "Write C(x), or C(x, Poly) for polynomial contrasts.",
+    }
+    return hints.get(word) or suggestion(word, [*RESERVED, *OFFERED])

@@ -1,0 +1,149 @@
+"""Which rows lack what a model needs, and the rows that remain."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import dates, names
+from simresid.data.design import Design
+from simresid.data.formulas.expressions import Expression, Read
+from simresid.data.formulas.terms import Terms
+from simresid.data.options import counted
+from simresid.data.rows import Rows, Separated
+from simresid.data.sides import frequencies
+from simresid.errors import DataError, IdentificationError, warn
+from simresid.numerics.arrays import Mask
+
+# Which rows lack a value, for each column that has any such
+Gaps = dict[str, Mask]
+
+
+def merged(*parts: Mapping[str, Mask]) -> Gaps:
+    """Join the gaps that several uses of the columns find."""
+    found: Gaps = {}
+    for name, missing in (item for part in parts for item in part.items()):
+        if missing.any():
+            found[name] = missing | found.get(name, False)
+    return found
+
+
+def _of(columns: Iterable[pd.Series]) -> Gaps:
+    return merged(*({str(item.name): item.isna().to_numpy()} for item in columns if item.hasnans))
+
+
+def column_gaps(rows: Rows, wanted: Iterable[str], factors: Collection[str] = ()) -> Gaps:
+    """Return the gaps of named columns."""
+    wanted = dict.fromkeys(wanted)
+    for name in wanted:
+        names.locate(rows.frame, name)
+    return _of(rows.column(name, name, labels=name in factors) for name in wanted)
+
+
+def design_gaps(rows: Rows, design: Design) -> Gaps:
+    """Return the gaps, in new rows, of the columns that a fitted design reads."""
+
+    def own(name: str) -> Gaps:
+        try:
+            return column_gaps(rows, [name], design.factors)
+        except DataError:  # A term may read such text in a way of its own. If not, it will refuse.
+            return column_gaps(rows, [name], [name])
+
+    return merged(*map(own, design.variables))
+
+
+def side_gaps(rows: Rows, sides: Mapping[str, Any]) -> Gaps:
+    """Return the gaps of the side columns."""
+    given = ((role, spec) for role, spec in sides.items() if not isinstance(spec, Real))
+    return _of(rows.column(spec, role, labels=role == "cluster") for role, spec in given)
+
+
+def outcome_gaps(rows: Rows, outcomes: Iterable[str]) -> Gaps:
+    """Return the gaps of the columns behind some outcomes."""
+    parts = []
+    for outcome in outcomes:
+        if rows.is_name(outcome):
+            parts.append(column_gaps(rows, [outcome]))
+        else:
+            parts.append(_expression_gaps(rows, [rows.parse(outcome)]))
+    return merged(*parts)
+
+
+def term_gaps(rows: Rows, terms: Terms) -> Gaps:
+    """Return the gaps of the columns behind the terms."""
+    return _expression_gaps(rows, terms.variables.values())
+
+
+def _expression_gaps(rows: Rows, expressions: Iterable[Expression]) -> Gaps:
+    """A lag lacks its value where an earlier row does, so it is asked itself."""
+    lagged, reads = Gaps(), dict[Read, None]()
+    for expression in expressions:
+        if expression.follows_order:
+            lagged[expression.text] = rows.learn(expression)[1].undefined
+        else:
+            reads |= dict.fromkeys(expression.reads.values())
+    return merged(_of(rows.read(*read) for read in reads), lagged)
+
+
+def without_gaps(rows: Rows, missing: Mapping[str, Mask]) -> Rows:
+    """Return the rows that have no gap."""
+    if not missing:
+        return rows
+    return rows.take(np.flatnonzero(~np.logical_or.reduce(list(missing.values()))))
+
+
+def complete_rows(
+    everything: Rows,
+    missing: Mapping[str, Mask],
+    sides: Mapping[str, Any],
+    separated: Separated | None,
+) -> tuple[Rows, tuple[str, ...]]:
+    """Leave out the rows with a missing value, a weight of zero or `separated`, and say so."""
+    rows, notes = without_gaps(everything, missing), []
+    if missing:
+        counts = ", ".join(f"{name}: {int(mask.sum()):,}" for name, mask in missing.items())
+        notes.append(
+            f"Dropped {counted(len(everything) - len(rows), 'row')} of {len(everything):,} for "
+            f"missing values ({counts})."
+        )
+    if "freq_weights" in sides:
+        weights = frequencies(rows, sides["freq_weights"])
+        rows = rows.weighted(weights)
+        if zeros := int((weights == 0).sum()):
+            rows = rows.take(np.flatnonzero(weights))
+            notes.append(f"Dropped {counted(zeros, 'row')} with a frequency weight of 0.")
+    if separated is not None:
+        rows = replace(rows.take(np.flatnonzero(~separated.rows[rows.positions])), separated=True)
+        notes += separated.notes
+    if not len(rows):
+        raise IdentificationError(" ".join(["There are no rows to fit.", *notes]))
+    for note in notes:
+        warn(note)
+    return rows, tuple(notes)
+
+
+def reading_notes(
+    rows: Rows, outcomes: Iterable[str], terms: Iterable[Terms], sides: Mapping[str, Any]
+) -> tuple[str, ...]:
+    """Say which columns were found under another letter case, and which hold dates."""
+    given = {role: spec for role, spec in sides.items() if isinstance(spec, str)}
+    reads = [
+        read for own in terms for item in own.variables.values() for read in item.reads.values()
+    ]
+    reads += [Read(name, "numbers") for spec in outcomes for name in rows.sources(spec)]
+    reads += [
+        Read(name, "labels" if role == "cluster" or not rows.is_name(spec) else "numbers")
+        for role, spec in given.items()
+        for name in rows.sources(spec)
+    ]
+    notes = []
+    for name, mode in dict.fromkeys(reads):
+        if not names.is_exact(rows.frame, name):
+            notes.append(f"The column {names.locate(rows.frame, name)!r} was used for {name!r}.")
+        counts = mode == "numbers" and not rows.is_numeric(name)
+        if counts and (unit := dates.unit(rows.dated(name, name))):
+            notes.append(f"{name!r} is counted in {unit}. For a dummy each, write C({name}).")
+    return tuple(dict.fromkeys(notes))

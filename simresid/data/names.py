@@ -1,0 +1,56 @@
+"""Finding the column or index level that a user names."""
+
+import pandas as pd
+
+from simresid.data.options import listing, suggestion
+from simresid.errors import DataError
+
+
+def labels(frame: pd.DataFrame) -> list[object]:
+    """Return the names of the columns, and then those of the index."""
+    levels = (name for name in frame.index.names if name is not None and name not in frame.columns)
+    return [*frame.columns.tolist(), *levels]
+
+
+def is_exact(frame: pd.DataFrame, name: str) -> bool:
+    """Say whether a column or an index level has this very name."""
+    return name in frame.columns or name in frame.index.names
+
+
+def matches(frame: pd.DataFrame, name: str) -> list[object]:
+    """Return the name itself if the table has it, or else those that differ only in letter case."""
+    if is_exact(frame, name):
+        return [name]
+    return [label for label in labels(frame) if str(label).casefold() == name.casefold()]
+
+
+def locate(frame: pd.DataFrame, name: str) -> object:
+    """Return the table's own spelling of a name."""
+    found = list(dict.fromkeys(matches(frame, name)))
+    if not found:
+        raise DataError(f"The data have no column {name!r}. {suggestion(name, labels(frame))}")
+    if len(found) > 1:
+        raise DataError(
+            f"The data have no column {name!r}, but have {listing(found)}. Write the one you mean."
+        )
+    return found[0]
+
+
+def lookup(frame: pd.DataFrame, name: str) -> pd.Series:
+    """Return the one column, or else index level, that a name stands for."""
+    label = locate(frame, name)
+    if label not in frame.columns:
+        if frame.index.names.count(label) > 1:
+            raise DataError(f"The index has several levels called {label!r}. Rename them.")
+        level = frame.index.get_level_values(frame.index.names.index(label))
+        return pd.Series(level.array, frame.index, name=name)
+    column = frame[label]
+    if isinstance(column, pd.DataFrame):
+        raise DataError(f"The data have {column.shape[1]} columns called {label!r}. Rename them.")
+    return column
+
+
+def row_name(index: pd.Index, position: int) -> str:
+    """Name a row by its label, adding its position where labels repeat."""
+    label = listing([index[position]])
+    return f"row {label}" if index.is_unique else f"row {label} (position {position})"

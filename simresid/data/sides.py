@@ -1,0 +1,107 @@
+"""The columns that go with a model besides its terms: weights, offsets, clusters and limits."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import dates, names
+from simresid.data.columns import numbers
+from simresid.data.design import require_finite
+from simresid.data.formulas import evaluation, expressions
+from simresid.data.options import listing
+from simresid.data.rows import Rows
+from simresid.errors import DataError, OptionError
+from simresid.numerics import blocks
+from simresid.numerics.arrays import Array, Mask
+
+_MAX_TOTAL_WEIGHT = 1e12
+
+
+def given_sides(sides: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
+    """Return the sides that were given, with those that are constant as numbers."""
+    _refuse_two_way(sides.get("cluster"), frame)
+    return {
+        role: spec if role == "cluster" else _constant(spec, role, frame)
+        for role, spec in sides.items()
+        if spec is not None
+    }
+
+
+def _constant(spec: Any, role: str, frame: pd.DataFrame) -> Any:
+    if isinstance(spec, str) and names.matches(frame, spec):
+        return spec
+    if hasattr(spec, "isoformat") or (isinstance(spec, str) and dates.look_like_dates([spec])):
+        return float(numbers(pd.Series([spec]), role)[0])
+    if not isinstance(spec, str):
+        return spec
+    with suppress(ValueError):
+        return float(spec)
+    if Rows.all(frame).is_name(spec) or (expression := expressions.parse(spec, frame)).columns:
+        return spec
+    return evaluation.constant(expression)
+
+
+def _refuse_two_way(spec: Any, frame: pd.DataFrame) -> None:
+    """Refuse a list of columns. Their sum or product would merge clusters by chance."""
+    if isinstance(spec, str) and not names.matches(frame, spec):
+        spec = re.findall(r"`[^`]*`|(?:C|factor)\(\s*[^()]*\)|[^-\s+*/,:;|#&~^()]+", spec)
+        spec = [re.sub(r"^(?:C|factor)\((.*)\)$", r"\1", word).strip("` ") for word in spec]
+    if (
+        isinstance(spec, list | tuple)
+        and len(spec) > 1
+        and len(spec) != len(frame)
+        and all(isinstance(word, str) and names.matches(frame, word) for word in spec)
+    ):
+        raise OptionError(
+            f"cluster names {listing(spec)}, but two-way clusters are not supported. Cluster on "
+            f"one of them, or for their combinations pass data.groupby({list(spec)!r}).ngroup()."
+        )
+
+
+def with_offset(
+    sides: Mapping[str, Any], offset: str | None, frame: pd.DataFrame
+) -> dict[str, Any]:
+    """Add the ``offset()`` of a formula to the sides."""
+    if offset is None:
+        return dict(sides)
+    if "offset" in sides:
+        raise OptionError("The offset is given twice. Use either offset() or offset=.")
+    return {**sides, "offset": _constant(offset, "offset", frame)}
+
+
+def side_values(rows: Rows, spec: Any, role: str) -> Array:
+    """Return a side column as floats. A number gives an array without axes."""
+    if isinstance(spec, Real):
+        if np.isnan(float(spec)):
+            raise DataError(f"{role} is NaN. Give a number, or leave it out.")
+        return np.array(float(spec))
+    return numbers(rows.column(spec, role), spec if isinstance(spec, str) else role)
+
+
+def offset_values(rows: Rows, sides: Mapping[str, Any], unknown: Mask | None = None) -> Array:
+    """Return the offset of every row, which is zero unless one was given or where `unknown`."""
+    offset = side_values(rows, sides.get("offset", 0), "offset")
+    offset = offset if unknown is None else np.where(unknown, 0.0, offset)
+    require_finite(offset.reshape(-1, 1), ["offset"], rows)
+    return np.broadcast_to(offset, len(rows))
+
+
+def frequencies(rows: Rows, spec: Any) -> Array:
+    """Return frequency weights, refusing anything but whole numbers from zero up."""
+    if isinstance(spec, int) and spec == 1:
+        return np.ones(len(rows)) if len(rows) <= blocks.ROWS else np.broadcast_to(1.0, len(rows))
+    weights = np.broadcast_to(side_values(rows, spec, "freq_weights"), len(rows))
+    bad = (weights < 0) | (weights != np.round(weights)) | (weights > _MAX_TOTAL_WEIGHT)
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise DataError(
+            f"freq_weights is {weights[row]:g} in {rows.name(row)}. Frequency weights count "
+            "identical cases, so they are whole numbers from 0 up. Sampling weights are not "
+            "supported."
+        )
+    return weights.copy()
