@@ -8,6 +8,8 @@ import numpy as np
 from simresid.numerics.arrays import Array, Mask
 
 _DOUBLE, _SINGLE = np.finfo(float).eps, float(np.finfo(np.float32).eps)
+# Spreadsheets and R write a double with fifteen digits.
+_FIFTEEN_DIGITS = 6e-15
 _SAMPLE = 2_000
 # Single precision is written with up to nine digits. More than twelve are as good as all.
 _SINGLE_DIGITS, _MOST_DIGITS = 9, 12
@@ -58,7 +60,7 @@ class Precision:
         """Return the most that storing a value can have moved it."""
         with np.errstate(over="ignore", invalid="ignore"):
             half = np.spacing(np.abs(values).astype(np.float32)).astype(float) / 2
-        return np.asarray(np.maximum(4 * _DOUBLE * np.abs(values), half * self.single))
+        return np.asarray(np.maximum(_FIFTEEN_DIGITS * np.abs(values), half * self.single))
 
     def written_error(self, values: Array) -> Array:
         """Return the most that writing it, and a step of single precision, can have moved it."""

@@ -156,6 +156,8 @@ class _Resolver(ast.NodeTransformer):
         self.factors: set[str] = set()
         # The names of the attributes and the functions
         self.words: set[str] = set()
+        # In C(g, contr.sum), no column called contr is being summed.
+        self._contrasts: set[ast.AST] = set()
         nodes = list(ast.walk(tree))
         self._bound = {node.arg for node in nodes if isinstance(node, ast.arg)} | {
             node.id for node in nodes if isinstance(node, ast.Name) and type(node.ctx) is ast.Store
@@ -211,7 +213,8 @@ class _Resolver(ast.NodeTransformer):
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         self.words.add(node.attr)
-        if isinstance(node.value, ast.Name) and not hasattr(pd.Series, node.attr):
+        is_method = hasattr(pd.Series, node.attr) and node not in self._contrasts
+        if isinstance(node.value, ast.Name) and not is_method:
             owner = self._elsewhere(node.value.id, _is_namespace)
             if hasattr(owner, node.attr):
                 return ast.Attribute(self._object(owner), node.attr, ast.Load())
@@ -227,6 +230,8 @@ class _Resolver(ast.NodeTransformer):
         if given and word in (*vocabulary.MAKE_FACTORS, *vocabulary.READ_TEXT):
             if word in vocabulary.MAKE_FACTORS and (name := self._column(given[0])):
                 self.factors.add(name)
+            for item in (*given[1:], *(option.value for option in node.keywords)):
+                self._contrasts.add(getattr(item, "func", item))
             given = [self._in_mode(given[0], "labels"), *map(self.visit, given[1:])]
         else:
             given = [self.visit(item) for item in given]

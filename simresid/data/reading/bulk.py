@@ -189,7 +189,7 @@ def _read(body: _Body, plan: _Plan, reading: Reading) -> tuple[list[Column], Ski
         frame = body.parse(plan, plan.text)
         tally = counting.result()
     lines, padded = tally.lines - body.blank_end, tally.padded
-    if tally.is_spaced and not plan.is_spaced:
+    if tally.quotes % 2 or (tally.is_spaced and not plan.is_spaced):
         raise _Irregular
     if not layout.least <= (width := frame.shape[1]) == len(body.file.sample[0].cells):
         raise _Irregular
@@ -251,7 +251,7 @@ def _is_parsed(column: pd.Series, place: int, plan: _Plan) -> bool:
     if place not in plan.plain or column.dtype.kind not in "fi":
         return False
     values = column.to_numpy()
-    if np.fmax.reduce(values) >= 10**numbers.MOST_DIGITS:
+    if (values >= 10**numbers.MOST_DIGITS).any():
         return False
     return plan.settled or numbers.are_whole(values)
 

@@ -28,7 +28,7 @@ Body = Callable[[], Iterator[Record]]
 
 # Among words, only these mean "missing": "None" or "null" may well be a category.
 _MISSING_AMONG_WORDS = ["", ".", "NA", "N/A", "#N/A", "NaN", "<NA>", "NULL"]
-BLOCK, _MOST_THREADS = 2**16, 4
+BLOCK, _MOST_THREADS = 2**17, 4
 
 
 @dataclass(eq=False)

@@ -27,13 +27,6 @@ _POINT = bytes.maketrans(b",", b".")
 _IDLE = {mark: bytes(set(range(256)) - set(_DIGITS + b"eE+-" + mark.encode())) for mark in ".,"}
 _USUAL_GAPS = [mark.encode().translate(_SHAPE).decode() for mark in MISSING_MARKS]
 _COULD_BE_NUMBER = r"^(?:\PL*1\PL*(?:[eE]\PL*)?|(?i:[-+]?inf(?:inity)?))$"
-# No number starts with these, and no mark for a gap: those start with i, for "inf", or with n.
-_STARTS_WORD = np.array([chr(b).isalpha() and chr(b) not in "iInN" and b < 128 for b in range(256)])
-# The first and the last bytes of the spaces of UTF-8
-_COULD_BE_SPACE = [
-    np.isin(np.arange(256), [*range(33), *bytes_])
-    for bytes_ in (b"\xc2\xe2\xe3", b"\x80\x85\x89\xa0\xaf")
-]
 # A float loses the last digits of a longer identifier.
 MOST_DIGITS = 15
 
@@ -91,11 +84,9 @@ def read(cells: Any, marks: Sequence[str] | None) -> Numbers:
 def trimmed(cells: Any) -> Any:
     """Return cells without the white space round them. Most have none, as their end bytes show."""
     content, ends = buffers(cells)
-    text = np.frombuffer(content, np.uint8)
-    if len(text) and any(
-        _COULD_BE_SPACE[side][text.take(at, mode="clip")].any()
-        for side, at in enumerate((ends[:-1], ends[1:] - 1))
-    ):
+    text = np.frombuffer(content, np.int8)
+    # As signed bytes, those of ASCII's spaces and all those beyond ASCII are below 33.
+    if len(text) and min(text.take(at, mode="clip").min() for at in (ends[:-1], ends[1:] - 1)) < 33:
         return pc.utf8_trim_whitespace(cells)
     return cells
 
@@ -128,9 +119,11 @@ def could_collide(parts: Sequence[Numbers]) -> bool:
 def _read_words(cells: Any, usual_gaps: bool, found: Numbers) -> bool:
     """Settle a block in which every cell starts with a letter, but for some gaps."""
     content, ends = buffers(cells)
-    if not content or not _STARTS_WORD[content[0]]:
+    if not content[:1].isalpha():
         return False
-    other = ~_STARTS_WORD[np.frombuffer(content, np.uint8).take(ends[:-1], mode="clip")]
+    # In lower case. Infinity and the marks for gaps are the words that start with i or n.
+    first = np.frombuffer(content, np.uint8).take(ends[:-1], mode="clip") | 32
+    other = (first - ord("a") >= 26) | (first == ord("i")) | (first == ord("n"))
     other |= ends[1:] == ends[:-1]
     rest = Numbers(int(np.count_nonzero(other)))
     if rest.rows:

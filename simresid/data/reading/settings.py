@@ -41,6 +41,8 @@ class Reading:
 
     def text_places(self, columns: Sequence[object]) -> list[int]:
         """Return the positions of the columns that are to be kept as text."""
+        if not self.text:
+            return []
         table = pd.DataFrame(columns=pd.Index(list(columns)))
         wanted = {names.locate(table, name) for name in self.text}
         return [j for j, name in enumerate(columns) if name in wanted]

@@ -13,12 +13,13 @@ _NEWLINE, _QUOTE, _ZERO = b'\n"0'
 
 
 class Tally(NamedTuple):
-    """The `lines`, and the cells that are `padded`, which start with a zero and a digit.
+    """The `lines`, the `quotes`, and the `padded` cells, which start with a zero and a digit.
 
     A file `is_spaced` if it has a space between a delimiter and a quotation.
     """
 
     lines: int
+    quotes: int
     padded: int
     is_spaced: bool
 
@@ -42,7 +43,7 @@ def occurrences(source: Source, start: int, character: str) -> int:
 
 def tally(source: Source, start: int, delimiter: str) -> Tally:
     """Look through a file from the byte `start` on."""
-    lines, padded, is_spaced, last = 0, 0, False, _NEWLINE
+    lines, quotes, padded, is_spaced, last = 0, 0, 0, False, _NEWLINE
     flags = np.empty((2, PIECE + 2), bool)
     for buffer, text in _pieces(source, start):
         size, last = len(text), text[-1]
@@ -50,7 +51,7 @@ def tally(source: Source, start: int, delimiter: str) -> Tally:
         lines += int(np.count_nonzero(np.equal(text, _NEWLINE, out=starts)[2:]))
         starts |= np.equal(text, ord(delimiter), out=other)
         if buffer.find(_QUOTE, 0, size) >= 0:
-            np.equal(text, _QUOTE, out=other)
+            quotes += int(np.count_nonzero(np.equal(text, _QUOTE, out=other)[2:]))
             is_spaced |= bool((other[2:] & starts[:-2] & (text[1:-1] == ord(" "))).any())
             starts |= other
         starts, other = starts[:-2], other[:-2]
@@ -58,4 +59,4 @@ def tally(source: Source, start: int, delimiter: str) -> Tally:
         starts &= np.greater_equal(text[2:], _ZERO, out=other)
         if starts.any():
             padded += int(np.count_nonzero(starts & (text[2:] <= ord("9"))))
-    return Tally(lines + int(last != _NEWLINE), padded, is_spaced)
+    return Tally(lines + int(last != _NEWLINE), quotes, padded, is_spaced)
