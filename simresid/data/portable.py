@@ -17,7 +17,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         # Patsy refuses only because its pickles would not last between versions. Nor do ours.
         refusal = getattr(type(value), "__getstate__", None)
-        if getattr(refusal, "__module__", "") == "patsy.util":
+        if str(getattr(refusal, "__module__", "")).startswith("patsy."):
             return copyreg.__newobj__, (type(value),), vars(value)  # type: ignore[attr-defined]
         return super().reducer_override(value)
 

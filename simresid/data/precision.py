@@ -44,7 +44,7 @@ class Precision:
         finite = np.ravel(values)[np.isfinite(np.ravel(values))]
         if not finite.size or np.abs(finite).max() > 1e30:
             return cls()
-        distinct = np.unique(finite[finite != 0])
+        distinct = np.unique(finite[np.abs(finite) > 1e-290])
         sample = distinct[:: max(1, len(distinct) // _SAMPLE)]
         if (distinct == np.rint(distinct)).all() and np.abs(distinct).max(initial=0) < 2**24:
             return cls()

@@ -41,8 +41,10 @@ def _constant(spec: Any, role: str, frame: pd.DataFrame) -> Any:
         return spec
     with suppress(ValueError):
         return float(spec)
-    if Rows.all(frame).is_name(spec) or (expression := expressions.parse(spec, frame)).columns:
+    if Rows.all(frame).is_name(spec):
         return spec
+    if (expression := expressions.parse(spec, frame)).columns:
+        return expressions.Resolved.of(spec, expression)
     return evaluation.constant(expression)
 
 

@@ -79,10 +79,23 @@ def named_candidates(fit: "Fit", add: Any) -> dict[str, Candidate]:
     """Return each candidate by its name. Those that share one, as arrays do, are numbered."""
     found, seen = {}, Counter[str]()
     for spec in [] if add is None else hypotheses.candidates(add):
-        columns, name = hypotheses.added(fit._sample, spec)
+        own, name = candidate(fit, spec)
         seen[name] += 1
-        found[name if seen[name] == 1 else f"{name} ({seen[name]})"] = Candidate(spec, columns)
+        found[name if seen[name] == 1 else f"{name} ({seen[name]})"] = own
     return found
+
+
+def candidate(fit: "Fit", spec: Any) -> tuple[Candidate, str]:
+    """Evaluate one. What is known only where another equation needs it has no columns here."""
+    try:
+        columns, name = hypotheses.added(fit._sample, spec)
+    except DataError:
+        partial = [sample for sample in fit._samples if sample.unknown is not None]
+        if not partial:
+            raise
+        columns, name = hypotheses.added(partial[0], spec)
+        columns = columns[:, :0]
+    return Candidate(spec, columns), name
 
 
 def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
@@ -114,8 +127,11 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
             "overidentification",
             build.omitted(fixed(controls.spare)) if controls.spare.size else JUST_IDENTIFIED,
         )
-    for name, candidate in named_candidates(fit, add).items():
-        columns = estimate.regression.equations[fit._equation].new_directions(candidate.columns)
+    for name, own in named_candidates(fit, add).items():
+        if not own.columns.size and fit._samples[0].unknown is not None:
+            yield f"omitted:{name}", "It is not known in every row of this equation."
+            continue
+        columns = estimate.regression.equations[fit._equation].new_directions(own.columns)
         reason = "It is in the model already, or is a combination of its terms."
         omitted = build.omitted(fixed(columns)) if columns.size else reason
         yield f"omitted:{name}", hidden_by_clusters(fit, columns) or omitted

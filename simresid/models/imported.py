@@ -128,16 +128,16 @@ def _sides(model: Any) -> dict[str, Array]:
 
 
 def _information(result: Any) -> CovType:
-    """Say which information a fit inverted. A GLM keeps no record of that, so both are tried."""
+    """Say which information a fit inverted. A GLM keeps no record of that, so one is tried."""
     if "GLM" not in _kinds(result.model):
         return "observed"
-    covariance = np.asarray(result.cov_params())
-    hessians = (result.model.hessian(np.asarray(result.params), observed=o) for o in (True, False))
-    observed, expected = (
-        abs(np.log(np.diag(np.linalg.inv(-h)) / np.diag(covariance))) for h in hessians
-    )
-    by_scoring = getattr(result, "method", "") == "IRLS"
-    return "expected" if by_scoring or expected.max() < observed.max() else "observed"
+    if getattr(result, "method", "") == "IRLS":
+        return "expected"
+    variances = np.diag(result.cov_params())
+    with np.errstate(all="ignore"):
+        hessian = result.model.hessian(np.asarray(result.params), observed=False)
+    is_expected = np.allclose(np.diag(np.linalg.inv(-hessian)), variances, rtol=1e-9, atol=0)
+    return "expected" if is_expected else "observed"
 
 
 def _covariance(result: Any) -> tuple[Options, dict[str, Array]]:

@@ -141,7 +141,7 @@ def find(sample: Sample, equation: Equation, sides: Array) -> SeparationError | 
     error = SeparationError(
         f"{'Complete' if settled.all() else 'Quasi-complete'} separation by {cause}: the outcome "
         f"is predicted perfectly in {count}, so the estimates are infinite.{detail} {remedy}"
-        + ("." if settled.all() else " with separation='drop'.")
+        + ("." if settled.all() else " with separation='drop' (--separation drop).")
     )
     if not settled.all():
         rows = np.zeros(len(sample.rows.source.index), bool)

@@ -96,6 +96,8 @@ def _evidence(report: "Examination", finding: Finding) -> Chart | None:
 def _candidate(report: "Examination", charts: Charts, name: str) -> Chart:
     """Plot against a candidate that is one column. Several terms together have no axis."""
     candidate, rows = report._candidates[name], report._fit._sample.rows
+    if not checking.candidate(charts.sim.fit, candidate.spec)[0].columns.size:
+        return charts.trend()
     try:
         column = rows.dated(candidate.spec, "add")
     except SimresidError:

@@ -20,7 +20,7 @@ from tests.references import FORMULAS
 @pytest.fixture
 def data():
     table = examples.table().assign(k=lambda t: t["count"], pos=lambda t: t.z + 0.5)
-    return table.assign(flag=table.w > 0)
+    return table.assign(flag=table.w > 0, pull=table.x + table.w)
 
 
 def assert_same(fit, other):
@@ -284,7 +284,7 @@ def test_a_prediction_depends_on_no_other_new_row(data, terms):
     [
         lambda d: sr.ordered_probit("grade ~ I(z - z.mean())", d),
         lambda d: sr.heckman("pay ~ I(z - z.mean())", "chosen ~ I(u / u.std())", d),
-        lambda d: sr.iv_probit("d ~ I(z - z.mean()) + [x ~ I(traded - traded.mean())]", d),
+        lambda d: sr.iv_probit("d ~ I(z - z.mean()) + [x ~ I(pull - pull.mean())]", d),
         lambda d: sr.sur(["w ~ I(z - z.mean())", "u ~ x"], d),
     ],
 )
@@ -489,7 +489,7 @@ def test_an_empty_cell_hides_no_real_collinearity(data):
         lambda d: examples.fitted("tobit", d),
         lambda d: examples.fitted("heckman", d),
         lambda d: sr.tobit("y ~ x", d),
-        lambda d: sr.iv_probit("d ~ kind + [x ~ grade]", d),
+        lambda d: sr.iv_probit("d ~ kind + [x ~ pull]", d),
         lambda d: sr.sur(["w ~ z + kind", "u ~ x"], d),
     ],
 )
@@ -506,3 +506,10 @@ def test_one_case_or_one_column_of_a_fit_from_arrays(data):
     assert_allclose(fit.predict(matrix[7]), fit.predict()[7])
     alone = sr.tobit(data.y, data.x)
     assert_allclose(alone.predict(data.x.head(3)), alone.predict().head(3))
+
+
+def test_an_option_keeps_the_constants_that_it_was_given(data):
+    rate = 2
+    fit = sr.tobit("y ~ I(x * rate)", data, offset="rate * shift", right="10 * rate + floor")
+    rate += 1
+    assert_allclose(fit.predict(data.head(3), "observed"), fit.predict(kind="observed").head(3))

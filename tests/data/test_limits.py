@@ -2,9 +2,14 @@
 
 import gzip
 import io
+import re
+import subprocess
+import sys
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 
 import simresid as sr
@@ -64,3 +69,23 @@ def test_a_file_that_decompresses_past_the_limit(pack, monkeypatch):
     content = pack(b"0" * (100 * 2**20))
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 90 * 2**20)
     assert_refused_early(lambda: sr.read_table(io.BytesIO(content)), "more than 90 MiB")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems do not enforce this limit.")
+def test_a_limit_on_the_address_space_is_seen():
+    script = """
+import resource, numpy as np, psutil, simresid as sr
+data = {"y": np.arange(40_000) // 1_000 % 2, "g": np.arange(40_000) % 1_000}
+most = psutil.Process().memory_info().vms + 2**29
+resource.setrlimit(resource.RLIMIT_AS, (most, most))
+sr.probit("y ~ C(g)", data)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert re.search(r"LimitError: A design .* 1\.2 GiB .* 0\.[0-5] GiB is available", run.stderr)
+
+
+def test_memory_is_known_without_the_means_of_unix(monkeypatch):
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.setattr(limits, "_CONTAINER_LIMITS", ["absent"])
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=12_345))
+    assert limits.available_memory() == 12_345

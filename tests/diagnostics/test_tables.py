@@ -141,7 +141,7 @@ def test_row_order_counts_the_dropped_rows():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda fit: sr.trend(fit, "AGE"), "Did you mean 'age'"),
+        (lambda fit: sr.trend(fit, "agee"), "Did you mean 'age'"),
         (lambda fit: sr.trend(fit, "hours"), "is the outcome"),
         (lambda fit: sr.trend(fit, "np.sqrt(hours)"), "is the outcome"),
         (lambda fit: sr.trend(fit, sr.datasets.mroz().hours), "is the outcome"),

@@ -347,7 +347,7 @@ def changed(**columns):
         ),
         (
             lambda: sr.heckman(
-                "pay ~ job", "chosen ~ u", changed(job=DATA.z.where(DATA.chosen == 1))
+                "pay ~ x", "chosen ~ job", changed(job=DATA.z.where(DATA.chosen == 1))
             ),
             "'job' is missing in most rows",
         ),

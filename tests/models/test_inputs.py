@@ -175,8 +175,8 @@ def test_the_summary_shows_the_estimates_in_a_terminal_and_a_notebook(tobit):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ X", {}, "no column 'X'. Did you mean 'x'"),
-        ("y ~ np.log(Kind)", {}, "Did you mean 'kind'"),
+        ("y ~ kin", {}, "no column 'kin'. Did you mean 'kind'"),
+        ("y ~ np.log(kinds)", {}, "Did you mean 'kind'"),
         ("y ~ np.log(d)", {}, r"'np.log\(d\)' is -inf in row 'r\d+'"),
         ("y ~ stray", {}, "'stray' looks numeric, but row 'r9' holds 'about 3'"),
         ("y ~ x + x^2", {}, r"Write I\(x\*\*2\)"),

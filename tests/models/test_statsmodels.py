@@ -50,6 +50,10 @@ CASES = {
     ),
     "glm": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13),
     "glm newton": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(method="newton"),
+    "glm eim": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13, cov_type="eim"),
+    "glm newton eim": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(
+        method="newton", cov_type="eim"
+    ),
     "glm robust": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13, cov_type="HC0"),
     "glm cluster": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13, **clustered(d)),
     "glm labels": lambda d: smf.glm(
@@ -76,6 +80,24 @@ def test_an_imported_fit_keeps_its_estimates_and_errors(data, case):
         "offset": 0,
         "zero weights": 400 - (data.dropna()["count"] > 1).sum(),
     }.get(case, 2)
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+@pytest.mark.parametrize(
+    ("terms", "dropped"),
+    [
+        ("x + w + z", ["w"]),
+        ("x + kind * z", ["kind[T.b]", "kind[T.c]:z"]),
+        ("x + I(z - z.mean()) + np.log(z / z.max())", None),
+    ],
+)
+def test_new_rows_get_the_columns_and_statistics_of_the_fit(engine, terms, dropped, monkeypatch):
+    if hasattr(statsmodels.formula, "options"):
+        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", engine)
+    data = examples.table()
+    result = smf.probit(f"d ~ {terms}", data, drop_cols=dropped).fit(disp=0)
+    found = sr.from_statsmodels(result).predict(data.head(3), "probability")
+    assert_allclose(found, result.predict()[:3])
 
 
 @pytest.mark.parametrize("engine", ["patsy", "formulaic"])

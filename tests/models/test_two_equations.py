@@ -108,6 +108,7 @@ def test_a_regressor_seen_only_where_selected(mroz, hidden, tmp_path):
         .notna()
         .all()
     )
+    assert "not known in every row" in report.checks["note"]["selection", "omitted:I(hours**2)"]
     assert "unknown in 325 rows" in report.save(tmp_path / "report.html").read_text(
         encoding="utf-8"
     )

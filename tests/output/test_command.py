@@ -65,7 +65,7 @@ def test_report_prints_the_tests_and_writes_each_output(run):
     ("arguments", "message"),
     [
         (["fit", "absent.csv", "d ~ x"], "Cannot read absent.csv"),
-        (["fit", "data.csv", "d ~ X"], "Did you mean 'x'"),
+        (["fit", "data.csv", "d ~ kinds"], "Did you mean 'kind'"),
         (["fit", "data.csv", "y ~ x"], "not binary"),
         (["fit", "data.csv", "d ~ np.log(x - x)"], "in row 1 "),
         (["fit", "data.csv", "d ~ x", "--left", "0"], "--left does not apply"),
@@ -175,3 +175,14 @@ def test_instruments_two_stages_and_systems_are_on_the_command_line(run):
         "--cov-type does not apply"
         in run("fit", "data.csv", "u ~ x", "--model", "sur", "--cov-type", "opg")[2]
     )
+
+
+def test_text_columns_and_separation_on_the_command_line(run):
+    data = examples.table()
+    data.assign(code=data["count"].mask(data.y > 7, 9)).to_csv("codes.csv", index=False)
+    arguments = ["fit", "codes.csv", "D ~ x + code", "--model", "probit", "--text", "code"]
+    status, _, err = run(*arguments)
+    assert (status, "--separation drop" in err) == (2, True)
+    status, out, err = run(*arguments, "--separation", "drop", "--json")
+    assert (status, f"Dropped {(data.y > 7).sum()} rows" in err) == (0, True)
+    assert list(json.loads(out)["params"]) == ["Intercept", "x", "code[T.2]", "code[T.3]"]

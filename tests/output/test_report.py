@@ -1,5 +1,6 @@
 import json
 import re
+import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import simresid as sr
+from simresid.data import output
 from simresid.report import figures
 from tests import examples
 from tests.calibration import designs
@@ -222,3 +224,18 @@ def test_ctrl_c_leaves_the_old_file_and_no_partial_one(report, tmp_path, monkeyp
         with pytest.raises(KeyboardInterrupt):
             report.save(tmp_path / name)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"r.json": "old"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes.")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_file_that_is_replaced_keeps_its_mode(report, tmp_path, mode):
+    targets = [tmp_path / "r.json", tmp_path / "folder" / "r.json"]
+    targets[1].parent.mkdir()
+    for target in targets:
+        target.touch()
+        target.chmod(mode)
+    (link := tmp_path / "link.json").symlink_to(targets[0])
+    report.save(link)
+    with output.write_folder(targets[1].parent) as staging:
+        (staging / "r.json").write_text("{}")
+    assert [(t.stat().st_mode & 0o777, t.read_text()[0]) for t in targets] == [(mode, "{")] * 2

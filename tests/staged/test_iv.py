@@ -273,7 +273,7 @@ def test_the_structural_probability_averages_over_the_residuals():
         ("y ~ x:[d0 ~ z0]", {}, "one pair of brackets"),
         ("y ~ [d0 ~ z0] + [d1 ~ z1]", {}, "one pair of brackets"),
         ("y ~ x + [d0 ~ y]", {}, "outcome 'y' is also"),
-        ("y ~ x + [d0 ~ Z0]", {}, "Did you mean 'z0'"),
+        ("y ~ x + [d0 ~ zz0]", {}, "Did you mean 'z0'"),
         ("y ~ x + [d0 ~ z0]", {"method": "gmm"}, "method must be"),
         ("y ~ x + [d0 ~ z0]", {"method": "ivp", "offset": "w"}, "offset"),
     ],

@@ -70,8 +70,22 @@ class Expression:
         return tuple(dict.fromkeys(read.column for read in self.reads.values()))
 
 
+class Resolved(str):
+    """Text that keeps its `expression`, whatever becomes of the names in the calling code."""
+
+    expression: Expression
+
+    @classmethod
+    def of(cls, text: str, expression: Expression) -> "Resolved":
+        """Attach what the text meant when it was given."""
+        (resolved := cls(text)).expression = expression
+        return resolved
+
+
 def parse(text: str, frame: pd.DataFrame) -> Expression:
     """Resolve each name to a column, a function of formulas or an object of the calling code."""
+    if isinstance(text, Resolved):
+        return text.expression
     tree, quoted = _tree(text, frame)
     shown = re.sub(r"\b_quoted\d+_\b", lambda match: quoted[match[0]], ast.unparse(tree))
     resolver = _Resolver(tree, frame, quoted)

@@ -176,6 +176,11 @@ def _series(column: Column, decimal: str, gaps: Counter[str], body: Body, readin
     if column.words:
         text = column.text
         stray = np.isnan(values) & ~_is_gap(column, text, reading, own)
+        line, row = next(islice(body(), int(np.argmax(stray)), None))
+        reading.found(
+            f"{column.name!r} has words among its numbers, first {row[column.place].strip()!r} in "
+            f"line {line:,}"
+        )
         mixed = values.astype(object)
         mixed[stray] = text.filter(stray).to_pylist()
         return pd.Series(mixed, dtype=object)

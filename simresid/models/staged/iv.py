@@ -150,7 +150,13 @@ def _result(function: ControlFunction, method: str, facts: Mapping[str, str]) ->
     data, notes = function.data, []
     table = strength(function.first, np.delete(data.matrix, data.endogenous, axis=1), data.names)
     for name, statistic in table["conditional_f"].items():
-        if not statistic >= WEAK:
+        if np.isnan(statistic):
+            notes.append(
+                f"The strength of the instruments for {name!r} cannot be judged: they are too "
+                "many for the clusters, or single clusters determine them."
+            )
+            warn(notes[-1])
+        elif statistic < WEAK:
             notes.append(
                 f"The instruments are weak for {name!r}: its first-stage F is {statistic:.3g}, "
                 f"below {WEAK:g}. The estimates may be biased, and their p-values too small."
