@@ -282,20 +282,22 @@ def test_at_the_boundary_the_fit_is_flagged_and_tests_are_withheld(model):
             call()
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_degenerate_disequilibrium_optimum_is_never_returned(seed):
+def test_a_degenerate_disequilibrium_optimum_is_never_returned():
     """With one regime only, the other side can chase a few points and shrink its σ to nothing."""
-    data = examples.table(40, seed)
-    try:
-        fit = sr.disequilibrium("w ~ x", "w ~ z + u", data, maxiter=60)
-    except sr.ConvergenceError as error:
-        message = str(error)
-    else:
-        scales, counts = fit.params[:, "sigma"], fit.regime_probabilities().sum()
+    fits, refusals = [], []
+    for seed in range(6):
+        try:
+            fits.append(
+                sr.disequilibrium("w ~ x", "w ~ z + u", examples.table(40, seed), maxiter=60)
+            )
+        except sr.ConvergenceError as error:
+            refusals.append(str(error))
+    assert min(len(fits), len(refusals)) >= 2
+    assert all("proper maximum" in message for message in refusals)
+    for fit in fits:
+        scales = fit.params[:, "sigma"]
         assert scales.min() > 0.05 * scales.max()
-        assert (counts >= [6, 8]).all()
-        return
-    assert "proper maximum" in message
+        assert (fit.regime_probabilities().sum() >= [6, 8]).all()
 
 
 def changed(**columns):
