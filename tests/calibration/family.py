@@ -43,6 +43,9 @@ def _fit(model, rho, n, rng):
             return sr.heckman(
                 "y ~ x + z", "s ~ x + u", data.assign(y=np.where(data.s, latent, np.nan))
             )
+        case "z unknown":
+            data = data.assign(y=np.where(data.s, latent, np.nan), z=data.z.where(data.s))
+            return sr.heckman("y ~ x + z", "s ~ x + u", data)
         case "bivariate":
             return sr.bivariate_probit("y ~ x + z", "s ~ x + u", data.assign(y=latent > 0))
         case "market":

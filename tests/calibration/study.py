@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import simresid as sr
-from tests.calibration import family, measures, staged, systems
+from tests.calibration import effects, family, measures, staged, systems
 
 _CHUNK = 50
 
@@ -59,6 +59,19 @@ STUDIES = {
         (*itertools.product(("heckman", "bivariate"), (0, 0.6), [1_000]), ("market", 0.6, 1_000)),
         (3, 7.5),
         1_000,
+    ),
+    "unknown-regressor": Study(
+        family.family, (("z unknown", 0, 1_000), ("z unknown", 0.6, 1_000)), (3, 7.5), 500
+    ),
+    "effects": Study(
+        effects.many_effects,
+        tuple(
+            (model, *shape)
+            for model in ("probit", "tobit")
+            for shape in ((30, 4), (150, 4), (60, 10), (50, 25))
+        ),
+        (0, 7.5),
+        200,
     ),
     "instruments": Study(
         staged.instrumented,

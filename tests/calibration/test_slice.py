@@ -33,6 +33,7 @@ def test_a_correct_model_is_rejected_one_time_in_twenty(measure, cell):
     ("measure", "cell", "samples"),
     [
         (family.family, ("heckman", 0.6, 1_000), 25),
+        (family.family, ("z unknown", 0.6, 1_000), 20),
         (staged.instrumented, ("probit", 2, 1_000), 60),
         (staged.two_stage, ("tobit", 1_000), 150),
         (systems.system_tests, ("t(10)", 1_000), 25),

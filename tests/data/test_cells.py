@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import simresid as sr
+from simresid.data.reading import cells
 from tests.data.test_reading import read, saved, workbook
 
 
@@ -100,3 +101,15 @@ def test_a_likely_encoding_is_named(text, encoding, named):
     with pytest.raises(sr.DataError, match=named):
         read(content)
     assert read(content, encoding=named).t[0] == text
+
+
+def test_signs_percentages_and_truth_values(table):
+    found = table("a,b,c", ["$-5,12.5%,True", "-$2,-50%,", "(€3),100 %,false"])
+    assert found[["a", "b"]].to_numpy().tolist() == [[-5, 0.125], [-2, -0.5], [-3, 1]]
+    assert found.c.dropna().to_dict() == {0: True, 2: False}
+
+
+@pytest.mark.parametrize(("cell", "value"), [("$-5", -5), ("12.5%", 0.125), ("(1,200)", -1200)])
+def test_a_missing_code_may_be_spelled_as_any_cell_may(cell, value):
+    assert cells.parse(cell, ".") == value
+    assert read(f"y;x\n1;{value}\n2;0.5\n", missing=[cell]).x.isna().tolist() == [True, False]

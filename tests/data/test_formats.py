@@ -149,3 +149,21 @@ def test_a_damaged_sas_or_spss_file(tmp_path):
     for content, kind in ((path.read_bytes()[:-999], "SPSS"), (sas[:2_000], "SAS")):
         with pytest.raises(sr.DataError, match=f"{kind} file is damaged"):
             read(content)
+
+
+def test_a_column_with_few_labels_keeps_its_numbers():
+    content = stata(pd.DataFrame({"age": [30, 99, 41]}), value_labels={"age": {99: "99 or more"}})
+    with pytest.warns(sr.SimresidWarning, match="Only some values of 'age' have labels"):
+        assert read(content).age.tolist() == [30, 99, 41]
+
+
+def test_a_sheets_numbers_are_not_read_by_the_decimal_comma_of_its_text():
+    table = read(workbook(data=[["stored", "typed"], [1.234, "1,5"], [5.678, "2,25"]]))
+    assert table.to_numpy().tolist() == [[1.234, 1.5], [5.678, 2.25]]
+
+
+def test_sheets_are_numbered_from_one():
+    content = workbook(one=[["a"], [10]], two=[["a"], [20]])
+    assert [read(content, sheet=number).a[0] for number in (1, 2)] == [10, 20]
+    with pytest.raises(sr.DataError, match="no sheet 0"):
+        read(content, sheet=0)

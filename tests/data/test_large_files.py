@@ -124,3 +124,9 @@ def test_a_late_accent_and_a_late_gap_are_still_read():
 def test_every_digit_is_kept():
     values = [random.Random(j).gauss(0, 1) * 10.0 ** (j % 40 - 20) for j in range(5_000)]
     assert read("y,x\n" + "".join(f"1,{value!r}\n" for value in values)).x.tolist() == values
+
+
+def test_a_late_cell_with_a_doubtful_mark_is_not_guessed():
+    content = "y;x\n" + "1;250\n" * 20_000 + "0;1.234\n"
+    with pytest.raises(sr.DataError, match=r"line 20,002, could be 1\.234 or 1234"):
+        read(content)

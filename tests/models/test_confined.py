@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import simresid as sr
+from simresid.inference.results import Reference
 from tests import examples
 
 NO_ERROR = "no standard error.*single cluster"
@@ -98,3 +100,17 @@ def test_nor_is_a_dummy_of_one_cluster_as_a_candidate(data):
     assert checks["pvalue"].iloc[-2:].isna().tolist() == [True, False]
     with pytest.raises(sr.NotApplicableError, match="single cluster"):
         fit.score_test("I(group == 3)")
+
+
+def test_a_clustered_interval_has_the_t_quantile(data):
+    fit = sr.probit("d ~ x", data, cluster="g")
+    width = fit.conf_int().diff(axis=1).iloc[:, 1]
+    assert_allclose(width, 2 * stats.t.isf(0.025, 5) * fit.bse)
+    assert_allclose(Reference(3, 12).critical(0.01), stats.f.isf(0.01, 3, 9) * 3 * 11 / 9)
+
+
+def test_dummies_of_the_clusters_can_be_instruments():
+    data = examples.table(2_000).assign(v=lambda t: t.z + t.group / 10)
+    with pytest.warns(sr.SimresidWarning, match="strength of the instruments .* cannot be judged"):
+        fit = sr.iv_linear("w ~ x + [v ~ C(group)]", data, cluster="group")
+    assert fit.bse.notna().all()

@@ -300,6 +300,18 @@ def test_a_degenerate_disequilibrium_optimum_is_never_returned():
         assert (fit.regime_probabilities().sum() >= [6, 8]).all()
 
 
+def test_nor_is_a_peak_at_which_one_side_has_almost_no_error():
+    def fit(sigma):
+        data = examples.table(150).assign(
+            q=lambda t: np.minimum(t.x + sigma * t.w, t.u + t["shift"] * 4)
+        )
+        return sr.disequilibrium("q ~ x", "q ~ u", data, start=[0, 1, sigma, 0, 1, 1])
+
+    assert_allclose(fit(0.1).params["demand", "sigma"], 0.1, rtol=0.25)
+    with pytest.raises(sr.ConvergenceError, match="a sigma went to zero"):
+        fit(0.02)
+
+
 def changed(**columns):
     return DATA.assign(**columns)
 

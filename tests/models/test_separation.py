@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import simresid as sr
 from tests import examples
@@ -124,3 +125,13 @@ def test_a_real_fault_is_still_found_among_many_effects():
 def test_effects_with_many_rows_each_need_no_allowance():
     fit = sr.probit("d ~ x + C(unit)", panel(20, 100))
     assert (fit.notes, fit.check().attrs["method"]) == ((), "asymptotic")
+
+
+def test_the_allowance_is_the_one_in_the_manual():
+    with pytest.warns(sr.SimresidWarning, match="39 effects"):
+        fit = sr.tobit("latent ~ x + C(unit)", panel(40, 15), left=None)
+    table = fit.check(bootstrap=0).loc[["heteroscedasticity:unit", "heteroscedasticity:x"]]
+    share, df = 39 / 600, table["df"]
+    root = np.sqrt(table["statistic"] - 3 * share * df * (df >= 15)) * (1 - share)
+    lowered = np.maximum(root - 0.25 * 39 / np.sqrt(600), 0)
+    assert_allclose(table["pvalue"], stats.chi2.sf(lowered**2, df))

@@ -15,6 +15,7 @@ from statsmodels.stats.diagnostic import het_breuschpagan
 import simresid as sr
 from simresid.inference.quasi import State
 from simresid.models.systems.structures import KINDS
+from tests import examples
 from tests.calibration.staged import iv_sample
 from tests.calibration.systems import FORMULAS, sample
 from tests.models.test_contract import assert_same, jacobian
@@ -320,3 +321,12 @@ def test_unusable_functions_are_refused(options, message):
 def test_unusable_systems_are_refused(formulas, options, message):
     with pytest.raises(sr.SimresidError, match=message):
         sr.sur(formulas, DATA, **options)
+
+
+def test_the_clustered_check_of_no_correlation_is_a_t_test_of_the_clusters_products():
+    fit = sr.sur(
+        ["w ~ x", "u ~ x"], data := examples.table(), covariance="diagonal", cluster="group"
+    )
+    sums = fit.residuals.prod(axis=1).groupby(data["group"]).sum()
+    found = fit.check(bootstrap=0)["pvalue"]["joint", "covariance"]
+    assert_allclose(found, stats.ttest_1samp(sums, 0).pvalue)

@@ -1,0 +1,20 @@
+"""The checks of a correct model that has a dummy for each of many small groups."""
+
+import numpy as np
+import pandas as pd
+
+import simresid as sr
+from tests.calibration.measures import check_rejections
+
+
+def many_effects(model, groups, size, rng):
+    """The effects are correlated with x, and `w`, which has no effect, with x and its square."""
+    group = np.repeat(range(groups), size)
+    effect = rng.normal(size=groups)[group] / 2
+    x = rng.normal(size=len(group)) + effect / 2
+    w, error = rng.normal(size=(2, len(group)))
+    latent = x + effect + error
+    y = 1 * (latent > 0) if model == "probit" else np.maximum(latent, 0)
+    data = pd.DataFrame({"g": group, "x": x, "w": w + 0.5 * x + 0.3 * x**2, "y": y})
+    found = check_rejections(getattr(sr, model)("y ~ x + C(g)", data, separation="drop"))
+    return {name: rejected for name, rejected in found.items() if name != "outliers"}
