@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.data import dates, names
+from simresid.data import dates, names, spellings
 from simresid.data.design import Design
 from simresid.data.formulas.expressions import Expression, Read
 from simresid.data.formulas.terms import Terms
@@ -128,7 +128,7 @@ def complete_rows(
 def reading_notes(
     rows: Rows, outcomes: Iterable[str], terms: Iterable[Terms], sides: Mapping[str, Any]
 ) -> tuple[str, ...]:
-    """Say which columns were found under another letter case, and which hold dates."""
+    """Say which columns differ in letter case or hold dates, and which clusters look alike."""
     given = {role: spec for role, spec in sides.items() if isinstance(spec, str)}
     reads = [
         read for own in terms for item in own.variables.values() for read in item.reads.values()
@@ -141,9 +141,12 @@ def reading_notes(
     ]
     notes = []
     for name, mode in dict.fromkeys(reads):
-        if not names.is_exact(rows.frame, name):
-            notes.append(f"The column {names.locate(rows.frame, name)!r} was used for {name!r}.")
+        if not names.look_same(label := names.locate(rows.frame, name), name):
+            notes.append(f"The column {label!r} was used for {name!r}.")
         counts = mode == "numbers" and not rows.is_numeric(name)
         if counts and (unit := dates.unit(rows.dated(name, name))):
             notes.append(f"{name!r} is counted in {unit}. For a dummy each, write C({name}).")
+    if (cluster := sides.get("cluster")) is not None:
+        groups = rows.column(cluster, "cluster", labels=True)
+        notes += spellings.warn_if_alike(str(groups.name), groups)
     return tuple(dict.fromkeys(notes))

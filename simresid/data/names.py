@@ -1,9 +1,23 @@
 """Finding the column or index level that a user names."""
 
+import unicodedata
+
 import pandas as pd
 
 from simresid.data.options import listing, suggestion
 from simresid.errors import DataError
+
+# A character of a name. Python's \w leaves out combining marks, such as the vowels of Hindi.
+LETTER = r"(?:\w|[^\x00-\x7f\s])"
+
+
+def _decomposed(text: object) -> str:
+    return unicodedata.normalize("NFD", str(text))
+
+
+def look_same(label: object, name: str) -> bool:
+    """Say whether a label is this text, however their accents are encoded."""
+    return isinstance(label, str) and _decomposed(label) == _decomposed(name)
 
 
 def labels(frame: pd.DataFrame) -> list[object]:
@@ -21,7 +35,8 @@ def matches(frame: pd.DataFrame, name: str) -> list[object]:
     """Return the name itself if the table has it, or else those that differ only in letter case."""
     if is_exact(frame, name):
         return [name]
-    return [label for label in labels(frame) if str(label).casefold() == name.casefold()]
+    wanted = _decomposed(name).casefold()
+    return [label for label in labels(frame) if _decomposed(label).casefold() == wanted]
 
 
 def locate(frame: pd.DataFrame, name: str) -> object:

@@ -13,6 +13,7 @@ from simresid.data.design import Design, LinearMean, Term, from_columns
 from simresid.data.formulas.encoding import build
 from simresid.data.formulas.terms import parse_terms
 from simresid.data.frames import as_frame
+from simresid.data.names import LETTER
 from simresid.data.options import counted
 from simresid.data.portable import Portable
 from simresid.data.rows import Rows
@@ -76,7 +77,8 @@ def _formula_rows(model: Any, kept: Indices, columns: Mapping[str, Array]) -> Ro
 
 def _variables(code: str, frame: pd.DataFrame) -> tuple[str, ...]:
     """Return the columns that the text of a term names."""
-    found = re.findall(r"""Q\(['"](.*?)['"]\)|`(.*?)`|(?<![\w.'"])(\w+)(?![\w(.])""", code)
+    word = rf"""(?<![\w.'"])({LETTER}+)(?!{LETTER}|[(.])"""
+    found = re.findall(rf"""Q\(['"](.*?)['"]\)|`(.*?)`|{word}""", code)
     names = [code] if code in frame.columns else ["".join(groups) for groups in found]
     return tuple(dict.fromkeys(name for name in names if name in frame.columns))
 

@@ -16,5 +16,9 @@ def many_effects(model, groups, size, rng):
     latent = x + effect + error
     y = 1 * (latent > 0) if model == "probit" else np.maximum(latent, 0)
     data = pd.DataFrame({"g": group, "x": x, "w": w + 0.5 * x + 0.3 * x**2, "y": y})
-    found = check_rejections(getattr(sr, model)("y ~ x + C(g)", data, separation="drop"))
-    return {name: rejected for name, rejected in found.items() if name != "outliers"}
+    try:
+        fit = getattr(sr, model)("y ~ x + C(g)", data, separation="drop")
+    except sr.ConvergenceError:  # x all but separates the outcomes within every group.
+        return many_effects(model, groups, size, rng) | {"samples replaced": True}
+    found = check_rejections(fit)
+    return {name: found[name] for name in found if name != "outliers"} | {"samples replaced": False}

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import simresid as sr
-from simresid.models.bootstrapping import bands_need_bootstrap, checks_need_bootstrap
+from simresid.models.bootstrapping import Resampling, bands_need_bootstrap, checks_need_bootstrap
 from tests.calibration.designs import FORMULAS, SLOPES, clustered_errors, fitted
 
 ALPHA = 0.05
@@ -18,8 +18,12 @@ def rejections(tests):
 
 
 def check_rejections(fit, add="w"):
-    refits = CHECK_REFITS if checks_need_bootstrap(fit) else 0
-    report = sr.diagnose(fit, add=add, bootstrap=refits)
+    """Do as `diagnose` does by default, with fewer refits."""
+    _, plan = Resampling().plan(fit, checks_need_bootstrap(fit))
+    try:
+        report = sr.diagnose(fit, add=add, bootstrap=CHECK_REFITS if plan else 0)
+    except sr.ConvergenceError:
+        report = sr.diagnose(fit, add=add, bootstrap=0)
     rows = report.checks["pvalue"].dropna() <= ALPHA
     return {**rows, "any finding in the report": bool(report.findings)}
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -459,6 +460,39 @@ def test_letter_case_is_noted_and_never_guessed(data):
         sr.tobit("y ~ x + Y", data)
     with pytest.raises(sr.OptionError, match="is the outcome"):
         sr.trend(fit, "y")
+
+
+@pytest.mark.parametrize("name", ["आयु", "อายุ", "வயது", "الْعُمْر", "âgé", "가격"])
+@pytest.mark.parametrize(("stored", "typed"), [("NFC", "NFC"), ("NFC", "NFD"), ("NFD", "NFC")])
+@pytest.mark.parametrize("formula", ["y ~ {0} + I({0}.abs()**2)", "I({0} + 9) ~ .", "y ~ `{0}`:z"])
+def test_names_with_combining_marks(data, name, stored, typed, formula):
+    plain = data[["y", "x", "z"]]
+    table = plain.rename(columns={"x": unicodedata.normalize(stored, name)})
+    fit = sr.tobit(formula.format(unicodedata.normalize(typed, name)), table, left=None)
+    expected = sr.tobit(formula.format("x"), plain, left=None)
+    assert_same(fit, expected)
+    assert fit.notes == expected.notes
+
+
+@pytest.mark.parametrize(
+    "other", ["WEST END", "West End.", "West  End", "WestEnd", "\uff37est End"]
+)
+def test_levels_that_look_alike_are_kept_apart_with_a_warning(data, other):
+    region = np.where(data.k > 1, "East", "West End").astype(object)
+    region[np.flatnonzero((data.y > 0) & (data.k <= 1))[:2]] = other
+    table, named = data.assign(region=region), re.escape(f"{other!r} (2 rows)")
+    with pytest.warns(sr.SimresidWarning, match=named) as caught:
+        fit = sr.tobit("y ~ x + region", table)
+    assert len(fit.params) == 5
+    assert fit.notes == (str(caught[0].message),)
+    with pytest.warns(sr.SimresidWarning, match=named):
+        assert sr.tobit("y ~ x", table, cluster="region").notes[0] == fit.notes[0]
+
+
+def test_levels_that_differ_or_were_mended_give_no_warning(data):
+    table = data.assign(grade=np.resize(["A+", "A-", "A", "A.1"], len(data)))
+    table["region"] = np.resize(["West", "WEST", "East"], len(data))
+    assert not sr.tobit("y ~ grade + C(region.str.lower())", table).notes
 
 
 @pytest.mark.parametrize(("kind", "k"), [("c", 3), ("a", 1), ("a", 2)])

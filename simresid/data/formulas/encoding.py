@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula
 
-from simresid.data import aliasing, limits
+from simresid.data import aliasing, limits, spellings
 from simresid.data.design import Design, LinearMean, Stack, Term, require_finite
 from simresid.data.formulas.evaluation import Learnt
 from simresid.data.formulas.syntax import Product
@@ -28,7 +28,7 @@ Block = tuple[tuple[int, bool], ...]
 
 
 class Built(NamedTuple):
-    """The description and the values of a design matrix, and notes on what it leaves out."""
+    """The description and the values of a design matrix, and notes on how it was made."""
 
     design: Design
     matrix: Array
@@ -184,7 +184,13 @@ def build(terms: Terms, rows: Rows) -> Built:
     require_finite(matrix, names, rows)
     factors = terms.factors | set(filter(rows.holds_levels, set(terms.columns) - terms.factors))
     design = Design(names, described, factors, LinearMean(encoder))
-    return _without_empty_cells(terms, values, Built(design, matrix))
+    notes = tuple(
+        note
+        for j, value in values.items()
+        if isinstance(value, Factor)
+        for note in spellings.warn_if_alike(terms.variables[j].text, value.column)
+    )
+    return _without_empty_cells(terms, values, Built(design, matrix, notes))
 
 
 def _is_plain(terms: Terms, rows: Rows) -> bool:
@@ -233,7 +239,7 @@ def _require_sense(terms: Terms, values: Mapping[int, Value], rows: Rows) -> Non
 
 def _without_empty_cells(terms: Terms, values: Mapping[int, Value], built: Built) -> Built:
     """Leave out the columns of an interaction that no combination of levels in the data sets."""
-    design, matrix, _ = built
+    design, matrix, notes = built
     aliases: dict[int, Array] = {}
     for product, term in zip(terms.products, design.terms, strict=True):
         if len(product.variables) > 1 and _has_empty_cell([values[j] for j in product.variables]):
@@ -251,7 +257,7 @@ def _without_empty_cells(terms: Terms, values: Mapping[int, Value], built: Built
         f"Left out {listing((design.names[j] for j in aliases), 20)}, because some combinations of "
         "levels have no rows."
     )
-    return Built(*aliasing.without(design, matrix, aliases), (note,))
+    return Built(*aliasing.without(design, matrix, aliases), (*notes, note))
 
 
 def _has_empty_cell(values: list[Value]) -> bool:

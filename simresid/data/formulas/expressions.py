@@ -29,7 +29,7 @@ from simresid.errors import DataError, caller
 Mode = Literal["numbers", "labels", "calendar", "compared"]
 
 QUOTED = r"`[^`]*`|'(?:\\.|[^'\\])*'|\"(?:\\.|[^\"\\])*\""
-_WORD = re.compile(rf"{QUOTED}|(?<![\w.])[^\W\d][\w.]*|\^")
+_WORD = re.compile(rf"{QUOTED}|(?<![\w.])[^\W\d](?:{names.LETTER}|\.)*|\^")
 _DATES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 _CONSTANTS = (int, float, str, list, tuple, dict, range, np.number, *_DATES)
 _CALENDAR = ("dt", "Timestamp", "Timedelta", "datetime64", "timedelta64", *vocabulary.READ_TEXT)

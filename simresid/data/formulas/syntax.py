@@ -21,6 +21,7 @@ from simresid.data.formulas.expressions import QUOTED
 from simresid.errors import DataError
 
 _PARSER = DefaultFormulaParser()
+_IN_NAME = rf"(?:{names.LETTER}|\.)"
 
 
 class Variable(NamedTuple):
@@ -128,7 +129,7 @@ class _Reader:
         plain = re.sub(QUOTED, hidden, self._formula)
         if "#" in plain or re.search(r"(?<![\w.])[ic]\.\(", plain):
             raise self._from_stata()
-        for token in tokenize(plain):
+        for token in tokenize(plain, re.compile(_IN_NAME)):
             kind, text = token.kind.value, shown(token.token)
             if kind == "python":
                 yield self._symbol(Variable(text, True))
@@ -162,12 +163,11 @@ class _Reader:
 
     def _rest(self, outcomes: tuple[int, ...]) -> str:
         """Spell out the dot: the columns that no outcome names."""
+        named = rf"{QUOTED}|{_IN_NAME}+(?!{_IN_NAME}|\()|{names.LETTER}+(?=\.)"
         words = (
             word.strip("`'\"")
             for text, is_code in (self._variables[j] for j in outcomes)
-            for word in (
-                re.findall(rf"{QUOTED}|[\w.]+(?![\w.(])|\w+(?=\.)", text) if is_code else [text]
-            )
+            for word in (re.findall(named, text) if is_code else [text])
         )
         used = {label for word in words for label in names.matches(self._frame, word)}
         rest = [Variable(str(label), False) for label in self._frame.columns if label not in used]
@@ -187,7 +187,7 @@ class _Reader:
 
     def _typed(self, number: int) -> str:
         text, is_code = self._variables[number]
-        return text if is_code or re.fullmatch(r"[\w.]+", text) else f"`{text}`"
+        return text if is_code or re.fullmatch(f"{_IN_NAME}+", text) else f"`{text}`"
 
     def _check(self, node: Any, outcomes: tuple[int, ...]) -> None:
         """Refuse an operator that would drop a term, where arithmetic must have been meant."""

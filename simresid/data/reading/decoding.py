@@ -1,6 +1,7 @@
 """From bytes in any encoding to UTF-8 with plain line endings, a piece at a time."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 
@@ -129,17 +130,26 @@ def pieces(source: Source, encoding: str, size: int) -> Iterator[bytes]:
         # These may be half of a line ending, or the padding of the file's end.
         end = len(piece.rstrip(b"\r\x1a\x00"))
         held = piece[end:]
-        yield _plain(piece[:end])
+        yield _plain(piece[:end], source, encoding)
     decoder.decode(b"", final=True)
-    yield _plain(held.rstrip(b"\x1a\x00"))
+    yield _plain(held.rstrip(b"\x1a\x00"), source, encoding)
 
 
-def _plain(text: bytes) -> bytes:
+def _not_text(source: Source, encoding: str) -> DataError:
+    with source.open() as stream:
+        lines = io.TextIOWrapper(stream, encoding, "replace")
+        line = next((n for n, text in enumerate(lines, 1) if re.search(r"[\x00-\x08]", text)), 1)
+    if line > 1:
+        return DataError(f"Line {line:,} holds a control character, such as NUL. Remove it.")
+    return DataError(
+        "The file is not text, Stata, SPSS, SAS, Excel or Parquet. If it is text in an unusual "
+        f"encoding, give {flag('encoding')}."
+    )
+
+
+def _plain(text: bytes, source: Source, encoding: str) -> bytes:
     if text and np.frombuffer(text, np.uint8).min() < ord("\t"):
-        raise DataError(
-            "The file is not text, Stata, SPSS, SAS, Excel or Parquet. If it is text in an unusual "
-            f"encoding, give {flag('encoding')}."
-        )
+        raise _not_text(source, encoding)
     text = text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")
     if b"\r" not in text:
         return text
