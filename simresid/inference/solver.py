@@ -157,16 +157,32 @@ def maximize_from(regression: Regression, starts: Array, maxiter: int) -> newton
     return maximize_many(lambda _: regression, starts, maxiter=maxiter, flat=_FLAT)
 
 
-def maximize_holding(regression: Regression, starts: Array, held: Mask) -> Array:
-    """Return, roughly, the maximum from each start at which the `held` parameters stay put."""
+def maximize_holding(
+    regression: Regression, starts: Array, held: Mask, tolerance: float = _ROUGH
+) -> tuple[Array, Array, Array]:
+    """Return, roughly, the maximum from each start at which the `held` parameters stay put.
 
-    def evaluate(theta: Array, _: Indices) -> Likelihood:
-        loglike, gradient, information = regression.evaluate(theta)
+    The log-likelihood and its gradient come too, from the quadratic that gave the last step.
+    """
+    count, size = starts.shape
+    last = starts.copy(), np.empty(count), np.empty((count, size)), np.empty((count, size, size))
+
+    def evaluate(theta: Array, which: Indices) -> Likelihood:
+        loglike, gradient, information = found = regression.evaluate(theta)
+        for kept, new in zip(last, (theta, *found), strict=True):
+            kept[which] = new
         information = np.where(held | held[:, None], regression.nobs * np.diag(held), information)
         return loglike, np.where(held, 0.0, gradient), information
 
     coordinates = OlsenCoordinates(regression, starts[0])
-    return _maximize(evaluate, coordinates, starts, maxiter=30, flat=_FLAT, tolerance=_ROUGH).point
+    optimum = _maximize(evaluate, coordinates, starts, maxiter=30, flat=_FLAT, tolerance=tolerance)
+    with np.errstate(all="ignore"):
+        if (unsettled := np.flatnonzero(~optimum.converged)).size:
+            evaluate(optimum.point[unsettled], unsettled)
+        theta, loglike, gradient, information = last
+        step = optimum.point - theta
+        gain = (gradient * step).sum(axis=1) / 2
+        return optimum.point, loglike + gain, gradient - linalg.apply(information, step)
 
 
 def reached_boundary(regression: Regression, optimum: newton.Optimum) -> bool:

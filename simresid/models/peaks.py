@@ -14,7 +14,9 @@ from simresid.numerics.arrays import Array
 
 _GRID = np.array([-0.995, -0.97, -0.9, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 0.9, 0.97, 0.995])
 # A large sample is searched in a part of this size, which grows while it leaves rho in doubt.
-_PART = 1_500
+_PART, _GROWTH = 1_500, 4
+# From the maximum of a smaller part, a step this short is the last that the profile needs.
+_NEAR = 0.06
 # A log-likelihood this much below another is rejected beside it at any usual level.
 FAR_BELOW = 10.0
 _SAME = 1e-5
@@ -28,13 +30,22 @@ class _Profile(NamedTuple):
     slope: Array
 
     @classmethod
-    def of(cls, regression: Regression, starts: Array) -> "_Profile":
+    def of(cls, regression: Regression, starts: Array, *tolerance: float) -> "_Profile":
         rho = regression.having("correlation")
-        starts[:, rho] = _GRID[:, None]
-        theta = solver.maximize_holding(regression, starts, rho)
-        with np.errstate(all="ignore"):
-            loglike, gradient, _ = regression.evaluate(theta)
+        theta, loglike, gradient = solver.maximize_holding(regression, starts, rho, *tolerance)
         return cls(theta, np.nan_to_num(loglike, nan=-np.inf), gradient[:, rho][:, 0])
+
+    def refined(self, larger: Regression, starts: Array) -> "_Profile":
+        """Profile a larger part, but only where this one leaves a doubt."""
+        behind = self.loglike - self.loglike.max()
+        live = behind >= -2 * FAR_BELOW
+        new = _Profile.of(larger, starts[live], _NEAR)
+        result = _Profile(
+            self.theta.copy(), new.loglike.max() + _GROWTH * behind, self.slope.copy()
+        )
+        for whole, part in zip(result, new, strict=True):
+            whole[live] = part
+        return result
 
     @property
     def plausible(self) -> Array:
@@ -56,14 +67,16 @@ class _Profile(NamedTuple):
 def _starts(regression: Regression, start: Array) -> list[Array]:
     """Return a start near each peak of the profile likelihood of rho."""
     rows, size, starts = len(regression.weights), _PART, np.tile(start, (len(_GRID), 1))
+    rho, near = regression.having("correlation"), 0.3
+    starts[:, rho] = _GRID[:, None]
+    profile, warm = None, starts
     while 2 * size < rows:
         part = solver.spread_part(regression, size)
-        profile = _Profile.of(part, starts.copy())
+        profile = _Profile.of(part, starts) if profile is None else profile.refined(part, warm)
         # Rows of a rare level may be all alike in the part, and their estimates far off.
         sound = np.abs(profile.theta - start).max(axis=1) < 10 * (1 + np.abs(start).max())
         inner = [j for j in profile.summits() if 0 < j < len(_GRID) - 1 or profile.plausible[j]]
         if inner and sound[inner].all() and np.ptp(np.arctanh(_GRID[profile.plausible])) < 1.3:
-            rho, near = regression.having("correlation"), 0.3
             # The whole sample's own start is the better one, where it is near the peak.
             return [
                 start
@@ -71,7 +84,8 @@ def _starts(regression: Regression, start: Array) -> list[Array]:
                 else profile.theta[j]
                 for j in inner
             ]
-        size *= 4
+        size, warm = size * _GROWTH, profile.theta
+        profile = profile if sound[profile.plausible].all() else None
     profile = _Profile.of(regression, starts)
     return list(profile.theta[profile.summits()])
 

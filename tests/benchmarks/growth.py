@@ -1,11 +1,10 @@
 """Fit, draw and check in a process of its own, and print the seconds and the extra memory."""
 
-import resource
 import sys
 import time
 
 import simresid as sr
-from tests.benchmarks import samples
+from tests.benchmarks import memory, samples
 
 
 def work(y, design):
@@ -14,16 +13,10 @@ def work(y, design):
     return fit, sim, sim.params, sim.bse, fit.check()
 
 
-def _peak():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-
-
 if __name__ == "__main__":
     design, latent = samples.regression(int(sys.argv[1]))
     y = latent > 0
     work(y[:50_000], design[:50_000])
-    before, start = _peak(), time.perf_counter()
+    before, start = memory.peak(), time.perf_counter()
     work(y, design)
-    print(time.perf_counter() - start, (_peak() - before) / design.nbytes)
+    print(time.perf_counter() - start, (memory.peak() - before) / design.nbytes)

@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 
 import simresid as sr
-from tests.benchmarks import samples
+from tests.benchmarks import memory, samples
 
 TOWNS = np.array([f"town {letter}" for letter in "abcdefghijkl"])
 
@@ -33,11 +33,6 @@ def write_continental(data, path):
     data.assign(**amounts).to_csv(path, sep=";", decimal=",", index=False)
 
 
-def _peak():
-    status = Path("/proc/self/status").read_text()
-    return 1024 * int(status.split("VmHWM:")[1].split()[0])
-
-
 if __name__ == "__main__":
     reader, path = sys.argv[1:]
     with Path(path).open(encoding="utf-8") as stream:
@@ -49,5 +44,5 @@ if __name__ == "__main__":
     for _ in range(5):
         begun = time.perf_counter()
         read(path)
-        times.append((time.perf_counter() - begun, _peak() - before))
+        times.append((time.perf_counter() - begun, memory.peak() - before))
     print(min(times)[0], times[0][1])

@@ -464,7 +464,9 @@ def test_letter_case_is_noted_and_never_guessed(data):
 
 @pytest.mark.parametrize("name", ["आयु", "อายุ", "வயது", "الْعُمْر", "âgé", "가격"])
 @pytest.mark.parametrize(("stored", "typed"), [("NFC", "NFC"), ("NFC", "NFD"), ("NFD", "NFC")])
-@pytest.mark.parametrize("formula", ["y ~ {0} + I({0}.abs()**2)", "I({0} * ({0} > 0)) ~ .", "y ~ `{0}`:z"])
+@pytest.mark.parametrize(
+    "formula", ["y ~ {0} + I({0}.abs()**2)", "I({0} * ({0} > 0)) ~ .", "y ~ `{0}`:z"]
+)
 def test_names_with_combining_marks(data, name, stored, typed, formula):
     plain = data[["y", "x", "z"]]
     table = plain.rename(columns={"x": unicodedata.normalize(stored, name)})

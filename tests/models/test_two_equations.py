@@ -78,6 +78,20 @@ def test_searching_in_part_changes_no_estimate(model, monkeypatch):
     assert_allclose(fit.params, examples.fitted(model, data).params, atol=1e-7)
 
 
+def test_a_profile_that_is_refined_equals_the_exact_one(mroz):
+    fit = sr.heckman("lwage ~ educ + hours", SELECTION, pd.concat([mroz] * 4))
+    whole, starts = fit._estimate.regression, np.tile(fit._estimate.theta, (len(peaks._GRID), 1))
+    starts[:, -1] = peaks._GRID
+    part = peaks._Profile.of(whole.take(np.arange(len(mroz))), starts)
+    refined = part.refined(whole, part.theta)
+    loglike, gradient, _ = whole.evaluate(refined.theta)
+    live = part.loglike > part.loglike.max() - 20
+    assert 3 < live.sum() < len(live)
+    assert_allclose(refined.loglike, loglike, atol=0.05)
+    assert_allclose(refined.slope[live], gradient[live, -1], rtol=0.02, atol=0.1)
+    assert list(peaks._GRID[refined.summits()]) == [-0.75, 0]
+
+
 @pytest.fixture
 def hidden(mroz):
     return mroz.assign(hours=mroz.hours.where(mroz.inlf == 1))
