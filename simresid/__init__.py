@@ -27,31 +27,33 @@ if TYPE_CHECKING:
     from simresid.data.formatting import to_markdown
     from simresid.data.latex import to_latex
     from simresid.data.reading.table import read_table
-    from simresid.inference.results import CorrectedTest, HypothesisTest, SimulatedTest
     from simresid.models.bivariate_probit import bivariate_probit
-    from simresid.models.disequilibrium import DisequilibriumFit, disequilibrium
-    from simresid.models.estimates import Estimates
-    from simresid.models.fit import Fit
+    from simresid.models.disequilibrium import disequilibrium
     from simresid.models.heckman import heckman
     from simresid.models.imported import from_statsmodels
     from simresid.models.interval import interval_regression
-    from simresid.models.ordered_probit import OrderedFit, ordered_probit
+    from simresid.models.iv import iv_linear, iv_probit, iv_tobit
+    from simresid.models.ordered_probit import ordered_probit
     from simresid.models.probit import probit
-    from simresid.models.simulation import Simulation
-    from simresid.models.staged.iv import iv_linear, iv_probit, iv_tobit
-    from simresid.models.staged.iv_fit import IVFit
-    from simresid.models.staged.two_stage import two_stage
-    from simresid.models.staged.two_stage_fit import TwoStageFit
-    from simresid.models.staged.two_stage_tobit import two_stage_tobit
-    from simresid.models.summary import Summary
-    from simresid.models.systems.quasi_ml import quasi_ml
-    from simresid.models.systems.sur import sur
-    from simresid.models.systems.system_fit import SystemFit
+    from simresid.models.quasi_ml import quasi_ml
+    from simresid.models.sur import sur
     from simresid.models.tobit import tobit
+    from simresid.models.two_stage import two_stage
+    from simresid.models.two_stage_tobit import two_stage_tobit
     from simresid.numerics.quadratic_form import weighted_chi2
     from simresid.report.comparison import Comparison, compare
     from simresid.report.diagnosis import Diagnosis, SystemDiagnosis, diagnose
     from simresid.report.findings import Finding
+    from simresid.results.base import Estimates
+    from simresid.results.disequilibrium_fit import DisequilibriumFit
+    from simresid.results.fit import Fit
+    from simresid.results.hypothesis_tests import CorrectedTest, HypothesisTest, SimulatedTest
+    from simresid.results.iv_fit import IVFit
+    from simresid.results.ordered_fit import OrderedFit
+    from simresid.results.simulation import Simulation
+    from simresid.results.summary import Summary
+    from simresid.results.system_fit import SystemFit
+    from simresid.results.two_stage_fit import TwoStageFit
     from simresid.tables.curves import trend
 
 __all__ = [
@@ -115,26 +117,28 @@ _HOMES = {
     "data.formatting": ["to_markdown"],
     "data.latex": ["to_latex"],
     "data.reading.table": ["read_table"],
-    "inference.results": ["CorrectedTest", "HypothesisTest", "SimulatedTest"],
+    "results.hypothesis_tests": ["CorrectedTest", "HypothesisTest", "SimulatedTest"],
     "models.bivariate_probit": ["bivariate_probit"],
-    "models.disequilibrium": ["DisequilibriumFit", "disequilibrium"],
+    "models.disequilibrium": ["disequilibrium"],
+    "results.disequilibrium_fit": ["DisequilibriumFit"],
     "models.heckman": ["heckman"],
     "models.interval": ["interval_regression"],
-    "models.ordered_probit": ["OrderedFit", "ordered_probit"],
-    "models.fit": ["Fit"],
+    "models.ordered_probit": ["ordered_probit"],
+    "results.ordered_fit": ["OrderedFit"],
+    "results.fit": ["Fit"],
     "models.imported": ["from_statsmodels"],
     "models.probit": ["probit"],
-    "models.simulation": ["Simulation"],
-    "models.estimates": ["Estimates"],
-    "models.staged.iv": ["iv_linear", "iv_probit", "iv_tobit"],
-    "models.staged.iv_fit": ["IVFit"],
-    "models.staged.two_stage": ["two_stage"],
-    "models.staged.two_stage_fit": ["TwoStageFit"],
-    "models.staged.two_stage_tobit": ["two_stage_tobit"],
-    "models.systems.quasi_ml": ["quasi_ml"],
-    "models.systems.sur": ["sur"],
-    "models.systems.system_fit": ["SystemFit"],
-    "models.summary": ["Summary"],
+    "results.simulation": ["Simulation"],
+    "results.base": ["Estimates"],
+    "models.iv": ["iv_linear", "iv_probit", "iv_tobit"],
+    "results.iv_fit": ["IVFit"],
+    "models.two_stage": ["two_stage"],
+    "results.two_stage_fit": ["TwoStageFit"],
+    "models.two_stage_tobit": ["two_stage_tobit"],
+    "models.quasi_ml": ["quasi_ml"],
+    "models.sur": ["sur"],
+    "results.system_fit": ["SystemFit"],
+    "results.summary": ["Summary"],
     "models.tobit": ["tobit"],
     "numerics.quadratic_form": ["weighted_chi2"],
     "report.comparison": ["Comparison", "compare"],

@@ -3,8 +3,9 @@
 Subclass `Censored` if each row bounds one latent value. For anything else, implement `LatentModel`.
 """
 
-from simresid.inference.integrated import Conditional, IntegratedMoments
-from simresid.inference.protocol import (
+from simresid.likelihoods.censored import Cell
+from simresid.likelihoods.integrated import Conditional, IntegratedMoments
+from simresid.likelihoods.protocol import (
     Ancillary,
     Cross,
     Derivatives,
@@ -15,8 +16,8 @@ from simresid.inference.protocol import (
     RowMoments,
     Score,
 )
-from simresid.models.censored import Cell, Censored
 from simresid.models.custom import fit_model
+from simresid.models.own_censored import Censored
 
 __all__ = [
     "Ancillary",

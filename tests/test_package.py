@@ -11,10 +11,11 @@ import pytest
 import simresid as sr
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["numerics", "data", "inference", "models", "tables", "plot", "report", "gallery", "cli"]
+LAYERS = ["numerics", "data", "likelihoods", "estimation", "diagnostics", "results", "models"]
+LAYERS += ["tables", "plot", "report", "gallery", "cli"]
 BARRED = {
     "numerics": {"pandas", "matplotlib"},
-    **dict.fromkeys(LAYERS[1:5], ("matplotlib", "seaborn")),
+    **dict.fromkeys(LAYERS[1:8], ("matplotlib", "seaborn")),
 }
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

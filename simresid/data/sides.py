@@ -107,3 +107,18 @@ def frequencies(rows: Rows, spec: Any) -> Array:
             "supported."
         )
     return weights.copy()
+
+
+def limits_of(rows: Rows, sides: Mapping[str, Any]) -> tuple[Array, Array]:
+    """Return the left and the right limit, which are infinite where there is none."""
+    left = side_values(rows, sides.get("left", -np.inf), "left")
+    right = side_values(rows, sides.get("right", np.inf), "right")
+    if (crossed := np.atleast_1d(left >= right)).any():
+        row = int(np.argmax(crossed))
+        low, high = (np.broadcast_to(limit, crossed.shape)[row] for limit in (left, right))
+        where = f" in {rows.name(row)}" if crossed.size > 1 else ""
+        raise DataError(
+            f"The left limit {low:g} is not below the right limit {high:g}{where}. "
+            "left is 0 unless you set it; use left=None for no left limit."
+        )
+    return left, right

@@ -9,14 +9,14 @@ from simresid.data.rows import Separated
 from simresid.data.sample import Sample, assemble
 from simresid.data.system import assemble_system
 from simresid.errors import OptionError
-from simresid.inference.protocol import LatentModel
-from simresid.inference.sampling import CovType
-from simresid.models.censored import Censored
-from simresid.models.fit import Fit
-from simresid.models.fitting import Options, Problem
-from simresid.models.peaks import highest_peak
-from simresid.models.separation import with_separation
+from simresid.estimation.peaks import highest_peak
+from simresid.estimation.problem import Options, Problem
+from simresid.estimation.sampling import CovType
+from simresid.estimation.separation import with_separation
+from simresid.likelihoods.protocol import LatentModel
+from simresid.models.own_censored import Censored
 from simresid.numerics.arrays import Array
+from simresid.results.fit import Fit
 
 
 def fit_model(
@@ -72,10 +72,10 @@ def _fit(
     if isinstance(model, Censored):
         model.require_partition(equations[0][0].rows)
         if start is None:
-            return problem.result(problem.solve(model.start(problem.regression.equations[0])), {})
+            return Fit.of(problem, problem.solve(model.start(problem.regression.equations[0])), {})
     if start is None or np.shape(start) != (len(transform),):
         raise OptionError(
             f"start must give {len(transform)} values: the coefficients, then the rest."
         )
     problem, estimate = highest_peak(problem, np.linalg.solve(transform, start))
-    return problem.result(estimate, {})
+    return Fit.of(problem, estimate, {})

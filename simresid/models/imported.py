@@ -9,12 +9,13 @@ import pandas as pd
 from simresid.data.design import refuse_constant, with_intercept
 from simresid.data.statsmodels_rows import imported_sample
 from simresid.errors import ConvergenceError, DataError, OptionError
-from simresid.inference.sampling import CovType
-from simresid.models.fit import Fit
-from simresid.models.fitting import Options
-from simresid.models.ordered_probit import OrderedFit, fit_ordered
+from simresid.estimation.problem import Options
+from simresid.estimation.sampling import CovType
+from simresid.models.ordered_probit import fit_ordered
 from simresid.models.probit import fit_probit
 from simresid.numerics.arrays import Array
+from simresid.results.fit import Fit
+from simresid.results.ordered_fit import OrderedFit
 
 # Distance from the maximum, in standard errors, up to which a fit counts as converged.
 _CONVERGED = 0.02

@@ -1,9 +1,7 @@
 """Interval regression: each row gives bounds on the latent value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -13,54 +11,16 @@ from simresid.data.options import counted, listing
 from simresid.data.sample import Sample
 from simresid.data.sides import frequencies
 from simresid.errors import DataError, IdentificationError, OptionError, warn
-from simresid.inference.protocol import Point
-from simresid.inference.sampling import CovType
-from simresid.models.censored import Cell, Censored
-from simresid.models.censored_moments import CensoredMoments, ObservedMoments
-from simresid.models.fit import Fit
-from simresid.models.fitting import Options, Problem
-from simresid.models.separation import with_separation
+from simresid.estimation.problem import Options, Problem
+from simresid.estimation.sampling import CovType
+from simresid.estimation.separation import with_separation
+from simresid.estimation.starts import start_for
+from simresid.likelihoods.censored import Censored
+from simresid.likelihoods.interval import Bounded, Bracketed
 from simresid.numerics.arrays import Array
+from simresid.results.fit import Fit
 
 _MOST_BREAKS = 200
-
-
-@dataclass(frozen=True, eq=False)
-class Bracketed(Censored):
-    """Every row falls in one of the brackets that `breaks` make. The event is reaching `middle`."""
-
-    breaks: Array
-    middle: float
-    name: ClassVar[str] = "Interval regression"
-    caveats: ClassVar[tuple[str, ...]] = (
-        "Within a bracket nothing is seen. The points drawn there follow the fitted model.",
-    )
-
-    @property
-    def cells(self) -> list[Cell]:
-        """The brackets."""
-        edges = pairwise([-np.inf, *self.breaks, np.inf])
-        return [Cell(low, high, low >= self.middle) for low, high in edges]
-
-    def event(self, equation: int) -> str:
-        """Name the event."""
-        return f"at {self.middle:g} or above"
-
-
-@dataclass(frozen=True, eq=False)
-class Bounded(Censored):
-    """Rows with bounds of their own, and no record of those that they could have had."""
-
-    name: ClassVar[str] = "Interval regression"
-    knows_outcomes: ClassVar[bool] = False
-    caveats: ClassVar[tuple[str, ...]] = (
-        "The fit assumes that where a row's bounds lie has nothing to do with its error. No check "
-        "can confirm that.",
-    )
-
-    def moments(self, at: Point) -> CensoredMoments:
-        """Return moments that need only the bounds that were seen."""
-        return ObservedMoments(self, at)
 
 
 def interval_regression(
@@ -122,7 +82,7 @@ def _fit(
     problem = Problem.of(model, [(sample, matrix)], options)
     kinds = {"exact": lower == upper, "open below": lower == -np.inf, "open above": upper == np.inf}
     facts["Bounds"] = ", ".join(f"{problem.count(rows)} {kind}" for kind, rows in kinds.items())
-    return problem.result(problem.solve(model.start(problem.regression.equations[0])), facts)
+    return Fit.of(problem, problem.solve(start_for(model, problem.regression.equations[0])), facts)
 
 
 def _edges(lower: Array, upper: Array) -> Array:

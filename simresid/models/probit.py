@@ -1,85 +1,18 @@
 """The probit model: only the sign of the latent value is seen."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
-
-import numpy as np
+from typing import Any
 
 from simresid.data.functions import UserFunction
 from simresid.data.outcome import binary
 from simresid.data.sample import Sample, assemble
-from simresid.inference.protocol import Ancillary, Derivatives, Point
-from simresid.inference.regression import Equation
-from simresid.inference.sampling import CovType
-from simresid.models.censored import Cell, Censored
-from simresid.models.curved import solve_censored
-from simresid.models.fit import Fit
-from simresid.models.fitting import Options, Problem
-from simresid.models.separation import with_separation
-from simresid.numerics import blocks, normal
-from simresid.numerics.arrays import Array, Mask
-
-_CELLS = [Cell(-np.inf, 0.0), Cell(0.0, np.inf, is_event=True)]
-
-
-@dataclass(frozen=True, eq=False)
-class Probit(Censored):
-    """``y = 1`` if ``x'b + e > 0``, with σ fixed at 1."""
-
-    label: str
-    name: ClassVar[str] = "Probit"
-    ancillary: ClassVar[tuple[Ancillary, ...]] = ()
-    caveats: ClassVar[tuple[str, ...]] = (
-        "A probit's QQ plot looks right almost whatever the truth, because every point in it is "
-        "drawn from the fitted normal law.",
-        "In a probit the normality check and the functional-form check are the same test. Binary "
-        "data cannot tell a wrong error law from a wrong index, nor either from unequal variance.",
-    )
-
-    @property
-    def cells(self) -> list[Cell]:
-        """Below zero and above it."""
-        return _CELLS
-
-    def derivatives(self, at: Point) -> Derivatives:
-        """Return those of ``log Φ(±index)``, by a shorter way than that for any bounds."""
-        sign = 2.0 * (self.upper > 0) - 1
-        near = -sign * at.index[0]
-        loglike, hazard = normal.tail_likelihood(near)
-        return Derivatives(loglike, [sign * hazard], [[hazard * (hazard - near)]])
-
-    def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
-        """Return the index, and ``Φ(index)`` as both the probability and the observed mean."""
-        chance = normal.cdf(at.index[0])
-        return {"latent": at.index[0], "probability": chance, "observed": chance}
-
-    def event(self, equation: int) -> str:
-        """Name the event."""
-        return self.label
-
-    @classmethod
-    def of(cls, happened: Mask, label: str = "") -> Self:
-        """Build from the rows that had the event."""
-        # Dividing by False gives the open ends. Single precision holds them in half the memory.
-        with np.errstate(divide="ignore"):
-            lower = 1 - np.float32(1) / happened
-            return cls(lower, np.float32(1) / ~happened - 1, label)
-
-    def start(self, equation: Equation) -> Array:
-        """Return least squares on the signs, inflated as it would have to be for a normal index.
-
-        A large sample starts from zero, since it is first fitted in part.
-        """
-        if equation.offset.any():
-            return super().start(equation)
-        if len(self.upper) > blocks.ROWS:
-            return np.zeros(equation.size)
-        shrunk = equation.project((self.upper > 0) - 0.5) * (
-            math.sqrt(2 * math.pi) / len(self.upper)
-        )
-        return np.asarray(shrunk / math.sqrt(max(1 - float(shrunk @ shrunk), 0.4)))
+from simresid.estimation.nonlinear_mean import solve_censored
+from simresid.estimation.problem import Options
+from simresid.estimation.sampling import CovType
+from simresid.estimation.separation import with_separation
+from simresid.likelihoods.binary import Probit
+from simresid.numerics.arrays import Array
+from simresid.results.fit import Fit
 
 
 def probit(
@@ -148,18 +81,6 @@ def fit_probit(
     happened, level = binary(sample.outcome, event)
     model = Probit.of(happened, f"{sample.outcome.name} = {level}")
     problem, estimate = solve_censored(model, sample, matrix, options, mean, start)
-    return problem.result(
-        estimate, {"Event": f"{model.label} in {problem.count(happened)} observations"}
+    return Fit.of(
+        problem, estimate, {"Event": f"{model.label} in {problem.count(happened)} observations"}
     )
-
-
-def probit_start(problem: Problem, equation: int, happened: Mask) -> Array:
-    """Fit one equation of a larger model alone, as a probit. That also finds any separation."""
-    model = Probit.of(happened)
-    regression = replace(
-        problem.regression,
-        model=model,
-        equations=(problem.regression.equations[equation],),
-    )
-    alone = replace(problem, regression=regression, samples=(problem.samples[equation],))
-    return alone.solve(model.start(regression.equations[0])).theta

@@ -1,9 +1,8 @@
 """The Tobit model: the latent value is seen between its limits."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 
@@ -11,76 +10,17 @@ from simresid.data import piles, precision
 from simresid.data.columns import numbers
 from simresid.data.functions import UserFunction
 from simresid.data.options import counted
-from simresid.data.rows import Arrays, Rows
+from simresid.data.rows import Arrays
 from simresid.data.sample import Sample, assemble
-from simresid.data.sides import frequencies, side_values
-from simresid.errors import DataError, IdentificationError, warn
-from simresid.inference.protocol import Point
-from simresid.inference.sampling import CovType
-from simresid.models.censored import Cell, Censored, take_rows
-from simresid.models.censored_moments import Interval, standardized
-from simresid.models.curved import solve_censored
-from simresid.models.fit import Fit
-from simresid.models.fitting import Options, Problem
-from simresid.models.separation import with_separation
-from simresid.numerics import normal
-from simresid.numerics.arrays import Array, Indices
-
-
-@dataclass(frozen=True, eq=False)
-class Tobit(Censored):
-    """``y = min(max(x'b + σe, left), right)``. An infinite limit is no limit."""
-
-    left: Array
-    right: Array
-    name: ClassVar[str] = "Tobit"
-    caveats: ClassVar[tuple[str, ...]] = (
-        "Beyond a limit nothing is seen but the count. The points drawn there follow the fitted "
-        "model, so they cannot contradict it.",
-        "With one tail hidden, skewness and kurtosis mimic each other, and the size of each is "
-        "rough.",
-    )
-
-    @property
-    def cells(self) -> list[Cell]:
-        """At or below the left limit, and at or above the right one."""
-        cells = [Cell(-np.inf, self.left, True), Cell(self.right, np.inf, True)]
-        return [cell for cell in cells if np.any(cell.lower < cell.upper)]
-
-    @property
-    def stretch(self) -> Interval:
-        """Between the limits."""
-        return self.left, self.right
-
-    def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
-        """Return the index, the probability of not being censored, and the mean of `y`."""
-        ends = standardized(at, self.left, self.right)
-        inside, first = normal.partial_moments(*ends, 1)
-        left, right = (np.where(np.isinf(limit), 0.0, limit) for limit in self.stretch)
-        piled = left * normal.cdf(ends[0]) + right * normal.cdf(-ends[1])
-        observed = piled + at.index[0] * inside + at.scale[0] * first
-        return {"latent": at.index[0], "probability": inside, "observed": observed}
-
-    def has_one_limit(self) -> bool:
-        """Say whether only one side is censored."""
-        return len(self.cells) == 1
-
-    def hurdle_weights(self, at: Point) -> Array:
-        """Return ``φ/(Φ(1 − Φ))`` at the one limit, which turns the event into a probit's score."""
-        (cell,) = self.cells
-        lower, upper = standardized(at, cell.lower, cell.upper)
-        gap = np.clip(np.maximum(lower, -upper), -40, 40)
-        return np.asarray(normal.upper_tail(gap)[1] + normal.upper_tail(-gap)[1])
-
-    def take(self, rows: Indices | slice) -> Self:
-        """Return the same model on some of its rows."""
-        left, right = take_rows(self.left, rows), take_rows(self.right, rows)
-        return replace(super().take(rows), left=left, right=right)
-
-    def for_rows(self, rows: Rows, sides: Mapping[str, Any]) -> Self:
-        """Return the model that predicts for other rows, with their own limits."""
-        left, right = _limits(rows, sides)
-        return replace(self, left=left, right=right)
+from simresid.data.sides import frequencies, limits_of
+from simresid.errors import IdentificationError, warn
+from simresid.estimation.nonlinear_mean import solve_censored
+from simresid.estimation.problem import Options, Problem
+from simresid.estimation.sampling import CovType
+from simresid.estimation.separation import with_separation
+from simresid.likelihoods.tobit import Tobit
+from simresid.numerics.arrays import Array
+from simresid.results.fit import Fit
 
 
 def tobit(
@@ -129,7 +69,7 @@ def fit_tobit(
     """Fit a Tobit to rows that are already assembled."""
     model, sample = censor(sample)
     problem, estimate = solve_censored(model, sample, matrix, options, mean, start)
-    return problem.result(estimate, censoring_facts(problem))
+    return Fit.of(problem, estimate, censoring_facts(problem))
 
 
 def censoring_facts(problem: Problem) -> dict[str, str]:
@@ -148,24 +88,10 @@ def _limit_name(spec: Any) -> str:
     return spec if isinstance(spec, str) else "own limits"
 
 
-def _limits(rows: Rows, sides: Mapping[str, Any]) -> Interval:
-    left = side_values(rows, sides.get("left", -np.inf), "left")
-    right = side_values(rows, sides.get("right", np.inf), "right")
-    if (crossed := np.atleast_1d(left >= right)).any():
-        row = int(np.argmax(crossed))
-        low, high = (np.broadcast_to(limit, crossed.shape)[row] for limit in (left, right))
-        where = f" in {rows.name(row)}" if crossed.size > 1 else ""
-        raise DataError(
-            f"The left limit {low:g} is not below the right limit {high:g}{where}. "
-            "left is 0 unless you set it; use left=None for no left limit."
-        )
-    return left, right
-
-
 def censor(sample: Sample) -> tuple[Tobit, Sample]:
     """Return the model of a sample with limits, and the sample with any notes on them."""
     name, rows = str(sample.outcome.name), sample.rows
-    y, (left, right) = numbers(sample.outcome, name), _limits(rows, sample.sides)
+    y, (left, right) = numbers(sample.outcome, name), limits_of(rows, sample.sides)
     weights = frequencies(rows, sample.sides.get("freq_weights", 1))
     for side, limit in (("left", left), ("right", right)):
         if np.isfinite(limit).any():

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.data.formatting import number, p_equals
-from simresid.inference.results import SimulatedTest
 from simresid.numerics.arrays import Seed
 from simresid.plot import style
+from simresid.results.hypothesis_tests import SimulatedTest
 
 _ZONES = {"accept": ("#dcebf5", ""), "inconclusive": ("#f4f4f4", "////"), "reject": ("#e9a877", "")}
 _METHODS = [

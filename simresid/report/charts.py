@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from simresid.models.simulation import Simulation
-from simresid.models.systems.system_fit import SystemFit
 from simresid.report.figures import Chart
+from simresid.results.simulation import Simulation
+from simresid.results.system_fit import SystemFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ import pandas as pd
 from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import formatting, latex
 from simresid.errors import OptionError
-from simresid.models.parameters import dotted
+from simresid.estimation.parameters import dotted
 from simresid.report import layout
 from simresid.report.base import Report
 from simresid.report.diagnosis import diagnose

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options
-from simresid.models.fit import Fit
-from simresid.models.parameters import by_row
-from simresid.models.simulation import Simulation
-from simresid.models.systems.system_fit import SystemFit
+from simresid.estimation.parameters import by_row
 from simresid.numerics.arrays import Seed
 from simresid.report import layout
 from simresid.report.charts import covariance_chart
 from simresid.report.document import Document
 from simresid.report.examination import Examination
 from simresid.report.figures import Chart
+from simresid.results.fit import Fit
+from simresid.results.simulation import Simulation
+from simresid.results.system_fit import SystemFit
 from simresid.tables.points import lineup_place
 from simresid.tables.sources import whole_simulation
 

@@ -10,16 +10,16 @@ import pandas as pd
 
 from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import formatting, latex, options
-from simresid.models import checking
-from simresid.models.fit import Fit
-from simresid.models.parameters import by_equation, by_row
-from simresid.models.simulation import Simulation
-from simresid.models.systems.system_fit import SystemFit
+from simresid.estimation.parameters import by_equation, by_row
 from simresid.report.base import Report
 from simresid.report.charts import Charts
 from simresid.report.document import Card
 from simresid.report.figures import Chart
 from simresid.report.findings import findings
+from simresid.results import check_table
+from simresid.results.fit import Fit
+from simresid.results.simulation import Simulation
+from simresid.results.system_fit import SystemFit
 
 _CAVEATS = (
     "Checks can find faults, but cannot rule them out: in a small sample even a large fault may "
@@ -47,7 +47,7 @@ class Examination(Report):
         self.checks: pd.DataFrame = fit.check(add, **resampling)
         self._checks = by_equation(self.checks, first._sample.name)
         self.findings = findings(self._checks, self.alpha, fit.nobs, first._model.assumes_normality)
-        self._candidates = checking.named_candidates(first, add)
+        self._candidates = check_table.named_candidates(first, add)
         self._charts = {
             view.fit._sample.name: Charts(view, {**band, "progress": False}, seed or 0)
             for view in views

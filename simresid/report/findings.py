@@ -9,7 +9,7 @@ import pandas as pd
 
 from simresid.data.console import Printable
 from simresid.data.formatting import number, p_equals
-from simresid.models.parameters import JOINT
+from simresid.estimation.parameters import JOINT
 
 _SHAPE = ["normality", "skewness", "kurtosis"]
 # A departure counts as small below this share of σ, or this ratio of one σ to another.

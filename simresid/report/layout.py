@@ -8,12 +8,12 @@ from simresid.data.columns import is_factor
 from simresid.data.formatting import number
 from simresid.data.options import counted
 from simresid.errors import SimresidError
-from simresid.models import checking
-from simresid.models.parameters import JOINT, by_equation, dotted
+from simresid.estimation.parameters import JOINT, by_equation, dotted
 from simresid.report.charts import Charts, ranked_variables
 from simresid.report.document import Block, Card, Document, Grid
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
+from simresid.results import check_table
 from simresid.tables.regression import own_columns
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _evidence(report: "Examination", finding: Finding) -> Chart | None:
 def _candidate(report: "Examination", charts: Charts, name: str) -> Chart:
     """Plot against a candidate that is one column. Several terms together have no axis."""
     candidate, rows = report._candidates[name], report._fit._sample.rows
-    if not checking.candidate(charts.sim.fit, candidate.spec)[0].columns.size:
+    if not check_table.candidate(charts.sim.fit, candidate.spec)[0].columns.size:
         return charts.trend()
     try:
         column = rows.dated(candidate.spec, "add")
@@ -155,7 +155,7 @@ def _grids(report: "Examination", panels: list[Chart], shown: set[Chart | None])
 
 
 def _by_variable(report: "Examination", charts: Charts, shown: set[Chart | None]) -> list[Block]:
-    everything = list(checking.regressors(charts.sim.fit))
+    everything = list(check_table.regressors(charts.sim.fit))
     chosen = ranked_variables(report._checks[charts.sim.fit._sample.name])[:_MOST_VARIABLES]
     names = [name for name in everything if name in chosen]
     panels = [charts.trend(name, name) for name in names]

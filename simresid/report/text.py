@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from simresid.data import formatting
-from simresid.inference.results import HypothesisTest
-from simresid.models.coefficients import Coefficients
-from simresid.models.parameters import dotted
+from simresid.estimation.parameters import dotted
 from simresid.report.diagnosis import Diagnosis
 from simresid.report.examination import Examination
+from simresid.results.coefficients import Coefficients
+from simresid.results.hypothesis_tests import HypothesisTest
 
 
 def exhibits(fit: Coefficients) -> list[str]:

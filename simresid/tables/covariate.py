@@ -11,12 +11,12 @@ from simresid.data.columns import is_factor, without_unused
 from simresid.data.design import require_finite
 from simresid.data.formatting import number
 from simresid.data.options import counted
+from simresid.diagnostics import smoothing
 from simresid.errors import DataError, NotApplicableError, warn
-from simresid.inference import smoothing
-from simresid.models import hypotheses
-from simresid.models.fit import Fit
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
+from simresid.results import hypotheses
+from simresid.results.fit import Fit
 
 # A numeric variable with no more distinct values than this is shown in groups.
 _DISCRETE = 10

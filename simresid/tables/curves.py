@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options
+from simresid.diagnostics import bands, smoothing
+from simresid.diagnostics.bootstrap import describe
+from simresid.diagnostics.ecdf import TailShares
+from simresid.diagnostics.sampler import require_outcomes
 from simresid.errors import NotApplicableError, OptionError
-from simresid.inference import bands, smoothing
-from simresid.inference.bootstrap import describe
-from simresid.inference.ecdf import TailShares
-from simresid.inference.protocol import Event, Hermite
-from simresid.inference.resampling import require_outcomes
-from simresid.models.bootstrapping import Resampling, bands_need_bootstrap
-from simresid.models.fit import Fit
+from simresid.likelihoods.protocol import Event, Hermite
 from simresid.numerics.arrays import Array, Seed
+from simresid.results.bootstrap_options import Resampling, bands_need_bootstrap
+from simresid.results.fit import Fit
 from simresid.tables.covariate import Covariate
 from simresid.tables.sources import fit_of, simulation_of
 

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import limits, options
+from simresid.diagnostics.simulated.restrictions import wald_gap
 from simresid.errors import OptionError
-from simresid.inference.results import Reference, SimulatedTest
-from simresid.inference.simulated_tests import wald_gap
+from simresid.estimation.reference import Reference
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Seed
+from simresid.results.hypothesis_tests import SimulatedTest
 from simresid.tables.sources import whole_fit, whole_simulation
 
 

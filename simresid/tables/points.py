@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import limits, options
+from simresid.diagnostics.ecdf import drawn_errors
+from simresid.diagnostics.sampler import Resampler
+from simresid.diagnostics.simulated.second_stage import SecondStage
 from simresid.errors import ConvergenceError, NotApplicableError, OptionError
-from simresid.inference.ecdf import drawn_errors
-from simresid.inference.estimate import Estimate
-from simresid.inference.resampling import Resampler
-from simresid.inference.second_stage import SecondStage
-from simresid.models.fit import Fit
-from simresid.models.simulation import Simulation
-from simresid.models.systems.system_fit import SystemFit
+from simresid.estimation.estimate import Estimate
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Seed
+from simresid.results.fit import Fit
+from simresid.results.simulation import Simulation
+from simresid.results.system_fit import SystemFit
 from simresid.tables.covariate import Covariate
 from simresid.tables.sources import fit_of, simulation_of
 

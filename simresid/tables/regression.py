@@ -7,11 +7,11 @@ import pandas as pd
 
 from simresid.data.options import suggestion
 from simresid.errors import NotApplicableError, OptionError
-from simresid.inference.protocol import Hermite, Score
-from simresid.models import hypotheses
-from simresid.models.fit import Fit
+from simresid.likelihoods.protocol import Hermite, Score
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Seed
+from simresid.results import hypotheses
+from simresid.results.fit import Fit
 from simresid.tables.covariate import Covariate
 from simresid.tables.points import by_row
 from simresid.tables.sources import fit_of, simulation_of

@@ -3,12 +3,12 @@
 from typing import Any
 
 from simresid.errors import NotApplicableError, OptionError
-from simresid.models.estimates import Estimates
-from simresid.models.fit import Fit
 from simresid.models.imported import from_statsmodels, is_statsmodels
-from simresid.models.simulation import Simulation
-from simresid.models.systems.system_fit import SystemFit
 from simresid.numerics.arrays import Seed
+from simresid.results.base import Estimates
+from simresid.results.fit import Fit
+from simresid.results.simulation import Simulation
+from simresid.results.system_fit import SystemFit
 
 
 def whole_fit(source: Any) -> Fit:

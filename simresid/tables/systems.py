@@ -8,8 +8,8 @@ import pandas as pd
 
 from simresid.data.options import significance
 from simresid.errors import NotApplicableError
-from simresid.inference.results import Reference
-from simresid.models.systems.system_fit import SystemFit
+from simresid.estimation.reference import Reference
+from simresid.results.system_fit import SystemFit
 
 
 def covariance(source: Any, *, alpha: float = 0.05) -> pd.DataFrame:

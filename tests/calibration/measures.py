@@ -4,7 +4,11 @@ import numpy as np
 from scipy import stats
 
 import simresid as sr
-from simresid.models.bootstrapping import Resampling, bands_need_bootstrap, checks_need_bootstrap
+from simresid.results.bootstrap_options import (
+    Resampling,
+    bands_need_bootstrap,
+    checks_need_bootstrap,
+)
 from tests.calibration.designs import FORMULAS, SLOPES, clustered_errors, fitted
 
 ALPHA = 0.05

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import simresid as sr
-from simresid.models.systems import views
+from simresid.results import system_checks
 from tests.calibration.measures import ALPHA
 
 LAWS = {
@@ -63,7 +63,7 @@ def system_diagnostics(law, n, rng):
         if law == "normal"
         else checks.drop(["normality", "skewness", "kurtosis", "outliers"])
     )
-    structure = views.covariance_check(fit._outcome.whole, fit._sampling)["pvalue"]
+    structure = system_checks.covariance_check(fit._outcome.whole, fit._sampling)["pvalue"]
     return {
         **(checks <= ALPHA),
         **(structure <= ALPHA),

@@ -10,8 +10,8 @@ from statsmodels.stats.diagnostic import het_breuschpagan
 from statsmodels.stats.multitest import multipletests
 
 import simresid as sr
-from simresid.inference import multiplicity
-from simresid.inference.resampling import within_correlation
+from simresid.diagnostics import multiplicity
+from simresid.diagnostics.sampler import within_correlation
 from tests import examples
 from tests.calibration import designs
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simresid as sr
-from simresid.inference.ecdf import TailShares
-from simresid.inference.moments import moment_sums
+from simresid.diagnostics.ecdf import TailShares
+from simresid.diagnostics.moments import moment_sums
 from tests import examples
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import simresid as sr
-from simresid.models import peaks
+from simresid.estimation import peaks
 from tests import examples
 
 TERMS = "exper + age + tenure + educ + depends + married + white + male"

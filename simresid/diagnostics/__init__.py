@@ -1,0 +1,1 @@
+"""Moments, checks, bands and the bootstrap, on arrays."""

@@ -1,0 +1,104 @@
+"""Simultaneous bands, under the model, for a vector of means of residuals."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from simresid.diagnostics import bootstrap
+from simresid.diagnostics.moments import Moment, Sums, moment_sums
+from simresid.errors import OptionError
+from simresid.estimation.estimate import Estimate
+from simresid.estimation.reference import Reference
+from simresid.numerics import gaussian_maximum, linalg
+from simresid.numerics.arrays import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A moment whose sums are relative departures `m` from what the model predicts.
+
+    Where the predicted quantity is a variance or a count, `m` is skewed, and the band is made
+    symmetric in ``(1 + m)^power`` instead. `redraw` gives the moment for a refitted sample, if that
+    is not the same. `columns` are the values that it uses beyond the design. Points that are
+    `thin`, or whose variance at a known θ is under `least_variance`, rest on too little information
+    for a normal approximation.
+    """
+
+    moment: Moment
+    power: float = 1.0
+    columns: tuple[Array, ...] = ()
+    redraw: Callable[[Estimate, np.random.Generator], Moment] | None = None
+    thin: Mask | bool = False
+    least_variance: Array | float = 0.0
+
+
+@dataclass(frozen=True)
+class Band:
+    """The departures and their limits. Limits are NaN at a point that cannot be judged."""
+
+    estimate: Array
+    lower: Array
+    upper: Array
+    replicates: bootstrap.Replicates | None
+
+    @property
+    def outside(self) -> Mask:
+        """Where the curve leaves the band."""
+        return np.asarray((self.estimate < self.lower) | (self.estimate > self.upper))
+
+
+def _free(sums: Sums) -> Mask:
+    """Say which sums estimation leaves free to vary."""
+    return np.asarray(linalg.diagonal(sums.independent) > linalg.NEGLIGIBLE * sums.raw)
+
+
+def _centre_and_spread(sums: Sums, power: float) -> tuple[Array, Array]:
+    """Return Wilson and Hilferty's mean and standard deviation of ``(1 + m)^power``."""
+    variance = np.where(_free(sums), linalg.diagonal(sums.covariance), 0.0)
+    return 1 - power * (1 - power) * variance / 2, power * np.sqrt(variance)
+
+
+def _signed_power(values: Array, power: float) -> Array:
+    return np.asarray(np.sign(values) * np.abs(values) ** power)
+
+
+def _largest(curve: Curve, fits: Estimate, rng: np.random.Generator) -> Array:
+    (sums,) = moment_sums(fits, [curve.redraw(fits, rng) if curve.redraw else curve.moment])
+    centre, spread = _centre_and_spread(sums, curve.power)
+    gap = np.abs(_signed_power(1 + sums.total, curve.power) - centre)
+    return np.asarray((gap / np.where(spread > 0, spread, np.inf)).max(axis=-1))
+
+
+def _gaussian_multiplier(covariance: Array, alpha: float, clusters: int | None) -> float:
+    spread = np.sqrt(np.diag(covariance))
+    pointwise = gaussian_maximum.pointwise_level(covariance / np.outer(spread, spread), alpha)
+    return math.sqrt(Reference(1, clusters).critical(pointwise))
+
+
+def simultaneous(
+    estimate: Estimate, curve: Curve, alpha: float, plan: bootstrap.Plan | None
+) -> Band:
+    """Return a band that the whole curve stays in with probability ``1 − alpha``."""
+    (sums,) = moment_sums(estimate, [curve.moment])
+    free = _free(sums)
+    rank = math.floor(alpha * (plan.replications + 1) + 1e-9) if plan else 1
+    if rank < 1:
+        raise OptionError(f"alpha={alpha:g} needs bootstrap={math.ceil(1 / alpha) - 1:,} or more.")
+    replicates = bootstrap.replicate(
+        estimate, partial(_largest, curve), plan if free.any() else None, curve.columns
+    )
+    unjudged = free & (replicates is None) & (curve.thin | (sums.raw < curve.least_variance))
+    judged, multiplier = free & ~unjudged, 0.0
+    if replicates:
+        # The margin keeps a curve inside when it ties with the sample that sets the limit.
+        multiplier = float(np.sort(replicates.values)[-rank]) * (1 + 1e-7)
+    elif judged.any():
+        covariance = sums.covariance[np.ix_(judged, judged)]
+        multiplier = _gaussian_multiplier(covariance, alpha, estimate.cluster_count)
+    centre, spread = _centre_and_spread(sums, curve.power)
+    margin = np.where(unjudged, np.nan, multiplier * spread)
+    lower, upper = (_signed_power(centre + s * margin, 1 / curve.power) - 1 for s in (-1, 1))
+    return Band(np.where(free, sums.total, 0.0), lower, upper, replicates)

@@ -1,0 +1,119 @@
+"""The parametric bootstrap: the law of a statistic over refitted samples."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simresid.data.options import counted
+from simresid.data.portable import Portable
+from simresid.diagnostics.sampler import Resampler
+from simresid.errors import ConvergenceError, warn
+from simresid.estimation.estimate import Estimate
+from simresid.numerics.arrays import Array
+from simresid.numerics.blocks import serial_blas
+
+# (a stack of refitted samples, random numbers of its own) -> one row of numbers for each sample
+Statistic = Callable[[Estimate, np.random.Generator], Array]
+
+_VALUES_AT_ONCE = 30_000
+# Give up when fewer than one sample in this many can be fitted.
+_PATIENCE = 20
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How many samples to fit, and where. One that the user did not ask for is `optional`."""
+
+    replications: int
+    n_jobs: int | None = None
+    progress: bool = False
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """The statistic of each sample that could be fitted, and how many could not."""
+
+    values: Array
+    failed: int
+
+
+def describe(replicates: Replicates | None) -> dict[str, Any]:
+    """Say where p-values or bands come from, in words and in numbers."""
+    if replicates is None:
+        return {"method": "asymptotic", "refits": 0, "failed_refits": 0}
+    refits, failed = len(replicates.values), replicates.failed
+    failures = f"; {counted(failed, 'more sample')} could not be fitted" if failed else ""
+    method = f"bootstrap, {refits:,} refits{failures}"
+    return {"method": method, "refits": refits, "failed_refits": failed}
+
+
+def replicate(
+    estimate: Estimate, statistic: Statistic, plan: Plan | None, columns: Iterable[Array] = ()
+) -> Replicates | None:
+    """Evaluate a statistic on refitted samples; return None without a plan, or if it is given up.
+
+    The weights of the estimate must all be one, and `columns` lists whatever the statistic uses
+    beyond the design. A sample without a maximum is counted and replaced, since the real one had a
+    maximum. Each batch has a seed of its own, so the number of workers changes nothing.
+    """
+    if plan is None:
+        return None
+    try:
+        return _replicate(Resampler.of(estimate, list(columns)), statistic, plan)
+    except ConvergenceError as error:
+        if not plan.optional:
+            raise
+        warn(f"{error} Large-sample approximations are used instead, and are rough here.")
+        return None
+
+
+def _replicate(resampler: Resampler, statistic: Statistic, plan: Plan) -> Replicates:
+    from joblib import delayed
+    from tqdm.auto import tqdm
+
+    wanted, seed = plan.replications, _seed_from_data(resampler.estimate)
+    size = max(1, _VALUES_AT_ONCE // len(resampler.places))
+    batches: list[Array] = []
+    tried = fitted = 0
+    with tqdm(total=wanted, disable=not plan.progress, desc="bootstrap", unit="fit") as bar:
+        while fitted < wanted:
+            if tried > _PATIENCE * max(fitted, 20):
+                raise ConvergenceError(
+                    f"Only {fitted:,} of {tried:,} bootstrap samples could be fitted: the sample "
+                    "is too small for this many terms. Merge rare levels or drop some terms."
+                )
+            counts = [min(size, wanted - fitted - done) for done in range(0, wanted - fitted, size)]
+            jobs = [
+                delayed(_batch)(Portable((resampler, statistic)), [seed, number], count)
+                for number, count in enumerate(counts, len(batches))
+            ]
+            for values in _workers(plan.n_jobs)(jobs):
+                batches.append(values)
+                fitted += len(values)
+                bar.update(len(values))
+            tried += sum(counts)
+    return Replicates(np.concatenate([batch for batch in batches if len(batch)]), tried - fitted)
+
+
+def _workers(n_jobs: int | None) -> Any:
+    from joblib import Parallel
+
+    try:
+        return Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # Some backends give their results only when all are done.
+        return Parallel(n_jobs=n_jobs)
+
+
+def _batch(work: Portable[tuple[Resampler, Statistic]], seed: list[int], count: int) -> Array:
+    (resampler, statistic), rng = work.value, np.random.default_rng(seed)
+    with serial_blas():
+        fits = resampler.refit(rng, count)
+        return statistic(fits, rng) if len(fits.theta) else np.zeros((0, 0))
+
+
+def _seed_from_data(estimate: Estimate) -> int:
+    """Take the seed from the residuals. One seed for all data would repeat one random error."""
+    return round(0.123 - 100 * float(estimate.model.log_tail(estimate.at, 0).sum()))

@@ -1,0 +1,252 @@
+"""The specification checks: a moment for each, and its size in plain units."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from simresid.diagnostics import bootstrap, multiplicity
+from simresid.diagnostics.moments import Columns, Sums, Weighted, constant, derived, moment_sums
+from simresid.estimation.estimate import Estimate
+from simresid.estimation.reference import reference_tail
+from simresid.likelihoods.protocol import Cross, Event, Hermite, LatentModel, Point, Score
+from simresid.numerics import blocks, normal, weighted
+from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.caching import cached_property
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """A moment, the size of a departure from it, and its `columns` if they are fixed."""
+
+    moment: Weighted
+    effect: Callable[[Sums], float]
+    unit: str
+    columns: Columns | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The results of a family of checks. One that cannot apply has NaN for its p-values.
+
+    `surprising` holds each equation's rows with the smallest tail probability.
+    """
+
+    statistic: Array
+    df: Array
+    pvalue: Array
+    adjusted: Array
+    effect: Array
+    surprising: dict[int, Indices]
+    replicates: bootstrap.Replicates | None
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """Builds the checks of one equation."""
+
+    estimate: Estimate
+    equation: int
+
+    @cached_property
+    def _information(self) -> float:
+        """The information on the mean, in fully observed rows."""
+        scale = self.estimate.scale(self.equation)
+        return self.estimate.total_variance(Score(self.equation)) * scale**2
+
+    def _shift(self, sums: Sums) -> float:
+        """Return the RMS of the fitted departure in σ, weighting rows by their information."""
+        return float(np.sqrt((sums.standardized**2).sum() / self._information))
+
+    def omitted(self, columns: Columns) -> Check:
+        """Check that `columns` do not belong in the mean: ``h = w e``."""
+        moment = Weighted((Score(self.equation),), columns)
+        return Check(moment, self._shift, "sigma, shift of the mean", columns)
+
+    def nonlinearity(self, values: Array) -> Check:
+        """Check that a spline in `values` does not belong in the mean."""
+        knots = weighted.spline_knots(values, self.estimate.weights)
+        return self.omitted(derived(partial(weighted.spline_basis, knots), values))
+
+    def functional_form(self) -> Check:
+        """Check that the square and the cube of the index do not belong in the mean."""
+        centre, spread = weighted.streamed_moments(
+            lambda rows: self.estimate.part(rows).at.index[self.equation], self.estimate.weights
+        )
+        unit = spread if spread > 1e-9 * self.estimate.scale(self.equation) else np.inf
+        moment = Weighted((Score(self.equation),), partial(_powers, self.equation, centre, unit))
+        return Check(moment, self._shift, "sigma, shift of the mean")
+
+    def heteroscedasticity(self, values: Array | None) -> Check | None:
+        """Check that σ does not vary with columns, by default the design: ``h = w (e² − 1)``.
+
+        There is no check if all of them are constant.
+        """
+        estimate, equation = self.estimate, self.estimate.regression.equations[self.equation]
+
+        def given(rows: slice) -> Array:
+            return equation.take(rows).design if values is None else values[rows]
+
+        standardize = weighted.standardizer(*weighted.streamed_moments(given, estimate.weights))
+        if not standardize(given(slice(1))).size:
+            return None
+
+        def columns(_: Estimate, rows: slice) -> Array:
+            return standardize(given(rows))
+
+        moment = Weighted((Hermite(2, self.equation),), columns)
+        return Check(
+            moment, partial(self._scale_ratio, columns), "ratio of high sigma to low", columns
+        )
+
+    def _scale_ratio(self, columns: Columns, sums: Sums) -> float:
+        """Compare σ at the 95th and the 5th percentile of its fitted log, or across groups."""
+        weights, slopes = self.estimate.weights, sums.coefficients
+        change = blocks.gather(lambda rows: columns(self.estimate, rows).dot(slopes), len(weights))
+        low, high = change.min(), change.max()
+        if weighted.more_than(10, change):
+            low, high = weighted.quantiles(change, weights, np.array([0.05, 0.95]), overwrite=True)
+        # The step is linear in the variance. Downwards it could pass zero, so use logs there.
+        return float(np.sqrt(1 + 2 * max(high, 0.0)) / np.exp(max(low, -50.0)))
+
+    def one_index(self, weights: Callable[[LatentModel, Point], Array]) -> Check:
+        """Check that the index alone decides the event, by the score of a probit for the event.
+
+        This is the gradient test G2. `weights` turns the event into that probit's residual.
+        """
+
+        def columns(part: Estimate, _: slice) -> Array:
+            design = part.regression.designs[self.equation]
+            return np.asarray(weights(part.model, part.at)[..., None] * design)
+
+        def effect(sums: Sums) -> float:
+            def own(part: Estimate, _: slice) -> Array:
+                variance = part.moments.covariance(Event(), Event())
+                return np.asarray(part.weights.dot(weights(part.model, part.at) ** 2 * variance))
+
+            return float(np.sqrt((sums.standardized**2).sum() / self.estimate.total(own)))
+
+        return Check(
+            Weighted((Event(),), columns), effect, "sigma, shift of the index for censoring"
+        )
+
+    def normality(self) -> Check:
+        """Check skewness and kurtosis together: ``h = He_3(e), He_4(e)``."""
+        moment = Weighted((Hermite(3, self.equation), Hermite(4, self.equation)), constant)
+        return Check(moment, _quantile_gap, "sigma, gap from normal quantiles")
+
+    def skewness(self) -> Check:
+        """Check ``h = He_3(e)``."""
+        moment = Weighted((Hermite(3, self.equation),), constant)
+        return Check(moment, lambda sums: 6 * float(sums.coefficients[0]), "skewness")
+
+    def kurtosis(self) -> Check:
+        """Check ``h = He_4(e)``."""
+        moment = Weighted((Hermite(4, self.equation),), constant)
+        return Check(moment, lambda sums: 24 * float(sums.coefficients[0]), "excess kurtosis")
+
+
+def joint_normality(nobs: int) -> Check:
+    """Check all third and fourth moments of two errors: the bivariate Hermite polynomials."""
+    residuals = tuple(Cross(j, order - j) for order in (3, 4) for j in range(order + 1))
+
+    def effect(sums: Sums) -> float:
+        return 100 * float(np.sqrt((sums.standardized**2).sum() / nobs))
+
+    return Check(Weighted(residuals, constant), effect, "% error in the probability of an outcome")
+
+
+def _powers(equation: int, centre: Array, unit: Array | float, part: Estimate, _: slice) -> Array:
+    index = (part.at.index[equation] - centre) / unit
+    return np.moveaxis(np.array([index * index, index * index * index]), 0, -1)
+
+
+def _quantile_gap(sums: Sums) -> float:
+    """Return the RMS of the Cornish–Fisher correction ``δ₃ He_2 + δ₄ He_3``."""
+    return float(np.sqrt(sums.coefficients**2 @ [2, 6]))
+
+
+def _smallest_tail(estimate: Estimate, equation: int) -> Array:
+    """Return the least log probability of an outcome as far out as a row's own, on its side."""
+    least = estimate.each(lambda part, _: part.model.log_tail(part.at, equation).min(axis=-1))
+    return np.asarray(np.min(least, axis=0))
+
+
+def _most_surprising(estimate: Estimate, equation: int) -> Indices:
+    """Return the rows that have the smallest tail probability."""
+
+    def own(part: Estimate, rows: slice) -> tuple[Indices, Array]:
+        tails = part.model.log_tail(part.at, equation)
+        tied = np.flatnonzero(tails <= tails.min() * (1 - 1e-9))
+        return tied + (rows.start or 0), tails[tied]
+
+    rows, tails = map(np.concatenate, zip(*estimate.each(own), strict=True))
+    return np.asarray(rows[tails <= tails.min() * (1 - 1e-9)])
+
+
+def _outlier_pvalue(log_tail: Array, nobs: int) -> Array:
+    """Return Šidák's ``1 − (1 − q)ⁿ``, for `q` the smallest two-sided tail probability."""
+    return np.asarray(-np.expm1(nobs * np.log1p(-np.minimum(2 * np.exp(log_tail), 1 - 1e-16))))
+
+
+def _pvalues(estimate: Estimate, sums: Sequence[Sums], log_tails: Sequence[Array]) -> Array:
+    tails = [reference_tail(item.statistic, item.df, estimate.cluster_count) for item in sums]
+    outliers = (_outlier_pvalue(log_tail, estimate.regression.nobs) for log_tail in log_tails)
+    return np.stack([*tails, *outliers], axis=-1)
+
+
+def _replicated(
+    moments: Sequence[Weighted], outliers: Sequence[int], fits: Estimate, _: np.random.Generator
+) -> Array:
+    return _pvalues(fits, moment_sums(fits, moments), [_smallest_tail(fits, k) for k in outliers])
+
+
+def _outlier(rows: Estimate, equation: int) -> tuple[float, float, float]:
+    """Return the normal deviate of the most surprising rows, no df, and their residual."""
+    deviate = -float(normal.log_quantile(_smallest_tail(rows, equation)))
+    return max(0.0, deviate), np.nan, float(rows.expected_error(Hermite(1, equation))[0])
+
+
+def run(
+    estimate: Estimate,
+    checks: Sequence[Check],
+    outliers: Sequence[int],
+    plan: bootstrap.Plan | None,
+) -> Outcome:
+    """Run the checks, then the outlier check of each equation in `outliers`, as one family."""
+    sums = moment_sums(estimate, [check.moment for check in checks])
+    most = (estimate.cluster_count or np.inf) - 1
+    rows: list[tuple[Array | float, ...]] = [
+        (item.statistic, item.df, check.effect(item))
+        if 0 < item.df <= most
+        else (np.nan, item.df, np.nan)
+        for check, item in zip(checks, sums, strict=True)
+    ]
+    surprising = {k: _most_surprising(estimate, k) for k in outliers}
+    extremes = {k: estimate.take(found[:1]) for k, found in surprising.items()}
+    rows += [_outlier(row, k) for k, row in extremes.items()]
+    statistic, df, effect = np.array(rows, dtype=float).T
+    applies = ~np.isnan(statistic)
+    pvalue, adjusted = np.full((2, len(rows)), np.nan)
+    large_sample = _pvalues(
+        estimate, sums, [_smallest_tail(row, k) for k, row in extremes.items()]
+    )[applies]
+    used = [check for check, wanted in zip(checks, applies, strict=False) if wanted]
+    replicates = bootstrap.replicate(
+        estimate,
+        partial(_replicated, [check.moment for check in used], outliers),
+        plan if applies.any() else None,
+        (check.columns(estimate, slice(None)) for check in used if check.columns),
+    )
+    if replicates:
+        pvalue[applies], adjusted[applies] = multiplicity.calibrated(
+            large_sample, replicates.values
+        )
+    elif applies.any():
+        tails = reference_tail(
+            estimate.effects.discounted(statistic, df), df, estimate.cluster_count
+        )
+        large_sample = np.where(np.isnan(df)[applies], large_sample, tails[applies])
+        pvalue[applies], adjusted[applies] = large_sample, multiplicity.holm(large_sample)
+    return Outcome(statistic, df, pvalue, adjusted, effect, surprising, replicates)

@@ -1,0 +1,91 @@
+"""The distribution function of the errors, seed-free or of one draw: ``h = 1[e ≤ t] − Φ(t)``."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar, Self
+
+import numpy as np
+
+from simresid.diagnostics.bands import Curve
+from simresid.diagnostics.moments import Expectations
+from simresid.errors import NotApplicableError
+from simresid.estimation.estimate import Estimate
+from simresid.numerics import linalg, normal
+from simresid.numerics.arrays import Array
+
+_GRID = 24
+_FEWEST = 20
+# Far into a hidden tail the curve moves only by rare jumps, and is far from normal. It is judged
+# only where it varies as much as a count with this mean.
+_LEAST_COUNT = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class TailShares:
+    """The share of the errors beyond each point, on its nearer side, relative to the normal one.
+
+    With `errors` these are counted. Without, each row gives its probability of lying beyond.
+    """
+
+    points: Array
+    nobs: int
+    equation: int
+    errors: Array | None = None
+    concerns_mean: ClassVar[bool] = False
+
+    @classmethod
+    def on_grid(cls, estimate: Estimate, equation: int, errors: Array | None = None) -> Self:
+        """Choose the points by the size of the sample."""
+        nobs = estimate.regression.nobs
+        if nobs < _FEWEST:
+            raise NotApplicableError(
+                f"A band for the error law needs {_FEWEST} observations; there are {nobs}."
+            )
+        # The grid ends where five to ten observations are expected beyond it.
+        end = min(-float(normal.quantile(np.clip(nobs / 20, 5, 10) / nobs)), 3.5)
+        return cls(np.linspace(-end, end, _GRID), nobs, equation, errors)
+
+    @property
+    def _factor(self) -> Array:
+        return np.asarray(-np.sign(self.points) / (self.nobs * normal.cdf(-np.abs(self.points))))
+
+    def quantiles(self, departures: Array) -> Array:
+        """Return ``Φ⁻¹(F(t))`` for these departures. An empty tail counts as a quarter of a row."""
+        share = (1 + departures) * normal.cdf(-np.abs(self.points))
+        least = 0.25 / self.nobs
+        return np.asarray(-np.sign(self.points) * normal.quantile(np.clip(share, least, 1 - least)))
+
+    def values(self, part: Estimate, rows: slice) -> Array:
+        """Return `h̄`, one row an observation."""
+        if self.errors is None:
+            below = part.moments.cdf(self.points, self.equation)
+        else:
+            below = self.errors[..., rows, None] <= self.points
+        return np.asarray((below - normal.cdf(self.points)) * self._factor)
+
+    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+        """Return its sums."""
+        weights, factor, level = part.weights, self._factor, normal.cdf(self.points)
+        squares, products = part.moments.cdf_moments(self.points, self.equation, weights)
+        if self.errors is not None:
+            squares = np.broadcast_to(weights.sum() * np.minimum.outer(level, level), squares.shape)
+        variance = (squares - weights.sum() * np.outer(level, level)) * np.outer(factor, factor)
+        cross = part.cross(products, [np.ones(())] * len(products))
+        total = linalg.weighted_sum(weights, self.values(part, rows))
+        return Expectations(total, variance, factor[:, None] * cross)
+
+    def curve(self) -> Curve:
+        """Return the curve. A count is close to symmetric in its power 2/3."""
+        redraw = None if self.errors is None else partial(_redrawn, self)
+        return Curve(self, 2 / 3, redraw=redraw, least_variance=_LEAST_COUNT * self._factor**2)
+
+
+def drawn_errors(estimate: Estimate, latent: Array, equation: int) -> Array:
+    """Standardise drawn latent values at the estimate that they were drawn from."""
+    at = estimate.at
+    return np.asarray((latent[equation] - at.index[equation]) / at.scale[equation])
+
+
+def _redrawn(shares: TailShares, fits: Estimate, rng: np.random.Generator) -> TailShares:
+    latent = fits.model.draw(fits.at, normal.uniforms(rng, np.shape(fits.at.index)))
+    return replace(shares, errors=drawn_errors(fits, latent, shares.equation))

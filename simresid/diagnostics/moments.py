@@ -1,0 +1,265 @@
+"""The variance of any sum of residuals, allowing for the estimation of the model.
+
+For ``T = Σ h̄``, where ``h̄ = E[h | y]`` has mean zero under the model,
+
+    Var(T) = Σ Var(h̄) + Σ E Var(h | y) / S − C J⁻¹ C',   C = Σ E[h̄ s'].
+
+Every check and every band is a choice of `h`. The middle term is present only where `h` is
+averaged over `S` draws in place of `h̄`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from simresid.estimation.estimate import Estimate
+from simresid.likelihoods.protocol import Event, Hermite, Residual, Score
+from simresid.numerics import blocks, linalg
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+
+# (a block of the estimate, which rows it is) -> the weights w of those rows, one column each
+Columns = Callable[[Estimate, slice], Array]
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """``Σ h̄``, ``Σ Var(h̄)`` and ``C`` over a block of rows."""
+
+    total: Array
+    variance: Array
+    cross: Array
+
+    def __add__(self, other: "Expectations") -> "Expectations":
+        return Expectations(
+            self.total + other.total, self.variance + other.variance, self.cross + other.cross
+        )
+
+
+class Moment(Protocol):
+    """A vector of functions `h̄` of each row, evaluated on one block of rows at a time."""
+
+    @property
+    def concerns_mean(self) -> bool:
+        """Whether `h̄` tests the mean alone. If not, the error law is part of its null."""
+
+    def values(self, part: Estimate, rows: slice) -> Array:
+        """Return `h̄`, one row an observation."""
+
+    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+        """Return its sums."""
+
+
+def fixed(columns: Array) -> Columns:
+    """Use weights that do not depend on the estimate."""
+    return lambda _, rows: columns[rows]
+
+
+def derived(function: Callable[[Array], Array], values: Array) -> Columns:
+    """Use a function of some columns. For a large sample it is made a block at a time."""
+    if len(values) <= blocks.ROWS:
+        return fixed(function(values))
+    return lambda _, rows: function(values[rows])
+
+
+def constant(part: Estimate, _: slice) -> Array:
+    """Use a weight of one."""
+    return np.ones((len(part.weights), 1))
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """``h̄ = w × residual``, for each of several residuals."""
+
+    residuals: tuple[Residual, ...]
+    columns: Columns
+
+    @property
+    def concerns_mean(self) -> bool:
+        """Whether no residual is of an order above one."""
+        return all(
+            isinstance(r, Score | Event) or (isinstance(r, Hermite) and r.order == 1)
+            for r in self.residuals
+        )
+
+    def values(self, part: Estimate, rows: slice) -> Array:
+        """Return `h̄`, one row an observation."""
+        columns = self.columns(part, rows)
+        pieces = [part.moments.value(r)[..., None] * columns for r in self.residuals]
+        return np.concatenate(pieces, axis=-1)
+
+    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+        """Return its sums."""
+        columns, moments, weights = self.columns(part, rows), part.moments, part.weights
+        scores = part.score_residuals
+        total = [linalg.weighted_sum(weights * moments.value(r), columns) for r in self.residuals]
+        variance = [
+            [
+                linalg.weighted_cross(columns, weights * moments.covariance(r, other), columns)
+                for other in self.residuals[j:]
+            ]
+            for j, r in enumerate(self.residuals)
+        ]
+        cross = [
+            part.cross([columns] * len(scores), [moments.covariance(r, s) for s in scores])
+            for r in self.residuals
+        ]
+        return Expectations(
+            np.concatenate(total, axis=-1),
+            linalg.symmetric_blocks(variance),
+            np.concatenate(cross, axis=-2),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """``T``, and its covariance `independent` for independent rows of a correct model.
+
+    `raw` holds the variances that the sums would have at a known θ, and `projection` is
+    ``C J⁻¹``. Under a robust or clustered covariance, `inflation` is that of `standardized`.
+    `exposure` is the derivative of ``T`` in the error δ of a first stage.
+    """
+
+    total: Array
+    independent: Array
+    raw: Array
+    projection: Array
+    inflation: Array | None = None
+    exposure: Array | None = None
+
+    @cached_property
+    def directions(self) -> Array:
+        """Combinations of the sums that estimation leaves free to vary; the rest are zero."""
+        return linalg.informative_directions(self.independent, self.raw)
+
+    @property
+    def df(self) -> Array:
+        """The number of free combinations."""
+        return np.asarray(self.directions.any(axis=-2).sum(axis=-1))
+
+    @property
+    def standardized(self) -> Array:
+        """The free combinations, which for independent rows are standard normal."""
+        return linalg.apply(linalg.transpose(self.directions), self.total)
+
+    @property
+    def coefficients(self) -> Array:
+        """``V⁻ T``: where `h̄` is a score, the one-step estimate of its parameters."""
+        return linalg.apply(self.directions, self.standardized)
+
+    @property
+    def covariance(self) -> Array:
+        """``Var(T)``."""
+        if self.inflation is None:
+            return self.independent
+        loadings = self.independent @ self.directions
+        return np.asarray(loadings @ self.inflation @ linalg.transpose(loadings))
+
+    @property
+    def statistic(self) -> Array:
+        """``T' Var(T)⁻ T``."""
+        free = scaled = self.standardized
+        if self.inflation is not None:
+            scaled = np.linalg.solve(self.inflation, free[..., None])[..., 0]
+        return np.asarray((free * scaled).sum(axis=-1))
+
+
+def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
+    """Return ``T`` and ``Var(T)`` of each moment."""
+
+    def own(part: Estimate, rows: slice) -> tuple[list[Expectations], Array]:
+        scores = [part.moments.value(score) for score in part.score_residuals]
+        return [moment.expectations(part, rows) for moment in moments], part.regression.total(
+            scores
+        )
+
+    expected, gradient = estimate.total(own)
+    sums = [_corrected(estimate, item, gradient) for item in expected]
+    if not estimate.model.assumes_normality:
+        sums = [_studentized(estimate, *pair) for pair in zip(moments, sums, strict=True)]
+    if not estimate.has_expected_moments:
+        sums = [_steadied(estimate, *pair) for pair in zip(moments, sums, strict=True)]
+    return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
+
+
+def _corrected(estimate: Estimate, expected: Expectations, gradient: Array) -> Sums:
+    total, variance, cross = expected.total, expected.variance, expected.cross
+    cross, spare = np.split(cross, [gradient.shape[-1]], axis=-1)
+    projection = cross @ estimate.expected_covariance
+    covariance = variance - projection @ linalg.transpose(cross)
+    # The gradient is zero at the maximum. Removing it keeps T valid at rounded estimates too.
+    efficient = total - linalg.apply(projection, gradient)
+    sums = Sums(efficient, covariance, linalg.diagonal(variance), projection)
+    if (controls := estimate.controls) is None:
+        return sums
+    exposure = spare - projection @ linalg.transpose(estimate.spare_information)
+    added = exposure @ linalg.transpose(exposure) * (controls.error_variance / controls.nobs)
+    total = efficient + exposure @ controls.shift
+    return replace(sums, total=total, independent=covariance + added, exposure=exposure)
+
+
+def _studentized(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
+    """Give a test of the spread the observed kurtosis, as Koenker does, so it holds for any law."""
+    if not (isinstance(moment, Weighted) and moment.residuals == (Hermite(2),)):
+        return sums
+    return replace(sums, independent=sums.independent * estimate.spread_factor[..., None, None])
+
+
+def _efficient_scores(part: Estimate, rows: slice, moment: Moment, sums: Sums) -> Array:
+    """Return ``h̄ − C J⁻¹ s`` for a block of rows, with their effect through a first stage."""
+    values = moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection)
+    if part.controls and sums.exposure is not None:
+        values += part.controls.influence @ linalg.transpose(sums.exposure)
+    return np.asarray(values)
+
+
+def _steadied(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
+    """Average a variance in the manner of the observed Hessian with the outer product.
+
+    Beyond the mean, each alone is too noisy, and the first can be negative. Their errors have
+    opposite signs, so the average holds its level.
+    """
+    if moment.concerns_mean:
+        return sums
+
+    def own(part: Estimate, rows: slice) -> Array:
+        efficient = _efficient_scores(part, rows, moment, sums)
+        return linalg.weighted_cross(efficient, part.weights, efficient)
+
+    outer = estimate.total(own)
+    raw = np.maximum(
+        sums.raw,
+        linalg.diagonal(
+            outer + sums.projection @ estimate.expected_information @ sums.projection.T
+        ),
+    )
+    directions = linalg.informative_directions(outer, raw)
+    hessian, loadings = (
+        linalg.raise_eigenvalues(directions.T @ sums.independent @ directions, 0.0),
+        outer @ directions,
+    )
+    return replace(sums, independent=(loadings @ hessian @ loadings.T + outer) / 2, raw=raw)
+
+
+def _inflated(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
+    """Bring in the observed products of the efficient scores, where the covariance type asks.
+
+    A row's observed square is a poor estimate of its variance, and tests built on it reject far
+    too often. So clusters add only the products of *different* rows to the model's variance, and a
+    robust covariance takes the observed squares only where they exceed it.
+    """
+    clusters = estimate.clusters
+    if clusters is None and not (estimate.cov_type == "robust" and moment.concerns_mean):
+        return sums
+
+    def own(part: Estimate, rows: slice) -> tuple[Array, Array]:
+        free = _efficient_scores(part, rows, moment, sums) @ sums.directions
+        within = part.clusters.sums(part.weights[:, None] * free) if part.clusters else np.zeros(())
+        return linalg.weighted_cross(free, part.weights, free), within
+
+    squares, within = estimate.total(own)
+    if clusters is None:
+        return replace(sums, inflation=linalg.raise_eigenvalues(squares, 1.0))
+    return replace(sums, inflation=clusters.inflation(within, squares))

@@ -1,0 +1,140 @@
+"""Fresh samples from a fitted model, each fitted again."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from simresid.diagnostics.simulated.latent import error_covariance
+from simresid.errors import NotApplicableError
+from simresid.estimation import maximum_likelihood
+from simresid.estimation.estimate import Estimate
+from simresid.estimation.regression import Regression
+from simresid.likelihoods.protocol import Hermite
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Draws samples from an estimate whose weights are all one.
+
+    Random numbers are dealt to the rows by their `places`, so the order of the rows changes
+    nothing. Rows of one cluster have the part `shared` of their error variance in common.
+    `solved` keeps the estimates of seeded samples, which every band of a fit then reuses.
+    """
+
+    estimate: Estimate
+    places: Indices
+    shared: float
+    solved: dict[object, tuple[Indices, Array]]
+
+    @classmethod
+    def of(cls, estimate: Estimate, columns: Sequence[Array] = ()) -> Self:
+        """Set up for a statistic that uses `columns` beyond the design."""
+        require_outcomes(estimate, "Sampling from the model")
+        controls = estimate.controls
+        controls = controls and replace(controls, shift=0 * controls.shift)
+        places = canonical_places(estimate, columns)
+        solved = estimate.memo.setdefault(hashlib.sha256(places.tobytes()).digest(), {})
+        return cls(
+            replace(estimate, bending=0.0, controls=controls),
+            places,
+            within_correlation(estimate),
+            solved,
+        )
+
+    def _errors(self, rng: np.random.Generator, *shape: int) -> Array:
+        errors = normal.draw(rng, (*shape, len(self.places)))[..., self.places]
+        if clusters := self.estimate.clusters:
+            common = normal.draw(rng, (*shape, clusters.count))
+            errors *= math.sqrt(1 - self.shared)
+            errors += math.sqrt(self.shared) * common[..., clusters.codes]
+        return errors
+
+    def latent(self, rng: np.random.Generator, count: int) -> Array:
+        """Return fresh latent values, shaped (equation, sample, row).
+
+        They include the error that a fresh first stage would leave in the index, if there is one.
+        """
+        estimate = self.estimate
+        errors = self._errors(rng, len(estimate.regression.equations), count)
+        root = np.linalg.cholesky(error_covariance(estimate.regression, estimate.theta)[0])
+        latent = np.array(estimate.at.index)[:, None] + np.tensordot(root, errors, axes=1)
+        if controls := estimate.controls:
+            first = math.sqrt(controls.error_variance) * self._errors(rng, count)
+            latent += first @ controls.spare @ controls.spare.T / controls.nobs
+        return np.asarray(latent)
+
+    def refit(self, rng: np.random.Generator, count: int) -> Estimate:
+        """Draw `count` samples, and return the stacked fits of those that have a maximum."""
+        key = repr(rng.bit_generator.state), count
+        latent = self.latent(rng, count)
+        if key not in self.solved:
+            self.solved[key] = self._solve(latent)
+        fitted, theta = self.solved[key]
+        return replace(self.estimate, regression=self._observed(latent[:, fitted]), theta=theta)
+
+    def refit_one(self, rng: np.random.Generator) -> Estimate | None:
+        """Draw one sample, and return its fit if it has a maximum."""
+        latent = self.latent(rng, 1)
+        for theta in self._solve(latent)[1]:
+            return replace(self.estimate, regression=self._observed(latent[:, 0]), theta=theta)
+        return None
+
+    def _observed(self, latent: Array) -> Regression:
+        model = self.estimate.model.observe(self.estimate.at, latent)
+        return replace(self.estimate.regression, model=model)
+
+    def _solve(self, latent: Array) -> tuple[Indices, Array]:
+        """Return which of a stack of samples have a maximum, and their estimates."""
+        starts = np.tile(self.estimate.theta, (latent.shape[1], 1))
+        optimum = maximum_likelihood.maximize_many(
+            lambda which: self._observed(latent[:, which]), starts, maxiter=60, flat=1e-8
+        )
+        fitted = np.flatnonzero(optimum.converged)
+        return fitted, optimum.point[fitted]
+
+
+def require_outcomes(estimate: Estimate, what: str) -> None:
+    """Refuse work that needs to know what else each row could have shown."""
+    estimate.require_interior()
+    if not estimate.model.knows_outcomes:
+        raise NotApplicableError(
+            f"{what} needs the bounds, and the regressors, of every outcome that each row could "
+            "have had. These data do not give them."
+        )
+
+
+def canonical_places(estimate: Estimate, columns: Sequence[Array] = ()) -> Indices:
+    """Rank the rows by values that no reordering and no change of units can alter."""
+    at = estimate.at
+    keys = [(index - index.mean()) / scale for index, scale in zip(at.index, at.scale, strict=True)]
+    keys.append(estimate.model.event_probability(at, 0))
+    keys += [equation.design for equation in estimate.regression.equations]
+    keys += [estimate.clusters.codes] if estimate.clusters else []
+    table = np.round(np.column_stack([*keys, *columns]), 6)
+    return np.argsort(np.lexsort(table.T[::-1]))
+
+
+def within_correlation(estimate: Estimate) -> float:
+    """Estimate the correlation ρ of two latent errors of one cluster; 0 without clusters.
+
+    By Mehler's formula, two generalized residuals have the covariance ``Σ_k ρ^k c_ik c_jk / k!``,
+    where ``c_ik = E[H_1 H_k]`` in row `i`. Four terms are matched to the observed products.
+    """
+    clusters, moments = estimate.clusters, estimate.moments
+    if clusters is None:
+        return 0.0
+    pairs = np.zeros(5)
+    for equation in range(len(estimate.regression.equations)):
+        first = Hermite(1, equation)
+        slopes = [moments.covariance(first, Hermite(k, equation)) for k in range(1, 5)]
+        columns = np.column_stack([moments.value(first), *slopes])
+        pairs += (clusters.sums(columns) ** 2).sum(axis=0) - (columns**2).sum(axis=0)
+    grid = np.linspace(0, 0.95, 96)
+    implied = sum(pairs[k] * grid**k / math.factorial(k) for k in range(1, 5))
+    return float(grid[np.argmin(np.abs(implied - pairs[0]))])

@@ -1,0 +1,1 @@
+"""The regression on simulated latent values, and its corrected tests."""

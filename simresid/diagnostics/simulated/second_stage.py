@@ -1,0 +1,103 @@
+"""Latent values drawn given the data, and the regression on them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from simresid.diagnostics.simulated.latent import (
+    LatentLikelihood,
+    latent_covariance,
+    latent_information,
+)
+from simresid.estimation.estimate import Estimate
+from simresid.numerics import blocks, linalg, normal
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+
+_DRAWS_AT_ONCE = 2**17
+
+
+def simulation_covariance(naive: Array, missing: Array, draws: int) -> Array:
+    """Return ``I⁻¹ (I − J) I⁻¹ / S``, which the draws add to the covariance of the estimate."""
+    return np.asarray(naive @ missing @ naive / draws)
+
+
+def information_ratio(latent: Array, observed: Array) -> float:
+    """Return the largest eigenvalue of ``J⁻¹I``, the paper's λ or μ."""
+    return max(1.0, float(linalg.relative_eigenvalues(latent, observed)[-1]))
+
+
+def draw_latent(estimate: Estimate, rng: np.random.Generator, draws: int) -> Array:
+    """Draw the latent values given the data, shaped (equation, draw, row)."""
+    latent = normal.uniforms(
+        rng, (len(estimate.regression.equations), draws, len(estimate.weights))
+    )
+
+    def fill(part: Estimate, rows: slice) -> None:
+        for batch in blocks.split(draws, max(1, _DRAWS_AT_ONCE // len(part.weights))):
+            latent[:, batch, rows] = part.model.draw(part.at, latent[:, batch, rows])
+
+    estimate.each(fill)
+    return latent
+
+
+@dataclass(frozen=True, eq=False)
+class SecondStage:
+    """The latent MLE on the draws. Both covariances are evaluated at the first-stage estimate."""
+
+    estimate: Estimate
+    latent: Array
+
+    @classmethod
+    def draw(cls, estimate: Estimate, rng: np.random.Generator, draws: int) -> Self:
+        """Draw for an estimate whose rows each stand for one observation."""
+        estimate.require_interior()
+        return cls(estimate, draw_latent(estimate, rng, draws))
+
+    @property
+    def draws(self) -> int:
+        """The number of draws averaged."""
+        return int(self.latent.shape[1])
+
+    @cached_property
+    def likelihood(self) -> LatentLikelihood:
+        """The latent log-likelihood of the draws."""
+        return LatentLikelihood(self.estimate, self.latent)
+
+    @cached_property
+    def theta(self) -> Array:
+        """The second-stage estimate."""
+        return self.likelihood.maximize()
+
+    @cached_property
+    def information(self) -> Array:
+        """``I``, the information of the latent model."""
+        return latent_information(self.estimate.regression, self.estimate.theta)
+
+    @cached_property
+    def ratio(self) -> float:
+        """The `information_ratio`."""
+        return information_ratio(self.information, self.estimate.expected_information)
+
+    @cached_property
+    def naive_covariance(self) -> Array:
+        """``I⁻¹``, which would be right if the draws were data."""
+        return latent_covariance(self.estimate.regression, self.estimate.theta)
+
+    @cached_property
+    def noise(self) -> Array:
+        """The covariance that is due to the draws."""
+        missing = self.information - self.estimate.expected_information
+        return simulation_covariance(self.naive_covariance, missing, self.draws)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """``Cov(θ̂) + I⁻¹ (I − J) I⁻¹ / S``."""
+        return np.asarray(self.estimate.base_covariance + self.noise)
+
+    def residuals(self, equation: int) -> Array:
+        """Return the simulated residuals ``z − x'b̃``, shaped (draw, row)."""
+        return np.asarray(
+            self.latent[equation] - self.estimate.regression.at(self.theta).index[equation]
+        )

@@ -1,0 +1,124 @@
+"""Local means of a residual along a variable, in groups or under a kernel."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from simresid.diagnostics.bands import Curve
+from simresid.diagnostics.moments import Expectations, Weighted
+from simresid.estimation.estimate import Estimate
+from simresid.estimation.sampling import Clusters
+from simresid.likelihoods.protocol import Event, Hermite, Residual
+from simresid.numerics import linalg, weighted
+from simresid.numerics.arrays import Array, Indices, Mask
+
+_GRID = 30
+# Rows are pooled into this many cells, which is far finer than the kernel.
+_CELLS = 499
+# A mean is close enough to normal with the information of this many fully observed rows.
+_ENOUGH = 10.0
+_EVENT_VARIANCE_PER_BIN = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """Row `i` has the weight ``kernel[cells[i], j]`` in the mean at ``x[j]``.
+
+    Rows that lack the variable are in the last cell, numbered −1, which has no weight.
+    """
+
+    x: Array
+    cells: Indices
+    kernel: Array
+    thin: Mask | bool = False
+
+    def __call__(self, _: Estimate, rows: slice) -> Array:
+        """Return the weights of some rows."""
+        return self.kernel[self.cells[rows]]
+
+    def curve(self, residual: Residual, power: float = 1.0) -> Curve:
+        """Return the local means of a residual."""
+        return Curve(_LocalMeans((residual,), self), power, (self.cells,), thin=self.thin)
+
+
+@dataclass(frozen=True)
+class _LocalMeans(Weighted):
+    """Sums a long sample within its cells first, which spares it the products with the kernel."""
+
+    columns: Smoother
+
+    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+        kernel, (residual,), moments = self.columns.kernel, self.residuals, part.moments
+        if part.theta.ndim > 1 or len(part.weights) < 4 * _CELLS:
+            return super().expectations(part, rows)
+        products = [moments.covariance(residual, score) for score in part.score_residuals]
+        own = [moments.value(residual), moments.covariance(residual, residual)]
+        spare = [products[0][:, None] * part.controls.spare] if part.controls else []
+        table = np.column_stack([*own, part.regression.spread(products), *spare])
+        cells = Clusters(self.columns.cells[rows] % len(kernel), len(kernel), 1.0)
+        sums = cells.sums(part.weights[:, None] * table)
+        variance = linalg.weighted_cross(kernel, sums[:, 1], kernel)
+        return Expectations(sums[:, 0] @ kernel, variance, kernel.T @ sums[:, 2:])
+
+
+def _means(kernel: Array, cells: Indices, weights: Array) -> Array:
+    """Scale a kernel so that it gives means, and add a cell for the rows that lack the variable."""
+    counts = np.bincount(cells + 1, weights, len(kernel) + 1)[1:]
+    return np.vstack([kernel / (counts @ kernel), np.zeros(kernel.shape[1])])
+
+
+def _information(estimate: Estimate, equation: int) -> Array:
+    """Return the share of the variance of its error that each row reveals, times its weight."""
+    return np.asarray(estimate.weights * (estimate.variance(Hermite(1, equation)) + 1e-12))
+
+
+def _ranks(values: Array, mass: Array) -> tuple[Array, Array, Indices]:
+    """Return the distinct values, the share of the mass below each, and each row's value."""
+    levels, codes = weighted.distinct(values)
+    shares = np.bincount(codes, mass) / mass.sum()
+    return levels, np.cumsum(shares) - shares / 2, codes
+
+
+def grouped(estimate: Estimate, equation: int, x: Array, codes: Indices) -> Smoother:
+    """Take the mean within each group."""
+    thin = np.bincount(codes + 1, _information(estimate, equation))[1:] < _ENOUGH
+    return Smoother(x, codes, _means(np.eye(len(x)), codes, estimate.weights), thin)
+
+
+def local(estimate: Estimate, equation: int, values: Array) -> Smoother:
+    """Take Gaussian kernel means on a grid; `values` may have gaps.
+
+    Distance is measured in ranks weighted by information, so that every mean rests on about as
+    much of it, whatever the units and however skewed the variable. The bandwidth is ``0.3 n^−0.2``.
+    """
+    key = "smoother", equation, hashlib.sha256(np.ascontiguousarray(values).data).digest()
+    if key not in estimate.memo:
+        estimate.memo[key] = _local(estimate, equation, values)
+    return cast(Smoother, estimate.memo[key])
+
+
+def _local(estimate: Estimate, equation: int, values: Array) -> Smoother:
+    present, mass = ~np.isnan(values), _information(estimate, equation)
+    levels, ranks, codes = _ranks(values[present], mass[present])
+    grid = np.linspace(max(ranks[0], 0.5 / _GRID), min(ranks[-1], 1 - 0.5 / _GRID), _GRID)
+    cells: Array = np.full(len(values), -1, np.int16)
+    cells[present] = np.floor(ranks * _CELLS + 0.4321)[codes]
+    bandwidth = max(0.3 * estimate.weights[present].sum() ** -0.2, 0.02)
+    distance = (np.arange(_CELLS + 1)[:, None] / _CELLS - grid) / bandwidth
+    kernel = _means(np.exp(-0.5 * distance**2), cells, estimate.weights)
+    return Smoother(np.interp(grid, ranks, levels), cells, kernel)
+
+
+def probability_bins(estimate: Estimate, equation: int, bins: int | None) -> Smoother:
+    """Group rows by the fitted probability of the event, into bins of equal variance."""
+    chance, weights = estimate.model.event_probability(estimate.at, equation), estimate.weights
+    mass = weights * estimate.variance(Event(equation))
+    bins = bins or int(np.clip(mass.sum() / _EVENT_VARIANCE_PER_BIN, 3, 10))
+    _, ranks, codes = _ranks(np.round(chance, 12), mass)
+    numbers = np.minimum(np.floor(ranks * bins + 1e-7), bins - 1)
+    cells = np.unique(numbers, return_inverse=True)[1][codes]
+    counts = np.bincount(cells, weights)
+    x = np.bincount(cells, weights * chance) / counts
+    return Smoother(x, cells, np.diag(1 / counts), np.bincount(cells, mass) < 1)

@@ -1,0 +1,1 @@
+"""From a likelihood and its regressors to estimates and their covariance."""

@@ -1,0 +1,286 @@
+"""A regression at its estimate: informations and covariances, in internal coordinates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from simresid.errors import IdentificationError, NotApplicableError
+from simresid.estimation.confined import Confined
+from simresid.estimation.controls import Controls
+from simresid.estimation.incidental import Effects
+from simresid.estimation.regression import Likelihood, Regression
+from simresid.estimation.sampling import Clusters, CovType, Sampling
+from simresid.likelihoods.protocol import (
+    Conditioned,
+    Hermite,
+    LatentModel,
+    Point,
+    Residual,
+    RowMoments,
+    Score,
+)
+from simresid.numerics import blocks, linalg
+from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.caching import cached_property
+
+T = TypeVar("T")
+BOUNDARY = (
+    "The correlation rho is at the boundary of ±1, where no test has its usual law, so tests, "
+    "bands and draws are withheld. This often means a missing exclusion restriction, an empty "
+    "combination of outcomes or a wrong model."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A regression, its parameters, and how their covariance is to be estimated.
+
+    `bending` is what a curved mean adds to the observed information. An estimate `at_boundary` has
+    its correlation at ±1, or next to it. It has `controls` if it rests on a first stage.
+    """
+
+    regression: Regression
+    theta: Array
+    cov_type: CovType = "observed"
+    clusters: Clusters | None = None
+    bending: Array | float = 0.0
+    at_boundary: bool = False
+    controls: Controls | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave what is cached out of a pickle."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    def require_interior(self) -> None:
+        """Refuse any test at the boundary."""
+        if self.at_boundary:
+            raise NotApplicableError(BOUNDARY)
+
+    @property
+    def model(self) -> LatentModel:
+        """The observed rows."""
+        return self.regression.model
+
+    @property
+    def weights(self) -> Array:
+        """The frequency weights."""
+        return self.regression.weights
+
+    @property
+    def sampling(self) -> Sampling:
+        """The weights, the type of covariance and the clusters."""
+        return Sampling(self.weights, self.cov_type, self.clusters)
+
+    @cached_property
+    def at(self) -> Point:
+        """The row parameters."""
+        return self.regression.at(self.theta)
+
+    @cached_property
+    def moments(self) -> RowMoments:
+        """The residuals of the rows and their expected products."""
+        return self.model.moments(self.at)
+
+    @property
+    def score_residuals(self) -> list[Score]:
+        """The residuals that are derivatives in the row parameters."""
+        return [Score(j) for j in range(len(self.regression.blocks))]
+
+    def take(self, rows: Indices | slice) -> Self:
+        """Keep, or repeat, some rows, without estimating again."""
+        clusters = self.clusters and self.clusters.take(rows)
+        controls = self.controls and self.controls.take(rows)
+        return replace(
+            self, regression=self.regression.take(rows), clusters=clusters, controls=controls
+        )
+
+    def part(self, rows: slice) -> Self:
+        """Return a block of rows."""
+        return self if rows == slice(None) else self.take(rows)
+
+    def each(self, function: Callable[[Self, slice], T]) -> list[T]:
+        """Apply a function to each block of rows, so that memory does not grow with the sample."""
+        return blocks.each(lambda rows: function(self.part(rows), rows), len(self.weights))
+
+    def total(self, function: Callable[[Self, slice], T]) -> T:
+        """Sum a function over the blocks of rows."""
+        return blocks.total(lambda rows: function(self.part(rows), rows), len(self.weights))
+
+    def residual(self, residual: Residual) -> Array:
+        """Return one residual for every row."""
+        return np.concatenate(self.each(lambda part, _: part.moments.value(residual)), axis=-1)
+
+    def expected_error(self, residual: Hermite) -> Array:
+        """Return a generalized residual for every row, as the user knows it."""
+        if not isinstance(self.model, Conditioned):
+            return self.residual(residual)
+        regression = replace(self.regression, model=self.model.unconditioned())
+        return replace(self, regression=regression).residual(residual)
+
+    @cached_property
+    def has_expected_moments(self) -> bool:
+        """Whether the products of residuals are expected ones, and not from the Hessian."""
+        return self.model.knows_outcomes or isinstance(self.model, Conditioned)
+
+    @cached_property
+    def effects(self) -> Effects:
+        """How many effects there are that few rows determine."""
+        return Effects.of(self.regression)
+
+    @cached_property
+    def confined(self) -> Confined:
+        """The directions in which the chosen covariance cannot be estimated."""
+        if not self.sampling.is_sandwich:
+            return Confined.none(len(self.theta))
+        parts = [Confined.of(item.design, self.sampling) for item in self.regression.equations]
+        return Confined.joined([*parts, Confined.none(len(self.model.ancillary))])
+
+    def variance(self, residual: Residual) -> Array:
+        """Return the variance of one residual under the model, for every row."""
+        if residual not in self.memo:
+            pieces = self.each(lambda part, _: part.moments.covariance(residual, residual))
+            self.memo[residual] = np.concatenate(pieces, axis=-1)
+        return np.asarray(self.memo[residual])
+
+    @cached_property
+    def memo(self) -> dict[object, Any]:
+        """Results that are worth keeping for as long as this estimate lives."""
+        return {}
+
+    def total_variance(self, residual: Residual) -> float:
+        """Return the sum of `variance` over the observations."""
+        return float(
+            self.total(lambda part, _: part.weights @ part.moments.covariance(residual, residual))
+        )
+
+    def cross(self, columns: Sequence[Array], products: Sequence[Array]) -> Array:
+        """Return ``C``, given ``E[h̄ × row score j] = columns[j] × products[j]`` for each `j`.
+
+        With `controls`, the columns for their spare directions follow those for the parameters.
+        """
+        own = self.regression.cross(columns, products)
+        if self.controls is None:
+            return own
+        spare = linalg.weighted_cross(columns[0], self.weights * products[0], self.controls.spare)
+        return np.concatenate([own, spare], axis=-1)
+
+    @cached_property
+    def spare_information(self) -> Array:
+        """The information between the spare directions of the `controls` and the parameters."""
+
+        def own(part: Self, _: slice) -> Array:
+            products = [part.moments.covariance(Score(0), score) for score in part.score_residuals]
+            spare = part.controls.spare if part.controls else np.zeros((len(part.weights), 0))
+            return part.regression.cross([spare] * len(products), products)
+
+        return self.total(own)
+
+    @cached_property
+    def spread_factor(self) -> Array:
+        """The observed variance of ``e²`` over the normal one, where every error is seen."""
+        squares = self.total(lambda p, _: (p.moments.value(Hermite(2)) ** 2).dot(p.weights))
+        return np.asarray(squares / (2 * self.regression.nobs))
+
+    def scale(self, equation: int) -> float:
+        """Return an equation's σ."""
+        return float(self.regression.scales(self.theta)[equation][0])
+
+    @cached_property
+    def scores(self) -> Array:
+        """Each row's score in all parameters, for one observation of that row."""
+        return self.regression.spread([self.moments.value(s) for s in self.score_residuals])
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """The log-likelihood, its gradient, and the observed information of a linear mean."""
+        return self.regression.evaluate(self.theta)
+
+    def knowing(self, likelihood: Likelihood | None) -> Self:
+        """Take the `likelihood` from where it was computed already, if it was."""
+        if likelihood is not None:
+            vars(self)["likelihood"] = likelihood
+        return self
+
+    @property
+    def loglike(self) -> float:
+        """The log-likelihood."""
+        return float(self.likelihood[0])
+
+    @property
+    def gradient(self) -> Array:
+        """The score of the whole sample, which is zero at the maximum."""
+        return self.likelihood[1]
+
+    @property
+    def observed_information(self) -> Array:
+        """Minus the Hessian of the log-likelihood."""
+        return np.asarray(self.likelihood[2] + self.bending)
+
+    @cached_property
+    def expected_information(self) -> Array:
+        """``J = Σ E[s s']``, over the outcomes that each row could have had."""
+        self.require_interior()
+        information = self.summed_products()
+        if information.ndim == 2 and not (
+            linalg.is_positive_definite(information, 1e-13)
+            and (np.diag(information) > 1e-30 * np.diag(self.observed_information)).all()
+        ):
+            raise IdentificationError(
+                "The fitted model leaves almost no outcome in doubt, so it has no expected "
+                "information to test with. Look for extreme values of the offset or a regressor."
+            )
+        return information
+
+    def summed_products(self) -> Array:
+        """Return `expected_information`, whether or not it is singular."""
+        return self.total(
+            lambda p, _: p.regression.information(
+                lambda j, k: p.moments.covariance(Score(j), Score(k))
+            )
+        )
+
+    @cached_property
+    def expected_covariance(self) -> Array:
+        """``J⁻¹``."""
+        return linalg.inverse(self.expected_information)
+
+    @cached_property
+    def outer_product(self) -> Array:
+        """``Σ s s'`` over observations, or over clusters with its small-sample factor."""
+        clusters = self.clusters
+        if clusters is None:
+            return self.total(lambda p, _: linalg.weighted_cross(p.scores, p.weights, p.scores))
+        sums = self.total(lambda p, rows: clusters.take(rows).sums(p.weights[:, None] * p.scores))
+        return np.asarray(clusters.factor * sums.T @ sums)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance of the estimate, of the chosen type."""
+        if self.controls:
+            return self.controls.covariance
+        free = ~(self.regression.having("correlation") & self.at_boundary)
+        if self.cov_type == "expected":
+            return self.expected_covariance
+        if self.cov_type == "opg":
+            return linalg.partial_inverse(self.outer_product, free)
+        bread = linalg.partial_inverse(self.observed_information, free)
+        return bread if self.cov_type == "observed" else bread @ self.outer_product @ bread
+
+    @property
+    def base_covariance(self) -> Array:
+        """The covariance that the second stage builds on: ``J⁻¹``, unless another was asked for."""
+        if not self.is_model_based:
+            return self.covariance
+        return (self.controls or self).expected_covariance
+
+    @property
+    def cluster_count(self) -> int | None:
+        """The number of clusters, if there are any."""
+        return self.clusters.count if self.clusters else None
+
+    @property
+    def is_model_based(self) -> bool:
+        """Whether the covariance is the inverse of an information matrix of the model."""
+        return self.cov_type in ("observed", "expected")

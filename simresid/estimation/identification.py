@@ -1,0 +1,79 @@
+"""Why a likelihood has no unique maximum, in the user's own terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simresid.data.options import counted, listing
+from simresid.data.sample import Sample
+from simresid.errors import (
+    CollinearityError,
+    ConvergenceError,
+    DataError,
+    IdentificationError,
+    SimresidError,
+)
+from simresid.estimation import separation
+from simresid.estimation.regression import Regression
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+from simresid.numerics.newton import Optimum
+
+
+def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs: float) -> Array:
+    """Return the triangular QR factor of a design, or name the terms that make it singular."""
+    if not names:
+        raise DataError("The model has no terms. For an intercept alone, write 'y ~ 1'.")
+    if nobs < parameters or len(matrix) < len(names):
+        raise IdentificationError(
+            f"There are fewer rows ({len(matrix):,}) than parameters ({parameters:,}). Use fewer "
+            "terms, and check that no identifier is used as a factor."
+        )
+    if (factor := linalg.benign_factor(matrix)) is not None:
+        return factor
+    if tiny := [
+        name
+        for name, peak in zip(names, np.abs(matrix).max(axis=0), strict=True)
+        if 0 < peak < 1e-100
+    ]:
+        raise DataError(
+            f"The values of {listing(tiny)} are too small to compute with. Rescale them."
+        )
+    factor = linalg.triangular_factor(matrix)
+    if dependent := [names[j] for j in linalg.first_dependency(factor)]:
+        *others, last = dependent
+        cause = f"a linear combination of {listing(others)}" if others else "zero in every row used"
+        raise CollinearityError(f"The terms are collinear: {last!r} is {cause}. Remove one term.")
+    return factor
+
+
+def explain_failure(
+    regression: Regression, samples: Sequence[Sample], optimum: Optimum, maxiter: int
+) -> SimresidError:
+    """Return the error that says why the solver stopped short."""
+    for number, (equation, sample) in enumerate(zip(regression.equations, samples, strict=True)):
+        if error := separation.find(sample, equation, regression.model.open_sides(number)):
+            return error
+    if len(samples) == len(regression.scale_positions) == 1 and _fits_exactly(
+        regression, optimum.point[0]
+    ):
+        return IdentificationError(
+            "Some value of the coefficients agrees exactly with every row, so sigma is zero. Use "
+            "fewer terms, or check that none is computed from the outcome."
+        )
+    if optimum.flat[0]:
+        return ConvergenceError(
+            "The fit did not converge: the likelihood is flat in some direction. Look for extreme "
+            "values of a regressor or the offset, or terms that almost predict the outcome "
+            "perfectly."
+        )
+    return ConvergenceError(
+        f"The fit did not converge in {counted(maxiter, 'iteration')}. Raise maxiter, or look for "
+        "extreme values in the data."
+    )
+
+
+def _fits_exactly(regression: Regression, theta: Array) -> bool:
+    at = regression.at(theta)
+    errors = regression.model.derivatives(at).scores[0] * at.scale[0]
+    return bool(at.scale[0][0] < 1e-3 * np.std(at.index[0]) or np.abs(errors).max() < 1e-3)

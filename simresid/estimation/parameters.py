@@ -1,0 +1,162 @@
+"""The parameters as the user knows them, and how they follow from the internal ones."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.options import listing
+from simresid.data.sample import Sample
+from simresid.errors import DataError, warn
+from simresid.estimation.regression import Regression
+from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.caching import cached_property
+
+# Stands for the equation of what belongs to both, such as their correlation.
+JOINT = "joint"
+
+
+class Parameter(NamedTuple):
+    """A parameter's equation ("" if there is only one), its name and its role.
+
+    It `has_error` unless the chosen covariance cannot be estimated for it.
+    """
+
+    equation: str
+    name: str
+    role: str
+    has_error: bool = True
+
+    @property
+    def label(self) -> str:
+        """The one string that names it in hypotheses and in JSON."""
+        return self.name if self.equation in ("", JOINT) else f"{self.equation}.{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Some parameters, each the product of its row of `transform` and the internal ones."""
+
+    items: tuple[Parameter, ...]
+    transform: Array
+
+    def __post_init__(self) -> None:
+        if len(set(self.labels)) < len(self.items):
+            labels = pd.Index(self.labels)
+            raise DataError(
+                f"Two parameters would be called {labels[labels.duplicated()][0]!r}. Rename the "
+                "column."
+            )
+
+    @classmethod
+    def of(cls, regression: Regression, samples: Sequence[Sample]) -> Self:
+        """List each equation's coefficients and σ, and then the correlation."""
+        items = [Parameter(s.name, name, "coefficient") for s in samples for name in s.design.names]
+        for item in regression.model.ancillary:
+            owner = JOINT if item.role == "correlation" else samples[item.equation].name
+            items.append(Parameter(owner, item.name, item.role))
+        owners = [*(sample.name for sample in samples), JOINT]
+        order = np.argsort([owners.index(item.equation) for item in items], kind="stable")
+        return cls(tuple(items[j] for j in order), regression.transform[order])
+
+    @classmethod
+    def identity(cls, items: Sequence[Parameter]) -> Self:
+        """Show values that are the user's already."""
+        return cls(tuple(items), np.eye(len(items)))
+
+    def where(self, wanted: Callable[[Parameter], bool]) -> Self:
+        """Keep some of the parameters."""
+        kept = [j for j, item in enumerate(self.items) if wanted(item)]
+        if len(kept) == len(self.items):
+            return self
+        return type(self)(tuple(self.items[j] for j in kept), self.transform[kept])
+
+    def marking(self, lacking: Mask) -> Self:
+        """Say that some have no standard error."""
+        if not lacking.any():
+            return self
+        pairs = zip(self.items, lacking, strict=True)
+        return replace(
+            self, items=tuple(i._replace(has_error=False) if no else i for i, no in pairs)
+        )
+
+    @property
+    def with_errors(self) -> Mask:
+        """Which have a standard error."""
+        return np.array([item.has_error for item in self.items], bool)
+
+    def error_notes(self, reason: str) -> tuple[str, ...]:
+        """Warn of the parameters that have no standard error, and return the note."""
+        if not (lacking := [item.label for item in self.items if not item.has_error]):
+            return ()
+        warn(note := f"There is no standard error for {listing(lacking, 4)}. {reason}")
+        return (note,)
+
+    def within(self, equation: str) -> Self:
+        """Keep one equation's parameters, under their short names."""
+        own = self.where(lambda item: item.equation == equation)
+        if not equation:
+            return own
+        return replace(own, items=tuple(item._replace(equation="") for item in own.items))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The label of each parameter."""
+        return [item.label for item in self.items]
+
+    @property
+    def roles(self) -> Array:
+        """The role of each parameter."""
+        return np.array([item.role for item in self.items], dtype=str)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The names, under their equations if there are several."""
+        if not any(item.equation for item in self.items):
+            return _names(tuple(self.labels)).copy()
+        return two_level([item[:2] for item in self.items], "term")
+
+
+@lru_cache(maxsize=16)
+def _names(labels: tuple[str, ...]) -> pd.Index:
+    """An index of strings takes a tenth as long to build as a small fit does."""
+    return pd.Index(list(labels))
+
+
+def two_level(pairs: Sequence[tuple[str, str]], inner: str) -> pd.MultiIndex:
+    """Index by equation and name, with the levels in their order of appearance."""
+    codes, levels = zip(
+        *(pd.Index(side).factorize() for side in zip(*pairs, strict=True)), strict=True
+    )
+    return pd.MultiIndex(list(levels), list(codes), names=["equation", inner])
+
+
+def by_equation(table: pd.DataFrame, only: str) -> dict[str, pd.DataFrame]:
+    """Split a table by its equations. One without that level belongs to the equation `only`."""
+    if table.index.nlevels == 1:
+        return {only: table}
+    return {str(name): part.droplevel(0) for name, part in table.groupby(level=0, sort=False)}
+
+
+def dotted(table: pd.DataFrame) -> pd.DataFrame:
+    """Index a table by single strings, such as ``outcome.educ``."""
+    if table.index.nlevels == 1:
+        return table
+    return table.set_axis(
+        ["rho" if key == (JOINT, "rho") else ".".join(key) for key in table.index]
+    )
+
+
+def by_row(table: pd.DataFrame) -> dict[Any, Any]:
+    """Return a table as plain values by its `dotted` rows, with None for NaN."""
+    return dotted(table.astype(object).where(table.notna(), None)).to_dict("index")
+
+
+class Solution(NamedTuple):
+    """Internal parameters and their covariance."""
+
+    theta: Array
+    covariance: Array

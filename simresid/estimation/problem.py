@@ -1,0 +1,167 @@
+"""The steps that every constructor takes from its samples to a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, get_args
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import options as arguments
+from simresid.data.rows import Rows
+from simresid.data.sample import Sample
+from simresid.data.sides import frequencies, offset_values
+from simresid.errors import IdentificationError, OptionError, warn
+from simresid.estimation import identification, maximum_likelihood, supplied
+from simresid.estimation.estimate import BOUNDARY, Estimate
+from simresid.estimation.parameters import Parameters
+from simresid.estimation.regression import Equation, Regression
+from simresid.estimation.sampling import Clusters, CovType, Sampling
+from simresid.likelihoods.protocol import LatentModel
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+from simresid.numerics.newton import Optimum
+
+_FEW_CLUSTERS = 30
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to estimate. `cluster_factor` replaces the usual ``G/(G − 1)`` for an imported fit."""
+
+    cov_type: CovType | None = None
+    params: Any = None
+    maxiter: int = 200
+    cluster_factor: float | None = None
+
+    def __post_init__(self) -> None:
+        arguments.whole_number("maxiter", self.maxiter)
+        if self.cov_type is not None:
+            arguments.choice("cov_type", self.cov_type, get_args(CovType))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A likelihood to maximise, and the sample of each of its equations."""
+
+    regression: Regression
+    samples: tuple[Sample, ...]
+    options: Options
+
+    @classmethod
+    def of(
+        cls, model: LatentModel, equations: Sequence[tuple[Sample, Array]], options: Options
+    ) -> Self:
+        """Join a model to each equation's sample and design matrix, refusing a singular design."""
+        first, joined = equations[0][0], []
+        weights = frequencies(first.rows, first.sides.get("freq_weights", 1))
+        count = sum(matrix.shape[1] for _, matrix in equations) + len(model.ancillary)
+        for sample, matrix in equations:
+            factor = identification.full_rank_factor(
+                matrix, sample.design.names, count, weights.sum()
+            )
+            joined.append(
+                Equation.orthonormal(
+                    matrix, factor, offset_values(sample.rows, sample.sides, sample.unknown)
+                )
+            )
+        samples = tuple(sample for sample, _ in equations)
+        return cls(Regression(model, tuple(joined), weights), samples, options)
+
+    def noting(self, *notes: str) -> Self:
+        """Add sentences for the summary and the report."""
+        if not notes:
+            return self
+        return replace(self, samples=tuple(sample.noting(*notes) for sample in self.samples))
+
+    def count(self, rows: Array) -> str:
+        """Return the number of observations in some rows, as text."""
+        plain = self.regression.nobs == len(rows)
+        return f"{np.count_nonzero(rows) if plain else int(self.regression.weights @ rows):,}"
+
+    def climb(self, start: Array) -> tuple[Estimate, Optimum]:
+        """Return where the solver stops, whether or not that is a maximum."""
+        optimum, likelihood = maximum_likelihood.maximize(
+            self.regression, start, self.options.maxiter
+        )
+        estimate = Estimate(self.regression, optimum.point[0]).knowing(likelihood)
+        if maximum_likelihood.reached_boundary(self.regression, optimum):
+            estimate = replace(estimate, at_boundary=True)
+        return estimate, optimum
+
+    def solve(self, start: Array) -> Estimate:
+        """Maximise the likelihood, or say why it has no maximum."""
+        estimate, optimum = self.climb(start)
+        if not (optimum.converged[0] or estimate.at_boundary):
+            raise identification.explain_failure(
+                self.regression, self.samples, optimum, self.options.maxiter
+            )
+        return estimate
+
+    def settle(self, estimate: Estimate, parameters: Parameters) -> tuple[Self, Estimate]:
+        """Apply the choice of covariance and any supplied estimates, with notes on both."""
+        cov_type, clusters = covariance_choice(
+            self.samples[0].rows, self.samples[0].sides, self.options
+        )
+        estimate = replace(estimate, cov_type=cov_type, clusters=clusters).knowing(
+            estimate.likelihood
+        )
+        notes = []
+        if cov_type == "expected" and not estimate.has_expected_moments:
+            raise OptionError(
+                "The expected information needs the intervals that each row could have had."
+            )
+        if cov_type == "opg" and not linalg.is_positive_definite(estimate.outer_product):
+            raise IdentificationError(
+                "The outer product of the scores is singular. Use another cov_type."
+            )
+        if estimate.at_boundary:
+            notes.append(f"{BOUNDARY} The standard errors take rho as known.")
+            warn(notes[0])
+        if self.options.params is not None:
+            estimate, note = supplied.adopt(estimate, self.options.params, parameters)
+            notes.append(note)
+        confined = estimate.confined
+        notes += parameters.marking(confined.involves(parameters.transform)).error_notes(
+            confined.reason
+        )
+        if estimate.model.assumes_normality and estimate.effects.bias_estimates:
+            notes.append(estimate.effects.note)
+            warn(notes[-1])
+        return self.noting(*notes, *few_clusters(clusters)), estimate
+
+
+def few_clusters(clusters: Clusters | None) -> list[str]:
+    """Return a note if there are too few clusters to trust."""
+    if clusters and clusters.count < _FEW_CLUSTERS:
+        return [f"With only {clusters.count} clusters, p-values are rough."]
+    return []
+
+
+def sampling_of(rows: Rows, sides: Mapping[str, Any], options: Options) -> Sampling:
+    """Return the weights, the type of covariance and the clusters that the user asked for."""
+    weights = np.ascontiguousarray(frequencies(rows, sides.get("freq_weights", 1)))
+    return Sampling(weights, *covariance_choice(rows, sides, options))
+
+
+def covariance_choice(
+    rows: Rows, sides: Mapping[str, Any], options: Options
+) -> tuple[CovType, Clusters | None]:
+    """Return the type of covariance and the clusters, refusing a pair that conflicts."""
+    spec = sides.get("cluster")
+    cov_type = options.cov_type or ("observed" if spec is None else "cluster")
+    if spec is None:
+        if cov_type == "cluster":
+            raise OptionError(
+                "cov_type='cluster' needs cluster=, the column that names the groups."
+            )
+        return cov_type, None
+    if cov_type != "cluster":
+        raise OptionError(
+            f"cov_type={cov_type!r} would ignore the clusters. Leave out one of the two."
+        )
+    codes, groups = pd.factorize(rows.column(spec, "cluster", labels=True), sort=True)
+    if len(groups) < 2:
+        raise OptionError("All rows are in one cluster. A clustered covariance needs many.")
+    factor = options.cluster_factor or len(groups) / (len(groups) - 1)
+    return cov_type, Clusters(codes, len(groups), factor)

@@ -1,0 +1,1 @@
+"""Fully observed systems, by Gaussian quasi-maximum likelihood."""

@@ -1,0 +1,65 @@
+"""A system with the user's own mean: its tangents, and the steps of its derivatives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from simresid.data.design import Design, Term, require_finite
+from simresid.data.rows import Rows
+from simresid.data.sample import Sample
+from simresid.estimation.quasi_ml.system import System
+from simresid.estimation.quasi_ml.user_parts import UserCovariance, UserMean
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class NonlinearSystemMean:
+    """The user's mean, for new rows and as the tangent of each equation."""
+
+    mean: UserMean
+    samples: Sequence[Sample]
+
+    def of_rows(self, rows: Rows, theta: Array) -> Array:
+        design = self.samples[0].design
+        part = replace(self.mean, table=rows.columns(design.variables, design.factors))
+        values = part.value(theta[: len(part.call.names)])
+        require_finite(values, [f"The mean of {name}" for name in part.equations], rows)
+        return values
+
+    def terms(self, theta: Array) -> list[tuple[Sample, Array]]:
+        slopes = self.mean.slopes(theta[: len(self.mean.call.names)])
+        return [self._tangent(sample, slopes[:, k]) for k, sample in enumerate(self.samples)]
+
+    def _tangent(self, sample: Sample, slopes: Array) -> tuple[Sample, Array]:
+        """Keep the slopes that are independent within one equation, or else a constant."""
+        names = list(self.mean.call.names)
+        while names and (
+            dependent := linalg.first_dependency(linalg.triangular_factor(slopes), 1e-7)
+        ):
+            slopes = np.delete(slopes, dependent[-1], axis=1)
+            del names[dependent[-1]]
+        names, slopes = (names, slopes) if names else (["constant"], np.ones((len(slopes), 1)))
+        shown = tuple(f"slope in {name}" for name in names)
+        terms = (
+            *(Term(name, (j,), ()) for j, name in enumerate(shown)),
+            Term("", (), sample.design.variables),
+        )
+        return replace(
+            sample, design=Design(shown, terms, sample.design.factors, sample.design.mean)
+        ), slopes
+
+
+def tuned_system(system: System, theta: Array) -> System:
+    mean, own = cast(UserMean, system.mean), theta[system.mean_places]
+    sizes = np.sqrt(np.mean((system.outcomes - mean.value(own)) ** 2, axis=0))
+    system = replace(system, mean=mean.tuned(own, np.where(sizes > 0, sizes, 1.0)))
+    if not isinstance(system.covariance, UserCovariance):
+        return system
+    own = theta[system.covariance_places]
+    spread = np.sqrt(linalg.diagonal(system.covariance.value(own)))
+    return replace(
+        system, covariance=system.covariance.tuned(own, spread[:, :, None] * spread[:, None, :])
+    )

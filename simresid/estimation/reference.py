@@ -1,0 +1,44 @@
+"""The distribution that a test statistic is referred to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from simresid.errors import NotApplicableError
+from simresid.numerics.arrays import Array
+
+
+def reference_tail(statistic: Array, df: Array, clusters: int | None) -> Array:
+    """Return p-values under the `Reference` law; 1 where there is nothing that can be tested."""
+    if clusters is None:
+        return np.where(df > 0, special.chdtrc(np.maximum(df, 1), statistic), 1.0)
+    share = (clusters - 1) / (clusters - 1 + statistic)
+    tail = special.betainc(np.maximum(clusters - df, 1) / 2, np.maximum(df, 1) / 2, share)
+    return np.where((df > 0) & (df < clusters), tail, 1.0)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """χ² with `df` degrees of freedom; Hotelling's T² if the variance came from `clusters`."""
+
+    df: int
+    clusters: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.clusters is not None and self.clusters <= self.df:
+            raise NotApplicableError(
+                f"{self.clusters} clusters are too few to test {self.df} restrictions."
+            )
+
+    def sf(self, statistic: float) -> float:
+        """Return the p-value."""
+        return float(reference_tail(np.array(statistic), np.array(self.df), self.clusters))
+
+    def critical(self, alpha: float) -> float:
+        """Return the value above which the test rejects."""
+        if self.clusters is None:
+            return float(special.chdtri(self.df, alpha))
+        # Inverting the beta law on its small side keeps a tiny alpha accurate.
+        share = special.betaincinv((self.clusters - self.df) / 2, self.df / 2, alpha)
+        return float((self.clusters - 1) * (1 / share - 1))

@@ -1,0 +1,159 @@
+"""Rows whose outcome the terms predict perfectly: finding all of them, and fitting without them."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import options
+from simresid.data.columns import is_factor
+from simresid.data.options import counted, listing
+from simresid.data.rows import Separated
+from simresid.data.sample import Sample
+from simresid.errors import DataError, SeparationError, holding_warnings, warn
+from simresid.estimation.regression import Equation
+from simresid.estimation.sampling import Clusters
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.separation import separating_direction
+
+T = TypeVar("T")
+
+_MOST_NAMED = 200
+
+
+def with_separation(separation: str, fit: Callable[[Separated | None], T]) -> T:
+    """Fit once; or for ``"drop"``, again and again without the rows that were separated."""
+    options.choice("separation", separation, ["raise", "drop"])
+    if separation == "raise":
+        return fit(None)
+    dropped = None
+    while True:
+        try:
+            with holding_warnings() as messages:
+                result = fit(dropped)
+        except SeparationError as error:
+            if (found := error.separated) is None:
+                raise
+            dropped = found if dropped is None else dropped.joined(found)
+        else:
+            for message in messages:
+                warn(message)
+            return result
+
+
+class _Cells(NamedTuple):
+    """The combinations of some discrete variables that occur, and each row's place among them."""
+
+    name: str
+    labels: list[object]
+    codes: Indices
+    # The coefficients that make each cell's dummy, or NaN if the design does not span it
+    dummies: Array
+
+
+def _cells(sample: Sample, equation: Equation) -> Iterator[_Cells]:
+    design, size = sample.design, len(equation.offset)
+    for variables in dict.fromkeys(term.variables for term in design.terms if term.variables):
+        try:
+            columns = [sample.rows.column(n, n, labels=n in design.factors) for n in variables]
+        except DataError:
+            continue
+        if not all(map(_is_discrete, columns)):
+            continue
+        codes, labels = pd.MultiIndex.from_arrays(columns).factorize(sort=True)
+        means = Clusters(codes, len(labels), 1.0).sums(equation.design) / size
+        spanned = np.isclose(size * (means**2).sum(axis=1), np.bincount(codes), rtol=1e-8)
+        dummies = np.where(spanned[:, None], means @ equation.transform.T, np.nan)
+        shown = [tuple(map(_level, cell)) if len(cell) > 1 else _level(cell[0]) for cell in labels]
+        yield _Cells(":".join(variables), shown, codes, dummies)
+
+
+def _is_discrete(column: pd.Series) -> bool:
+    return not column.hasnans and (
+        is_factor(column) or not weighted.more_than(2, column.to_numpy())
+    )
+
+
+def _level(value: object) -> object:
+    value = value.item() if isinstance(value, np.generic) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+class _Search:
+    """Collects the `settled` rows, the `columns` that settle them, and any whole `levels`."""
+
+    def __init__(self, sample: Sample, equation: Equation, sides: Array) -> None:
+        self._sides, self._cells = sides, list(_cells(sample, equation))
+        matrix = equation.original(list(range(equation.size)))
+        self._peaks = np.abs(matrix).max(axis=0)
+        # Undoing the orthonormal coordinates leaves rounding noise, which would hide exact ties.
+        self._matrix = np.round(matrix / self._peaks, 11)
+        self.settled, self.columns = np.zeros(len(sides), bool), np.zeros(equation.size, bool)
+        self.levels: dict[str, list[object]] = {}
+        # Leaving out one level's rows can leave another with one outcome.
+        while any(map(self._by_levels, self._cells)):
+            pass
+        while not (self.levels or self.settled.all()) and self._by_direction():
+            pass
+        self.columns &= np.ptp(self._matrix, axis=0) > 0
+
+    def _by_levels(self, cells: _Cells) -> bool:
+        left = ~self.settled
+        counts = np.bincount(cells.codes, left)
+        alike = np.abs(np.bincount(cells.codes, self._sides * left)) == counts
+        found = np.flatnonzero(alike & (counts > 0) & ~np.isnan(cells.dummies[:, 0]))
+        if found.size:
+            self.settled |= np.isin(cells.codes, found)
+            self.columns |= (np.abs(cells.dummies[found]) * self._peaks > 1e-7).any(axis=0)
+            self.levels.setdefault(cells.name, []).extend(cells.labels[j] for j in found)
+        return bool(found.size)
+
+    def _by_direction(self) -> bool:
+        rest = np.flatnonzero(~self.settled)
+        matrix, sides = self._matrix[rest], self._sides[rest]
+        constant = np.ptp(matrix, axis=0) == 0
+        used = ~constant | (np.cumsum(constant & (matrix[0] != 0)) == 1) & (matrix[0] != 0)
+        if not sides.any() or (direction := separating_direction(matrix[:, used], sides)) is None:
+            return False
+        margins = np.abs(matrix[:, used] @ direction)
+        self.settled[rest[margins > 1e-7 * margins.max()]] = True
+        self.columns[used] |= direction != 0
+        return bool(margins.any())
+
+
+def find(sample: Sample, equation: Equation, sides: Array) -> SeparationError | None:
+    """Return the error that names all that is separated, if anything is.
+
+    `sides` is +1 for a row that gains from any rise of its mean, and −1 for a fall.
+    """
+    if not sides.any() or not (search := _Search(sample, equation, sides)).settled.any():
+        return None
+    design, settled = sample.design, search.settled
+    terms = [name for name, used in zip(design.names, search.columns, strict=True) if used]
+    if len(terms) > 8:
+        terms = [term.name for term in design.terms if search.columns[list(term.columns)].any()]
+    bounded = bool((sides == 0).any())
+    detail = "".join(_levels(name, found, bounded) for name, found in search.levels.items())
+    cause, count = listing(terms or design.names), counted(int(settled.sum()), "row")
+    remedy = "Remove the term, merge the level with another, or leave those rows out"
+    error = SeparationError(
+        f"{'Complete' if settled.all() else 'Quasi-complete'} separation by {cause}: the outcome "
+        f"is predicted perfectly in {count}, so the estimates are infinite.{detail} {remedy}"
+        + ("." if settled.all() else " with separation='drop' (--separation drop).")
+    )
+    if not settled.all():
+        rows = np.zeros(len(sample.rows.source.index), bool)
+        rows[sample.rows.positions[settled]] = True
+        note = f"Dropped {count} whose outcome is predicted perfectly by {cause}.{detail}"
+        error.separated = Separated(rows, (note,))
+    return error
+
+
+def _levels(name: str, levels: list[object], bounded: bool) -> str:
+    how = "are censored, or in an open-ended category" if bounded else "have the same outcome"
+    if len(levels) == 1:
+        return f" All rows with {name} = {listing(levels)} {how}."
+    named = listing(levels, _MOST_NAMED)
+    return f" In each of {len(levels):,} levels of {name}, all rows {how}: {named}."

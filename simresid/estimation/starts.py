@@ -1,0 +1,78 @@
+"""Starting values."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from simresid.errors import IdentificationError
+from simresid.estimation.problem import Problem
+from simresid.estimation.regression import Equation
+from simresid.likelihoods.binary import Probit
+from simresid.likelihoods.censored import Censored
+from simresid.numerics import blocks, normal
+from simresid.numerics.arrays import Array, Mask
+
+
+def probit_start(problem: Problem, equation: int, happened: Mask) -> Array:
+    """Fit one equation of a larger model alone, as a probit. That also finds any separation."""
+    model = Probit.of(happened)
+    regression = replace(
+        problem.regression,
+        model=model,
+        equations=(problem.regression.equations[equation],),
+    )
+    alone = replace(problem, regression=regression, samples=(problem.samples[equation],))
+    return alone.solve(start_for(model, regression.equations[0])).theta
+
+
+def heckman_start(problem: Problem, y: Array, selected: Mask, choice: Array) -> Array:
+    """Regress the seen outcomes on their terms and the Mills ratio of the probit `choice`."""
+    outcome, selection = problem.regression.equations
+    index = (selection.design @ choice + selection.offset)[selected]
+    mills, weights = normal.upper_tail(-index)[1], problem.regression.weights[selected]
+    columns, root = np.column_stack([outcome.design[selected], mills]), np.sqrt(weights)
+    target = (y - outcome.offset)[selected]
+    slopes, _, rank, _ = np.linalg.lstsq(columns * root[:, None], target * root, rcond=1e-8)
+    if rank < len(slopes):
+        raise IdentificationError(
+            "The outcome's terms reproduce the chance of selection, so rho is not identified. Add "
+            "a variable to the selection equation that is not in the outcome equation."
+        )
+    squares = (target - columns @ slopes) ** 2 + slopes[-1] ** 2 * mills * (mills + index)
+    scale = np.sqrt(np.average(squares, weights=weights))
+    if scale <= 1e-13 * np.abs(y).max() or scale < 1e-100:
+        raise IdentificationError("The regressors fit the outcome exactly, so sigma is zero.")
+    return np.concatenate([slopes[:-1], choice, [scale, np.clip(slopes[-1] / scale, -0.9, 0.9)]])
+
+
+def censored_start(model: Censored, equation: Equation) -> Array:
+    """Return the regression of a value within each row's bounds."""
+    values = model.rough_values()
+    coefficients, scale = equation.least_squares(values)
+    if not model.ancillary:
+        return coefficients
+    if scale <= 1e-13 * max(values.max(), -values.min()) or scale < 1e-100:
+        raise IdentificationError(
+            "The regressors fit the outcome exactly, so sigma is zero. Check that none of them "
+            "is computed from the outcome."
+        )
+    return np.append(coefficients, scale)
+
+
+def _binary_start(model: Probit, equation: Equation) -> Array:
+    """Return least squares on the signs, inflated as it would have to be for a normal index.
+
+    A large sample starts from zero, since it is first fitted in part.
+    """
+    if len(model.upper) > blocks.ROWS:
+        return np.zeros(equation.size)
+    shrunk = equation.project((model.upper > 0) - 0.5) * (math.sqrt(2 * math.pi) / len(model.upper))
+    return np.asarray(shrunk / math.sqrt(max(1 - float(shrunk @ shrunk), 0.4)))
+
+
+def start_for(model: Censored, equation: Equation) -> Array:
+    """Return parameters to start a fit from."""
+    if isinstance(model, Probit) and not equation.offset.any():
+        return _binary_start(model, equation)
+    return censored_start(model, equation)

@@ -1,0 +1,1 @@
+"""Likelihoods of two factors that are fitted one after the other."""

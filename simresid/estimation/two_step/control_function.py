@@ -1,0 +1,195 @@
+"""A censored model with the first stage's residuals among its regressors: 2SCML and LIML."""
+
+from dataclasses import dataclass, replace
+from typing import Self, cast
+
+import numpy as np
+
+from simresid.data.design import Design, Term
+from simresid.data.instruments import Instrumented
+from simresid.data.rows import Rows
+from simresid.data.sample import Sample
+from simresid.errors import CollinearityError, DataError, IdentificationError
+from simresid.estimation.controls import Controls
+from simresid.estimation.estimate import Estimate
+from simresid.estimation.parameters import Parameters
+from simresid.estimation.problem import Options, Problem
+from simresid.estimation.regression import Likelihood, Regression
+from simresid.estimation.starts import start_for
+from simresid.estimation.two_step.first_stage import FirstStage
+from simresid.estimation.two_step.stages import Stages
+from simresid.likelihoods.censored import Censored
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+
+
+@dataclass(frozen=True, eq=False)
+class _Conditional:
+    """The `Factor` of the outcome: its own parameters, then those of the `first` stage.
+
+    A move of Π adds ``−Z ΔΠ λ`` to the index. So this is a model on the design and the instruments
+    together, `wide`, by the chain rule. `loadings` takes the own parameters to λ.
+    """
+
+    wide: Regression
+    first: FirstStage
+    loadings: Array
+
+    def _at(self, theta: Array) -> tuple[Array, Array, slice]:
+        """Return the wide parameters, their Jacobian, and where those of the instruments lie."""
+        own, count = self.loadings.shape[1], len(self.first.slopes)
+        place = own - len(self.wide.model.ancillary)
+        moves, effects = self.first.moves(theta[own:]), self.loadings @ theta[:own]
+        added = np.zeros((count, len(theta)))
+        added[:, :own] = -moves @ self.loadings
+        added[:, own : own + moves.size] = -np.kron(np.eye(count), effects)
+        jacobian = np.insert(np.eye(own, len(theta)), [place] * count, added, axis=0)
+        return (
+            np.insert(theta[:own], place, -moves @ effects),
+            jacobian,
+            slice(place, place + count),
+        )
+
+    def evaluate(self, theta: Array) -> Likelihood:
+        wide, jacobian, instruments = self._at(theta)
+        value, gradient, information = self.wide.evaluate(wide)
+        bending, own = np.zeros((len(theta),) * 2), self.loadings.shape[1]
+        bending[own : own + self.first.slopes.size, :own] = np.kron(
+            gradient[instruments, None], self.loadings
+        )
+        return value, gradient @ jacobian, jacobian.T @ information @ jacobian + bending + bending.T
+
+    def information(self, theta: Array, expected: bool) -> Array:
+        """Leave out the bending, which has mean zero. That gives the usual errors of 2SLS."""
+        wide, jacobian, _ = self._at(theta)
+        estimate = Estimate(self.wide, wide)
+        inner = estimate.summed_products() if expected else estimate.observed_information
+        return np.asarray(jacobian.T @ inner @ jacobian)
+
+    def scores(self, theta: Array) -> Array:
+        wide, jacobian, _ = self._at(theta)
+        return np.asarray(Estimate(self.wide, wide).scores @ jacobian)
+
+
+@dataclass(frozen=True, eq=False)
+class _Augmented:
+    """The mean of new rows, which have their first-stage residuals among their columns."""
+
+    structural: Design
+    residuals: list[str]
+
+    def __call__(self, rows: Rows, coefficients: Array) -> Array:
+        size = len(self.structural.names)
+        controls = rows.table()[self.residuals].to_numpy(dtype=float) @ coefficients[size:]
+        return np.asarray(self.structural.mean(rows, coefficients[:size]) + controls)
+
+
+def _with_residuals(data: Instrumented, residuals: Array) -> Sample:
+    """Return the sample with the residuals as columns of its table and terms of its design."""
+    sample, names = data.sample, [f"{name}_residual" for name in data.names]
+    frame, design = sample.rows.frame.copy(deep=False), sample.design
+    if taken := [name for name in names if name in frame.columns]:
+        raise DataError(
+            f"The name {taken[0]!r} is needed for a first-stage residual. Rename the column."
+        )
+    for name, values in zip(names, residuals.T, strict=True):
+        column = np.full(len(frame), np.nan)
+        column[sample.rows.positions] = values
+        frame[name] = column
+    terms = (Term(name, (j,), (name,)) for j, name in enumerate(names, len(design.names)))
+    wider = Design(
+        (*design.names, *names), (*design.terms, *terms), design.factors, _Augmented(design, names)
+    )
+    return replace(sample, rows=replace(sample.rows, source=frame), design=wider)
+
+
+@dataclass(frozen=True, eq=False)
+class ControlFunction:
+    """The second stage's maximum given a `first` stage: least squares, or that of the `joint` fit.
+
+    `plain` takes the residuals for data.
+    """
+
+    data: Instrumented
+    first: FirstStage
+    problem: Problem
+    plain: Estimate
+    joint: bool
+
+    @classmethod
+    def fitted(
+        cls,
+        data: Instrumented,
+        model: Censored,
+        first: FirstStage,
+        options: Options,
+        joint: bool = False,
+    ) -> Self:
+        """Fit the second stage."""
+        equation = _with_residuals(data, first.residuals), np.hstack([data.matrix, first.residuals])
+        try:
+            problem = Problem.of(model, [equation], options)
+        except CollinearityError as error:
+            raise IdentificationError(
+                "The instruments do not move each endogenous regressor in a way of its own, so "
+                f"the model is not identified. {error}"
+            ) from error
+        estimate = problem.solve(start_for(model, problem.regression.equations[0]))
+        settled = problem.settle(estimate, Parameters.of(problem.regression, problem.samples))
+        return cls(data, first, *settled, joint)
+
+    @cached_property
+    def liml(self) -> Self:
+        """The joint maximum, found from the two-stage estimate."""
+        theta = self.stages.maximized(self.problem.options.maxiter).theta
+        first = self.first.moved(theta[self.stages.own :])
+        return self.fitted(self.data, self.model, first, self.problem.options, joint=True)
+
+    @property
+    def model(self) -> Censored:
+        """The observed rows."""
+        return cast(Censored, self.plain.model)
+
+    @property
+    def size(self) -> int:
+        """The number of structural coefficients. The design's first columns span their terms."""
+        return int(self.data.matrix.shape[1])
+
+    @property
+    def residual_loadings(self) -> Array:
+        """The rows that take the parameters to λ, for the whitened residuals."""
+        rows = self.plain.regression.transform[self.size : self.size + len(self.first.root)]
+        return np.asarray(self.first.root.T @ rows)
+
+    @property
+    def endogenous_loadings(self) -> Array:
+        """The same for γ."""
+        return np.asarray(self.first.root.T @ self.plain.regression.transform[self.data.endogenous])
+
+    @cached_property
+    def stages(self) -> Stages:
+        """Both factors, with the parameters of `plain` as the second one's own."""
+        (equation,), instruments = self.plain.regression.equations, self.first.instruments.design
+        wide = replace(self.plain.regression, equations=(equation.extended(instruments),))
+        second = _Conditional(wide, self.first, self.residual_loadings)
+        theta, own = np.append(self.plain.theta, self.first.theta), len(self.plain.theta)
+        return Stages(self.first, second, theta, own, self.first.sampling, self.joint)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The second stage, allowing for the first."""
+        first, stages, own = self.first, self.stages, slice(self.stages.own)
+        fitted = self.data.matrix.copy()
+        fitted[:, self.data.endogenous] -= first.residuals
+        spare, effects = first.beyond(fitted), self.residual_loadings @ self.plain.theta
+        errors = first.whitened @ effects
+        controls = Controls(
+            first.instruments.design @ spare,
+            errors,
+            float(effects @ effects),
+            first.sampling.nobs,
+            spare.T @ first.coordinates(errors[:, None])[:, 0],
+            stages.covariance[own, own],
+            stages.model_covariance(*stages.expected)[own, own],
+        )
+        return replace(self.plain, controls=controls).knowing(self.plain.likelihood)

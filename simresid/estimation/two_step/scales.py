@@ -1,0 +1,51 @@
+"""The three scales of a model with endogenous regressors, and the delta method between them.
+
+On the conditional scale the error is η, given the first-stage residuals `V`. The structural error
+adds ``V'λ`` to it, and the reduced one ``V'(γ + λ)``. A probit fixes the variance of the chosen
+error at 1. In the other models only sigma differs between the scales.
+"""
+
+import numpy as np
+
+from simresid.estimation.parameters import Solution
+from simresid.estimation.two_step.control_function import ControlFunction
+from simresid.numerics.arrays import Array
+
+SCALES = {
+    "conditional": "conditional (the error given the first-stage residuals)",
+    "structural": "structural (the whole error of the equation, as in Stata's ML)",
+    "reduced": "reduced (the error given the instruments alone)",
+}
+
+
+def error_spread(function: ControlFunction, scale: str) -> tuple[float, Array]:
+    """Return the σ of a scale's error, and its gradient in the parameters of both stages."""
+    theta, stages = function.plain.theta, function.stages
+    loadings = (scale != "conditional") * function.residual_loadings
+    loadings = loadings + (scale == "reduced") * function.endogenous_loadings
+    effects, sigma, units = loadings @ theta, function.plain.scale(0), function.first.units
+    spread, gradient = float(np.sqrt(sigma**2 + effects @ effects)), np.zeros(len(stages.theta))
+    gradient[: stages.own] = effects @ loadings + sigma * function.plain.regression.having("scale")
+    gradient[-len(units) :] = effects @ units @ effects / 2
+    return spread, gradient / spread
+
+
+def converted(function: ControlFunction, scale: str) -> tuple[Array, Array]:
+    """Return the user's parameters on a scale, and their Jacobian in those of both stages."""
+    transform, (spread, gradient) = (
+        function.plain.regression.transform,
+        error_spread(function, scale),
+    )
+    values, jacobian = (
+        transform @ function.plain.theta,
+        transform @ np.eye(len(transform), len(gradient)),
+    )
+    if function.model.ancillary:
+        return np.append(values[:-1], spread), np.vstack([jacobian[:-1], gradient])
+    return values / spread, (jacobian - np.outer(values, gradient) / spread) / spread
+
+
+def on_scale(function: ControlFunction, scale: str) -> Solution:
+    """Return the user's parameters on a scale, with their covariance."""
+    values, jacobian = converted(function, scale)
+    return Solution(values, jacobian @ function.stages.covariance @ jacobian.T)

@@ -1,0 +1,156 @@
+"""A likelihood of two factors, fitted one after the other: covariances, efficiency and tests.
+
+The first factor holds the *shared* parameters. The second holds those and its *own*, which come
+first in the parameter vector. `B¹` is the information of the second factor and `B²` that of the
+first, as for a conditional and a marginal density.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from simresid.errors import ConvergenceError
+from simresid.estimation.confined import Confined
+from simresid.estimation.regression import Likelihood
+from simresid.estimation.sampling import Sampling
+from simresid.estimation.solver import climb
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+
+
+class Factor(Protocol):
+    """One factor of a likelihood, as a function of the parameters that it holds."""
+
+    def evaluate(self, theta: Array) -> Likelihood:
+        """Return the log-likelihood, its gradient and minus its Hessian."""
+
+    def information(self, theta: Array, expected: bool) -> Array:
+        """Return the observed information, or the expected one if that is known."""
+
+    def scores(self, theta: Array) -> Array:
+        """Return the gradient of one observation of each row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """Two factors at their two-stage estimate, or at the `joint` maximum."""
+
+    first: Factor
+    second: Factor
+    theta: Array
+    own: int
+    sampling: Sampling
+    joint: bool = False
+
+    def _padded(self, matrix: Array) -> Array:
+        return linalg.block_diagonal(np.zeros((self.own, self.own)), matrix)
+
+    def evaluate(self, theta: Array) -> Likelihood:
+        """Return the joint log-likelihood, its gradient and minus its Hessian."""
+        first, second = self.first.evaluate(theta[self.own :]), self.second.evaluate(theta)
+        gradient = second[1] + np.append(np.zeros(self.own), first[1])
+        return first[0] + second[0], gradient, second[2] + self._padded(first[2])
+
+    @cached_property
+    def loglike(self) -> float:
+        """The joint log-likelihood."""
+        return float(self.evaluate(self.theta)[0])
+
+    def maximized(self, maxiter: int) -> Self:
+        """Return the joint maximum, found from here."""
+        theta, converged = climb(self.evaluate, self.theta, self.sampling.nobs, maxiter)
+        if not converged:
+            raise ConvergenceError(
+                "Full maximum likelihood did not converge from the two-stage estimate. Raise "
+                "maxiter, or look for weak identification."
+            )
+        return replace(self, theta=theta, joint=True)
+
+    @cached_property
+    def scores(self) -> tuple[Array, Array]:
+        """The rows' scores of the first factor, and those of the second."""
+        return self.first.scores(self.theta[self.own :]), self.second.scores(self.theta)
+
+    @cached_property
+    def confined(self) -> Confined:
+        """The directions in which the chosen covariance cannot be estimated."""
+        if not self.sampling.is_sandwich:
+            return Confined.none(len(self.theta))
+        first, second = self.scores
+        return Confined.of(np.hstack([second[:, : self.own], first]), self.sampling)
+
+    @property
+    def _total_scores(self) -> Array:
+        return np.asarray(self.scores[1] + np.pad(self.scores[0], ((0, 0), (self.own, 0))))
+
+    def _informations(self, expected: bool) -> tuple[Array, Array]:
+        shared = self.theta[self.own :]
+        return self.first.information(shared, expected), self.second.information(
+            self.theta, expected
+        )
+
+    @cached_property
+    def expected(self) -> tuple[Array, Array]:
+        """``B²`` and ``B¹``."""
+        return self._informations(True)
+
+    @cached_property
+    def observed(self) -> tuple[Array, Array]:
+        """``B²`` and ``B¹`` from the Hessians."""
+        return self._informations(False)
+
+    def _bread(self, first: Array, second: Array) -> Array:
+        """Return ``A⁻¹``, for `A` the block-triangular derivative of the stages' scores."""
+        own = self.own
+        bread = linalg.block_diagonal(linalg.inverse(second[:own, :own]), linalg.inverse(first))
+        bread[:own, own:] = -bread[:own, :own] @ second[:own, own:] @ bread[own:, own:]
+        return bread
+
+    def model_covariance(self, first: Array, second: Array) -> Array:
+        """Return the covariance under correct specification, from these informations."""
+        if self.joint:
+            return linalg.inverse(second + self._padded(first))
+        bread = self._bread(first, second)
+        return np.asarray(
+            bread @ linalg.block_diagonal(second[: self.own, : self.own], first) @ bread.T
+        )
+
+    @cached_property
+    def influence(self) -> Array:
+        """Each row's term of the error of the estimate."""
+        first, second = self.scores
+        if not self.joint:
+            return np.asarray(
+                np.hstack([second[:, : self.own], first]) @ self._bread(*self.observed).T
+            )
+        return np.asarray(self._total_scores @ linalg.inverse(self.evaluate(self.theta)[2]))
+
+    @cached_property
+    def sandwich(self) -> Array:
+        """``A⁻¹BA⁻ᵀ``, the covariance under any specification."""
+        return self.sampling.outer_product(self.influence)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance of the chosen type."""
+        if self.sampling.is_sandwich:
+            return self.sandwich
+        if self.sampling.cov_type == "opg":
+            if self.joint:
+                return linalg.inverse(self.sampling.squares(self._total_scores))
+            return self.model_covariance(*map(self.sampling.squares, self.scores))
+        if self.sampling.cov_type == "expected":
+            return self.model_covariance(*self.expected)
+        if self.joint:
+            return linalg.inverse(self.evaluate(self.theta)[2])
+        return self.model_covariance(*self.observed)
+
+    @property
+    def naive_covariance(self) -> Array:
+        """What each stage would report alone."""
+        first, second = self.expected if self.sampling.cov_type == "expected" else self.observed
+        return linalg.block_diagonal(
+            linalg.inverse(second[: self.own, : self.own]), linalg.inverse(first)
+        )

@@ -1,1 +1,0 @@
-"""Estimation and testing for any latent model. Nothing here knows of any one model."""

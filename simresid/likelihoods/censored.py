@@ -1,0 +1,145 @@
+"""The kernel of every single-equation model: each row says ``lower ≤ y* ≤ upper``."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from simresid.likelihoods.censored_moments import CensoredMoments, Interval, standardized
+from simresid.likelihoods.protocol import Ancillary, Derivatives, LatentModel, Point
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.quadrature import Nodes
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A range of latent values that all show the same outcome. It may be empty in some rows."""
+
+    lower: Array | float
+    upper: Array | float
+    is_event: bool = False
+
+
+def take_rows(values: Array, rows: Indices | slice) -> Array:
+    """Select rows of an array; a number stands for every row."""
+    return values[..., rows] if values.ndim else values
+
+
+@dataclass(frozen=True, eq=False)
+class Censored(LatentModel):
+    """Rows that each bound the latent value; the bounds are equal where it is seen exactly.
+
+    A subclass gives the partition of the line: its `cells`, and its `uncensored_range`.
+    With ``H_j = E[He_j(e) | y]``, the scores in the mean and in σ are ``H_1/σ`` and
+    ``H_2/σ``.
+    """
+
+    lower: Array
+    upper: Array
+
+    @property
+    def name(self) -> str:
+        """The model's name in a title."""
+        return type(self).__name__
+
+    @property
+    def ancillary(self) -> tuple[Ancillary, ...]:
+        """σ. A model that fixes it at 1 has none."""
+        return (Ancillary("sigma", "scale"),)
+
+    @property
+    def cells(self) -> list[Cell]:
+        """The ranges that hide the latent value."""
+        raise NotImplementedError
+
+    @property
+    def uncensored_range(self) -> Interval | None:
+        """The range on which the latent value is seen exactly, if there is one."""
+        return None
+
+    def derivatives(self, at: Point) -> Derivatives:
+        """Return the log-likelihood of each row and its first two derivatives."""
+        interval, scale = standardized(at, self.lower, self.upper), at.scale[0]
+        if not at.ancillary:
+            loglike, (h1, h2) = normal.truncated_moments(*interval, 2)
+            return Derivatives(loglike, [h1], [[h1 * h1 - h2]])
+        loglike, (h1, h2, h3, h4) = normal.truncated_moments(*interval, 4)
+        curvature = [[h1 * h1 - h2, h1 * h2 - h3], [h2 * h2 - h2 - h4]]
+        for entry in (*curvature[0], *curvature[1]):
+            entry *= scale**-2
+        loglike = loglike - np.log(scale) * (self.lower == self.upper)
+        return Derivatives(loglike, [h1 / scale, h2 / scale], curvature)
+
+    def moments(self, at: Point) -> CensoredMoments:
+        """Return the conditional moments of the errors and their expected products."""
+        return CensoredMoments(self, at)
+
+    def draw(self, at: Point, uniforms: Array) -> Array:
+        """Draw from the normal law truncated to each row's interval."""
+        errors = normal.truncated_quantile(*standardized(at, self.lower, self.upper), uniforms)
+        # Undoing the standardisation rounds; this returns observed values to the last bit.
+        return np.asarray(
+            np.minimum(np.maximum(at.index[0] + at.scale[0] * errors, self.lower), self.upper)
+        )
+
+    def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
+        """Yield the weights and the values of a quadrature over the error, given the outcome."""
+        ends = standardized(at, self.lower, self.upper)
+        return ((weight, normal.truncated_quantile(*ends, level)) for level, weight in nodes)
+
+    def observe(self, at: Point, latent: Array) -> Self:
+        """Return the sample that these latent values would have shown."""
+        lower = upper = value = latent[0]
+        for cell in self.cells:
+            inside = (cell.lower <= value) & (value <= cell.upper)
+            lower, upper = np.where(inside, cell.lower, lower), np.where(inside, cell.upper, upper)
+        return replace(self, lower=lower, upper=upper)
+
+    def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
+        """Yield each cell, then the uncensored range at the quantiles of `nodes`."""
+        for cell in self.cells:
+            mass = normal.probability(*standardized(at, cell.lower, cell.upper))
+            lower, upper = (
+                np.where(mass > 0, end, at.index[0]) for end in (cell.lower, cell.upper)
+            )
+            yield mass, replace(self, lower=lower, upper=upper)
+        if self.uncensored_range is not None:
+            ends = standardized(at, *self.uncensored_range)
+            for level, weight in nodes:
+                value = at.index[0] + at.scale[0] * normal.truncated_quantile(*ends, level)
+                yield weight * normal.probability(*ends), replace(self, lower=value, upper=value)
+
+    def log_tail(self, at: Point, equation: int) -> Array:
+        """Return the log of the smaller of ``P(y* ≤ upper)`` and ``P(y* ≥ lower)``."""
+        lower, upper = standardized(at, self.lower, self.upper)
+        return normal.log_cdf(np.minimum(upper, -lower))
+
+    def is_hidden(self, equation: int) -> Mask:
+        """Say which rows do not show the latent value exactly."""
+        return np.asarray(self.lower != self.upper)
+
+    def event(self, equation: int) -> str:
+        """Name the event."""
+        return "censored"
+
+    def event_probability(self, at: Point, equation: int) -> Array:
+        """Return the probability of the cells that count as the event."""
+        cells = (standardized(at, cell.lower, cell.upper) for cell in self.cells if cell.is_event)
+        return sum((normal.probability(*cell) for cell in cells), np.zeros_like(at.index[0]))
+
+    def take(self, rows: Indices | slice) -> Self:
+        """Return the same model on some of its rows."""
+        return replace(self, lower=self.lower[..., rows], upper=self.upper[..., rows])
+
+    def rough_values(self) -> Array:
+        """Return a value within each row's bounds, to start a fit from."""
+        lower, upper = self.lower, self.upper
+        return np.asarray(
+            (np.where(np.isinf(lower), upper, lower) + np.where(np.isinf(upper), lower, upper)) / 2
+        )
+
+    def open_sides(self, equation: int) -> Array:
+        """Return +1 for a row that is open above, −1 for one that is open below, otherwise 0."""
+        return np.asarray(1.0 * (self.upper == np.inf) - (self.lower == -np.inf))

@@ -1,0 +1,108 @@
+"""A market in disequilibrium: only the smaller of demand and supply is seen."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from simresid.data.formatting import number
+from simresid.likelihoods.paired import RHO, Paired
+from simresid.likelihoods.protocol import Ancillary, Point
+from simresid.likelihoods.regions import Quadrant, Ray, Region
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.quadrature import Nodes
+
+_SCALES = Ancillary("sigma", "scale", 0), Ancillary("sigma", "scale", 1)
+_UP = np.array(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Disequilibrium(Paired):
+    """``quantity = min(demand, supply)``. Its event is a quantity above `middle`."""
+
+    quantity: Array
+    correlated: bool
+    middle: float
+    name: ClassVar[str] = "Disequilibrium"
+    caveats: ClassVar[tuple[str, ...]] = (
+        "Which side is short is never seen. Every point is drawn, and a fault in one equation also "
+        "shows in the other.",
+        "Where one side is almost always the longer, the data say nothing about it.",
+    )
+
+    @property
+    def ancillary(self) -> tuple[Ancillary, ...]:
+        """Each side's σ, and their correlation if it is estimated."""
+        return (*_SCALES, RHO) if self.correlated else _SCALES
+
+    def _errors(self, at: Point, quantity: Array | float) -> tuple[Array, Array]:
+        return (quantity - at.index[0]) / at.scale[0], (quantity - at.index[1]) / at.scale[1]
+
+    def _short(self, at: Point, side: int) -> Ray:
+        errors = self._errors(at, self.quantity)
+        return Ray(side, errors[side], at.scale[side], errors[1 - side], self.rho(at))
+
+    def regions(self, at: Point) -> list[tuple[Mask, Region]]:
+        """Demand is the short side, or supply is."""
+        return [(np.array(True), self._short(at, side)) for side in (0, 1)]
+
+    def step(self, at: Point) -> float:
+        """Allow for one side having a far smaller σ than the other."""
+        ratio, rho = np.maximum(at.scale[0] / at.scale[1], at.scale[1] / at.scale[0]), self.rho(at)
+        return float(1 / np.maximum(ratio, (ratio - rho) / np.sqrt(1 - rho**2)).max())
+
+    def draw(self, at: Point, uniforms: Array) -> Array:
+        """Draw the regime and the long side, returning the short one to the last bit."""
+        latent = super().draw(at, uniforms)
+        return np.where(latent == latent.min(axis=0), self.quantity, latent)
+
+    def observe(self, at: Point, latent: Array) -> Self:
+        """Return the sample that these latent values would have shown."""
+        return replace(self, quantity=latent.min(axis=0))
+
+    def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
+        """Yield each quantile of each side, with the chance that it is the short one there."""
+        for side in (0, 1):
+            for level, weight in nodes:
+                sample = replace(
+                    self, quantity=at.index[side] + at.scale[side] * normal.quantile(level)
+                )
+                yield weight * np.exp(sample._short(at, side).log_survival), sample
+
+    def log_tail(self, at: Point, equation: int) -> Array:
+        """Return the smaller tail of the quantity, which is the same for both equations."""
+        errors, rho = self._errors(at, self.quantity), self.rho(at)
+        above = Quadrant(errors, (_UP, _UP), rho).log_mass
+        below = np.logaddexp(normal.log_cdf(errors[0]), Quadrant(errors, (_UP, -_UP), rho).log_mass)
+        return np.asarray(np.minimum(above, below))
+
+    def is_hidden(self, equation: int) -> Mask:
+        """Neither side is known to be the one that was seen."""
+        return np.ones(self.quantity.shape, bool)
+
+    def event(self, equation: int) -> str:
+        """Name the event."""
+        return f"above {number(self.middle)}"
+
+    def event_region(self, at: Point, equation: int) -> Quadrant:
+        """Return the region in which both sides are above the middle."""
+        return Quadrant(self._errors(at, self.middle), (_UP, _UP), self.rho(at))
+
+    def happened(self, equation: int) -> Mask:
+        """Say which quantities are above the middle."""
+        return np.asarray(self.quantity > self.middle)
+
+    def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
+        """Return a side's mean, the chance that it is the short one, and the mean quantity."""
+        own, other = at.index[equation], at.index[1 - equation]
+        first, second = at.scale
+        spread = np.sqrt(first**2 + second**2 - 2 * self.rho(at) * first * second)
+        gap = (other - own) / spread
+        mean = other - spread * (gap * normal.cdf(gap) + np.exp(normal.log_density(gap)))
+        return {"latent": own, "probability": normal.cdf(gap), "observed": mean}
+
+    def take(self, rows: Indices | slice) -> Self:
+        """Return the same model on some of its rows."""
+        return replace(self, quantity=self.quantity[..., rows])

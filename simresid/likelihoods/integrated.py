@@ -1,0 +1,85 @@
+"""Expected products of residuals for any model, by summing over its outcomes."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from simresid.likelihoods.protocol import LatentModel, Point, Residual, Score
+from simresid.numerics import linalg, normal, quadrature
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+
+
+class Conditional(Protocol):
+    """The law of the errors of each row, given what it showed."""
+
+    def value(self, residual: Residual) -> Array:
+        """Return a residual."""
+
+    def cdf(self, points: Array, equation: int) -> Array:
+        """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""
+
+
+class IntegratedMoments:
+    """The `RowMoments` of a model that can give the `conditional` law for any sample of its kind.
+
+    A continuum of outcomes is integrated in steps of the normal score. The `step` must be no more
+    than the distance over which the residuals change their shape.
+    """
+
+    def __init__(
+        self,
+        model: LatentModel,
+        at: Point,
+        conditional: Callable[[Any], Conditional],
+        step: float = 0.75,
+    ) -> None:
+        self._model, self._at, self._conditional = model, at, conditional
+        self._step, self._shape = float(np.clip(step, 0.05, 0.75)), at.index[0].shape
+        self._observed = conditional(model)
+        self._columns: dict[Residual, Array] = {}
+        self._products: dict[frozenset[Residual], Array] = {}
+
+    def value(self, residual: Residual) -> Array:
+        """Return the residual of the observed outcome."""
+        return self._observed.value(residual)
+
+    def cdf(self, points: Array, equation: int) -> Array:
+        """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""
+        return self._observed.cdf(points, equation)
+
+    @cached_property
+    def _outcomes(self) -> list[tuple[Array, Conditional]]:
+        outcomes = self._model.outcomes(self._at, quadrature.stacked(self._step, len(self._shape)))
+        return [(np.sqrt(chance), self._conditional(sample)) for chance, sample in outcomes]
+
+    def _column(self, residual: Residual) -> Array:
+        """Return a residual times the root of the probability, one outcome a leading entry."""
+        if residual not in self._columns:
+            pieces = [root * law.value(residual) for root, law in self._outcomes]
+            self._columns[residual] = np.concatenate([p.reshape(-1, *self._shape) for p in pieces])
+        return self._columns[residual]
+
+    def covariance(self, first: Residual, second: Residual) -> Array:
+        """Return the expected product of two residuals."""
+        if (key := frozenset((first, second))) not in self._products:
+            self._products[key] = np.einsum("i...,i...->...", *map(self._column, (first, second)))
+        return self._products[key]
+
+    def cdf_moments(
+        self, points: Array, equation: int, weights: Array
+    ) -> tuple[Array, list[Array]]:
+        """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""
+        level, count = normal.cdf(points), len(self._at.index) + len(self._at.ancillary)
+        squares = weights.sum() * np.outer(level, level)
+        products = np.zeros((count, *self._shape, len(points)))
+        for chance, sample in self._model.outcomes(
+            self._at, quadrature.piecewise(points, self._step)
+        ):
+            law = self._conditional(sample)
+            centred = law.cdf(points, equation) - level
+            squares = squares + linalg.weighted_cross(centred, weights * chance, centred)
+            for j, product in enumerate(products):
+                product += centred * (chance * law.value(Score(j)))[..., None]
+        return squares, list(products)

@@ -1,1 +1,0 @@
-"""Fully observed systems of equations, by Gaussian quasi-maximum likelihood."""

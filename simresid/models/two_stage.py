@@ -1,0 +1,135 @@
+"""Two-stage conditional maximum likelihood for the user's own two factors."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import options as arguments
+from simresid.data.design import require_finite
+from simresid.data.frames import as_frame
+from simresid.data.functions import Caller, UserFunction, starting_values
+from simresid.data.missing import complete_rows, side_gaps
+from simresid.data.rows import Rows
+from simresid.data.sides import given_sides
+from simresid.errors import OptionError
+from simresid.estimation.parameters import Parameter, Parameters
+from simresid.estimation.problem import Options, few_clusters, sampling_of
+from simresid.estimation.sampling import CovType
+from simresid.estimation.two_step.stages import Stages
+from simresid.estimation.two_step.user_factors import NumericFactor, maximize_factor
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+from simresid.results.base import Record
+from simresid.results.two_stage_fit import Presentation, TwoStageFit
+
+
+def _log_densities(call: Caller, table: pd.DataFrame, values: Array) -> Array:
+    return call.shaped(
+        call(values, table), f"one value for each of {len(table):,} rows", (len(table),)
+    )
+
+
+def _before(rows: Callable[[Array], Array], shared: Array, own: Array) -> Array:
+    return rows(np.append(own, shared))
+
+
+def _converted(matrix: Array, theta: Array) -> tuple[Array, Array]:
+    return matrix @ theta, matrix
+
+
+def two_stage(
+    marginal: UserFunction,
+    conditional: UserFunction,
+    data: Any,
+    *,
+    first: Mapping[str, float],
+    second: Mapping[str, float],
+    kind: str = "I",
+    freq_weights: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    maxiter: int = 200,
+) -> TwoStageFit:
+    """Fit the density ``conditional(y1 | y2) × marginal(y2)`` one factor after the other.
+
+    Parameters
+    ----------
+    marginal, conditional
+        Functions of ``(parameters, data)`` that return each row's log density. They must be smooth
+        in the parameters, which come as a dict, and finite in every row.
+    first, second
+        Starting values, by name, of the parameters that each stage estimates. The factor that is
+        fitted first is given only `first`. The other is given both.
+    kind
+        ``"I"`` fits the marginal factor first, and ``"II"`` the conditional one.
+    data, freq_weights, cluster, cov_type, maxiter
+        As for `probit`. The expected information is unknown, and is refused.
+    """
+    arguments.choice("kind", kind, ["I", "II"])
+    options = Options(cov_type, None, maxiter)
+    if cov_type == "expected":
+        raise OptionError(
+            "The expected information of your own likelihood is unknown. Use 'observed'."
+        )
+    (shared_names, shared), (own_names, own) = (
+        starting_values(first, "first"),
+        starting_values(second, "second"),
+    )
+    if both := [name for name in own_names if name in shared_names]:
+        raise OptionError(
+            f"{both[0]!r} is in both first and second. Only one stage can estimate it."
+        )
+    given = {"freq_weights": freq_weights, "cluster": cluster}
+    everything = Rows.all(as_frame(data))
+    sides = given_sides(given, everything.frame)
+    rows, notes = complete_rows(everything, side_gaps(everything, sides), sides, None)
+    sampling, names = sampling_of(rows, sides, options), own_names + shared_names
+    factors = [(marginal, "marginal"), (conditional, "conditional")][:: 1 if kind == "I" else -1]
+    calls = (
+        Caller(
+            factors[0][0], shared_names, factors[0][1], "the data, and only the parameters in first"
+        ),
+        Caller(
+            factors[1][0], names, factors[1][1], "the data, and the parameters in first and second"
+        ),
+    )
+    early, late = (partial(_log_densities, call, rows.table()) for call in calls)
+    require_finite(early(shared)[:, None], [f"The {calls[0].role} log density at the start"], rows)
+    shared, shared_basis = maximize_factor(calls[0], early, shared, sampling, maxiter)
+    require_finite(
+        _before(late, shared, own)[:, None], [f"The {calls[1].role} log density at the start"], rows
+    )
+    own, own_basis = maximize_factor(
+        calls[1], partial(_before, late, shared), own, sampling, maxiter
+    )
+    basis = linalg.block_diagonal(own_basis, shared_basis)
+    stages = Stages(
+        NumericFactor(early, shared_basis, sampling.weights),
+        NumericFactor(late, basis, sampling.weights),
+        np.linalg.solve(basis, np.append(own, shared)),
+        len(own),
+        sampling,
+    )
+    shown = Parameters.identity(
+        [Parameter("", name, "coefficient") for name in shared_names + own_names]
+    )
+    presentation = Presentation(
+        shown, partial(_converted, np.roll(basis, -len(own), axis=0)), names, basis
+    )
+    facts = {
+        "First stage": f"{calls[0].role}: {', '.join(shared_names)}",
+        "Second stage": f"{calls[1].role}: {', '.join(own_names)}",
+    }
+    title, notes = (
+        f"Two-stage conditional ML of type {kind}",
+        (*notes, *few_clusters(sampling.clusters)),
+    )
+    return TwoStageFit(
+        stages,
+        presentation,
+        Record("two_stage", title, facts, notes, stages.loglike, sampling),
+        maxiter,
+    )

@@ -1,0 +1,112 @@
+"""The Tobit in two stages: a probit for ``γ = b/σ``, then σ from the uncensored rows."""
+
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from simresid.data.sample import Sample, assemble
+from simresid.errors import IdentificationError, OptionError
+from simresid.estimation.parameters import Parameters
+from simresid.estimation.problem import Options, Problem, few_clusters, sampling_of
+from simresid.estimation.sampling import CovType
+from simresid.estimation.separation import with_separation
+from simresid.estimation.starts import probit_start
+from simresid.estimation.two_step.stages import Stages
+from simresid.estimation.two_step.tobit_factors import (
+    Amount,
+    Participation,
+    limit_coefficients,
+    tobit_parameters,
+)
+from simresid.likelihoods.binary import Probit
+from simresid.models.tobit import censor, censoring_facts
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+from simresid.results.base import Record
+from simresid.results.two_stage_fit import Presentation, TwoStageFit
+
+_ONE_LIMIT = (
+    "The two-stage Tobit takes one limit, the same number for every row. For a right limit set "
+    "left=None; for anything else use tobit."
+)
+
+
+def two_stage_tobit(
+    formula: Any,
+    data: Any,
+    *,
+    left: float | None = 0,
+    right: float | None = None,
+    freq_weights: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    maxiter: int = 200,
+    separation: str = "raise",
+) -> TwoStageFit:
+    """Fit a Tobit by a probit for ``γ = b/σ``, and then ``σ = √(y'y/N + m²/4) − m/2``.
+
+    Here ``m = y'Xγ/N``, over the `N` uncensored rows. Its `specification_tests` ask whether one
+    index drives both whether the outcome passes the limit and by how much. `F` is stated for γ.
+    The arguments are those of `tobit`, with exactly one limit, which is a number.
+    """
+    sides = {"freq_weights": freq_weights, "cluster": cluster, "left": left, "right": right}
+    if (left is None) == (right is None):
+        raise OptionError(_ONE_LIMIT)
+    options = Options(cov_type, None, maxiter)
+    return with_separation(
+        separation, lambda out: _fit(*assemble(formula, data, sides, out), options)
+    )
+
+
+def _fit(sample: Sample, matrix: Array, options: Options) -> TwoStageFit:
+    given = sample.sides.get("left", sample.sides.get("right"))
+    if not isinstance(given, Real) or not np.isfinite(limit := float(given)):
+        raise OptionError(_ONE_LIMIT)
+    if "offset" in sample.sides:
+        raise OptionError("The two-stage Tobit takes no offset(). Use tobit.")
+    model, sample = censor(sample)
+    problem, seen = Problem.of(model, [(sample, matrix)], options), ~model.is_hidden(0)
+    if seen.all():
+        raise IdentificationError(
+            "No row is censored, so there is no probit to start from. Use tobit."
+        )
+    sampling, (equation,) = (
+        sampling_of(sample.rows, sample.sides, options),
+        problem.regression.equations,
+    )
+    sign, slopes = (1.0 if "left" in sample.sides else -1.0), probit_start(problem, 0, seen)
+    amounts = sign * (model.rough_values() - limit)
+    mean, square = (
+        np.average(amounts * values, weights=sampling.weights * seen)
+        for values in (equation.index(slopes), amounts)
+    )
+    # This is the closed form, rearranged where it would cancel.
+    root = np.sqrt(square + mean**2 / 4)
+    sigma = square / (root + mean / 2) if mean > 0 else root - mean / 2
+    if sigma < 1e-100:
+        raise IdentificationError("The uncensored outcomes are all at the limit, so sigma is zero.")
+    stages = Stages(
+        Participation(replace(problem.regression, model=Probit.of(seen))),
+        Amount(equation.design, sampling.weights, amounts, seen),
+        np.append(sigma, slopes),
+        1,
+        sampling,
+    )
+    transform, shown = sign * equation.transform, Parameters.of(problem.regression, [sample]).items
+    presentation = Presentation(
+        Parameters.identity(shown),
+        partial(tobit_parameters, transform, limit_coefficients(problem, limit)),
+        ["sigma", *sample.design.names],
+        linalg.block_diagonal(np.eye(1), transform),
+    )
+    facts, notes = (
+        {"Formula": sample.formula, **censoring_facts(problem)},
+        (*sample.notes, *few_clusters(sampling.clusters)),
+    )
+    record = Record(
+        "two_stage_tobit", "Tobit in two stages", facts, notes, stages.loglike, sampling
+    )
+    return TwoStageFit(stages, presentation, record, options.maxiter)

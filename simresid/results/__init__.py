@@ -1,0 +1,1 @@
+"""Fits, simulations and tests, labelled like the user's rows and terms."""

@@ -1,0 +1,21 @@
+"""The fit of a market in disequilibrium."""
+
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from simresid.likelihoods.paired import Paired
+from simresid.results.fit import Fit
+
+
+class DisequilibriumFit(Fit):
+    """A `Fit` that also gives the probabilities of the regimes."""
+
+    def regime_probabilities(self) -> pd.DataFrame:
+        """Return the chance that ``demand``, or ``supply``, was the short side, given the quantity.
+
+        For the chance before the quantity is seen, use ``predict(kind="probability")``.
+        """
+        shares = cast(Paired, self._model).law(self._estimate.at).shares
+        return pd.DataFrame(np.column_stack(shares), self._sample.rows.index, ["demand", "supply"])

@@ -1,0 +1,55 @@
+"""Tests that the first-stage residuals have no effect: ``λ = 0``."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from simresid.diagnostics.moments import Weighted, fixed, moment_sums
+from simresid.estimation.estimate import Estimate
+from simresid.estimation.regression import Equation
+from simresid.estimation.starts import start_for
+from simresid.estimation.two_step.control_function import ControlFunction
+from simresid.likelihoods.protocol import Score
+from simresid.numerics import linalg
+from simresid.results.hypothesis_tests import Discrepancy
+
+
+def _restricted(function: ControlFunction) -> Estimate:
+    """Fit the model that takes the regressors for exogenous."""
+    (equation,), size = function.plain.regression.equations, function.size
+    narrow = Equation(equation.design[:, :size], equation.transform[:size, :size], equation.offset)
+    regression = replace(function.plain.regression, equations=(narrow,))
+    sample = replace(function.problem.samples[0], design=function.data.sample.design)
+    problem = replace(function.problem, regression=regression, samples=(sample,))
+    theta = problem.solve(start_for(function.model, narrow)).theta
+    return replace(function.plain, regression=regression, theta=theta)
+
+
+def exogeneity_tests(function: ControlFunction) -> pd.DataFrame:
+    """Tabulate the four tests for a 2SCML fit. Under the null its first stage can be ignored."""
+    plain, restricted, size = function.plain, _restricted(function), function.size
+    added = np.arange(size, size + len(function.data.endogenous))
+    block, inverse = np.ix_(added, added), plain.expected_covariance
+    variance = (plain.covariance if plain.sampling.is_sandwich else inverse)[block]
+    law = Discrepancy("exogeneity", inverse[block], variance, plain.cluster_count)
+    wald = law.quadratic("Wald", plain.theta[added])
+    ratio = law.weighted("LR", max(0.0, 2 * (plain.loglike - restricted.loglike)))
+    columns = plain.regression.designs[0][:, added]
+    (score,) = moment_sums(restricted, [Weighted((Score(0),), fixed(columns))])
+    # With both covariances from one information matrix, the gap in γ is `slopes` times λ.
+    transform, endogenous = plain.regression.transform, function.data.endogenous
+    gap = (transform @ plain.theta)[endogenous] - (
+        restricted.regression.transform @ restricted.theta
+    )[endogenous]
+    slopes = transform[endogenous] @ inverse[:, added] @ linalg.inverse(inverse[block])
+    hausman = law.quadratic("Hausman", np.linalg.solve(slopes, gap))
+    rows = {
+        "modified_wald": (wald.statistic, wald.pvalue),
+        "conditional_lr": (ratio.statistic, ratio.pvalue),
+        "conditional_score": (float(score.statistic), law.reference.sf(float(score.statistic))),
+        "hausman": (hausman.statistic, hausman.pvalue),
+    }
+    table = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "pvalue"])
+    table.insert(1, "df", len(added))
+    return table

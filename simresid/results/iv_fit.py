@@ -1,0 +1,252 @@
+"""The fitted result of a model with endogenous regressors."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import missing, options
+from simresid.data.frames import as_new_rows, is_table
+from simresid.diagnostics.moments import Weighted, fixed, moment_sums
+from simresid.errors import NotApplicableError, OptionError, SimresidError
+from simresid.estimation.parameters import Parameters, Solution, by_row
+from simresid.estimation.reference import Reference
+from simresid.estimation.two_step import scales
+from simresid.estimation.two_step.control_function import ControlFunction
+from simresid.estimation.two_step.efficiency import Efficiency
+from simresid.estimation.two_step.first_stage import strength
+from simresid.estimation.two_step.reduced_form import ReducedForm
+from simresid.likelihoods.protocol import Point, Score
+from simresid.numerics.caching import cached_property
+from simresid.results import efficiency_tables, prediction
+from simresid.results.base import Estimates, Record
+from simresid.results.check_table import JUST_IDENTIFIED
+from simresid.results.coefficients import Coefficients
+from simresid.results.exogeneity import exogeneity_tests
+from simresid.results.fit import Fit
+from simresid.results.hypothesis_tests import HypothesisTest
+
+METHODS = {"2scml": "2SCML", "liml": "LIML", "ivp": "IVP", "g2sp": "G2SP"}
+REDUCED = ("ivp", "g2sp")
+WEAK = 10.0
+
+
+class IVFit(Fit):
+    """A `Fit` with instruments. Get one from `iv_probit`, `iv_tobit` or `iv_linear`.
+
+    Residuals, draws, checks and bands are those of the equation with the first-stage residuals
+    among its regressors, on the conditional scale. After IVP or G2SP they come from 2SCML.
+
+    Attributes
+    ----------
+    method, scale
+        The estimator, and the scale of `params`.
+    """
+
+    def __init__(
+        self, base: ControlFunction, method: str, facts: Mapping[str, str], notes: tuple[str, ...]
+    ) -> None:
+        self._base, self.method = base, method
+        self.scale = "reduced" if method in REDUCED else "conditional"
+        self._function = function = base.liml if method == "liml" else base
+        samples = function.problem.noting(*notes).samples
+        data = base.data
+        facts = {
+            **facts,
+            "Endogenous": ", ".join(data.names),
+            "Instruments": ", ".join(data.excluded),
+            "Scale": scales.SCALES[self.scale],
+        }
+        super().__init__(
+            function.estimate, samples, Parameters.of(function.plain.regression, samples), facts
+        )
+        if method in REDUCED:
+            Coefficients.__init__(self, *self._solution(method, self.scale), self._clusters)
+
+    @property
+    def _name(self) -> str:
+        return "IV " + self._model.name.replace("Probit", "probit").replace("Linear", "linear")
+
+    @property
+    def _title(self) -> str:
+        return f"{self._name} by {METHODS[self.method]}"
+
+    @property
+    def _caveats(self) -> tuple[str, ...]:
+        return (
+            "No test can confirm that the instruments are valid. Spare ones can only be checked "
+            "against each other.",
+            "The residuals, draws and checks are on the conditional scale, given the first-stage "
+            "residuals. A variable that belongs in the first stage can show as omitted here.",
+            *super()._caveats,
+        )
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of both stages together; after IVP or G2SP, that of 2SCML."""
+        return self._function.stages.loglike
+
+    @cached_property
+    def _reduced_form(self) -> ReducedForm:
+        return ReducedForm(self._base)
+
+    def _solution(self, method: str, scale: str) -> tuple[Parameters, Solution]:
+        options.choice("scale", scale, scales.SCALES)
+        if method in REDUCED:
+            items = self._parameters.items[: self._base.size]
+            return Parameters.identity(items), self._reduced_form.on_scale(method, scale)
+        function = self._base.liml if method == "liml" else self._base
+        return Parameters.identity(self._parameters.items), scales.on_scale(function, scale)
+
+    def on_scale(self, scale: str) -> Estimates:
+        """Return the estimates on the ``"conditional"``, ``"structural"`` or ``"reduced"`` scale.
+
+        Their covariance follows by the delta method. Except in a probit, only sigma changes.
+        """
+        solution = self._solution(self.method, scale)
+        facts = {"Formula": self.formula, "Scale": scales.SCALES[scale]}
+        model, sampling = self._name.lower().replace(" ", "_"), self._estimate.sampling
+        return Estimates(
+            *solution, Record(model, self._title, facts, self.notes, self.llf, sampling)
+        )
+
+    @property
+    def _endogenous(self) -> list[str]:
+        return self._base.data.names
+
+    def _rivals(self, scale: str) -> dict[str, Coefficients]:
+        options.choice("scale", scale, scales.SCALES)
+        reducible = not self._model.ancillary and "offset" not in self._sample.sides
+        found = {}
+        for method in (method for method in METHODS if reducible or method not in REDUCED):
+            try:
+                shown, solution = self._solution(method, scale)
+            except SimresidError as error:
+                raise NotApplicableError(f"{METHODS[method]} cannot be fitted. {error}") from error
+            structural = Parameters(
+                shown.items[: self._base.size], shown.transform[: self._base.size]
+            )
+            found[METHODS[method]] = Coefficients(structural, solution, self._clusters)
+        return found
+
+    def exogeneity_tests(self) -> pd.DataFrame:
+        """Test that the instrumented regressors are exogenous after all.
+
+        The rows are ``modified_wald``, ``conditional_lr``, ``conditional_score`` and ``hausman``.
+        All rest on 2SCML and the expected information, or on the sandwich if one was chosen.
+        """
+        return exogeneity_tests(self._base)
+
+    def first_stage(self) -> pd.DataFrame:
+        """Return the strength of the excluded instruments for each endogenous regressor.
+
+        ``conditional_f`` is Sanderson and Windmeijer's F, which allows for the other endogenous
+        regressors. Below 10 the instruments count as weak.
+        """
+        data = self._base.data
+        return strength(
+            self._base.first, np.delete(data.matrix, data.endogenous, axis=1), data.names
+        )
+
+    def overidentification_test(self) -> HypothesisTest:
+        """Test that the spare instruments agree with the others; for 2SLS, Sargan's test."""
+        estimate = self._base.estimate
+        if not (estimate.controls and estimate.controls.spare.size):
+            raise NotApplicableError(
+                f"The over-identification test does not apply. {JUST_IDENTIFIED}"
+            )
+        (sums,) = moment_sums(estimate, [Weighted((Score(0),), fixed(estimate.controls.spare))])
+        statistic, df = float(sums.statistic), int(sums.df)
+        pvalue, null = (
+            Reference(df, self._clusters).sf(statistic),
+            "no direct effect of the instruments",
+        )
+        return HypothesisTest("Over-identification test", null, statistic, df, pvalue, "asymptotic")
+
+    @cached_property
+    def _efficiency(self) -> Efficiency:
+        return Efficiency(self._base.stages)
+
+    def efficiency(self) -> pd.DataFrame:
+        """Return what 2SCML loses beside LIML, on the conditional scale. See `TwoStageFit`."""
+        jacobian = scales.converted(self._base, "conditional")[1]
+        return efficiency_tables.efficiency_table(
+            self._efficiency, jacobian, self._parameters.index
+        )
+
+    def specification_tests(self) -> pd.DataFrame:
+        """Return the Hausman and gradient tests of 2SCML against LIML. See `TwoStageFit`."""
+        full = self._base.stages.maximized(self._base.problem.options.maxiter)
+        return efficiency_tables.tests_table(self._efficiency, full)
+
+    def _exhibits(self) -> dict[str, tuple[str, pd.DataFrame]]:
+        return {
+            "First stage": (
+                f"The instruments are weak if a conditional F is below {WEAK:g}.",
+                self.first_stage(),
+            ),
+            "Exogeneity tests": (
+                "A small p-value says that the instruments are needed. Otherwise the plain fit may "
+                "serve, and is more precise.",
+                self.exogeneity_tests(),
+            ),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fit as plain values, with its method, scale and tests."""
+        tables = {"first_stage": self.first_stage(), "exogeneity_tests": self.exogeneity_tests()}
+        named = {"method": self.method, "scale": self.scale}
+        return super().to_dict() | named | {key: by_row(table) for key, table in tables.items()}
+
+    def predict(
+        self, new: Any = None, kind: str = "latent", *, structural: bool = False, **sides: Any
+    ) -> pd.Series | pd.DataFrame:
+        """Predict as `Fit.predict` does, given each row's first-stage residuals.
+
+        With `structural`, the prediction is for regressors that are set from outside: the residuals
+        are averaged out, so new rows need no instruments. A probit's index is then on that scale.
+        """
+        if new is None and not structural:
+            return super().predict(None, kind, **sides)
+        if new is not None and not is_table(new):
+            raise OptionError("With instruments, new rows must be a table and not a matrix.")
+        function = self._function
+        table = None if new is None else self._with_residuals(as_new_rows(new), structural)
+        if not structural:
+            return super().predict(table, kind, **sides)
+        spread = np.array([scales.error_spread(function, "structural")[0]])
+        controls = function.first.whitened @ function.residual_loadings @ function.plain.theta
+
+        def averaged(at: Point) -> Point:
+            index = at.index[0] - (controls if new is None else 0.0)
+            return (
+                Point((index,), (spread,), (spread,))
+                if at.ancillary
+                else replace(at, index=(index / spread,))
+            )
+
+        return prediction.predict(self, table, kind, sides, averaged)
+
+    def _with_residuals(self, frame: pd.DataFrame, zero: bool) -> pd.DataFrame:
+        """Give new rows their first-stage residuals; NaN where a variable is missing."""
+        data, first = self._function.data, self._function.first
+        residuals = np.full((len(frame), len(data.endogenous)), 0.0 if zero else np.nan)
+        if not zero:
+            design, instruments = data.sample.design, data.first_design
+            rows = data.sample.rows.others(frame)
+            gaps = missing.merged(
+                *(missing.design_gaps(rows, own) for own in (design, instruments))
+            )
+            rows = missing.without_gaps(rows, gaps)
+            for k, slopes in enumerate(
+                (first.instruments.transform @ first.slopes).T if len(rows) else ()
+            ):
+                own = np.eye(len(design.names))[data.endogenous[k]]
+                residuals[rows.positions, k] = design.mean(rows, own) - instruments.mean(
+                    rows, slopes
+                )
+        return frame.assign(
+            **dict(zip(self._sample.design.names[self._base.size :], residuals.T, strict=True))
+        )

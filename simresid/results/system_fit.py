@@ -1,0 +1,252 @@
+"""The fitted result of a fully observed system."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import options
+from simresid.data.frames import as_new_rows
+from simresid.data.rows import Rows
+from simresid.data.sample import Sample
+from simresid.errors import NotApplicableError, OptionError
+from simresid.estimation.confined import Confined
+from simresid.estimation.parameters import JOINT, Parameters, Solution
+from simresid.estimation.problem import few_clusters
+from simresid.estimation.quasi_ml.procedures import METHODS, Outcome
+from simresid.estimation.quasi_ml.system import State
+from simresid.estimation.sampling import Sampling
+from simresid.estimation.solver import Restriction
+from simresid.numerics import differences, linalg
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+from simresid.results import hypotheses, prediction, system_checks, system_tests
+from simresid.results.base import Estimates, Record
+from simresid.results.hypothesis_tests import CorrectedTest
+
+Hypothesis = str | Sequence[str] | Callable[[Mapping[str, float]], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """What a fit needs to know of the user's system.
+
+    The user's `parameters` are those of the system with a 1 appended, through their transform.
+    `mean` gives the mean of any rows. `terms` gives each equation's sample and design at a fit.
+    """
+
+    model: str
+    title: str
+    facts: Mapping[str, str]
+    samples: Sequence[Sample]
+    parameters: Parameters
+    mean: Callable[[Rows, Array], Array]
+    terms: Callable[[Array], Sequence[tuple[Sample, Array]]]
+
+
+class SystemFit(Estimates):
+    """A system fitted by Gaussian quasi-ML. Get one from `sur` or `quasi_ml`.
+
+    `params` holds what the `method` estimates, and `bse` is the sandwich ``H⁻¹GH⁻¹``. Each test
+    takes linear equations such as ``"earn.educ = bens.educ"``, or a function of the dict of
+    parameters that returns the values which the hypothesis sets to zero.
+
+    Attributes
+    ----------
+    method, formula, equations, rows_dropped
+        The procedure, the formulas joined by ";", the names of the equations, and as for `Fit`.
+    """
+
+    def __init__(
+        self,
+        specification: Specification,
+        outcome: Outcome,
+        sampling: Sampling,
+        method: str,
+        maxiter: int,
+    ) -> None:
+        self._specification, self._outcome, self._sampling = specification, outcome, sampling
+        self._maxiter, self._equation, self._sample = maxiter, 0, specification.samples[0]
+        self._tested: dict[str, tuple[CorrectedTest, CorrectedTest]] = {}
+        self.method, self.rows_dropped = method, self._sample.dropped
+        self.equations = tuple(sample.name for sample in specification.samples)
+        self.formula = "; ".join(dict.fromkeys(sample.formula for sample in specification.samples))
+        everything, places = specification.parameters, outcome.places
+        wanted = {
+            "gls": {"coefficient"},
+            "least_squares": {"coefficient"},
+            "covariance": {"scale", "correlation"},
+        }
+        kept = everything.where(lambda item: item.role in wanted.get(method, {item.role}))
+        shown = Parameters(kept.items, kept.transform[:, [*places, -1]])
+        self._confined = Confined.of(outcome.peak.mean_slopes, sampling).among(
+            outcome.peak.system.mean_places, len(places)
+        )
+        shown = shown.marking(self._confined.involves(shown.transform[:, :-1]))
+        solution = Solution(
+            np.append(outcome.peak.theta, 1.0),
+            self._padded(system_tests.sandwich(outcome.peak, sampling)),
+        )
+        title, facts = (
+            f"{specification.title} by {METHODS[method]}",
+            {"Formula": self.formula, **specification.facts},
+        )
+        notes = (
+            *self._sample.notes,
+            *shown.error_notes(self._confined.reason),
+            *few_clusters(sampling.clusters),
+        )
+        super().__init__(
+            shown,
+            solution,
+            Record(specification.model, title, facts, notes, outcome.peak.loglike, sampling),
+        )
+
+    @property
+    def _name(self) -> str:
+        return self._specification.title
+
+    @property
+    def _caveats(self) -> tuple[str, ...]:
+        return (
+            "The sandwich errors hold for any error law with four moments, but only if the means "
+            "are right. Where the spread is modelled, residuals are shown with it divided out.",
+        )
+
+    @staticmethod
+    def _padded(covariance: Array) -> Array:
+        return linalg.block_diagonal(covariance, np.zeros((1, 1)))
+
+    @property
+    def naive_bse(self) -> pd.Series:
+        """The standard errors from ``H⁻¹``, which take the errors for normal and Ω for right."""
+        return self._errors(self._padded(linalg.inverse(self._outcome.peak.information)))
+
+    def _estimates(self) -> pd.DataFrame:
+        table = super()._estimates()
+        table.insert(2, "naive_std_error", self.naive_bse)
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fit as plain values, ready for JSON."""
+        return super().to_dict() | {
+            "formula": self.formula,
+            "method": self.method,
+            "rows_used": len(self._sample.rows),
+            "rows_dropped": self.rows_dropped,
+            "naive_bse": self._by_label(self.naive_bse),
+        }
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """``Y − f``, one column an equation."""
+        return pd.DataFrame(
+            self._outcome.peak.residuals, self._sample.rows.index, self.equations, copy=True
+        )
+
+    def predict(self, new: Any = None) -> pd.DataFrame:
+        """Return the mean of each equation, for the rows of the fit or for a `new` table."""
+        if new is None:
+            return pd.DataFrame(
+                self._outcome.peak.mean, self._sample.rows.index, self.equations, copy=True
+            )
+        frame, samples = as_new_rows(new), self._specification.samples
+        rows, means = (
+            prediction.complete(frame, [(sample, {}) for sample in samples]),
+            np.full((len(frame), len(samples)), np.nan),
+        )
+        if len(rows):
+            means[rows.positions] = self._specification.mean(rows, self._outcome.theta)
+        return pd.DataFrame(means, frame.index, self.equations)
+
+    def equation(self, name: str) -> Self:
+        """Return the same fit, set so that charts and tables show this equation."""
+        options.choice("The equation", name, self.equations)
+        chosen = copy.copy(self)
+        chosen._equation, vars(chosen)["_views"] = self.equations.index(name), self._views
+        return chosen
+
+    @cached_property
+    def _views(self) -> list[system_checks.EquationView]:
+        terms = self._specification.terms(self._outcome.theta)
+        state = self._outcome.whole or self._outcome.peak
+        return [
+            system_checks.EquationView.of_system(state, k, *own, self._sampling)
+            for k, own in enumerate(terms)
+        ]
+
+    def check(self, add: Any = None, **resampling: Any) -> pd.DataFrame:
+        """Run `Fit.check` on each equation, and test the structure of the covariance.
+
+        Only the rows on normality and outliers suppose normal errors. The options are the same.
+        """
+        tables = {
+            name: view.check(add, **resampling)
+            for name, view in zip(self.equations, self._views, strict=True)
+        }
+        return system_checks.joined_checks(
+            tables | {JOINT: system_checks.covariance_check(self._outcome.whole, self._sampling)}
+        )
+
+    def _restriction(self, hypothesis: Hypothesis) -> tuple[Restriction, str]:
+        transform, origin, labels = (
+            self._shown.transform[:, :-1],
+            self._shown.transform[:, -1],
+            self._shown.labels,
+        )
+        if not callable(hypothesis):
+            matrix, target, null = hypotheses.linear(hypothesis, pd.Index(labels))
+            return lambda theta: (
+                matrix @ (transform @ theta + origin) - target,
+                matrix @ transform,
+            ), null
+        basis = linalg.whitener(self._outcome.peak.information / self.nobs)
+
+        def values(theta: Array) -> Array:
+            return hypotheses.called(
+                hypothesis, dict(zip(labels, transform @ theta + origin, strict=True))
+            )
+
+        def restriction(theta: Array) -> tuple[Array, Array]:
+            return values(theta), differences.slopes(values, theta, basis) @ np.linalg.inv(basis)
+
+        name = getattr(hypothesis, "__name__", "<")
+        return restriction, "your restriction" if name.startswith("<") else f"{name} = 0"
+
+    def _testable(self, hypothesis: Hypothesis) -> tuple[State, Sampling, Restriction, str]:
+        (restriction, null), peak = self._restriction(hypothesis), self._outcome.peak
+        values, jacobian = restriction(peak.theta)
+        if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
+            raise OptionError("The restriction is not finite at the estimate.")
+        if self._confined.involves(jacobian).any():
+            raise NotApplicableError(f"{null} cannot be tested. {self._confined.reason}")
+        naive = jacobian @ linalg.inverse(peak.information) @ jacobian.T
+        if not linalg.is_positive_definite(naive, 1e-10):
+            raise OptionError(
+                f"In {null}, an equation is empty, repeats the others, or is imposed already."
+            )
+        return peak, self._sampling, restriction, null
+
+    def _restricted(self, hypothesis: Hypothesis) -> tuple[CorrectedTest, CorrectedTest]:
+        """Return the LR and the LM test. A function may have changed since it was last tested."""
+        arguments = self._testable(hypothesis)
+        if callable(hypothesis):
+            return system_tests.restricted_tests(*arguments, self._maxiter)
+        if (null := arguments[-1]) not in self._tested:
+            self._tested[null] = system_tests.restricted_tests(*arguments, self._maxiter)
+        return self._tested[null]
+
+    def wald_test(self, hypothesis: Hypothesis) -> CorrectedTest:
+        """Test restrictions by the Wald statistic with the sandwich, which is χ²."""
+        return system_tests.wald_test(*self._testable(hypothesis))
+
+    def lr_test(self, hypothesis: Hypothesis) -> CorrectedTest:
+        """Test restrictions by the likelihood ratio, with its weighted χ² law."""
+        return self._restricted(hypothesis)[0]
+
+    def score_test(self, hypothesis: Hypothesis) -> CorrectedTest:
+        """Test restrictions by the LM statistic ``s'H⁻¹s``, with its weighted χ² law."""
+        return self._restricted(hypothesis)[1]

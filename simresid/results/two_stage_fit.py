@@ -1,0 +1,121 @@
+"""The result of two-stage conditional maximum likelihood."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simresid.estimation.parameters import Parameters, Solution, by_row
+from simresid.estimation.two_step.efficiency import Efficiency
+from simresid.estimation.two_step.stages import Stages
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+from simresid.results import efficiency_tables
+from simresid.results.base import Estimates, Record
+
+
+@dataclass(frozen=True, eq=False)
+class Presentation:
+    """How the stages' parameters are shown.
+
+    `convert` gives the user's values and their Jacobian. `F` and `G` are stated for the parameters
+    ``transform @ theta``, which have these `names`.
+    """
+
+    shown: Parameters
+    convert: Callable[[Array], tuple[Array, Array]]
+    names: Sequence[str]
+    transform: Array
+
+    def solution(self, stages: Stages) -> Solution:
+        """Return the user's parameters with their covariance."""
+        values, jacobian = self.convert(stages.theta)
+        return Solution(values, jacobian @ stages.covariance @ jacobian.T)
+
+
+class TwoStageFit(Estimates):
+    """Two-stage estimates, whose covariance allows for the first stage.
+
+    Get one from `two_stage` or `two_stage_tobit`. `bse` assumes that both factors are correctly
+    specified, unless a robust or clustered covariance was chosen.
+    """
+
+    def __init__(
+        self, stages: Stages, presentation: Presentation, record: Record, maxiter: int
+    ) -> None:
+        self._stages, self._presentation, self._maxiter = stages, presentation, maxiter
+        self._jacobian, self._efficiency = presentation.convert(stages.theta)[1], Efficiency(stages)
+        shown = presentation.shown.marking(stages.confined.involves(self._jacobian))
+        record = replace(record, notes=record.notes + shown.error_notes(stages.confined.reason))
+        super().__init__(shown, presentation.solution(stages), record)
+
+    @property
+    def naive_bse(self) -> pd.Series:
+        """The standard errors that each stage would report alone."""
+        return self._errors(self._jacobian @ self._stages.naive_covariance @ self._jacobian.T)
+
+    @property
+    def robust_bse(self) -> pd.Series:
+        """The standard errors from ``A⁻¹BA⁻ᵀ``, which hold under any specification."""
+        return self._errors(self._jacobian @ self._stages.sandwich @ self._jacobian.T)
+
+    def _estimates(self) -> pd.DataFrame:
+        table = super()._estimates()
+        if not self._stages.sampling.is_sandwich:
+            table.insert(2, "robust_std_error", self.robust_bse)
+        return table
+
+    @cached_property
+    def _full(self) -> Stages:
+        return self._stages.maximized(self._maxiter)
+
+    def full_ml(self) -> Estimates:
+        """Maximise both factors together, from the two-stage estimate."""
+        record = replace(self._record, title="Full maximum likelihood", llf=self._full.loglike)
+        return Estimates(self._shown, self._presentation.solution(self._full), record)
+
+    def _stated(self, information: Array, part: slice) -> pd.DataFrame:
+        names = list(self._presentation.names[part])
+        back = np.linalg.inv(self._presentation.transform[part, part])
+        return pd.DataFrame(back.T @ information @ back, names, names)
+
+    @property
+    def F(self) -> pd.DataFrame:
+        """The second stage's information on the first-stage parameters, which goes unused.
+
+        The first-stage estimates are efficient if and only if it is zero.
+        """
+        return self._stated(self._efficiency.unused, slice(self._stages.own, None))
+
+    @property
+    def G(self) -> pd.DataFrame:
+        """``B₁₂ V₂₂ B₂₁``. The second-stage estimates are efficient if and only if it is zero."""
+        return self._stated(self._efficiency.passed_on, slice(self._stages.own))
+
+    def efficiency(self) -> pd.DataFrame:
+        """Return each parameter's standard error beside that of full ML, under a correct model.
+
+        ``efficiency`` is the ratio of the two variances. ``attrs`` has ``rank_F`` and ``rank_G``.
+        """
+        return efficiency_tables.efficiency_table(
+            self._efficiency, self._jacobian, self._shown.index
+        )
+
+    def specification_tests(self) -> pd.DataFrame:
+        """Test that the two factors agree on the parameters that they share.
+
+        ``H1``, ``H2`` and ``H`` compare the second-stage, the first-stage and all estimates with
+        full ML. ``G1`` is the second factor's gradient at the two-stage estimate, and ``G2`` the
+        first factor's at full ML. A test that does not apply has NaN, and says why in ``note``.
+        """
+        return efficiency_tables.tests_table(self._efficiency, self._full)
+
+    def _exhibits(self) -> dict[str, tuple[str, pd.DataFrame]]:
+        line = "A small p-value says that the two factors disagree."
+        return {"Tests against full ML": (line, self.specification_tests())}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the estimates as plain values, with ``specification_tests``."""
+        return super().to_dict() | {"specification_tests": by_row(self.specification_tests())}

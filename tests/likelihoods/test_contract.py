@@ -1,0 +1,253 @@
+"""What every model must satisfy."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import simresid as sr
+from simresid.diagnostics.ecdf import TailShares
+from simresid.diagnostics.sampler import Resampler
+from simresid.diagnostics.simulated.latent import LatentLikelihood, latent_information
+from simresid.estimation import maximum_likelihood
+from simresid.likelihoods.protocol import Cross, Event, Hermite
+from simresid.numerics import normal
+from tests import examples
+
+
+def jacobian(function, point, step=1e-5):
+    steps = step * np.eye(len(point))
+    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in steps])
+
+
+def nearby(estimate):
+    return estimate.theta + 0.03 * np.cos(np.arange(len(estimate.theta)))
+
+
+def assert_means(samples, expected, slack=1e-9):
+    """Hold means over the first axis to five of their standard errors."""
+    error = samples.std(axis=0) / np.sqrt(len(samples))
+    assert (np.abs(samples.mean(axis=0) - expected) <= 5 * error + slack).all()
+
+
+def fresh_samples(estimate, count=1_000):
+    latent = Resampler.of(estimate).latent(np.random.default_rng(0), count)
+    regression = replace(estimate.regression, model=estimate.model.observe(estimate.at, latent))
+    return replace(estimate, regression=regression, theta=np.tile(estimate.theta, (count, 1)))
+
+
+def test_gradient_and_hessian_match_numerical_ones(fit):
+    evaluate, theta = fit._estimate.regression.evaluate, nearby(fit._estimate)
+    _, gradient, information = evaluate(theta)
+    assert_allclose(gradient, jacobian(lambda t: evaluate(t)[0], theta), rtol=1e-6, atol=1e-6)
+    assert_allclose(-information, jacobian(lambda t: evaluate(t)[1], theta), rtol=1e-6, atol=1e-5)
+
+
+def test_the_solvers_coordinates_follow_the_chain_rule(fit):
+    regression = fit._estimate.regression
+    coordinates = maximum_likelihood.OlsenCoordinates(regression, fit._estimate.theta)
+
+    def evaluate(point):
+        loglike, *derivatives = regression.evaluate(coordinates.theta(point[None]))
+        return loglike[0], *(value[0] for value in coordinates.pull_back(point[None], *derivatives))
+
+    point = coordinates.points(nearby(fit._estimate)[None])[0]
+    assert_allclose(
+        evaluate(point)[1], jacobian(lambda p: evaluate(p)[0], point), rtol=1e-6, atol=1e-6
+    )
+    assert_allclose(
+        -evaluate(point)[2], jacobian(lambda p: evaluate(p)[1], point), rtol=1e-6, atol=1e-5
+    )
+
+
+def test_latent_score_and_information_match_numerical_ones(sampled):
+    stage = sampled.simulate(0, 3)._stage
+    evaluate, theta = stage.likelihood.evaluate, nearby(sampled._estimate)
+    assert_allclose(
+        evaluate(theta)[1], jacobian(lambda t: evaluate(t)[0], theta), rtol=1e-6, atol=1e-6
+    )
+    regression, theta = sampled._estimate.regression, sampled._estimate.theta
+    fresh = LatentLikelihood(
+        sampled._estimate, Resampler.of(sampled._estimate).latent(np.random.default_rng(0), 2_000)
+    )
+    expected = latent_information(regression, theta)
+    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-9
+    assert_allclose(
+        -jacobian(lambda t: fresh.evaluate(t)[1], theta) / scale, expected / scale, atol=0.01
+    )
+
+
+def test_expected_information_is_the_mean_observed_information(sampled):
+    estimate = sampled._estimate
+    samples = fresh_samples(estimate)
+    _, gradients, informations = samples.regression.evaluate(samples.theta)
+    assert_means(gradients, 0)
+    assert_means(informations, estimate.expected_information)
+    assert_means(gradients[:, :, None] * gradients[:, None, :], estimate.expected_information)
+
+
+def test_expected_products_of_residuals_match_fresh_samples(sampled):
+    estimate = sampled._estimate
+    samples = fresh_samples(estimate)
+    equations = range(len(estimate.at.index))
+    kinds = [*(Hermite(j, k) for j in range(1, 5) for k in equations), *estimate.score_residuals]
+    kinds += [Cross(2, 1), Cross(2, 2), Cross(1, 3)] if len(equations) > 1 else []
+    for first in [*kinds, *map(Event, equations)]:
+        assert_means(samples.moments.value(first).sum(axis=1), 0)
+        for second in [*kinds, first]:
+            products = samples.moments.value(first) * samples.moments.value(second)
+            assert_means(products.sum(axis=1), estimate.moments.covariance(first, second).sum())
+
+
+def test_expected_products_of_the_conditional_cdf_match_fresh_samples(sampled):
+    estimate = sampled._estimate
+    samples = fresh_samples(estimate)
+    for equation in range(len(estimate.at.index)):
+        shares = TailShares(np.array([-1.5, -0.2, 0.9]), sampled.nobs, equation)
+        values, expected = (
+            shares.values(samples, slice(None)),
+            shares.expectations(estimate, slice(None)),
+        )
+        assert_means(values.sum(axis=1), 0)
+        assert_means(values.swapaxes(1, 2) @ values, expected.variance)
+        assert_means(values.swapaxes(1, 2) @ samples.scores, expected.cross)
+
+
+def test_many_draws_average_to_the_generalized_residuals_and_the_conditional_cdf(fit):
+    sim, points = fit.simulate(0, 1_000), np.array([-1.0, 0.3])
+    for equation, view in enumerate(examples.views(fit)):
+        errors = sim._view(equation)._errors_drawn
+        # The slack is for a regime too rare to be drawn, which leaves a row no spread at all.
+        assert_means(errors, view.generalized_residuals(standardized=True).to_numpy(), 0.02)
+        for order, values in enumerate(normal.hermite(errors, 4)[1:], 1):
+            assert_means(
+                values.sum(axis=1), view.generalized_residuals(order, standardized=True).sum()
+            )
+        below = fit._estimate.moments.cdf(points, equation).sum(axis=0)
+        assert_means((errors[..., None] <= points).sum(axis=1), below)
+
+
+def test_the_mean_latent_score_is_the_observable_score(fit):
+    estimate = replace(fit._estimate, theta=nearby(fit._estimate))
+    shape = len(estimate.at.index), 600, fit.nobs
+    latent = estimate.model.draw(estimate.at, normal.uniforms(np.random.default_rng(0), shape))
+    likelihoods = (LatentLikelihood(estimate, latent[:, [j]]) for j in range(shape[1]))
+    scores = np.array([likelihood.evaluate(estimate.theta)[1] for likelihood in likelihoods])
+    latent_has = ~estimate.regression.having("threshold")
+    assert_means(scores[:, latent_has], estimate.gradient[latent_has])
+
+
+def test_draws_would_have_shown_the_data(sampled):
+    estimate = sampled._estimate
+    again = estimate.model.observe(estimate.at, sampled.simulate(0, 20)._stage.latent)
+    expected = estimate.model.derivatives(estimate.at).loglike
+    assert_allclose(again.derivatives(estimate.at).loglike, np.tile(expected, (20, 1)))
+
+
+def test_a_seed_or_a_generator_fixes_the_draws(fit):
+    first = fit.simulate(rng=5).latent
+    assert first.equals(fit.simulate(rng=np.random.default_rng(5)).latent)
+    assert not first.equals(fit.simulate(rng=6).latent)
+    assert not fit.simulate().latent.equals(fit.simulate().latent)
+    assert first.index.equals(examples.table().index)
+    assert fit.simulate(0, draws=3).residuals.shape == (fit.nobs, 3 * len(examples.views(fit)))
+
+
+def test_a_stack_of_refits_equals_single_refits(sampled):
+    resampler = Resampler.of(sampled._estimate)
+    latent = resampler.latent(np.random.default_rng(0), 4)
+    stacked = resampler.refit(np.random.default_rng(0), 4).theta
+    single, _ = maximum_likelihood.maximize(
+        resampler._observed(latent[:, 2]), nearby(sampled._estimate), 100
+    )
+    assert_allclose(stacked[2], single.point[0], atol=1e-8)
+
+
+def seed_free(fit, bootstrap):
+    band, last = {"bootstrap": bootstrap * fit._model.knows_outcomes}, examples.views(fit)[-1]
+    checks = fit.check("w", **band)[["statistic", "df", "pvalue", "adjusted_pvalue", "effect"]]
+    curves = [
+        sr.trend(fit, "kind", **band),
+        sr.trend(last, **band),
+        sr.tables.spread(fit, "z", **band),
+    ]
+    if not bootstrap:
+        curves += [sr.tables.worm(fit, **band)]
+        curves += [sr.tables.calibration(last, **band)] if fit._model.knows_outcomes else []
+    return [checks, *(curve[["estimate", "lower", "upper"]] for curve in curves)]
+
+
+def assert_same(first, second):
+    for left, right in zip(first, second, strict=True):
+        pd.testing.assert_frame_equal(left, right, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize(("bootstrap", "options"), [(0, {}), (19, {"cluster": "group"})])
+def test_row_order_and_units_change_no_seed_free_result(model, bootstrap, options):
+    data = examples.table()
+    other = data.sample(frac=1, random_state=0).assign(
+        x=lambda d: 1e7 * d.x, z=lambda d: d.z + 1990
+    )
+    other["w"] /= 1e5
+    fits = (examples.fitted(model, table, **options) for table in (data, other))
+    assert_same(*(seed_free(fit, bootstrap) for fit in fits))
+
+
+@pytest.mark.parametrize(
+    ("bootstrap", "options"),
+    [(19, {}), (0, {"cov_type": "robust"}), (0, {"cluster": "group"})],
+)
+def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
+    data = examples.table()
+    weighted = examples.fitted(model, data, freq_weights="count", **options)
+    expanded = examples.fitted(model, data.loc[data.index.repeat(data["count"])], **options)
+    assert weighted.nobs == expanded.nobs
+    assert_allclose(weighted.llf, expanded.llf)
+    assert_allclose(weighted.cov_params(), expanded.cov_params(), rtol=1e-7, atol=1e-12)
+    assert_allclose(weighted.simulate(0).params, expanded.simulate(0).params, rtol=1e-7)
+    assert_allclose(weighted.simulate(0).bse, expanded.simulate(0).bse, rtol=1e-7)
+    assert_same(seed_free(weighted, bootstrap), seed_free(expanded, bootstrap))
+
+
+def test_working_in_row_blocks_changes_nothing(model, monkeypatch):
+    whole = seed_free(examples.fitted(model, cluster="group"), 0)
+    monkeypatch.setattr("simresid.numerics.blocks.ROWS", 97)
+    assert_same(whole, seed_free(examples.fitted(model, cluster="group"), 0))
+
+
+def test_a_fit_survives_pickling(fit):
+    copy = pickle.loads(pickle.dumps(fit))
+    assert copy.simulate(0).params.equals(fit.simulate(0).params)
+    assert copy.predict(examples.table(20, 1)).equals(fit.predict(examples.table(20, 1)))
+
+
+def test_a_later_edit_of_the_data_does_not_reach_the_fit(model):
+    data = examples.table()
+    fit = examples.fitted(model, data)
+    before = fit.score_test("w").statistic
+    data.loc[:, "w"] = data["w"].to_numpy()[::-1].copy()
+    assert fit.score_test("w").statistic == before
+
+
+def test_the_estimates_recover_the_design(model):
+    fit = examples.views(examples.fitted(model, examples.table(4_000)))[0]
+    scale = fit.params.get("sigma", 1.0)
+    assert_allclose(fit.params[["x", "z", "kind[T.b]"]] / scale, [0.7, -0.3, 0.5], atol=0.15)
+
+
+def test_supplied_estimates_and_offsets_reproduce_the_fit(model, fit):
+    values = pd.concat([fit.params, fit.thresholds]) if hasattr(fit, "thresholds") else fit.params
+    assert "are at the maximum" in examples.fitted(model, params=values).notes[-1]
+    offset = {fit.equations[0]: "2 * x"} if fit.equations else "2 * x"
+    moved = examples.fitted(model, offset=offset)
+    assert_allclose(moved.llf, fit.llf)
+    assert_allclose(examples.views(moved)[0].params["x"], examples.views(fit)[0].params["x"] - 2)
+    assert_allclose(moved.predict(examples.table()), fit.predict(), atol=1e-7)
+
+
+def test_predicting_for_the_fitted_rows_as_new_ones_changes_nothing(fit):
+    for kind in fit._model.predictions(fit._estimate.at, 0):
+        assert_allclose(fit.predict(examples.table(), kind), fit.predict(kind=kind), atol=1e-10)
