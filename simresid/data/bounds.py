@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import missing, precision
+from simresid.data.auxiliary import given_auxiliary, with_offset
 from simresid.data.columns import numbers
 from simresid.data.design import require_finite
 from simresid.data.formulas import terms as formulas
@@ -15,21 +16,20 @@ from simresid.data.formulas.encoding import build
 from simresid.data.frames import as_frame
 from simresid.data.options import counted
 from simresid.data.rows import Rows, Separated
-from simresid.data.sample import Chosen, Sample, assemble
-from simresid.data.sides import given_sides, with_offset
+from simresid.data.sample import CompleteRows, Sample, assemble
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array
 
 
 def assemble_bounds(
-    first: Any, second: Any, sides: Mapping[str, Any], separated: Separated | None
+    first: Any, second: Any, auxiliary: Mapping[str, Any], separated: Separated | None
 ) -> tuple[Sample, Array, Array, Array]:
     """Return the sample, the design matrix and both bounds, infinite where an end is open.
 
     A row that is open at both ends says nothing, and counts as missing.
     """
     sample, matrix, ends = (_from_formula if isinstance(first, str) else _from_arrays)(
-        first, second, sides, separated
+        first, second, auxiliary, separated
     )
     lower, upper = ends[:, sample.rows.positions]
     if (same := precision.same_but_for_storage(lower, upper)).any():
@@ -58,11 +58,11 @@ def _ends(lower: pd.Series, upper: pd.Series) -> tuple[Array, Array]:
 
 
 def _from_formula(
-    text: str, data: Any, sides: Mapping[str, Any], separated: Separated | None
+    text: str, data: Any, auxiliary: Mapping[str, Any], separated: Separated | None
 ) -> tuple[Sample, Array, Array]:
     everything = Rows.all(frame := as_frame(data))
     names, terms = formulas.parse(text, frame, 2)
-    sides = with_offset(given_sides(sides, frame), terms.offset, frame)
+    auxiliary = with_offset(given_auxiliary(auxiliary, frame), terms.offset, frame)
     columns = [everything.column(name, name) for name in names]
     for name, column in zip(names, columns, strict=True):
         undefined = column.isna().to_numpy()
@@ -76,15 +76,15 @@ def _from_formula(
     gaps = missing.merged(
         {" and ".join(names): empty},
         missing.term_gaps(everything, terms),
-        missing.side_gaps(everything, sides),
+        missing.auxiliary_gaps(everything, auxiliary),
     )
-    chosen = Chosen.among(everything, names, [terms], sides, gaps, separated)
+    chosen = CompleteRows.among(everything, names, [terms], auxiliary, gaps, separated)
     outcome = chosen.rows.series(ends[0, chosen.rows.positions], names[0])
-    return *chosen.equation(text, outcome, build(terms, chosen.rows), sides), ends
+    return *chosen.equation(text, outcome, build(terms, chosen.rows), auxiliary), ends
 
 
 def _from_arrays(
-    bounds: Any, regressors: Any, sides: Mapping[str, Any], separated: Separated | None
+    bounds: Any, regressors: Any, auxiliary: Mapping[str, Any], separated: Separated | None
 ) -> tuple[Sample, Array, Array]:
     if np.ndim(bounds) != 2 or np.shape(bounds)[1] != 2:
         raise DataError("Give the formula 'lo + hi ~ x', or two columns of bounds and a matrix.")
@@ -92,5 +92,5 @@ def _from_arrays(
     ends, empty = _ends(table.iloc[:, 0], table.iloc[:, 1])
     marker = pd.Series(np.where(empty, np.nan, 0.0), table.index, name="bounds")
     outcome = marker if table is bounds else marker.to_numpy()
-    sample, matrix = assemble(outcome, regressors, sides, separated)
+    sample, matrix = assemble(outcome, regressors, auxiliary, separated)
     return replace(sample, formula=f"lo + hi ~{sample.formula.partition('~')[2]}"), matrix, ends

@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from simresid.data import missing
+from simresid.data.auxiliary import given_auxiliary, with_offset
 from simresid.data.design import Design, require_finite
 from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import build
 from simresid.data.frames import as_frame
 from simresid.data.options import counted, listing
 from simresid.data.rows import Rows, Separated
-from simresid.data.sample import Chosen, Sample
-from simresid.data.sides import given_sides, with_offset
+from simresid.data.sample import CompleteRows, Sample
 from simresid.errors import DataError, IdentificationError, OptionError
 from simresid.numerics.arrays import Array
 
@@ -66,7 +66,7 @@ def _bracketed(text: str, frame: pd.DataFrame) -> set[str]:
 
 
 def assemble_instrumented(
-    text: Any, data: Any, sides: Mapping[str, Any], separated: Separated | None = None
+    text: Any, data: Any, auxiliary: Mapping[str, Any], separated: Separated | None = None
 ) -> Instrumented:
     """Return both designs on the rows that are complete for both."""
     before, inside, instruments, after = _split(text)
@@ -74,16 +74,18 @@ def assemble_instrumented(
     (outcome,), terms = formulas.parse(before + inside + after, frame, 1)
     first_terms = formulas.parse(before + instruments + after, frame, 1)[1]
     own, _ = _bracketed(inside, frame), _bracketed(instruments, frame)
-    sides = with_offset(given_sides(sides, frame), terms.offset, frame)
+    auxiliary = with_offset(given_auxiliary(auxiliary, frame), terms.offset, frame)
     gaps = missing.merged(
         missing.outcome_gaps(everything, [outcome]),
         missing.term_gaps(everything, terms),
         missing.term_gaps(everything, first_terms),
-        missing.side_gaps(everything, sides),
+        missing.auxiliary_gaps(everything, auxiliary),
     )
-    chosen = Chosen.among(everything, [outcome], [terms, first_terms], sides, gaps, separated)
+    chosen = CompleteRows.among(
+        everything, [outcome], [terms, first_terms], auxiliary, gaps, separated
+    )
     rows, values = chosen.rows, chosen.rows.outcome(outcome)
-    sample, matrix = chosen.equation(text, values, build(terms, rows), sides)
+    sample, matrix = chosen.equation(text, values, build(terms, rows), auxiliary)
     design, first = sample.design, chosen.estimable(build(first_terms, rows))
     sample = sample.noting(*(note for note in first.notes if note not in sample.notes))
     if values.dtype == float:

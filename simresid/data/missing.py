@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import dates, names, spellings
+from simresid.data.auxiliary import frequencies
 from simresid.data.design import Design
 from simresid.data.formulas.expressions import Expression, Read
 from simresid.data.formulas.terms import Terms
 from simresid.data.options import counted
 from simresid.data.rows import Rows, Separated
-from simresid.data.sides import frequencies
 from simresid.errors import DataError, IdentificationError, warn
 from simresid.numerics.arrays import Mask
 
@@ -55,9 +55,9 @@ def design_gaps(rows: Rows, design: Design) -> Gaps:
     return merged(*map(own, design.variables))
 
 
-def side_gaps(rows: Rows, sides: Mapping[str, Any]) -> Gaps:
-    """Return the gaps of the side columns."""
-    given = ((role, spec) for role, spec in sides.items() if not isinstance(spec, Real))
+def auxiliary_gaps(rows: Rows, auxiliary: Mapping[str, Any]) -> Gaps:
+    """Return the gaps of the auxiliary variables."""
+    given = ((role, spec) for role, spec in auxiliary.items() if not isinstance(spec, Real))
     return _of(rows.column(spec, role, labels=role == "cluster") for role, spec in given)
 
 
@@ -98,7 +98,7 @@ def without_gaps(rows: Rows, missing: Mapping[str, Mask]) -> Rows:
 def complete_rows(
     everything: Rows,
     missing: Mapping[str, Mask],
-    sides: Mapping[str, Any],
+    auxiliary: Mapping[str, Any],
     separated: Separated | None,
 ) -> tuple[Rows, tuple[str, ...]]:
     """Leave out the rows with a missing value, a weight of zero or `separated`, and say so."""
@@ -109,8 +109,8 @@ def complete_rows(
             f"Dropped {counted(len(everything) - len(rows), 'row')} of {len(everything):,} for "
             f"missing values ({counts})."
         )
-    if "freq_weights" in sides:
-        weights = frequencies(rows, sides["freq_weights"])
+    if "freq_weights" in auxiliary:
+        weights = frequencies(rows, auxiliary["freq_weights"])
         rows = rows.weighted(weights)
         if zeros := int((weights == 0).sum()):
             rows = rows.take(np.flatnonzero(weights))
@@ -126,10 +126,10 @@ def complete_rows(
 
 
 def reading_notes(
-    rows: Rows, outcomes: Iterable[str], terms: Iterable[Terms], sides: Mapping[str, Any]
+    rows: Rows, outcomes: Iterable[str], terms: Iterable[Terms], auxiliary: Mapping[str, Any]
 ) -> tuple[str, ...]:
     """Say which columns differ in letter case or hold dates, and which clusters look alike."""
-    given = {role: spec for role, spec in sides.items() if isinstance(spec, str)}
+    given = {role: spec for role, spec in auxiliary.items() if isinstance(spec, str)}
     reads = [
         read for own in terms for item in own.variables.values() for read in item.reads.values()
     ]
@@ -146,7 +146,7 @@ def reading_notes(
         counts = mode == "numbers" and not rows.is_numeric(name)
         if counts and (unit := dates.unit(rows.dated(name, name))):
             notes.append(f"{name!r} is counted in {unit}. For a dummy each, write C({name}).")
-    if (cluster := sides.get("cluster")) is not None:
+    if (cluster := auxiliary.get("cluster")) is not None:
         groups = rows.column(cluster, "cluster", labels=True)
         notes += spellings.warn_if_alike(str(groups.name), groups)
     return tuple(dict.fromkeys(notes))

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from simresid.data.auxiliary import frequencies
 from simresid.data.sample import Sample
-from simresid.data.sides import frequencies
 from simresid.numerics.arrays import Array, Mask
 
 Side = Literal["left", "right"]
@@ -50,5 +50,5 @@ def pile_notes(values: Array, weights: Array, name: str, censored: Mask | None =
 
 def of_linear(sample: Sample, y: Array) -> list[str]:
     """Describe the piles of a linear model's outcome. Its projection stays valid, so none warns."""
-    weights = frequencies(sample.rows, sample.sides.get("freq_weights", 1))
+    weights = frequencies(sample.rows, sample.auxiliary.get("freq_weights", 1))
     return pile_notes(y, weights, str(sample.outcome.name))

@@ -1,4 +1,4 @@
-"""From a formula or arrays, and their side columns, to the complete rows of one model."""
+"""From a formula or arrays, and their auxiliary variables, to the complete rows of one model."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ import pandas as pd
 
 from simresid.data import aliasing, matrices, missing
 from simresid.data import design as designs
+from simresid.data.auxiliary import given_auxiliary, with_offset
 from simresid.data.design import Design
 from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import Built, build
@@ -17,19 +18,18 @@ from simresid.data.formulas.terms import Terms
 from simresid.data.frames import as_frame
 from simresid.data.options import listing
 from simresid.data.rows import Arrays, Rows, Separated
-from simresid.data.sides import given_sides, with_offset
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The rows of one model: outcome, design and side columns, all trimmed alike.
+    """The rows of one model: outcome, design and auxiliary variables, all trimmed alike.
 
-    `sides` holds each side column as the user gave it: a number, a name or values. `name` names
-    the equation if there are two. `outcome_variables` are the columns that are an outcome.
-    `unknown` marks rows whose regressors are not known, and which the likelihood does not need.
-    They hold the mean of the others, with the weights `stand_in`.
+    `auxiliary` holds each auxiliary variable as the user gave it: a number, a name or values.
+    `name` names the equation if there are two. `outcome_variables` are the columns that are an
+    outcome. `unknown` marks rows whose regressors are not known, and which the likelihood does not
+    need. They hold the mean of the others, with the weights `stand_in`.
     """
 
     formula: str
@@ -37,7 +37,7 @@ class Sample:
     outcome: pd.Series
     outcome_variables: tuple[str, ...]
     design: Design
-    sides: Mapping[str, Any]
+    auxiliary: Mapping[str, Any]
     dropped: int = 0
     notes: tuple[str, ...] = ()
     name: str = ""
@@ -75,7 +75,7 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class Chosen:
+class CompleteRows:
     """The complete rows of a table, with `notes` on how it was read, and its outcome columns."""
 
     rows: Rows
@@ -88,28 +88,30 @@ class Chosen:
         everything: Rows,
         outcomes: Sequence[str],
         terms: Sequence[Terms],
-        sides: Mapping[str, Any],
+        auxiliary: Mapping[str, Any],
         gaps: Mapping[str, Mask],
         separated: Separated | None,
     ) -> Self:
         """Leave out the rows with `gaps`, and refuse an outcome that is a regressor too."""
         sources = _outcome_sources(everything, outcomes, [n for own in terms for n in own.columns])
-        rows, notes = missing.complete_rows(everything, gaps, sides, separated)
-        return cls(rows, notes + missing.reading_notes(rows, outcomes, terms, sides), sources)
+        rows, notes = missing.complete_rows(everything, gaps, auxiliary, separated)
+        return cls(rows, notes + missing.reading_notes(rows, outcomes, terms, auxiliary), sources)
 
     def equation(
         self,
         formula: str,
         outcome: pd.Series,
         built: Built,
-        sides: Mapping[str, Any],
+        auxiliary: Mapping[str, Any],
         name: str = "",
     ) -> tuple[Sample, Array]:
         """Return the sample and the design matrix of one equation on these rows."""
         (design, matrix, notes), rows = self.estimable(built), self.rows
         dropped, notes = len(rows.source.index) - len(rows), self.notes + notes
         sources = self.outcome_variables
-        return Sample(formula, rows, outcome, sources, design, sides, dropped, notes, name), matrix
+        return Sample(
+            formula, rows, outcome, sources, design, auxiliary, dropped, notes, name
+        ), matrix
 
     def estimable(self, built: Built) -> Built:
         """Leave out the columns that only rows which were dropped for separation determined."""
@@ -142,7 +144,7 @@ def _outcome_sources(
 def assemble(
     first: Any,
     second: Any,
-    sides: Mapping[str, Any],
+    auxiliary: Mapping[str, Any],
     separated: Separated | None = None,
     *,
     intercept: bool = False,
@@ -153,9 +155,9 @@ def assemble(
     whatever the user gave.
     """
     if isinstance(first, str):
-        sample, matrix = _from_formula(first, as_frame(second), sides, separated, intercept)
+        sample, matrix = _from_formula(first, as_frame(second), auxiliary, separated, intercept)
     else:
-        sample, matrix = _from_arrays(first, second, sides, separated, intercept)
+        sample, matrix = _from_arrays(first, second, auxiliary, separated, intercept)
     if sample.outcome.dtype == float and not isinstance(sample.rows.source, Arrays):
         designs.require_finite(
             sample.outcome.to_numpy()[:, None], [str(sample.outcome.name)], sample.rows
@@ -166,29 +168,38 @@ def assemble(
 def _from_formula(
     text: str,
     frame: pd.DataFrame,
-    sides: Mapping[str, Any],
+    auxiliary: Mapping[str, Any],
     separated: Separated | None,
     intercept: bool,
 ) -> tuple[Sample, Array]:
     outcomes, terms = formulas.parse(text, frame, 1)
     terms = terms.with_intercept() if intercept else terms
-    everything, sides = Rows.all(frame), with_offset(given_sides(sides, frame), terms.offset, frame)
+    everything, auxiliary = (
+        Rows.all(frame),
+        with_offset(given_auxiliary(auxiliary, frame), terms.offset, frame),
+    )
     gaps = missing.merged(
         missing.outcome_gaps(everything, outcomes),
         missing.term_gaps(everything, terms),
-        missing.side_gaps(everything, sides),
+        missing.auxiliary_gaps(everything, auxiliary),
     )
-    chosen = Chosen.among(everything, outcomes, [terms], sides, gaps, separated)
-    return chosen.equation(text, chosen.rows.outcome(outcomes[0]), build(terms, chosen.rows), sides)
+    chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, separated)
+    return chosen.equation(
+        text, chosen.rows.outcome(outcomes[0]), build(terms, chosen.rows), auxiliary
+    )
 
 
 def _from_arrays(
-    y: Any, regressors: Any, sides: Mapping[str, Any], separated: Separated | None, intercept: bool
+    y: Any,
+    regressors: Any,
+    auxiliary: Mapping[str, Any],
+    separated: Separated | None,
+    intercept: bool,
 ) -> tuple[Sample, Array]:
-    sides = {role: spec for role, spec in sides.items() if spec is not None}
+    auxiliary = {role: spec for role, spec in auxiliary.items() if spec is not None}
     if (
-        all(isinstance(spec, Real) for spec in sides.values())
-        and "freq_weights" not in sides
+        all(isinstance(spec, Real) for spec in auxiliary.values())
+        and "freq_weights" not in auxiliary
         and separated is None
         and (arrays := matrices.clean_arrays(y, regressors))
     ):
@@ -197,12 +208,12 @@ def _from_arrays(
     else:
         frame, clean = matrices.joined(y, regressors)
         *names, name = frame.columns.tolist()
-        everything, sides = Rows.all(frame), given_sides(sides, frame)
+        everything, auxiliary = Rows.all(frame), given_auxiliary(auxiliary, frame)
         gaps = missing.merged(
             missing.column_gaps(everything, (name, *names) if clean is None else (name,)),
-            missing.side_gaps(everything, sides),
+            missing.auxiliary_gaps(everything, auxiliary),
         )
-        rows, notes = missing.complete_rows(everything, gaps, sides, separated)
+        rows, notes = missing.complete_rows(everything, gaps, auxiliary, separated)
         design, matrix = designs.from_columns(names, rows, clean if rows.chosen is None else None)
         outcome = rows.outcome(name)
     if intercept:
@@ -213,6 +224,6 @@ def _from_arrays(
         notes += ("X has no constant column, and none was added.",)
     text, chosen = (
         f"{outcome.name} ~ {' + '.join(names)}",
-        Chosen(rows, notes, (str(outcome.name),)),
+        CompleteRows(rows, notes, (str(outcome.name),)),
     )
-    return chosen.equation(text, outcome, Built(design, matrix), sides)
+    return chosen.equation(text, outcome, Built(design, matrix), auxiliary)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simresid.data import missing
+from simresid.data.auxiliary import auxiliary_values
 from simresid.data.formulas.encoding import Built, build
 from simresid.data.formulas.terms import Terms
 from simresid.data.formulas.values import Factor
@@ -15,7 +16,6 @@ from simresid.data.options import counted
 from simresid.data.outcome import binary
 from simresid.data.rows import Rows, Separated
 from simresid.data.sample import Sample
-from simresid.data.sides import side_values
 from simresid.data.system import Equations
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Mask
@@ -25,17 +25,19 @@ def assemble_selected(
     outcome: Any,
     selection: Any,
     data: Any,
-    sides: Mapping[str, Any],
+    auxiliary: Mapping[str, Any],
     event: Any,
     separated: Separated | None,
 ) -> list[tuple[Sample, Array]]:
     """Return both equations. The outcome and its regressors are needed only where selected."""
-    system = Equations.parse([outcome, selection], ["outcome", "selection"], data, sides)
+    system = Equations.parse([outcome, selection], ["outcome", "selection"], data, auxiliary)
     everything, choice = system.everything, system.outcomes[1]
     decided = everything.column(choice, "selection").notna().to_numpy()
     selected = np.zeros(len(everything), bool)
     selected[decided] = binary(everything.take(np.flatnonzero(decided)).outcome(choice), event)[0]
-    needed = missing.merged(system.regressor_gaps(1), missing.side_gaps(everything, system.shared))
+    needed = missing.merged(
+        system.regressor_gaps(1), missing.auxiliary_gaps(everything, system.shared)
+    )
     for name, gap in needed.items():
         if gap[decided & ~selected].mean() > 0.5 > gap[selected].mean():
             raise DataError(
@@ -50,7 +52,7 @@ def assemble_selected(
     rows, selected = chosen.rows, selected[chosen.rows.positions]
     offset = system.offsets[0].get("offset", 0)
     usable = selected | (
-        isinstance(offset, Real) or np.isfinite(side_values(rows, offset, "offset"))
+        isinstance(offset, Real) or np.isfinite(auxiliary_values(rows, offset, "offset"))
     )
     built, known = build_where_known(system.terms[0], rows, selected, usable)
     equations = system.samples(chosen, [built, build(system.terms[1], rows)])

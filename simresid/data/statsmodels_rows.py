@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simresid.data.auxiliary import frequencies
 from simresid.data.design import Design, LinearMean, Term, from_columns
 from simresid.data.formulas.encoding import build
 from simresid.data.formulas.terms import parse_terms
@@ -18,13 +19,12 @@ from simresid.data.options import counted
 from simresid.data.portable import Portable
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
-from simresid.data.sides import frequencies
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Indices
 
 
-def imported_sample(model: Any, sides: Mapping[str, Array]) -> tuple[Sample, Array]:
-    """Return the sample and the design matrix. `sides` have one value for each row used."""
+def imported_sample(model: Any, auxiliary: Mapping[str, Array]) -> tuple[Sample, Array]:
+    """Return the sample and the design matrix. `auxiliary` have one value for each row used."""
     matrix = np.array(model.exog, dtype=float)
     names = tuple(map(str, model.exog_names[: matrix.shape[1]]))
     missing = list(getattr(model.data, "missing_row_idx", None) or [])
@@ -46,7 +46,7 @@ def imported_sample(model: Any, sides: Mapping[str, Array]) -> tuple[Sample, Arr
     values = pd.Series(np.asarray(model.endog, dtype=float), rows.index, name=outcome)
     whole = {
         role: pd.Series(side, rows.positions).reindex(range(len(rows.frame))).to_numpy()
-        for role, side in sides.items()
+        for role, side in auxiliary.items()
     }
     sample = Sample(text, rows, values, sources, design, whole, len(missing), tuple(notes))
     weights = frequencies(rows, whole.get("freq_weights", 1))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from simresid.data import missing
+from simresid.data.auxiliary import given_auxiliary, with_offset
 from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import Built, build
 from simresid.data.formulas.terms import Terms
@@ -12,14 +13,13 @@ from simresid.data.frames import as_frame
 from simresid.data.missing import Gaps
 from simresid.data.options import listing
 from simresid.data.rows import Rows, Separated
-from simresid.data.sample import Chosen, Sample
-from simresid.data.sides import given_sides, with_offset
+from simresid.data.sample import CompleteRows, Sample
 from simresid.errors import DataError, OptionError
 from simresid.numerics.arrays import Array
 
 
 def offsets_by_equation(offset: Any, names: Sequence[str]) -> list[dict[str, Any]]:
-    """Return each equation's offset as a mapping of sides, empty where it has none."""
+    """Return each equation's offset as a mapping by its role, empty where it has none."""
     if offset is None or len(names) == 1:
         return [{} if offset is None else {"offset": offset} for _ in names]
     if not isinstance(offset, Mapping) or not offset.keys() <= set(names):
@@ -32,7 +32,7 @@ def offsets_by_equation(offset: Any, names: Sequence[str]) -> list[dict[str, Any
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """Several formulas on one table, with the sides that they share and the offset of each."""
+    """Several formulas on one table, with the columns that they share and the offset of each."""
 
     everything: Rows
     formulas: Sequence[str]
@@ -44,7 +44,11 @@ class Equations:
 
     @classmethod
     def parse(
-        cls, texts: Sequence[Any], names: Sequence[str] | None, data: Any, sides: Mapping[str, Any]
+        cls,
+        texts: Sequence[Any],
+        names: Sequence[str] | None,
+        data: Any,
+        auxiliary: Mapping[str, Any],
     ) -> Self:
         """Read the formulas. `names` default to the outcomes."""
         frame = as_frame(data)
@@ -60,32 +64,32 @@ class Equations:
             raise DataError(
                 f"The outcomes {listing(names)} must differ, and none may be called 'joint'."
             )
-        if "offset" not in sides:
+        if "offset" not in auxiliary:
             terms = [own.without_offset("This model") for own in terms]
         offsets = [
-            with_offset(given_sides(given, frame), own.offset, frame)
+            with_offset(given_auxiliary(given, frame), own.offset, frame)
             for given, own in zip(
-                offsets_by_equation(sides.get("offset"), names), terms, strict=True
+                offsets_by_equation(auxiliary.get("offset"), names), terms, strict=True
             )
         ]
-        shared = given_sides({**sides, "offset": None}, frame)
+        shared = given_auxiliary({**auxiliary, "offset": None}, frame)
         return cls(Rows.all(frame), texts, names, outcomes, terms, shared, offsets)
 
     def regressor_gaps(self, equation: int) -> Gaps:
         """Return the gaps of one equation's terms and offset."""
         return missing.merged(
             missing.term_gaps(self.everything, self.terms[equation]),
-            missing.side_gaps(self.everything, self.offsets[equation]),
+            missing.auxiliary_gaps(self.everything, self.offsets[equation]),
         )
 
-    def complete(self, gaps: Gaps, separated: Separated | None) -> Chosen:
-        """Return the rows without these gaps, or any in the shared sides."""
-        gaps = missing.merged(gaps, missing.side_gaps(self.everything, self.shared))
-        return Chosen.among(
+    def complete(self, gaps: Gaps, separated: Separated | None) -> CompleteRows:
+        """Return the rows without these gaps, or any in the shared columns."""
+        gaps = missing.merged(gaps, missing.auxiliary_gaps(self.everything, self.shared))
+        return CompleteRows.among(
             self.everything, self.outcomes, self.terms, self.shared, gaps, separated
         )
 
-    def samples(self, chosen: Chosen, designs: Sequence[Built]) -> list[tuple[Sample, Array]]:
+    def samples(self, chosen: CompleteRows, designs: Sequence[Built]) -> list[tuple[Sample, Array]]:
         """Return each equation's sample and design matrix. All get the notes of any."""
         own = zip(self.formulas, self.outcomes, designs, self.offsets, self.names, strict=True)
         equations = [
@@ -100,11 +104,11 @@ def assemble_system(
     texts: Sequence[Any],
     names: Sequence[str] | None,
     data: Any,
-    sides: Mapping[str, Any],
+    auxiliary: Mapping[str, Any],
     separated: Separated | None = None,
 ) -> list[tuple[Sample, Array]]:
     """Return each equation's sample and design matrix. `names` default to the outcomes."""
-    system = Equations.parse(texts, names, data, sides)
+    system = Equations.parse(texts, names, data, auxiliary)
     gaps = missing.merged(
         missing.outcome_gaps(system.everything, system.outcomes),
         *map(system.regressor_gaps, range(len(texts))),
@@ -113,19 +117,19 @@ def assemble_system(
     return system.samples(chosen, [build(terms, chosen.rows) for terms in system.terms])
 
 
-def assemble_outcomes(text: Any, data: Any, sides: Mapping[str, Any]) -> list[Sample]:
+def assemble_outcomes(text: Any, data: Any, auxiliary: Mapping[str, Any]) -> list[Sample]:
     """Return a sample for each outcome of ``"y1 + y2 ~ x"``, all with the same terms."""
     if not isinstance(text, str):
         raise OptionError(f"Give a formula such as 'y1 + y2 ~ x + z', not {type(text).__name__}.")
     outcomes, terms = formulas.parse(text, frame := as_frame(data), None)
     if "joint" in outcomes:
         raise DataError("No outcome may be called 'joint'. Rename the column.")
-    everything, sides = Rows.all(frame), given_sides(sides, frame)
+    everything, auxiliary = Rows.all(frame), given_auxiliary(auxiliary, frame)
     gaps = missing.merged(
         missing.outcome_gaps(everything, outcomes),
         missing.term_gaps(everything, terms.without_offset("This model")),
-        missing.side_gaps(everything, sides),
+        missing.auxiliary_gaps(everything, auxiliary),
     )
-    chosen = Chosen.among(everything, outcomes, [terms], sides, gaps, None)
+    chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, None)
     built = build(terms, chosen.rows)
-    return [chosen.equation(text, chosen.rows.outcome(y), built, sides, y)[0] for y in outcomes]
+    return [chosen.equation(text, chosen.rows.outcome(y), built, auxiliary, y)[0] for y in outcomes]

@@ -10,7 +10,7 @@ import numpy as np
 from simresid.diagnostics import bootstrap
 from simresid.diagnostics.moments import Moment, Sums, moment_sums
 from simresid.errors import OptionError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.reference import Reference
 from simresid.numerics import gaussian_maximum, linalg
 from simresid.numerics.arrays import Array, Mask
@@ -30,7 +30,7 @@ class Curve:
     moment: Moment
     power: float = 1.0
     columns: tuple[Array, ...] = ()
-    redraw: Callable[[Estimate, np.random.Generator], Moment] | None = None
+    redraw: Callable[[FittedRegression, np.random.Generator], Moment] | None = None
     thin: Mask | bool = False
     least_variance: Array | float = 0.0
 
@@ -65,7 +65,7 @@ def _signed_power(values: Array, power: float) -> Array:
     return np.asarray(np.sign(values) * np.abs(values) ** power)
 
 
-def _largest(curve: Curve, fits: Estimate, rng: np.random.Generator) -> Array:
+def _largest(curve: Curve, fits: FittedRegression, rng: np.random.Generator) -> Array:
     (sums,) = moment_sums(fits, [curve.redraw(fits, rng) if curve.redraw else curve.moment])
     centre, spread = _centre_and_spread(sums, curve.power)
     gap = np.abs(_signed_power(1 + sums.total, curve.power) - centre)
@@ -79,7 +79,7 @@ def _gaussian_multiplier(covariance: Array, alpha: float, clusters: int | None) 
 
 
 def simultaneous(
-    estimate: Estimate, curve: Curve, alpha: float, plan: bootstrap.Plan | None
+    estimate: FittedRegression, curve: Curve, alpha: float, plan: bootstrap.Plan | None
 ) -> Band:
     """Return a band that the whole curve stays in with probability ``1 − alpha``."""
     (sums,) = moment_sums(estimate, [curve.moment])

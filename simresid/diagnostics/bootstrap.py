@@ -1,4 +1,4 @@
-"""The parametric bootstrap: the law of a statistic over refitted samples."""
+"""The parametric bootstrap: the distribution of a statistic over refitted samples."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ import numpy as np
 
 from simresid.data.options import counted
 from simresid.data.portable import Portable
-from simresid.diagnostics.sampler import Resampler
+from simresid.diagnostics.sampler import ModelSampler
 from simresid.errors import ConvergenceError, warn
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.numerics.arrays import Array
 from simresid.numerics.blocks import serial_blas
 
 # (a stack of refitted samples, random numbers of its own) -> one row of numbers for each sample
-Statistic = Callable[[Estimate, np.random.Generator], Array]
+Statistic = Callable[[FittedRegression, np.random.Generator], Array]
 
 _VALUES_AT_ONCE = 30_000
 # Give up when fewer than one sample in this many can be fitted.
@@ -51,7 +51,10 @@ def describe(replicates: Replicates | None) -> dict[str, Any]:
 
 
 def replicate(
-    estimate: Estimate, statistic: Statistic, plan: Plan | None, columns: Iterable[Array] = ()
+    estimate: FittedRegression,
+    statistic: Statistic,
+    plan: Plan | None,
+    columns: Iterable[Array] = (),
 ) -> Replicates | None:
     """Evaluate a statistic on refitted samples; return None without a plan, or if it is given up.
 
@@ -62,7 +65,7 @@ def replicate(
     if plan is None:
         return None
     try:
-        return _replicate(Resampler.of(estimate, list(columns)), statistic, plan)
+        return _replicate(ModelSampler.of(estimate, list(columns)), statistic, plan)
     except ConvergenceError as error:
         if not plan.optional:
             raise
@@ -70,12 +73,12 @@ def replicate(
         return None
 
 
-def _replicate(resampler: Resampler, statistic: Statistic, plan: Plan) -> Replicates:
+def _replicate(sampler: ModelSampler, statistic: Statistic, plan: Plan) -> Replicates:
     from joblib import delayed
     from tqdm.auto import tqdm
 
-    wanted, seed = plan.replications, _seed_from_data(resampler.estimate)
-    size = max(1, _VALUES_AT_ONCE // len(resampler.places))
+    wanted, seed = plan.replications, _seed_from_data(sampler.estimate)
+    size = max(1, _VALUES_AT_ONCE // len(sampler.places))
     batches: list[Array] = []
     tried = fitted = 0
     with tqdm(total=wanted, disable=not plan.progress, desc="bootstrap", unit="fit") as bar:
@@ -87,7 +90,7 @@ def _replicate(resampler: Resampler, statistic: Statistic, plan: Plan) -> Replic
                 )
             counts = [min(size, wanted - fitted - done) for done in range(0, wanted - fitted, size)]
             jobs = [
-                delayed(_batch)(Portable((resampler, statistic)), [seed, number], count)
+                delayed(_batch)(Portable((sampler, statistic)), [seed, number], count)
                 for number, count in enumerate(counts, len(batches))
             ]
             for values in _workers(plan.n_jobs)(jobs):
@@ -107,13 +110,13 @@ def _workers(n_jobs: int | None) -> Any:
         return Parallel(n_jobs=n_jobs)
 
 
-def _batch(work: Portable[tuple[Resampler, Statistic]], seed: list[int], count: int) -> Array:
-    (resampler, statistic), rng = work.value, np.random.default_rng(seed)
+def _batch(work: Portable[tuple[ModelSampler, Statistic]], seed: list[int], count: int) -> Array:
+    (sampler, statistic), rng = work.value, np.random.default_rng(seed)
     with serial_blas():
-        fits = resampler.refit(rng, count)
+        fits = sampler.refit(rng, count)
         return statistic(fits, rng) if len(fits.theta) else np.zeros((0, 0))
 
 
-def _seed_from_data(estimate: Estimate) -> int:
+def _seed_from_data(estimate: FittedRegression) -> int:
     """Take the seed from the residuals. One seed for all data would repeat one random error."""
     return round(0.123 - 100 * float(estimate.model.log_tail(estimate.at, 0).sum()))

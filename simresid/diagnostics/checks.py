@@ -8,7 +8,7 @@ import numpy as np
 
 from simresid.diagnostics import bootstrap, multiplicity
 from simresid.diagnostics.moments import Columns, Sums, Weighted, constant, derived, moment_sums
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.reference import reference_tail
 from simresid.likelihoods.protocol import Cross, Event, Hermite, LatentModel, Point, Score
 from simresid.numerics import blocks, normal, weighted
@@ -27,7 +27,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CheckResults:
     """The results of a family of checks. One that cannot apply has NaN for its p-values.
 
     `surprising` holds each equation's rows with the smallest tail probability.
@@ -46,7 +46,7 @@ class Outcome:
 class Checks:
     """Builds the checks of one equation."""
 
-    estimate: Estimate
+    estimate: FittedRegression
     equation: int
 
     @cached_property
@@ -92,7 +92,7 @@ class Checks:
         if not standardize(given(slice(1))).size:
             return None
 
-        def columns(_: Estimate, rows: slice) -> Array:
+        def columns(_: FittedRegression, rows: slice) -> Array:
             return standardize(given(rows))
 
         moment = Weighted((Hermite(2, self.equation),), columns)
@@ -116,12 +116,12 @@ class Checks:
         This is the gradient test G2. `weights` turns the event into that probit's residual.
         """
 
-        def columns(part: Estimate, _: slice) -> Array:
+        def columns(part: FittedRegression, _: slice) -> Array:
             design = part.regression.designs[self.equation]
             return np.asarray(weights(part.model, part.at)[..., None] * design)
 
         def effect(sums: Sums) -> float:
-            def own(part: Estimate, _: slice) -> Array:
+            def own(part: FittedRegression, _: slice) -> Array:
                 variance = part.moments.covariance(Event(), Event())
                 return np.asarray(part.weights.dot(weights(part.model, part.at) ** 2 * variance))
 
@@ -157,7 +157,9 @@ def joint_normality(nobs: int) -> Check:
     return Check(Weighted(residuals, constant), effect, "% error in the probability of an outcome")
 
 
-def _powers(equation: int, centre: Array, unit: Array | float, part: Estimate, _: slice) -> Array:
+def _powers(
+    equation: int, centre: Array, unit: Array | float, part: FittedRegression, _: slice
+) -> Array:
     index = (part.at.index[equation] - centre) / unit
     return np.moveaxis(np.array([index * index, index * index * index]), 0, -1)
 
@@ -167,16 +169,16 @@ def _quantile_gap(sums: Sums) -> float:
     return float(np.sqrt(sums.coefficients**2 @ [2, 6]))
 
 
-def _smallest_tail(estimate: Estimate, equation: int) -> Array:
+def _smallest_tail(estimate: FittedRegression, equation: int) -> Array:
     """Return the least log probability of an outcome as far out as a row's own, on its side."""
     least = estimate.each(lambda part, _: part.model.log_tail(part.at, equation).min(axis=-1))
     return np.asarray(np.min(least, axis=0))
 
 
-def _most_surprising(estimate: Estimate, equation: int) -> Indices:
+def _most_surprising(estimate: FittedRegression, equation: int) -> Indices:
     """Return the rows that have the smallest tail probability."""
 
-    def own(part: Estimate, rows: slice) -> tuple[Indices, Array]:
+    def own(part: FittedRegression, rows: slice) -> tuple[Indices, Array]:
         tails = part.model.log_tail(part.at, equation)
         tied = np.flatnonzero(tails <= tails.min() * (1 - 1e-9))
         return tied + (rows.start or 0), tails[tied]
@@ -190,30 +192,33 @@ def _outlier_pvalue(log_tail: Array, nobs: int) -> Array:
     return np.asarray(-np.expm1(nobs * np.log1p(-np.minimum(2 * np.exp(log_tail), 1 - 1e-16))))
 
 
-def _pvalues(estimate: Estimate, sums: Sequence[Sums], log_tails: Sequence[Array]) -> Array:
+def _pvalues(estimate: FittedRegression, sums: Sequence[Sums], log_tails: Sequence[Array]) -> Array:
     tails = [reference_tail(item.statistic, item.df, estimate.cluster_count) for item in sums]
     outliers = (_outlier_pvalue(log_tail, estimate.regression.nobs) for log_tail in log_tails)
     return np.stack([*tails, *outliers], axis=-1)
 
 
 def _replicated(
-    moments: Sequence[Weighted], outliers: Sequence[int], fits: Estimate, _: np.random.Generator
+    moments: Sequence[Weighted],
+    outliers: Sequence[int],
+    fits: FittedRegression,
+    _: np.random.Generator,
 ) -> Array:
     return _pvalues(fits, moment_sums(fits, moments), [_smallest_tail(fits, k) for k in outliers])
 
 
-def _outlier(rows: Estimate, equation: int) -> tuple[float, float, float]:
+def _outlier(rows: FittedRegression, equation: int) -> tuple[float, float, float]:
     """Return the normal deviate of the most surprising rows, no df, and their residual."""
     deviate = -float(normal.log_quantile(_smallest_tail(rows, equation)))
     return max(0.0, deviate), np.nan, float(rows.expected_error(Hermite(1, equation))[0])
 
 
 def run(
-    estimate: Estimate,
+    estimate: FittedRegression,
     checks: Sequence[Check],
     outliers: Sequence[int],
     plan: bootstrap.Plan | None,
-) -> Outcome:
+) -> CheckResults:
     """Run the checks, then the outlier check of each equation in `outliers`, as one family."""
     sums = moment_sums(estimate, [check.moment for check in checks])
     most = (estimate.cluster_count or np.inf) - 1
@@ -249,4 +254,4 @@ def run(
         )
         large_sample = np.where(np.isnan(df)[applies], large_sample, tails[applies])
         pvalue[applies], adjusted[applies] = large_sample, multiplicity.holm(large_sample)
-    return Outcome(statistic, df, pvalue, adjusted, effect, surprising, replicates)
+    return CheckResults(statistic, df, pvalue, adjusted, effect, surprising, replicates)

@@ -33,7 +33,7 @@ def structure_test(state: State, sampling: Sampling) -> tuple[float, int, float]
     ]
     total, variance = sampling.weights @ rows, sampling.outer_product(rows)
     if sampling.clusters:
-        # Hotelling's law is that of a variance about the mean.
+        # Hotelling's distribution is that of a variance about the mean.
         variance = variance - np.outer(total, total) / (sampling.clusters.count - 1)
     if not (len(total) and linalg.is_positive_definite(variance)):
         return np.nan, len(total), np.nan

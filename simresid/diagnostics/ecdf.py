@@ -9,7 +9,7 @@ import numpy as np
 from simresid.diagnostics.bands import Curve
 from simresid.diagnostics.moments import Expectations
 from simresid.errors import NotApplicableError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array
 
@@ -34,12 +34,14 @@ class TailShares:
     concerns_mean: ClassVar[bool] = False
 
     @classmethod
-    def on_grid(cls, estimate: Estimate, equation: int, errors: Array | None = None) -> Self:
+    def on_grid(
+        cls, estimate: FittedRegression, equation: int, errors: Array | None = None
+    ) -> Self:
         """Choose the points by the size of the sample."""
         nobs = estimate.regression.nobs
         if nobs < _FEWEST:
             raise NotApplicableError(
-                f"A band for the error law needs {_FEWEST} observations; there are {nobs}."
+                f"A band for the error distribution needs {_FEWEST} observations; there are {nobs}."
             )
         # The grid ends where five to ten observations are expected beyond it.
         end = min(-float(normal.quantile(np.clip(nobs / 20, 5, 10) / nobs)), 3.5)
@@ -55,7 +57,7 @@ class TailShares:
         least = 0.25 / self.nobs
         return np.asarray(-np.sign(self.points) * normal.quantile(np.clip(share, least, 1 - least)))
 
-    def values(self, part: Estimate, rows: slice) -> Array:
+    def values(self, part: FittedRegression, rows: slice) -> Array:
         """Return `h̄`, one row an observation."""
         if self.errors is None:
             below = part.moments.cdf(self.points, self.equation)
@@ -63,7 +65,7 @@ class TailShares:
             below = self.errors[..., rows, None] <= self.points
         return np.asarray((below - normal.cdf(self.points)) * self._factor)
 
-    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+    def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         """Return its sums."""
         weights, factor, level = part.weights, self._factor, normal.cdf(self.points)
         squares, products = part.moments.cdf_moments(self.points, self.equation, weights)
@@ -80,12 +82,12 @@ class TailShares:
         return Curve(self, 2 / 3, redraw=redraw, least_variance=_LEAST_COUNT * self._factor**2)
 
 
-def drawn_errors(estimate: Estimate, latent: Array, equation: int) -> Array:
+def drawn_errors(estimate: FittedRegression, latent: Array, equation: int) -> Array:
     """Standardise drawn latent values at the estimate that they were drawn from."""
     at = estimate.at
     return np.asarray((latent[equation] - at.index[equation]) / at.scale[equation])
 
 
-def _redrawn(shares: TailShares, fits: Estimate, rng: np.random.Generator) -> TailShares:
+def _redrawn(shares: TailShares, fits: FittedRegression, rng: np.random.Generator) -> TailShares:
     latent = fits.model.draw(fits.at, normal.uniforms(rng, np.shape(fits.at.index)))
     return replace(shares, errors=drawn_errors(fits, latent, shares.equation))

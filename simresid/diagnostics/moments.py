@@ -14,14 +14,14 @@ from typing import Protocol
 
 import numpy as np
 
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.likelihoods.protocol import Event, Hermite, Residual, Score
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
 # (a block of the estimate, which rows it is) -> the weights w of those rows, one column each
-Columns = Callable[[Estimate, slice], Array]
+Columns = Callable[[FittedRegression, slice], Array]
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,12 @@ class Moment(Protocol):
 
     @property
     def concerns_mean(self) -> bool:
-        """Whether `h̄` tests the mean alone. If not, the error law is part of its null."""
+        """Whether `h̄` tests the mean alone. If not, the error distribution is part of its null."""
 
-    def values(self, part: Estimate, rows: slice) -> Array:
+    def values(self, part: FittedRegression, rows: slice) -> Array:
         """Return `h̄`, one row an observation."""
 
-    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+    def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         """Return its sums."""
 
 
@@ -64,7 +64,7 @@ def derived(function: Callable[[Array], Array], values: Array) -> Columns:
     return lambda _, rows: function(values[rows])
 
 
-def constant(part: Estimate, _: slice) -> Array:
+def constant(part: FittedRegression, _: slice) -> Array:
     """Use a weight of one."""
     return np.ones((len(part.weights), 1))
 
@@ -84,13 +84,13 @@ class Weighted:
             for r in self.residuals
         )
 
-    def values(self, part: Estimate, rows: slice) -> Array:
+    def values(self, part: FittedRegression, rows: slice) -> Array:
         """Return `h̄`, one row an observation."""
         columns = self.columns(part, rows)
         pieces = [part.moments.value(r)[..., None] * columns for r in self.residuals]
         return np.concatenate(pieces, axis=-1)
 
-    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+    def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         """Return its sums."""
         columns, moments, weights = self.columns(part, rows), part.moments, part.weights
         scores = part.score_residuals
@@ -166,10 +166,10 @@ class Sums:
         return np.asarray((free * scaled).sum(axis=-1))
 
 
-def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
+def moment_sums(estimate: FittedRegression, moments: Sequence[Moment]) -> list[Sums]:
     """Return ``T`` and ``Var(T)`` of each moment."""
 
-    def own(part: Estimate, rows: slice) -> tuple[list[Expectations], Array]:
+    def own(part: FittedRegression, rows: slice) -> tuple[list[Expectations], Array]:
         scores = [part.moments.value(score) for score in part.score_residuals]
         return [moment.expectations(part, rows) for moment in moments], part.regression.total(
             scores
@@ -180,42 +180,46 @@ def moment_sums(estimate: Estimate, moments: Sequence[Moment]) -> list[Sums]:
     if not estimate.model.assumes_normality:
         sums = [_studentized(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     if not estimate.has_expected_moments:
-        sums = [_steadied(estimate, *pair) for pair in zip(moments, sums, strict=True)]
+        sums = [_averaged(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
 
 
-def _corrected(estimate: Estimate, expected: Expectations, gradient: Array) -> Sums:
+def _corrected(estimate: FittedRegression, expected: Expectations, gradient: Array) -> Sums:
     total, variance, cross = expected.total, expected.variance, expected.cross
-    cross, spare = np.split(cross, [gradient.shape[-1]], axis=-1)
+    cross, overidentifying = np.split(cross, [gradient.shape[-1]], axis=-1)
     projection = cross @ estimate.expected_covariance
     covariance = variance - projection @ linalg.transpose(cross)
     # The gradient is zero at the maximum. Removing it keeps T valid at rounded estimates too.
     efficient = total - linalg.apply(projection, gradient)
     sums = Sums(efficient, covariance, linalg.diagonal(variance), projection)
-    if (controls := estimate.controls) is None:
+    if (first_stage_effect := estimate.first_stage_effect) is None:
         return sums
-    exposure = spare - projection @ linalg.transpose(estimate.spare_information)
-    added = exposure @ linalg.transpose(exposure) * (controls.error_variance / controls.nobs)
-    total = efficient + exposure @ controls.shift
+    exposure = overidentifying - projection @ linalg.transpose(estimate.overidentifying_information)
+    added = (
+        exposure
+        @ linalg.transpose(exposure)
+        * (first_stage_effect.error_variance / first_stage_effect.nobs)
+    )
+    total = efficient + exposure @ first_stage_effect.shift
     return replace(sums, total=total, independent=covariance + added, exposure=exposure)
 
 
-def _studentized(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
-    """Give a test of the spread the observed kurtosis, as Koenker does, so it holds for any law."""
+def _studentized(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
+    """Give a test of the spread the observed kurtosis, as Koenker does, to need no normality."""
     if not (isinstance(moment, Weighted) and moment.residuals == (Hermite(2),)):
         return sums
     return replace(sums, independent=sums.independent * estimate.spread_factor[..., None, None])
 
 
-def _efficient_scores(part: Estimate, rows: slice, moment: Moment, sums: Sums) -> Array:
+def _efficient_scores(part: FittedRegression, rows: slice, moment: Moment, sums: Sums) -> Array:
     """Return ``h̄ − C J⁻¹ s`` for a block of rows, with their effect through a first stage."""
     values = moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection)
-    if part.controls and sums.exposure is not None:
-        values += part.controls.influence @ linalg.transpose(sums.exposure)
+    if part.first_stage_effect and sums.exposure is not None:
+        values += part.first_stage_effect.influence @ linalg.transpose(sums.exposure)
     return np.asarray(values)
 
 
-def _steadied(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
+def _averaged(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
     """Average a variance in the manner of the observed Hessian with the outer product.
 
     Beyond the mean, each alone is too noisy, and the first can be negative. Their errors have
@@ -224,7 +228,7 @@ def _steadied(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
     if moment.concerns_mean:
         return sums
 
-    def own(part: Estimate, rows: slice) -> Array:
+    def own(part: FittedRegression, rows: slice) -> Array:
         efficient = _efficient_scores(part, rows, moment, sums)
         return linalg.weighted_cross(efficient, part.weights, efficient)
 
@@ -243,7 +247,7 @@ def _steadied(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
     return replace(sums, independent=(loadings @ hessian @ loadings.T + outer) / 2, raw=raw)
 
 
-def _inflated(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
+def _inflated(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
     """Bring in the observed products of the efficient scores, where the covariance type asks.
 
     A row's observed square is a poor estimate of its variance, and tests built on it reject far
@@ -254,7 +258,7 @@ def _inflated(estimate: Estimate, moment: Moment, sums: Sums) -> Sums:
     if clusters is None and not (estimate.cov_type == "robust" and moment.concerns_mean):
         return sums
 
-    def own(part: Estimate, rows: slice) -> tuple[Array, Array]:
+    def own(part: FittedRegression, rows: slice) -> tuple[Array, Array]:
         free = _efficient_scores(part, rows, moment, sums) @ sums.directions
         within = part.clusters.sums(part.weights[:, None] * free) if part.clusters else np.zeros(())
         return linalg.weighted_cross(free, part.weights, free), within

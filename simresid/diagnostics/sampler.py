@@ -11,7 +11,7 @@ import numpy as np
 from simresid.diagnostics.simulated.latent import error_covariance
 from simresid.errors import NotApplicableError
 from simresid.estimation import maximum_likelihood
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.regression import Regression
 from simresid.likelihoods.protocol import Hermite
 from simresid.numerics import normal
@@ -19,7 +19,7 @@ from simresid.numerics.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Resampler:
+class ModelSampler:
     """Draws samples from an estimate whose weights are all one.
 
     Random numbers are dealt to the rows by their `places`, so the order of the rows changes
@@ -27,21 +27,23 @@ class Resampler:
     `solved` keeps the estimates of seeded samples, which every band of a fit then reuses.
     """
 
-    estimate: Estimate
+    estimate: FittedRegression
     places: Indices
     shared: float
     solved: dict[object, tuple[Indices, Array]]
 
     @classmethod
-    def of(cls, estimate: Estimate, columns: Sequence[Array] = ()) -> Self:
+    def of(cls, estimate: FittedRegression, columns: Sequence[Array] = ()) -> Self:
         """Set up for a statistic that uses `columns` beyond the design."""
         require_outcomes(estimate, "Sampling from the model")
-        controls = estimate.controls
-        controls = controls and replace(controls, shift=0 * controls.shift)
+        first_stage_effect = estimate.first_stage_effect
+        first_stage_effect = first_stage_effect and replace(
+            first_stage_effect, shift=0 * first_stage_effect.shift
+        )
         places = canonical_places(estimate, columns)
         solved = estimate.memo.setdefault(hashlib.sha256(places.tobytes()).digest(), {})
         return cls(
-            replace(estimate, bending=0.0, controls=controls),
+            replace(estimate, second_order=0.0, first_stage_effect=first_stage_effect),
             places,
             within_correlation(estimate),
             solved,
@@ -64,12 +66,17 @@ class Resampler:
         errors = self._errors(rng, len(estimate.regression.equations), count)
         root = np.linalg.cholesky(error_covariance(estimate.regression, estimate.theta)[0])
         latent = np.array(estimate.at.index)[:, None] + np.tensordot(root, errors, axes=1)
-        if controls := estimate.controls:
-            first = math.sqrt(controls.error_variance) * self._errors(rng, count)
-            latent += first @ controls.spare @ controls.spare.T / controls.nobs
+        if first_stage_effect := estimate.first_stage_effect:
+            first = math.sqrt(first_stage_effect.error_variance) * self._errors(rng, count)
+            latent += (
+                first
+                @ first_stage_effect.overidentifying
+                @ first_stage_effect.overidentifying.T
+                / first_stage_effect.nobs
+            )
         return np.asarray(latent)
 
-    def refit(self, rng: np.random.Generator, count: int) -> Estimate:
+    def refit(self, rng: np.random.Generator, count: int) -> FittedRegression:
         """Draw `count` samples, and return the stacked fits of those that have a maximum."""
         key = repr(rng.bit_generator.state), count
         latent = self.latent(rng, count)
@@ -78,7 +85,7 @@ class Resampler:
         fitted, theta = self.solved[key]
         return replace(self.estimate, regression=self._observed(latent[:, fitted]), theta=theta)
 
-    def refit_one(self, rng: np.random.Generator) -> Estimate | None:
+    def refit_one(self, rng: np.random.Generator) -> FittedRegression | None:
         """Draw one sample, and return its fit if it has a maximum."""
         latent = self.latent(rng, 1)
         for theta in self._solve(latent)[1]:
@@ -99,7 +106,7 @@ class Resampler:
         return fitted, optimum.point[fitted]
 
 
-def require_outcomes(estimate: Estimate, what: str) -> None:
+def require_outcomes(estimate: FittedRegression, what: str) -> None:
     """Refuse work that needs to know what else each row could have shown."""
     estimate.require_interior()
     if not estimate.model.knows_outcomes:
@@ -109,7 +116,7 @@ def require_outcomes(estimate: Estimate, what: str) -> None:
         )
 
 
-def canonical_places(estimate: Estimate, columns: Sequence[Array] = ()) -> Indices:
+def canonical_places(estimate: FittedRegression, columns: Sequence[Array] = ()) -> Indices:
     """Rank the rows by values that no reordering and no change of units can alter."""
     at = estimate.at
     keys = [(index - index.mean()) / scale for index, scale in zip(at.index, at.scale, strict=True)]
@@ -120,7 +127,7 @@ def canonical_places(estimate: Estimate, columns: Sequence[Array] = ()) -> Indic
     return np.argsort(np.lexsort(table.T[::-1]))
 
 
-def within_correlation(estimate: Estimate) -> float:
+def within_correlation(estimate: FittedRegression) -> float:
     """Estimate the correlation ρ of two latent errors of one cluster; 0 without clusters.
 
     By Mehler's formula, two generalized residuals have the covariance ``Σ_k ρ^k c_ik c_jk / k!``,

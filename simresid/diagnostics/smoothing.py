@@ -8,7 +8,7 @@ import numpy as np
 
 from simresid.diagnostics.bands import Curve
 from simresid.diagnostics.moments import Expectations, Weighted
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.sampling import Clusters
 from simresid.likelihoods.protocol import Event, Hermite, Residual
 from simresid.numerics import linalg, weighted
@@ -34,7 +34,7 @@ class Smoother:
     kernel: Array
     thin: Mask | bool = False
 
-    def __call__(self, _: Estimate, rows: slice) -> Array:
+    def __call__(self, _: FittedRegression, rows: slice) -> Array:
         """Return the weights of some rows."""
         return self.kernel[self.cells[rows]]
 
@@ -49,14 +49,18 @@ class _LocalMeans(Weighted):
 
     columns: Smoother
 
-    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+    def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         kernel, (residual,), moments = self.columns.kernel, self.residuals, part.moments
         if part.theta.ndim > 1 or len(part.weights) < 4 * _CELLS:
             return super().expectations(part, rows)
         products = [moments.covariance(residual, score) for score in part.score_residuals]
         own = [moments.value(residual), moments.covariance(residual, residual)]
-        spare = [products[0][:, None] * part.controls.spare] if part.controls else []
-        table = np.column_stack([*own, part.regression.spread(products), *spare])
+        overidentifying = (
+            [products[0][:, None] * part.first_stage_effect.overidentifying]
+            if part.first_stage_effect
+            else []
+        )
+        table = np.column_stack([*own, part.regression.row_scores(products), *overidentifying])
         cells = Clusters(self.columns.cells[rows] % len(kernel), len(kernel), 1.0)
         sums = cells.sums(part.weights[:, None] * table)
         variance = linalg.weighted_cross(kernel, sums[:, 1], kernel)
@@ -69,7 +73,7 @@ def _means(kernel: Array, cells: Indices, weights: Array) -> Array:
     return np.vstack([kernel / (counts @ kernel), np.zeros(kernel.shape[1])])
 
 
-def _information(estimate: Estimate, equation: int) -> Array:
+def _information(estimate: FittedRegression, equation: int) -> Array:
     """Return the share of the variance of its error that each row reveals, times its weight."""
     return np.asarray(estimate.weights * (estimate.variance(Hermite(1, equation)) + 1e-12))
 
@@ -81,13 +85,13 @@ def _ranks(values: Array, mass: Array) -> tuple[Array, Array, Indices]:
     return levels, np.cumsum(shares) - shares / 2, codes
 
 
-def grouped(estimate: Estimate, equation: int, x: Array, codes: Indices) -> Smoother:
+def grouped(estimate: FittedRegression, equation: int, x: Array, codes: Indices) -> Smoother:
     """Take the mean within each group."""
     thin = np.bincount(codes + 1, _information(estimate, equation))[1:] < _ENOUGH
     return Smoother(x, codes, _means(np.eye(len(x)), codes, estimate.weights), thin)
 
 
-def local(estimate: Estimate, equation: int, values: Array) -> Smoother:
+def local(estimate: FittedRegression, equation: int, values: Array) -> Smoother:
     """Take Gaussian kernel means on a grid; `values` may have gaps.
 
     Distance is measured in ranks weighted by information, so that every mean rests on about as
@@ -99,7 +103,7 @@ def local(estimate: Estimate, equation: int, values: Array) -> Smoother:
     return cast(Smoother, estimate.memo[key])
 
 
-def _local(estimate: Estimate, equation: int, values: Array) -> Smoother:
+def _local(estimate: FittedRegression, equation: int, values: Array) -> Smoother:
     present, mass = ~np.isnan(values), _information(estimate, equation)
     levels, ranks, codes = _ranks(values[present], mass[present])
     grid = np.linspace(max(ranks[0], 0.5 / _GRID), min(ranks[-1], 1 - 0.5 / _GRID), _GRID)
@@ -111,7 +115,7 @@ def _local(estimate: Estimate, equation: int, values: Array) -> Smoother:
     return Smoother(np.interp(grid, ranks, levels), cells, kernel)
 
 
-def probability_bins(estimate: Estimate, equation: int, bins: int | None) -> Smoother:
+def probability_bins(estimate: FittedRegression, equation: int, bins: int | None) -> Smoother:
     """Group rows by the fitted probability of the event, into bins of equal variance."""
     chance, weights = estimate.model.event_probability(estimate.at, equation), estimate.weights
     mass = weights * estimate.variance(Event(equation))

@@ -9,7 +9,7 @@ import numpy as np
 from simresid.diagnostics.moments import Expectations, Sums, moment_sums
 from simresid.diagnostics.sampler import canonical_places, require_outcomes
 from simresid.errors import ConvergenceError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.likelihoods.protocol import LatentModel
 from simresid.numerics.arrays import Array
 from simresid.numerics.quadrature import Nodes, Trapezoid
@@ -31,10 +31,10 @@ class _Tabulated:
     products: list[Array]
     concerns_mean: ClassVar[bool] = False
 
-    def values(self, part: Estimate, rows: slice) -> Array:
+    def values(self, part: FittedRegression, rows: slice) -> Array:
         return self.centred[rows]
 
-    def expectations(self, part: Estimate, rows: slice) -> Expectations:
+    def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         weights, products = part.weights, [product[rows] for product in self.products]
         cross = part.cross(products, [np.ones(())] * len(products))
         variance = np.tensordot(weights, self.variance[rows], axes=1)
@@ -49,7 +49,7 @@ def _outer(values: Array) -> Array:
 class _Integrator:
     """Integrates `function` over the errors and the outcomes of each row."""
 
-    estimate: Estimate
+    estimate: FittedRegression
     equation: int
     function: Function
     nodes: Nodes
@@ -85,7 +85,9 @@ class _Integrator:
         return _Tabulated(observed - mean, variance, list(products))
 
 
-def user_sums(estimate: Estimate, equation: int, function: Function, errors: Array | None) -> Sums:
+def user_sums(
+    estimate: FittedRegression, equation: int, function: Function, errors: Array | None
+) -> Sums:
     """Return the sums of `h̄`, or of `h` over `errors` shaped (draw, row).
 
     The nodes are doubled until the statistic settles. A smooth `h` does so at once. For one with
@@ -105,5 +107,5 @@ def user_sums(estimate: Estimate, equation: int, function: Function, errors: Arr
                 return sums
     raise ConvergenceError(
         "The moments of the function do not settle under numerical integration. It needs a finite "
-        "variance under the normal law, and must not be random."
+        "variance under the normal distribution, and must not be random."
     )

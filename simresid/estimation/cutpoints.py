@@ -8,14 +8,14 @@ import numpy as np
 from simresid.data.options import listing
 from simresid.data.sample import Sample
 from simresid.errors import SeparationError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameter, Parameters
 from simresid.likelihoods.ordered import Ordered
 from simresid.numerics.arrays import Array
 from simresid.numerics.separation import separating_direction
 
 
-def anchored(estimate: Estimate, anchor: float) -> Estimate:
+def anchored(estimate: FittedRegression, anchor: float) -> FittedRegression:
     """Move the latent scale so that the first cutpoint is at `anchor`. No probability changes."""
     model, theta = cast(Ordered, estimate.model), estimate.theta.copy()
     # The first orthonormal column is the intercept itself.
@@ -25,7 +25,7 @@ def anchored(estimate: Estimate, anchor: float) -> Estimate:
     return replace(estimate, regression=regression, theta=theta).knowing(estimate.likelihood)
 
 
-def slopes_and_cutpoints(estimate: Estimate, sample: Sample) -> Parameters:
+def slopes_and_cutpoints(estimate: FittedRegression, sample: Sample) -> Parameters:
     transform, size = estimate.regression.transform, len(sample.design.names)
     items = [Parameter("", name, "coefficient") for name in sample.design.names[1:]]
     items += [Parameter("", name, "threshold") for name in cast(Ordered, estimate.model).cut_names]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simresid.estimation.regression import Likelihood, Regression
+from simresid.estimation.regression import Evaluation, Regression
 from simresid.numerics import blocks, linalg, newton
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
@@ -68,7 +68,7 @@ class OlsenCoordinates:
         if not (self.regression.scale_positions or self._correlations):
             return gradient, information
         jacobian = np.tile(np.eye(points.shape[1]), (len(points), 1, 1))
-        bending = np.zeros_like(jacobian)
+        second_order = np.zeros_like(jacobian)
         for block, scale in self._scaled:
             tau, own = points[:, scale], np.arange(block.start, block.stop)
             sigma = self.origin[scale] / tau
@@ -76,21 +76,21 @@ class OlsenCoordinates:
             jacobian[:, own, own] = sigma[:, None]
             jacobian[:, block, scale] = points[:, block] * slope[:, None]
             jacobian[:, scale, scale] = slope
-            bending[:, block, scale] = bending[:, scale, block] = (
+            second_order[:, block, scale] = second_order[:, scale, block] = (
                 gradient[:, block] * slope[:, None]
             )
             along = (gradient[:, block] * points[:, block]).sum(axis=1) + gradient[:, scale]
-            bending[:, scale, scale] = -2 * along * slope / tau
+            second_order[:, scale, scale] = -2 * along * slope / tau
         for j in self._correlations:
             jacobian[:, j, j] = _MOST_RHO / np.cosh(points[:, j]) ** 2
-            bending[:, j, j] = -2 * np.tanh(points[:, j]) * jacobian[:, j, j] * gradient[:, j]
+            second_order[:, j, j] = -2 * np.tanh(points[:, j]) * jacobian[:, j, j] * gradient[:, j]
         flipped = linalg.transpose(jacobian)
-        return linalg.apply(flipped, gradient), flipped @ information @ jacobian - bending
+        return linalg.apply(flipped, gradient), flipped @ information @ jacobian - second_order
 
 
 def maximize(
     regression: Regression, start: Array, maxiter: int
-) -> tuple[newton.Optimum, Likelihood | None]:
+) -> tuple[newton.Optimum, Evaluation | None]:
     """Fit one sample. The optimum has a leading axis of length one.
 
     The likelihood comes with it if the last step was too short to change that.
@@ -107,12 +107,12 @@ def maximize(
 class _Single:
     """Fits one sample without an axis for the stack, and keeps the `last` evaluation."""
 
-    last: tuple[Array, Likelihood]
+    last: tuple[Array, Evaluation]
 
     def __init__(self, regression: Regression, start: Array) -> None:
         self.coordinates = OlsenCoordinates(regression, start)
 
-    def _evaluate(self, theta: Array, _: Indices) -> Likelihood:
+    def _evaluate(self, theta: Array, _: Indices) -> Evaluation:
         self.last = theta[0], self.coordinates.regression.evaluate(theta[0])
         loglike, gradient, information = self.last[1]
         return loglike[None], gradient[None], information[None]
@@ -167,7 +167,7 @@ def maximize_holding(
     count, size = starts.shape
     last = starts.copy(), np.empty(count), np.empty((count, size)), np.empty((count, size, size))
 
-    def evaluate(theta: Array, which: Indices) -> Likelihood:
+    def evaluate(theta: Array, which: Indices) -> Evaluation:
         loglike, gradient, information = found = regression.evaluate(theta)
         for kept, new in zip(last, (theta, *found), strict=True):
             kept[which] = new
@@ -217,7 +217,7 @@ def _maximize(
 ) -> newton.Optimum:
     nobs = coordinates.regression.nobs
 
-    def objective(points: Array, which: Indices) -> Likelihood:
+    def objective(points: Array, which: Indices) -> Evaluation:
         loglike, gradient, information = evaluate(coordinates.theta(points), which)
         gradient, information = coordinates.pull_back(points, gradient, information)
         return loglike / nobs, gradient / nobs, information / nobs

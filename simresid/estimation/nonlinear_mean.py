@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simresid.data.auxiliary import offset_values
 from simresid.data.design import Design, Term, require_finite
 from simresid.data.functions import Caller, starting_values
 from simresid.data.options import counted
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
-from simresid.data.sides import offset_values
 from simresid.errors import CollinearityError, ConvergenceError, OptionError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Options, Problem
 from simresid.estimation.regression import Equation, Regression
 from simresid.estimation.starts import start_for
@@ -63,7 +63,7 @@ class _Surface:
     origin: Array
     basis: Array
 
-    def tangent(self, point: Array) -> Estimate:
+    def tangent(self, point: Array) -> FittedRegression:
         """Return the linear model that touches the mean at a point, in those coordinates."""
         (equation,), theta = self.regression.equations, self.origin + self.basis @ point
         size = equation.size
@@ -78,11 +78,11 @@ class _Surface:
         scores = (
             regression.weights * regression.model.derivatives(regression.at(internal)).scores[0]
         )
-        bending = np.zeros((len(theta),) * 2)
-        bending[:size, :size] = -hessian(
+        second_order = np.zeros((len(theta),) * 2)
+        second_order[:size, :size] = -hessian(
             lambda v: np.asarray(scores @ self.mean(v)), values, basis, 1e-3 * unit
         )
-        return Estimate(regression, internal, bending=bending)
+        return FittedRegression(regression, internal, second_order=second_order)
 
     def objective(self, points: Array, _: Indices) -> tuple[Array, Array, Array]:
         """Return the mean log-likelihood with its derivatives in the coordinates."""
@@ -99,17 +99,17 @@ class _Surface:
 
 def solve_censored(
     model: Censored, sample: Sample, matrix: Array, options: Options, mean: Any, start: Any
-) -> tuple[Problem, Estimate]:
+) -> tuple[Problem, FittedRegression]:
     """Maximise the likelihood of a censored model, with the user's mean if there is one."""
     if mean is not None or start is not None:
-        return _solve_curved(model, sample, mean, start, options)
+        return _solve_nonlinear(model, sample, mean, start, options)
     problem = Problem.of(model, [(sample, matrix)], options)
     return problem, problem.solve(start_for(model, problem.regression.equations[0]))
 
 
-def _solve_curved(
+def _solve_nonlinear(
     model: Censored, sample: Sample, function: Any, start: Any, options: Options
-) -> tuple[Problem, Estimate]:
+) -> tuple[Problem, FittedRegression]:
     names, values = _starting_values(function, start, options)
     call = Caller(
         function,
@@ -174,5 +174,5 @@ def _surface(
     problem = Problem.of(model, [(sample, design)], options)
     basis = problem.regression.transform * (theta[-1] if model.ancillary else 1.0)
     return problem, _Surface(
-        problem.regression, mean, offset_values(sample.rows, sample.sides), theta, basis
+        problem.regression, mean, offset_values(sample.rows, sample.auxiliary), theta, basis
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from simresid.errors import SimresidError, warn
 from simresid.estimation import maximum_likelihood
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
 from simresid.estimation.regression import Regression
 from simresid.numerics.arrays import Array
@@ -92,11 +92,11 @@ def _starts(regression: Regression, start: Array) -> list[Array]:
     return list(profile.theta[profile.summits()])
 
 
-def highest_peak(problem: Problem, start: Array) -> tuple[Problem, Estimate]:
+def highest_peak(problem: Problem, start: Array) -> tuple[Problem, FittedRegression]:
     """Return the highest proper peak, or else the boundary, with notes that name the others."""
     if not problem.regression.having("correlation").any():
         return problem, problem.solve(start)
-    ends = [problem.climb(own) for own in _starts(problem.regression, start)]
+    ends = [problem.maximize(own) for own in _starts(problem.regression, start)]
     found = [estimate for estimate, optimum in ends if optimum.converged[0] or estimate.at_boundary]
     if not any(not estimate.at_boundary for estimate in found):
         try:
@@ -109,15 +109,15 @@ def highest_peak(problem: Problem, start: Array) -> tuple[Problem, Estimate]:
     return problem.noting(*rival_notes(best, [*found, *unsettled])), best
 
 
-def correlation(estimate: Estimate) -> float:
+def correlation(estimate: FittedRegression) -> float:
     """Return the estimate of rho."""
     return float(estimate.theta[estimate.regression.having("correlation")].sum())
 
 
-def rival_notes(best: Estimate, ends: Sequence[Estimate]) -> list[str]:
+def rival_notes(best: FittedRegression, ends: Sequence[FittedRegression]) -> list[str]:
     """Name the other peaks, and warn if the likelihood is higher at the boundary."""
 
-    def side(estimate: Estimate) -> float:
+    def side(estimate: FittedRegression) -> float:
         rho = correlation(estimate)
         return float(np.sign(rho)) * (estimate.at_boundary or abs(rho) > 0.99)
 

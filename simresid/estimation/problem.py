@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options as arguments
+from simresid.data.auxiliary import frequencies, offset_values
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
-from simresid.data.sides import frequencies, offset_values
 from simresid.errors import IdentificationError, OptionError, warn
 from simresid.estimation import identification, maximum_likelihood, supplied
-from simresid.estimation.estimate import BOUNDARY, Estimate
+from simresid.estimation.fitted_regression import BOUNDARY, FittedRegression
 from simresid.estimation.parameters import Parameters
 from simresid.estimation.regression import Equation, Regression
 from simresid.estimation.sampling import Clusters, CovType, Sampling
@@ -54,7 +54,7 @@ class Problem:
     ) -> Self:
         """Join a model to each equation's sample and design matrix, refusing a singular design."""
         first, joined = equations[0][0], []
-        weights = frequencies(first.rows, first.sides.get("freq_weights", 1))
+        weights = frequencies(first.rows, first.auxiliary.get("freq_weights", 1))
         count = sum(matrix.shape[1] for _, matrix in equations) + len(model.ancillary)
         for sample, matrix in equations:
             factor = identification.full_rank_factor(
@@ -62,7 +62,7 @@ class Problem:
             )
             joined.append(
                 Equation.orthonormal(
-                    matrix, factor, offset_values(sample.rows, sample.sides, sample.unknown)
+                    matrix, factor, offset_values(sample.rows, sample.auxiliary, sample.unknown)
                 )
             )
         samples = tuple(sample for sample, _ in equations)
@@ -79,29 +79,31 @@ class Problem:
         plain = self.regression.nobs == len(rows)
         return f"{np.count_nonzero(rows) if plain else int(self.regression.weights @ rows):,}"
 
-    def climb(self, start: Array) -> tuple[Estimate, Optimum]:
+    def maximize(self, start: Array) -> tuple[FittedRegression, Optimum]:
         """Return where the solver stops, whether or not that is a maximum."""
         optimum, likelihood = maximum_likelihood.maximize(
             self.regression, start, self.options.maxiter
         )
-        estimate = Estimate(self.regression, optimum.point[0]).knowing(likelihood)
+        estimate = FittedRegression(self.regression, optimum.point[0]).knowing(likelihood)
         if maximum_likelihood.reached_boundary(self.regression, optimum):
             estimate = replace(estimate, at_boundary=True)
         return estimate, optimum
 
-    def solve(self, start: Array) -> Estimate:
+    def solve(self, start: Array) -> FittedRegression:
         """Maximise the likelihood, or say why it has no maximum."""
-        estimate, optimum = self.climb(start)
+        estimate, optimum = self.maximize(start)
         if not (optimum.converged[0] or estimate.at_boundary):
             raise identification.explain_failure(
                 self.regression, self.samples, optimum, self.options.maxiter
             )
         return estimate
 
-    def settle(self, estimate: Estimate, parameters: Parameters) -> tuple[Self, Estimate]:
+    def settle(
+        self, estimate: FittedRegression, parameters: Parameters
+    ) -> tuple[Self, FittedRegression]:
         """Apply the choice of covariance and any supplied estimates, with notes on both."""
         cov_type, clusters = covariance_choice(
-            self.samples[0].rows, self.samples[0].sides, self.options
+            self.samples[0].rows, self.samples[0].auxiliary, self.options
         )
         estimate = replace(estimate, cov_type=cov_type, clusters=clusters).knowing(
             estimate.likelihood
@@ -138,17 +140,17 @@ def few_clusters(clusters: Clusters | None) -> list[str]:
     return []
 
 
-def sampling_of(rows: Rows, sides: Mapping[str, Any], options: Options) -> Sampling:
+def sampling_of(rows: Rows, auxiliary: Mapping[str, Any], options: Options) -> Sampling:
     """Return the weights, the type of covariance and the clusters that the user asked for."""
-    weights = np.ascontiguousarray(frequencies(rows, sides.get("freq_weights", 1)))
-    return Sampling(weights, *covariance_choice(rows, sides, options))
+    weights = np.ascontiguousarray(frequencies(rows, auxiliary.get("freq_weights", 1)))
+    return Sampling(weights, *covariance_choice(rows, auxiliary, options))
 
 
 def covariance_choice(
-    rows: Rows, sides: Mapping[str, Any], options: Options
+    rows: Rows, auxiliary: Mapping[str, Any], options: Options
 ) -> tuple[CovType, Clusters | None]:
     """Return the type of covariance and the clusters, refusing a pair that conflicts."""
-    spec = sides.get("cluster")
+    spec = auxiliary.get("cluster")
     cov_type = options.cov_type or ("observed" if spec is None else "cluster")
     if spec is None:
         if cov_type == "cluster":

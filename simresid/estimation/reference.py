@@ -10,7 +10,7 @@ from simresid.numerics.arrays import Array
 
 
 def reference_tail(statistic: Array, df: Array, clusters: int | None) -> Array:
-    """Return p-values under the `Reference` law; 1 where there is nothing that can be tested."""
+    """Return p-values under the `Reference` distribution; 1 where nothing can be tested."""
     if clusters is None:
         return np.where(df > 0, special.chdtrc(np.maximum(df, 1), statistic), 1.0)
     share = (clusters - 1) / (clusters - 1 + statistic)
@@ -39,6 +39,6 @@ class Reference:
         """Return the value above which the test rejects."""
         if self.clusters is None:
             return float(special.chdtri(self.df, alpha))
-        # Inverting the beta law on its small side keeps a tiny alpha accurate.
+        # Inverting the beta distribution on its small side keeps a tiny alpha accurate.
         share = special.betaincinv((self.clusters - self.df) / 2, self.df / 2, alpha)
         return float((self.clusters - 1) * (1 / share - 1))

@@ -8,11 +8,11 @@ import numpy as np
 from simresid.data.options import counted, listing
 from simresid.errors import ConvergenceError, IdentificationError
 from simresid.estimation import maximum_likelihood
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.peaks import FAR_BELOW, correlation, rival_notes
 from simresid.estimation.problem import Problem
 from simresid.estimation.regression import Regression
-from simresid.likelihoods.paired import Paired
+from simresid.likelihoods.two_equations import TwoEquations
 from simresid.numerics import linalg, normal, weighted
 from simresid.numerics.arrays import Array, Mask
 
@@ -26,18 +26,18 @@ _SCATTER = 2_000_000
 
 def best_peak(
     problem: Problem, quantity: Array, start: Array | None
-) -> tuple[Estimate, str, list[str]]:
+) -> tuple[FittedRegression, str, list[str]]:
     """Return the highest peak that is not degenerate, a line on the search, and any notes."""
     regression = problem.regression
     starts = _starts(regression, quantity) if start is None else start[None]
     optimum = maximum_likelihood.maximize_from(regression, starts, problem.options.maxiter)
-    ends = [Estimate(regression, theta) for theta in optimum.point]
+    ends = [FittedRegression(regression, theta) for theta in optimum.point]
     sound = _sound(ends, optimum.converged)
     if sound and start is None and (rho := regression.having("correlation")).any():
         starts = np.tile(max(sound, key=lambda end: end.loglike).theta, (len(_CORRELATIONS), 1))
         starts[:, rho] = _CORRELATIONS[:, None]
         optimum = maximum_likelihood.maximize_from(regression, starts, problem.options.maxiter)
-        further = [Estimate(regression, theta) for theta in optimum.point]
+        further = [FittedRegression(regression, theta) for theta in optimum.point]
         ends, sound = ends + further, sound + _sound(further, optimum.converged)
     if not sound:
         remedy = (
@@ -63,13 +63,13 @@ def best_peak(
     return best, search, rival_notes(best, at_limit)
 
 
-def _sound(ends: list[Estimate], converged: Mask) -> list[Estimate]:
+def _sound(ends: list[FittedRegression], converged: Mask) -> list[FittedRegression]:
     return [
         end for end, done in zip(ends, converged, strict=True) if done and not _is_degenerate(end)
     ]
 
 
-def _refuse_if_outdone(best: Estimate, ends: list[Estimate]) -> None:
+def _refuse_if_outdone(best: FittedRegression, ends: list[FittedRegression]) -> None:
     """Refuse a peak that is far below a place where nothing is wrong but that ρ ran to ±1."""
     for end in ends:
         if end.loglike > best.loglike + FAR_BELOW:
@@ -80,9 +80,9 @@ def _refuse_if_outdone(best: Estimate, ends: list[Estimate]) -> None:
             )
 
 
-def _is_degenerate(estimate: Estimate, largest_rho: float = _LARGEST_RHO) -> bool:
-    model, scales = cast(Paired, estimate.model), np.ravel(estimate.at.scale)
-    counts = np.array(model.law(estimate.at).shares) @ estimate.weights
+def _is_degenerate(estimate: FittedRegression, largest_rho: float = _LARGEST_RHO) -> bool:
+    model, scales = cast(TwoEquations, estimate.model), np.ravel(estimate.at.scale)
+    counts = np.array(model.conditional(estimate.at).shares) @ estimate.weights
     sizes = np.array([equation.size + 1 for equation in estimate.regression.equations])
     return bool(
         scales.min() < _SMALLEST_SCALE * scales.max()

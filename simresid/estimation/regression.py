@@ -16,7 +16,7 @@ from simresid.numerics.caching import cached_property
 
 _ONE = np.ones(1)
 # The log-likelihood, its gradient and the observed information
-Likelihood = tuple[Array, Array, Array]
+Evaluation = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,13 +210,13 @@ class Regression:
             for k in range(len(self.equations))
         )
 
-    def spread(self, scores: list[Array]) -> Array:
+    def row_scores(self, scores: list[Array]) -> Array:
         """Turn derivatives in the row parameters into each row's score in all parameters."""
         pairs = zip(scores, self.designs, strict=True)
         return np.concatenate([score[..., None] * design for score, design in pairs], axis=-1)
 
     def total(self, scores: list[Array]) -> Array:
-        """Return the weighted sum over rows of `spread`."""
+        """Return the weighted sum over rows of `row_scores`."""
         pairs = zip(scores, self._stored, strict=True)
         sums = [(self.weights * score).dot(columns) for score, columns in pairs]
         return self._rotated(np.concatenate(sums, axis=-1))
@@ -239,11 +239,11 @@ class Regression:
         ]
         return self._rotated(linalg.transpose(self._rotated(linalg.symmetric_blocks(upper))))
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         """Return the log-likelihood, its gradient and the observed information."""
         return blocks.total(lambda rows: self.part(rows)._evaluate(theta), len(self.weights))
 
-    def _evaluate(self, theta: Array) -> Likelihood:
+    def _evaluate(self, theta: Array) -> Evaluation:
         rows = self.model.derivatives(self.at(theta))
         information = self.information(lambda j, k: rows.curvature[j][k - j])
         return rows.loglike.dot(self.weights), self.total(rows.scores), information

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from simresid.estimation.regression import Likelihood
+from simresid.estimation.regression import Evaluation
 from simresid.numerics import differences, linalg, newton
 from simresid.numerics.arrays import Array, Indices
 
 _SCORING_STEPS = 40
 
-Evaluate = Callable[[Array], Likelihood]
+Evaluate = Callable[[Array], Evaluation]
 # The parameters -> the values that a hypothesis sets to zero, and their Jacobian
 Restriction = Callable[[Array], tuple[Array, Array]]
 
 
-def climb(
+def maximize(
     evaluate: Evaluate, start: Array, nobs: float, maxiter: int, tolerance: float = newton.TOLERANCE
 ) -> tuple[Array, bool]:
     """Return where Newton's method stops, and whether that is a maximum.
@@ -32,7 +32,7 @@ def climb(
         return start, True
     basis = linalg.whitener(first[2] / nobs)
 
-    def objective(points: Array, _: Indices) -> Likelihood:
+    def objective(points: Array, _: Indices) -> Evaluation:
         value, gradient, information = (
             evaluate(start + basis @ points[0]) if points.any() else first
         )
@@ -47,25 +47,25 @@ def climb(
     return start + basis @ found.point[0], bool(found.converged[0])
 
 
-def climb_by_scoring(
+def maximize_by_scoring(
     evaluate: Evaluate, start: Array, nobs: float, maxiter: int
 ) -> tuple[Array, bool]:
     """Climb with an expected information, and where that crawls, with the numerical Hessian."""
 
-    def exact(theta: Array) -> Likelihood:
+    def exact(theta: Array) -> Evaluation:
         value, gradient, information = evaluate(theta)
         if not np.isfinite(value):
             return value, gradient, information
         basis = linalg.whitener(information / nobs)
-        bends = differences.slopes(lambda at: evaluate(at)[1], theta, basis, 1e-4) @ np.linalg.inv(
-            basis
-        )
-        return value, gradient, -(bends + bends.T) / 2
+        second_order = differences.slopes(
+            lambda at: evaluate(at)[1], theta, basis, 1e-4
+        ) @ np.linalg.inv(basis)
+        return value, gradient, -(second_order + second_order.T) / 2
 
-    theta, converged = climb(evaluate, start, nobs, min(maxiter, _SCORING_STEPS), 1e-8)
+    theta, converged = maximize(evaluate, start, nobs, min(maxiter, _SCORING_STEPS), 1e-8)
     if converged or maxiter <= _SCORING_STEPS:
         return theta, converged
-    return climb(exact, theta, nobs, maxiter - _SCORING_STEPS)
+    return maximize(exact, theta, nobs, maxiter - _SCORING_STEPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,13 +98,13 @@ class _Surface:
                 )
         return np.full_like(theta, np.nan), self.along
 
-    def __call__(self, coordinates: Array) -> Likelihood:
+    def __call__(self, coordinates: Array) -> Evaluation:
         theta, tangent = self.locate(coordinates)
         value, gradient, information = self.evaluate(theta)
         return value, gradient @ tangent, tangent.T @ information @ tangent
 
 
-def climb_restricted(
+def maximize_restricted(
     evaluate: Evaluate, restriction: Restriction, peak: Array, nobs: float, maxiter: int
 ) -> Array | None:
     """Return the maximum at which a restriction is zero, given the free `peak`; None on failure.
@@ -118,7 +118,7 @@ def climb_restricted(
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         along, across = basis @ null_space(normals), basis @ normals.T
         surface = _Surface(evaluate, restriction, (1 - share) * distance, theta, along, across)
-        found, converged = climb_by_scoring(surface, np.zeros(along.shape[1]), nobs, maxiter)
+        found, converged = maximize_by_scoring(surface, np.zeros(along.shape[1]), nobs, maxiter)
         if converged:
             theta, done = surface.locate(found)[0], share
         else:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from simresid.data.options import listing
 from simresid.errors import IdentificationError, OptionError, warn
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameter, Parameters
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
@@ -32,7 +32,9 @@ def internal(given: Any, parameters: Parameters, option: str) -> Array:
     return np.asarray(np.linalg.solve(parameters.transform, values))
 
 
-def adopt(maximum: Estimate, params: Any, parameters: Parameters) -> tuple[Estimate, str]:
+def adopt(
+    maximum: FittedRegression, params: Any, parameters: Parameters
+) -> tuple[FittedRegression, str]:
     """Move an estimate to the user's values, and return a note on how far that is."""
     maximum.require_interior()
     estimate = replace(maximum, theta=internal(params, parameters, "params"))

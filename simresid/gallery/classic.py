@@ -112,7 +112,7 @@ SCENARIOS = (
         latent_values,
         "What a draw costs, and what it is not",
         "A regression on one draw is at least 80% as efficient as the fit itself. The draws are "
-        "not estimates of the true latent values: they share their signs and their law.",
+        "not estimates of the true latent values: they share their signs and their distribution.",
         (2, 3),
     ),
     Scenario(

@@ -79,7 +79,7 @@ SCENARIOS = (
     ),
     Scenario(
         heckman,
-        "Heckman: a curved outcome",
+        "Heckman: a non-linear outcome",
         "The wage is a parabola in x and is fitted as a line. The residuals of the outcome arch.",
     ),
     Scenario(

@@ -37,7 +37,7 @@ def system() -> Drawn:
         data[f"y{year}"] = data.x + shocks[year]
     formulas = [f"y{year} ~ x" for year in range(4)]
     fits = {kind: sr.sur(formulas, data, covariance=kind) for kind in ("equicorrelated", "ar1")}
-    axes = panels("Error components", "AR(1)", "Residuals", "Their law")
+    axes = panels("Error components", "AR(1)", "Residuals", "Their distribution")
     for fit, ax in zip(fits.values(), axes, strict=False):
         sr.plot.covariance(fit, ax=ax)
     sr.plot.residuals(fits["ar1"].equation("y0"), "x", ax=axes[2])

@@ -23,9 +23,10 @@ class Probit(Censored):
     ancillary: ClassVar[tuple[Ancillary, ...]] = ()
     caveats: ClassVar[tuple[str, ...]] = (
         "A probit's QQ plot looks right almost whatever the truth, because every point in it is "
-        "drawn from the fitted normal law.",
+        "drawn from the fitted normal distribution.",
         "In a probit the normality check and the functional-form check are the same test. Binary "
-        "data cannot tell a wrong error law from a wrong index, nor either from unequal variance.",
+        "data cannot tell a wrong error distribution from a wrong index, nor either from unequal "
+        "variance.",
     )
 
     @property

@@ -8,16 +8,16 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simresid.likelihoods.binary import Probit
-from simresid.likelihoods.paired import RHO, Paired
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.regions import HalfPlane, Quadrant, Region
+from simresid.likelihoods.two_equations import RHO, TwoEquations
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
 
 @dataclass(frozen=True, eq=False)
-class BivariateProbit(Paired):
+class BivariateProbit(TwoEquations):
     """`signs` holds, for each equation, +1 where its event happened and −1 where it did not."""
 
     signs: tuple[Array, Array]
@@ -26,7 +26,7 @@ class BivariateProbit(Paired):
     ancillary: ClassVar[tuple[Ancillary, ...]] = (RHO,)
     caveats: ClassVar[tuple[str, ...]] = (
         Probit.caveats[0],
-        "Binary data can hardly tell a wrong error law from a wrong index or from unequal "
+        "Binary data can hardly tell a wrong error distribution from a wrong index or from unequal "
         "variance.",
         "Only four combinations are seen, so the cloud of one residual against the other takes its "
         "shape from the model. The check of joint normality says more than that chart.",

@@ -77,7 +77,7 @@ class Censored(LatentModel):
         return CensoredMoments(self, at)
 
     def draw(self, at: Point, uniforms: Array) -> Array:
-        """Draw from the normal law truncated to each row's interval."""
+        """Draw from the normal distribution truncated to each row's interval."""
         errors = normal.truncated_quantile(*standardized(at, self.lower, self.upper), uniforms)
         # Undoing the standardisation rounds; this returns observed values to the last bit.
         return np.asarray(

@@ -7,9 +7,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simresid.data.formatting import number
-from simresid.likelihoods.paired import RHO, Paired
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.regions import Quadrant, Ray, Region
+from simresid.likelihoods.two_equations import RHO, TwoEquations
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
@@ -19,7 +19,7 @@ _UP = np.array(1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Disequilibrium(Paired):
+class Disequilibrium(TwoEquations):
     """``quantity = min(demand, supply)``. Its event is a quantity above `middle`."""
 
     quantity: Array

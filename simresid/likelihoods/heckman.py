@@ -6,17 +6,17 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from simresid.likelihoods.paired import RHO, Paired
 from simresid.likelihoods.partly_known import GivenSelection
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.regions import HalfPlane, Ray, Region
+from simresid.likelihoods.two_equations import RHO, TwoEquations
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
 
 @dataclass(frozen=True, eq=False)
-class Heckman(Paired):
+class Heckman(TwoEquations):
     """Equation 0 is the outcome `y`, which means nothing in rows that are not `selected`."""
 
     y: Array
@@ -26,7 +26,7 @@ class Heckman(Paired):
     caveats: ClassVar[tuple[str, ...]] = (
         "Outcomes of rows that were not selected are drawn from the model, and cannot contradict "
         "it.",
-        "A curved mean or skewed errors can pass for selection. Only a variable that moves "
+        "A non-linear mean or skewed errors can pass for selection. Only a variable that moves "
         "selection and not the outcome tells them apart, and no check can confirm that a variable "
         "is one.",
     )
@@ -110,7 +110,7 @@ class PartlyKnownHeckman(Heckman):
 
     def moments(self, at: Point) -> Any:
         """Return the residuals and their expected products, given the selection."""
-        left_out = Heckman(at.index[0], np.array(False)).law(at)
+        left_out = Heckman(at.index[0], np.array(False)).conditional(at)
         return GivenSelection(
             self.unconditioned().moments(at), left_out, at.index[1], self.selected
         )

@@ -12,7 +12,7 @@ from simresid.numerics.caching import cached_property
 
 
 class Conditional(Protocol):
-    """The law of the errors of each row, given what it showed."""
+    """The distribution of the errors of each row, given what it showed."""
 
     def value(self, residual: Residual) -> Array:
         """Return a residual."""
@@ -22,7 +22,7 @@ class Conditional(Protocol):
 
 
 class IntegratedMoments:
-    """The `RowMoments` of a model that can give the `conditional` law for any sample of its kind.
+    """The `RowMoments` of a model that gives the `conditional` distribution for any sample.
 
     A continuum of outcomes is integrated in steps of the normal score. The `step` must be no more
     than the distance over which the residuals change their shape.
@@ -57,7 +57,7 @@ class IntegratedMoments:
     def _column(self, residual: Residual) -> Array:
         """Return a residual times the root of the probability, one outcome a leading entry."""
         if residual not in self._columns:
-            pieces = [root * law.value(residual) for root, law in self._outcomes]
+            pieces = [root * given.value(residual) for root, given in self._outcomes]
             self._columns[residual] = np.concatenate([p.reshape(-1, *self._shape) for p in pieces])
         return self._columns[residual]
 
@@ -77,9 +77,9 @@ class IntegratedMoments:
         for chance, sample in self._model.outcomes(
             self._at, quadrature.piecewise(points, self._step)
         ):
-            law = self._conditional(sample)
-            centred = law.cdf(points, equation) - level
+            given = self._conditional(sample)
+            centred = given.cdf(points, equation) - level
             squares = squares + linalg.weighted_cross(centred, weights * chance, centred)
             for j, product in enumerate(products):
-                product += centred * (chance * law.value(Score(j)))[..., None]
+                product += centred * (chance * given.value(Score(j)))[..., None]
         return squares, list(products)

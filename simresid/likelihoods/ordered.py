@@ -40,8 +40,8 @@ class Ordered(LatentModel):
     anchor: float = 0.0
     name: ClassVar[str] = "Ordered probit"
     caveats: ClassVar[tuple[str, ...]] = (
-        "Every point is drawn from the fitted normal law, and the cutpoints absorb much of any "
-        "other law's shape, so the QQ plot says little.",
+        "Every point is drawn from the fitted normal distribution, and the cutpoints absorb much "
+        "of any other distribution's shape, so the QQ plot says little.",
         "One index moves all cutpoints alike. Where that fails, it shows as unequal spread.",
     )
 
@@ -69,26 +69,29 @@ class Ordered(LatentModel):
 
     def derivatives(self, at: Point) -> Derivatives:
         """Return the log-likelihood of each row and its first two derivatives."""
-        law, count = _Category(self, at), len(self.levels) - 1
-        scores, second = [law.value(Score(j)) for j in range(count)], law.value(Hermite(2))
+        conditional, count = _Category(self, at), len(self.levels) - 1
+        scores, second = (
+            [conditional.value(Score(j)) for j in range(count)],
+            conditional.value(Hermite(2)),
+        )
         # The density at a cutpoint has the slope −gap × density, and no other cutpoint moves it.
         own = [
             score * (cut - at.index[0]) for score, cut in zip(scores[1:], at.ancillary, strict=True)
         ]
         curvature = [[scores[j] * score for score in scores[j:]] for j in range(count)]
         curvature[0] = [
-            entry - bend for entry, bend in zip(curvature[0], [second, *own], strict=True)
+            entry - slope for entry, slope in zip(curvature[0], [second, *own], strict=True)
         ]
-        for row, bend in zip(curvature[1:], own, strict=True):
-            row[0] = row[0] + bend
-        return Derivatives(law.log_mass, scores, curvature)
+        for row, slope in zip(curvature[1:], own, strict=True):
+            row[0] = row[0] + slope
+        return Derivatives(conditional.log_mass, scores, curvature)
 
     def moments(self, at: Point) -> IntegratedMoments:
         """Return the conditional moments of the errors and their expected products."""
         return IntegratedMoments(self, at, lambda sample: _Category(sample, at))
 
     def draw(self, at: Point, uniforms: Array) -> Array:
-        """Draw from the normal law truncated to each row's category."""
+        """Draw from the normal distribution truncated to each row's category."""
         return self.interval(at).draw(at, uniforms)
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
@@ -144,7 +147,7 @@ class Ordered(LatentModel):
 
 
 class _Category:
-    """The law of each row's error within its category."""
+    """The distribution of each row's error within its category."""
 
     def __init__(self, model: Ordered, at: Point) -> None:
         self._model, self._at, interval = model, at, model.interval(at)

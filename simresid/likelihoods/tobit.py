@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from simresid.data.auxiliary import limits_of
 from simresid.data.rows import Rows
-from simresid.data.sides import limits_of
 from simresid.likelihoods.censored import Cell, Censored, take_rows
 from simresid.likelihoods.censored_moments import Interval, standardized
 from simresid.likelihoods.protocol import Point
@@ -65,7 +65,7 @@ class Tobit(Censored):
         left, right = take_rows(self.left, rows), take_rows(self.right, rows)
         return replace(super().take(rows), left=left, right=right)
 
-    def for_rows(self, rows: Rows, sides: Mapping[str, Any]) -> Self:
+    def for_rows(self, rows: Rows, auxiliary: Mapping[str, Any]) -> Self:
         """Return the model that predicts for other rows, with their own limits."""
-        left, right = limits_of(rows, sides)
+        left, right = limits_of(rows, auxiliary)
         return replace(self, left=left, right=right)

@@ -47,11 +47,13 @@ def bivariate_probit(
     data, freq_weights, cluster, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"union.educ"`` and ``"rho"``.
     """
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     options = Options(cov_type, params, maxiter)
     return with_separation(
         separation,
-        lambda out: _fit(assemble_system([first, second], None, data, sides, out), event, options),
+        lambda out: _fit(
+            assemble_system([first, second], None, data, auxiliary, out), event, options
+        ),
     )
 
 

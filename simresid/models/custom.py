@@ -46,15 +46,15 @@ def fit_model(
     data, freq_weights, offset, cluster, cov_type, params, maxiter, separation
         As for `simresid.probit`.
     """
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     if not isinstance(formula, str) and len(formula) != 2:
         raise OptionError(f"Give one formula, or a list of two, not {len(formula)}.")
 
     def fit(out: Separated | None) -> Fit:
         if isinstance(formula, str):
-            equations = [assemble(formula, data, sides, out)]
+            equations = [assemble(formula, data, auxiliary, out)]
         else:
-            equations = assemble_system(formula, None, data, sides, out)
+            equations = assemble_system(formula, None, data, auxiliary, out)
         return _fit(build, equations, start, Options(cov_type, params, maxiter))
 
     return with_separation(separation, fit)

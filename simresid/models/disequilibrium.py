@@ -56,8 +56,8 @@ def disequilibrium(
     """
     if not isinstance(correlated, bool | np.bool_):
         raise OptionError(f"correlated must be True or False, not {correlated!r}.")
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    equations = assemble_system([demand, supply], ["demand", "supply"], data, sides)
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    equations = assemble_system([demand, supply], ["demand", "supply"], data, auxiliary)
     (first, _), (second, _) = equations
     name = str(first.outcome.name)
     if name.casefold() != str(second.outcome.name).casefold() or not first.outcome.equals(
@@ -68,7 +68,7 @@ def disequilibrium(
             f"{second.outcome.name!r}."
         )
     if set(first.design.names) == set(second.design.names) and not any(
-        "offset" in sample.sides for sample in (first, second)
+        "offset" in sample.auxiliary for sample in (first, second)
     ):
         raise IdentificationError(
             "Demand and supply have the same terms, so nothing tells them apart. Give one a term "
@@ -93,6 +93,6 @@ def disequilibrium(
         warn(doubt)
     estimate, search, notes = regimes.best_peak(problem, quantity, start)
     problem = problem.noting(*doubts, *notes)
-    share = np.average(model.law(estimate.at).shares[0], weights=estimate.weights)
+    share = np.average(model.conditional(estimate.at).shares[0], weights=estimate.weights)
     facts = {"Demand is short": f"in about {share:.0%} of the observations", "Search": search}
     return DisequilibriumFit.of(problem, estimate, facts)

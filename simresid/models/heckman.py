@@ -55,12 +55,12 @@ def heckman(
     data, freq_weights, cluster, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"outcome.educ"``, ``"outcome.sigma"`` and ``"rho"``.
     """
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     options = Options(cov_type, params, maxiter)
     return with_separation(
         separation,
         lambda out: _fit(
-            assemble_selected(outcome, selection, data, sides, event, out), event, options
+            assemble_selected(outcome, selection, data, auxiliary, event, out), event, options
         ),
     )
 

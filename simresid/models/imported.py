@@ -46,7 +46,7 @@ def from_statsmodels(result: Any) -> Fit:
         raise OptionError("A fit without regressors cannot be imported. Fit 'y ~ 1' with simresid.")
     _require_probit(result)
     options, clusters = _covariance(result)
-    sample, matrix = imported_sample(result.model, {**_sides(result.model), **clusters})
+    sample, matrix = imported_sample(result.model, {**_auxiliary(result.model), **clusters})
     values = np.asarray(result.params)
     if "OrderedModel" in _kinds(result.model):
         refuse_constant(sample.design, matrix)
@@ -88,16 +88,18 @@ def _require_probit(result: Any) -> None:
         raise OptionError("The fit is constrained. Write the constraint as an offset and refit.")
     link = getattr(getattr(model, "family", None), "link", None)
     binomial = "GLM" in kinds and "GEE" not in kinds and "Binomial" in _kinds(model.family)
-    law = getattr(getattr(model, "distr", None), "name", "") if "OrderedModel" in kinds else ""
+    distribution = (
+        getattr(getattr(model, "distr", None), "name", "") if "OrderedModel" in kinds else ""
+    )
     if (
         "Probit" in kinds
-        or law == "norm"
+        or distribution == "norm"
         or (binomial and getattr(getattr(link, "dbn", None), "name", "") == "norm")
     ):
         return
     if (
         "Logit" in kinds
-        or law == "logistic"
+        or distribution == "logistic"
         or (binomial and type(link).__name__.lower() == "logit")
     ):
         raise OptionError(
@@ -112,7 +114,7 @@ def _require_probit(result: Any) -> None:
     )
 
 
-def _sides(model: Any) -> dict[str, Array]:
+def _auxiliary(model: Any) -> dict[str, Array]:
     if np.ndim(model.data.endog) > 1 and (np.sum(model.data.endog, axis=1) != 1).any():
         raise DataError(
             "The outcome counts successes and failures. Give one row to each outcome, with its "
@@ -120,12 +122,12 @@ def _sides(model: Any) -> dict[str, Array]:
         )
     if (np.asarray(getattr(model, "var_weights", 1)) != 1).any():
         raise OptionError("var_weights have no latent model. Use freq_weights for repeated cases.")
-    sides = {}
+    auxiliary = {}
     if (np.asarray(getattr(model, "freq_weights", 1)) != 1).any():
-        sides["freq_weights"] = np.asarray(model.freq_weights, dtype=float)
+        auxiliary["freq_weights"] = np.asarray(model.freq_weights, dtype=float)
     if getattr(model, "offset", None) is not None:
-        sides["offset"] = np.asarray(model.offset, dtype=float)
-    return sides
+        auxiliary["offset"] = np.asarray(model.offset, dtype=float)
+    return auxiliary
 
 
 def _information(result: Any) -> CovType:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from simresid.data import piles, precision
+from simresid.data.auxiliary import frequencies
 from simresid.data.bounds import assemble_bounds
 from simresid.data.options import counted, listing
 from simresid.data.sample import Sample
-from simresid.data.sides import frequencies
 from simresid.errors import DataError, IdentificationError, OptionError, warn
 from simresid.estimation.problem import Options, Problem
 from simresid.estimation.sampling import CovType
@@ -50,10 +50,11 @@ def interval_regression(
     freq_weights, offset, cluster, cov_type, params, maxiter, separation
         As for `probit`. `params` includes ``"sigma"``.
     """
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     options = Options(cov_type, params, maxiter)
     return with_separation(
-        separation, lambda out: _fit(*assemble_bounds(formula, data, sides, out), breaks, options)
+        separation,
+        lambda out: _fit(*assemble_bounds(formula, data, auxiliary, out), breaks, options),
     )
 
 
@@ -66,7 +67,7 @@ def _fit(
     edges = (
         _inferred(lower, upper) if declared is None else _checked(declared, sample, lower, upper)
     )
-    weights = frequencies(sample.rows, sample.sides.get("freq_weights", 1))
+    weights = frequencies(sample.rows, sample.auxiliary.get("freq_weights", 1))
     model: Censored = Bounded(lower, upper)
     if edges is None:
         facts = {"Brackets": "not shared, so checks and bands use the observed Hessian"}

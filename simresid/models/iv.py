@@ -59,10 +59,10 @@ def iv_probit(
         If instruments are too few or collinear, or an endogenous regressor is binary.
     """
     arguments.choice("method", method, METHODS)
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
 
     def fit(out: Separated | None) -> IVFit:
-        found = assemble_instrumented(formula, data, sides, out)
+        found = assemble_instrumented(formula, data, auxiliary, out)
         happened, level = binary(found.sample.outcome, event)
         model = Probit.of(happened, f"{found.sample.outcome.name} = {level}")
         function = _two_stage(found, model, Options(cov_type, None, maxiter))
@@ -92,10 +92,12 @@ def iv_tobit(
     first-stage residuals; `IVFit.on_scale` gives the structural one.
     """
     arguments.choice("method", method, ["2scml", "liml"])
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
 
     def fit(out: Separated | None) -> IVFit:
-        found = assemble_instrumented(formula, data, {**sides, "left": left, "right": right}, out)
+        found = assemble_instrumented(
+            formula, data, {**auxiliary, "left": left, "right": right}, out
+        )
         (model, sample), options = censor(found.sample), Options(cov_type, None, maxiter)
         function = _two_stage(replace(found, sample=sample), model, options)
         return _result(function, method, censoring_facts(function.problem))
@@ -119,15 +121,15 @@ def iv_linear(
     The arguments are those of `iv_probit`. Variances divide by the number of observations.
     """
     arguments.choice("method", method, ["2scml", "liml"])
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    found = assemble_instrumented(formula, data, sides)
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    found = assemble_instrumented(formula, data, auxiliary)
     y = numbers(found.sample.outcome, str(found.sample.outcome.name))
     found = replace(found, sample=found.sample.noting(*piles.of_linear(found.sample, y)))
     return _result(_two_stage(found, Linear(y, y), Options(cov_type, None, maxiter)), method, {})
 
 
 def _two_stage(data: Instrumented, model: Censored, options: Options) -> ControlFunction:
-    first = FirstStage.fitted(data, sampling_of(data.sample.rows, data.sample.sides, options))
+    first = FirstStage.fitted(data, sampling_of(data.sample.rows, data.sample.auxiliary, options))
     for name, column in zip(data.names, first.endogenous.T, strict=True):
         if weighted.more_than(2, column):
             continue

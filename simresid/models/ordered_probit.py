@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from simresid.data.auxiliary import frequencies
 from simresid.data.options import listing
 from simresid.data.outcome import ordered
 from simresid.data.sample import Sample, assemble
-from simresid.data.sides import frequencies
 from simresid.errors import ConvergenceError, warn
 from simresid.estimation.cutpoints import anchored, refuse_separated_order, slopes_and_cutpoints
 from simresid.estimation.problem import Options, Problem
@@ -46,12 +46,12 @@ def ordered_probit(
     freq_weights, offset, cluster, cov_type, params, maxiter, separation
         As for `probit`. `params` holds the slopes and then the cutpoints.
     """
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     options = Options(cov_type, params, maxiter)
     return with_separation(
         separation,
         lambda out: fit_ordered(
-            *assemble(formula, data, sides, out, intercept=True), levels, options
+            *assemble(formula, data, auxiliary, out, intercept=True), levels, options
         ),
     )
 
@@ -66,7 +66,7 @@ def fit_ordered(
             f"No row has {sample.outcome.name} = {listing(empty)}, which gets no cutpoint."
         )
         warn(sample.notes[-1])
-    counts = np.bincount(codes, frequencies(sample.rows, sample.sides.get("freq_weights", 1)))
+    counts = np.bincount(codes, frequencies(sample.rows, sample.auxiliary.get("freq_weights", 1)))
     cuts = normal.quantile(np.cumsum(counts)[:-1] / counts.sum())
     model = Ordered(codes, seen, 1 + int(np.argmin(np.abs(cuts + 1e-9))))
     problem = Problem.of(model, [(sample, matrix)], options)

@@ -66,11 +66,13 @@ def probit(
     SimresidError
         If the outcome is not binary, terms are collinear or separate it, or the solver fails.
     """
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
     options = Options(cov_type, params, maxiter)
     return with_separation(
         separation,
-        lambda out: fit_probit(*assemble(formula, data, sides, out), event, options, mean, start),
+        lambda out: fit_probit(
+            *assemble(formula, data, auxiliary, out), event, options, mean, start
+        ),
     )
 
 

@@ -13,13 +13,13 @@ from simresid.data.system import assemble_outcomes
 from simresid.errors import OptionError
 from simresid.estimation.parameters import Parameter, Parameters
 from simresid.estimation.quasi_ml.nonlinear_system import NonlinearSystemMean, tuned_system
-from simresid.estimation.quasi_ml.procedures import Solver
+from simresid.estimation.quasi_ml.procedures import Procedures
 from simresid.estimation.quasi_ml.structures import Structure
 from simresid.estimation.quasi_ml.system import Part, System
 from simresid.estimation.quasi_ml.user_parts import UserCovariance, UserMean
 from simresid.models.sur import outcome_matrix, sandwich_sampling
 from simresid.numerics.arrays import Array
-from simresid.results.system_fit import Specification, SystemFit
+from simresid.results.system_fit import SystemDescription, SystemFit
 
 
 def _callers(
@@ -117,7 +117,7 @@ def quasi_ml(
     parameters = Parameters(tuple(items), np.eye(len(items), len(items) + 1))
     limits.require_design(outcomes.size * len(spread.value(theta[places])[0]), len(items))
     system = System(outcomes, sampling.weights, curve, spread, np.arange(len(names)), places)
-    solver = Solver(system, parameters.labels, equations, rows, maxiter)
+    solver = Procedures(system, parameters.labels, equations, rows, maxiter)
     if isinstance(spread, UserCovariance):
         solver.require_covariance(theta)
     # The second round takes its differences over steps that suit the estimate.
@@ -131,7 +131,7 @@ def quasi_ml(
         if method == "least_squares"
         else {"Errors": covariance if isinstance(covariance, str) else "your own covariance"}
     )
-    specification = Specification(
+    description = SystemDescription(
         "quasi_ml", "System", facts, samples, parameters, curves.of_rows, curves.terms
     )
-    return SystemFit(specification, outcome, sampling, method, maxiter)
+    return SystemFit(description, outcome, sampling, method, maxiter)

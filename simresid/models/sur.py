@@ -15,13 +15,13 @@ from simresid.errors import OptionError
 from simresid.estimation.parameters import JOINT, Parameter, Parameters
 from simresid.estimation.problem import Options, sampling_of
 from simresid.estimation.quasi_ml.linear_mean import linear_mean
-from simresid.estimation.quasi_ml.procedures import Solver
+from simresid.estimation.quasi_ml.procedures import Procedures
 from simresid.estimation.quasi_ml.structures import Structure
 from simresid.estimation.quasi_ml.system import System
 from simresid.estimation.sampling import Sampling
 from simresid.numerics.arrays import Array
 from simresid.results import hypotheses
-from simresid.results.system_fit import Specification, SystemFit
+from simresid.results.system_fit import SystemDescription, SystemFit
 
 
 def outcome_matrix(samples: Sequence[Sample]) -> Array:
@@ -36,8 +36,8 @@ def outcome_matrix(samples: Sequence[Sample]) -> Array:
 
 def sandwich_sampling(sample: Sample, maxiter: int) -> Sampling:
     """Return the weights and clusters of a system, whose covariance is always a sandwich."""
-    options = Options("cluster" if "cluster" in sample.sides else "robust", None, maxiter)
-    return sampling_of(sample.rows, sample.sides, options)
+    options = Options("cluster" if "cluster" in sample.auxiliary else "robust", None, maxiter)
+    return sampling_of(sample.rows, sample.auxiliary, options)
 
 
 def sur(
@@ -104,7 +104,7 @@ def sur(
     places = np.arange(size + count)
     system = System(outcomes, sampling.weights, mean, structure, places[:size], places[size:])
     labels = ["the coefficients"] * size + [item.label for item in structure.parameters]
-    outcome = Solver(system, labels, names, samples[0].rows, maxiter).run(
+    outcome = Procedures(system, labels, names, samples[0].rows, maxiter).run(
         method, np.zeros(size + count)
     )
     transform = np.vstack(
@@ -121,7 +121,7 @@ def sur(
             restrictions if isinstance(restrictions, str) else ", ".join(restrictions)
         )
     parameters = Parameters(tuple(items[j] for j in order), transform[order])
-    specification = Specification(
+    description = SystemDescription(
         "sur", "SUR", facts, samples, parameters, mean.of_rows, mean.terms
     )
-    return SystemFit(specification, outcome, sampling, method, maxiter)
+    return SystemFit(description, outcome, sampling, method, maxiter)

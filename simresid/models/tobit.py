@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from simresid.data import piles, precision
+from simresid.data.auxiliary import frequencies, limits_of
 from simresid.data.columns import numbers
 from simresid.data.functions import UserFunction
 from simresid.data.options import counted
 from simresid.data.rows import Arrays
 from simresid.data.sample import Sample, assemble
-from simresid.data.sides import frequencies, limits_of
 from simresid.errors import IdentificationError, warn
 from simresid.estimation.nonlinear_mean import solve_censored
 from simresid.estimation.problem import Options, Problem
@@ -55,11 +55,14 @@ def tobit(
     SimresidError
         If all rows, or all of a category, are censored, terms are collinear, or the solver fails.
     """
-    sides = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    sides, options = {**sides, "left": left, "right": right}, Options(cov_type, params, maxiter)
+    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
+    auxiliary, options = (
+        {**auxiliary, "left": left, "right": right},
+        Options(cov_type, params, maxiter),
+    )
     return with_separation(
         separation,
-        lambda out: fit_tobit(*assemble(formula, data, sides, out), options, mean, start),
+        lambda out: fit_tobit(*assemble(formula, data, auxiliary, out), options, mean, start),
     )
 
 
@@ -76,9 +79,9 @@ def censoring_facts(problem: Problem) -> dict[str, str]:
     """Count the observations at each limit."""
     facts, model, sample = {}, problem.regression.model, problem.samples[0]
     for side, sign in (("left", -1), ("right", 1)):
-        if side in sample.sides:
+        if side in sample.auxiliary:
             count = problem.count(model.open_sides(0) == sign)
-            facts[f"Censored {side}"] = f"{count} at {_limit_name(sample.sides[side])}"
+            facts[f"Censored {side}"] = f"{count} at {_limit_name(sample.auxiliary[side])}"
     return facts
 
 
@@ -91,11 +94,11 @@ def _limit_name(spec: Any) -> str:
 def censor(sample: Sample) -> tuple[Tobit, Sample]:
     """Return the model of a sample with limits, and the sample with any notes on them."""
     name, rows = str(sample.outcome.name), sample.rows
-    y, (left, right) = numbers(sample.outcome, name), limits_of(rows, sample.sides)
-    weights = frequencies(rows, sample.sides.get("freq_weights", 1))
+    y, (left, right) = numbers(sample.outcome, name), limits_of(rows, sample.auxiliary)
+    weights = frequencies(rows, sample.auxiliary.get("freq_weights", 1))
     for side, limit in (("left", left), ("right", right)):
         if np.isfinite(limit).any():
-            from_single = _from_single(sample, name) or _from_single(sample, sample.sides[side])
+            from_single = _from_single(sample, name) or _from_single(sample, sample.auxiliary[side])
             if (moved := precision.rounded_to(limit, y, weights, from_single)).any():
                 y = np.where(moved, limit, y)
                 sample = sample.noting(

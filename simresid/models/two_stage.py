@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options as arguments
+from simresid.data.auxiliary import given_auxiliary
 from simresid.data.design import require_finite
 from simresid.data.frames import as_frame
 from simresid.data.functions import Caller, UserFunction, starting_values
-from simresid.data.missing import complete_rows, side_gaps
+from simresid.data.missing import auxiliary_gaps, complete_rows
 from simresid.data.rows import Rows
-from simresid.data.sides import given_sides
 from simresid.errors import OptionError
 from simresid.estimation.parameters import Parameter, Parameters
 from simresid.estimation.problem import Options, few_clusters, sampling_of
@@ -84,9 +84,9 @@ def two_stage(
         )
     given = {"freq_weights": freq_weights, "cluster": cluster}
     everything = Rows.all(as_frame(data))
-    sides = given_sides(given, everything.frame)
-    rows, notes = complete_rows(everything, side_gaps(everything, sides), sides, None)
-    sampling, names = sampling_of(rows, sides, options), own_names + shared_names
+    auxiliary = given_auxiliary(given, everything.frame)
+    rows, notes = complete_rows(everything, auxiliary_gaps(everything, auxiliary), auxiliary, None)
+    sampling, names = sampling_of(rows, auxiliary, options), own_names + shared_names
     factors = [(marginal, "marginal"), (conditional, "conditional")][:: 1 if kind == "I" else -1]
     calls = (
         Caller(

@@ -52,20 +52,20 @@ def two_stage_tobit(
     index drives both whether the outcome passes the limit and by how much. `F` is stated for γ.
     The arguments are those of `tobit`, with exactly one limit, which is a number.
     """
-    sides = {"freq_weights": freq_weights, "cluster": cluster, "left": left, "right": right}
+    auxiliary = {"freq_weights": freq_weights, "cluster": cluster, "left": left, "right": right}
     if (left is None) == (right is None):
         raise OptionError(_ONE_LIMIT)
     options = Options(cov_type, None, maxiter)
     return with_separation(
-        separation, lambda out: _fit(*assemble(formula, data, sides, out), options)
+        separation, lambda out: _fit(*assemble(formula, data, auxiliary, out), options)
     )
 
 
 def _fit(sample: Sample, matrix: Array, options: Options) -> TwoStageFit:
-    given = sample.sides.get("left", sample.sides.get("right"))
+    given = sample.auxiliary.get("left", sample.auxiliary.get("right"))
     if not isinstance(given, Real) or not np.isfinite(limit := float(given)):
         raise OptionError(_ONE_LIMIT)
-    if "offset" in sample.sides:
+    if "offset" in sample.auxiliary:
         raise OptionError("The two-stage Tobit takes no offset(). Use tobit.")
     model, sample = censor(sample)
     problem, seen = Problem.of(model, [(sample, matrix)], options), ~model.is_hidden(0)
@@ -74,10 +74,10 @@ def _fit(sample: Sample, matrix: Array, options: Options) -> TwoStageFit:
             "No row is censored, so there is no probit to start from. Use tobit."
         )
     sampling, (equation,) = (
-        sampling_of(sample.rows, sample.sides, options),
+        sampling_of(sample.rows, sample.auxiliary, options),
         problem.regression.equations,
     )
-    sign, slopes = (1.0 if "left" in sample.sides else -1.0), probit_start(problem, 0, seen)
+    sign, slopes = (1.0 if "left" in sample.auxiliary else -1.0), probit_start(problem, 0, seen)
     amounts = sign * (model.rough_values() - limit)
     mean, square = (
         np.average(amounts * values, weights=sampling.weights * seen)

@@ -1,4 +1,4 @@
-"""The standard bivariate normal law on a quadrant ``u ≤ h, v ≤ k``, with correlation `r`."""
+"""The standard bivariate normal on a quadrant ``u ≤ h, v ≤ k``, with correlation `r`."""
 
 import numpy as np
 from scipy import special

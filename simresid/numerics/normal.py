@@ -1,4 +1,4 @@
-"""The error law: the standard normal, whole and truncated to an interval.
+"""The standard normal distribution, whole and truncated to an interval.
 
 Every function broadcasts. An interval may be open at one end, and ``lower == upper`` stands for a
 value that is seen exactly.

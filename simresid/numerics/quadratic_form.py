@@ -1,4 +1,4 @@
-"""The law of a weighted sum of independent χ²(1) variables."""
+"""The distribution of a weighted sum of independent χ²(1) variables."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,7 @@ _PATH = np.arange(0.0, 12.0, _STEP)
 
 @dataclass(frozen=True, eq=False)
 class WeightedChi2:
-    """The law of ``Σ weights_j χ²_j(1)``. Build it with `weighted_chi2`."""
+    """The distribution of ``Σ weights_j χ²_j(1)``. Build it with `weighted_chi2`."""
 
     weights: Array
 
@@ -58,7 +58,7 @@ class WeightedChi2:
 
 
 def weighted_chi2(weights: ArrayLike) -> WeightedChi2:
-    """Return the law of ``Σ weights_j χ²_j(1)``, with methods ``sf``, ``cdf`` and ``isf``.
+    """Return the distribution of ``Σ weights_j χ²_j(1)``, with methods ``sf``, ``cdf`` and ``isf``.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Charts of the error law and of the fitted probabilities."""
+"""Charts of the error distribution and of the fitted probabilities."""
 
 from typing import Any
 

@@ -178,7 +178,7 @@ class Charts:
             (3.5, max(1.8, 1 + 0.26 * terms)),
         )
 
-    def rivals(self) -> Chart:
+    def estimators(self) -> Chart:
         """The coefficients by each method of estimation."""
         reading = "All are consistent under the model, so they should agree within their intervals."
         chart = self._chart("Estimators", reading, "iv_methods", alpha=self.band["alpha"])

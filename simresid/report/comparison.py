@@ -14,7 +14,7 @@ from simresid.report import layout
 from simresid.report.base import Report
 from simresid.report.diagnosis import diagnose
 from simresid.report.document import Block, Card, Document, Grid
-from simresid.report.examination import Examination
+from simresid.report.fit_report import FitReport
 
 
 class Comparison(Report):
@@ -26,7 +26,7 @@ class Comparison(Report):
         The `Diagnosis` of each fit, by its name.
     """
 
-    def __init__(self, diagnoses: Mapping[str, Examination]) -> None:
+    def __init__(self, diagnoses: Mapping[str, FitReport]) -> None:
         self.diagnoses = dict(diagnoses)
 
     def _across(self, columns: Mapping[str, pd.Series]) -> pd.DataFrame:

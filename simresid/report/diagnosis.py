@@ -14,8 +14,8 @@ from simresid.numerics.arrays import Seed
 from simresid.report import layout
 from simresid.report.charts import covariance_chart
 from simresid.report.document import Document
-from simresid.report.examination import Examination
 from simresid.report.figures import Chart
+from simresid.report.fit_report import FitReport
 from simresid.results.fit import Fit
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
@@ -23,7 +23,7 @@ from simresid.tables.points import lineup_place
 from simresid.tables.sources import whole_simulation
 
 
-class Diagnosis(Examination):
+class Diagnosis(FitReport):
     """The diagnostics of one fit. Get one from `diagnose`.
 
     Attributes
@@ -92,7 +92,7 @@ class Diagnosis(Examination):
         return layout.document(self)
 
 
-class SystemDiagnosis(Examination):
+class SystemDiagnosis(FitReport):
     """The diagnostics of a `SystemFit`: a `Diagnosis` without draws, and so without `tests`."""
 
     def __init__(self, fit: SystemFit, add: Any, band: Mapping[str, Any]) -> None:

@@ -56,7 +56,7 @@ def findings(
 
     They are ranked by the statistic less its mean under the model, which estimates twice the
     log-likelihood that a repair would gain, and so puts all kinds of fault on one scale. Where
-    the estimates do not need normal errors, findings on their law come last.
+    the estimates do not need normal errors, findings on their distribution come last.
     """
     found: dict[tuple[float, str], Finding] = {}
     for equation, table in checks.items():
@@ -78,7 +78,7 @@ def findings(
 
 
 def _harmless(finding: Finding) -> Finding:
-    """Change the advice on the error law, for estimates that do not rest on it."""
+    """Change the advice on the error distribution, for estimates that do not rest on it."""
     if finding.check.startswith("heterosc"):
         advice = (
             "The coefficients stay consistent. Use robust (sandwich) standard errors, and model "

@@ -13,33 +13,35 @@ from simresid.report.charts import Charts, ranked_variables
 from simresid.report.document import Block, Card, Document, Grid
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
+from simresid.report.fit_report import FitReport
 from simresid.results import check_table
 from simresid.tables.regression import own_columns
 
 if TYPE_CHECKING:
     from simresid.report.diagnosis import Diagnosis
-    from simresid.report.examination import Examination
 
 _MOST_VARIABLES, _MOST_INTERVALS = 12, 40
 
 
 def document(report: "Diagnosis") -> Document:
     """Lay out the findings, then the evidence, then the record."""
-    rivals: list[Block] = [Grid([first_charts(report).rivals()])] if report.fit._endogenous else []
+    estimators: list[Block] = (
+        [Grid([first_charts(report).estimators()])] if report.fit._endogenous else []
+    )
     later = {
-        "The estimators side by side": rivals,
+        "The estimators side by side": estimators,
         "Tests on the simulated values": _second_stage(report),
     }
     return _document(report, _whole, later)
 
 
-def system_document(report: "Examination") -> Document:
+def system_document(report: "FitReport") -> Document:
     """Lay out the same for a system, which has no draws."""
     return _document(report, _whole_equation, {})
 
 
 def _document(
-    report: "Examination", whole: Callable[[Charts], list[Chart]], later: dict[str, list[Block]]
+    report: "FitReport", whole: Callable[[Charts], list[Chart]], later: dict[str, list[Block]]
 ) -> Document:
     cards = [Card(finding, _evidence(report, finding)) for finding in report.findings]
     fit, shown, summary = report._fit, {card.chart for card in cards}, report._fit.summary()
@@ -64,12 +66,12 @@ def _document(
     )
 
 
-def first_charts(report: "Examination") -> Charts:
+def first_charts(report: "FitReport") -> Charts:
     """Return the charts of the first equation."""
     return next(iter(report._charts.values()))
 
 
-def _evidence(report: "Examination", finding: Finding) -> Chart | None:
+def _evidence(report: "FitReport", finding: Finding) -> Chart | None:
     """Return the chart that shows a finding best."""
     if finding.equation == JOINT:
         return report._joint_chart()
@@ -93,7 +95,7 @@ def _evidence(report: "Examination", finding: Finding) -> Chart | None:
     return charts.trend() if finding.title.startswith("The index") else charts.worm()
 
 
-def _candidate(report: "Examination", charts: Charts, name: str) -> Chart:
+def _candidate(report: "FitReport", charts: Charts, name: str) -> Chart:
     """Plot against a candidate that is one column. Several terms together have no axis."""
     candidate, rows = report._candidates[name], report._fit._sample.rows
     if not check_table.candidate(charts.sim.fit, candidate.spec)[0].columns.size:
@@ -109,7 +111,7 @@ def _candidate(report: "Examination", charts: Charts, name: str) -> Chart:
     return charts.trend()
 
 
-def _checks(report: "Examination") -> list[Block]:
+def _checks(report: "FitReport") -> list[Block]:
     checks = report.checks
     method = (
         f"No check involves a draw. P-values: {checks.attrs['method']}. Variances: "
@@ -140,7 +142,7 @@ def _whole_equation(charts: Charts) -> list[Chart]:
     return [*panels, *_row_order(charts)]
 
 
-def _grids(report: "Examination", panels: list[Chart], shown: set[Chart | None]) -> list[Block]:
+def _grids(report: "FitReport", panels: list[Chart], shown: set[Chart | None]) -> list[Block]:
     reading = (
         f"Under the fitted model a curve leaves its band, anywhere, {100 * report.alpha:g}% of the "
         "time. Among many charts a few will do so by chance, so trust the findings over any one."
@@ -154,7 +156,7 @@ def _grids(report: "Examination", panels: list[Chart], shown: set[Chart | None])
     ]
 
 
-def _by_variable(report: "Examination", charts: Charts, shown: set[Chart | None]) -> list[Block]:
+def _by_variable(report: "FitReport", charts: Charts, shown: set[Chart | None]) -> list[Block]:
     everything = list(check_table.regressors(charts.sim.fit))
     chosen = ranked_variables(report._checks[charts.sim.fit._sample.name])[:_MOST_VARIABLES]
     names = [name for name in everything if name in chosen]
@@ -195,7 +197,7 @@ def _second_stage(report: "Diagnosis") -> list[Block]:
     return [text, tests, Grid(panels)] if panels else [text, tests]
 
 
-def record(report: "Examination") -> dict[str, str]:
+def record(report: "FitReport") -> dict[str, str]:
     """Return what is needed to make the report again."""
     fit = report._fit
     facts = {

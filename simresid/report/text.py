@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from simresid.data import formatting
 from simresid.estimation.parameters import dotted
 from simresid.report.diagnosis import Diagnosis
-from simresid.report.examination import Examination
+from simresid.report.fit_report import FitReport
 from simresid.results.coefficients import Coefficients
 from simresid.results.hypothesis_tests import HypothesisTest
 
@@ -17,14 +17,14 @@ def exhibits(fit: Coefficients) -> list[str]:
     ]
 
 
-def _corrected(report: Examination) -> list[str]:
+def _corrected(report: FitReport) -> list[str]:
     if not isinstance(report, Diagnosis):
         return []
     title = f"Corrected tests on one draw of the latent values (seed {report.seed})"
     return [f"{title}\n{formatting.to_text(report.tests)}"]
 
 
-def transcript(report: Examination, tests: Sequence[HypothesisTest] = ()) -> str:
+def transcript(report: FitReport, tests: Sequence[HypothesisTest] = ()) -> str:
     """Return the estimates, the corrected tests, the checks and the findings."""
     checks = report.checks
     notes = "".join(f"\n{name}: {note}" for name, note in dotted(checks)["note"].items() if note)

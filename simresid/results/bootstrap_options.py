@@ -25,13 +25,13 @@ def bands_need_bootstrap(fit: "Fit") -> bool:
 
 
 def checks_need_bootstrap(fit: "Fit") -> bool:
-    """Say whether the sample is too small for the χ² law of the third and fourth moments."""
+    """Say whether the sample is too small for χ² tests of the third and fourth moments."""
     few_clusters = (fit._estimate.cluster_count or 100) < 100
     return fit.nobs < (5_000 if few_clusters else 1_000) or bands_need_bootstrap(fit)
 
 
 @dataclass(frozen=True)
-class Resampling:
+class BootstrapOptions:
     """The options ``bootstrap``, ``n_jobs`` and ``progress``."""
 
     bootstrap: int | None = None

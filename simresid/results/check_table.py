@@ -23,7 +23,7 @@ from simresid.likelihoods.protocol import Event, Point
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
 from simresid.results import hypotheses
-from simresid.results.bootstrap_options import Resampling, checks_need_bootstrap
+from simresid.results.bootstrap_options import BootstrapOptions, checks_need_bootstrap
 from simresid.results.hypothesis_tests import HypothesisTest
 
 if TYPE_CHECKING:
@@ -123,10 +123,12 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
             "one_index",
             check if informed else "The model all but settles which rows are censored.",
         )
-    if controls := estimate.controls:
+    if first_stage_effect := estimate.first_stage_effect:
         yield (
             "overidentification",
-            build.omitted(fixed(controls.spare)) if controls.spare.size else JUST_IDENTIFIED,
+            build.omitted(fixed(first_stage_effect.overidentifying))
+            if first_stage_effect.overidentifying.size
+            else JUST_IDENTIFIED,
         )
     for name, own in named_candidates(fit, add).items():
         if not own.columns.size and fit._samples[0].unknown is not None:
@@ -158,7 +160,7 @@ def hidden_by_clusters(fit: "Fit", columns: Array) -> str | None:
     return _IN_ONE_CLUSTER if after.count > before.count else None
 
 
-def check(fit: "Fit", add: Any, resampling: Resampling) -> pd.DataFrame:
+def check(fit: "Fit", add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
     """Tabulate the checks of a fit."""
     fit._estimate.require_interior()
     cases, plan = resampling.plan(fit, checks_need_bootstrap(fit))
@@ -217,7 +219,7 @@ def _most_surprising(rows: Rows, tied: Indices) -> str:
     return f"The most surprising is {rows.name(int(first))}{others}."
 
 
-def _method(fit: "Fit", found: checks.Outcome) -> dict[str, Any]:
+def _method(fit: "Fit", found: checks.CheckResults) -> dict[str, Any]:
     """Say where the p-values come from."""
     described, effects = describe(found.replicates), fit._estimate.effects
     if found.replicates is None and effects.bias_checks:
@@ -239,7 +241,7 @@ def _variance(fit: "Fit") -> str:
     )
 
 
-def score_test(fit: "Fit", add: Any, resampling: Resampling) -> HypothesisTest:
+def score_test(fit: "Fit", add: Any, resampling: BootstrapOptions) -> HypothesisTest:
     """Test that terms do not belong in the mean."""
     cases, plan = resampling.plan(fit, False)
     columns, null = cases._addition(add)

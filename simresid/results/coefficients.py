@@ -9,7 +9,7 @@ import pandas as pd
 from simresid.data.console import Printable
 from simresid.data.options import significance
 from simresid.errors import NotApplicableError
-from simresid.estimation.estimate import BOUNDARY
+from simresid.estimation.fitted_regression import BOUNDARY
 from simresid.estimation.parameters import Parameters
 from simresid.estimation.reference import Reference
 from simresid.numerics.arrays import Array
@@ -78,7 +78,7 @@ class Coefficients(Printable):
         return centre / error.where(error > 0)
 
     def _straightened(self) -> tuple[pd.Series, pd.Series]:
-        """Return the estimates and their errors on scales where their law is closest to normal."""
+        """Return the estimates and their errors on scales where they are closest to normal."""
         rho = self.params * (self._shown.roles == "correlation")
         return self.params - rho + np.arctanh(rho), self.bse / (1 - rho**2)
 

@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from simresid.likelihoods.paired import Paired
+from simresid.likelihoods.two_equations import TwoEquations
 from simresid.results.fit import Fit
 
 
@@ -17,5 +17,5 @@ class DisequilibriumFit(Fit):
 
         For the chance before the quantity is seen, use ``predict(kind="probability")``.
         """
-        shares = cast(Paired, self._model).law(self._estimate.at).shares
+        shares = cast(TwoEquations, self._model).conditional(self._estimate.at).shares
         return pd.DataFrame(np.column_stack(shares), self._sample.rows.index, ["demand", "supply"])

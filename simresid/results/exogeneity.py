@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.diagnostics.moments import Weighted, fixed, moment_sums
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.regression import Equation
 from simresid.estimation.starts import start_for
 from simresid.estimation.two_step.control_function import ControlFunction
@@ -15,7 +15,7 @@ from simresid.numerics import linalg
 from simresid.results.hypothesis_tests import Discrepancy
 
 
-def _restricted(function: ControlFunction) -> Estimate:
+def _restricted(function: ControlFunction) -> FittedRegression:
     """Fit the model that takes the regressors for exogenous."""
     (equation,), size = function.plain.regression.equations, function.size
     narrow = Equation(equation.design[:, :size], equation.transform[:size, :size], equation.offset)
@@ -32,9 +32,9 @@ def exogeneity_tests(function: ControlFunction) -> pd.DataFrame:
     added = np.arange(size, size + len(function.data.endogenous))
     block, inverse = np.ix_(added, added), plain.expected_covariance
     variance = (plain.covariance if plain.sampling.is_sandwich else inverse)[block]
-    law = Discrepancy("exogeneity", inverse[block], variance, plain.cluster_count)
-    wald = law.quadratic("Wald", plain.theta[added])
-    ratio = law.weighted("LR", max(0.0, 2 * (plain.loglike - restricted.loglike)))
+    discrepancy = Discrepancy("exogeneity", inverse[block], variance, plain.cluster_count)
+    wald = discrepancy.quadratic("Wald", plain.theta[added])
+    ratio = discrepancy.weighted("LR", max(0.0, 2 * (plain.loglike - restricted.loglike)))
     columns = plain.regression.designs[0][:, added]
     (score,) = moment_sums(restricted, [Weighted((Score(0),), fixed(columns))])
     # With both covariances from one information matrix, the gap in γ is `slopes` times λ.
@@ -43,11 +43,14 @@ def exogeneity_tests(function: ControlFunction) -> pd.DataFrame:
         restricted.regression.transform @ restricted.theta
     )[endogenous]
     slopes = transform[endogenous] @ inverse[:, added] @ linalg.inverse(inverse[block])
-    hausman = law.quadratic("Hausman", np.linalg.solve(slopes, gap))
+    hausman = discrepancy.quadratic("Hausman", np.linalg.solve(slopes, gap))
     rows = {
         "modified_wald": (wald.statistic, wald.pvalue),
         "conditional_lr": (ratio.statistic, ratio.pvalue),
-        "conditional_score": (float(score.statistic), law.reference.sf(float(score.statistic))),
+        "conditional_score": (
+            float(score.statistic),
+            discrepancy.reference.sf(float(score.statistic)),
+        ),
         "hausman": (hausman.statistic, hausman.pvalue),
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "pvalue"])

@@ -12,7 +12,7 @@ from simresid.data import limits, options
 from simresid.data.sample import Sample
 from simresid.diagnostics.simulated.second_stage import SecondStage
 from simresid.errors import CollinearityError, NotApplicableError, OptionError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameters, Solution
 from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
@@ -20,7 +20,7 @@ from simresid.likelihoods.protocol import Hermite
 from simresid.numerics.arrays import Array, Seed
 from simresid.numerics.caching import cached_property
 from simresid.results import check_table, hypotheses, prediction
-from simresid.results.bootstrap_options import Resampling
+from simresid.results.bootstrap_options import BootstrapOptions
 from simresid.results.coefficients import Coefficients
 from simresid.results.hypothesis_tests import HypothesisTest
 from simresid.results.simulation import Simulation
@@ -39,7 +39,7 @@ class Fit(Coefficients):
 
     def __init__(
         self,
-        estimate: Estimate,
+        estimate: FittedRegression,
         samples: Sequence[Sample],
         parameters: Parameters,
         facts: Mapping[str, str],
@@ -65,7 +65,7 @@ class Fit(Coefficients):
         super().__init__(self._regressed, solution, estimate.cluster_count, estimate.at_boundary)
 
     @classmethod
-    def of(cls, problem: Problem, estimate: Estimate, facts: Mapping[str, str]) -> Self:
+    def of(cls, problem: Problem, estimate: FittedRegression, facts: Mapping[str, str]) -> Self:
         """Return the fit at a maximum."""
         parameters = Parameters.of(estimate.regression, problem.samples)
         problem, estimate = problem.settle(estimate, parameters)
@@ -87,7 +87,7 @@ class Fit(Coefficients):
     def _endogenous(self) -> list[str]:
         return []
 
-    def _rivals(self, scale: str) -> dict[str, Coefficients]:
+    def _by_method(self, scale: str) -> dict[str, Coefficients]:
         """Return the same coefficients by each method of estimation."""
         raise NotApplicableError("Only a fit with instruments has several estimators to compare.")
 
@@ -156,14 +156,15 @@ class Fit(Coefficients):
         if self.nobs != len(self._sample.rows) or self.rows_dropped:
             facts["Rows"] = f"{len(self._sample.rows):,} used, {self.rows_dropped:,} dropped"
         facts |= self._facts
-        sides = {
-            "Weights": self._sample.sides.get("freq_weights"),
-            "Cluster": self._sample.sides.get("cluster"),
+        auxiliary = {
+            "Weights": self._sample.auxiliary.get("freq_weights"),
+            "Cluster": self._sample.auxiliary.get("cluster"),
         }
-        sides |= {
-            f"Offset {sample.name}".strip(): sample.sides.get("offset") for sample in self._samples
+        auxiliary |= {
+            f"Offset {sample.name}".strip(): sample.auxiliary.get("offset")
+            for sample in self._samples
         }
-        for label, spec in sides.items():
+        for label, spec in auxiliary.items():
             if spec is not None:
                 facts[label] = str(spec) if np.ndim(spec) == 0 else "given as values"
         if clusters := self._estimate.cluster_count:
@@ -191,7 +192,7 @@ class Fit(Coefficients):
         }
 
     def predict(
-        self, new: Any = None, kind: str = "latent", **sides: Any
+        self, new: Any = None, kind: str = "latent", **auxiliary: Any
     ) -> pd.Series | pd.DataFrame:
         """Predict for the rows of the fit, or for `new` rows.
 
@@ -204,10 +205,10 @@ class Fit(Coefficients):
             ``"latent"`` for the index ``x'b``; ``"probability"`` for that of the event in a probit
             and of not being censored in a Tobit; ``"observed"`` for the mean of the outcome.
             Two equations, or the levels of an ordered probit, get a column each.
-        **sides
+        **auxiliary
             ``offset``, ``left`` or ``right`` of the new rows, if not as in the fit.
         """
-        return prediction.predict(self, new, kind, sides)
+        return prediction.predict(self, new, kind, auxiliary)
 
     def generalized_residuals(
         self, order: int = 1, *, standardized: bool = False
@@ -262,9 +263,9 @@ class Fit(Coefficients):
         add
             Candidate omitted variables, each checked alone: names, formula terms or values.
         bootstrap
-            How many samples to refit for the p-values, or 0 for the large-sample laws. The default
-            is 999 in a small sample, such as one below 1,000 observations, and otherwise 0. The
-            seed comes from the data, so the result never varies.
+            How many samples to refit for the p-values, or 0 for the large-sample distributions. The
+            default is 999 in a small sample, such as one below 1,000 observations, and otherwise 0.
+            The seed comes from the data, so the result never varies.
         n_jobs, progress
             How many joblib workers refit them, and whether to show a progress bar.
 
@@ -277,7 +278,7 @@ class Fit(Coefficients):
             the numbers of ``refits`` and ``failed_refits``. With two equations the rows are under
             their names, and joint normality is under ``joint``.
         """
-        return check_table.check(self, add, Resampling(bootstrap, n_jobs, progress))
+        return check_table.check(self, add, BootstrapOptions(bootstrap, n_jobs, progress))
 
     def score_test(
         self, add: Any, *, bootstrap: int = 0, n_jobs: int | None = None, progress: bool = False
@@ -286,7 +287,7 @@ class Fit(Coefficients):
 
         The options are those of `check`, but the bootstrap is used only when asked for.
         """
-        return check_table.score_test(self, add, Resampling(bootstrap, n_jobs, progress))
+        return check_table.score_test(self, add, BootstrapOptions(bootstrap, n_jobs, progress))
 
     def moment_test(self, function: check_table.MomentFunction) -> HypothesisTest:
         """Test, without draws, that a function of the errors has the mean that the model implies.

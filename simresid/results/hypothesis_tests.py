@@ -1,4 +1,4 @@
-"""What a test returns, and the law that its statistic is referred to."""
+"""What a test returns, and the distribution that its statistic is referred to."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -91,7 +91,7 @@ class Discrepancy:
 
     @property
     def reference(self) -> Reference:
-        """The law of the corrected quadratic form."""
+        """The distribution of the corrected quadratic form."""
         return Reference(len(self.naive), self.clusters)
 
     @property
@@ -107,7 +107,7 @@ class Discrepancy:
         return self._result(name, corrected, self.reference.sf(corrected), "corrected", naive)
 
     def weighted(self, name: str, naive: float) -> CorrectedTest:
-        """Refer a statistic that is built on the naive variance to its weighted χ² law."""
+        """Refer a statistic that is built on the naive variance to its weighted χ² distribution."""
         pvalue = weighted_chi2(self.weights).sf(naive)
         if self.clusters and pvalue > 0:
             pvalue = self.reference.sf(special.chdtri(len(self.naive), pvalue))

@@ -76,8 +76,8 @@ class IVFit(Fit):
     @property
     def _caveats(self) -> tuple[str, ...]:
         return (
-            "No test can confirm that the instruments are valid. Spare ones can only be checked "
-            "against each other.",
+            "No test can confirm that the instruments are valid. Over-identifying ones can only "
+            "be checked against each other.",
             "The residuals, draws and checks are on the conditional scale, given the first-stage "
             "residuals. A variable that belongs in the first stage can show as omitted here.",
             *super()._caveats,
@@ -116,9 +116,9 @@ class IVFit(Fit):
     def _endogenous(self) -> list[str]:
         return self._base.data.names
 
-    def _rivals(self, scale: str) -> dict[str, Coefficients]:
+    def _by_method(self, scale: str) -> dict[str, Coefficients]:
         options.choice("scale", scale, scales.SCALES)
-        reducible = not self._model.ancillary and "offset" not in self._sample.sides
+        reducible = not self._model.ancillary and "offset" not in self._sample.auxiliary
         found = {}
         for method in (method for method in METHODS if reducible or method not in REDUCED):
             try:
@@ -151,13 +151,15 @@ class IVFit(Fit):
         )
 
     def overidentification_test(self) -> HypothesisTest:
-        """Test that the spare instruments agree with the others; for 2SLS, Sargan's test."""
+        """Test the over-identifying restrictions. For 2SLS this is Sargan's test."""
         estimate = self._base.estimate
-        if not (estimate.controls and estimate.controls.spare.size):
+        if not (estimate.first_stage_effect and estimate.first_stage_effect.overidentifying.size):
             raise NotApplicableError(
                 f"The over-identification test does not apply. {JUST_IDENTIFIED}"
             )
-        (sums,) = moment_sums(estimate, [Weighted((Score(0),), fixed(estimate.controls.spare))])
+        (sums,) = moment_sums(
+            estimate, [Weighted((Score(0),), fixed(estimate.first_stage_effect.overidentifying))]
+        )
         statistic, df = float(sums.statistic), int(sums.df)
         pvalue, null = (
             Reference(df, self._clusters).sf(statistic),
@@ -201,7 +203,7 @@ class IVFit(Fit):
         return super().to_dict() | named | {key: by_row(table) for key, table in tables.items()}
 
     def predict(
-        self, new: Any = None, kind: str = "latent", *, structural: bool = False, **sides: Any
+        self, new: Any = None, kind: str = "latent", *, structural: bool = False, **auxiliary: Any
     ) -> pd.Series | pd.DataFrame:
         """Predict as `Fit.predict` does, given each row's first-stage residuals.
 
@@ -209,25 +211,27 @@ class IVFit(Fit):
         are averaged out, so new rows need no instruments. A probit's index is then on that scale.
         """
         if new is None and not structural:
-            return super().predict(None, kind, **sides)
+            return super().predict(None, kind, **auxiliary)
         if new is not None and not is_table(new):
             raise OptionError("With instruments, new rows must be a table and not a matrix.")
         function = self._function
         table = None if new is None else self._with_residuals(as_new_rows(new), structural)
         if not structural:
-            return super().predict(table, kind, **sides)
+            return super().predict(table, kind, **auxiliary)
         spread = np.array([scales.error_spread(function, "structural")[0]])
-        controls = function.first.whitened @ function.residual_loadings @ function.plain.theta
+        first_stage_effect = (
+            function.first.whitened @ function.residual_loadings @ function.plain.theta
+        )
 
         def averaged(at: Point) -> Point:
-            index = at.index[0] - (controls if new is None else 0.0)
+            index = at.index[0] - (first_stage_effect if new is None else 0.0)
             return (
                 Point((index,), (spread,), (spread,))
                 if at.ancillary
                 else replace(at, index=(index / spread,))
             )
 
-        return prediction.predict(self, table, kind, sides, averaged)
+        return prediction.predict(self, table, kind, auxiliary, averaged)
 
     def _with_residuals(self, frame: pd.DataFrame, zero: bool) -> pd.DataFrame:
         """Give new rows their first-stage residuals; NaN where a variable is missing."""

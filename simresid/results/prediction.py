@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import missing, names, options
+from simresid.data.auxiliary import given_auxiliary, offset_values
 from simresid.data.frames import as_new_rows, is_table
 from simresid.data.matrices import regressor_frame
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
-from simresid.data.sides import given_sides, offset_values
 from simresid.data.system import offsets_by_equation
 from simresid.errors import OptionError, warn
 from simresid.likelihoods.protocol import LatentModel, Point
@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 
 @runtime_checkable
 class HasLimits(LatentModel, Protocol):
-    """A model whose predictions depend on side columns, such as a Tobit's limits."""
+    """A model whose predictions depend on auxiliary variables, such as a Tobit's limits."""
 
-    def for_rows(self, rows: Rows, sides: Mapping[str, Any]) -> Self:
+    def for_rows(self, rows: Rows, auxiliary: Mapping[str, Any]) -> Self:
         """Return the model that predicts for other rows."""
 
 
@@ -50,12 +50,12 @@ def predict(
         at = replace(at, index=tuple(map(Sample.masked, fit._samples, at.index)))
         return _labelled(fit, fit._model, adjust(at), kind).set_axis(fit._sample.rows.index)
     frame = _frame(fit, new)
-    sides = _sides(fit, kind, overrides, frame)
+    auxiliary = _auxiliary(fit, kind, overrides, frame)
     # An equation that the fit could do without in some rows can be done without here too.
-    needed = [pair for pair in zip(fit._samples, sides, strict=True) if pair[0].unknown is None]
+    needed = [pair for pair in zip(fit._samples, auxiliary, strict=True) if pair[0].unknown is None]
     rows = complete(frame, needed)
     if len(rows):
-        model, at = _for_rows(fit, rows, sides)
+        model, at = _for_rows(fit, rows, auxiliary)
         found = _labelled(fit, model, adjust(at), kind)
     else:
         found = predict(fit, None, kind, {}).iloc[:0]
@@ -73,8 +73,10 @@ def complete(frame: pd.DataFrame, equations: Sequence[tuple[Sample, Mapping[str,
     return rows
 
 
-def _gaps(rows: Rows, sample: Sample, sides: Mapping[str, Any]) -> missing.Gaps:
-    return missing.merged(missing.design_gaps(rows, sample.design), missing.side_gaps(rows, sides))
+def _gaps(rows: Rows, sample: Sample, auxiliary: Mapping[str, Any]) -> missing.Gaps:
+    return missing.merged(
+        missing.design_gaps(rows, sample.design), missing.auxiliary_gaps(rows, auxiliary)
+    )
 
 
 def _frame(fit: "Fit", new: Any) -> pd.DataFrame:
@@ -90,51 +92,51 @@ def _frame(fit: "Fit", new: Any) -> pd.DataFrame:
     return regressor_frame(np.asarray(new)[None] if one_case else new, columns)
 
 
-def _sides(
+def _auxiliary(
     fit: "Fit", kind: str, overrides: Mapping[str, Any], frame: pd.DataFrame
 ) -> list[dict[str, Any]]:
-    """Return the side columns that this prediction needs for the new rows, by equation."""
+    """Return the auxiliary variables that this prediction needs for the new rows, by equation."""
     offsets = offsets_by_equation(overrides.get("offset"), [sample.name for sample in fit._samples])
     others = {role: spec for role, spec in overrides.items() if role != "offset"}
     return [
-        given_sides(_own_sides(sample, kind, others | own), frame)
+        given_auxiliary(_own_auxiliary(sample, kind, others | own), frame)
         for sample, own in zip(fit._samples, offsets, strict=True)
     ]
 
 
-def _own_sides(sample: Sample, kind: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _own_auxiliary(sample: Sample, kind: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
     unused = ("freq_weights", "cluster")
-    sides = {role: spec for role, spec in sample.sides.items() if role not in unused}
-    if unknown := overrides.keys() - sides.keys():
+    auxiliary = {role: spec for role, spec in sample.auxiliary.items() if role not in unused}
+    if unknown := overrides.keys() - auxiliary.keys():
         raise OptionError(f"The fit has no {min(unknown)}, so predict cannot take one.")
-    needed = [role for role in sides if kind != "latent" or role == "offset"]
+    needed = [role for role in auxiliary if kind != "latent" or role == "offset"]
     for role in needed:
-        if role not in overrides and not isinstance(sides[role], str | Real):
+        if role not in overrides and not isinstance(auxiliary[role], str | Real):
             raise OptionError(
                 f"The fit was given {role} as values. Pass {role}= for the new rows too."
             )
-    return {role: overrides.get(role, sides[role]) for role in needed}
+    return {role: overrides.get(role, auxiliary[role]) for role in needed}
 
 
-def _for_rows(fit: "Fit", rows: Rows, sides: list[dict[str, Any]]) -> tuple[LatentModel, Point]:
+def _for_rows(fit: "Fit", rows: Rows, auxiliary: list[dict[str, Any]]) -> tuple[LatentModel, Point]:
     regression, model = fit._estimate.regression, fit._model
     values = regression.transform @ fit._estimate.theta
     index = tuple(
         _index(rows, sample, own, values[block])
-        for sample, block, own in zip(fit._samples, regression.blocks, sides, strict=False)
+        for sample, block, own in zip(fit._samples, regression.blocks, auxiliary, strict=False)
     )
-    model = model.for_rows(rows, sides[0]) if isinstance(model, HasLimits) else model
+    model = model.for_rows(rows, auxiliary[0]) if isinstance(model, HasLimits) else model
     return model, replace(fit._estimate.at, index=index)
 
 
-def _index(rows: Rows, sample: Sample, sides: Mapping[str, Any], coefficients: Array) -> Array:
+def _index(rows: Rows, sample: Sample, auxiliary: Mapping[str, Any], coefficients: Array) -> Array:
     """Return an equation's mean, which is NaN in the rows that lack its regressors."""
     index, known = np.full(len(rows), np.nan), np.ones(len(rows), bool)
-    for gap in _gaps(rows, sample, sides).values() if sample.unknown is not None else ():
+    for gap in _gaps(rows, sample, auxiliary).values() if sample.unknown is not None else ():
         known &= ~gap
     if known.any():
         own = rows if known.all() else rows.take(np.flatnonzero(known))
-        index[known] = sample.design.mean(own, coefficients) + offset_values(own, sides)
+        index[known] = sample.design.mean(own, coefficients) + offset_values(own, auxiliary)
     return index
 
 

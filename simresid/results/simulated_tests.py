@@ -17,18 +17,18 @@ def simulated_test(
             f"A t-test takes one restriction, but {null} makes {len(restriction.matrix)}. Use "
             "wald_test."
         )
-    law = Discrepancy(
+    discrepancy = Discrepancy(
         null,
         restriction.naive_variance,
         restriction.variance,
         restriction.stage.estimate.cluster_count,
     )
     if kind == "LR":
-        test = law.weighted(kind, restriction.likelihood_ratio())
+        test = discrepancy.weighted(kind, restriction.likelihood_ratio())
     else:
-        test = law.quadratic(kind, gap := restriction.discrepancy(kind))
+        test = discrepancy.quadratic(kind, gap := restriction.discrepancy(kind))
     low, high = restriction.known_range or (test.weights[0], test.weights[-1])
-    critical = law.reference.critical(alpha)
+    critical = discrepancy.reference.critical(alpha)
     result = SimulatedTest(**vars(test), bounds=(critical * low, critical * high), alpha=alpha)
     return _signed_roots(result, float(gap[0])) if kind == "t" else result
 

@@ -168,7 +168,8 @@ class Simulation(Coefficients):
     ) -> SimulatedTest:
         """Test restrictions by the latent likelihood ratio.
 
-        The statistic has no correction. Its p-value comes from the weighted χ² law instead.
+        The statistic has no correction. Its p-value comes from the weighted χ² distribution
+        instead.
         """
         return self._test("LR", hypothesis, add, drop, alpha)
 

@@ -6,7 +6,7 @@ import pandas as pd
 from simresid.data.sample import Sample
 from simresid.diagnostics import multiplicity
 from simresid.diagnostics.covariance_structure import structure_test
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameters, two_level
 from simresid.estimation.quasi_ml.system import State
 from simresid.estimation.reference import reference_tail
@@ -45,7 +45,7 @@ class EquationView(Fit):
         theta = np.append(
             np.zeros(equation.size), np.sqrt(np.average(residuals**2, weights=sampling.weights))
         )
-        estimate = Estimate(regression, theta, sampling.cov_type, sampling.clusters)
+        estimate = FittedRegression(regression, theta, sampling.cov_type, sampling.clusters)
         return cls(estimate, [sample], Parameters.of(regression, [sample]), {}, 0)
 
 

@@ -16,7 +16,7 @@ from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.confined import Confined
 from simresid.estimation.parameters import JOINT, Parameters, Solution
 from simresid.estimation.problem import few_clusters
-from simresid.estimation.quasi_ml.procedures import METHODS, Outcome
+from simresid.estimation.quasi_ml.procedures import METHODS, SystemSolution
 from simresid.estimation.quasi_ml.system import State
 from simresid.estimation.sampling import Sampling
 from simresid.estimation.solver import Restriction
@@ -31,7 +31,7 @@ Hypothesis = str | Sequence[str] | Callable[[Mapping[str, float]], Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Specification:
+class SystemDescription:
     """What a fit needs to know of the user's system.
 
     The user's `parameters` are those of the system with a 1 appended, through their transform.
@@ -62,19 +62,19 @@ class SystemFit(Estimates):
 
     def __init__(
         self,
-        specification: Specification,
-        outcome: Outcome,
+        description: SystemDescription,
+        outcome: SystemSolution,
         sampling: Sampling,
         method: str,
         maxiter: int,
     ) -> None:
-        self._specification, self._outcome, self._sampling = specification, outcome, sampling
-        self._maxiter, self._equation, self._sample = maxiter, 0, specification.samples[0]
+        self._description, self._outcome, self._sampling = description, outcome, sampling
+        self._maxiter, self._equation, self._sample = maxiter, 0, description.samples[0]
         self._tested: dict[str, tuple[CorrectedTest, CorrectedTest]] = {}
         self.method, self.rows_dropped = method, self._sample.dropped
-        self.equations = tuple(sample.name for sample in specification.samples)
-        self.formula = "; ".join(dict.fromkeys(sample.formula for sample in specification.samples))
-        everything, places = specification.parameters, outcome.places
+        self.equations = tuple(sample.name for sample in description.samples)
+        self.formula = "; ".join(dict.fromkeys(sample.formula for sample in description.samples))
+        everything, places = description.parameters, outcome.places
         wanted = {
             "gls": {"coefficient"},
             "least_squares": {"coefficient"},
@@ -91,8 +91,8 @@ class SystemFit(Estimates):
             self._padded(system_tests.sandwich(outcome.peak, sampling)),
         )
         title, facts = (
-            f"{specification.title} by {METHODS[method]}",
-            {"Formula": self.formula, **specification.facts},
+            f"{description.title} by {METHODS[method]}",
+            {"Formula": self.formula, **description.facts},
         )
         notes = (
             *self._sample.notes,
@@ -102,18 +102,19 @@ class SystemFit(Estimates):
         super().__init__(
             shown,
             solution,
-            Record(specification.model, title, facts, notes, outcome.peak.loglike, sampling),
+            Record(description.model, title, facts, notes, outcome.peak.loglike, sampling),
         )
 
     @property
     def _name(self) -> str:
-        return self._specification.title
+        return self._description.title
 
     @property
     def _caveats(self) -> tuple[str, ...]:
         return (
-            "The sandwich errors hold for any error law with four moments, but only if the means "
-            "are right. Where the spread is modelled, residuals are shown with it divided out.",
+            "The sandwich errors hold for any error distribution with four moments, but only if "
+            "the means are right. Where the spread is modelled, residuals are shown with it "
+            "divided out.",
         )
 
     @staticmethod
@@ -153,13 +154,13 @@ class SystemFit(Estimates):
             return pd.DataFrame(
                 self._outcome.peak.mean, self._sample.rows.index, self.equations, copy=True
             )
-        frame, samples = as_new_rows(new), self._specification.samples
+        frame, samples = as_new_rows(new), self._description.samples
         rows, means = (
             prediction.complete(frame, [(sample, {}) for sample in samples]),
             np.full((len(frame), len(samples)), np.nan),
         )
         if len(rows):
-            means[rows.positions] = self._specification.mean(rows, self._outcome.theta)
+            means[rows.positions] = self._description.mean(rows, self._outcome.theta)
         return pd.DataFrame(means, frame.index, self.equations)
 
     def equation(self, name: str) -> Self:
@@ -171,7 +172,7 @@ class SystemFit(Estimates):
 
     @cached_property
     def _views(self) -> list[system_checks.EquationView]:
-        terms = self._specification.terms(self._outcome.theta)
+        terms = self._description.terms(self._outcome.theta)
         state = self._outcome.whole or self._outcome.peak
         return [
             system_checks.EquationView.of_system(state, k, *own, self._sampling)
@@ -244,9 +245,9 @@ class SystemFit(Estimates):
         return system_tests.wald_test(*self._testable(hypothesis))
 
     def lr_test(self, hypothesis: Hypothesis) -> CorrectedTest:
-        """Test restrictions by the likelihood ratio, with its weighted χ² law."""
+        """Test restrictions by the likelihood ratio, with its weighted χ² distribution."""
         return self._restricted(hypothesis)[0]
 
     def score_test(self, hypothesis: Hypothesis) -> CorrectedTest:
-        """Test restrictions by the LM statistic ``s'H⁻¹s``, with its weighted χ² law."""
+        """Test restrictions by the LM statistic ``s'H⁻¹s``, with its weighted χ² distribution."""
         return self._restricted(hypothesis)[1]

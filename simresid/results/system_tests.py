@@ -1,9 +1,9 @@
-"""Tests after Gaussian quasi-ML that hold whatever the law of the errors."""
+"""Tests after Gaussian quasi-ML that hold whatever the distribution of the errors."""
 
 from simresid.errors import ConvergenceError
 from simresid.estimation.quasi_ml.system import State
 from simresid.estimation.sampling import Sampling
-from simresid.estimation.solver import Restriction, climb_restricted
+from simresid.estimation.solver import Restriction, maximize_restricted
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.results.hypothesis_tests import CorrectedTest, Discrepancy
@@ -14,7 +14,7 @@ def sandwich(state: State, sampling: Sampling) -> Array:
     return sampling.outer_product(state.scores @ linalg.inverse(state.information))
 
 
-def _law(
+def _discrepancy(
     state: State, sampling: Sampling, restriction: Restriction, null: str
 ) -> tuple[Discrepancy, Array]:
     """Return the two variances of a restriction, and ``B H⁻¹`` for its Jacobian `B`.
@@ -31,23 +31,27 @@ def wald_test(
     peak: State, sampling: Sampling, restriction: Restriction, null: str
 ) -> CorrectedTest:
     """Return the Wald test with the sandwich."""
-    return _law(peak, sampling, restriction, null)[0].quadratic("Wald", restriction(peak.theta)[0])
+    return _discrepancy(peak, sampling, restriction, null)[0].quadratic(
+        "Wald", restriction(peak.theta)[0]
+    )
 
 
 def restricted_tests(
     peak: State, sampling: Sampling, restriction: Restriction, null: str, maxiter: int
 ) -> tuple[CorrectedTest, CorrectedTest]:
     """Return the LR and the LM test, which take their weights from the restricted fit."""
-    theta = climb_restricted(peak.system.evaluate, restriction, peak.theta, sampling.nobs, maxiter)
+    theta = maximize_restricted(
+        peak.system.evaluate, restriction, peak.theta, sampling.nobs, maxiter
+    )
     if theta is None:
         raise ConvergenceError(
             f"The fit has no maximum under {null}. Check that the hypothesis can hold with a "
             "positive definite covariance, or use wald_test."
         )
     state = State(peak.system, theta)
-    law, reach = _law(state, sampling, restriction, null)
+    discrepancy, reach = _discrepancy(state, sampling, restriction, null)
     step = reach @ (sampling.weights @ state.scores)
     return (
-        law.weighted("LR", max(0.0, 2 * (peak.loglike - state.loglike))),
-        law.weighted("Score", float(step @ linalg.inverse(law.naive) @ step)),
+        discrepancy.weighted("LR", max(0.0, 2 * (peak.loglike - state.loglike))),
+        discrepancy.weighted("Score", float(step @ linalg.inverse(discrepancy.naive) @ step)),
     )

@@ -14,7 +14,7 @@ from simresid.diagnostics.sampler import require_outcomes
 from simresid.errors import NotApplicableError, OptionError
 from simresid.likelihoods.protocol import Event, Hermite
 from simresid.numerics.arrays import Array, Seed
-from simresid.results.bootstrap_options import Resampling, bands_need_bootstrap
+from simresid.results.bootstrap_options import BootstrapOptions, bands_need_bootstrap
 from simresid.results.fit import Fit
 from simresid.tables.covariate import Covariate
 from simresid.tables.sources import fit_of, simulation_of
@@ -41,7 +41,7 @@ class _Request:
             raise OptionError(f"There is no option {name!r}. {hint}")
         fit._estimate.require_interior()
         self._alpha = options.significance(given.pop("alpha", 0.05))
-        self.fit, self._plan = Resampling(**given).plan(fit, bands_need_bootstrap(fit))
+        self.fit, self._plan = BootstrapOptions(**given).plan(fit, bands_need_bootstrap(fit))
 
     def table(self, curve: bands.Curve, x: Any, scale: Callable[[Array], Array]) -> pd.DataFrame:
         """Tabulate a band, with `scale` taking departures to the units of the chart."""
@@ -119,7 +119,9 @@ def worm(source: Any, **band: Unpack[BandOptions]) -> pd.DataFrame:
     )
     table = table.dropna().reset_index(drop=True)
     if (table["upper"] == table["lower"]).all():
-        raise NotApplicableError("The model leaves these data no freedom to show the error law.")
+        raise NotApplicableError(
+            "The model leaves these data no freedom to show the error distribution."
+        )
     return table
 
 

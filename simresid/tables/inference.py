@@ -86,7 +86,7 @@ def iv_methods(source: Any, *, scale: str = "structural", alpha: float = 0.05) -
         method: pd.DataFrame({"estimate": found.params, "std_error": found.bse}).join(
             found.conf_int(alpha)
         )
-        for method, found in fit._rivals(scale).items()
+        for method, found in fit._by_method(scale).items()
     }
     table = pd.concat(tables, names=["method", "term"]).swaplevel()
     table = table.reindex(

@@ -9,10 +9,10 @@ import pandas as pd
 
 from simresid.data import limits, options
 from simresid.diagnostics.ecdf import drawn_errors
-from simresid.diagnostics.sampler import Resampler
+from simresid.diagnostics.sampler import ModelSampler
 from simresid.diagnostics.simulated.second_stage import SecondStage
 from simresid.errors import ConvergenceError, NotApplicableError, OptionError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Seed
 from simresid.results.fit import Fit
@@ -132,9 +132,9 @@ def lineup_place(fit: Fit, rng: Seed, panels: int) -> int:
     return (int(options.generator(rng).integers(panels)) + int(1e3 * abs(fit.llf))) % panels + 1
 
 
-def _nulls(fit: Fit, rng: np.random.Generator, count: int) -> list[Estimate]:
-    resampler = Resampler.of(fit._estimate)
-    fits = (resampler.refit_one(rng) for _ in range(50 * count))
+def _nulls(fit: Fit, rng: np.random.Generator, count: int) -> list[FittedRegression]:
+    sampler = ModelSampler.of(fit._estimate)
+    fits = (sampler.refit_one(rng) for _ in range(50 * count))
     found = list(islice(filter(None, fits), count))
     if len(found) < count:
         raise ConvergenceError("Too few samples from the model could be fitted to make a lineup.")

@@ -16,7 +16,7 @@ def covariance(source: Any, *, alpha: float = 0.05) -> pd.DataFrame:
     """Return the ``observed`` and the ``implied`` covariance of each pair of equations.
 
     Both are means over the rows. ``lower`` and ``upper`` give a pointwise interval for the observed
-    one that holds for any error law, and ``scale`` is the product of the two implied σ.
+    one that holds for any error distribution, and ``scale`` is the product of the two implied σ.
     """
     if not isinstance(source, SystemFit):
         raise NotApplicableError("Only a fit from sur or quasi_ml has a covariance to compare.")

@@ -1,4 +1,4 @@
-"""The calibration of the interval, ordered and two-equation models, and of a curved mean."""
+"""The calibration of the interval, ordered and two-equation models, and of a non-linear mean."""
 
 import contextlib
 import itertools
@@ -36,7 +36,7 @@ def _fit(model, rho, n, rng):
             return sr.interval_regression("a + b ~ x + z", data)
         case "ordered":
             return sr.ordered_probit("y ~ x + z", data.assign(y=code))
-        case "curved":
+        case "non-linear":
             data["y"] = np.maximum(-1 + 0.7 * x + np.exp(0.5 * z) + first, 0)
             return sr.tobit("y ~ x + z", data, mean=_curve, start={"a": 0, "x": 1, "rate": 0.3})
         case "heckman":

@@ -5,7 +5,7 @@ from scipy import stats
 
 import simresid as sr
 from simresid.results.bootstrap_options import (
-    Resampling,
+    BootstrapOptions,
     bands_need_bootstrap,
     checks_need_bootstrap,
 )
@@ -23,7 +23,7 @@ def rejections(tests):
 
 def check_rejections(fit, add="w"):
     """Do as `diagnose` does by default, with fewer refits."""
-    _, plan = Resampling().plan(fit, checks_need_bootstrap(fit))
+    _, plan = BootstrapOptions().plan(fit, checks_need_bootstrap(fit))
     try:
         report = sr.diagnose(fit, add=add, bootstrap=CHECK_REFITS if plan else 0)
     except sr.ConvergenceError:

@@ -10,7 +10,7 @@ OUTCOMES = {"probit": lambda y: y > 0, "tobit": lambda y: np.maximum(y, 0), "lin
 
 
 def iv_sample(model, count, n, rng, loading=0.8):
-    """Return a formula and data with `count` endogenous regressors and two spare instruments.
+    """Return a formula and data with `count` endogenous regressors and two more instruments.
 
     The first has the coefficient 0.5 on the conditional scale. `w` has no effect.
     """
@@ -43,7 +43,7 @@ def instrumented(model, count, n, rng):
     results = [
         found
         for scale in ("conditional", "structural", "reduced")
-        for found in fit._rivals(scale).values()
+        for found in fit._by_method(scale).values()
     ]
     tests = {"over-identification": fit.overidentification_test()}
     found = _rejected(exogenous.exogeneity_tests()) | _rejected(fit.specification_tests())

@@ -49,7 +49,7 @@ STUDIES = {
     "robust": Study(measures.robust, cells([1_000]), samples=500),
     "family": Study(
         family.family,
-        tuple((model, 0, 1_000) for model in ("brackets", "durations", "ordered", "curved"))
+        tuple((model, 0, 1_000) for model in ("brackets", "durations", "ordered", "non-linear"))
         + tuple(itertools.product(("heckman", "bivariate", "market"), (0, 0.6), [1_000])),
         (3, 7.5),
         1_000,
@@ -88,9 +88,16 @@ STUDIES = {
         (3, 7.5),
         500,
     ),
-    "systems": Study(systems.system_tests, tuple((law, 1_000) for law in systems.LAWS), (3.5, 7.5)),
+    "systems": Study(
+        systems.system_tests,
+        tuple((distribution, 1_000) for distribution in systems.LAWS),
+        (3.5, 7.5),
+    ),
     "system-diagnostics": Study(
-        systems.system_diagnostics, tuple((law, 1_000) for law in systems.LAWS), (3, 7.5), 500
+        systems.system_diagnostics,
+        tuple((distribution, 1_000) for distribution in systems.LAWS),
+        (3, 7.5),
+        500,
     ),
     "two-stage": Study(staged.two_stage, (("tobit", 1_000), ("shared slope", 1_000)), (3.5, 7)),
 }

@@ -16,11 +16,11 @@ FORMULAS = {"a": "a ~ x + z", "b": "b ~ x + u", "c": "c ~ x"}
 KINDS = {"Wald": "wald_test", "LR": "lr_test", "LM": "score_test"}
 
 
-def sample(law, n, rng):
+def sample(distribution, n, rng):
     """Three equations with the slope 0.5 in x, σ = 1 and AR(1) errors with ρ = 0.5."""
     x, z, u, w = rng.normal(size=(4, n))
     root = np.linalg.cholesky(0.5 ** np.abs(np.subtract.outer(range(3), range(3))))
-    a, b, c = 0.5 * x + root @ LAWS[law](rng, (3, n))
+    a, b, c = 0.5 * x + root @ LAWS[distribution](rng, (3, n))
     return pd.DataFrame({"a": a + z, "b": b - 2 * u, "c": c + 1, "x": x, "z": z, "u": u, "w": w})
 
 
@@ -38,8 +38,8 @@ def _tests(name, fit, hypothesis, plain=()):
     return found
 
 
-def system_tests(law, n, rng):
-    data, slopes = sample(law, n, rng), "a.x = b.x = c.x"
+def system_tests(distribution, n, rng):
+    data, slopes = sample(distribution, n, rng), "a.x = b.x = c.x"
     joint, gls, covariance, squares = (
         sr.sur(FORMULAS, data, method=method)
         for method in ("joint", "gls", "covariance", "least_squares")
@@ -54,13 +54,13 @@ def system_tests(law, n, rng):
     )
 
 
-def system_diagnostics(law, n, rng):
-    fit = sr.sur(FORMULAS, sample(law, n, rng), covariance="ar1", restrictions="a.x = b.x")
+def system_diagnostics(distribution, n, rng):
+    fit = sr.sur(FORMULAS, sample(distribution, n, rng), covariance="ar1", restrictions="a.x = b.x")
     view, table = fit.equation("b"), sr.tables.covariance(fit)
     checks = fit._views[1].check("w")["pvalue"]
     checks = (
         checks
-        if law == "normal"
+        if distribution == "normal"
         else checks.drop(["normality", "skewness", "kurtosis", "outliers"])
     )
     structure = system_checks.covariance_check(fit._outcome.whole, fit._sampling)["pvalue"]

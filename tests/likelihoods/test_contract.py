@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import simresid as sr
 from simresid.diagnostics.ecdf import TailShares
-from simresid.diagnostics.sampler import Resampler
+from simresid.diagnostics.sampler import ModelSampler
 from simresid.diagnostics.simulated.latent import LatentLikelihood, latent_information
 from simresid.estimation import maximum_likelihood
 from simresid.likelihoods.protocol import Cross, Event, Hermite
@@ -34,7 +34,7 @@ def assert_means(samples, expected, slack=1e-9):
 
 
 def fresh_samples(estimate, count=1_000):
-    latent = Resampler.of(estimate).latent(np.random.default_rng(0), count)
+    latent = ModelSampler.of(estimate).latent(np.random.default_rng(0), count)
     regression = replace(estimate.regression, model=estimate.model.observe(estimate.at, latent))
     return replace(estimate, regression=regression, theta=np.tile(estimate.theta, (count, 1)))
 
@@ -71,7 +71,8 @@ def test_latent_score_and_information_match_numerical_ones(sampled):
     )
     regression, theta = sampled._estimate.regression, sampled._estimate.theta
     fresh = LatentLikelihood(
-        sampled._estimate, Resampler.of(sampled._estimate).latent(np.random.default_rng(0), 2_000)
+        sampled._estimate,
+        ModelSampler.of(sampled._estimate).latent(np.random.default_rng(0), 2_000),
     )
     expected = latent_information(regression, theta)
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-9
@@ -157,11 +158,11 @@ def test_a_seed_or_a_generator_fixes_the_draws(fit):
 
 
 def test_a_stack_of_refits_equals_single_refits(sampled):
-    resampler = Resampler.of(sampled._estimate)
-    latent = resampler.latent(np.random.default_rng(0), 4)
-    stacked = resampler.refit(np.random.default_rng(0), 4).theta
+    sampler = ModelSampler.of(sampled._estimate)
+    latent = sampler.latent(np.random.default_rng(0), 4)
+    stacked = sampler.refit(np.random.default_rng(0), 4).theta
     single, _ = maximum_likelihood.maximize(
-        resampler._observed(latent[:, 2]), nearby(sampled._estimate), 100
+        sampler._observed(latent[:, 2]), nearby(sampled._estimate), 100
     )
     assert_allclose(stacked[2], single.point[0], atol=1e-8)
 

@@ -141,9 +141,11 @@ def test_predictions_use_the_fitted_encoding_and_the_new_limits(data):
     fit = sr.tobit("both ~ center(x) + bs(z, df=4) + kind", data, left="floor", right=1.2)
     new = data.iloc[[7, 3]]
     assert_allclose(fit.predict(new), fit.predict().iloc[[7, 3]])
-    law = stats.norm(fit.predict(new).iloc[0], fit.params["sigma"])
+    distribution = stats.norm(fit.predict(new).iloc[0], fit.params["sigma"])
     ends = new.floor.iloc[0], 1.2
-    mean = integrate.quad(lambda t: np.clip(t, *ends) * law.pdf(t), -12, 12, points=ends)[0]
+    mean = integrate.quad(lambda t: np.clip(t, *ends) * distribution.pdf(t), -12, 12, points=ends)[
+        0
+    ]
     assert_allclose(fit.predict(new, kind="observed").iloc[0], mean)
     with pytest.raises(sr.DataError, match="never saw: 'd'"):
         fit.predict(new.assign(kind="d"))

@@ -16,7 +16,7 @@ from tests import examples
 DATA = examples.table()
 
 
-def curved(b, data):
+def nonlinear(b, data):
     return b["a"] + b["b"] * data["x"] + b["c"] * np.exp(b["rate"] * data["z"])
 
 
@@ -43,13 +43,15 @@ def test_a_reparameterised_line_gives_the_linear_fit(model, y):
     assert sr.diagnose(own, bootstrap=0).tests.index.tolist() == ["a", "log", "ratio"]
 
 
-def test_a_curved_tobit_matches_a_direct_maximisation():
+def test_a_nonlinear_tobit_matches_a_direct_maximisation():
     data = DATA.assign(y=np.maximum(DATA.x + 3 * np.exp(-DATA.z) + DATA.w - 0.5, 0))
-    fit = sr.tobit("y ~ x + z", data, mean=curved, start=START)
+    fit = sr.tobit("y ~ x + z", data, mean=nonlinear, start=START)
 
     def loss(values):
-        law = stats.norm(curved(dict(zip(START, values, strict=False)), data), values[-1])
-        return -np.where(data.y > 0, law.logpdf(data.y), law.logcdf(0)).sum()
+        distribution = stats.norm(
+            nonlinear(dict(zip(START, values, strict=False)), data), values[-1]
+        )
+        return -np.where(data.y > 0, distribution.logpdf(data.y), distribution.logcdf(0)).sum()
 
     direct = optimize.minimize(loss, [0, 1, 2, -1, 1], tol=1e-9)
     assert_allclose(fit.params, direct.x, atol=1e-5)
@@ -61,14 +63,14 @@ def test_a_curved_tobit_matches_a_direct_maximisation():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"mean": curved}, "Give both"),
+        ({"mean": nonlinear}, "Give both"),
         ({"start": START}, "Give both"),
-        ({"mean": curved, "start": {**START, "rate": 0}}, "does not determine 'a', 'c'"),
-        ({"mean": curved, "start": {"a": 0}}, "KeyError"),
+        ({"mean": nonlinear, "start": {**START, "rate": 0}}, "does not determine 'a', 'c'"),
+        ({"mean": nonlinear, "start": {"a": 0}}, "KeyError"),
         ({"mean": lambda b, data: b["a"] * data["w"], "start": {"a": 1}}, "right of the formula"),
         ({"mean": lambda b, data: np.log(b["a"] * data["x"]), "start": {"a": 1}}, "nan in row"),
         ({"mean": lambda b, data: np.ones(3), "start": {"a": 1}}, "400 values"),
-        ({"mean": curved, "start": START, "maxiter": 1}, "did not converge"),
+        ({"mean": nonlinear, "start": START, "maxiter": 1}, "did not converge"),
     ],
 )
 def test_an_unusable_mean_is_refused(options, message):

@@ -27,8 +27,15 @@ def test_paired_weights_give_a_mixture_of_exponentials():
 
 
 def test_weighted_chi2_inverts_and_complements():
-    law = sr.weighted_chi2([0.5, 1, 3])
-    assert_allclose([law.sf(law.isf(0.01)), law.cdf(4) + law.sf(4), law.sf(0)], [0.01, 1, 1])
+    distribution = sr.weighted_chi2([0.5, 1, 3])
+    assert_allclose(
+        [
+            distribution.sf(distribution.isf(0.01)),
+            distribution.cdf(4) + distribution.sf(4),
+            distribution.sf(0),
+        ],
+        [0.01, 1, 1],
+    )
 
 
 @pytest.mark.parametrize("weights", [[], [-1, 2], [np.nan], [0]])
@@ -38,9 +45,9 @@ def test_weighted_chi2_refuses_bad_weights(weights):
 
 
 def test_the_clustered_reference_is_hotellings_law():
-    law = Reference(3, 20)
-    assert_allclose(law.sf(9.0), stats.f.sf(9 * 17 / (3 * 19), 3, 17))
-    assert_allclose(law.sf(law.critical(1e-9)), 1e-9)
+    distribution = Reference(3, 20)
+    assert_allclose(distribution.sf(9.0), stats.f.sf(9 * 17 / (3 * 19), 3, 17))
+    assert_allclose(distribution.sf(distribution.critical(1e-9)), 1e-9)
 
 
 @pytest.mark.parametrize("alpha", [0.2, 0.05, 1e-4])
@@ -50,7 +57,9 @@ def test_the_simultaneous_level_matches_the_equicorrelated_integral(rho, alpha):
     limit = stats.norm.isf(pointwise_level(rho + (1 - rho) * np.eye(size), alpha) / 2)
 
     def some_beyond(common):
-        law = stats.norm(np.sqrt(rho) * common, np.sqrt(1 - rho))
-        return stats.norm.pdf(common) * (1 - (law.cdf(limit) - law.cdf(-limit)) ** size)
+        distribution = stats.norm(np.sqrt(rho) * common, np.sqrt(1 - rho))
+        return stats.norm.pdf(common) * (
+            1 - (distribution.cdf(limit) - distribution.cdf(-limit)) ** size
+        )
 
     assert_allclose(integrate.quad(some_beyond, -9, 9, points=[-4, 0, 4])[0], alpha, rtol=0.06)

@@ -30,6 +30,8 @@ def entries(section):
 
 def assert_accepts(now, then, where):
     """Every call that the old arguments took is taken by the new ones, with the same meaning."""
+    # No caller can depend on the name of ``**keywords``.
+    now, then = ([["", *i[1:]] if "VAR" in i[1] else i for i in items] for items in (now, then))
     positional = [item for item in then if item[1] in POSITIONAL]
     assert now[: len(positional)] == positional, where
     assert [item for item in then if item not in now] == [], where

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from simresid.errors import ConvergenceError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.regression import Regression
-from simresid.estimation.solver import climb_restricted
+from simresid.estimation.solver import maximize_restricted
 from simresid.numerics import linalg, newton
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
@@ -66,7 +66,7 @@ class LatentLikelihood:
     each other and with the designs. Every row stands for one observation.
     """
 
-    estimate: Estimate
+    estimate: FittedRegression
     latent: Array
 
     @property
@@ -76,7 +76,7 @@ class LatentLikelihood:
 
     @cached_property
     def _products(self) -> tuple[Array, Array]:
-        def own(part: Estimate, rows: slice) -> tuple[Array, Array]:
+        def own(part: FittedRegression, rows: slice) -> tuple[Array, Array]:
             residuals = self.latent[..., rows] - np.array(part.at.index)[:, None]
             mean, flat = residuals.mean(axis=1), residuals.reshape(len(residuals), -1)
             cross = np.hstack([equation.project(mean) for equation in part.regression.equations])
@@ -140,7 +140,7 @@ class LatentLikelihood:
         def restriction(theta: Array) -> tuple[Array, Array]:
             return matrix @ theta - target, matrix
 
-        return climb_restricted(
+        return maximize_restricted(
             evaluate, restriction, self.estimate.theta, self.latent.shape[-1], 100
         )
 

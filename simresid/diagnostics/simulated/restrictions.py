@@ -14,7 +14,7 @@ from simresid.diagnostics.moments import Weighted, fixed, moment_sums
 from simresid.diagnostics.simulated.latent import latent_covariance
 from simresid.diagnostics.simulated.second_stage import SecondStage
 from simresid.errors import OptionError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.likelihoods.protocol import Score
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -32,7 +32,7 @@ def null_model_range(ratio: float) -> tuple[float, float]:
     return 1 / ratio, 1.0
 
 
-def wald_gap(estimate: Estimate, theta: Array, matrix: Array, target: Array) -> Array:
+def wald_gap(estimate: FittedRegression, theta: Array, matrix: Array, target: Array) -> Array:
     """Return ``Rθ − q``, with a restriction on ρ alone measured on Fisher's scale."""
     gap, alone = matrix @ theta - target, np.count_nonzero(matrix, axis=1) == 1
     for j in np.flatnonzero(estimate.regression.having("correlation")):
@@ -89,7 +89,7 @@ class SimulatedRestriction:
 def _paper_ratio(stage: SecondStage) -> float | None:
     estimate = stage.estimate
     plain = estimate.is_model_based and not estimate.regression.having("threshold").any()
-    return stage.ratio if plain and stage.draws == 1 and not estimate.controls else None
+    return stage.ratio if plain and stage.draws == 1 and not estimate.first_stage_effect else None
 
 
 def under_full_model(stage: SecondStage, matrix: Array, target: Array) -> SimulatedRestriction:
@@ -115,20 +115,22 @@ def under_null(stage: SecondStage, columns: Array, equation: int) -> SimulatedRe
     variance = naive @ score.covariance @ naive + matrix @ larger.noise @ matrix.T
     ratio = _paper_ratio(stage)
     target = np.zeros(len(matrix))
-    if (controls := stage.estimate.controls) and score.exposure is not None:
-        target -= naive @ score.exposure @ controls.shift
+    if (first_stage_effect := stage.estimate.first_stage_effect) and score.exposure is not None:
+        target -= naive @ score.exposure @ first_stage_effect.shift
     return SimulatedRestriction(
         larger, matrix, target, variance, null_model_range(ratio) if ratio else None
     )
 
 
-def _extended(estimate: Estimate, columns: Array, equation: int) -> tuple[Estimate, slice]:
+def _extended(
+    estimate: FittedRegression, columns: Array, equation: int
+) -> tuple[FittedRegression, slice]:
     """Add columns with coefficients of zero, and say where those lie among the parameters."""
     equations = list(estimate.regression.equations)
     equations[equation] = equations[equation].extended(columns)
     end, count = estimate.regression.blocks[equation].stop, columns.shape[1]
     regression = replace(estimate.regression, equations=tuple(equations))
     theta = np.insert(estimate.theta, end, np.zeros(count))
-    return replace(estimate, regression=regression, theta=theta, bending=0.0), slice(
+    return replace(estimate, regression=regression, theta=theta, second_order=0.0), slice(
         end, end + count
     )

@@ -10,7 +10,7 @@ from simresid.diagnostics.simulated.latent import (
     latent_covariance,
     latent_information,
 )
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.numerics import blocks, linalg, normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -28,13 +28,13 @@ def information_ratio(latent: Array, observed: Array) -> float:
     return max(1.0, float(linalg.relative_eigenvalues(latent, observed)[-1]))
 
 
-def draw_latent(estimate: Estimate, rng: np.random.Generator, draws: int) -> Array:
+def draw_latent(estimate: FittedRegression, rng: np.random.Generator, draws: int) -> Array:
     """Draw the latent values given the data, shaped (equation, draw, row)."""
     latent = normal.uniforms(
         rng, (len(estimate.regression.equations), draws, len(estimate.weights))
     )
 
-    def fill(part: Estimate, rows: slice) -> None:
+    def fill(part: FittedRegression, rows: slice) -> None:
         for batch in blocks.split(draws, max(1, _DRAWS_AT_ONCE // len(part.weights))):
             latent[:, batch, rows] = part.model.draw(part.at, latent[:, batch, rows])
 
@@ -46,11 +46,11 @@ def draw_latent(estimate: Estimate, rng: np.random.Generator, draws: int) -> Arr
 class SecondStage:
     """The latent MLE on the draws. Both covariances are evaluated at the first-stage estimate."""
 
-    estimate: Estimate
+    estimate: FittedRegression
     latent: Array
 
     @classmethod
-    def draw(cls, estimate: Estimate, rng: np.random.Generator, draws: int) -> Self:
+    def draw(cls, estimate: FittedRegression, rng: np.random.Generator, draws: int) -> Self:
         """Draw for an estimate whose rows each stand for one observation."""
         estimate.require_interior()
         return cls(estimate, draw_latent(estimate, rng, draws))

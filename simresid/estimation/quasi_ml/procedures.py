@@ -10,7 +10,7 @@ from simresid.data.rows import Rows
 from simresid.errors import ConvergenceError, IdentificationError, OptionError
 from simresid.estimation.quasi_ml.structures import Structure
 from simresid.estimation.quasi_ml.system import State, System, is_covariance
-from simresid.estimation.solver import climb_by_scoring
+from simresid.estimation.solver import maximize_by_scoring
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices
 
@@ -23,7 +23,7 @@ METHODS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SystemSolution:
     """The `peak` of a procedure's objective, and the `places` of the parameters that it estimates.
 
     `whole` is the full system at `theta`, where the others have their values from earlier steps.
@@ -37,7 +37,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Solver:
+class Procedures:
     """Runs the procedures on a system. `labels` name its parameters, and `names` its equations."""
 
     system: System
@@ -47,7 +47,7 @@ class Solver:
     maxiter: int
 
     def _maximize(self, system: System, start: Array, places: Indices) -> State:
-        theta, converged = climb_by_scoring(
+        theta, converged = maximize_by_scoring(
             system.evaluate, start, system.weights.sum(), self.maxiter
         )
         state = State(system, theta)
@@ -116,7 +116,7 @@ class Solver:
                 f"{matrices[np.argmin(proper)].round(6).tolist()}. Choose other starting values."
             )
 
-    def run(self, method: str, start: Array) -> Outcome:
+    def run(self, method: str, start: Array) -> SystemSolution:
         """Return the result of one of the `METHODS`."""
         choice("method", method, METHODS)
         system, theta = self.system, start.copy()
@@ -132,11 +132,11 @@ class Solver:
                     f"{listing(self.labels[j] for j in shared)}. Use 'joint'."
                 )
             peak = self._maximize(system, self._shared_start(start), everything)
-            return Outcome(peak, everything, peak.theta, peak)
+            return SystemSolution(peak, everything, peak.theta, peak)
         peak = self._least_squares(start)
         theta[means] = peak.theta
         if method == "least_squares":
-            return Outcome(peak, means, theta, None)
+            return SystemSolution(peak, means, theta, None)
         peak, places = self._covariance(peak, start), spreads
         theta[spreads] = peak.theta
         if method == "gls":
@@ -148,7 +148,7 @@ class Solver:
             peak, places = self._maximize(system, theta, everything), everything
         theta = theta.copy()
         theta[places] = peak.theta
-        return Outcome(peak, places, theta, State(system, theta))
+        return SystemSolution(peak, places, theta, State(system, theta))
 
     def _shared_start(self, start: Array) -> Array:
         """Improve a start by least squares, if the mean alone allows that and it does improve."""

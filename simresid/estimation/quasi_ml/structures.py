@@ -65,8 +65,10 @@ class Structure:
         """Return its derivatives."""
         sigma, correlation, rho = self._factors(parameters)
         half = self.owners.T[:, :, None] * sigma * correlation
-        bends = np.outer(sigma, sigma) * self.powers * rho ** np.maximum(self.powers - 1, 0)
-        return np.moveaxis(np.concatenate([half + linalg.transpose(half), bends]), 0, -1)[None]
+        second_order = np.outer(sigma, sigma) * self.powers * rho ** np.maximum(self.powers - 1, 0)
+        return np.moveaxis(np.concatenate([half + linalg.transpose(half), second_order]), 0, -1)[
+            None
+        ]
 
     def start(self, observed: Array) -> Array:
         """Return parameters that come close to an observed covariance."""

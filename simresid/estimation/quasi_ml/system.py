@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from simresid.estimation.regression import Likelihood
+from simresid.estimation.regression import Evaluation
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
@@ -74,7 +74,7 @@ class System:
             self, covariance=Constant(covariance), mean_places=own, covariance_places=own[:0]
         )
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         """Return the log-likelihood, its gradient and its expected information `H`."""
         state = State(self, theta)
         if not state.is_defined:

@@ -10,11 +10,11 @@ from simresid.data.instruments import Instrumented
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.errors import CollinearityError, DataError, IdentificationError
-from simresid.estimation.controls import Controls
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.first_stage_effect import FirstStageEffect
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameters
 from simresid.estimation.problem import Options, Problem
-from simresid.estimation.regression import Likelihood, Regression
+from simresid.estimation.regression import Evaluation, Regression
 from simresid.estimation.starts import start_for
 from simresid.estimation.two_step.first_stage import FirstStage
 from simresid.estimation.two_step.stages import Stages
@@ -25,7 +25,7 @@ from simresid.numerics.caching import cached_property
 
 @dataclass(frozen=True, eq=False)
 class _Conditional:
-    """The `Factor` of the outcome: its own parameters, then those of the `first` stage.
+    """The `LikelihoodFactor` of the outcome: its own parameters, then those of the `first` stage.
 
     A move of Π adds ``−Z ΔΠ λ`` to the index. So this is a model on the design and the instruments
     together, `wide`, by the chain rule. `loadings` takes the own parameters to λ.
@@ -50,25 +50,29 @@ class _Conditional:
             slice(place, place + count),
         )
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         wide, jacobian, instruments = self._at(theta)
         value, gradient, information = self.wide.evaluate(wide)
-        bending, own = np.zeros((len(theta),) * 2), self.loadings.shape[1]
-        bending[own : own + self.first.slopes.size, :own] = np.kron(
+        second_order, own = np.zeros((len(theta),) * 2), self.loadings.shape[1]
+        second_order[own : own + self.first.slopes.size, :own] = np.kron(
             gradient[instruments, None], self.loadings
         )
-        return value, gradient @ jacobian, jacobian.T @ information @ jacobian + bending + bending.T
+        return (
+            value,
+            gradient @ jacobian,
+            jacobian.T @ information @ jacobian + second_order + second_order.T,
+        )
 
     def information(self, theta: Array, expected: bool) -> Array:
-        """Leave out the bending, which has mean zero. That gives the usual errors of 2SLS."""
+        """Leave out the second-order term, of mean zero, as the usual errors of 2SLS do."""
         wide, jacobian, _ = self._at(theta)
-        estimate = Estimate(self.wide, wide)
+        estimate = FittedRegression(self.wide, wide)
         inner = estimate.summed_products() if expected else estimate.observed_information
         return np.asarray(jacobian.T @ inner @ jacobian)
 
     def scores(self, theta: Array) -> Array:
         wide, jacobian, _ = self._at(theta)
-        return np.asarray(Estimate(self.wide, wide).scores @ jacobian)
+        return np.asarray(FittedRegression(self.wide, wide).scores @ jacobian)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +84,10 @@ class _Augmented:
 
     def __call__(self, rows: Rows, coefficients: Array) -> Array:
         size = len(self.structural.names)
-        controls = rows.table()[self.residuals].to_numpy(dtype=float) @ coefficients[size:]
-        return np.asarray(self.structural.mean(rows, coefficients[:size]) + controls)
+        first_stage_effect = (
+            rows.table()[self.residuals].to_numpy(dtype=float) @ coefficients[size:]
+        )
+        return np.asarray(self.structural.mean(rows, coefficients[:size]) + first_stage_effect)
 
 
 def _with_residuals(data: Instrumented, residuals: Array) -> Sample:
@@ -113,7 +119,7 @@ class ControlFunction:
     data: Instrumented
     first: FirstStage
     problem: Problem
-    plain: Estimate
+    plain: FittedRegression
     joint: bool
 
     @classmethod
@@ -176,20 +182,22 @@ class ControlFunction:
         return Stages(self.first, second, theta, own, self.first.sampling, self.joint)
 
     @cached_property
-    def estimate(self) -> Estimate:
+    def estimate(self) -> FittedRegression:
         """The second stage, allowing for the first."""
         first, stages, own = self.first, self.stages, slice(self.stages.own)
         fitted = self.data.matrix.copy()
         fitted[:, self.data.endogenous] -= first.residuals
-        spare, effects = first.beyond(fitted), self.residual_loadings @ self.plain.theta
+        overidentifying, effects = first.beyond(fitted), self.residual_loadings @ self.plain.theta
         errors = first.whitened @ effects
-        controls = Controls(
-            first.instruments.design @ spare,
+        first_stage_effect = FirstStageEffect(
+            first.instruments.design @ overidentifying,
             errors,
             float(effects @ effects),
             first.sampling.nobs,
-            spare.T @ first.coordinates(errors[:, None])[:, 0],
+            overidentifying.T @ first.coordinates(errors[:, None])[:, 0],
             stages.covariance[own, own],
             stages.model_covariance(*stages.expected)[own, own],
         )
-        return replace(self.plain, controls=controls).knowing(self.plain.likelihood)
+        return replace(self.plain, first_stage_effect=first_stage_effect).knowing(
+            self.plain.likelihood
+        )

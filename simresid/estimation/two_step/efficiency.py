@@ -14,7 +14,7 @@ from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
 # In a direction where the first stage costs less than this many observations' worth of variance,
-# the gap between the two estimates is mostly of the second order, and has no χ² law.
+# the gap between the two estimates is mostly of the second order, and has no χ² distribution.
 _LEAST_LOSS = 10.0
 
 

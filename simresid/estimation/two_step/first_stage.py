@@ -12,7 +12,7 @@ from simresid.data.options import listing
 from simresid.errors import CollinearityError, IdentificationError
 from simresid.estimation import identification
 from simresid.estimation.reference import Reference
-from simresid.estimation.regression import Equation, Likelihood
+from simresid.estimation.regression import Equation, Evaluation
 from simresid.estimation.sampling import Sampling
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
@@ -23,8 +23,8 @@ from simresid.numerics.caching import cached_property
 class FirstStage:
     """``D = Z Π + V`` at some `slopes` Π, with `Z` orthonormal under the weights.
 
-    As a `Factor` its parameters are the move of Π, then the upper triangle of ``Var(V)``, both for
-    the `whitened` residuals. So at this point they are zeros, and the identity.
+    As a `LikelihoodFactor` its parameters are the move of Π, then the upper triangle of ``Var(V)``,
+    both for the `whitened` residuals. So at this point they are zeros, and the identity.
     """
 
     instruments: Equation
@@ -89,7 +89,7 @@ class FirstStage:
         covariance = np.tensordot(theta[self.slopes.size :], self.units, 1)
         return self.whitened - self.instruments.design @ self.moves(theta), covariance
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         """Return the log-likelihood, its gradient and minus its Hessian."""
         (errors, covariance), nobs, units = self._at(theta), self.sampling.nobs, self.units
         if not linalg.is_positive_definite(covariance):

@@ -6,7 +6,7 @@ import numpy as np
 
 from simresid.data.design import Design
 from simresid.errors import OptionError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Solution
 from simresid.estimation.regression import Equation
 from simresid.estimation.two_step import scales
@@ -26,13 +26,13 @@ class ReducedForm:
     function: ControlFunction
 
     def __post_init__(self) -> None:
-        if "offset" in self.function.data.sample.sides:
+        if "offset" in self.function.data.sample.auxiliary:
             raise OptionError(
                 "An offset has the coefficient 1 on the conditional scale, which IVP and G2SP do "
                 "not estimate. Use method='2scml' or 'liml'."
             )
 
-    def _probit(self, equation: Equation, design: Design) -> Estimate:
+    def _probit(self, equation: Equation, design: Design) -> FittedRegression:
         problem = self.function.problem
         regression, sample = (
             replace(problem.regression, equations=(equation,)),
@@ -43,7 +43,7 @@ class ReducedForm:
         )
 
     @cached_property
-    def _free(self) -> Estimate:
+    def _free(self) -> FittedRegression:
         return self._probit(self.function.first.instruments, self.function.data.first_design)
 
     @cached_property

@@ -12,18 +12,18 @@ import numpy as np
 
 from simresid.errors import ConvergenceError
 from simresid.estimation.confined import Confined
-from simresid.estimation.regression import Likelihood
+from simresid.estimation.regression import Evaluation
 from simresid.estimation.sampling import Sampling
-from simresid.estimation.solver import climb
+from simresid.estimation.solver import maximize
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
 
-class Factor(Protocol):
+class LikelihoodFactor(Protocol):
     """One factor of a likelihood, as a function of the parameters that it holds."""
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         """Return the log-likelihood, its gradient and minus its Hessian."""
 
     def information(self, theta: Array, expected: bool) -> Array:
@@ -37,8 +37,8 @@ class Factor(Protocol):
 class Stages:
     """Two factors at their two-stage estimate, or at the `joint` maximum."""
 
-    first: Factor
-    second: Factor
+    first: LikelihoodFactor
+    second: LikelihoodFactor
     theta: Array
     own: int
     sampling: Sampling
@@ -47,7 +47,7 @@ class Stages:
     def _padded(self, matrix: Array) -> Array:
         return linalg.block_diagonal(np.zeros((self.own, self.own)), matrix)
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         """Return the joint log-likelihood, its gradient and minus its Hessian."""
         first, second = self.first.evaluate(theta[self.own :]), self.second.evaluate(theta)
         gradient = second[1] + np.append(np.zeros(self.own), first[1])
@@ -60,7 +60,7 @@ class Stages:
 
     def maximized(self, maxiter: int) -> Self:
         """Return the joint maximum, found from here."""
-        theta, converged = climb(self.evaluate, self.theta, self.sampling.nobs, maxiter)
+        theta, converged = maximize(self.evaluate, self.theta, self.sampling.nobs, maxiter)
         if not converged:
             raise ConvergenceError(
                 "Full maximum likelihood did not converge from the two-stage estimate. Raise "

@@ -5,33 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from simresid.errors import OptionError
-from simresid.estimation.estimate import Estimate
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
-from simresid.estimation.regression import Likelihood, Regression
+from simresid.estimation.regression import Evaluation, Regression
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Participation:
-    """The `Factor` of the probit for being uncensored."""
+    """The `LikelihoodFactor` of the probit for being uncensored."""
 
     regression: Regression
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         return self.regression.evaluate(theta)
 
     def information(self, theta: Array, expected: bool) -> Array:
-        estimate = Estimate(self.regression, theta)
+        estimate = FittedRegression(self.regression, theta)
         return estimate.expected_information if expected else estimate.observed_information
 
     def scores(self, theta: Array) -> Array:
-        return Estimate(self.regression, theta).scores
+        return FittedRegression(self.regression, theta).scores
 
 
 @dataclass(frozen=True, eq=False)
 class Amount:
-    """The `Factor` of the `amounts` past the limit, in ``(σ, γ)``: ``φ(y/σ − a) / (σ Φ(a))``."""
+    """The factor of the `amounts` past the limit, in ``(σ, γ)``: ``φ(y/σ − a) / (σ Φ(a))``."""
 
     design: Array
     weights: Array
@@ -56,7 +56,7 @@ class Amount:
             * self.seen[:, None]
         )
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         index, ratio, log_chance, _ = self._rows(theta)
         value = (self.weights * self.seen) @ (
             normal.log_density(ratio - index) - np.log(theta[0]) - log_chance

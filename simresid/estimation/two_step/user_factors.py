@@ -8,16 +8,16 @@ import numpy as np
 from simresid.data import options as arguments
 from simresid.data.functions import Caller
 from simresid.errors import ConvergenceError, IdentificationError
-from simresid.estimation.regression import Likelihood
+from simresid.estimation.regression import Evaluation
 from simresid.estimation.sampling import Sampling
-from simresid.estimation.solver import climb
+from simresid.estimation.solver import maximize
 from simresid.numerics import differences, linalg
 from simresid.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
 class NumericFactor:
-    """A `Factor` with numerical derivatives. The user's parameters are ``basis @ theta``."""
+    """A factor with numerical derivatives. The user's parameters are ``basis @ theta``."""
 
     rows: Callable[[Array], Array]
     basis: Array
@@ -29,7 +29,7 @@ class NumericFactor:
     def scores(self, theta: Array) -> Array:
         return differences.slopes(self.rows, self.basis @ theta, self.basis)
 
-    def evaluate(self, theta: Array) -> Likelihood:
+    def evaluate(self, theta: Array) -> Evaluation:
         values = self.basis @ theta
         if not np.isfinite(total := self._total(values)):
             return total, np.zeros_like(theta), np.eye(len(theta))
@@ -55,7 +55,7 @@ def maximize_factor(
     values = start
     for _ in range(2):
         factor = NumericFactor(rows, basis := _basis(rows, values, sampling), sampling.weights)
-        theta, converged = climb(
+        theta, converged = maximize(
             factor.evaluate, np.linalg.solve(basis, values), sampling.nobs, maxiter
         )
         values = basis @ theta

@@ -54,12 +54,12 @@ def test_a_restricted_reduced_form_gives_liml():
     assert_allclose(fit.llf, sr.iv_linear(formula, data, method="liml").llf)
 
 
-def curved(b, rows):
+def nonlinear(b, rows):
     x, z = rows["x"].to_numpy(), rows["z"].to_numpy()
     return [b["k"] * x + b["m"] * z, b["level"] + np.exp(b["k"] * x / 3)]
 
 
-def curved_slopes(b, rows):
+def nonlinear_slopes(b, rows):
     x = rows["x"].to_numpy()
     return {"k": [x, x / 3 * np.exp(b["k"] * x / 3)], "m": [rows["z"], 0], "level": [0, 1]}
 
@@ -72,7 +72,7 @@ def spread(b, rows):
 OWN = {
     "formula": "a + c ~ x + z",
     "data": DATA,
-    "mean": curved,
+    "mean": nonlinear,
     "start": {"k": 0.3, "m": 0, "level": 0},
     "covariance": spread,
     "covariance_start": {"k": 0.3, "log": 0, "cov": 0, "var": 1},
@@ -82,7 +82,7 @@ OWN = {
 def own_rows(values):
     b = dict(zip(["k", "m", "level", "log", "cov", "var"], values, strict=True))
     (first, second), ((variance, _), _) = (
-        DATA[["a", "c"]].to_numpy().T - curved(b, DATA),
+        DATA[["a", "c"]].to_numpy().T - nonlinear(b, DATA),
         spread(b, DATA),
     )
     rest = stats.norm(first * b["cov"] / variance, np.sqrt(b["var"] - b["cov"] ** 2 / variance))
@@ -90,7 +90,7 @@ def own_rows(values):
 
 
 def test_shared_parameters_match_a_direct_maximisation_with_or_without_derivatives():
-    fit, exact = sr.quasi_ml(**OWN), sr.quasi_ml(**OWN, mean_derivative=curved_slopes)
+    fit, exact = sr.quasi_ml(**OWN), sr.quasi_ml(**OWN, mean_derivative=nonlinear_slopes)
     direct = optimize.minimize(lambda v: -own_rows(v).sum(), [0.5, 1, 0, 0, 0.2, 1], tol=1e-9)
     assert_allclose(fit.params, direct.x, atol=1e-5)
     assert_allclose(fit.llf, -direct.fun)
@@ -276,7 +276,7 @@ def test_the_report(tmp_path):
         ({"start": {**OWN["start"], "idle": 1}}, "do not determine 'idle'"),
         (
             {
-                "mean": lambda b, rows: curved({**b, "m": b["m"] + b["n"]}, rows),
+                "mean": lambda b, rows: nonlinear({**b, "m": b["m"] + b["n"]}, rows),
                 "start": {**OWN["start"], "n": 0},
             },
             "determine 'm', 'n'",
@@ -291,7 +291,7 @@ def test_the_report(tmp_path):
         ({"covariance": lambda b, rows: [[1, np.nan], [np.nan, 1]]}, "not positive definite.*nan"),
         ({"covariance": lambda b, rows: [[1, 0.5], [0, 1]]}, "symmetric"),
         (
-            {"mean_derivative": lambda b, rows: {**curved_slopes(b, rows), "m": [1, 0]}},
+            {"mean_derivative": lambda b, rows: {**nonlinear_slopes(b, rows), "m": [1, 0]}},
             "in 'm' does not match",
         ),
         ({"covariance_derivative": lambda b, rows: {}}, "dict with the keys"),

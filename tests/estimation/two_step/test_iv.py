@@ -152,10 +152,10 @@ def test_the_tobit_likelihood_and_the_scales_match_their_definitions():
     formula, data = sample("tobit", 1)
     fit = sr.iv_tobit(formula, data, method="liml")
     b, v = fit.params, fit._sample.rows.frame["d0_residual"]
-    law = stats.norm(
+    distribution = stats.norm(
         b["Intercept"] + b["x"] * data.x + b["d0"] * data.d0 + b["d0_residual"] * v, b["sigma"]
     )
-    rows = np.where(data.y > 0, law.logpdf(data.y), law.logcdf(0)) + stats.norm(
+    rows = np.where(data.y > 0, distribution.logpdf(data.y), distribution.logcdf(0)) + stats.norm(
         0, np.sqrt((v**2).mean())
     ).logpdf(v)
     assert_allclose(fit.llf, rows.sum())
@@ -251,8 +251,10 @@ def test_predictions_for_new_rows(model, structural):
 
 def test_the_structural_probability_averages_over_the_residuals():
     fit, new = fitted("probit"), pd.DataFrame({"x": [0.3], "d0": [1.0], "d1": [-0.5]})
-    controls = fit._sample.rows.frame[["d0_residual", "d1_residual"]] @ fit.params.iloc[4:]
-    average = stats.norm.cdf(fit.params.iloc[:4] @ [1, 0.3, 1, -0.5] + controls).mean()
+    first_stage_effect = (
+        fit._sample.rows.frame[["d0_residual", "d1_residual"]] @ fit.params.iloc[4:]
+    )
+    average = stats.norm.cdf(fit.params.iloc[:4] @ [1, 0.3, 1, -0.5] + first_stage_effect).mean()
     assert_allclose(fit.predict(new, "probability", structural=True), average, atol=0.003)
 
 

@@ -1,4 +1,4 @@
-"""The columns that go with a model besides its terms: weights, offsets, clusters and limits."""
+"""The auxiliary variables of a model: weights, offsets, clusters and limits."""
 
 import re
 from collections.abc import Mapping
@@ -22,12 +22,12 @@ from simresid.numerics.arrays import Array, Mask
 _MAX_TOTAL_WEIGHT = 1e12
 
 
-def given_sides(sides: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
-    """Return the sides that were given, with those that are constant as numbers."""
-    _refuse_two_way(sides.get("cluster"), frame)
+def given_auxiliary(auxiliary: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
+    """Return the options that were given, with those that are constant as numbers."""
+    _refuse_two_way(auxiliary.get("cluster"), frame)
     return {
         role: spec if role == "cluster" else _constant(spec, role, frame)
-        for role, spec in sides.items()
+        for role, spec in auxiliary.items()
         if spec is not None
     }
 
@@ -66,18 +66,18 @@ def _refuse_two_way(spec: Any, frame: pd.DataFrame) -> None:
 
 
 def with_offset(
-    sides: Mapping[str, Any], offset: str | None, frame: pd.DataFrame
+    auxiliary: Mapping[str, Any], offset: str | None, frame: pd.DataFrame
 ) -> dict[str, Any]:
-    """Add the ``offset()`` of a formula to the sides."""
+    """Add the ``offset()`` of a formula to the auxiliary variables."""
     if offset is None:
-        return dict(sides)
-    if "offset" in sides:
+        return dict(auxiliary)
+    if "offset" in auxiliary:
         raise OptionError("The offset is given twice. Use either offset() or offset=.")
-    return {**sides, "offset": _constant(offset, "offset", frame)}
+    return {**auxiliary, "offset": _constant(offset, "offset", frame)}
 
 
-def side_values(rows: Rows, spec: Any, role: str) -> Array:
-    """Return a side column as floats. A number gives an array without axes."""
+def auxiliary_values(rows: Rows, spec: Any, role: str) -> Array:
+    """Return an auxiliary variable as floats. A number gives an array without axes."""
     if isinstance(spec, Real):
         if np.isnan(float(spec)):
             raise DataError(f"{role} is NaN. Give a number, or leave it out.")
@@ -85,9 +85,9 @@ def side_values(rows: Rows, spec: Any, role: str) -> Array:
     return numbers(rows.column(spec, role), spec if isinstance(spec, str) else role)
 
 
-def offset_values(rows: Rows, sides: Mapping[str, Any], unknown: Mask | None = None) -> Array:
+def offset_values(rows: Rows, auxiliary: Mapping[str, Any], unknown: Mask | None = None) -> Array:
     """Return the offset of every row, which is zero unless one was given or where `unknown`."""
-    offset = side_values(rows, sides.get("offset", 0), "offset")
+    offset = auxiliary_values(rows, auxiliary.get("offset", 0), "offset")
     offset = offset if unknown is None else np.where(unknown, 0.0, offset)
     require_finite(offset.reshape(-1, 1), ["offset"], rows)
     return np.broadcast_to(offset, len(rows))
@@ -97,7 +97,7 @@ def frequencies(rows: Rows, spec: Any) -> Array:
     """Return frequency weights, refusing anything but whole numbers from zero up."""
     if isinstance(spec, int) and spec == 1:
         return np.ones(len(rows)) if len(rows) <= blocks.ROWS else np.broadcast_to(1.0, len(rows))
-    weights = np.broadcast_to(side_values(rows, spec, "freq_weights"), len(rows))
+    weights = np.broadcast_to(auxiliary_values(rows, spec, "freq_weights"), len(rows))
     bad = (weights < 0) | (weights != np.round(weights)) | (weights > _MAX_TOTAL_WEIGHT)
     if bad.any():
         row = int(np.argmax(bad))
@@ -109,10 +109,10 @@ def frequencies(rows: Rows, spec: Any) -> Array:
     return weights.copy()
 
 
-def limits_of(rows: Rows, sides: Mapping[str, Any]) -> tuple[Array, Array]:
+def limits_of(rows: Rows, auxiliary: Mapping[str, Any]) -> tuple[Array, Array]:
     """Return the left and the right limit, which are infinite where there is none."""
-    left = side_values(rows, sides.get("left", -np.inf), "left")
-    right = side_values(rows, sides.get("right", np.inf), "right")
+    left = auxiliary_values(rows, auxiliary.get("left", -np.inf), "left")
+    right = auxiliary_values(rows, auxiliary.get("right", np.inf), "right")
     if (crossed := np.atleast_1d(left >= right)).any():
         row = int(np.argmax(crossed))
         low, high = (np.broadcast_to(limit, crossed.shape)[row] for limit in (left, right))

@@ -8,9 +8,9 @@ import numpy as np
 
 from simresid.errors import IdentificationError, NotApplicableError
 from simresid.estimation.confined import Confined
-from simresid.estimation.controls import Controls
+from simresid.estimation.first_stage_effect import FirstStageEffect
 from simresid.estimation.incidental import Effects
-from simresid.estimation.regression import Likelihood, Regression
+from simresid.estimation.regression import Evaluation, Regression
 from simresid.estimation.sampling import Clusters, CovType, Sampling
 from simresid.likelihoods.protocol import (
     Conditioned,
@@ -27,27 +27,29 @@ from simresid.numerics.caching import cached_property
 
 T = TypeVar("T")
 BOUNDARY = (
-    "The correlation rho is at the boundary of ±1, where no test has its usual law, so tests, "
-    "bands and draws are withheld. This often means a missing exclusion restriction, an empty "
-    "combination of outcomes or a wrong model."
+    "The correlation rho is at the boundary of ±1, where no test has its usual distribution, so "
+    "tests, bands and draws are withheld. This often means a missing exclusion restriction, an "
+    "empty combination of outcomes or a wrong model."
 )
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class FittedRegression:
     """A regression, its parameters, and how their covariance is to be estimated.
 
-    `bending` is what a curved mean adds to the observed information. An estimate `at_boundary` has
-    its correlation at ±1, or next to it. It has `controls` if it rests on a first stage.
+    `second_order` is what a non-linear mean adds to the observed information. An estimate
+    `at_boundary` has its correlation at ±1, or next to it. It has a `first_stage_effect` if it
+    rests on a first
+    stage.
     """
 
     regression: Regression
     theta: Array
     cov_type: CovType = "observed"
     clusters: Clusters | None = None
-    bending: Array | float = 0.0
+    second_order: Array | float = 0.0
     at_boundary: bool = False
-    controls: Controls | None = None
+    first_stage_effect: FirstStageEffect | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Leave what is cached out of a pickle."""
@@ -91,9 +93,12 @@ class Estimate:
     def take(self, rows: Indices | slice) -> Self:
         """Keep, or repeat, some rows, without estimating again."""
         clusters = self.clusters and self.clusters.take(rows)
-        controls = self.controls and self.controls.take(rows)
+        first_stage_effect = self.first_stage_effect and self.first_stage_effect.take(rows)
         return replace(
-            self, regression=self.regression.take(rows), clusters=clusters, controls=controls
+            self,
+            regression=self.regression.take(rows),
+            clusters=clusters,
+            first_stage_effect=first_stage_effect,
         )
 
     def part(self, rows: slice) -> Self:
@@ -158,22 +163,29 @@ class Estimate:
     def cross(self, columns: Sequence[Array], products: Sequence[Array]) -> Array:
         """Return ``C``, given ``E[h̄ × row score j] = columns[j] × products[j]`` for each `j`.
 
-        With `controls`, the columns for their spare directions follow those for the parameters.
+        With a first stage, the columns for its over-identifying directions follow those for the
+        parameters.
         """
         own = self.regression.cross(columns, products)
-        if self.controls is None:
+        if self.first_stage_effect is None:
             return own
-        spare = linalg.weighted_cross(columns[0], self.weights * products[0], self.controls.spare)
-        return np.concatenate([own, spare], axis=-1)
+        overidentifying = linalg.weighted_cross(
+            columns[0], self.weights * products[0], self.first_stage_effect.overidentifying
+        )
+        return np.concatenate([own, overidentifying], axis=-1)
 
     @cached_property
-    def spare_information(self) -> Array:
-        """The information between the spare directions of the `controls` and the parameters."""
+    def overidentifying_information(self) -> Array:
+        """The information between the over-identifying directions and the parameters."""
 
         def own(part: Self, _: slice) -> Array:
             products = [part.moments.covariance(Score(0), score) for score in part.score_residuals]
-            spare = part.controls.spare if part.controls else np.zeros((len(part.weights), 0))
-            return part.regression.cross([spare] * len(products), products)
+            overidentifying = (
+                part.first_stage_effect.overidentifying
+                if part.first_stage_effect
+                else np.zeros((len(part.weights), 0))
+            )
+            return part.regression.cross([overidentifying] * len(products), products)
 
         return self.total(own)
 
@@ -190,14 +202,14 @@ class Estimate:
     @cached_property
     def scores(self) -> Array:
         """Each row's score in all parameters, for one observation of that row."""
-        return self.regression.spread([self.moments.value(s) for s in self.score_residuals])
+        return self.regression.row_scores([self.moments.value(s) for s in self.score_residuals])
 
     @cached_property
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> Evaluation:
         """The log-likelihood, its gradient, and the observed information of a linear mean."""
         return self.regression.evaluate(self.theta)
 
-    def knowing(self, likelihood: Likelihood | None) -> Self:
+    def knowing(self, likelihood: Evaluation | None) -> Self:
         """Take the `likelihood` from where it was computed already, if it was."""
         if likelihood is not None:
             vars(self)["likelihood"] = likelihood
@@ -216,7 +228,7 @@ class Estimate:
     @property
     def observed_information(self) -> Array:
         """Minus the Hessian of the log-likelihood."""
-        return np.asarray(self.likelihood[2] + self.bending)
+        return np.asarray(self.likelihood[2] + self.second_order)
 
     @cached_property
     def expected_information(self) -> Array:
@@ -258,8 +270,8 @@ class Estimate:
     @cached_property
     def covariance(self) -> Array:
         """The covariance of the estimate, of the chosen type."""
-        if self.controls:
-            return self.controls.covariance
+        if self.first_stage_effect:
+            return self.first_stage_effect.covariance
         free = ~(self.regression.having("correlation") & self.at_boundary)
         if self.cov_type == "expected":
             return self.expected_covariance
@@ -273,7 +285,7 @@ class Estimate:
         """The covariance that the second stage builds on: ``J⁻¹``, unless another was asked for."""
         if not self.is_model_based:
             return self.covariance
-        return (self.controls or self).expected_covariance
+        return (self.first_stage_effect or self).expected_covariance
 
     @property
     def cluster_count(self) -> int | None:

@@ -26,7 +26,7 @@ RHO = Ancillary("rho", "correlation")
 _AXES: tuple[Direction, Direction] = ((1.0, 0.0), (0.0, 1.0))
 
 
-class Paired(LatentModel):
+class TwoEquations(LatentModel):
     """A subclass says which `regions` each row may lie in, and what its event is."""
 
     knows_outcomes: ClassVar[bool] = True
@@ -51,28 +51,28 @@ class Paired(LatentModel):
         """Return the correlation of the errors, which is 0 unless it is estimated."""
         return at.ancillary[-1] if RHO in self.ancillary else np.zeros(1)
 
-    def law(self, at: Point) -> "Mixture":
-        """Return the law of the errors given what was observed."""
+    def conditional(self, at: Point) -> "Mixture":
+        """Return the distribution of the errors given what was observed."""
         return Mixture(self, at, [pair for pair in self.regions(at) if pair[0].any()])
 
     def derivatives(self, at: Point) -> Derivatives:
         """Return the log-likelihood of each row and its first two derivatives."""
-        law, count = self.law(at), 2 + len(at.ancillary)
-        scores = [law.value(Score(j)) for j in range(count)]
+        conditional, count = self.conditional(at), 2 + len(at.ancillary)
+        scores = [conditional.value(Score(j)) for j in range(count)]
         curvature = [
-            [scores[j] * scores[k] - law.second_derivative(j, k) for k in range(j, count)]
+            [scores[j] * scores[k] - conditional.second_derivative(j, k) for k in range(j, count)]
             for j in range(count)
         ]
-        return Derivatives(law.log_mass, scores, curvature)
+        return Derivatives(conditional.log_mass, scores, curvature)
 
     def moments(self, at: Point) -> IntegratedMoments:
         """Return the conditional moments of the errors and their expected products."""
-        return _PairedMoments(self, at)
+        return _TwoEquationMoments(self, at)
 
     def draw(self, at: Point, uniforms: Array) -> Array:
         """Draw a region with its probability, and then the errors within it."""
-        law, errors, left = self.law(at), np.zeros_like(uniforms), uniforms[0]
-        for share, region in zip(law.shares, law.regions, strict=True):
+        conditional, errors, left = self.conditional(at), np.zeros_like(uniforms), uniforms[0]
+        for share, region in zip(conditional.shares, conditional.regions, strict=True):
             # What remains of the first uniform, after it has chosen the region, is uniform again.
             level = np.clip(left / np.maximum(share, 1e-300), 2**-53, 1 - 2**-53)
             errors = np.where((left > 0) & (share > 0), region.draw(level, uniforms[1]), errors)
@@ -81,8 +81,8 @@ class Paired(LatentModel):
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         """Yield the weights and the values of a quadrature over one error, given the outcome."""
-        law = self.law(at)
-        for share, region in zip(law.shares, law.regions, strict=True):
+        conditional = self.conditional(at)
+        for share, region in zip(conditional.shares, conditional.regions, strict=True):
             yield from ((share * weight, error) for weight, error in region.errors(equation, nodes))
 
     def event_probability(self, at: Point, equation: int) -> Array:
@@ -91,9 +91,11 @@ class Paired(LatentModel):
 
 
 class Mixture:
-    """The law of the two errors over regions, weighted by their likelihoods."""
+    """The distribution of the two errors over regions, weighted by their likelihoods."""
 
-    def __init__(self, model: Paired, at: Point, regions: Sequence[tuple[Mask, Region]]) -> None:
+    def __init__(
+        self, model: TwoEquations, at: Point, regions: Sequence[tuple[Mask, Region]]
+    ) -> None:
         self._model, self._at, self._rho = model, at, model.rho(at)
         self.regions = [region for _, region in regions]
         self._logs = [np.where(rows, region.log_mass, -np.inf) for rows, region in regions]
@@ -163,11 +165,11 @@ class Mixture:
         )
 
 
-class _PairedMoments(IntegratedMoments):
+class _TwoEquationMoments(IntegratedMoments):
     """Takes products with the event from its own region, as quadrature handles its jump badly."""
 
-    def __init__(self, model: Paired, at: Point) -> None:
-        super().__init__(model, at, lambda sample: sample.law(at), model.step(at))
+    def __init__(self, model: TwoEquations, at: Point) -> None:
+        super().__init__(model, at, lambda sample: sample.conditional(at), model.step(at))
         self._paired = model
 
     def covariance(self, first: Residual, second: Residual) -> Array:
@@ -175,6 +177,6 @@ class _PairedMoments(IntegratedMoments):
         if not isinstance(event, Event):
             return super().covariance(first, second)
         region = self._paired.event_region(self._at, event.equation)
-        law = Mixture(self._paired, self._at, [(np.array(True), region)])
-        mean = -np.expm1(law.log_mass) if other == event else law.value(other)
-        return np.asarray(np.exp(law.log_mass) * mean)
+        conditional = Mixture(self._paired, self._at, [(np.array(True), region)])
+        mean = -np.expm1(conditional.log_mass) if other == event else conditional.value(other)
+        return np.asarray(np.exp(conditional.log_mass) * mean)

@@ -7,18 +7,19 @@ from simresid.numerics.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Controls:
+class FirstStageEffect:
     """The effects of the first stage on an estimate and on its residuals.
 
     Its error adds a combination of the instruments to the true index. The coefficients absorb that,
-    but for ``spare @ δ``: `spare` holds the over-identifying directions, with mean square 1, and
-    ``δ = Σ spare_i errors_i / n``, where `errors` is the residuals' part of the index.
+    but for ``overidentifying @ δ``: `overidentifying` holds the over-identifying directions, with
+    mean square 1, and ``δ = Σ overidentifying_i errors_i / n``, where `errors` is the residuals'
+    part of the index.
 
     `shift` is that same mean for the fitted residuals, which least squares makes zero.
     `covariance` is that of the estimate, and `expected_covariance` its model-based form.
     """
 
-    spare: Array
+    overidentifying: Array
     errors: Array
     error_variance: float
     nobs: int
@@ -28,9 +29,9 @@ class Controls:
 
     def take(self, rows: Indices | slice) -> Self:
         """Keep, or repeat, some rows."""
-        return replace(self, spare=self.spare[rows], errors=self.errors[rows])
+        return replace(self, overidentifying=self.overidentifying[rows], errors=self.errors[rows])
 
     @property
     def influence(self) -> Array:
         """Each row's term of δ."""
-        return self.spare * (self.errors[:, None] / self.nobs)
+        return self.overidentifying * (self.errors[:, None] / self.nobs)

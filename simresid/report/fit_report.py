@@ -30,7 +30,7 @@ _CAVEATS = (
 )
 
 
-class Examination(Report):
+class FitReport(Report):
     """The checks of a fit. `views` holds the source of each equation's charts."""
 
     def __init__(
