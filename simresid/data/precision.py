@@ -10,6 +10,8 @@ from simresid.numerics.arrays import Array, Mask
 _DOUBLE, _SINGLE = np.finfo(float).eps, float(np.finfo(np.float32).eps)
 # Spreadsheets and R write a double with fifteen digits.
 _FIFTEEN_DIGITS = 6e-15
+# Text with fifteen digits, or the default parser of pandas, moves a value by less than this share.
+_PARSED = 1e-13
 _SAMPLE = 2_000
 # Single precision is written with up to nine digits. More than twelve are as good as all.
 _SINGLE_DIGITS, _MOST_DIGITS = 9, 12
@@ -50,7 +52,7 @@ class Precision:
             return cls()
         powers, counts = _magnitudes(sample), range(1, _MOST_DIGITS + 1)
         digits = next((k for k in counts if _on_grid(sample, 10.0 ** (powers - k + 1))), None)
-        single = bool((distinct.astype(np.float32) == distinct).all())
+        single = bool(np.allclose(distinct.astype(np.float32), distinct, rtol=_PARSED, atol=0))
         if digits is None or (single and digits > 7):
             return cls(single)
         decimals = next((k for k in range(16) if _on_grid(sample, 10.0**-k)), 300)

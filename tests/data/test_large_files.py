@@ -134,8 +134,9 @@ def test_a_late_cell_with_a_doubtful_mark_is_not_guessed():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-def test_a_control_character_is_named_by_its_line(tmp_path, encoding, ending):
-    lines = ["y,x", *["1,a"] * 30_000, "0,b\x00c", "1,d"]
+@pytest.mark.parametrize("cell", ["a", "12"])
+def test_a_control_character_is_named_by_its_line(tmp_path, encoding, ending, cell):
+    lines = ["y,x", *[f"1,{cell}"] * 30_000, f"0,{cell}\x003", *[f"1,{cell}"] * 30_000]
     (path := tmp_path / "table.csv").write_bytes(ending.join(lines).encode(encoding))
     with pytest.raises(sr.DataError, match="Line 30,002 holds a control character"):
         sr.read_table(path)

@@ -235,7 +235,7 @@ def exercise(fit, reached):
 def test_awkward_data_give_finite_results_or_a_clear_error(kind):
     reached = Counter()
 
-    @settings(max_examples=16)
+    @settings(max_examples=20)
     @given(awkward_tables(), st.sampled_from(["x", "1", "x + kind", "0 + x"]), SIDES)
     def run(data, terms, options):
         try:
@@ -246,4 +246,5 @@ def test_awkward_data_give_finite_results_or_a_clear_error(kind):
             exercise(fit, reached)
 
     run()
-    assert min(reached["fit"], reached["checks"], reached["tables"]) >= 7, reached
+    # The examples, and so the counts, differ between versions of Hypothesis.
+    assert min(reached["fit"], reached["checks"], reached["tables"]) >= 5, reached

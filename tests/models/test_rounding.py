@@ -46,6 +46,13 @@ def test_the_recidivism_example(storage, column):
     assert "by rounding alone" in fit.notes[0]
 
 
+def test_single_precision_that_was_written_with_fifteen_digits():
+    data = wooldridge.data("recid")
+    data["ldurat"] = [float(f"{value:.15g}") for value in data["ldurat"]]
+    fit = sr.tobit(RECID, data, left=None, right="np.log(follow)")
+    assert_allclose(fit.params["sigma"], 1.8105, atol=1e-4)
+
+
 def test_it_as_the_package_has_it():
     fit = sr.tobit(RECID, wooldridge.data("recid"), left=None, right="np.log(follow)")
     assert fit.notes == (
@@ -91,7 +98,7 @@ def test_noise_round_a_limit_of_zero():
     [
         (lambda y: y, 5.0, [5 + 1e-9] * 4),
         (lambda y: y, 0.0, [1e-12, 1e-30]),
-        (lambda y: y.astype("float32"), 5.0, [np.nextafter(np.float32(5), 9)] * 4),
+        (lambda y: y.astype("float32"), 5.0, [np.nextafter(np.float32(5), np.float32(9))] * 4),
         (lambda y: y.astype("float32"), np.log(25), [np.log(25) + 1e-5] * 4),
         (lambda y: y.round(2), 5.0, [5.01] * 4),
         (np.ceil, 16e6, [16e6 + 1] * 4),

@@ -123,8 +123,11 @@ def _is_plain(source: Source, encoding: str) -> bool:
     with source.open() as stream:
         head = stream.read(2**16)
         stream.seek(-1, io.SEEK_END)
-        padded = stream.read() in b"\x1a\x00"
-    return codecs.lookup(encoding).name == "utf-8" and not (padded or re.search(b"\r[^\n]", head))
+        padded = stream.read() == b"\x1a"
+    if codecs.lookup(encoding).name != "utf-8" or padded or re.search(b"\r[^\n]", head):
+        return False
+    # Pandas would end a cell at a NUL, and so read 12 for the damaged 12␀3.
+    return not any(b"\x00" in piece for piece in source.pieces())
 
 
 @dataclass(frozen=True)
@@ -219,7 +222,7 @@ def _read(body: _Body, plan: _Plan, reading: Reading) -> tuple[list[Column], Ski
             j,
             layout.shown,
             frame[j] if kept is None else frame[j][kept],
-            own if kept is None or own is None else own.filter(kept),
+            own if kept is None or own is None else pc.filter(own, kept),
             plan,
             reading,
         )

@@ -182,7 +182,7 @@ def _series(column: Column, decimal: str, gaps: Counter[str], body: Body, readin
             f"line {line:,}"
         )
         mixed = values.astype(object)
-        mixed[stray] = text.filter(stray).to_pylist()
+        mixed[stray] = pc.filter(text, stray).to_pylist()
         return pd.Series(mixed, dtype=object)
     if (
         numbers.could_collide(column.parts)
@@ -225,14 +225,14 @@ def _words(column: Column, gaps: Counter[str], reading: Reading) -> pd.Series:
             for w in ("true", "false")
         )
         if ((true | false) == present).all():
-            gaps.update(numbers.tally(text.filter(~present)))
+            gaps.update(numbers.tally(pc.filter(text, ~present)))
             return (
                 pd.Series(true) if present.all() else pd.Series(true, dtype=object).where(present)
             )
     if reading.missing is None and found - set(_MISSING_AMONG_WORDS):
         present = ~_is_gap(column, text, reading, _MISSING_AMONG_WORDS)
     if not present.all():
-        gaps.update(numbers.tally(text.filter(~present)))
+        gaps.update(numbers.tally(pc.filter(text, ~present)))
     series = _as_pandas(text, ~present)
     return series.astype("category") if column.is_text else series
 
@@ -240,7 +240,7 @@ def _words(column: Column, gaps: Counter[str], reading: Reading) -> pd.Series:
 def _codes(column: Column, gaps: Any, reading: Reading) -> pd.Series | None:
     """Return a column as text if it holds codes such as 01 and 1, which would merge as numbers."""
     text = column.text
-    spellings = pc.unique(text.filter(~gaps)).to_pylist()
+    spellings = pc.unique(pc.filter(text, ~gaps)).to_pylist()
     if not (pair := codes.collision(spellings)):
         return None
     both = f"Column {column.name!r} holds both {pair[0]!r} and {pair[1]!r}"

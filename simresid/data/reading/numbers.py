@@ -74,7 +74,7 @@ def read(cells: Any, marks: Sequence[str] | None) -> Numbers:
     found = Numbers(len(cells))
     if marks:
         marked = pc.is_in(cells, pa.array(marks, cells.type))
-        found.gaps = tally(cells.filter(marked))
+        found.gaps = tally(pc.filter(cells, marked))
         cells = pc.if_else(marked, "", cells)
     if len(cells) and not (_read_words(cells, marks is None, found) or _read_plain(cells, found)):
         _read_by_shape(cells, marks is None, found)
@@ -127,7 +127,7 @@ def _read_words(cells: Any, usual_gaps: bool, found: Numbers) -> bool:
     other |= ends[1:] == ends[:-1]
     rest = Numbers(int(np.count_nonzero(other)))
     if rest.rows:
-        _read_by_shape(cells.filter(other), usual_gaps, rest)
+        _read_by_shape(pc.filter(cells, other), usual_gaps, rest)
     if rest.count:
         return False
     found.words, found.gaps = found.rows - rest.rows + rest.words, found.gaps + rest.gaps
@@ -168,7 +168,7 @@ def _look_for_codes(
 ) -> None:
     lengths = np.diff(ends)
     if (long := (lengths > MOST_DIGITS) & (values == np.floor(values))).any():
-        found.has_long_digits = bool(pc.any(pc.ascii_is_decimal(cells.filter(long))).as_py())
+        found.has_long_digits = bool(pc.any(pc.ascii_is_decimal(pc.filter(cells, long))).as_py())
     if not (found.could_be_codes and found.count):
         return
     text, found.padded = np.frombuffer(content, np.uint8), _count_padded(content, ends) > 0
@@ -197,13 +197,13 @@ def _read_by_shape(cells: Any, usual_gaps: bool, found: Numbers) -> None:
         int(np.count_nonzero(~(numeric | missing))),
     )
     if missing.any():
-        found.gaps += tally(cells.filter(missing))
+        found.gaps += tally(pc.filter(cells, missing))
     found.shapes = {candidates[j] for j in np.flatnonzero(np.bincount(codes[numeric])).tolist()}
     found.could_be_codes = all(re.fullmatch("1+([.,]1+)?", shape) for shape in found.shapes)
     if not found.count:
         found.values = dict.fromkeys(".,", np.broadcast_to(np.nan, len(cells)))
         return
-    own, codes = (cells, codes) if numeric.all() else (cells.filter(numeric), codes[numeric])
+    own, codes = (cells, codes) if numeric.all() else (pc.filter(cells, numeric), codes[numeric])
     for mark in (m for m, rows in readable.items() if np.count_nonzero(rows) == found.count):
         values = found.values[mark] = np.full(len(cells), np.nan)
         values[numeric] = _cleaned(own, codes, candidates, mark)
