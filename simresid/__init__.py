@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from simresid.models.imported import from_statsmodels
     from simresid.models.interval import interval_regression
     from simresid.models.iv import iv_linear, iv_probit, iv_tobit
-    from simresid.models.ordered_probit import ordered_probit
-    from simresid.models.probit import probit
+    from simresid.models.ordered_probit import ordered_logit, ordered_probit
+    from simresid.models.probit import logit, probit
     from simresid.models.quasi_ml import quasi_ml
     from simresid.models.sur import sur
     from simresid.models.tobit import tobit
@@ -96,6 +96,8 @@ __all__ = [
     "iv_linear",
     "iv_probit",
     "iv_tobit",
+    "logit",
+    "ordered_logit",
     "ordered_probit",
     "plot",
     "probit",
@@ -123,11 +125,11 @@ _HOMES = {
     "results.disequilibrium_fit": ["DisequilibriumFit"],
     "models.heckman": ["heckman"],
     "models.interval": ["interval_regression"],
-    "models.ordered_probit": ["ordered_probit"],
+    "models.ordered_probit": ["ordered_logit", "ordered_probit"],
     "results.ordered_fit": ["OrderedFit"],
     "results.fit": ["Fit"],
     "models.imported": ["from_statsmodels"],
-    "models.probit": ["probit"],
+    "models.probit": ["logit", "probit"],
     "results.simulation": ["Simulation"],
     "results.base": ["Estimates"],
     "models.iv": ["iv_linear", "iv_probit", "iv_tobit"],

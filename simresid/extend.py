@@ -1,21 +1,14 @@
 """What is needed to add a model of your own. It then gets every test, band, chart and report.
 
 Subclass `Censored` if each row bounds one latent value. For anything else, implement `LatentModel`.
+A subclass of `Distribution` can be given to any model that takes ``distribution=``.
 """
 
-from simresid.likelihoods.censored import Cell
+from simresid.distributions.base import Distribution, Shape
+from simresid.likelihoods.censored_moments import Cell
 from simresid.likelihoods.integrated import Conditional, IntegratedMoments
-from simresid.likelihoods.protocol import (
-    Ancillary,
-    Cross,
-    Derivatives,
-    Event,
-    Hermite,
-    LatentModel,
-    Point,
-    RowMoments,
-    Score,
-)
+from simresid.likelihoods.protocol import Ancillary, Derivatives, LatentModel, Point
+from simresid.likelihoods.residuals import Cross, Event, Hermite, RowMoments, Score, Spread
 from simresid.models.custom import fit_model
 from simresid.models.own_censored import Censored
 
@@ -26,6 +19,7 @@ __all__ = [
     "Conditional",
     "Cross",
     "Derivatives",
+    "Distribution",
     "Event",
     "Hermite",
     "IntegratedMoments",
@@ -33,5 +27,7 @@ __all__ = [
     "Point",
     "RowMoments",
     "Score",
+    "Shape",
+    "Spread",
     "fit_model",
 ]

@@ -4,6 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import simresid as sr
 
@@ -31,7 +32,16 @@ def table(n=400, seed=0):
     latent = 0.7 * data.x - 0.3 * data.z + 0.5 * (data.kind == "b") + 0.5 + error
     other = 0.3 + 0.6 * data.u - 0.4 * data.x + 0.5 * error + np.sqrt(0.75) * rng.normal(size=n)
     edges, code = np.r_[np.nan, BREAKS, np.nan], np.searchsorted(BREAKS, latent)
+    mean, level, spread = latent - error, stats.norm.cdf(error), np.exp(0.3 * data.u)
+    logistic, weibull = stats.logistic.ppf(level), mean + stats.gumbel_l.ppf(level)
     return data.assign(
+        logit=1 * (mean + logistic > 0),
+        uneven=1 * (mean + spread * error > 0),
+        heavy=(mean + spread * stats.t.ppf(level, 3)).clip(lower=-0.5),
+        skewed=(mean + np.sinh((np.arcsinh(error) + 0.3) / 0.9)).clip(-1, 3),
+        rank=np.searchsorted(BREAKS, mean + spread * logistic),
+        life=np.minimum(weibull, data.floor + 1.5),
+        died=weibull.where(weibull < data.floor + 1.5),
         d=1 * (latent > 0),
         y=3 * latent.clip(lower=0),
         both=latent.clip(data.floor, 1.2),
@@ -53,14 +63,24 @@ MODELS = {
     "brackets": partial(sr.interval_regression, f"lo + hi ~ {TERMS}", breaks=BREAKS),
     "durations": partial(sr.interval_regression, f"spell + ended ~ {TERMS}"),
     "ordered": partial(sr.ordered_probit, f"grade ~ {TERMS}"),
+    "logit": partial(sr.logit, f"logit ~ {TERMS}"),
+    "spread_probit": partial(sr.probit, f"uneven ~ {TERMS}", spread="u"),
+    "spread_t_tobit": partial(
+        sr.tobit, f"heavy ~ {TERMS}", left=-0.5, spread="u", distribution="t"
+    ),
+    "skewed_tobit": partial(
+        sr.tobit, f"skewed ~ {TERMS}", left=-1, right=3, distribution="sinh_arcsinh"
+    ),
+    "spread_ordered_logit": partial(sr.ordered_logit, f"rank ~ {TERMS}", spread="u"),
+    "weibull": partial(sr.interval_regression, f"life + died ~ {TERMS}", distribution="gumbel_min"),
     "heckman": partial(sr.heckman, f"pay ~ {TERMS}", "chosen ~ x + u"),
     "bivariate": partial(sr.bivariate_probit, f"d ~ {TERMS}", "chosen ~ x + u"),
     "disequilibrium": partial(
         sr.disequilibrium, f"traded ~ {TERMS}", "traded ~ x + u", correlated=True
     ),
 }
-# All but one know what else each row could have shown, and so can be sampled from.
-SAMPLED = [name for name in MODELS if name != "durations"]
+# All but two know what else each row could have shown, and so can be sampled from.
+SAMPLED = [name for name in MODELS if name not in ("durations", "weibull")]
 
 
 def fitted(model, data=None, **options):
@@ -75,3 +95,29 @@ def standard(model):
 def views(fit):
     """Return a fit as seen from each of its equations."""
     return [fit.equation(name) for name in fit.equations] or [fit]
+
+
+def is_plain(fit):
+    """Say whether the errors are normal with one σ."""
+    return fit.distribution == "normal" and fit.spread is None
+
+
+def to_normal(fit, errors):
+    """Return the normal scores of standardised errors, without the package's distributions."""
+    b = fit.params
+    if fit.distribution == "normal":
+        return errors
+    if fit.distribution == "sinh_arcsinh":
+        return np.sinh(b["tail_weight"] * np.arcsinh(errors) - b["skew"])
+    own = {"logistic": stats.logistic, "gumbel_min": stats.gumbel_l}.get(
+        fit.distribution
+    ) or stats.t(b["df"])
+    below, above = (np.maximum(tail(errors), 1e-300) for tail in (own.cdf, own.sf))
+    return np.where(below < 0.5, stats.norm.ppf(below), stats.norm.isf(above))
+
+
+def normal_scores(fit, residuals, params=None):
+    """Return those of residuals on the latent scale of a fit to the standard `table`."""
+    b = fit.params if params is None else params
+    sigma = b.get("sigma", 1.0) * np.exp(b.get("log_sigma[u]", 0.0) * table()["u"])
+    return residuals * 0 + to_normal(fit, residuals.div(sigma, axis=0))

@@ -8,9 +8,11 @@ from simresid._version import __version__
 # The flags that only some models take
 MODEL_FLAGS = {
     "probit": ("event",),
+    "logit": ("event",),
     "tobit": ("left", "right"),
     "interval_regression": ("breaks",),
     "ordered_probit": ("levels",),
+    "ordered_logit": ("levels",),
     "heckman": ("selection", "event"),
     "bivariate_probit": ("second",),
     "disequilibrium": ("supply", "correlated"),
@@ -22,7 +24,17 @@ MODEL_FLAGS = {
 }
 # Those among them that hold the formula of a second equation
 FORMULA_FLAGS = ("selection", "second", "supply")
-SHARED_FLAGS = ("freq_weights", "offset", "cluster", "cov_type", "params", "maxiter", "separation")
+SHARED_FLAGS = (
+    "distribution",
+    "spread",
+    "freq_weights",
+    "offset",
+    "cluster",
+    "cov_type",
+    "params",
+    "maxiter",
+    "separation",
+)
 READING_FLAGS = (
     "encoding",
     "delimiter",
@@ -122,7 +134,7 @@ def _model(sub: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help=", ".join(MODEL_FLAGS),
     )
-    add("--event", metavar="LEVEL", help="probit, Heckman: the level that counts as 1")
+    add("--event", metavar="LEVEL", help="probit, logit, Heckman: the level that counts as 1")
     add(
         "--left",
         metavar="LIMIT",
@@ -134,7 +146,7 @@ def _model(sub: argparse.ArgumentParser) -> None:
         help="Tobit: a number, a column, an expression or 'none' (default: none)",
     )
     add("--breaks", metavar="A,B,...", help="interval regression: the edges of the brackets")
-    add("--levels", metavar="A,B,...", help="ordered probit: the levels from low to high")
+    add("--levels", metavar="A,B,...", help="ordered models: the levels from low to high")
     add("--selection", metavar="FORMULA", help="Heckman: the selection equation")
     add("--second", metavar="FORMULA", help="bivariate probit: the second equation")
     add("--supply", metavar="FORMULA", help="disequilibrium: supply; the first formula is demand")
@@ -151,6 +163,13 @@ def _model(sub: argparse.ArgumentParser) -> None:
     )
     add("--covariance", help="SUR: unrestricted, diagonal, equicorrelated or ar1")
     add("--restrictions", metavar="A=B,...", help="SUR: linear equations in the coefficients")
+    add(
+        "--distribution",
+        metavar="NAME",
+        help="one equation: that of the errors, such as logistic, t, 't(4)', gumbel_min, "
+        "gumbel_max or sinh_arcsinh",
+    )
+    add("--spread", metavar="TERMS", help="one equation: terms in which log sigma is linear")
     add("--freq-weights", metavar="COLUMN", help="how many cases each row stands for")
     add(
         "--offset",

@@ -15,6 +15,7 @@ from simresid.data.design import require_finite
 from simresid.data.formulas import evaluation, expressions
 from simresid.data.options import listing
 from simresid.data.rows import Rows
+from simresid.data.spread import SpreadFormula
 from simresid.errors import DataError, OptionError
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
@@ -23,16 +24,18 @@ _MAX_TOTAL_WEIGHT = 1e12
 
 
 def given_auxiliary(auxiliary: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
-    """Return the options that were given, with those that are constant as numbers."""
+    """Return the options that were given, with constants as numbers and a spread as its terms."""
     _refuse_two_way(auxiliary.get("cluster"), frame)
     return {
-        role: spec if role == "cluster" else _constant(spec, role, frame)
+        role: spec if role == "cluster" else _resolved(spec, role, frame)
         for role, spec in auxiliary.items()
         if spec is not None
     }
 
 
-def _constant(spec: Any, role: str, frame: pd.DataFrame) -> Any:
+def _resolved(spec: Any, role: str, frame: pd.DataFrame) -> Any:
+    if role == "spread":
+        return SpreadFormula.parse(spec, frame)
     if isinstance(spec, str) and names.matches(frame, spec):
         return spec
     if hasattr(spec, "isoformat") or (isinstance(spec, str) and dates.look_like_dates([spec])):
@@ -73,7 +76,7 @@ def with_offset(
         return dict(auxiliary)
     if "offset" in auxiliary:
         raise OptionError("The offset is given twice. Use either offset() or offset=.")
-    return {**auxiliary, "offset": _constant(offset, "offset", frame)}
+    return {**auxiliary, "offset": _resolved(offset, "offset", frame)}
 
 
 def auxiliary_values(rows: Rows, spec: Any, role: str) -> Array:

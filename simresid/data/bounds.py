@@ -15,21 +15,21 @@ from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import build
 from simresid.data.frames import as_frame
 from simresid.data.options import counted
-from simresid.data.rows import Rows, Separated
+from simresid.data.rows import Excluded, Rows
 from simresid.data.sample import CompleteRows, Sample, assemble
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array
 
 
 def assemble_bounds(
-    first: Any, second: Any, auxiliary: Mapping[str, Any], separated: Separated | None
+    first: Any, second: Any, auxiliary: Mapping[str, Any], excluded: Excluded | None
 ) -> tuple[Sample, Array, Array, Array]:
     """Return the sample, the design matrix and both bounds, infinite where an end is open.
 
     A row that is open at both ends says nothing, and counts as missing.
     """
     sample, matrix, ends = (_from_formula if isinstance(first, str) else _from_arrays)(
-        first, second, auxiliary, separated
+        first, second, auxiliary, excluded
     )
     lower, upper = ends[:, sample.rows.positions]
     if (same := precision.same_but_for_storage(lower, upper)).any():
@@ -58,7 +58,7 @@ def _ends(lower: pd.Series, upper: pd.Series) -> tuple[Array, Array]:
 
 
 def _from_formula(
-    text: str, data: Any, auxiliary: Mapping[str, Any], separated: Separated | None
+    text: str, data: Any, auxiliary: Mapping[str, Any], excluded: Excluded | None
 ) -> tuple[Sample, Array, Array]:
     everything = Rows.all(frame := as_frame(data))
     names, terms = formulas.parse(text, frame, 2)
@@ -78,13 +78,13 @@ def _from_formula(
         missing.term_gaps(everything, terms),
         missing.auxiliary_gaps(everything, auxiliary),
     )
-    chosen = CompleteRows.among(everything, names, [terms], auxiliary, gaps, separated)
+    chosen = CompleteRows.among(everything, names, [terms], auxiliary, gaps, excluded)
     outcome = chosen.rows.series(ends[0, chosen.rows.positions], names[0])
     return *chosen.equation(text, outcome, build(terms, chosen.rows), auxiliary), ends
 
 
 def _from_arrays(
-    bounds: Any, regressors: Any, auxiliary: Mapping[str, Any], separated: Separated | None
+    bounds: Any, regressors: Any, auxiliary: Mapping[str, Any], excluded: Excluded | None
 ) -> tuple[Sample, Array, Array]:
     if np.ndim(bounds) != 2 or np.shape(bounds)[1] != 2:
         raise DataError("Give the formula 'lo + hi ~ x', or two columns of bounds and a matrix.")
@@ -92,5 +92,12 @@ def _from_arrays(
     ends, empty = _ends(table.iloc[:, 0], table.iloc[:, 1])
     marker = pd.Series(np.where(empty, np.nan, 0.0), table.index, name="bounds")
     outcome = marker if table is bounds else marker.to_numpy()
-    sample, matrix = assemble(outcome, regressors, auxiliary, separated)
-    return replace(sample, formula=f"lo + hi ~{sample.formula.partition('~')[2]}"), matrix, ends
+    sample, matrix = assemble(outcome, regressors, auxiliary, excluded)
+    frame = sample.rows.frame.drop(columns="bounds" if table is bounds else "y")
+    low, high = (name + "_" * (name in frame.columns) for name in ("lo", "hi"))
+    rows = replace(sample.rows, source=frame.assign(**{low: ends[0], high: ends[1]}))
+    formula, code = (
+        f"{low} + {high} ~{str(text).partition('~')[2]}" for text in (sample.formula, sample.code)
+    )
+    sample = replace(sample, rows=rows, outcome_variables=(low, high), formula=formula, code=code)
+    return sample, matrix, ends

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simresid.data.columns import numbers
+from simresid.data.names import quoted
 from simresid.data.rows import Rows
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Mask
@@ -135,3 +136,11 @@ def require_finite(matrix: Array, names: Sequence[str], rows: Rows) -> None:
             f"({int((~usable[:, column]).sum()):,} such in all). Correct the value, change the "
             "transformation or remove the row."
         )
+
+
+def as_terms(design: Design) -> str:
+    """Return the right side of a formula for a design that is made of plain columns."""
+    ones = [t for t in design.terms if t.name in ("1", "Intercept") and not t.variables]
+    return " + ".join(
+        ["1" if ones else "0", *(quoted(t.name) for t in design.terms if t not in ones)]
+    )

@@ -42,11 +42,16 @@ def _from_polars(column: Any) -> pd.Series:
     return series.astype("category") if column.dtype.__class__.__name__ == "Categorical" else series
 
 
+def own_frame(data: Any) -> pd.DataFrame:
+    """Return a table as a DataFrame that later edits cannot reach."""
+    # From version 3 pandas copies on write, so a shallow copy is enough.
+    return as_frame(data).copy(deep=int(pd.__version__.split(".")[0]) < 3)
+
+
 def as_frame(data: Any) -> pd.DataFrame:
-    """Return a pandas, Polars or dict table as a DataFrame that later edits cannot reach."""
+    """Return a pandas, Polars or dict table as a DataFrame."""
     if isinstance(data, pd.DataFrame):
-        # From version 3 pandas copies on write, so a shallow copy is enough.
-        return data.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+        return data
     if _is_polars(data) and hasattr(data, "get_columns"):
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     if isinstance(data, Mapping):

@@ -14,7 +14,7 @@ from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import build
 from simresid.data.frames import as_frame
 from simresid.data.options import counted, listing
-from simresid.data.rows import Rows, Separated
+from simresid.data.rows import Excluded, Rows
 from simresid.data.sample import CompleteRows, Sample
 from simresid.errors import DataError, IdentificationError, OptionError
 from simresid.numerics.arrays import Array
@@ -66,7 +66,7 @@ def _bracketed(text: str, frame: pd.DataFrame) -> set[str]:
 
 
 def assemble_instrumented(
-    text: Any, data: Any, auxiliary: Mapping[str, Any], separated: Separated | None = None
+    text: Any, data: Any, auxiliary: Mapping[str, Any], excluded: Excluded | None = None
 ) -> Instrumented:
     """Return both designs on the rows that are complete for both."""
     before, inside, instruments, after = _split(text)
@@ -82,7 +82,7 @@ def assemble_instrumented(
         missing.auxiliary_gaps(everything, auxiliary),
     )
     chosen = CompleteRows.among(
-        everything, [outcome], [terms, first_terms], auxiliary, gaps, separated
+        everything, [outcome], [terms, first_terms], auxiliary, gaps, excluded
     )
     rows, values = chosen.rows, chosen.rows.outcome(outcome)
     sample, matrix = chosen.equation(text, values, build(terms, rows), auxiliary)
@@ -91,8 +91,8 @@ def assemble_instrumented(
     if values.dtype == float:
         require_finite(values.to_numpy()[:, None], [outcome], rows)
     endogenous = _endogenous_columns(design, own, first.design)
-    excluded = [name for name in first.design.names if name not in design.names]
-    found = Instrumented(sample, matrix, endogenous, first.design, first.matrix, excluded)
+    outside = [name for name in first.design.names if name not in design.names]
+    found = Instrumented(sample, matrix, endogenous, first.design, first.matrix, outside)
     if (count := len(first.design.names) - len(design.names) + len(endogenous)) < len(endogenous):
         raise IdentificationError(
             f"There are too few instruments: {count} for "

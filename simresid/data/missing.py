@@ -14,7 +14,8 @@ from simresid.data.design import Design
 from simresid.data.formulas.expressions import Expression, Read
 from simresid.data.formulas.terms import Terms
 from simresid.data.options import counted
-from simresid.data.rows import Rows, Separated
+from simresid.data.rows import Excluded, Rows
+from simresid.data.spread import SpreadFormula, spread_terms
 from simresid.errors import DataError, IdentificationError, warn
 from simresid.numerics.arrays import Mask
 
@@ -57,8 +58,13 @@ def design_gaps(rows: Rows, design: Design) -> Gaps:
 
 def auxiliary_gaps(rows: Rows, auxiliary: Mapping[str, Any]) -> Gaps:
     """Return the gaps of the auxiliary variables."""
-    given = ((role, spec) for role, spec in auxiliary.items() if not isinstance(spec, Real))
-    return _of(rows.column(spec, role, labels=role == "cluster") for role, spec in given)
+    given = (
+        (role, spec)
+        for role, spec in auxiliary.items()
+        if not isinstance(spec, Real | SpreadFormula)
+    )
+    columns = _of(rows.column(spec, role, labels=role == "cluster") for role, spec in given)
+    return merged(columns, *(term_gaps(rows, terms) for terms in spread_terms(auxiliary)))
 
 
 def outcome_gaps(rows: Rows, outcomes: Iterable[str]) -> Gaps:
@@ -99,9 +105,11 @@ def complete_rows(
     everything: Rows,
     missing: Mapping[str, Mask],
     auxiliary: Mapping[str, Any],
-    separated: Separated | None,
+    excluded: Excluded | None,
 ) -> tuple[Rows, tuple[str, ...]]:
-    """Leave out the rows with a missing value, a weight of zero or `separated`, and say so."""
+    """Leave out the rows with a missing value, a weight of zero or `excluded`, and say so."""
+    if excluded is not None and excluded.required:
+        _require_complete(everything, missing, ~excluded.rows)
     rows, notes = without_gaps(everything, missing), []
     if missing:
         counts = ", ".join(f"{name}: {int(mask.sum()):,}" for name, mask in missing.items())
@@ -115,14 +123,29 @@ def complete_rows(
         if zeros := int((weights == 0).sum()):
             rows = rows.take(np.flatnonzero(weights))
             notes.append(f"Dropped {counted(zeros, 'row')} with a frequency weight of 0.")
-    if separated is not None:
-        rows = replace(rows.take(np.flatnonzero(~separated.rows[rows.positions])), separated=True)
-        notes += separated.notes
+    if excluded is not None:
+        left_out = excluded.rows[rows.positions]
+        if (count := int(left_out.sum())) and excluded.required:
+            notes.append(f"Left out {counted(count, 'row')}, to keep to those of the earlier fit.")
+        rows = rows.take(np.flatnonzero(~left_out)) if count else rows
+        rows = replace(rows, separated=excluded.separated)
+        notes += excluded.notes
     if not len(rows):
         raise IdentificationError(" ".join(["There are no rows to fit.", *notes]))
     for note in notes:
         warn(note)
     return rows, tuple(notes)
+
+
+def _require_complete(rows: Rows, missing: Mapping[str, Mask], needed: Mask) -> None:
+    for name, gap in missing.items():
+        if (lacking := gap & needed).any():
+            raise DataError(
+                f"{name!r} is missing in {counted(int(lacking.sum()), 'row')} of the fit, first in "
+                f"{rows.name(int(np.argmax(lacking)))}, so the refit cannot use the same rows. "
+                "Make "
+                f"both fits on data.dropna(subset=[{name!r}])."
+            )
 
 
 def reading_notes(

@@ -1,5 +1,6 @@
 """Finding the column or index level that a user names."""
 
+import keyword
 import unicodedata
 
 import pandas as pd
@@ -69,3 +70,8 @@ def row_name(index: pd.Index, position: int) -> str:
     """Name a row by its label, adding its position where labels repeat."""
     label = listing([index[position]])
     return f"row {label}" if index.is_unique else f"row {label} (position {position})"
+
+
+def quoted(name: str) -> str:
+    """Return a column's name as a formula writes it."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

@@ -44,15 +44,22 @@ class Arrays:
 
 
 @dataclass(frozen=True, eq=False)
-class Separated:
-    """The `rows` of a table whose outcome is predicted perfectly, and `notes` that say by what."""
+class Excluded:
+    """The `rows` of a table that are to be left out, and `notes` that say why.
+
+    Some are `separated` if their outcome is predicted perfectly. For a refit, all others are
+    `required`: none of them may be dropped for a missing value.
+    """
 
     rows: Mask
     notes: tuple[str, ...]
+    separated: bool = True
+    required: bool = False
 
     def joined(self, other: Self) -> Self:
         """Return the rows of both."""
-        return type(self)(self.rows | other.rows, self.notes + other.notes)
+        flags = self.separated or other.separated, self.required or other.required
+        return type(self)(self.rows | other.rows, self.notes + other.notes, *flags)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,10 @@ from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import Built, build
 from simresid.data.formulas.terms import Terms
 from simresid.data.frames import as_frame
+from simresid.data.names import quoted
 from simresid.data.options import listing
-from simresid.data.rows import Arrays, Rows, Separated
+from simresid.data.rows import Arrays, Excluded, Rows
+from simresid.data.spread import spread_terms
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Indices, Mask
 
@@ -29,7 +31,9 @@ class Sample:
     `auxiliary` holds each auxiliary variable as the user gave it: a number, a name or values.
     `name` names the equation if there are two. `outcome_variables` are the columns that are an
     outcome. `unknown` marks rows whose regressors are not known, and which the likelihood does not
-    need. They hold the mean of the others, with the weights `stand_in`.
+    need. They hold the mean of the others, with the weights `stand_in`. `spread` is the design of
+    log σ, with an intercept first. If arrays were given, `code` is a formula that reads them from
+    the rows.
     """
 
     formula: str
@@ -43,6 +47,8 @@ class Sample:
     name: str = ""
     unknown: Mask | None = None
     stand_in: Array | None = None
+    spread: Design | None = None
+    code: str | None = None
 
     def noting(self, *notes: str) -> Self:
         """Add sentences for the summary and the report."""
@@ -90,11 +96,12 @@ class CompleteRows:
         terms: Sequence[Terms],
         auxiliary: Mapping[str, Any],
         gaps: Mapping[str, Mask],
-        separated: Separated | None,
+        excluded: Excluded | None,
     ) -> Self:
         """Leave out the rows with `gaps`, and refuse an outcome that is a regressor too."""
+        terms = [*terms, *spread_terms(auxiliary)]
         sources = _outcome_sources(everything, outcomes, [n for own in terms for n in own.columns])
-        rows, notes = missing.complete_rows(everything, gaps, auxiliary, separated)
+        rows, notes = missing.complete_rows(everything, gaps, auxiliary, excluded)
         return cls(rows, notes + missing.reading_notes(rows, outcomes, terms, auxiliary), sources)
 
     def equation(
@@ -145,19 +152,19 @@ def assemble(
     first: Any,
     second: Any,
     auxiliary: Mapping[str, Any],
-    separated: Separated | None = None,
+    excluded: Excluded | None = None,
     *,
     intercept: bool = False,
 ) -> tuple[Sample, Array]:
     """Return the sample and design matrix for ``(formula, data)`` or for ``(y, X)``.
 
-    The `separated` rows of the table are left out. With `intercept`, the first column is one,
+    The `excluded` rows of the table are left out. With `intercept`, the first column is one,
     whatever the user gave.
     """
     if isinstance(first, str):
-        sample, matrix = _from_formula(first, as_frame(second), auxiliary, separated, intercept)
+        sample, matrix = _from_formula(first, as_frame(second), auxiliary, excluded, intercept)
     else:
-        sample, matrix = _from_arrays(first, second, auxiliary, separated, intercept)
+        sample, matrix = _from_arrays(first, second, auxiliary, excluded, intercept)
     if sample.outcome.dtype == float and not isinstance(sample.rows.source, Arrays):
         designs.require_finite(
             sample.outcome.to_numpy()[:, None], [str(sample.outcome.name)], sample.rows
@@ -169,7 +176,7 @@ def _from_formula(
     text: str,
     frame: pd.DataFrame,
     auxiliary: Mapping[str, Any],
-    separated: Separated | None,
+    excluded: Excluded | None,
     intercept: bool,
 ) -> tuple[Sample, Array]:
     outcomes, terms = formulas.parse(text, frame, 1)
@@ -183,7 +190,7 @@ def _from_formula(
         missing.term_gaps(everything, terms),
         missing.auxiliary_gaps(everything, auxiliary),
     )
-    chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, separated)
+    chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, excluded)
     return chosen.equation(
         text, chosen.rows.outcome(outcomes[0]), build(terms, chosen.rows), auxiliary
     )
@@ -193,14 +200,14 @@ def _from_arrays(
     y: Any,
     regressors: Any,
     auxiliary: Mapping[str, Any],
-    separated: Separated | None,
+    excluded: Excluded | None,
     intercept: bool,
 ) -> tuple[Sample, Array]:
     auxiliary = {role: spec for role, spec in auxiliary.items() if spec is not None}
     if (
         all(isinstance(spec, Real) for spec in auxiliary.values())
         and "freq_weights" not in auxiliary
-        and separated is None
+        and excluded is None
         and (arrays := matrices.clean_arrays(y, regressors))
     ):
         rows, names, outcome, notes = Rows(arrays), arrays.names, arrays.outcome, tuple[str, ...]()
@@ -213,11 +220,12 @@ def _from_arrays(
             missing.column_gaps(everything, (name, *names) if clean is None else (name,)),
             missing.auxiliary_gaps(everything, auxiliary),
         )
-        rows, notes = missing.complete_rows(everything, gaps, auxiliary, separated)
+        rows, notes = missing.complete_rows(everything, gaps, auxiliary, excluded)
         design, matrix = designs.from_columns(names, rows, clean if rows.chosen is None else None)
         outcome = rows.outcome(name)
+    code = f"{quoted(str(outcome.name))} ~ {designs.as_terms(design)}"
     if intercept:
-        if separated is None:
+        if excluded is None:
             designs.refuse_constant(design, matrix)
         design, matrix = designs.with_intercept(design, matrix)
     if all(term.variables for term in design.terms):
@@ -226,4 +234,5 @@ def _from_arrays(
         f"{outcome.name} ~ {' + '.join(names)}",
         CompleteRows(rows, notes, (str(outcome.name),)),
     )
-    return chosen.equation(text, outcome, Built(design, matrix), auxiliary)
+    sample, matrix = chosen.equation(text, outcome, Built(design, matrix), auxiliary)
+    return replace(sample, code=code), matrix

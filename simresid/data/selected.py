@@ -14,7 +14,7 @@ from simresid.data.formulas.terms import Terms
 from simresid.data.formulas.values import Factor
 from simresid.data.options import counted
 from simresid.data.outcome import binary
-from simresid.data.rows import Rows, Separated
+from simresid.data.rows import Excluded, Rows
 from simresid.data.sample import Sample
 from simresid.data.system import Equations
 from simresid.errors import DataError
@@ -27,7 +27,7 @@ def assemble_selected(
     data: Any,
     auxiliary: Mapping[str, Any],
     event: Any,
-    separated: Separated | None,
+    excluded: Excluded | None,
 ) -> list[tuple[Sample, Array]]:
     """Return both equations. The outcome and its regressors are needed only where selected."""
     system = Equations.parse([outcome, selection], ["outcome", "selection"], data, auxiliary)
@@ -48,7 +48,7 @@ def assemble_selected(
         missing.outcome_gaps(everything, system.outcomes[:1]), system.regressor_gaps(0)
     )
     where_selected = {name: gap & selected for name, gap in own.items()}
-    chosen = system.complete(missing.merged(where_selected, {choice: ~decided}, needed), separated)
+    chosen = system.complete(missing.merged(where_selected, {choice: ~decided}, needed), excluded)
     rows, selected = chosen.rows, selected[chosen.rows.positions]
     offset = system.offsets[0].get("offset", 0)
     usable = selected | (

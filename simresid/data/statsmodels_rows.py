@@ -13,7 +13,7 @@ from simresid.data.auxiliary import frequencies
 from simresid.data.design import Design, LinearMean, Term, from_columns
 from simresid.data.formulas.encoding import build
 from simresid.data.formulas.terms import parse_terms
-from simresid.data.frames import as_frame
+from simresid.data.frames import own_frame
 from simresid.data.names import LETTER
 from simresid.data.options import counted
 from simresid.data.portable import Portable
@@ -65,7 +65,7 @@ def _array_rows(frame: pd.DataFrame, labels: Any, kept: Indices, missing: list[i
 
 def _formula_rows(model: Any, kept: Indices, columns: Mapping[str, Array]) -> Rows:
     """Return the user's table, of which statsmodels keeps no copy of its own."""
-    frame = as_frame(model.data.frame)
+    frame = own_frame(model.data.frame)
     same = kept[-1] < len(frame) and frame.index[kept].equals(pd.Index(model.data.row_labels))
     shared = [name for name in columns if name in frame.columns]
     if not same or any((frame[name].to_numpy()[kept] != columns[name]).any() for name in shared):

@@ -12,7 +12,7 @@ from simresid.data.formulas.terms import Terms
 from simresid.data.frames import as_frame
 from simresid.data.missing import Gaps
 from simresid.data.options import listing
-from simresid.data.rows import Rows, Separated
+from simresid.data.rows import Excluded, Rows
 from simresid.data.sample import CompleteRows, Sample
 from simresid.errors import DataError, OptionError
 from simresid.numerics.arrays import Array
@@ -82,11 +82,11 @@ class Equations:
             missing.auxiliary_gaps(self.everything, self.offsets[equation]),
         )
 
-    def complete(self, gaps: Gaps, separated: Separated | None) -> CompleteRows:
+    def complete(self, gaps: Gaps, excluded: Excluded | None) -> CompleteRows:
         """Return the rows without these gaps, or any in the shared columns."""
         gaps = missing.merged(gaps, missing.auxiliary_gaps(self.everything, self.shared))
         return CompleteRows.among(
-            self.everything, self.outcomes, self.terms, self.shared, gaps, separated
+            self.everything, self.outcomes, self.terms, self.shared, gaps, excluded
         )
 
     def samples(self, chosen: CompleteRows, designs: Sequence[Built]) -> list[tuple[Sample, Array]]:
@@ -105,7 +105,7 @@ def assemble_system(
     names: Sequence[str] | None,
     data: Any,
     auxiliary: Mapping[str, Any],
-    separated: Separated | None = None,
+    excluded: Excluded | None = None,
 ) -> list[tuple[Sample, Array]]:
     """Return each equation's sample and design matrix. `names` default to the outcomes."""
     system = Equations.parse(texts, names, data, auxiliary)
@@ -113,11 +113,13 @@ def assemble_system(
         missing.outcome_gaps(system.everything, system.outcomes),
         *map(system.regressor_gaps, range(len(texts))),
     )
-    chosen = system.complete(gaps, separated)
+    chosen = system.complete(gaps, excluded)
     return system.samples(chosen, [build(terms, chosen.rows) for terms in system.terms])
 
 
-def assemble_outcomes(text: Any, data: Any, auxiliary: Mapping[str, Any]) -> list[Sample]:
+def assemble_outcomes(
+    text: Any, data: Any, auxiliary: Mapping[str, Any], excluded: Excluded | None
+) -> list[Sample]:
     """Return a sample for each outcome of ``"y1 + y2 ~ x"``, all with the same terms."""
     if not isinstance(text, str):
         raise OptionError(f"Give a formula such as 'y1 + y2 ~ x + z', not {type(text).__name__}.")
@@ -130,6 +132,6 @@ def assemble_outcomes(text: Any, data: Any, auxiliary: Mapping[str, Any]) -> lis
         missing.term_gaps(everything, terms.without_offset("This model")),
         missing.auxiliary_gaps(everything, auxiliary),
     )
-    chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, None)
+    chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, excluded)
     built = build(terms, chosen.rows)
     return [chosen.equation(text, chosen.rows.outcome(y), built, auxiliary, y)[0] for y in outcomes]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from simresid.diagnostics import bootstrap, multiplicity
 from simresid.diagnostics.moments import Columns, Sums, Weighted, constant, derived, moment_sums
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.reference import reference_tail
-from simresid.likelihoods.protocol import Cross, Event, Hermite, LatentModel, Point, Score
+from simresid.likelihoods.protocol import LatentModel, Point
+from simresid.likelihoods.residuals import Cross, Event, Hermite, Score
 from simresid.numerics import blocks, normal, weighted
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
@@ -52,8 +54,13 @@ class Checks:
     @cached_property
     def _information(self) -> float:
         """The information on the mean, in fully observed rows."""
-        scale = self.estimate.scale(self.equation)
-        return self.estimate.total_variance(Score(self.equation)) * scale**2
+        score = Score(self.equation)
+
+        def own(part: FittedRegression, _: slice) -> Array:
+            variance = part.moments.covariance(score, score)
+            return np.asarray(part.weights @ (variance * part.at.scale[self.equation] ** 2))
+
+        return float(self.estimate.total(own))
 
     def _shift(self, sums: Sums) -> float:
         """Return the RMS of the fitted departure in σ, weighting rows by their information."""
@@ -79,7 +86,7 @@ class Checks:
         return Check(moment, self._shift, "sigma, shift of the mean")
 
     def heteroscedasticity(self, values: Array | None) -> Check | None:
-        """Check that σ does not vary with columns, by default the design: ``h = w (e² − 1)``.
+        """Check that σ does not vary with columns, by default the design, by the score in log σ.
 
         There is no check if all of them are constant.
         """
@@ -88,14 +95,18 @@ class Checks:
         def given(rows: slice) -> Array:
             return equation.take(rows).design if values is None else values[rows]
 
-        standardize = weighted.standardizer(*weighted.streamed_moments(given, estimate.weights))
+        # The design of a non-linear mean has the noise of numerical derivatives.
+        noise = 1e-7 if values is None else 1e-12
+        standardize = weighted.standardizer(
+            *weighted.streamed_moments(given, estimate.weights), noise
+        )
         if not standardize(given(slice(1))).size:
             return None
 
         def columns(_: FittedRegression, rows: slice) -> Array:
             return standardize(given(rows))
 
-        moment = Weighted((Hermite(2, self.equation),), columns)
+        moment = Weighted((estimate.model.spread_residual(self.equation),), columns)
         return Check(
             moment, partial(self._scale_ratio, columns), "ratio of high sigma to low", columns
         )
@@ -123,7 +134,8 @@ class Checks:
         def effect(sums: Sums) -> float:
             def own(part: FittedRegression, _: slice) -> Array:
                 variance = part.moments.covariance(Event(), Event())
-                return np.asarray(part.weights.dot(weights(part.model, part.at) ** 2 * variance))
+                standard = weights(part.model, part.at) * part.at.scale[self.equation]
+                return np.asarray(part.weights.dot(standard**2 * variance))
 
             return float(np.sqrt((sums.standardized**2).sum() / self.estimate.total(own)))
 
@@ -132,24 +144,25 @@ class Checks:
         )
 
     def normality(self) -> Check:
-        """Check skewness and kurtosis together: ``h = He_3(e), He_4(e)``."""
+        """Check skewness and kurtosis together: ``h = He_3(u), He_4(u)``."""
         moment = Weighted((Hermite(3, self.equation), Hermite(4, self.equation)), constant)
         return Check(moment, _quantile_gap, "sigma, gap from normal quantiles")
 
     def skewness(self) -> Check:
-        """Check ``h = He_3(e)``."""
+        """Check ``h = He_3(u)``."""
         moment = Weighted((Hermite(3, self.equation),), constant)
         return Check(moment, lambda sums: 6 * float(sums.coefficients[0]), "skewness")
 
     def kurtosis(self) -> Check:
-        """Check ``h = He_4(e)``."""
+        """Check ``h = He_4(u)``."""
         moment = Weighted((Hermite(4, self.equation),), constant)
         return Check(moment, lambda sums: 24 * float(sums.coefficients[0]), "excess kurtosis")
 
 
-def joint_normality(nobs: int) -> Check:
-    """Check all third and fourth moments of two errors: the bivariate Hermite polynomials."""
-    residuals = tuple(Cross(j, order - j) for order in (3, 4) for j in range(order + 1))
+def joint_normality(nobs: int, count: int) -> Check:
+    """Check all third and fourth moments of each pair among `count` errors."""
+    orders = [(j, order - j) for order in (3, 4) for j in range(order + 1)]
+    residuals = tuple(Cross(*own, pair) for pair in combinations(range(count), 2) for own in orders)
 
     def effect(sums: Sums) -> float:
         return 100 * float(np.sqrt((sums.standardized**2).sum() / nobs))
@@ -207,9 +220,9 @@ def _replicated(
     return _pvalues(fits, moment_sums(fits, moments), [_smallest_tail(fits, k) for k in outliers])
 
 
-def _outlier(rows: FittedRegression, equation: int) -> tuple[float, float, float]:
+def _outlier(rows: FittedRegression, equation: int, log_tail: Array) -> tuple[float, float, float]:
     """Return the normal deviate of the most surprising rows, no df, and their residual."""
-    deviate = -float(normal.log_quantile(_smallest_tail(rows, equation)))
+    deviate = -float(normal.log_quantile(log_tail))
     return max(0.0, deviate), np.nan, float(rows.expected_error(Hermite(1, equation))[0])
 
 
@@ -230,13 +243,12 @@ def run(
     ]
     surprising = {k: _most_surprising(estimate, k) for k in outliers}
     extremes = {k: estimate.take(found[:1]) for k, found in surprising.items()}
-    rows += [_outlier(row, k) for k, row in extremes.items()]
+    log_tails = {k: _smallest_tail(row, k) for k, row in extremes.items()}
+    rows += [_outlier(row, k, log_tails[k]) for k, row in extremes.items()]
     statistic, df, effect = np.array(rows, dtype=float).T
     applies = ~np.isnan(statistic)
     pvalue, adjusted = np.full((2, len(rows)), np.nan)
-    large_sample = _pvalues(
-        estimate, sums, [_smallest_tail(row, k) for k, row in extremes.items()]
-    )[applies]
+    large_sample = _pvalues(estimate, sums, list(log_tails.values()))[applies]
     used = [check for check, wanted in zip(checks, applies, strict=False) if wanted]
     replicates = bootstrap.replicate(
         estimate,

@@ -31,10 +31,10 @@ def structure_test(state: State, sampling: Sampling) -> tuple[float, int, float]
     rows = (state.spread_scores(added) - state.scores @ projection.T) @ directions[
         :, directions.any(axis=0)
     ]
-    total, variance = sampling.weights @ rows, sampling.outer_product(rows)
-    if sampling.clusters:
-        # Hotelling's distribution is that of a variance about the mean.
-        variance = variance - np.outer(total, total) / (sampling.clusters.count - 1)
+    total, variance = (
+        sampling.weights @ rows,
+        sampling.variance(sampling.products(rows), centred=True),
+    )
     if not (len(total) and linalg.is_positive_definite(variance)):
         return np.nan, len(total), np.nan
     effect = math.sqrt(2 * total @ total / sampling.nobs) / count

@@ -1,4 +1,4 @@
-"""The distribution function of the errors, seed-free or of one draw: ``h = 1[e ≤ t] − Φ(t)``."""
+"""The distribution of the normal scores, seed-free or of one draw: ``h = 1[u ≤ t] − Φ(t)``."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,7 +24,8 @@ _LEAST_COUNT = 2.0
 class TailShares:
     """The share of the errors beyond each point, on its nearer side, relative to the normal one.
 
-    With `errors` these are counted. Without, each row gives its probability of lying beyond.
+    With `errors`, as normal scores, these are counted. Without, each row gives its probability of
+    lying beyond.
     """
 
     points: Array
@@ -82,12 +83,8 @@ class TailShares:
         return Curve(self, 2 / 3, redraw=redraw, least_variance=_LEAST_COUNT * self._factor**2)
 
 
-def drawn_errors(estimate: FittedRegression, latent: Array, equation: int) -> Array:
-    """Standardise drawn latent values at the estimate that they were drawn from."""
-    at = estimate.at
-    return np.asarray((latent[equation] - at.index[equation]) / at.scale[equation])
-
-
 def _redrawn(shares: TailShares, fits: FittedRegression, rng: np.random.Generator) -> TailShares:
     latent = fits.model.draw(fits.at, normal.uniforms(rng, np.shape(fits.at.index)))
-    return replace(shares, errors=drawn_errors(fits, latent, shares.equation))
+    return replace(
+        shares, errors=fits.model.normal_scores(fits.at, shares.equation, latent[shares.equation])
+    )

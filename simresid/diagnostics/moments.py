@@ -15,7 +15,8 @@ from typing import Protocol
 import numpy as np
 
 from simresid.estimation.fitted_regression import FittedRegression
-from simresid.likelihoods.protocol import Event, Hermite, Residual, Score
+from simresid.estimation.sampling import Products
+from simresid.likelihoods.residuals import Event, Hermite, Residual, Score
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -248,22 +249,11 @@ def _averaged(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
 
 
 def _inflated(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
-    """Bring in the observed products of the efficient scores, where the covariance type asks.
-
-    A row's observed square is a poor estimate of its variance, and tests built on it reject far
-    too often. So clusters add only the products of *different* rows to the model's variance, and a
-    robust covariance takes the observed squares only where they exceed it.
-    """
-    clusters = estimate.clusters
-    if clusters is None and not (estimate.cov_type == "robust" and moment.concerns_mean):
+    """Bring in the observed products of the efficient scores, where the sampling asks for them."""
+    if not estimate.sampling.inflates(moment.concerns_mean):
         return sums
 
-    def own(part: FittedRegression, rows: slice) -> tuple[Array, Array]:
-        free = _efficient_scores(part, rows, moment, sums) @ sums.directions
-        within = part.clusters.sums(part.weights[:, None] * free) if part.clusters else np.zeros(())
-        return linalg.weighted_cross(free, part.weights, free), within
+    def own(part: FittedRegression, rows: slice) -> Products:
+        return part.sampling.products(_efficient_scores(part, rows, moment, sums) @ sums.directions)
 
-    squares, within = estimate.total(own)
-    if clusters is None:
-        return replace(sums, inflation=linalg.raise_eigenvalues(squares, 1.0))
-    return replace(sums, inflation=clusters.inflation(within, squares))
+    return replace(sums, inflation=estimate.sampling.inflation(estimate.total(own)))

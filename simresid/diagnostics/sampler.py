@@ -8,12 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from simresid.diagnostics.simulated.latent import error_covariance
 from simresid.errors import NotApplicableError
 from simresid.estimation import maximum_likelihood
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.regression import Regression
-from simresid.likelihoods.protocol import Hermite
+from simresid.likelihoods.residuals import Hermite
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices
 
@@ -64,8 +63,9 @@ class ModelSampler:
         """
         estimate = self.estimate
         errors = self._errors(rng, len(estimate.regression.equations), count)
-        root = np.linalg.cholesky(error_covariance(estimate.regression, estimate.theta)[0])
-        latent = np.array(estimate.at.index)[:, None] + np.tensordot(root, errors, axes=1)
+        root = np.linalg.cholesky(estimate.regression.correlations(estimate.theta))
+        scores = enumerate(np.tensordot(root, errors, axes=1))
+        latent = np.array([estimate.model.latent_values(estimate.at, k, own) for k, own in scores])
         if first_stage_effect := estimate.first_stage_effect:
             first = math.sqrt(first_stage_effect.error_variance) * self._errors(rng, count)
             latent += (
@@ -99,7 +99,7 @@ class ModelSampler:
     def _solve(self, latent: Array) -> tuple[Indices, Array]:
         """Return which of a stack of samples have a maximum, and their estimates."""
         starts = np.tile(self.estimate.theta, (latent.shape[1], 1))
-        optimum = maximum_likelihood.maximize_many(
+        optimum = maximum_likelihood.fit_many(
             lambda which: self._observed(latent[:, which]), starts, maxiter=60, flat=1e-8
         )
         fitted = np.flatnonzero(optimum.converged)
@@ -121,7 +121,9 @@ def canonical_places(estimate: FittedRegression, columns: Sequence[Array] = ()) 
     at = estimate.at
     keys = [(index - index.mean()) / scale for index, scale in zip(at.index, at.scale, strict=True)]
     keys.append(estimate.model.event_probability(at, 0))
-    keys += [equation.design for equation in estimate.regression.equations]
+    keys += [
+        e.design for e in (*estimate.regression.equations, *estimate.regression.varying.values())
+    ]
     keys += [estimate.clusters.codes] if estimate.clusters else []
     table = np.round(np.column_stack([*keys, *columns]), 6)
     return np.argsort(np.lexsort(table.T[::-1]))

@@ -10,7 +10,7 @@ from simresid.diagnostics.bands import Curve
 from simresid.diagnostics.moments import Expectations, Weighted
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.sampling import Clusters
-from simresid.likelihoods.protocol import Event, Hermite, Residual
+from simresid.likelihoods.residuals import Event, Hermite, Residual
 from simresid.numerics import linalg, weighted
 from simresid.numerics.arrays import Array, Indices, Mask
 
@@ -20,6 +20,8 @@ _CELLS = 499
 # A mean is close enough to normal with the information of this many fully observed rows.
 _ENOUGH = 10.0
 _EVENT_VARIANCE_PER_BIN = 5.0
+# A report uses each variable's smoother twice, for up to this many variables.
+_REMEMBERED = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +101,9 @@ def local(estimate: FittedRegression, equation: int, values: Array) -> Smoother:
     """
     key = "smoother", equation, hashlib.sha256(np.ascontiguousarray(values).data).digest()
     if key not in estimate.memo:
+        kept = [old for old in list(estimate.memo) if isinstance(old, tuple) and old[0] == key[0]]
+        for old in kept[: 1 - _REMEMBERED]:
+            estimate.memo.pop(old, None)
         estimate.memo[key] = _local(estimate, equation, values)
     return cast(Smoother, estimate.memo[key])
 

@@ -71,7 +71,7 @@ class _Integrator:
         mean = between = whole = products = np.zeros(())
         for chance, sample in estimate.model.outcomes(estimate.at, self.nodes):
             first, second = self.given(sample)
-            scores = np.array(sample.derivatives(estimate.at).scores)
+            scores = np.array(estimate.regression.derivatives(sample, estimate.at).scores)
             mean = mean + chance[:, None] * first
             between = between + chance[:, None, None] * _outer(first)
             whole = whole + chance[:, None, None] * second
@@ -107,5 +107,5 @@ def user_sums(
                 return sums
     raise ConvergenceError(
         "The moments of the function do not settle under numerical integration. It needs a finite "
-        "variance under the normal distribution, and must not be random."
+        "variance under the error distribution, and must not be random."
     )

@@ -20,16 +20,19 @@ def anchored(estimate: FittedRegression, anchor: float) -> FittedRegression:
     model, theta = cast(Ordered, estimate.model), estimate.theta.copy()
     # The first orthonormal column is the intercept itself.
     theta[0] += anchor - model.anchor
-    theta[estimate.regression.blocks[0].stop :] += anchor - model.anchor
+    theta[estimate.regression.having("threshold")] += anchor - model.anchor
     regression = replace(estimate.regression, model=replace(model, anchor=anchor))
     return replace(estimate, regression=regression, theta=theta).knowing(estimate.likelihood)
 
 
 def slopes_and_cutpoints(estimate: FittedRegression, sample: Sample) -> Parameters:
-    transform, size = estimate.regression.transform, len(sample.design.names)
-    items = [Parameter("", name, "coefficient") for name in sample.design.names[1:]]
+    """Return the slopes, the spread and any shapes, and then the cutpoints."""
+    own = Parameters.of(estimate.regression, [sample])
+    intercept, cuts = own.transform[0], own.roles == "threshold"
+    kept = np.flatnonzero(~cuts)[1:]
+    items = [own.items[j] for j in kept]
     items += [Parameter("", name, "threshold") for name in cast(Ordered, estimate.model).cut_names]
-    rows = [transform[1:size], -transform[:1], transform[size:] - transform[0]]
+    rows = [own.transform[kept], -intercept, own.transform[cuts] - intercept]
     return Parameters(tuple(items), np.vstack(rows))
 
 

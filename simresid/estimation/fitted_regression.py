@@ -7,20 +7,15 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from simresid.errors import IdentificationError, NotApplicableError
+from simresid.estimation import links
 from simresid.estimation.confined import Confined
+from simresid.estimation.equation import Constant, Equation
 from simresid.estimation.first_stage_effect import FirstStageEffect
 from simresid.estimation.incidental import Effects
 from simresid.estimation.regression import Evaluation, Regression
 from simresid.estimation.sampling import Clusters, CovType, Sampling
-from simresid.likelihoods.protocol import (
-    Conditioned,
-    Hermite,
-    LatentModel,
-    Point,
-    Residual,
-    RowMoments,
-    Score,
-)
+from simresid.likelihoods.protocol import Conditioned, LatentModel, Point
+from simresid.likelihoods.residuals import Hermite, Residual, RowMoments, Score
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
@@ -35,7 +30,7 @@ BOUNDARY = (
 
 @dataclass(frozen=True, eq=False)
 class FittedRegression:
-    """A regression, its parameters, and how their covariance is to be estimated.
+    """A regression and its parameters.
 
     `second_order` is what a non-linear mean adds to the observed information. An estimate
     `at_boundary` has its correlation at ±1, or next to it. It has a `first_stage_effect` if it
@@ -45,8 +40,6 @@ class FittedRegression:
 
     regression: Regression
     theta: Array
-    cov_type: CovType = "observed"
-    clusters: Clusters | None = None
     second_order: Array | float = 0.0
     at_boundary: bool = False
     first_stage_effect: FirstStageEffect | None = None
@@ -73,7 +66,17 @@ class FittedRegression:
     @property
     def sampling(self) -> Sampling:
         """The weights, the type of covariance and the clusters."""
-        return Sampling(self.weights, self.cov_type, self.clusters)
+        return self.regression.sampling
+
+    @property
+    def cov_type(self) -> CovType:
+        """How the covariance is estimated."""
+        return self.sampling.cov_type
+
+    @property
+    def clusters(self) -> Clusters | None:
+        """Any clusters."""
+        return self.sampling.clusters
 
     @cached_property
     def at(self) -> Point:
@@ -83,7 +86,7 @@ class FittedRegression:
     @cached_property
     def moments(self) -> RowMoments:
         """The residuals of the rows and their expected products."""
-        return self.model.moments(self.at)
+        return self.regression.moments(self.at)
 
     @property
     def score_residuals(self) -> list[Score]:
@@ -92,12 +95,10 @@ class FittedRegression:
 
     def take(self, rows: Indices | slice) -> Self:
         """Keep, or repeat, some rows, without estimating again."""
-        clusters = self.clusters and self.clusters.take(rows)
         first_stage_effect = self.first_stage_effect and self.first_stage_effect.take(rows)
         return replace(
             self,
             regression=self.regression.take(rows),
-            clusters=clusters,
             first_stage_effect=first_stage_effect,
         )
 
@@ -139,8 +140,14 @@ class FittedRegression:
         """The directions in which the chosen covariance cannot be estimated."""
         if not self.sampling.is_sandwich:
             return Confined.none(len(self.theta))
-        parts = [Confined.of(item.design, self.sampling) for item in self.regression.equations]
-        return Confined.joined([*parts, Confined.none(len(self.model.ancillary))])
+        return Confined.joined(
+            [
+                Confined.of(part.design, self.sampling)
+                if isinstance(part, Equation)
+                else Confined.none(1)
+                for part in self.regression.parts
+            ]
+        )
 
     def variance(self, residual: Residual) -> Array:
         """Return the variance of one residual under the model, for every row."""
@@ -196,8 +203,14 @@ class FittedRegression:
         return np.asarray(squares / (2 * self.regression.nobs))
 
     def scale(self, equation: int) -> float:
-        """Return an equation's σ."""
-        return float(self.regression.scales(self.theta)[equation][0])
+        """Return an equation's σ, or its geometric mean if it varies."""
+        if (j := self.regression.scale_parts.get(equation)) is None:
+            return 1.0
+        part, own = self.regression.parts[j], self.theta[self.regression.blocks[j]]
+        index = (
+            own if isinstance(part, Constant) else np.average(part.index(own), weights=self.weights)
+        )
+        return float(links.inverse(part.link, np.ravel(index))[0])
 
     @cached_property
     def scores(self) -> Array:
@@ -261,11 +274,7 @@ class FittedRegression:
     @cached_property
     def outer_product(self) -> Array:
         """``Σ s s'`` over observations, or over clusters with its small-sample factor."""
-        clusters = self.clusters
-        if clusters is None:
-            return self.total(lambda p, _: linalg.weighted_cross(p.scores, p.weights, p.scores))
-        sums = self.total(lambda p, rows: clusters.take(rows).sums(p.weights[:, None] * p.scores))
-        return np.asarray(clusters.factor * sums.T @ sums)
+        return self.sampling.variance(self.total(lambda p, _: p.sampling.products(p.scores)))
 
     @cached_property
     def covariance(self) -> Array:
@@ -290,7 +299,7 @@ class FittedRegression:
     @property
     def cluster_count(self) -> int | None:
         """The number of clusters, if there are any."""
-        return self.clusters.count if self.clusters else None
+        return self.sampling.cluster_count
 
     @property
     def is_model_based(self) -> bool:

@@ -31,7 +31,8 @@ class Effects:
     def of(cls, regression: Regression) -> Self:
         """Count the columns that concern few rows, such as the dummies of a large factor."""
         counts = [0]
-        for equation in (item for item in regression.equations if item.size >= _FEWEST):
+        designs = *regression.equations, *regression.varying.values()
+        for equation in (item for item in designs if item.size >= _FEWEST):
             sizes = np.abs(equation.original(list(range(equation.size))))
             used = regression.weights @ (sizes > 1e-9 * sizes.max(axis=0))
             counts.append(int((used <= _SHARE * regression.nobs).sum()))

@@ -11,21 +11,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.data.auxiliary import offset_values
 from simresid.data.design import Design, Term, require_finite
 from simresid.data.functions import Caller, starting_values
 from simresid.data.options import counted
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.errors import CollinearityError, ConvergenceError, OptionError
+from simresid.estimation import identification, solver
+from simresid.estimation.coordinates import LinearCoordinates
+from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
-from simresid.estimation.problem import Options, Problem
-from simresid.estimation.regression import Equation, Regression
-from simresid.estimation.starts import start_for
+from simresid.estimation.maximum_likelihood import within_limits
+from simresid.estimation.problem import Problem
+from simresid.estimation.regression import Evaluation, Regression
+from simresid.estimation.specification import Specification
+from simresid.estimation.starts import full_start, start_for
 from simresid.likelihoods.censored import Censored
-from simresid.numerics import linalg, newton
-from simresid.numerics.arrays import Array, Indices
+from simresid.likelihoods.protocol import SIGMA, has_scale
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
 from simresid.numerics.differences import FIRST, hessian, slopes
+from simresid.numerics.newton import Optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,63 +60,64 @@ class _Mean:
 
 
 @dataclass(frozen=True, eq=False)
-class _Surface:
-    """The likelihood in coordinates: the parameters are ``origin + basis @ point``."""
+class _Tangents:
+    """The linear models that touch a mean. `unit` is the size of a typical error.
+
+    The user's parameters are the design's transform times the first internal ones.
+    """
 
     regression: Regression
     mean: Callable[[Array], Array]
-    offset: Array
-    origin: Array
-    basis: Array
+    unit: float
 
-    def tangent(self, point: Array) -> FittedRegression:
-        """Return the linear model that touches the mean at a point, in those coordinates."""
-        (equation,), theta = self.regression.equations, self.origin + self.basis @ point
-        size = equation.size
-        values, basis = theta[:size], self.basis[:size, :size]
-        unit = theta[-1] if len(theta) > size else 1.0
-        basis = basis / np.abs(self.basis[-1, -1] if len(theta) > size else 1.0)
-        design = slopes(self.mean, values, basis, FIRST * unit)
-        internal = np.append(np.linalg.solve(basis, values), theta[size:])
-        offset = self.mean(values) + self.offset - design @ internal[:size]
-        linear = Equation(design, basis, offset)
-        regression = replace(self.regression, equations=(linear,))
-        scores = (
-            regression.weights * regression.model.derivatives(regression.at(internal)).scores[0]
-        )
+    def at(self, theta: Array) -> FittedRegression:
+        """Return the linear model that touches the mean at these internal parameters."""
+        (equation,) = self.regression.equations
+        basis, size = equation.transform, equation.size
+        values = basis @ theta[:size]
+        design = slopes(self.mean, values, basis, FIRST * self.unit)
+        offset = self.mean(values) + equation.offset - design @ theta[:size]
+        regression = replace(self.regression, equations=(Equation(design, basis, offset),))
+        scores = regression.weights * regression.model.derivatives(regression.at(theta)).scores[0]
         second_order = np.zeros((len(theta),) * 2)
         second_order[:size, :size] = -hessian(
-            lambda v: np.asarray(scores @ self.mean(v)), values, basis, 1e-3 * unit
+            lambda v: np.asarray(scores @ self.mean(v)), values, basis, 1e-3 * self.unit
         )
-        return FittedRegression(regression, internal, second_order=second_order)
+        return FittedRegression(regression, theta, second_order=second_order)
 
-    def objective(self, points: Array, _: Indices) -> tuple[Array, Array, Array]:
-        """Return the mean log-likelihood with its derivatives in the coordinates."""
-        estimate, nobs = self.tangent(points[0]), self.regression.nobs
-        scale = self.basis[-1, -1] if self.regression.scale_positions else 1.0
-        pieces = (
-            estimate.loglike,
-            scale * estimate.gradient,
-            scale**2 * estimate.observed_information,
+    def evaluate(self, theta: Array) -> Evaluation:
+        estimate = self.at(theta)
+        return np.array(estimate.loglike), estimate.gradient, estimate.observed_information
+
+    def maximize(self, start: Array, maxiter: int) -> Optimum:
+        """Run the solver, with the coefficients and a constant σ measured in the `unit`."""
+        regression = self.regression
+        in_units = regression.having("coefficient") | (
+            regression.having("scale") & (not regression.varying)
         )
-        value, gradient, information = (np.array([piece]) / nobs for piece in pieces)
-        return value, gradient, information
+        coordinates = LinearCoordinates(start, np.diag(np.where(in_units, self.unit, 1.0)))
+        objective = within_limits(regression, solver.stacked(self.evaluate))
+        return solver.maximize_each(
+            objective, coordinates, start[None], regression.nobs, maxiter=maxiter, flat=1e-10
+        )
 
 
 def solve_censored(
-    model: Censored, sample: Sample, matrix: Array, options: Options, mean: Any, start: Any
+    model: Censored, sample: Sample, matrix: Array, specification: Specification
 ) -> tuple[Problem, FittedRegression]:
     """Maximise the likelihood of a censored model, with the user's mean if there is one."""
-    if mean is not None or start is not None:
-        return _solve_nonlinear(model, sample, mean, start, options)
-    problem = Problem.of(model, [(sample, matrix)], options)
-    return problem, problem.solve(start_for(model, problem.regression.equations[0]))
+    function, start = (specification.arguments.get(name) for name in ("mean", "start"))
+    if function is not None or start is not None:
+        return _solve_nonlinear(model, sample, function, start, specification)
+    problem = Problem.of(model, [(sample, matrix)], specification)
+    regression = problem.regression
+    return problem, problem.solve(full_start(regression, start_for(model, regression.equations[0])))
 
 
 def _solve_nonlinear(
-    model: Censored, sample: Sample, function: Any, start: Any, options: Options
+    model: Censored, sample: Sample, function: Any, start: Any, specification: Specification
 ) -> tuple[Problem, FittedRegression]:
-    names, values = _starting_values(function, start, options)
+    names, values = _starting_values(function, start, specification)
     call = Caller(
         function,
         names,
@@ -121,30 +128,45 @@ def _solve_nonlinear(
     terms = (*(Term(name, (j,), ()) for j, name in enumerate(names)), Term("", (), mean.variables))
     sample = replace(sample, design=Design(names, terms, mean.factors, mean))
     errors = model.rough_values() - mean(sample.rows, values)
-    theta = np.append(values, [np.sqrt(np.mean(errors**2)) or 1.0] * len(model.ancillary))
+    unit = float(np.sqrt(np.mean(errors**2)) or 1.0) if SIGMA in model.ancillary else 1.0
+    size, rest = len(values), None
     # The second round starts at the maximum, where the coordinates then suit the derivatives.
     for _ in range(2):
-        problem, surface = _surface(model, sample, mean.on(sample.rows), theta, options)
-        optimum = newton.maximize(
-            surface.objective, np.zeros((1, len(theta))), maxiter=options.maxiter, flat=1e-10
+        problem = _linearized(model, sample, mean.on(sample.rows), values, specification)
+        regression, basis = problem.regression, problem.regression.equations[0].transform
+        if rest is None:
+            rest = full_start(regression, np.append(values, [unit] * has_scale(model.ancillary)))[
+                size:
+            ]
+        tangents = _Tangents(regression, mean.on(sample.rows), unit)
+        optimum = tangents.maximize(
+            np.append(np.linalg.solve(basis, values), rest), specification.maxiter
         )
-        theta = surface.origin + surface.basis @ optimum.point[0]
+        theta = optimum.point[0]
         if optimum.flat[0] or not np.isfinite(theta).all():
             break
-    if not optimum.converged[0]:
-        raise ConvergenceError(
-            f"The fit did not converge from this start in {counted(options.maxiter, 'iteration')}. "
-            "Try other starting values, and check that the data determine every parameter."
+        values, rest, unit = (
+            basis @ theta[:size],
+            theta[size:],
+            FittedRegression(regression, theta).scale(0),
         )
-    estimate = surface.tangent(optimum.point[0])
+    if not optimum.converged[0]:
+        raise identification.shape_at_boundary(regression, theta) or ConvergenceError(
+            "The fit did not converge from this start in "
+            f"{counted(specification.maxiter, 'iteration')}. Try other starting values, and check "
+            "that the data determine every parameter."
+        )
+    estimate = tangents.at(theta)
     note = (
         "The latent mean is your own function. Draws are regressed on its tangent at the estimate."
     )
     return replace(problem, regression=estimate.regression).noting(note), estimate
 
 
-def _starting_values(function: Any, start: Any, options: Options) -> tuple[tuple[str, ...], Array]:
-    if options.params is not None:
+def _starting_values(
+    function: Any, start: Any, specification: Specification
+) -> tuple[tuple[str, ...], Array]:
+    if specification["params"] is not None:
         raise OptionError("With mean=, give estimates from elsewhere as start= and not as params=.")
     if not callable(function) or not isinstance(start, Mapping | pd.Series) or not len(start):
         raise OptionError(
@@ -154,11 +176,14 @@ def _starting_values(function: Any, start: Any, options: Options) -> tuple[tuple
     return starting_values(start, "start")
 
 
-def _surface(
-    model: Censored, sample: Sample, mean: Callable[[Array], Array], theta: Array, options: Options
-) -> tuple[Problem, _Surface]:
-    """Choose coordinates in which the slopes of the mean at `theta` are orthonormal."""
-    values = theta[: len(sample.design.names)]
+def _linearized(
+    model: Censored,
+    sample: Sample,
+    mean: Callable[[Array], Array],
+    values: Array,
+    specification: Specification,
+) -> Problem:
+    """Return the problem whose design is the slopes of the mean at these values."""
     sizes = np.where(values == 0, 1e-2, np.abs(values))
     design = slopes(mean, values, np.diag(sizes)) / sizes
     require_finite(
@@ -171,8 +196,4 @@ def _surface(
             f"The mean function does not determine {names} at these values. Remove a parameter, or "
             "start elsewhere."
         )
-    problem = Problem.of(model, [(sample, design)], options)
-    basis = problem.regression.transform * (theta[-1] if model.ancillary else 1.0)
-    return problem, _Surface(
-        problem.regression, mean, offset_values(sample.rows, sample.auxiliary), theta, basis
-    )
+    return Problem.of(model, [(sample, design)], specification)

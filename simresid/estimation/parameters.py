@@ -1,5 +1,6 @@
 """The parameters as the user knows them, and how they follow from the internal ones."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -11,6 +12,8 @@ import pandas as pd
 from simresid.data.options import listing
 from simresid.data.sample import Sample
 from simresid.errors import DataError, warn
+from simresid.estimation.equation import Equation
+from simresid.estimation.links import Link
 from simresid.estimation.regression import Regression
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
@@ -22,13 +25,15 @@ JOINT = "joint"
 class Parameter(NamedTuple):
     """A parameter's equation ("" if there is only one), its name and its role.
 
-    It `has_error` unless the chosen covariance cannot be estimated for it.
+    It `has_error` unless the chosen covariance cannot be estimated for it. It is linear in the
+    internal parameters through its `link`.
     """
 
     equation: str
     name: str
     role: str
     has_error: bool = True
+    link: Link = "identity"
 
     @property
     def label(self) -> str:
@@ -38,7 +43,7 @@ class Parameter(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """Some parameters, each the product of its row of `transform` and the internal ones."""
+    """Some parameters, each with its row of `transform` on the internal ones."""
 
     items: tuple[Parameter, ...]
     transform: Array
@@ -53,13 +58,23 @@ class Parameters:
 
     @classmethod
     def of(cls, regression: Regression, samples: Sequence[Sample]) -> Self:
-        """List each equation's coefficients and σ, and then the correlation."""
+        """List each equation's coefficients, spread, σ and the rest, and then the correlations."""
         items = [Parameter(s.name, name, "coefficient") for s in samples for name in s.design.names]
-        for item in regression.model.ancillary:
-            owner = JOINT if item.role == "correlation" else samples[item.equation].name
-            items.append(Parameter(owner, item.name, item.role))
+        for item, part in zip(
+            regression.model.ancillary, regression.parts[len(samples) :], strict=True
+        ):
+            sample = samples[item.equation]
+            owner = JOINT if item.role == "correlation" else sample.name
+            own = [Parameter(owner, item.name, item.role, link=part.link)]
+            if isinstance(part, Equation) and sample.spread:
+                slopes = (f"log_{item.name}[{name}]" for name in sample.spread.names[1:])
+                own = own[: part.has_constant] + [
+                    Parameter(owner, name, "spread") for name in slopes
+                ]
+            items += own
         owners = [*(sample.name for sample in samples), JOINT]
-        order = np.argsort([owners.index(item.equation) for item in items], kind="stable")
+        keys = [(owners.index(i.equation), i.role not in ("coefficient", "spread")) for i in items]
+        order = sorted(range(len(items)), key=keys.__getitem__)
         return cls(tuple(items[j] for j in order), regression.transform[order])
 
     @classmethod
@@ -73,6 +88,32 @@ class Parameters:
         if len(kept) == len(self.items):
             return self
         return type(self)(tuple(self.items[j] for j in kept), self.transform[kept])
+
+    @cached_property
+    def logged(self) -> Mask:
+        """Which are estimated on the log scale."""
+        return np.array([item.link == "log" for item in self.items], bool)
+
+    def values(self, theta: Array) -> Array:
+        """Return the parameters."""
+        values = self.transform @ theta
+        return np.asarray(np.exp(values, out=values, where=self.logged))
+
+    def jacobian(self, theta: Array) -> Array:
+        """Return their derivatives in the internal ones."""
+        if not self.logged.any():
+            return self.transform
+        return np.asarray(self.transform * np.where(self.logged, self.values(theta), 1.0)[:, None])
+
+    def internal(self, values: Array) -> Array:
+        """Return the internal parameters that give these values of all parameters."""
+        linear = np.log(values, out=np.array(values, float), where=self.logged)
+        return np.asarray(np.linalg.solve(self.transform, linear))
+
+    def by_label(self, values: pd.Series) -> dict[str, float | None]:
+        """Return one value for each as a plain dict, with None for NaN."""
+        plain = (None if math.isnan(value) else value for value in values.tolist())
+        return dict(zip(self.labels, plain, strict=True))
 
     def marking(self, lacking: Mask) -> Self:
         """Say that some have no standard error."""

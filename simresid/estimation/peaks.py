@@ -32,7 +32,7 @@ class _Profile(NamedTuple):
     @classmethod
     def of(cls, regression: Regression, starts: Array, *tolerance: float) -> "_Profile":
         rho = regression.having("correlation")
-        theta, loglike, gradient = maximum_likelihood.maximize_holding(
+        theta, loglike, gradient, _ = maximum_likelihood.profile(
             regression, starts, rho, *tolerance
         )
         return cls(theta, np.nan_to_num(loglike, nan=-np.inf), gradient[:, rho][:, 0])
@@ -94,7 +94,7 @@ def _starts(regression: Regression, start: Array) -> list[Array]:
 
 def highest_peak(problem: Problem, start: Array) -> tuple[Problem, FittedRegression]:
     """Return the highest proper peak, or else the boundary, with notes that name the others."""
-    if not problem.regression.having("correlation").any():
+    if problem.regression.having("correlation").sum() != 1:
         return problem, problem.solve(start)
     ends = [problem.maximize(own) for own in _starts(problem.regression, start)]
     found = [estimate for estimate, optimum in ends if optimum.converged[0] or estimate.at_boundary]

@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, get_args
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from simresid.data import options as arguments
 from simresid.data.auxiliary import frequencies, offset_values
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.errors import IdentificationError, OptionError, warn
 from simresid.estimation import identification, maximum_likelihood, supplied
+from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import BOUNDARY, FittedRegression
 from simresid.estimation.parameters import Parameters
-from simresid.estimation.regression import Equation, Regression
+from simresid.estimation.regression import Regression
 from simresid.estimation.sampling import Clusters, CovType, Sampling
+from simresid.estimation.specification import Specification
+from simresid.estimation.spread import spread_equation
 from simresid.likelihoods.protocol import LatentModel
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
@@ -25,48 +27,38 @@ from simresid.numerics.newton import Optimum
 _FEW_CLUSTERS = 30
 
 
-@dataclass(frozen=True)
-class Options:
-    """How to estimate. `cluster_factor` replaces the usual ``G/(G − 1)`` for an imported fit."""
-
-    cov_type: CovType | None = None
-    params: Any = None
-    maxiter: int = 200
-    cluster_factor: float | None = None
-
-    def __post_init__(self) -> None:
-        arguments.whole_number("maxiter", self.maxiter)
-        if self.cov_type is not None:
-            arguments.choice("cov_type", self.cov_type, get_args(CovType))
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A likelihood to maximise, and the sample of each of its equations."""
 
     regression: Regression
     samples: tuple[Sample, ...]
-    options: Options
+    specification: Specification
 
     @classmethod
     def of(
-        cls, model: LatentModel, equations: Sequence[tuple[Sample, Array]], options: Options
+        cls,
+        model: LatentModel,
+        equations: Sequence[tuple[Sample, Array]],
+        specification: Specification,
     ) -> Self:
         """Join a model to each equation's sample and design matrix, refusing a singular design."""
         first, joined = equations[0][0], []
-        weights = frequencies(first.rows, first.auxiliary.get("freq_weights", 1))
+        sampling = sampling_of(first.rows, first.auxiliary, specification)
         count = sum(matrix.shape[1] for _, matrix in equations) + len(model.ancillary)
         for sample, matrix in equations:
             factor = identification.full_rank_factor(
-                matrix, sample.design.names, count, weights.sum()
+                matrix, sample.design.names, count, sampling.nobs
             )
             joined.append(
                 Equation.orthonormal(
                     matrix, factor, offset_values(sample.rows, sample.auxiliary, sample.unknown)
                 )
             )
-        samples = tuple(sample for sample, _ in equations)
-        return cls(Regression(model, tuple(joined), weights), samples, options)
+        first, varying = spread_equation(first, model, sampling.nobs)
+        samples = (first, *(sample for sample, _ in equations[1:]))
+        regression = Regression(model, tuple(joined), sampling, varying)
+        return cls(regression, samples, specification.on(first))
 
     def noting(self, *notes: str) -> Self:
         """Add sentences for the summary and the report."""
@@ -81,8 +73,8 @@ class Problem:
 
     def maximize(self, start: Array) -> tuple[FittedRegression, Optimum]:
         """Return where the solver stops, whether or not that is a maximum."""
-        optimum, likelihood = maximum_likelihood.maximize(
-            self.regression, start, self.options.maxiter
+        optimum, likelihood = maximum_likelihood.fit_one(
+            self.regression, start, self.specification.maxiter
         )
         estimate = FittedRegression(self.regression, optimum.point[0]).knowing(likelihood)
         if maximum_likelihood.reached_boundary(self.regression, optimum):
@@ -94,34 +86,28 @@ class Problem:
         estimate, optimum = self.maximize(start)
         if not (optimum.converged[0] or estimate.at_boundary):
             raise identification.explain_failure(
-                self.regression, self.samples, optimum, self.options.maxiter
+                self.regression, self.samples, optimum, self.specification.maxiter
             )
         return estimate
 
     def settle(
         self, estimate: FittedRegression, parameters: Parameters
     ) -> tuple[Self, FittedRegression]:
-        """Apply the choice of covariance and any supplied estimates, with notes on both."""
-        cov_type, clusters = covariance_choice(
-            self.samples[0].rows, self.samples[0].auxiliary, self.options
-        )
-        estimate = replace(estimate, cov_type=cov_type, clusters=clusters).knowing(
-            estimate.likelihood
-        )
+        """Apply any supplied estimates, with notes on those and on the covariance."""
         notes = []
-        if cov_type == "expected" and not estimate.has_expected_moments:
+        if estimate.cov_type == "expected" and not estimate.has_expected_moments:
             raise OptionError(
                 "The expected information needs the intervals that each row could have had."
             )
-        if cov_type == "opg" and not linalg.is_positive_definite(estimate.outer_product):
+        if estimate.cov_type == "opg" and not linalg.is_positive_definite(estimate.outer_product):
             raise IdentificationError(
                 "The outer product of the scores is singular. Use another cov_type."
             )
         if estimate.at_boundary:
             notes.append(f"{BOUNDARY} The standard errors take rho as known.")
             warn(notes[0])
-        if self.options.params is not None:
-            estimate, note = supplied.adopt(estimate, self.options.params, parameters)
+        if (params := self.specification.arguments.get("params")) is not None:
+            estimate, note = supplied.adopt(estimate, params, parameters)
             notes.append(note)
         confined = estimate.confined
         notes += parameters.marking(confined.involves(parameters.transform)).error_notes(
@@ -130,7 +116,7 @@ class Problem:
         if estimate.model.assumes_normality and estimate.effects.bias_estimates:
             notes.append(estimate.effects.note)
             warn(notes[-1])
-        return self.noting(*notes, *few_clusters(clusters)), estimate
+        return self.noting(*notes, *few_clusters(estimate.clusters)), estimate
 
 
 def few_clusters(clusters: Clusters | None) -> list[str]:
@@ -140,18 +126,18 @@ def few_clusters(clusters: Clusters | None) -> list[str]:
     return []
 
 
-def sampling_of(rows: Rows, auxiliary: Mapping[str, Any], options: Options) -> Sampling:
+def sampling_of(rows: Rows, auxiliary: Mapping[str, Any], specification: Specification) -> Sampling:
     """Return the weights, the type of covariance and the clusters that the user asked for."""
-    weights = np.ascontiguousarray(frequencies(rows, auxiliary.get("freq_weights", 1)))
-    return Sampling(weights, *covariance_choice(rows, auxiliary, options))
+    weights = frequencies(rows, auxiliary.get("freq_weights", 1))
+    return Sampling(weights, *_covariance_choice(rows, auxiliary, specification))
 
 
-def covariance_choice(
-    rows: Rows, auxiliary: Mapping[str, Any], options: Options
+def _covariance_choice(
+    rows: Rows, auxiliary: Mapping[str, Any], specification: Specification
 ) -> tuple[CovType, Clusters | None]:
     """Return the type of covariance and the clusters, refusing a pair that conflicts."""
     spec = auxiliary.get("cluster")
-    cov_type = options.cov_type or ("observed" if spec is None else "cluster")
+    cov_type = specification.cov_type or ("observed" if spec is None else "cluster")
     if spec is None:
         if cov_type == "cluster":
             raise OptionError(
@@ -165,5 +151,5 @@ def covariance_choice(
     codes, groups = pd.factorize(rows.column(spec, "cluster", labels=True), sort=True)
     if len(groups) < 2:
         raise OptionError("All rows are in one cluster. A clustered covariance needs many.")
-    factor = options.cluster_factor or len(groups) / (len(groups) - 1)
+    factor = specification.cluster_factor or len(groups) / (len(groups) - 1)
     return cov_type, Clusters(codes, len(groups), factor)

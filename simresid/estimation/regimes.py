@@ -30,13 +30,17 @@ def best_peak(
     """Return the highest peak that is not degenerate, a line on the search, and any notes."""
     regression = problem.regression
     starts = _starts(regression, quantity) if start is None else start[None]
-    optimum = maximum_likelihood.maximize_from(regression, starts, problem.options.maxiter)
+    optimum = maximum_likelihood.fit_many(
+        lambda _: regression, starts, maxiter=problem.specification.maxiter
+    )
     ends = [FittedRegression(regression, theta) for theta in optimum.point]
     sound = _sound(ends, optimum.converged)
     if sound and start is None and (rho := regression.having("correlation")).any():
         starts = np.tile(max(sound, key=lambda end: end.loglike).theta, (len(_CORRELATIONS), 1))
         starts[:, rho] = _CORRELATIONS[:, None]
-        optimum = maximum_likelihood.maximize_from(regression, starts, problem.options.maxiter)
+        optimum = maximum_likelihood.fit_many(
+            lambda _: regression, starts, maxiter=problem.specification.maxiter
+        )
         further = [FittedRegression(regression, theta) for theta in optimum.point]
         ends, sound = ends + further, sound + _sound(further, optimum.converged)
     if not sound:

@@ -6,13 +6,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from simresid.data import options
 from simresid.data.columns import is_factor
 from simresid.data.options import counted, listing
-from simresid.data.rows import Separated
+from simresid.data.rows import Excluded
 from simresid.data.sample import Sample
 from simresid.errors import DataError, SeparationError, holding_warnings, warn
-from simresid.estimation.regression import Equation
+from simresid.estimation.equation import Equation
 from simresid.estimation.sampling import Clusters
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
@@ -23,20 +22,16 @@ T = TypeVar("T")
 _MOST_NAMED = 200
 
 
-def with_separation(separation: str, fit: Callable[[Separated | None], T]) -> T:
-    """Fit once; or for ``"drop"``, again and again without the rows that were separated."""
-    options.choice("separation", separation, ["raise", "drop"])
-    if separation == "raise":
-        return fit(None)
-    dropped = None
+def without_separated(excluded: Excluded | None, fit: Callable[[Excluded | None], T]) -> T:
+    """Fit again and again, each time without the rows that were found to be separated."""
     while True:
         try:
             with holding_warnings() as messages:
-                result = fit(dropped)
+                result = fit(excluded)
         except SeparationError as error:
             if (found := error.separated) is None:
                 raise
-            dropped = found if dropped is None else dropped.joined(found)
+            excluded = found if excluded is None else excluded.joined(found)
         else:
             for message in messages:
                 warn(message)
@@ -147,7 +142,7 @@ def find(sample: Sample, equation: Equation, sides: Array) -> SeparationError | 
         rows = np.zeros(len(sample.rows.source.index), bool)
         rows[sample.rows.positions[settled]] = True
         note = f"Dropped {count} whose outcome is predicted perfectly by {cause}.{detail}"
-        error.separated = Separated(rows, (note,))
+        error.separated = Excluded(rows, (note,))
     return error
 
 

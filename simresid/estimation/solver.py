@@ -1,11 +1,10 @@
-"""Maximising any smooth log-likelihood, freely or under restrictions."""
+"""The solver. Every log-likelihood is maximised by `maximize_each`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space
 
+from simresid.estimation.coordinates import Coordinates, LinearCoordinates
 from simresid.estimation.regression import Evaluation
 from simresid.numerics import differences, linalg, newton
 from simresid.numerics.arrays import Array, Indices
@@ -13,8 +12,43 @@ from simresid.numerics.arrays import Array, Indices
 _SCORING_STEPS = 40
 
 Evaluate = Callable[[Array], Evaluation]
-# The parameters -> the values that a hypothesis sets to zero, and their Jacobian
-Restriction = Callable[[Array], tuple[Array, Array]]
+
+
+def maximize_each(
+    evaluate: newton.Objective,
+    coordinates: Coordinates,
+    starts: Array,
+    nobs: float,
+    *,
+    maxiter: int,
+    flat: float,
+    tolerance: float = newton.TOLERANCE,
+) -> newton.Optimum:
+    """Run Newton's method in some coordinates, from each of a stack of starts.
+
+    ``evaluate(theta, which)`` is given the problems that are still being solved. One whose
+    curvature for each observation falls below `flat` has no maximum.
+    """
+
+    def objective(points: Array, which: Indices) -> Evaluation:
+        loglike, gradient, information = evaluate(coordinates.theta(points), which)
+        gradient, information = coordinates.pull_back(points, gradient, information)
+        return loglike / nobs, gradient / nobs, information / nobs
+
+    found = newton.maximize(
+        objective, coordinates.points(starts), maxiter=maxiter, flat=flat, tolerance=tolerance
+    )
+    return newton.Optimum(coordinates.theta(found.point), found.converged, found.flat)
+
+
+def stacked(evaluate: Evaluate) -> newton.Objective:
+    """Present one problem as a stack of one."""
+
+    def objective(theta: Array, _: Indices) -> Evaluation:
+        loglike, gradient, information = evaluate(theta[0])
+        return np.array([loglike]), gradient[None], information[None]
+
+    return objective
 
 
 def maximize(
@@ -30,27 +64,22 @@ def maximize(
         return start, False
     if not len(start):
         return start, True
-    basis = linalg.whitener(first[2] / nobs)
-
-    def objective(points: Array, _: Indices) -> Evaluation:
-        value, gradient, information = (
-            evaluate(start + basis @ points[0]) if points.any() else first
-        )
-        return (
-            np.array([value]) / nobs,
-            (gradient @ basis)[None] / nobs,
-            (basis.T @ information @ basis)[None] / nobs,
-        )
-
-    origin = np.zeros((1, len(start)))
-    found = newton.maximize(objective, origin, maxiter=maxiter, flat=1e-12, tolerance=tolerance)
-    return start + basis @ found.point[0], bool(found.converged[0])
+    found = maximize_each(
+        stacked(lambda theta: evaluate(theta) if (theta != start).any() else first),
+        LinearCoordinates(start, linalg.whitener(first[2] / nobs)),
+        start[None],
+        nobs,
+        maxiter=maxiter,
+        flat=1e-12,
+        tolerance=tolerance,
+    )
+    return found.point[0], bool(found.converged[0])
 
 
 def maximize_by_scoring(
     evaluate: Evaluate, start: Array, nobs: float, maxiter: int
 ) -> tuple[Array, bool]:
-    """Climb with an expected information, and where that crawls, with the numerical Hessian."""
+    """Maximise with an expected information, and where that crawls, with the numerical Hessian."""
 
     def exact(theta: Array) -> Evaluation:
         value, gradient, information = evaluate(theta)
@@ -66,61 +95,3 @@ def maximize_by_scoring(
     if converged or maxiter <= _SCORING_STEPS:
         return theta, converged
     return maximize(exact, theta, nobs, maxiter - _SCORING_STEPS)
-
-
-@dataclass(frozen=True, eq=False)
-class _Surface:
-    """The points at which a restriction has the value `target`.
-
-    The one with coordinates `a` is reached from ``origin + along @ a`` by a move `across`.
-    """
-
-    evaluate: Evaluate
-    restriction: Restriction
-    target: Array
-    origin: Array
-    along: Array
-    across: Array
-
-    def locate(self, coordinates: Array) -> tuple[Array, Array]:
-        """Return a point, NaN if there is none, and its derivative in the coordinates."""
-        theta = self.origin + self.along @ coordinates
-        for _ in range(30):
-            values, jacobian = self.restriction(theta)
-            turn = jacobian @ self.across
-            if not (np.isfinite(values).all() and np.isfinite(turn).all() and np.linalg.det(turn)):
-                break
-            move = np.linalg.solve(turn, values - self.target)
-            theta = theta - self.across @ move
-            if np.abs(move).max() < 1e-10:
-                return theta, self.along - self.across @ np.linalg.solve(
-                    turn, jacobian @ self.along
-                )
-        return np.full_like(theta, np.nan), self.along
-
-    def __call__(self, coordinates: Array) -> Evaluation:
-        theta, tangent = self.locate(coordinates)
-        value, gradient, information = self.evaluate(theta)
-        return value, gradient @ tangent, tangent.T @ information @ tangent
-
-
-def maximize_restricted(
-    evaluate: Evaluate, restriction: Restriction, peak: Array, nobs: float, maxiter: int
-) -> Array | None:
-    """Return the maximum at which a restriction is zero, given the free `peak`; None on failure.
-
-    If one leap lands where the likelihood is undefined, the restriction is imposed by degrees.
-    """
-    theta, distance, done, stride = peak, restriction(peak)[0], 0.0, 1.0
-    while done < 1 and stride > 1e-3:
-        basis, share = linalg.whitener(evaluate(theta)[2] / nobs), min(done + stride, 1.0)
-        normals = restriction(theta)[1] @ basis
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        along, across = basis @ null_space(normals), basis @ normals.T
-        surface = _Surface(evaluate, restriction, (1 - share) * distance, theta, along, across)
-        found, converged = maximize_by_scoring(surface, np.zeros(along.shape[1]), nobs, maxiter)
-        if converged:
-            theta, done = surface.locate(found)[0], share
-        else:
-            stride /= 2
-    return theta if done == 1 else None

@@ -6,17 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from simresid.errors import IdentificationError
+from simresid.estimation import links
+from simresid.estimation.equation import Constant, Equation
 from simresid.estimation.problem import Problem
-from simresid.estimation.regression import Equation
-from simresid.likelihoods.binary import Probit
+from simresid.estimation.regression import Regression
+from simresid.likelihoods.binary import Binary
 from simresid.likelihoods.censored import Censored
+from simresid.likelihoods.ordered import Ordered
+from simresid.likelihoods.protocol import has_scale
 from simresid.numerics import blocks, normal
 from simresid.numerics.arrays import Array, Mask
 
 
 def probit_start(problem: Problem, equation: int, happened: Mask) -> Array:
     """Fit one equation of a larger model alone, as a probit. That also finds any separation."""
-    model = Probit.of(happened)
+    model = Binary.of(happened)
     regression = replace(
         problem.regression,
         model=model,
@@ -50,29 +54,54 @@ def censored_start(model: Censored, equation: Equation) -> Array:
     """Return the regression of a value within each row's bounds."""
     values = model.rough_values()
     coefficients, scale = equation.least_squares(values)
-    if not model.ancillary:
-        return coefficients
+    if not any(item.role == "scale" and not item.normalized for item in model.ancillary):
+        return np.append(coefficients, [1.0] * has_scale(model.ancillary))
     if scale <= 1e-13 * max(values.max(), -values.min()) or scale < 1e-100:
         raise IdentificationError(
             "The regressors fit the outcome exactly, so sigma is zero. Check that none of them "
             "is computed from the outcome."
         )
+    scale /= model.distribution.width
+    if math.isfinite(reach := model.distribution.reach):
+        scale = max(scale, float(np.abs(values - equation.index(coefficients)).max()) / reach)
     return np.append(coefficients, scale)
 
 
-def _binary_start(model: Probit, equation: Equation) -> Array:
+def _binary_start(model: Binary, equation: Equation) -> Array:
     """Return least squares on the signs, inflated as it would have to be for a normal index.
 
     A large sample starts from zero, since it is first fitted in part.
     """
-    if len(model.upper) > blocks.ROWS:
+    if len(model.upper) > blocks.ROWS or math.isfinite(model.distribution.reach):
         return np.zeros(equation.size)
     shrunk = equation.project((model.upper > 0) - 0.5) * (math.sqrt(2 * math.pi) / len(model.upper))
-    return np.asarray(shrunk / math.sqrt(max(1 - float(shrunk @ shrunk), 0.4)))
+    return np.asarray(
+        model.distribution.width * shrunk / math.sqrt(max(1 - float(shrunk @ shrunk), 0.4))
+    )
 
 
 def start_for(model: Censored, equation: Equation) -> Array:
-    """Return parameters to start a fit from."""
-    if isinstance(model, Probit) and not equation.offset.any():
-        return _binary_start(model, equation)
+    """Return coefficients, and σ if there is one, to start a fit from."""
+    if isinstance(model, Binary) and not equation.offset.any():
+        return np.append(_binary_start(model, equation), [1.0] * model.scale_varies)
     return censored_start(model, equation)
+
+
+def full_start(regression: Regression, simple: Array) -> Array:
+    """Extend a start by any spread and shapes. It has one value for each other row parameter."""
+    size = regression.blocks[len(regression.equations) - 1].stop
+    values = [*simple[size:], *(shape.start for _, shape, _ in regression.shapes)]
+    pieces = [simple[:size]]
+    for part, value in zip(regression.parts[len(regression.equations) :], values, strict=True):
+        own = np.zeros(part.size)
+        if isinstance(part, Constant) or part.has_constant:
+            own[0] = links.forward(part.link, value)
+        pieces.append(own)
+    return np.concatenate(pieces)
+
+
+def ordered_start(model: Ordered, equation: Equation, shares: Array) -> Array:
+    """Return the cutpoints that give these cumulative shares of the levels, without any slope."""
+    cuts = model.distribution.from_normal(normal.quantile(shares))
+    flat = equation.least_squares(np.full(len(model.codes), -cuts[0]))[0]
+    return np.concatenate([flat, [1.0] * model.scale_varies, cuts[1:] - cuts[0]])

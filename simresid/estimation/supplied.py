@@ -29,7 +29,9 @@ def internal(given: Any, parameters: Parameters, option: str) -> Array:
         raise OptionError(
             f"In {option}, sigma must be positive. Give sigma itself, not its logarithm."
         )
-    return np.asarray(np.linalg.solve(parameters.transform, values))
+    for name in np.array(parameters.labels)[parameters.logged & (values <= 0)]:
+        raise OptionError(f"In {option}, {name} must be positive.")
+    return parameters.internal(values)
 
 
 def adopt(
@@ -39,7 +41,7 @@ def adopt(
     maximum.require_interior()
     estimate = replace(maximum, theta=internal(params, parameters, "params"))
     names, transform = parameters.labels, parameters.transform
-    values = transform @ estimate.theta
+    values = parameters.values(estimate.theta)
     gap = estimate.theta - maximum.theta
     distance = float(np.sqrt(gap @ maximum.observed_information @ gap))
     if distance <= _ROUNDING:
@@ -49,7 +51,7 @@ def adopt(
     note = (
         f"The supplied params are not at the maximum: they are {distance:.3g} standard errors from "
         f"it, with {names[worst]!r} at {values[worst]:.6g} against "
-        f"{(transform @ maximum.theta)[worst]:.6g}. Standard errors and p-values assume "
+        f"{parameters.values(maximum.theta)[worst]:.6g}. Standard errors and p-values assume "
         "the maximum. Check the rows, terms and options, or leave params out."
     )
     with np.errstate(all="ignore"), suppress(IdentificationError):

@@ -1,33 +1,62 @@
 """A binary outcome: only the sign of the latent value is seen."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
 
-from simresid.likelihoods.censored import Cell, Censored
-from simresid.likelihoods.protocol import Ancillary, Derivatives, Point
-from simresid.numerics import normal
-from simresid.numerics.arrays import Array, Mask
+from simresid.distributions.base import Distribution
+from simresid.distributions.normal import NORMAL
+from simresid.likelihoods.censored import Censored
+from simresid.likelihoods.censored_moments import Cell
+from simresid.likelihoods.protocol import RELATIVE_SIGMA, Ancillary, Derivatives, Point, Predictions
+from simresid.likelihoods.shape_derivatives import shape_parameters, with_shapes
+from simresid.numerics.arrays import Mask
 
 _CELLS = [Cell(-np.inf, 0.0), Cell(0.0, np.inf, is_event=True)]
+DRAWN_QQ = (
+    "The QQ plot of a binary model looks right almost whatever the truth, because every point in "
+    "it is drawn from the fitted distribution."
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Probit(Censored):
-    """``y = 1`` if ``x'b + e > 0``, with σ fixed at 1."""
+class Binary(Censored):
+    """``y = 1`` if ``x'b + σe > 0``. σ is 1, unless `scale_varies` between the rows."""
 
     label: str
-    name: ClassVar[str] = "Probit"
-    ancillary: ClassVar[tuple[Ancillary, ...]] = ()
+    scale_varies: bool = False
     caveats: ClassVar[tuple[str, ...]] = (
-        "A probit's QQ plot looks right almost whatever the truth, because every point in it is "
-        "drawn from the fitted normal distribution.",
-        "In a probit the normality check and the functional-form check are the same test. Binary "
+        DRAWN_QQ,
+        "The normality check and the functional-form check are much the same test here. Binary "
         "data cannot tell a wrong error distribution from a wrong index, nor either from unequal "
         "variance.",
     )
+
+    @classmethod
+    def of(
+        cls,
+        happened: Mask,
+        label: str = "",
+        distribution: Distribution = NORMAL,
+        scale_varies: bool = False,
+    ) -> Self:
+        """Build from the rows that had the event."""
+        # Dividing by False gives the open ends. Single precision holds them in half the memory.
+        with np.errstate(divide="ignore"):
+            ends = 1 - np.float32(1) / happened, np.float32(1) / ~happened - 1
+        return cls(*ends, label, scale_varies, distribution=distribution.for_binary_outcome())
+
+    @property
+    def name(self) -> str:
+        """The usual name for these errors, such as 'Logit'."""
+        return (self.distribution.binary_model or "binary regression").capitalize()
+
+    @property
+    def ancillary(self) -> tuple[Ancillary, ...]:
+        """σ if it varies, and any shapes of the distribution."""
+        return (RELATIVE_SIGMA,) * self.scale_varies + shape_parameters(self.distribution)
 
     @property
     def cells(self) -> list[Cell]:
@@ -35,25 +64,25 @@ class Probit(Censored):
         return _CELLS
 
     def derivatives(self, at: Point) -> Derivatives:
-        """Return those of ``log Φ(±index)``, by a shorter way than that for any bounds."""
-        sign = 2.0 * (self.upper > 0) - 1
-        near = -sign * at.index[0]
-        loglike, hazard = normal.tail_likelihood(near)
-        return Derivatives(loglike, [sign * hazard], [[hazard * (hazard - near)]])
+        """Return those of a tail at ``index/σ``, by a shorter way than that for any bounds."""
+        happened, scale = self.upper > 0, at.scale[0]
+        index = at.index[0] / scale if self.scale_varies else at.index[0]
 
-    def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
-        """Return the index, and ``Φ(index)`` as both the probability and the observed mean."""
-        chance = normal.cdf(at.index[0])
-        return {"latent": at.index[0], "probability": chance, "observed": chance}
+        def derivatives(distribution: Distribution) -> Derivatives:
+            loglike, (score,), ((second,),) = distribution.binary_terms(index, happened)
+            if not self.scale_varies:
+                return Derivatives(loglike, [score], [[second]])
+            mixed = (score - index * second) / scale**2
+            curvature = [[second / scale**2, mixed], [-index * (mixed + score / scale**2)]]
+            return Derivatives(loglike, [score / scale, -index * score / scale], curvature)
+
+        return with_shapes(derivatives, self.error_distribution(at))
+
+    def predictions(self, at: Point, equation: int) -> Predictions:
+        """Return the index, and the probability of the event, which is also the outcome's mean."""
+        chance = partial(self.event_probability, at, equation)
+        return Predictions(latent=lambda: at.index[0], probability=chance, observed=chance)
 
     def event(self, equation: int) -> str:
         """Name the event."""
         return self.label
-
-    @classmethod
-    def of(cls, happened: Mask, label: str = "") -> Self:
-        """Build from the rows that had the event."""
-        # Dividing by False gives the open ends. Single precision holds them in half the memory.
-        with np.errstate(divide="ignore"):
-            lower = 1 - np.float32(1) / happened
-            return cls(lower, np.float32(1) / ~happened - 1, label)

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from simresid.likelihoods.binary import Probit
+from simresid.likelihoods.binary import DRAWN_QQ
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.regions import HalfPlane, Quadrant, Region
 from simresid.likelihoods.two_equations import RHO, TwoEquations
@@ -25,7 +25,7 @@ class BivariateProbit(TwoEquations):
     name: ClassVar[str] = "Bivariate probit"
     ancillary: ClassVar[tuple[Ancillary, ...]] = (RHO,)
     caveats: ClassVar[tuple[str, ...]] = (
-        Probit.caveats[0],
+        DRAWN_QQ,
         "Binary data can hardly tell a wrong error distribution from a wrong index or from unequal "
         "variance.",
         "Only four combinations are seen, so the cloud of one residual against the other takes its "

@@ -1,25 +1,26 @@
 """The kernel of every single-equation model: each row says ``lower ≤ y* ≤ upper``."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from simresid.likelihoods.censored_moments import CensoredMoments, Interval, standardized
-from simresid.likelihoods.protocol import Ancillary, Derivatives, LatentModel, Point
+from simresid.distributions.base import Distribution
+from simresid.distributions.normal import NORMAL
+from simresid.likelihoods.censored_moments import Cell, CensoredMoments, Interval, standardized
+from simresid.likelihoods.protocol import (
+    SIGMA,
+    Ancillary,
+    Derivatives,
+    LatentModel,
+    Point,
+    has_scale,
+)
+from simresid.likelihoods.shape_derivatives import shape_parameters, with_shapes
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
-
-
-@dataclass(frozen=True)
-class Cell:
-    """A range of latent values that all show the same outcome. It may be empty in some rows."""
-
-    lower: Array | float
-    upper: Array | float
-    is_event: bool = False
 
 
 def take_rows(values: Array, rows: Indices | slice) -> Array:
@@ -32,12 +33,11 @@ class Censored(LatentModel):
     """Rows that each bound the latent value; the bounds are equal where it is seen exactly.
 
     A subclass gives the partition of the line: its `cells`, and its `uncensored_range`.
-    With ``H_j = E[He_j(e) | y]``, the scores in the mean and in σ are ``H_1/σ`` and
-    ``H_2/σ``.
     """
 
     lower: Array
     upper: Array
+    distribution: Distribution = field(default=NORMAL, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -46,8 +46,8 @@ class Censored(LatentModel):
 
     @property
     def ancillary(self) -> tuple[Ancillary, ...]:
-        """σ. A model that fixes it at 1 has none."""
-        return (Ancillary("sigma", "scale"),)
+        """σ, unless the model fixes it at 1, and any shapes of the distribution."""
+        return (SIGMA, *shape_parameters(self.distribution))
 
     @property
     def cells(self) -> list[Cell]:
@@ -61,24 +61,30 @@ class Censored(LatentModel):
 
     def derivatives(self, at: Point) -> Derivatives:
         """Return the log-likelihood of each row and its first two derivatives."""
-        interval, scale = standardized(at, self.lower, self.upper), at.scale[0]
-        if not at.ancillary:
-            loglike, (h1, h2) = normal.truncated_moments(*interval, 2)
-            return Derivatives(loglike, [h1], [[h1 * h1 - h2]])
-        loglike, (h1, h2, h3, h4) = normal.truncated_moments(*interval, 4)
-        curvature = [[h1 * h1 - h2, h1 * h2 - h3], [h2 * h2 - h2 - h4]]
-        for entry in (*curvature[0], *curvature[1]):
-            entry *= scale**-2
-        loglike = loglike - np.log(scale) * (self.lower == self.upper)
-        return Derivatives(loglike, [h1 / scale, h2 / scale], curvature)
+        ends, scaled = standardized(at, self.lower, self.upper), has_scale(self.ancillary)
+
+        def derivatives(distribution: Distribution) -> Derivatives:
+            loglike, scores, curvature = distribution.terms(*ends, scaled)
+            if not scaled:
+                return Derivatives(loglike, scores, curvature)
+            inverse = 1 / at.scale[0]
+            square = inverse * inverse
+            return Derivatives(
+                loglike + np.log(inverse) * (self.lower == self.upper),
+                [score * inverse for score in scores],
+                [[entry * square for entry in row] for row in curvature],
+            )
+
+        return with_shapes(derivatives, self.error_distribution(at))
 
     def moments(self, at: Point) -> CensoredMoments:
         """Return the conditional moments of the errors and their expected products."""
         return CensoredMoments(self, at)
 
     def draw(self, at: Point, uniforms: Array) -> Array:
-        """Draw from the normal distribution truncated to each row's interval."""
-        errors = normal.truncated_quantile(*standardized(at, self.lower, self.upper), uniforms)
+        """Draw from the error distribution truncated to each row's interval."""
+        ends = standardized(at, self.lower, self.upper)
+        errors = self.error_distribution(at).truncated_quantile(*ends, uniforms)
         # Undoing the standardisation rounds; this returns observed values to the last bit.
         return np.asarray(
             np.minimum(np.maximum(at.index[0] + at.scale[0] * errors, self.lower), self.upper)
@@ -86,8 +92,8 @@ class Censored(LatentModel):
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         """Yield the weights and the values of a quadrature over the error, given the outcome."""
-        ends = standardized(at, self.lower, self.upper)
-        return ((weight, normal.truncated_quantile(*ends, level)) for level, weight in nodes)
+        ends, own = standardized(at, self.lower, self.upper), self.error_distribution(at)
+        return ((weight, own.truncated_quantile(*ends, level)) for level, weight in nodes)
 
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
@@ -99,8 +105,9 @@ class Censored(LatentModel):
 
     def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
         """Yield each cell, then the uncensored range at the quantiles of `nodes`."""
+        own = self.error_distribution(at)
         for cell in self.cells:
-            mass = normal.probability(*standardized(at, cell.lower, cell.upper))
+            mass = own.probability(*standardized(at, cell.lower, cell.upper))
             lower, upper = (
                 np.where(mass > 0, end, at.index[0]) for end in (cell.lower, cell.upper)
             )
@@ -108,12 +115,13 @@ class Censored(LatentModel):
         if self.uncensored_range is not None:
             ends = standardized(at, *self.uncensored_range)
             for level, weight in nodes:
-                value = at.index[0] + at.scale[0] * normal.truncated_quantile(*ends, level)
-                yield weight * normal.probability(*ends), replace(self, lower=value, upper=value)
+                value = at.index[0] + at.scale[0] * own.truncated_quantile(*ends, level)
+                yield weight * own.probability(*ends), replace(self, lower=value, upper=value)
 
     def log_tail(self, at: Point, equation: int) -> Array:
         """Return the log of the smaller of ``P(y* ≤ upper)`` and ``P(y* ≥ lower)``."""
-        lower, upper = standardized(at, self.lower, self.upper)
+        ends = standardized(at, self.lower, self.upper)
+        lower, upper = map(self.error_distribution(at).to_normal, ends)
         return normal.log_cdf(np.minimum(upper, -lower))
 
     def is_hidden(self, equation: int) -> Mask:
@@ -127,7 +135,8 @@ class Censored(LatentModel):
     def event_probability(self, at: Point, equation: int) -> Array:
         """Return the probability of the cells that count as the event."""
         cells = (standardized(at, cell.lower, cell.upper) for cell in self.cells if cell.is_event)
-        return sum((normal.probability(*cell) for cell in cells), np.zeros_like(at.index[0]))
+        own = self.error_distribution(at)
+        return sum((own.probability(*cell) for cell in cells), np.zeros_like(at.index[0]))
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""

@@ -1,20 +1,54 @@
-"""Closed forms for the residuals of censored rows, and for their expected products."""
+"""The residuals of censored rows, and their expected products."""
 
-import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from simresid.likelihoods.protocol import Event, Hermite, Point, Residual, Score
+from simresid.distributions.base import Distribution
+from simresid.distributions.integrals import RangeIntegrals
+from simresid.likelihoods.protocol import LatentModel, Point, has_scale
+from simresid.likelihoods.residuals import Event, Hermite, Residual, Score, Spread
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
-if TYPE_CHECKING:
-    from simresid.likelihoods.censored import Censored
-
 Interval = tuple[Array, Array]
+_EVENT = 0
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A range of latent values that all show the same outcome.
+
+    Attributes
+    ----------
+    lower, upper
+        Its ends, for all rows or for each. It may be empty in some.
+    is_event
+        Whether it belongs to the event that the calibration chart checks.
+    """
+
+    lower: Array | float
+    upper: Array | float
+    is_event: bool = False
+
+
+class _Partitioned(LatentModel, Protocol):
+    """Bounds on each row's latent value, and the partition of the line that they come from."""
+
+    @property
+    def lower(self) -> Array: ...
+
+    @property
+    def upper(self) -> Array: ...
+
+    @property
+    def cells(self) -> list[Cell]: ...
+
+    @property
+    def uncensored_range(self) -> Interval | None: ...
 
 
 def standardized(at: Point, lower: Array | float, upper: Array | float) -> Interval:
@@ -23,9 +57,24 @@ def standardized(at: Point, lower: Array | float, upper: Array | float) -> Inter
     return (ends[0] / at.scale[0], ends[1] / at.scale[0]) if at.ancillary else ends
 
 
+def conditional_cdf(distribution: Distribution, ends: Interval, points: Array) -> Array:
+    """Return ``P(u ≤ t)`` on an interval of errors, with the normal scores `t` on a last axis."""
+    lower, upper = (distribution.to_normal(end)[..., None] for end in ends)
+    return normal.truncated_cdf(lower, upper, points)
+
+
+def possible_residuals(distribution: Distribution, ends: Interval) -> tuple[Array, list[Array]]:
+    """Return the probability of an outcome and its residuals, which are zero if it has none."""
+    with np.errstate(all="ignore"):
+        log_mass, values = distribution.residuals(*ends)
+    if (possible := log_mass > -700).all():
+        return np.exp(log_mass), values
+    return np.where(possible, np.exp(log_mass), 0.0), [np.where(possible, v, 0.0) for v in values]
+
+
 @dataclass(frozen=True)
 class _CellMoments:
-    """A cell in standardised units, its probability, and ``[event, H_1, …, H_4]`` on it."""
+    """A cell in standardised units, its probability, and the event and the residuals on it."""
 
     ends: Interval
     mass: Array
@@ -35,19 +84,28 @@ class _CellMoments:
 class CensoredMoments:
     """The `RowMoments` of a model whose partition of the line is known."""
 
-    def __init__(self, model: "Censored", at: Point) -> None:
-        self._model, self._at = model, at
+    def __init__(self, model: _Partitioned, at: Point) -> None:
+        self._model, self._at, self._distribution = model, at, model.error_distribution(at)
         self._products: dict[tuple[int, int], Array] = {}
 
-    def _order(self, residual: Residual) -> tuple[int, Array | float]:
-        """Write a residual as a multiple of ``H_order``; order 0 stands for the event."""
+    @cached_property
+    def _scores(self) -> list[tuple[int, Array | float]]:
+        """Each score as a place among the distribution's residuals, and a factor."""
+        places, shapes = self._distribution.score_places, len(self._distribution.free_shapes)
+        own = places if has_scale(self._model.ancillary) else places[:1]
+        inverse = 1 / self._at.scale[0]
+        return [*((j, inverse) for j in own), *((places[1] + 1 + j, 1.0) for j in range(shapes))]
+
+    def _place(self, residual: Residual) -> tuple[int, Array | float]:
         match residual:
             case Score(parameter):
-                return parameter + 1, 1 / self._at.scale[0]
+                return self._scores[parameter]
+            case Spread():
+                return self._distribution.score_places[1], 1.0
             case Hermite(order):
                 return order, 1.0
             case Event():
-                return 0, 1.0
+                return _EVENT, 1.0
         raise TypeError(f"One equation has no residual {residual}.")
 
     @cached_property
@@ -56,7 +114,7 @@ class CensoredMoments:
 
     @cached_property
     def _observed(self) -> list[Array]:
-        return normal.truncated_moments(*self._ends, 4)[1]
+        return self._distribution.residuals(*self._ends)[1]
 
     @cached_property
     def _cells(self) -> list[_CellMoments]:
@@ -65,27 +123,22 @@ class CensoredMoments:
             ends = standardized(self._at, cell.lower, cell.upper)
             present = np.less(cell.lower, cell.upper)
             safe = ends if present.all() else tuple(np.where(present, end, 0.0) for end in ends)
-            log_mass, moments = normal.truncated_moments(safe[0], safe[1], 4)
-            values = [np.array(float(cell.is_event)), *moments]
-            cells.append(_CellMoments(ends, np.exp(log_mass) * present, values))
+            mass, values = possible_residuals(self._distribution, (safe[0], safe[1]))
+            cells.append(
+                _CellMoments(ends, mass * present, [np.array(1.0 * cell.is_event), *values])
+            )
         return cells
 
     @cached_property
-    def _uncensored_range(self) -> Interval | None:
-        uncensored_range = self._model.uncensored_range
-        return uncensored_range and standardized(self._at, *uncensored_range)
-
-    @cached_property
-    def _partial(self) -> list[Array] | None:
-        return (
-            normal.partial_moments(*self._uncensored_range, 8) if self._uncensored_range else None
-        )
+    def _uncensored(self) -> RangeIntegrals | None:
+        seen = self._model.uncensored_range
+        return seen and self._distribution.integrals(*standardized(self._at, *seen))
 
     def value(self, residual: Residual) -> Array:
         """Return the residual of the observed outcome."""
-        order, factor = self._order(residual)
-        if order:
-            return self._observed[order - 1] * factor
+        place, factor = self._place(residual)
+        if place != _EVENT:
+            return self._observed[place - 1] * factor
         model = self._model
         events = (
             (model.lower == c.lower) & (model.upper == c.upper) for c in model.cells if c.is_event
@@ -94,82 +147,89 @@ class CensoredMoments:
 
     def covariance(self, first: Residual, second: Residual) -> Array:
         """Return the expected product of two residuals."""
-        (j, left), (k, right) = self._order(first), self._order(second)
+        (j, left), (k, right) = self._place(first), self._place(second)
         key = min(j, k), max(j, k)
         if key not in self._products:
             self._products[key] = self._product(*key)
         return self._products[key] * (left * right)
 
     def _product(self, j: int, k: int) -> Array:
-        if k == 0:
+        if k == _EVENT:
             chance = self._model.event_probability(self._at, 0)
             return np.asarray(chance * np.maximum(1 - chance, 0))
         total = sum(cell.mass * cell.values[j] * cell.values[k] for cell in self._cells)
-        seen = normal.hermite_product(self._partial, j, k) if j and self._partial else 0.0
+        seen = self._uncensored.product(j, k) if j != _EVENT and self._uncensored else 0.0
         return np.asarray(total + seen + np.zeros_like(self._at.index[0]))
 
     def cdf(self, points: Array, equation: int) -> Array:
-        """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""
-        return _cdf(self._ends, points)
+        """Return ``P(u ≤ t | y)``, with the normal scores `t` on a new last axis."""
+        return conditional_cdf(self._distribution, self._ends, points)
+
+    def _as_scores(self, products: Sequence[Array]) -> list[Array]:
+        pairs = zip(products, self._scores, strict=True)
+        return [product * np.asarray(factor)[..., None] for product, (_, factor) in pairs]
 
     def cdf_moments(
         self, points: Array, equation: int, weights: Array
     ) -> tuple[Array, list[Array]]:
         """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""
-        orders = range(1, 2 + len(self._at.ancillary))
+        places = [place for place, _ in self._scores]
         squares = np.zeros((*self._at.index[0].shape[:-1], points.size, points.size))
-        products = [np.zeros((*self._at.index[0].shape, points.size)) for _ in orders]
+        products = [np.zeros((*self._at.index[0].shape, points.size)) for _ in places]
         for cell in self._cells:
-            below = _cdf(cell.ends, points)
+            below = conditional_cdf(self._distribution, cell.ends, points)
             squares += linalg.weighted_cross(below, weights * cell.mass, below)
-            for j in orders:
-                products[j - 1] += below * (cell.mass * cell.values[j])[..., None]
-        if self._uncensored_range:
-            seen = normal.partial_moments_up_to(*self._uncensored_range, points, len(orders))
-            earlier = np.minimum.outer(np.arange(points.size), np.arange(points.size))
-            squares += (weights @ seen[0])[..., earlier]
-            products = [product + seen[j] for j, product in zip(orders, products, strict=True)]
-        return squares, [product / self._at.scale[0][..., None] for product in products]
+            for product, j in zip(products, places, strict=True):
+                product += below * (cell.mass * cell.values[j])[..., None]
+        if self._uncensored:
+            mass, *seen = self._uncensored.below(points, [0, *places])
+            squares += (weights @ mass)[..., _earlier(points)]
+            products = [product + own for product, own in zip(products, seen, strict=True)]
+        return squares, self._as_scores(products)
 
 
-def _cdf(ends: Interval, points: Array) -> Array:
-    return normal.truncated_cdf(ends[0][..., None], ends[1][..., None], points)
+def _earlier(points: Array) -> Array:
+    return np.asarray(np.minimum.outer(np.arange(points.size), np.arange(points.size)))
 
 
 class ObservedMoments(CensoredMoments):
     """The `RowMoments` of rows whose other possible bounds are unknown.
 
     The covariance of two residuals is that of the latent functions, which is known, less their
-    covariance given what the row showed. For the scores this sums to the observed Hessian.
+    covariance given what the row showed. For the scores this estimates the observed Hessian.
     """
 
     @cached_property
-    def _conditional(self) -> list[Array]:
-        return [np.ones(()), *normal.truncated_moments(*self._ends, 8)[1]]
+    def _latent(self) -> RangeIntegrals:
+        return self._distribution.integrals(np.array([-np.inf]), np.array([np.inf]))
+
+    @cached_property
+    def _hidden_ends(self) -> Interval:
+        hidden = self._model.is_hidden(0)
+        return self._ends[0][hidden], self._ends[1][hidden]
+
+    @cached_property
+    def _given(self) -> Callable[[int, int], Array]:
+        return self._distribution.conditional_products(*self._hidden_ends)
 
     def _product(self, j: int, k: int) -> Array:
-        given = self._conditional
-        hidden = normal.hermite_product(given, j, k) - given[j] * given[k]
-        return np.asarray(
-            (j == k) * math.factorial(j) - np.where(self._model.is_hidden(0), hidden, 0)
-        )
+        hidden, means = self._model.is_hidden(0), self._observed
+        product = np.zeros(hidden.shape) + self._latent.product(j, k)
+        product[hidden] -= self._given(j, k) - (means[j - 1] * means[k - 1])[hidden]
+        return product
 
     def cdf_moments(
         self, points: Array, equation: int, weights: Array
     ) -> tuple[Array, list[Array]]:
         """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""
         below, hidden = self.cdf(points, equation), self._model.is_hidden(0)
-        earlier = np.minimum.outer(np.arange(points.size), np.arange(points.size))
         latent = weights.sum() * normal.cdf(points) - weights @ below
-        squares = latent[earlier] + linalg.weighted_cross(below, weights, below)
-        lower, upper = (end[hidden, None] for end in self._ends)
-        inside = (points > lower) & (points < upper)
-        parts = normal.truncated_moments(lower, np.where(inside, points, upper), 2)[1]
-        products = []
-        for j, part in enumerate(parts, 1):
-            product = np.tile(
-                normal.partial_moments(np.array(-np.inf), points, j)[j], (len(weights), 1)
-            )
-            product[hidden] -= below[hidden] * (part - self._observed[j - 1][hidden, None])
-            products.append(product / self._at.scale[0])
-        return squares, products
+        squares = latent[_earlier(points)] + linalg.weighted_cross(below, weights, below)
+        lower, upper = (end[:, None] for end in self._hidden_ends)
+        errors, places = self._distribution.from_normal(points), [j for j, _ in self._scores]
+        inside = (errors > lower) & (errors < upper)
+        parts = self._distribution.residuals(lower, np.where(inside, errors, upper))[1]
+        products = [np.tile(own, (len(weights), 1)) for own in self._latent.below(points, places)]
+        for product, j in zip(products, places, strict=True):
+            product[hidden] -= below[hidden] * (parts[j - 1] - self._observed[j - 1][hidden, None])
+        return squares, self._as_scores(products)

@@ -5,7 +5,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from simresid.likelihoods.protocol import LatentModel, Point, Residual, Score
+from simresid.likelihoods.protocol import LatentModel, Point
+from simresid.likelihoods.residuals import Residual, Score
 from simresid.numerics import linalg, normal, quadrature
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property

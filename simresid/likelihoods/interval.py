@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from simresid.likelihoods.censored import Cell, Censored
-from simresid.likelihoods.censored_moments import CensoredMoments, ObservedMoments
+from simresid.likelihoods.censored import Censored
+from simresid.likelihoods.censored_moments import Cell, CensoredMoments, ObservedMoments
 from simresid.likelihoods.protocol import Point
 from simresid.numerics.arrays import Array
 

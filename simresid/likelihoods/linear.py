@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from simresid.likelihoods.censored import Cell, Censored
-from simresid.likelihoods.censored_moments import Interval
+from simresid.likelihoods.censored import Censored
+from simresid.likelihoods.censored_moments import Cell, Interval
 from simresid.likelihoods.protocol import Point
 from simresid.numerics.arrays import Array
 
@@ -17,7 +17,11 @@ class Linear(Censored):
     """Rows whose two bounds are equal."""
 
     name: ClassVar[str] = "Linear"
-    assumes_normality: ClassVar[bool] = False
+
+    @property
+    def assumes_normality(self) -> bool:
+        """Least squares needs no distribution to be right."""
+        return not self.distribution.is_normal
 
     @property
     def cells(self) -> list[Cell]:

@@ -1,4 +1,4 @@
-"""The ordered probit: the latent value is seen as the category between two estimated cutpoints."""
+"""An ordered outcome: the latent value is seen as the category between two estimated cutpoints."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,20 +7,26 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from simresid.distributions.base import Distribution
+from simresid.distributions.normal import NORMAL
 from simresid.likelihoods.censored import Censored
+from simresid.likelihoods.censored_moments import (
+    Interval,
+    conditional_cdf,
+    possible_residuals,
+    standardized,
+)
 from simresid.likelihoods.integrated import IntegratedMoments
 from simresid.likelihoods.protocol import (
+    RELATIVE_SIGMA,
     Ancillary,
     Derivatives,
-    Event,
-    Hermite,
     LatentModel,
     Point,
     Prediction,
-    Residual,
-    Score,
 )
-from simresid.numerics import normal
+from simresid.likelihoods.residuals import Event, Hermite, Residual, Score, Spread
+from simresid.likelihoods.shape_derivatives import shape_parameters, with_shapes
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
@@ -38,17 +44,25 @@ class Ordered(LatentModel):
     levels: Sequence[Any]
     middle: int
     anchor: float = 0.0
-    name: ClassVar[str] = "Ordered probit"
+    distribution: Distribution = NORMAL
+    scale_varies: bool = False
     caveats: ClassVar[tuple[str, ...]] = (
-        "Every point is drawn from the fitted normal distribution, and the cutpoints absorb much "
+        "Every point is drawn from the fitted distribution, and the cutpoints absorb much "
         "of any other distribution's shape, so the QQ plot says little.",
         "One index moves all cutpoints alike. Where that fails, it shows as unequal spread.",
     )
 
     @property
     def ancillary(self) -> tuple[Ancillary, ...]:
-        """The cutpoints after the first."""
-        return tuple(Ancillary(name, "threshold") for name in self.cut_names[1:])
+        """σ if it varies between the rows, the cutpoints after the first, and any shapes."""
+        cuts = tuple(Ancillary(name, "threshold") for name in self.cut_names[1:])
+        return (RELATIVE_SIGMA,) * self.scale_varies + cuts + shape_parameters(self.distribution)
+
+    @property
+    def name(self) -> str:
+        """The usual name for these errors, such as 'Ordered logit'."""
+        usual = self.distribution.binary_model
+        return f"Ordered {usual}" if usual in ("probit", "logit") else "Ordered regression"
 
     @cached_property
     def cut_names(self) -> list[str]:
@@ -56,7 +70,8 @@ class Ordered(LatentModel):
         return [f"{low}|{high}" for low, high in pairwise(self.levels)]
 
     def _cuts(self, at: Point) -> list[Array]:
-        return [np.array(-np.inf), np.array(self.anchor), *at.ancillary, np.array(np.inf)]
+        free = at.ancillary[self.scale_varies :][: len(self.levels) - 2]
+        return [np.array(-np.inf), np.array(self.anchor), *free, np.array(np.inf)]
 
     def interval(self, at: Point) -> Censored:
         """Return the bounds that the categories put on the latent values."""
@@ -65,33 +80,35 @@ class Ordered(LatentModel):
         for code in range(1, len(self.levels)):
             here = self.codes == code
             lower, upper = np.where(here, cuts[code], lower), np.where(here, cuts[code + 1], upper)
-        return Censored(lower, upper)
+        return Censored(lower, upper, distribution=self.distribution)
 
     def derivatives(self, at: Point) -> Derivatives:
         """Return the log-likelihood of each row and its first two derivatives."""
-        conditional, count = _Category(self, at), len(self.levels) - 1
-        scores, second = (
-            [conditional.value(Score(j)) for j in range(count)],
-            conditional.value(Hermite(2)),
-        )
-        # The density at a cutpoint has the slope −gap × density, and no other cutpoint moves it.
-        own = [
-            score * (cut - at.index[0]) for score, cut in zip(scores[1:], at.ancillary, strict=True)
-        ]
-        curvature = [[scores[j] * score for score in scores[j:]] for j in range(count)]
-        curvature[0] = [
-            entry - slope for entry, slope in zip(curvature[0], [second, *own], strict=True)
-        ]
-        for row, slope in zip(curvature[1:], own, strict=True):
-            row[0] = row[0] + slope
-        return Derivatives(conditional.log_mass, scores, curvature)
+        interval, inverse = self.interval(at), 1 / at.scale[0]
+        ends = standardized(at, interval.lower, interval.upper)
+
+        def derivatives(distribution: Distribution) -> Derivatives:
+            loglike, scores, curvature = distribution.terms(*ends, self.scale_varies)
+            for score, end, slope in _cutpoint_scores(self, distribution, ends, loglike):
+                # The density at a cutpoint has the slope −ψ f, and no other cutpoint moves it.
+                second = [slope, *[end * slope - 1] * self.scale_varies]
+                for j, row in enumerate(curvature):
+                    row.append(score * (scores[j] - second[j] if j < len(second) else scores[j]))
+                scores.append(score)
+                curvature.append([score * (score + slope)])
+            if not self.scale_varies:
+                return Derivatives(loglike, scores, curvature)
+            curvature = [[entry * inverse**2 for entry in row] for row in curvature]
+            return Derivatives(loglike, [score * inverse for score in scores], curvature)
+
+        return with_shapes(derivatives, self.error_distribution(at))
 
     def moments(self, at: Point) -> IntegratedMoments:
         """Return the conditional moments of the errors and their expected products."""
         return IntegratedMoments(self, at, lambda sample: _Category(sample, at))
 
     def draw(self, at: Point, uniforms: Array) -> Array:
-        """Draw from the normal distribution truncated to each row's category."""
+        """Draw from the error distribution truncated to each row's category."""
         return self.interval(at).draw(at, uniforms)
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
@@ -105,8 +122,8 @@ class Ordered(LatentModel):
         )
 
     def _chances(self, at: Point) -> list[Array]:
-        gaps = [cut - at.index[0] for cut in self._cuts(at)]
-        return [normal.probability(*pair) for pair in pairwise(gaps)]
+        own = self.error_distribution(at)
+        return [own.probability(*standardized(at, *pair)) for pair in pairwise(self._cuts(at))]
 
     def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
         """Yield each category."""
@@ -132,7 +149,8 @@ class Ordered(LatentModel):
 
     def event_probability(self, at: Point, equation: int) -> Array:
         """Return the probability of reaching the middle level."""
-        return normal.cdf(at.index[0] - self._cuts(at)[self.middle])
+        ends = standardized(at, self._cuts(at)[self.middle], np.inf)
+        return self.error_distribution(at).probability(*ends)
 
     def predictions(self, at: Point, equation: int) -> Mapping[str, Prediction]:
         """Return the index, and the probability of each level."""
@@ -146,34 +164,50 @@ class Ordered(LatentModel):
         return replace(self, codes=self.codes[..., rows])
 
 
+def _cutpoint_scores(
+    model: Ordered, distribution: Distribution, ends: Interval, log_mass: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield each free cutpoint's standardised score, with its `e` and ``ψ(e)`` where it counts."""
+    (a, first, pull), (b, second, push) = (distribution.at_end(end, log_mass) for end in ends)
+    for cut in range(1, len(model.levels) - 1):
+        below = model.codes == cut
+        score = below * second - (model.codes == cut + 1) * first
+        yield score, np.where(below, b, a), np.where(below, push, pull)
+
+
 class _Category:
     """The distribution of each row's error within its category."""
 
     def __init__(self, model: Ordered, at: Point) -> None:
         self._model, self._at, interval = model, at, model.interval(at)
-        self._ends = interval.lower - at.index[0], interval.upper - at.index[0]
-        self.log_mass, self._moments = normal.truncated_moments(*self._ends, 4)
+        self._distribution = model.error_distribution(at)
+        self._ends = standardized(at, interval.lower, interval.upper)
+        if model.codes.ndim:
+            self._log_mass, self._residuals = self._distribution.residuals(*self._ends)
+        else:  # One category for all rows, some of which it may be out of reach for
+            mass, self._residuals = possible_residuals(self._distribution, self._ends)
+            self._log_mass = np.log(mass + (mass == 0))
 
     @cached_property
-    def _hazards(self) -> list[Array]:
-        return [np.exp(normal.log_density(end) - self.log_mass) for end in self._ends]
+    def _scores(self) -> list[Array]:
+        places = self._distribution.score_places
+        cuts = _cutpoint_scores(self._model, self._distribution, self._ends, self._log_mass)
+        own = [self._residuals[j - 1] for j in places[: 1 + self._model.scale_varies]]
+        shapes = self._residuals[len(self._residuals) - len(self._distribution.free_shapes) :]
+        return [score / self._at.scale[0] for score in (*own, *(cut[0] for cut in cuts))] + shapes
 
     def value(self, residual: Residual) -> Array:
-        codes = self._model.codes
         match residual:
             case Hermite(order):
-                return self._moments[order - 1]
-            case Score(0):
-                return self._moments[0]
-            case Score(cut):
-                return np.asarray(
-                    (codes == cut) * self._hazards[1] - (codes == cut + 1) * self._hazards[0]
-                )
+                return self._residuals[order - 1]
+            case Spread():
+                return self._residuals[self._distribution.score_places[1] - 1]
+            case Score(parameter):
+                return self._scores[parameter]
             case Event():
-                return np.asarray(
-                    (codes >= self._model.middle) - self._model.event_probability(self._at, 0)
-                )
+                reached = self._model.codes >= self._model.middle
+                return np.asarray(reached - self._model.event_probability(self._at, 0))
         raise TypeError(residual)
 
     def cdf(self, points: Array, equation: int) -> Array:
-        return normal.truncated_cdf(self._ends[0][..., None], self._ends[1][..., None], points)
+        return conditional_cdf(self._distribution, self._ends, points)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simresid.likelihoods.integrated import Conditional
-from simresid.likelihoods.protocol import Hermite, Residual, RowMoments, Score
+from simresid.likelihoods.residuals import Hermite, Residual, RowMoments, Score
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property

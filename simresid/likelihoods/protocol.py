@@ -1,41 +1,64 @@
-"""The seam between a model and everything else.
+"""The seam between a likelihood and everything else.
 
-A model is a normal latent regression seen through a mapping. It holds what was observed in each
-row, and answers questions about the rows at a `Point`. It never sees regressors, coefficients or
-weights: `Regression` does that algebra for every model.
+A likelihood holds what each row showed and an error distribution, and answers questions about the
+rows at a `Point`. It never sees regressors, coefficients, weights or clusters.
 
 All answers are elementwise. Arrays have rows on their last axis, and may have leading axes, which
-is how a bootstrap refits many samples at once.
+is how a bootstrap refits many samples at once. Latent arrays have one equation a leading entry.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from simresid.distributions.base import Distribution
+from simresid.distributions.normal import NORMAL
+from simresid.likelihoods.residuals import Hermite, Residual, RowMoments, Spread
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
 
 @dataclass(frozen=True)
 class Ancillary:
-    """A parameter that is no coefficient.
+    """A row parameter that is no latent mean.
 
-    It is an equation's σ, the correlation of two errors, or a threshold: a parameter of the
-    mapping, which the latent model lacks.
+    Attributes
+    ----------
+    name
+        Its name in `params`.
+    role
+        It is an equation's σ (``"scale"``), the ``"correlation"`` of two errors, a ``"threshold"``
+        of the mapping to the outcome, or a ``"shape"`` of the error distribution.
+    equation, other
+        Its equation, and for a correlation the second one.
+    normalized
+        Whether this is a σ of which only the variation between rows can be estimated.
     """
 
     name: str
-    role: Literal["scale", "correlation", "threshold"]
+    role: Literal["scale", "correlation", "threshold", "shape"]
     equation: int = 0
+    other: int = 1
+    normalized: bool = False
+
+
+SIGMA = Ancillary("sigma", "scale")
+RELATIVE_SIGMA = Ancillary("sigma", "scale", normalized=True)
+
+
+def has_scale(ancillary: Iterable[Ancillary]) -> bool:
+    """Say whether σ is among these row parameters."""
+    return any(item.role == "scale" for item in ancillary)
 
 
 @dataclass(frozen=True)
 class Point:
     """The row parameters: each equation's latent mean, then the ancillary parameters.
 
-    `scale` repeats each equation's σ, which is 1 where the model does not estimate it.
+    `scale` repeats each equation's σ, which is 1 where the model does not estimate it. Any of them
+    may differ between rows.
     """
 
     index: tuple[Array, ...]
@@ -55,65 +78,28 @@ class Derivatives:
     curvature: list[list[Array]]
 
 
-@dataclass(frozen=True)
-class Score:
-    """The derivative of a row's log-likelihood in one of its row parameters."""
-
-    parameter: int
-
-
-@dataclass(frozen=True)
-class Hermite:
-    """The generalized residual ``E[He_order(e) | y]`` of one equation's standardised error."""
-
-    order: int
-    equation: int = 0
-
-
-@dataclass(frozen=True)
-class Cross:
-    """The same for the bivariate Hermite polynomial that starts with ``e₁^first e₂^second``."""
-
-    first: int
-    second: int
-
-
-@dataclass(frozen=True)
-class Event:
-    """The indicator of an equation's event, less its probability."""
-
-    equation: int = 0
-
-
-# A function of what a row showed, with mean zero under the model.
-Residual = Score | Hermite | Cross | Event
 # One value for each row, or several by their labels
 Prediction = Array | Mapping[object, Array]
 
 
-class RowMoments(Protocol):
-    """Residuals of each row, and their moments over the outcomes that the row could have had."""
+class Predictions(Mapping[str, Prediction]):
+    """Predictions by their kind, of which only those that are asked for are computed."""
 
-    def value(self, residual: Residual) -> Array:
-        """Return the residual of the observed outcome."""
+    def __init__(self, **kinds: Callable[[], Prediction]) -> None:
+        self._kinds = kinds
 
-    def covariance(self, first: Residual, second: Residual) -> Array:
-        """Return the expected product of two residuals."""
+    def __getitem__(self, kind: str) -> Prediction:
+        return self._kinds[kind]()
 
-    def cdf(self, points: Array, equation: int) -> Array:
-        """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._kinds)
 
-    def cdf_moments(
-        self, points: Array, equation: int, weights: Array
-    ) -> tuple[Array, list[Array]]:
-        """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""
+    def __len__(self) -> int:
+        return len(self._kinds)
 
 
-class LatentModel(Protocol):
-    """What a model must say about its rows. Latent arrays have one equation a leading entry.
-
-    A model has one or two equations. Inherit from this class to get the methods that have defaults.
-    """
+class Likelihood(Protocol):
+    """What every model must say about its rows."""
 
     @property
     def name(self) -> str:
@@ -121,7 +107,12 @@ class LatentModel(Protocol):
 
     @property
     def ancillary(self) -> tuple[Ancillary, ...]:
-        """The parameters that follow the coefficients."""
+        """The row parameters that follow the latent means. Any shapes come last."""
+
+    @property
+    def distribution(self) -> Distribution:
+        """The distribution of the standardised errors, by default the normal one."""
+        return NORMAL
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -129,16 +120,8 @@ class LatentModel(Protocol):
         return ()
 
     @property
-    def knows_outcomes(self) -> bool:
-        """Whether it is known what else each row could have shown.
-
-        If not, `observe`, `outcomes` and the event are never asked for.
-        """
-        return True
-
-    @property
     def assumes_normality(self) -> bool:
-        """Whether the estimates need normal errors. They do unless every latent value is seen."""
+        """Whether the estimates rely on the `distribution`, as all do but least squares."""
         return True
 
     def derivatives(self, at: Point) -> Derivatives:
@@ -146,21 +129,6 @@ class LatentModel(Protocol):
 
     def moments(self, at: Point) -> RowMoments:
         """Return the conditional moments of the errors and their expected products."""
-
-    def draw(self, at: Point, uniforms: Array) -> Array:
-        """Turn uniforms into exact draws of the latent values, given what was observed."""
-
-    def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
-        """Yield the weights and the values of a quadrature over one error, given the outcome."""
-
-    def observe(self, at: Point, latent: Array) -> Self:
-        """Return the sample that these latent values would have shown."""
-
-    def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
-        """Yield the outcomes that the rows could have had, each after its probability.
-
-        A continuum of outcomes is visited at the quantiles that `nodes` gives.
-        """
 
     def log_tail(self, at: Point, equation: int) -> Array:
         """Return the log probability of an outcome as far out as the observed one, on its side."""
@@ -175,11 +143,14 @@ class LatentModel(Protocol):
         """
         return np.zeros(self.is_hidden(equation).shape)
 
-    def event(self, equation: int) -> str:
-        """Name the event whose probability the calibration chart checks, such as 'censored'."""
+    def error_distribution(self, at: Point) -> Distribution:
+        """Return the `distribution` with its shape parameters at their values."""
+        free = len(self.distribution.free_shapes)
+        return self.distribution.at(at.ancillary[len(at.ancillary) - free :])
 
-    def event_probability(self, at: Point, equation: int) -> Array:
-        """Return the probability of the `event`."""
+    def spread_residual(self, equation: int) -> Residual:
+        """Return the score in log σ, which for normal errors is a Hermite residual."""
+        return Hermite(2, equation) if self.distribution.is_normal else Spread(equation)
 
     def predictions(self, at: Point, equation: int) -> Mapping[str, Prediction]:
         """Return every kind of prediction that the model offers."""
@@ -187,6 +158,65 @@ class LatentModel(Protocol):
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""
+
+
+class LatentValues(Likelihood, Protocol):
+    """How to draw what the rows hide, and how that maps to standard normal scores."""
+
+    @property
+    def has_latent_regression(self) -> bool:
+        """Whether the latent values follow ``x'b + σe``, so that a second stage can estimate that.
+
+        If not, as for counts and truncated samples, draws are judged at the fit's estimates.
+        """
+        return True
+
+    def draw(self, at: Point, uniforms: Array) -> Array:
+        """Turn uniforms into exact draws of the latent values, given what was observed."""
+
+    def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
+        """Yield the weights and the values of a quadrature over one error, given the outcome."""
+
+    def normal_scores(self, at: Point, equation: int, latent: Array) -> Array:
+        """Return ``Φ⁻¹(F(e))`` for latent values, which under the model is standard normal."""
+        errors = (latent - at.index[equation]) / at.scale[equation]
+        return self.error_distribution(at).to_normal(errors)
+
+    def latent_values(self, at: Point, equation: int, scores: Array) -> Array:
+        """Return the latent values that have these `normal_scores`."""
+        errors = self.error_distribution(at).from_normal(scores)
+        return np.asarray(at.index[equation] + at.scale[equation] * errors)
+
+
+class FreshSamples(Protocol):
+    """What else the rows could have shown. The bootstrap, the lineup and calibration need it."""
+
+    @property
+    def knows_outcomes(self) -> bool:
+        """Whether that is known. If not, no other method of this protocol is called."""
+        return True
+
+    def observe(self, at: Point, latent: Array) -> Self:
+        """Return the sample that these latent values would have shown."""
+
+    def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
+        """Yield the outcomes that the rows could have had, each after its probability.
+
+        A continuum of outcomes is visited at the quantiles that `nodes` gives.
+        """
+
+    def event(self, equation: int) -> str:
+        """Name the event whose probability the calibration chart checks, such as 'censored'."""
+
+    def event_probability(self, at: Point, equation: int) -> Array:
+        """Return the probability of the `event`."""
+
+
+class LatentModel(LatentValues, FreshSamples, Protocol):
+    """A likelihood with any number of latent equations.
+
+    Inherit from this class to get the methods that have defaults.
+    """
 
 
 @runtime_checkable

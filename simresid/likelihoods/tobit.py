@@ -1,17 +1,14 @@
 """A Tobit: the latent value is seen between its limits."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from functools import partial
+from typing import ClassVar, Self
 
 import numpy as np
 
-from simresid.data.auxiliary import limits_of
-from simresid.data.rows import Rows
-from simresid.likelihoods.censored import Cell, Censored, take_rows
-from simresid.likelihoods.censored_moments import Interval, standardized
-from simresid.likelihoods.protocol import Point
-from simresid.numerics import normal
+from simresid.likelihoods.censored import Censored, take_rows
+from simresid.likelihoods.censored_moments import Cell, Interval, standardized
+from simresid.likelihoods.protocol import Point, Predictions
 from simresid.numerics.arrays import Array, Indices
 
 
@@ -40,32 +37,36 @@ class Tobit(Censored):
         """Between the limits."""
         return self.left, self.right
 
-    def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
+    def predictions(self, at: Point, equation: int) -> Predictions:
         """Return the index, the probability of not being censored, and the mean of `y`."""
-        ends = standardized(at, self.left, self.right)
-        inside, first = normal.partial_moments(*ends, 1)
-        left, right = (np.where(np.isinf(limit), 0.0, limit) for limit in self.uncensored_range)
-        piled = left * normal.cdf(ends[0]) + right * normal.cdf(-ends[1])
-        observed = piled + at.index[0] * inside + at.scale[0] * first
-        return {"latent": at.index[0], "probability": inside, "observed": observed}
+        own, (lower, upper) = self.error_distribution(at), standardized(at, self.left, self.right)
+
+        def observed() -> Array:
+            left, right = (np.where(np.isinf(end), 0.0, end) for end in self.uncensored_range)
+            piled = left * np.exp(own.log_tails(lower)[0]) + right * np.exp(own.log_tails(upper)[1])
+            inside = at.index[0] * own.probability(lower, upper)
+            return np.asarray(piled + inside + at.scale[0] * own.partial_mean(lower, upper))
+
+        chance = partial(own.probability, lower, upper)
+        return Predictions(latent=lambda: at.index[0], probability=chance, observed=observed)
 
     def has_one_limit(self) -> bool:
         """Say whether only one side is censored."""
         return len(self.cells) == 1
 
     def hurdle_weights(self, at: Point) -> Array:
-        """Return ``φ/(Φ(1 − Φ))`` at the one limit, which turns the event into a probit's score."""
-        (cell,) = self.cells
+        """Return ``f/(σF(1 − F))`` at the one limit, which turns the event into a binary score."""
+        (cell,), own = self.cells, self.error_distribution(at)
         lower, upper = standardized(at, cell.lower, cell.upper)
-        gap = np.clip(np.maximum(lower, -upper), -40, 40)
-        return np.asarray(normal.upper_tail(gap)[1] + normal.upper_tail(-gap)[1])
+        reach = own.from_normal(np.array([-35.0])), own.from_normal(np.array([35.0]))
+        gap = np.clip(upper if np.all(np.isinf(cell.lower)) else lower, *reach)
+        return np.asarray(np.exp(own.log_density(gap) - sum(own.log_tails(gap))) / at.scale[0])
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""
         left, right = take_rows(self.left, rows), take_rows(self.right, rows)
         return replace(super().take(rows), left=left, right=right)
 
-    def for_rows(self, rows: Rows, auxiliary: Mapping[str, Any]) -> Self:
-        """Return the model that predicts for other rows, with their own limits."""
-        left, right = limits_of(rows, auxiliary)
+    def with_limits(self, left: Array, right: Array) -> Self:
+        """Return the model that predicts for rows with other limits."""
         return replace(self, left=left, right=right)

@@ -6,18 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from simresid.likelihoods.integrated import IntegratedMoments
-from simresid.likelihoods.protocol import (
-    Ancillary,
-    Cross,
-    Derivatives,
-    Event,
-    Hermite,
-    LatentModel,
-    Point,
-    Residual,
-    Score,
-)
+from simresid.likelihoods.protocol import Ancillary, Derivatives, LatentModel, Point
 from simresid.likelihoods.regions import Direction, Region
+from simresid.likelihoods.residuals import Cross, Event, Hermite, Residual, Score
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
@@ -154,6 +145,7 @@ class Mixture:
             case Event(equation):
                 chance = self._model.event_probability(self._at, equation)
                 return np.asarray(self._model.happened(equation) - chance)
+        raise TypeError(residual)
 
     def cdf(self, points: Array, equation: int) -> Array:
         """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""

@@ -1,21 +1,18 @@
 """The bivariate probit: the signs of two correlated latent values are seen."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from simresid.data.outcome import binary
-from simresid.data.sample import Sample
-from simresid.data.system import assemble_system
 from simresid.errors import OptionError
 from simresid.estimation.peaks import highest_peak
-from simresid.estimation.problem import Options, Problem
+from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
+from simresid.estimation.specification import Specification
 from simresid.estimation.starts import probit_start
 from simresid.likelihoods.bivariate_probit import BivariateProbit
-from simresid.numerics.arrays import Array
 from simresid.results.fit import Fit
 
 
@@ -47,24 +44,19 @@ def bivariate_probit(
     data, freq_weights, cluster, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"union.educ"`` and ``"rho"``.
     """
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    options = Options(cov_type, params, maxiter)
-    return with_separation(
-        separation,
-        lambda out: _fit(
-            assemble_system([first, second], None, data, auxiliary, out), event, options
-        ),
-    )
+    return cast(Fit, Specification(bivariate_probit, _fit, locals()).fit())
 
 
-def _fit(equations: list[tuple[Sample, Array]], event: Any, options: Options) -> Fit:
+def _fit(specification: Specification) -> Fit:
+    equations = specification.assemble_system([specification["first"], specification["second"]])
+    event = specification["event"]
     names, events = [sample.name for sample, _ in equations], {} if event is None else event
     if not isinstance(events, Mapping) or not events.keys() <= set(names):
         raise OptionError(f"With two equations, event is a dict such as {{{names[0]!r}: 1}}.")
     (one, level), (two, other) = (binary(s.outcome, events.get(s.name)) for s, _ in equations)
     labels = f"{names[0]} = {level}", f"{names[1]} = {other}"
     model = BivariateProbit((2.0 * one - 1, 2.0 * two - 1), labels)
-    problem = Problem.of(model, equations, options)
+    problem = Problem.of(model, equations, specification)
     start = np.concatenate([probit_start(problem, 0, one), probit_start(problem, 1, two), [0.0]])
     counts = f"{labels[0]} in {problem.count(one)}, {labels[1]} in {problem.count(two)}"
     problem, estimate = highest_peak(problem, start)

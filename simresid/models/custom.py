@@ -1,18 +1,21 @@
 """The constructor for a model of the user's own."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from simresid.data.rows import Separated
-from simresid.data.sample import Sample, assemble
-from simresid.data.system import assemble_system
+from simresid.distributions.base import Distribution
 from simresid.errors import OptionError
 from simresid.estimation.peaks import highest_peak
-from simresid.estimation.problem import Options, Problem
+from simresid.estimation.problem import Problem
+from simresid.estimation.regression import Regression
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
+from simresid.estimation.specification import Specification
+from simresid.estimation.starts import full_start
+from simresid.estimation.undeclared import with_checked_errors
+from simresid.likelihoods.completed import completed
 from simresid.likelihoods.protocol import LatentModel
 from simresid.models.own_censored import Censored
 from simresid.numerics.arrays import Array
@@ -25,6 +28,8 @@ def fit_model(
     data: Any,
     *,
     start: Sequence[float] | None = None,
+    distribution: str | Distribution | None = None,
+    spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
@@ -40,42 +45,49 @@ def fit_model(
     build
         Takes each equation's outcome, as a Series on the rows used, and returns the model.
     formula
-        One formula, or a list of two. Two equations are named after their outcomes.
+        One formula, or a list of several, whose equations are named after their outcomes.
     start
-        Each equation's coefficients, then the ancillary parameters. `Censored` needs none.
-    data, freq_weights, offset, cluster, cov_type, params, maxiter, separation
-        As for `simresid.probit`.
+        Each equation's coefficients, then the ancillary parameters without any shapes. `Censored`
+        needs none.
+    distribution
+        Replaces the model's own error distribution. It must be a `Censored`.
+    spread
+        As for `simresid.tobit`. The model must have a σ, and allow it to differ between rows.
     """
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    if not isinstance(formula, str) and len(formula) != 2:
-        raise OptionError(f"Give one formula, or a list of two, not {len(formula)}.")
-
-    def fit(out: Separated | None) -> Fit:
-        if isinstance(formula, str):
-            equations = [assemble(formula, data, auxiliary, out)]
-        else:
-            equations = assemble_system(formula, None, data, auxiliary, out)
-        return _fit(build, equations, start, Options(cov_type, params, maxiter))
-
-    return with_separation(separation, fit)
+    return cast(Fit, Specification(fit_model, _fit, locals()).fit())
 
 
-def _fit(
-    build: Callable[..., LatentModel],
-    equations: list[tuple[Sample, Array]],
-    start: Sequence[float] | None,
-    options: Options,
-) -> Fit:
-    model = build(*(sample.outcome for sample, _ in equations))
-    problem = Problem.of(model, equations, options)
-    transform = problem.regression.transform
+def _fit(specification: Specification) -> Fit:
+    formula = specification["formula"]
+    if not isinstance(formula, str) and len(formula) < 2:
+        raise OptionError(f"Give one formula, or a list of two or more, not of {len(formula)}.")
+    one = isinstance(formula, str)
+    equations = [specification.assemble()] if one else specification.assemble_system(formula)
+    model = completed(specification["build"](*(sample.outcome for sample, _ in equations)))
+    if specification["distribution"] is not None:
+        if not isinstance(model, Censored):
+            raise OptionError(
+                "distribution= cannot change a likelihood of your own. Give the model a "
+                "distribution attribute that says what its errors are."
+            )
+        model = replace(model, distribution=specification.distribution)
+    problem = Problem.of(model, equations, specification)
     if isinstance(model, Censored):
         model.require_partition(equations[0][0].rows)
-        if start is None:
-            return Fit.of(problem, problem.solve(model.start(problem.regression.equations[0])), {})
-    if start is None or np.shape(start) != (len(transform),):
-        raise OptionError(
-            f"start must give {len(transform)} values: the coefficients, then the rest."
-        )
-    problem, estimate = highest_peak(problem, np.linalg.solve(transform, start))
-    return Fit.of(problem, estimate, {})
+    start = full_start(problem.regression, _start(problem.regression, specification["start"]))
+    problem, estimate = highest_peak(problem, start)
+    return Fit.of(*with_checked_errors(problem, estimate), {})
+
+
+def _start(regression: Regression, given: Any) -> Array:
+    """Return the internal coefficients, and one value for each ancillary parameter but a shape."""
+    model, size = regression.model, regression.blocks[len(regression.equations) - 1].stop
+    if given is None and isinstance(model, Censored):
+        return model.start(regression.equations[0])
+    count = size + len(model.ancillary) - len(regression.shapes)
+    if np.shape(given) != (count,):
+        raise OptionError(f"start must give {count} values: the coefficients, then the rest.")
+    values = np.asarray(given, dtype=float)
+    return np.append(
+        np.linalg.solve(regression.transform[:size, :size], values[:size]), values[size:]
+    )

@@ -1,19 +1,19 @@
 """The disequilibrium model: only the smaller of demand and supply is seen."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from simresid.data import piles
 from simresid.data.columns import numbers
 from simresid.data.design import require_finite
-from simresid.data.system import assemble_system
 from simresid.errors import DataError, IdentificationError, OptionError, warn
 from simresid.estimation import regimes, supplied
 from simresid.estimation.parameters import Parameters
-from simresid.estimation.problem import Options, Problem
+from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
+from simresid.estimation.specification import Specification
 from simresid.likelihoods.disequilibrium import Disequilibrium
 from simresid.numerics import weighted
 from simresid.results.disequilibrium_fit import DisequilibriumFit
@@ -54,10 +54,18 @@ def disequilibrium(
     SimresidError
         If the two sides have the same terms, or every peak that is found is degenerate.
     """
+    return cast(DisequilibriumFit, Specification(disequilibrium, _fit, locals()).fit())
+
+
+def _fit(specification: Specification) -> DisequilibriumFit:
+    correlated, start, sides = (
+        specification["correlated"],
+        specification["start"],
+        ["demand", "supply"],
+    )
     if not isinstance(correlated, bool | np.bool_):
         raise OptionError(f"correlated must be True or False, not {correlated!r}.")
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    equations = assemble_system([demand, supply], ["demand", "supply"], data, auxiliary)
+    equations = specification.assemble_system([specification[side] for side in sides], sides)
     (first, _), (second, _) = equations
     name = str(first.outcome.name)
     if name.casefold() != str(second.outcome.name).casefold() or not first.outcome.equals(
@@ -77,7 +85,7 @@ def disequilibrium(
     quantity = numbers(first.outcome, name)
     require_finite(quantity[:, None], [name], first.rows)
     model = Disequilibrium(quantity, bool(correlated), 0.0)
-    problem = Problem.of(model, equations, Options(cov_type, params, maxiter))
+    problem = Problem.of(model, equations, specification)
     middle = float(weighted.mean_and_spread(quantity, problem.regression.weights)[0])
     problem = replace(
         problem, regression=replace(problem.regression, model=replace(model, middle=middle))

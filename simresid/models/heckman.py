@@ -1,7 +1,7 @@
 """Heckman's selection model: the outcome is seen only where a second latent value is positive."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from simresid.data.selected import assemble_selected
 from simresid.errors import warn
 from simresid.estimation import identification
 from simresid.estimation.peaks import highest_peak
-from simresid.estimation.problem import Options, Problem
+from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
+from simresid.estimation.specification import Specification
 from simresid.estimation.starts import heckman_start, probit_start
 from simresid.likelihoods.heckman import Heckman, PartlyKnownHeckman
 from simresid.numerics import normal
@@ -55,22 +55,21 @@ def heckman(
     data, freq_weights, cluster, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"outcome.educ"``, ``"outcome.sigma"`` and ``"rho"``.
     """
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    options = Options(cov_type, params, maxiter)
-    return with_separation(
-        separation,
-        lambda out: _fit(
-            assemble_selected(outcome, selection, data, auxiliary, event, out), event, options
-        ),
+    return cast(Fit, Specification(heckman, _fit, locals()).fit())
+
+
+def _fit(specification: Specification) -> Fit:
+    outcome, selection, data, event = (
+        specification[name] for name in ("outcome", "selection", "data", "event")
     )
-
-
-def _fit(equations: list[tuple[Sample, Array]], event: Any, options: Options) -> Fit:
+    equations = assemble_selected(
+        outcome, selection, data, specification.auxiliary, event, specification.excluded
+    )
     (first, matrix), (second, _) = equations
     selected, level = binary(second.outcome, event)
     y, notes = _seen_outcome(first, selected)
     model = (Heckman if first.unknown is None else PartlyKnownHeckman)(y, selected)
-    problem, names = Problem.of(model, equations, options), first.design.names
+    problem, names = Problem.of(model, equations, specification), first.design.names
     weights = problem.regression.weights
     identification.full_rank_factor(
         matrix[selected], names, len(names) + 1, float(weights @ selected)
@@ -84,7 +83,7 @@ def _fit(equations: list[tuple[Sample, Array]], event: Any, options: Options) ->
         # errors in the whole sample, as the regression on draws needs its regressors to be.
         mills = normal.upper_tail(-problem.regression.equations[1].index(choice))[1]
         first = replace(first, stand_in=mills * selected)
-        problem = Problem.of(model, [(first, first.filled(matrix)), equations[1]], options)
+        problem = Problem.of(model, [(first, first.filled(matrix)), equations[1]], specification)
     facts = {
         "Selected": f"{second.outcome.name} = {level} in {problem.count(selected)} observations"
     }

@@ -1,7 +1,8 @@
 """Interval regression: each row gives bounds on the latent value."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from simresid.data.auxiliary import frequencies
 from simresid.data.bounds import assemble_bounds
 from simresid.data.options import counted, listing
 from simresid.data.sample import Sample
+from simresid.distributions.base import Distribution
 from simresid.errors import DataError, IdentificationError, OptionError, warn
-from simresid.estimation.problem import Options, Problem
+from simresid.estimation.nonlinear_mean import solve_censored
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
-from simresid.estimation.starts import start_for
+from simresid.estimation.specification import Specification
 from simresid.likelihoods.censored import Censored
 from simresid.likelihoods.interval import Bounded, Bracketed
 from simresid.numerics.arrays import Array
@@ -28,6 +29,8 @@ def interval_regression(
     data: Any,
     *,
     breaks: Sequence[float] | None = None,
+    distribution: str | Distribution = "normal",
+    spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
@@ -47,20 +50,16 @@ def interval_regression(
         The edges of the brackets, if all rows share them. They are inferred where the bounds form
         one set of brackets. Without them, checks and bands rest on the observed Hessian, and there
         is no bootstrap, lineup, calibration chart or moment test.
-    freq_weights, offset, cluster, cov_type, params, maxiter, separation
-        As for `probit`. `params` includes ``"sigma"``.
+    spread
+        Terms in which log σ is linear, as for `probit`. ``"sigma"`` is σ where they are zero.
     """
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    options = Options(cov_type, params, maxiter)
-    return with_separation(
-        separation,
-        lambda out: _fit(*assemble_bounds(formula, data, auxiliary, out), breaks, options),
-    )
+    return cast(Fit, Specification(interval_regression, _fit, locals()).fit())
 
 
-def _fit(
-    sample: Sample, matrix: Array, lower: Array, upper: Array, breaks: Any, options: Options
-) -> Fit:
+def _fit(specification: Specification) -> Fit:
+    given = specification["formula"], specification["data"], specification.auxiliary
+    sample, matrix, lower, upper = assemble_bounds(*given, specification.excluded)
+    breaks = specification["breaks"]
     _require_information(lower, upper)
     declared = None if breaks is None else _declared(breaks)
     sample, lower, upper = _on_edges(sample, lower, upper, declared)
@@ -80,10 +79,11 @@ def _fit(
         model = Bracketed(lower, upper, edges, float(edges[np.argmin(np.abs(below - 0.4999))]))
         source = " (inferred from the bounds)" if breaks is None else ""
         facts = {"Breaks": ", ".join(f"{edge:g}" for edge in edges) + source}
-    problem = Problem.of(model, [(sample, matrix)], options)
+    model = replace(model, distribution=specification.distribution)
+    problem, estimate = solve_censored(model, sample, matrix, specification)
     kinds = {"exact": lower == upper, "open below": lower == -np.inf, "open above": upper == np.inf}
     facts["Bounds"] = ", ".join(f"{problem.count(rows)} {kind}" for kind, rows in kinds.items())
-    return Fit.of(problem, problem.solve(start_for(model, problem.regression.equations[0])), facts)
+    return Fit.of(problem, estimate, facts)
 
 
 def _edges(lower: Array, upper: Array) -> Array:

@@ -1,8 +1,8 @@
-"""Probit, Tobit and linear models with continuous endogenous regressors."""
+"""Binary, Tobit and linear models with continuous endogenous regressors."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,14 +11,13 @@ from simresid.data import piles
 from simresid.data.columns import numbers
 from simresid.data.instruments import Instrumented, assemble_instrumented
 from simresid.data.outcome import binary
-from simresid.data.rows import Separated
 from simresid.errors import DataError, warn
-from simresid.estimation.problem import Options, sampling_of
+from simresid.estimation.problem import sampling_of
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
+from simresid.estimation.specification import Specification
 from simresid.estimation.two_step.control_function import ControlFunction
 from simresid.estimation.two_step.first_stage import FirstStage, strength
-from simresid.likelihoods.binary import Probit
+from simresid.likelihoods.binary import Binary
 from simresid.likelihoods.censored import Censored
 from simresid.likelihoods.linear import Linear
 from simresid.models.tobit import censor, censoring_facts
@@ -58,18 +57,7 @@ def iv_probit(
     SimresidError
         If instruments are too few or collinear, or an endogenous regressor is binary.
     """
-    arguments.choice("method", method, METHODS)
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-
-    def fit(out: Separated | None) -> IVFit:
-        found = assemble_instrumented(formula, data, auxiliary, out)
-        happened, level = binary(found.sample.outcome, event)
-        model = Probit.of(happened, f"{found.sample.outcome.name} = {level}")
-        function = _two_stage(found, model, Options(cov_type, None, maxiter))
-        facts = {"Event": f"{model.label} in {function.problem.count(happened)} observations"}
-        return _result(function, method, facts)
-
-    return with_separation(separation, fit)
+    return cast(IVFit, Specification(iv_probit, _fit_probit, locals()).fit())
 
 
 def iv_tobit(
@@ -91,18 +79,7 @@ def iv_tobit(
     The arguments are those of `iv_probit` and `tobit`. ``sigma`` is that of the error given the
     first-stage residuals; `IVFit.on_scale` gives the structural one.
     """
-    arguments.choice("method", method, ["2scml", "liml"])
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-
-    def fit(out: Separated | None) -> IVFit:
-        found = assemble_instrumented(
-            formula, data, {**auxiliary, "left": left, "right": right}, out
-        )
-        (model, sample), options = censor(found.sample), Options(cov_type, None, maxiter)
-        function = _two_stage(replace(found, sample=sample), model, options)
-        return _result(function, method, censoring_facts(function.problem))
-
-    return with_separation(separation, fit)
+    return cast(IVFit, Specification(iv_tobit, _fit_tobit, locals()).fit())
 
 
 def iv_linear(
@@ -120,16 +97,46 @@ def iv_linear(
 
     The arguments are those of `iv_probit`. Variances divide by the number of observations.
     """
-    arguments.choice("method", method, ["2scml", "liml"])
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    found = assemble_instrumented(formula, data, auxiliary)
+    return cast(IVFit, Specification(iv_linear, _fit_linear, locals()).fit())
+
+
+def _assemble(
+    specification: Specification, methods: Collection[str] = ("2scml", "liml")
+) -> Instrumented:
+    arguments.choice("method", specification["method"], methods)
+    given = specification["formula"], specification["data"], specification.auxiliary
+    return assemble_instrumented(*given, specification.excluded)
+
+
+def _fit_probit(specification: Specification) -> IVFit:
+    found = _assemble(specification, METHODS)
+    happened, level = binary(found.sample.outcome, specification["event"])
+    model = Binary.of(happened, f"{found.sample.outcome.name} = {level}")
+    function = _two_stage(found, model, specification)
+    facts = {"Event": f"{model.label} in {function.problem.count(happened)} observations"}
+    return _result(function, facts)
+
+
+def _fit_tobit(specification: Specification) -> IVFit:
+    found = _assemble(specification)
+    model, sample = censor(found.sample)
+    function = _two_stage(replace(found, sample=sample), model, specification)
+    return _result(function, censoring_facts(function.problem))
+
+
+def _fit_linear(specification: Specification) -> IVFit:
+    found = _assemble(specification)
     y = numbers(found.sample.outcome, str(found.sample.outcome.name))
     found = replace(found, sample=found.sample.noting(*piles.of_linear(found.sample, y)))
-    return _result(_two_stage(found, Linear(y, y), Options(cov_type, None, maxiter)), method, {})
+    return _result(_two_stage(found, Linear(y, y), specification), {})
 
 
-def _two_stage(data: Instrumented, model: Censored, options: Options) -> ControlFunction:
-    first = FirstStage.fitted(data, sampling_of(data.sample.rows, data.sample.auxiliary, options))
+def _two_stage(
+    data: Instrumented, model: Censored, specification: Specification
+) -> ControlFunction:
+    first = FirstStage.fitted(
+        data, sampling_of(data.sample.rows, data.sample.auxiliary, specification)
+    )
     for name, column in zip(data.names, first.endogenous.T, strict=True):
         if weighted.more_than(2, column):
             continue
@@ -145,11 +152,11 @@ def _two_stage(data: Instrumented, model: Censored, options: Options) -> Control
         )
         warn(note)
         data = replace(data, sample=data.sample.noting(note))
-    return ControlFunction.fitted(data, model, first, options)
+    return ControlFunction.fitted(data, model, first, specification)
 
 
-def _result(function: ControlFunction, method: str, facts: Mapping[str, str]) -> IVFit:
-    data, notes = function.data, []
+def _result(function: ControlFunction, facts: Mapping[str, str]) -> IVFit:
+    data, method, notes = function.data, function.problem.specification["method"], []
     table = strength(function.first, np.delete(data.matrix, data.endogenous, axis=1), data.names)
     for name, statistic in table["conditional_f"].items():
         if np.isnan(statistic):

@@ -1,21 +1,22 @@
-"""Fitting an ordered probit, and presenting its cutpoints in place of an intercept."""
+"""Ordered probit and logit: the latent value is seen as a category between cutpoints."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from simresid.data.auxiliary import frequencies
 from simresid.data.options import listing
 from simresid.data.outcome import ordered
-from simresid.data.sample import Sample, assemble
+from simresid.data.sample import Sample
+from simresid.distributions.base import Distribution
 from simresid.errors import ConvergenceError, warn
-from simresid.estimation.cutpoints import anchored, refuse_separated_order, slopes_and_cutpoints
-from simresid.estimation.problem import Options, Problem
+from simresid.estimation.cutpoints import refuse_separated_order, slopes_and_cutpoints
+from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
+from simresid.estimation.specification import Specification
+from simresid.estimation.starts import full_start, ordered_start
 from simresid.likelihoods.ordered import Ordered
-from simresid.numerics import normal
 from simresid.numerics.arrays import Array
 from simresid.results.ordered_fit import OrderedFit
 
@@ -25,6 +26,8 @@ def ordered_probit(
     data: Any,
     *,
     levels: Sequence[Any] | None = None,
+    distribution: str | Distribution = "normal",
+    spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
@@ -43,46 +46,65 @@ def ordered_probit(
     levels
         The outcome's levels from low to high. Numbers and ordered categoricals need none. A level
         that no row has is reported, and gets no cutpoint.
-    freq_weights, offset, cluster, cov_type, params, maxiter, separation
-        As for `probit`. `params` holds the slopes and then the cutpoints.
+    params
+        As for `probit`, with the cutpoints last.
     """
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    options = Options(cov_type, params, maxiter)
-    return with_separation(
-        separation,
-        lambda out: fit_ordered(
-            *assemble(formula, data, auxiliary, out, intercept=True), levels, options
-        ),
-    )
+    return cast(OrderedFit, Specification(ordered_probit, ordered_estimator, locals()).fit())
 
 
-def fit_ordered(
-    sample: Sample, matrix: Array, levels: Sequence[Any] | None, options: Options
+def ordered_logit(
+    formula: Any,
+    data: Any,
+    *,
+    levels: Sequence[Any] | None = None,
+    distribution: str | Distribution = "logistic",
+    spread: str | Sequence[str] | None = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    params: Any = None,
+    maxiter: int = 200,
+    separation: str = "raise",
 ) -> OrderedFit:
+    """Fit ``P(y ≤ j) = 1/(1 + exp(x'b − τ_j))``, the proportional-odds model.
+
+    This is `ordered_probit` with logistic errors.
+    """
+    return cast(OrderedFit, Specification(ordered_logit, ordered_estimator, locals()).fit())
+
+
+def ordered_estimator(specification: Specification) -> OrderedFit:
+    """Fit the call of an ordered model."""
+    return fit_ordered(*specification.assemble(intercept=True), specification)
+
+
+def fit_ordered(sample: Sample, matrix: Array, specification: Specification) -> OrderedFit:
     """Fit to rows that are already assembled, with an intercept as their first column."""
-    codes, seen, empty = ordered(sample.outcome, levels)
+    codes, seen, empty = ordered(sample.outcome, specification["levels"])
     if empty:
         sample = sample.noting(
             f"No row has {sample.outcome.name} = {listing(empty)}, which gets no cutpoint."
         )
         warn(sample.notes[-1])
     counts = np.bincount(codes, frequencies(sample.rows, sample.auxiliary.get("freq_weights", 1)))
-    cuts = normal.quantile(np.cumsum(counts)[:-1] / counts.sum())
-    model = Ordered(codes, seen, 1 + int(np.argmin(np.abs(cuts + 1e-9))))
-    problem = Problem.of(model, [(sample, matrix)], options)
-    flat = problem.regression.equations[0].least_squares(np.full(len(codes), -cuts[0]))[0]
-    start = np.append(flat, cuts[1:] - cuts[0])
+    shares, distribution = np.cumsum(counts)[:-1] / counts.sum(), specification.distribution
+    model = Ordered(
+        codes,
+        seen,
+        middle=1 + int(np.argmin(np.abs(shares - 0.5 + 1e-9))),
+        distribution=distribution if len(seen) > 2 else distribution.for_binary_outcome(),
+        scale_varies="spread" in sample.auxiliary,
+    )
+    problem = Problem.of(model, [(sample, matrix)], specification)
+    regression = problem.regression
     try:
-        estimate = problem.solve(start)
+        estimate = problem.solve(
+            full_start(regression, ordered_start(model, regression.equations[0], shares))
+        )
     except ConvergenceError:
         refuse_separated_order(model, sample, matrix)
         raise
-    parameters = slopes_and_cutpoints(estimate, sample)
-    problem, estimate = problem.settle(estimate, parameters)
-    first = -float(estimate.regression.transform[0] @ estimate.theta)
-    facts = {
-        "Levels": ", ".join(
-            f"{level} ({count:,.0f})" for level, count in zip(seen, counts, strict=True)
-        )
-    }
-    return OrderedFit(anchored(estimate, first), problem.samples, parameters, facts)
+    levels = ", ".join(f"{level} ({count:,.0f})" for level, count in zip(seen, counts, strict=True))
+    parameters = slopes_and_cutpoints(estimate, problem.samples[0])
+    return OrderedFit.of(problem, estimate, {"Levels": levels}, parameters)

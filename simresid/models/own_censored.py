@@ -6,7 +6,7 @@ import numpy as np
 
 from simresid.data.rows import Rows
 from simresid.errors import DataError
-from simresid.estimation.regression import Equation
+from simresid.estimation.equation import Equation
 from simresid.estimation.starts import censored_start
 from simresid.likelihoods import censored
 from simresid.likelihoods.censored_moments import Interval

@@ -1,16 +1,16 @@
-"""The probit model: only the sign of the latent value is seen."""
+"""Probit, logit and other binary models: only the sign of the latent value is seen."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 from simresid.data.functions import UserFunction
 from simresid.data.outcome import binary
-from simresid.data.sample import Sample, assemble
+from simresid.data.sample import Sample
+from simresid.distributions.base import Distribution
 from simresid.estimation.nonlinear_mean import solve_censored
-from simresid.estimation.problem import Options
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
-from simresid.likelihoods.binary import Probit
+from simresid.estimation.specification import Specification
+from simresid.likelihoods.binary import Binary
 from simresid.numerics.arrays import Array
 from simresid.results.fit import Fit
 
@@ -22,6 +22,8 @@ def probit(
     event: Any = None,
     mean: UserFunction | None = None,
     start: Mapping[str, float] | None = None,
+    distribution: str | Distribution = "normal",
+    spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
@@ -43,6 +45,13 @@ def probit(
     mean, start
         A latent mean of your own, ``mean(parameters, data)``, and a dict of starting values.
         The right of the formula then only lists the columns that it reads.
+    distribution
+        That of the errors: ``"normal"``, ``"logistic"``, ``"t"``, ``"gumbel_min"``,
+        ``"gumbel_max"`` or ``"sinh_arcsinh"``. Shapes are estimated, unless they are fixed as in
+        ``"t(4)"``. ``"gumbel_max"`` gives the complementary log-log link.
+    spread
+        Terms in which log σ is linear, such as ``"age + C(region)"``. Their coefficients are named
+        like ``"log_sigma[age]"``. σ is 1 where they are zero, so they can hold no constant.
     freq_weights
         How many identical cases each row stands for: a column name or values.
     offset
@@ -66,23 +75,44 @@ def probit(
     SimresidError
         If the outcome is not binary, terms are collinear or separate it, or the solver fails.
     """
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    options = Options(cov_type, params, maxiter)
-    return with_separation(
-        separation,
-        lambda out: fit_probit(
-            *assemble(formula, data, auxiliary, out), event, options, mean, start
-        ),
-    )
+    return cast(Fit, Specification(probit, binary_estimator, locals()).fit())
 
 
-def fit_probit(
-    sample: Sample, matrix: Array, event: Any, options: Options, mean: Any = None, start: Any = None
+def logit(
+    formula: Any,
+    data: Any,
+    *,
+    event: Any = None,
+    mean: UserFunction | None = None,
+    start: Mapping[str, float] | None = None,
+    distribution: str | Distribution = "logistic",
+    spread: str | Sequence[str] | None = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    params: Any = None,
+    maxiter: int = 200,
+    separation: str = "raise",
 ) -> Fit:
-    """Fit a probit to rows that are already assembled."""
-    happened, level = binary(sample.outcome, event)
-    model = Probit.of(happened, f"{sample.outcome.name} = {level}")
-    problem, estimate = solve_censored(model, sample, matrix, options, mean, start)
+    """Fit ``P(y = 1) = 1/(1 + exp(−x'b))`` by maximum likelihood.
+
+    This is `probit` with logistic errors.
+    """
+    return cast(Fit, Specification(logit, binary_estimator, locals()).fit())
+
+
+def binary_estimator(specification: Specification) -> Fit:
+    """Fit the call of a binary model."""
+    return fit_binary(*specification.assemble(), specification)
+
+
+def fit_binary(sample: Sample, matrix: Array, specification: Specification) -> Fit:
+    """Fit to rows that are already assembled."""
+    happened, level = binary(sample.outcome, specification["event"])
+    label, varies = f"{sample.outcome.name} = {level}", "spread" in sample.auxiliary
+    model = Binary.of(happened, label, specification.distribution, varies)
+    problem, estimate = solve_censored(model, sample, matrix, specification)
     return Fit.of(
-        problem, estimate, {"Event": f"{model.label} in {problem.count(happened)} observations"}
+        problem, estimate, {"Event": f"{label} in {problem.count(happened)} observations"}
     )

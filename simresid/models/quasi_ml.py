@@ -17,7 +17,8 @@ from simresid.estimation.quasi_ml.procedures import Procedures
 from simresid.estimation.quasi_ml.structures import Structure
 from simresid.estimation.quasi_ml.system import Part, System
 from simresid.estimation.quasi_ml.user_parts import UserCovariance, UserMean
-from simresid.models.sur import outcome_matrix, sandwich_sampling
+from simresid.estimation.specification import Specification
+from simresid.models.sur import covariance_facts, outcome_matrix, sandwich_sampling
 from simresid.numerics.arrays import Array
 from simresid.results.system_fit import SystemDescription, SystemFit
 
@@ -77,17 +78,29 @@ def quasi_ml(
     data, method, freq_weights, cluster, maxiter
         As for `sur`. Shared parameters need ``"joint"``.
     """
-    samples = assemble_outcomes(formula, data, {"freq_weights": freq_weights, "cluster": cluster})
+    return cast(SystemFit, Specification(quasi_ml, _fit, locals()).fit())
+
+
+def _fit(specification: Specification) -> SystemFit:
+    covariance, covariance_start = specification["covariance"], specification["covariance_start"]
+    samples = assemble_outcomes(
+        specification["formula"],
+        specification["data"],
+        specification.auxiliary,
+        specification.excluded,
+    )
     rows, design, equations = samples[0].rows, samples[0].design, tuple(s.name for s in samples)
     table, outcomes = rows.columns(design.variables, design.factors), outcome_matrix(samples)
     sampling, (names, values) = (
-        sandwich_sampling(samples[0], maxiter),
-        starting_values(start, "start"),
+        sandwich_sampling(samples[0], specification),
+        starting_values(specification["start"], "start"),
     )
-    if method == "least_squares" and covariance != "unrestricted":
-        raise OptionError("method='least_squares' uses no model of the covariance. Leave that out.")
+    facts = covariance_facts(specification)
     curve = UserMean(
-        *_callers("mean", mean, mean_derivative, names, "start"), table, equations, values
+        *_callers("mean", specification["mean"], specification["mean_derivative"], names, "start"),
+        table,
+        equations,
+        values,
     )
     require_finite(
         curve.value(values), [f"The mean of {name} at the start" for name in equations], rows
@@ -95,7 +108,7 @@ def quasi_ml(
     items = [Parameter("", name, "coefficient") for name in names]
     spread: Part
     if isinstance(covariance, str):
-        if covariance_start is not None or covariance_derivative is not None:
+        if covariance_start is not None or specification["covariance_derivative"] is not None:
             raise OptionError(
                 "covariance_start and covariance_derivative go with a covariance function."
             )
@@ -112,26 +125,27 @@ def quasi_ml(
             np.array(list(everything.values())),
             np.array([list(everything).index(name) for name in own]),
         )
-        calls = _callers("covariance", covariance, covariance_derivative, own, "covariance_start")
+        calls = _callers(
+            "covariance",
+            covariance,
+            specification["covariance_derivative"],
+            own,
+            "covariance_start",
+        )
         spread = UserCovariance(*calls, table, equations, theta[places])
     parameters = Parameters(tuple(items), np.eye(len(items), len(items) + 1))
     limits.require_design(outcomes.size * len(spread.value(theta[places])[0]), len(items))
     system = System(outcomes, sampling.weights, curve, spread, np.arange(len(names)), places)
-    solver = Procedures(system, parameters.labels, equations, rows, maxiter)
+    solver = Procedures(system, parameters.labels, equations, rows, specification.maxiter)
     if isinstance(spread, UserCovariance):
         solver.require_covariance(theta)
     # The second round takes its differences over steps that suit the estimate.
     for _ in range(2):
         system = tuned_system(system, theta)
-        outcome = replace(solver, system=system).run(method, theta)
+        outcome = replace(solver, system=system).run(specification["method"], theta)
         theta = outcome.theta
     curves = NonlinearSystemMean(cast(UserMean, system.mean), samples)
-    facts = (
-        {}
-        if method == "least_squares"
-        else {"Errors": covariance if isinstance(covariance, str) else "your own covariance"}
-    )
     description = SystemDescription(
         "quasi_ml", "System", facts, samples, parameters, curves.of_rows, curves.terms
     )
-    return SystemFit(description, outcome, sampling, method, maxiter)
+    return SystemFit(description, outcome, sampling, specification)

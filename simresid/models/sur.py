@@ -1,7 +1,7 @@
 """Seemingly unrelated regressions: linear equations from formulas."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,15 @@ from simresid.data import piles
 from simresid.data.columns import numbers
 from simresid.data.design import require_finite
 from simresid.data.sample import Sample
-from simresid.data.system import assemble_system
 from simresid.errors import OptionError
 from simresid.estimation.parameters import JOINT, Parameter, Parameters
-from simresid.estimation.problem import Options, sampling_of
+from simresid.estimation.problem import sampling_of
 from simresid.estimation.quasi_ml.linear_mean import linear_mean
 from simresid.estimation.quasi_ml.procedures import Procedures
 from simresid.estimation.quasi_ml.structures import Structure
 from simresid.estimation.quasi_ml.system import System
 from simresid.estimation.sampling import Sampling
+from simresid.estimation.specification import Specification
 from simresid.numerics.arrays import Array
 from simresid.results import hypotheses
 from simresid.results.system_fit import SystemDescription, SystemFit
@@ -34,10 +34,20 @@ def outcome_matrix(samples: Sequence[Sample]) -> Array:
     return matrix
 
 
-def sandwich_sampling(sample: Sample, maxiter: int) -> Sampling:
+def sandwich_sampling(sample: Sample, specification: Specification) -> Sampling:
     """Return the weights and clusters of a system, whose covariance is always a sandwich."""
-    options = Options("cluster" if "cluster" in sample.auxiliary else "robust", None, maxiter)
-    return sampling_of(sample.rows, sample.auxiliary, options)
+    cov_type = "cluster" if "cluster" in sample.auxiliary else "robust"
+    return sampling_of(sample.rows, sample.auxiliary, specification.changed(cov_type=cov_type))
+
+
+def covariance_facts(specification: Specification) -> dict[str, str]:
+    """Name the model of the covariance, and refuse one that the method would not use."""
+    covariance = specification["covariance"]
+    if specification["method"] != "least_squares":
+        return {"Errors": covariance if isinstance(covariance, str) else "your own covariance"}
+    if covariance != "unrestricted":
+        raise OptionError("method='least_squares' uses no model of the covariance. Leave that out.")
+    return {}
 
 
 def sur(
@@ -69,6 +79,11 @@ def sur(
     data, freq_weights, cluster, maxiter
         As for `probit`. A row that lacks a value for any equation is dropped from all.
     """
+    return cast(SystemFit, Specification(sur, _fit, locals()).fit())
+
+
+def _fit(specification: Specification) -> SystemFit:
+    formulas, restrictions = specification["formulas"], specification["restrictions"]
     if isinstance(formulas, str) or not isinstance(formulas, Mapping | Sequence) or not formulas:
         raise OptionError("Give the equations as a dict such as {'earn': 'hrearn ~ educ', ...}.")
     texts, given = (
@@ -78,18 +93,18 @@ def sur(
     )
     if given is not None and "" in given:
         raise OptionError("An equation's name cannot be empty.")
-    equations = assemble_system(
-        texts, given, data, {"freq_weights": freq_weights, "cluster": cluster}
-    )
+    equations = specification.assemble_system(texts, given)
     outcomes = outcome_matrix([sample for sample, _ in equations])
     notes = [
         n for (s, _), y in zip(equations, outcomes.T, strict=True) for n in piles.of_linear(s, y)
     ]
     samples = [sample.noting(*notes) for sample, _ in equations]
-    names, sampling = [sample.name for sample in samples], sandwich_sampling(samples[0], maxiter)
-    structure = Structure.named(covariance, names)
-    if method == "least_squares" and covariance != "unrestricted":
-        raise OptionError("method='least_squares' uses no model of the covariance. Leave that out.")
+    names, sampling = (
+        [sample.name for sample in samples],
+        sandwich_sampling(samples[0], specification),
+    )
+    structure = Structure.named(specification["covariance"], names)
+    facts = covariance_facts(specification)
     slopes = [
         Parameter(sample.name, name, "coefficient")
         for sample in samples
@@ -104,8 +119,8 @@ def sur(
     places = np.arange(size + count)
     system = System(outcomes, sampling.weights, mean, structure, places[:size], places[size:])
     labels = ["the coefficients"] * size + [item.label for item in structure.parameters]
-    outcome = Procedures(system, labels, names, samples[0].rows, maxiter).run(
-        method, np.zeros(size + count)
+    outcome = Procedures(system, labels, names, samples[0].rows, specification.maxiter).run(
+        specification["method"], np.zeros(size + count)
     )
     transform = np.vstack(
         [
@@ -115,7 +130,6 @@ def sur(
     )
     items = [*slopes, *structure.parameters]
     order = np.argsort([[*names, JOINT].index(item.equation) for item in items], kind="stable")
-    facts = {} if method == "least_squares" else {"Errors": covariance}
     if restrictions is not None:
         facts["Restrictions"] = (
             restrictions if isinstance(restrictions, str) else ", ".join(restrictions)
@@ -124,4 +138,4 @@ def sur(
     description = SystemDescription(
         "sur", "SUR", facts, samples, parameters, mean.of_rows, mean.terms
     )
-    return SystemFit(description, outcome, sampling, method, maxiter)
+    return SystemFit(description, outcome, sampling, specification)

@@ -1,8 +1,9 @@
 """The Tobit model: the latent value is seen between its limits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from simresid.data.columns import numbers
 from simresid.data.functions import UserFunction
 from simresid.data.options import counted
 from simresid.data.rows import Arrays
-from simresid.data.sample import Sample, assemble
+from simresid.data.sample import Sample
+from simresid.distributions.base import Distribution
 from simresid.errors import IdentificationError, warn
 from simresid.estimation.nonlinear_mean import solve_censored
-from simresid.estimation.problem import Options, Problem
+from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
+from simresid.estimation.specification import Specification
 from simresid.likelihoods.tobit import Tobit
 from simresid.numerics.arrays import Array
 from simresid.results.fit import Fit
@@ -31,6 +33,8 @@ def tobit(
     right: Any = None,
     mean: UserFunction | None = None,
     start: Mapping[str, float] | None = None,
+    distribution: str | Distribution = "normal",
+    spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
@@ -47,31 +51,22 @@ def tobit(
         The limits: a number, a column name, an expression, values, or None for no limit. In a
         column, an infinite value means that the row has no limit. An outcome is censored if it is
         beyond a limit, or at it up to the precision in which the two were stored.
-    formula, data, mean, start, freq_weights, offset, cluster, cov_type, params, maxiter, separation
-        As for `probit`. `params` includes ``"sigma"``.
+    spread
+        Terms in which log σ is linear, as for `probit`. ``"sigma"`` is σ where they are zero.
 
     Raises
     ------
     SimresidError
         If all rows, or all of a category, are censored, terms are collinear, or the solver fails.
     """
-    auxiliary = {"freq_weights": freq_weights, "offset": offset, "cluster": cluster}
-    auxiliary, options = (
-        {**auxiliary, "left": left, "right": right},
-        Options(cov_type, params, maxiter),
-    )
-    return with_separation(
-        separation,
-        lambda out: fit_tobit(*assemble(formula, data, auxiliary, out), options, mean, start),
-    )
+    return cast(Fit, Specification(tobit, _fit, locals()).fit())
 
 
-def fit_tobit(
-    sample: Sample, matrix: Array, options: Options, mean: Any = None, start: Any = None
-) -> Fit:
-    """Fit a Tobit to rows that are already assembled."""
+def _fit(specification: Specification) -> Fit:
+    sample, matrix = specification.assemble()
     model, sample = censor(sample)
-    problem, estimate = solve_censored(model, sample, matrix, options, mean, start)
+    model = replace(model, distribution=specification.distribution)
+    problem, estimate = solve_censored(model, sample, matrix, specification)
     return Fit.of(problem, estimate, censoring_facts(problem))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,19 @@ import pandas as pd
 from simresid.data import options as arguments
 from simresid.data.auxiliary import given_auxiliary
 from simresid.data.design import require_finite
-from simresid.data.frames import as_frame
 from simresid.data.functions import Caller, UserFunction, starting_values
 from simresid.data.missing import auxiliary_gaps, complete_rows
 from simresid.data.rows import Rows
 from simresid.errors import OptionError
 from simresid.estimation.parameters import Parameter, Parameters
-from simresid.estimation.problem import Options, few_clusters, sampling_of
+from simresid.estimation.problem import sampling_of
 from simresid.estimation.sampling import CovType
+from simresid.estimation.specification import Specification
 from simresid.estimation.two_step.stages import Stages
 from simresid.estimation.two_step.user_factors import NumericFactor, maximize_factor
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
-from simresid.results.base import Record
+from simresid.results.record import FitRecord
 from simresid.results.two_stage_fit import Presentation, TwoStageFit
 
 
@@ -68,26 +68,32 @@ def two_stage(
     data, freq_weights, cluster, cov_type, maxiter
         As for `probit`. The expected information is unknown, and is refused.
     """
+    return cast(TwoStageFit, Specification(two_stage, _fit, locals()).fit())
+
+
+def _fit(specification: Specification) -> TwoStageFit:
+    kind, maxiter = specification["kind"], specification.maxiter
     arguments.choice("kind", kind, ["I", "II"])
-    options = Options(cov_type, None, maxiter)
-    if cov_type == "expected":
+    if specification.cov_type == "expected":
         raise OptionError(
             "The expected information of your own likelihood is unknown. Use 'observed'."
         )
     (shared_names, shared), (own_names, own) = (
-        starting_values(first, "first"),
-        starting_values(second, "second"),
+        starting_values(specification["first"], "first"),
+        starting_values(specification["second"], "second"),
     )
     if both := [name for name in own_names if name in shared_names]:
         raise OptionError(
             f"{both[0]!r} is in both first and second. Only one stage can estimate it."
         )
-    given = {"freq_weights": freq_weights, "cluster": cluster}
-    everything = Rows.all(as_frame(data))
-    auxiliary = given_auxiliary(given, everything.frame)
-    rows, notes = complete_rows(everything, auxiliary_gaps(everything, auxiliary), auxiliary, None)
-    sampling, names = sampling_of(rows, auxiliary, options), own_names + shared_names
-    factors = [(marginal, "marginal"), (conditional, "conditional")][:: 1 if kind == "I" else -1]
+    everything = Rows.all(specification["data"])
+    auxiliary = given_auxiliary(specification.auxiliary, everything.frame)
+    gaps = auxiliary_gaps(everything, auxiliary)
+    rows, notes = complete_rows(everything, gaps, auxiliary, specification.excluded)
+    sampling, names = sampling_of(rows, auxiliary, specification), own_names + shared_names
+    factors = [(specification[role], role) for role in ("marginal", "conditional")][
+        :: 1 if kind == "I" else -1
+    ]
     calls = (
         Caller(
             factors[0][0], shared_names, factors[0][1], "the data, and only the parameters in first"
@@ -123,13 +129,8 @@ def two_stage(
         "First stage": f"{calls[0].role}: {', '.join(shared_names)}",
         "Second stage": f"{calls[1].role}: {', '.join(own_names)}",
     }
-    title, notes = (
-        f"Two-stage conditional ML of type {kind}",
-        (*notes, *few_clusters(sampling.clusters)),
-    )
+    name = "Two-stage conditional ML"
+    described = "two_stage", name, f"{name} of type {kind}", facts, notes
     return TwoStageFit(
-        stages,
-        presentation,
-        Record("two_stage", title, facts, notes, stages.loglike, sampling),
-        maxiter,
+        stages, presentation, FitRecord(*described, stages.loglike, sampling, specification, rows)
     )

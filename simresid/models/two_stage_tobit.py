@@ -3,16 +3,15 @@
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from simresid.data.sample import Sample, assemble
 from simresid.errors import IdentificationError, OptionError
 from simresid.estimation.parameters import Parameters
-from simresid.estimation.problem import Options, Problem, few_clusters, sampling_of
+from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
-from simresid.estimation.separation import with_separation
+from simresid.estimation.specification import Specification
 from simresid.estimation.starts import probit_start
 from simresid.estimation.two_step.stages import Stages
 from simresid.estimation.two_step.tobit_factors import (
@@ -21,11 +20,10 @@ from simresid.estimation.two_step.tobit_factors import (
     limit_coefficients,
     tobit_parameters,
 )
-from simresid.likelihoods.binary import Probit
+from simresid.likelihoods.binary import Binary
 from simresid.models.tobit import censor, censoring_facts
 from simresid.numerics import linalg
-from simresid.numerics.arrays import Array
-from simresid.results.base import Record
+from simresid.results.record import FitRecord
 from simresid.results.two_stage_fit import Presentation, TwoStageFit
 
 _ONE_LIMIT = (
@@ -52,29 +50,26 @@ def two_stage_tobit(
     index drives both whether the outcome passes the limit and by how much. `F` is stated for γ.
     The arguments are those of `tobit`, with exactly one limit, which is a number.
     """
-    auxiliary = {"freq_weights": freq_weights, "cluster": cluster, "left": left, "right": right}
-    if (left is None) == (right is None):
+    return cast(TwoStageFit, Specification(two_stage_tobit, _fit, locals()).fit())
+
+
+def _fit(specification: Specification) -> TwoStageFit:
+    if (specification["left"] is None) == (specification["right"] is None):
         raise OptionError(_ONE_LIMIT)
-    options = Options(cov_type, None, maxiter)
-    return with_separation(
-        separation, lambda out: _fit(*assemble(formula, data, auxiliary, out), options)
-    )
-
-
-def _fit(sample: Sample, matrix: Array, options: Options) -> TwoStageFit:
+    sample, matrix = specification.assemble()
     given = sample.auxiliary.get("left", sample.auxiliary.get("right"))
     if not isinstance(given, Real) or not np.isfinite(limit := float(given)):
         raise OptionError(_ONE_LIMIT)
     if "offset" in sample.auxiliary:
         raise OptionError("The two-stage Tobit takes no offset(). Use tobit.")
     model, sample = censor(sample)
-    problem, seen = Problem.of(model, [(sample, matrix)], options), ~model.is_hidden(0)
+    problem, seen = Problem.of(model, [(sample, matrix)], specification), ~model.is_hidden(0)
     if seen.all():
         raise IdentificationError(
             "No row is censored, so there is no probit to start from. Use tobit."
         )
     sampling, (equation,) = (
-        sampling_of(sample.rows, sample.auxiliary, options),
+        problem.regression.sampling,
         problem.regression.equations,
     )
     sign, slopes = (1.0 if "left" in sample.auxiliary else -1.0), probit_start(problem, 0, seen)
@@ -89,7 +84,7 @@ def _fit(sample: Sample, matrix: Array, options: Options) -> TwoStageFit:
     if sigma < 1e-100:
         raise IdentificationError("The uncensored outcomes are all at the limit, so sigma is zero.")
     stages = Stages(
-        Participation(replace(problem.regression, model=Probit.of(seen))),
+        Participation(replace(problem.regression, model=Binary.of(seen))),
         Amount(equation.design, sampling.weights, amounts, seen),
         np.append(sigma, slopes),
         1,
@@ -102,11 +97,7 @@ def _fit(sample: Sample, matrix: Array, options: Options) -> TwoStageFit:
         ["sigma", *sample.design.names],
         linalg.block_diagonal(np.eye(1), transform),
     )
-    facts, notes = (
-        {"Formula": sample.formula, **censoring_facts(problem)},
-        (*sample.notes, *few_clusters(sampling.clusters)),
+    record = FitRecord.of(
+        problem, "Tobit", "in two stages", censoring_facts(problem), stages.loglike
     )
-    record = Record(
-        "two_stage_tobit", "Tobit in two stages", facts, notes, stages.loglike, sampling
-    )
-    return TwoStageFit(stages, presentation, record, options.maxiter)
+    return TwoStageFit(stages, presentation, replace(record, model="two_stage_tobit"))

@@ -27,9 +27,12 @@ def streamed_moments(values: Callable[[slice], Array], weights: Array) -> tuple[
     return np.asarray(mean), np.sqrt(scatter / counts.sum())
 
 
-def standardizer(mean: Array, spread: Array) -> Callable[[Array], Array]:
-    """Return the function that centres and scales columns, leaving out the constant ones."""
-    varying = spread > 1e-12 * np.abs(mean)
+def standardizer(mean: Array, spread: Array, noise: float = 1e-12) -> Callable[[Array], Array]:
+    """Return the function that centres and scales columns, leaving out the constant ones.
+
+    Those vary by no more than the share `noise` of their mean.
+    """
+    varying = spread > noise * np.abs(mean)
     return lambda columns: np.asarray((columns[:, varying] - mean[varying]) / spread[varying])
 
 

@@ -11,6 +11,7 @@ from simresid.plot import layers, style
 from simresid.tables.sources import simulation_of
 
 _TAIL_POINTS = 400
+_SCORE = "Normal score of the error"
 
 
 def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) -> Axes:
@@ -26,7 +27,9 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
         points = points.take(np.r_[:_TAIL_POINTS, middle, -_TAIL_POINTS:0])
     ax = style.axes(ax)
     layers.cloud(ax, points, "error")
-    layers.line(ax, points["x"].to_numpy(), 1, "normal")
+    layers.line(
+        ax, points["x"].to_numpy(), 1, "model" if points.attrs["normal_scores"] else "normal"
+    )
     if len(curve):
         look: dict[str, Any] = {"color": style.BAND, "alpha": 0.4, "linewidth": 0, "zorder": 0.5}
         ax.fill_betweenx(
@@ -35,7 +38,8 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
         # All the points of an empty tail have one place. The innermost stands for them.
         outside = curve[curve["outside"]].sort_values("error", key=abs).drop_duplicates("estimate")
         layers.mark_outside(ax, outside["estimate"].to_numpy(), outside["error"].to_numpy())
-    return style.finish(ax, "Normal quantile", layers.named(points, "Standardised latent error"))
+    name = "Standardised latent error" if points["hidden"].any() else "Standardised residual"
+    return style.finish(ax, "Normal quantile", layers.named(points, name, _SCORE))
 
 
 def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
@@ -45,7 +49,9 @@ def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
     layers.baseline(ax, 0)
     layers.banded_curve(ax, curve, "worm")
     return style.finish(
-        ax, layers.named(curve, "Standardised latent error"), "Excess over the normal quantile"
+        ax,
+        layers.named(curve, "Standardised latent error", _SCORE),
+        "Excess over the normal quantile",
     )
 
 

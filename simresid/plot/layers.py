@@ -157,12 +157,12 @@ def baseline(ax: Axes, height: float) -> None:
     ax.axhline(height, color=style.GREY, linewidth=0.6, zorder=1.5)
 
 
-def usual_range(ax: Axes, half_width: float) -> None:
-    """Draw the ±1.96σ lines."""
-    for sign, label in ((1, "±1.96σ"), (-1, None)):
-        ax.axhline(
-            sign * half_width, color=style.GREY, linewidth=0.7, linestyle=(0, (4, 3)), label=label
-        )
+def usual_range(ax: Axes, table: pd.DataFrame) -> None:
+    """Draw the lines between which 95% of the residuals lie under the model."""
+    name = "±1.96" if table.attrs["normal_scores"] else "±1.96σ"
+    for sign, label in ((1, name), (-1, None)):
+        height = sign * 1.96 * table.attrs["sigma"]
+        ax.axhline(height, color=style.GREY, linewidth=0.7, linestyle=(0, (4, 3)), label=label)
 
 
 def line(ax: Axes, x: Array, slope: float, label: str | None) -> None:
@@ -179,6 +179,7 @@ def line(ax: Axes, x: Array, slope: float, label: str | None) -> None:
     )
 
 
-def named(table: pd.DataFrame, label: str) -> str:
-    """Add the equation to the label of an axis, if the model has two."""
+def named(table: pd.DataFrame, label: str, for_scores: str | None = None) -> str:
+    """Label an axis, in other words if it shows normal scores, and with its equation if any."""
+    label = for_scores if for_scores and table.attrs["normal_scores"] else label
     return ", ".join(filter(None, [label, table.attrs["equation"]]))

@@ -77,7 +77,10 @@ def lineup(
         ax.tick_params(length=0, labelbottom=False, labelleft=False)
         for axis in (ax.xaxis, ax.yaxis):
             axis.get_offset_text().set_visible(False)
-    below, beside = table.attrs["x"], layers.named(table, "Simulated residual")
+    below, beside = (
+        table.attrs["x"],
+        layers.named(table, "Simulated residual", "Simulated residual (normal score)"),
+    )
     fonts.with_fallbacks(figure.supxlabel(style.literal(below, 80), fontsize=style.FONT))
     fonts.with_fallbacks(figure.supylabel(style.literal(beside), fontsize=style.FONT))
     return figure

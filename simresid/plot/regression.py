@@ -21,7 +21,12 @@ def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
     table = tables.latent(source, rng=rng)
     ax = style.axes(ax)
     layers.cloud(ax, table, "latent")
-    layers.line(ax, table["x"].to_numpy(), 1, "fitted mean")
+    layers.line(
+        ax,
+        table["x"].to_numpy(),
+        1,
+        "fitted index" if table.attrs["normal_scores"] else "fitted mean",
+    )
     return style.finish(ax, table.attrs["x"], layers.named(table, "Simulated latent value"))
 
 
@@ -33,6 +38,7 @@ def component(
     places, first = np.unique(layers.positions(points), return_index=True)
     fitted = points["component"].to_numpy()[first]
     for name in ("estimate", "lower", "upper"):
+        curve[name] *= points.attrs["trend_factor"]
         curve[name] += np.interp(layers.positions(curve), places, fitted)
     ax = style.axes(ax)
     layers.cloud(ax, points, "partial_residual")
@@ -95,7 +101,9 @@ def influence(source: Any, *, labels: int = 5, ax: Axes | None = None) -> Axes:
         )
         ax.set_xlim(0, 1.32 * table["leverage"].max())
         _name_rows(ax, top.sort_values("residual"))
-    return style.finish(ax, "Leverage", layers.named(table, "Generalized residual / σ"))
+    return style.finish(
+        ax, "Leverage", layers.named(table, "Generalized residual / σ", "Expected normal score")
+    )
 
 
 def _name_rows(ax: Axes, rows: pd.DataFrame) -> None:

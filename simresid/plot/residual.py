@@ -38,17 +38,12 @@ def residuals(
     ax = style.axes(ax)
     layers.cloud(ax, points, "residual", "drawn" if kind == "simulated" else "expected")
     layers.baseline(ax, 0)
-    layers.usual_range(ax, 1.96 * points.attrs["sigma"])
+    layers.usual_range(ax, points)
     if curve is not None:
         layers.banded_curve(ax, curve, "mean" if layers.is_grouped(curve) else "trend")
     layers.label_groups(ax, points)
-    return style.finish(
-        ax,
-        points.attrs["x"],
-        layers.named(
-            points, f"{kind.capitalize()} residual" if points["hidden"].any() else "Residual"
-        ),
-    )
+    name = f"{kind.capitalize()} residual" if points["hidden"].any() else "Residual"
+    return style.finish(ax, points.attrs["x"], layers.named(points, name, f"{name} (normal score)"))
 
 
 def trend(source: Any, x: Any = None, *, ax: Axes | None = None, **band: Any) -> Axes:
@@ -58,7 +53,9 @@ def trend(source: Any, x: Any = None, *, ax: Axes | None = None, **band: Any) ->
     layers.baseline(ax, 0)
     layers.banded_curve(ax, curve, "mean" if layers.is_grouped(curve) else "trend")
     layers.label_groups(ax, curve)
-    return style.finish(ax, curve.attrs["x"], layers.named(curve, "Mean generalized residual"))
+    return style.finish(
+        ax, curve.attrs["x"], layers.named(curve, "Mean generalized residual", "Mean normal score")
+    )
 
 
 def spread(
@@ -84,4 +81,6 @@ def spread(
     layers.baseline(ax, 1)
     layers.banded_curve(ax, curve, "RMS")
     layers.label_groups(ax, curve)
-    return style.finish(ax, curve.attrs["x"], layers.named(curve, "Size of residual / σ"))
+    return style.finish(
+        ax, curve.attrs["x"], layers.named(curve, "Size of residual / σ", "Size of normal score")
+    )

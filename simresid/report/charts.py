@@ -42,12 +42,12 @@ class Charts:
     @property
     def crowded(self) -> bool:
         """Whether the sample is too large for charts that repeat all its points."""
-        return self.sim.fit.nobs > _CROWDED
+        return self.sim.view.nobs > _CROWDED
 
     @property
     def draws(self) -> bool:
         """Whether the residuals come from draws."""
-        return self.sim.fit._draws_residuals
+        return self.sim.view.draws_residuals
 
     def _chart(self, title: str, reading: str, name: str, *args: Any, **options: Any) -> Chart:
         def draw(figure: "Figure") -> None:
@@ -56,7 +56,7 @@ class Charts:
         return self._made.setdefault(title, Chart(self._titled(title), reading, draw))
 
     def _titled(self, title: str) -> str:
-        equation = self.sim.fit._sample.name
+        equation = self.sim.view.sample.name
         return f"{title} ({equation})" if equation else title
 
     def joint(self) -> Chart:
@@ -92,7 +92,7 @@ class Charts:
 
     def spread(self, x: Any = None, name: str = _INDEX) -> Chart:
         """The spread of the residuals."""
-        reading = f"If σ is constant, the root mean square (RMS) stays near 1. {_MISS}"
+        reading = f"If σ is as modelled, the root mean square (RMS) stays near 1. {_MISS}"
         options = {"points": not self.crowded, **self.band}
         return self._chart(f"Spread against {name}", reading, "spread", x, **options)
 

@@ -10,7 +10,6 @@ from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import formatting, latex
 from simresid.errors import OptionError
 from simresid.estimation.parameters import dotted
-from simresid.report import layout
 from simresid.report.base import Report
 from simresid.report.diagnosis import diagnose
 from simresid.report.document import Block, Card, Document, Grid
@@ -44,12 +43,14 @@ class Comparison(Report):
     @property
     def params(self) -> pd.DataFrame:
         """The estimates, one column a fit."""
-        return self._across({name: item._fit.params for name, item in self.diagnoses.items()})
+        return self._across(
+            {name: item.contents.fit.params for name, item in self.diagnoses.items()}
+        )
 
     @property
     def bse(self) -> pd.DataFrame:
         """Their standard errors."""
-        return self._across({name: item._fit.bse for name, item in self.diagnoses.items()})
+        return self._across({name: item.contents.fit.bse for name, item in self.diagnoses.items()})
 
     @property
     def pvalues(self) -> pd.DataFrame:
@@ -60,7 +61,10 @@ class Comparison(Report):
         shown = (frame.map(formatting.number) for frame in (self.params, self.bse))
         table = (next(shown) + " (" + next(shown) + ")").where(self.params.notna(), "")
         totals = {
-            name: {"Observations": f"{item._fit.nobs:,}", "Log-likelihood": f"{item._fit.llf:.2f}"}
+            name: {
+                "Observations": f"{item.contents.fit.nobs:,}",
+                "Log-likelihood": f"{item.contents.fit.llf:.2f}",
+            }
             for name, item in self.diagnoses.items()
         }
         return pd.concat([table, pd.DataFrame(totals)])
@@ -90,7 +94,10 @@ class Comparison(Report):
     def _compose(self) -> Document:
         items = self.diagnoses.items()
         sections: dict[str, list[Block]] = {
-            f"Findings: {name}": [item._headline, *(Card(found, None) for found in item.findings)]
+            f"Findings: {name}": [
+                item.contents.headline,
+                *(Card(found, None) for found in item.findings),
+            ]
             for name, item in items
         }
         sections["Estimates"] = [
@@ -105,20 +112,20 @@ class Comparison(Report):
         caveats = (caveat for _, item in items for caveat in item.caveats)
         sections["What these data cannot reveal"] = list(dict.fromkeys(caveats))
         for name, item in items:
-            sections[f"Record: {name}"] = [layout.record(item), *item._fit.notes]
+            sections[f"Record: {name}"] = [item.contents.provenance(), *item.contents.fit.notes]
         return Document("Fits side by side", " | ".join(self.diagnoses), sections)
 
     def _grid(self, kind: str) -> Grid:
         pairs = (
             (name, getattr(charts, kind)())
             for name, item in self.diagnoses.items()
-            for charts in item._charts.values()
+            for charts in item.contents.charts.values()
         )
         named = [replace(chart, title=f"{name}: {chart.title}") for name, chart in pairs]
         return Grid(named, 3 if len(named) % 3 == 0 else 2)
 
     def _inputs(self) -> list[str]:
-        return [path for item in self.diagnoses.values() for path in item._inputs()]
+        return [path for item in self.diagnoses.values() for path in item.contents.inputs]
 
 
 def compare(fits: Mapping[str, Any] | list[Any] | tuple[Any, ...], **options: Any) -> Comparison:

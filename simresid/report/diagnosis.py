@@ -12,14 +12,12 @@ from simresid.data import options
 from simresid.estimation.parameters import by_row
 from simresid.numerics.arrays import Seed
 from simresid.report import layout
-from simresid.report.charts import covariance_chart
+from simresid.report.contents import Contents
 from simresid.report.document import Document
-from simresid.report.figures import Chart
 from simresid.report.fit_report import FitReport
 from simresid.results.fit import Fit
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
-from simresid.tables.points import lineup_place
 from simresid.tables.sources import whole_simulation
 
 
@@ -43,14 +41,17 @@ class Diagnosis(FitReport):
     def __init__(
         self, sim: Simulation, seed: int | None, add: Any, band: Mapping[str, Any]
     ) -> None:
-        self.fit, self.simulation = sim.fit, sim
-        super().__init__(sim.fit, [sim._view(k) for k in sim.fit._equations], seed, add, band)
+        self.fit: Fit = sim.fit
+        self.simulation = sim
+        names = [sim.view.samples[k].name for k in sim.view.equations]
+        sims = [sim.equation(name) if name else sim for name in names]
+        super().__init__(Contents.of(sim.fit, sims, seed, add, band))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
         """The corrected and the naive t-test of each second-stage coefficient, with the verdict."""
         sim = self.simulation
-        slopes = sim._shown.where(lambda item: item.role == "coefficient")
+        slopes = sim.shown.where(lambda item: item.role in ("coefficient", "spread"))
         tests = [
             (sim.equation(item.equation) if item.equation else sim).t_test(
                 drop=[item.name], alpha=self.alpha
@@ -78,18 +79,10 @@ class Diagnosis(FitReport):
         second = {"draws": sim.draws, "rsquared": sim.rsquared, "tests": by_row(self.tests)}
         return super().to_dict() | {"second_stage": second}
 
-    def _joint_chart(self) -> Chart:
-        return layout.first_charts(self).joint()
-
-    def _draws_record(self) -> dict[str, str]:
-        charts = layout.first_charts(self)
-        facts = {"Seed": "that of the simulation given" if self.seed is None else str(self.seed)}
-        if not charts.crowded and self.fit._model.knows_outcomes:
-            facts["Lineup"] = f"your data are in panel {lineup_place(self.fit, charts.seed, 20)}"
-        return facts
-
     def _compose(self) -> Document:
-        return layout.document(self)
+        return layout.document(
+            self.contents, layout.on_draws(self.contents, self.simulation, self.tests)
+        )
 
 
 class SystemDiagnosis(FitReport):
@@ -97,16 +90,11 @@ class SystemDiagnosis(FitReport):
 
     def __init__(self, fit: SystemFit, add: Any, band: Mapping[str, Any]) -> None:
         self.fit = fit
-        super().__init__(fit, [view.simulate(0) for view in fit._views], None, add, band)
-
-    def _joint_chart(self) -> Chart:
-        return covariance_chart(self.fit, self.alpha)
-
-    def _draws_record(self) -> dict[str, str]:
-        return {}
+        sims = [own.simulate(0) for own in fit.equation_fits]
+        super().__init__(Contents.of(fit, sims, None, add, band))
 
     def _compose(self) -> Document:
-        return layout.system_document(self)
+        return layout.document(self.contents, {})
 
 
 @overload

@@ -9,7 +9,10 @@ import pandas as pd
 
 from simresid.data.console import Printable
 from simresid.data.formatting import number, p_equals
+from simresid.data.names import quoted
 from simresid.estimation.parameters import JOINT
+from simresid.estimation.specification import Specification
+from simresid.results.view import View
 
 _SHAPE = ["normality", "skewness", "kurtosis"]
 # A departure counts as small below this share of σ, or this ratio of one σ to another.
@@ -49,8 +52,30 @@ class Finding(Printable):
         return f"{self.check}, adjusted {p_equals(self.pvalue)}"
 
 
+@dataclass(frozen=True)
+class Subject:
+    """What the wording needs to know of a fit.
+
+    `errors` names their distribution. It `can_refit` if it takes another one, and a spread.
+    """
+
+    nobs: int
+    needs_distribution: bool
+    errors: str
+    can_refit: bool
+    spread: str | None
+
+    @classmethod
+    def of(cls, view: View, specification: Specification) -> "Subject":
+        """Describe a fit."""
+        model, spread = view.model, view.sample.auxiliary.get("spread")
+        can_refit = specification.arguments.get("distribution") is not None
+        adjective = model.distribution.adjective
+        return cls(view.nobs, model.assumes_normality, adjective, can_refit, spread and spread.text)
+
+
 def findings(
-    checks: Mapping[str, pd.DataFrame], alpha: float, nobs: int, needs_normality: bool
+    checks: Mapping[str, pd.DataFrame], alpha: float, subject: Subject
 ) -> tuple[Finding, ...]:
     """Return the findings of each equation's checks, worst first.
 
@@ -62,17 +87,20 @@ def findings(
     for equation, table in checks.items():
         statistic = table["statistic"]
         # Rounding settles the order of checks that are one and the same test.
-        gain = (statistic - table["df"]).fillna(statistic**2 - 2 * math.log(nobs)).round(6)
+        gain = (statistic - table["df"]).fillna(statistic**2 - 2 * math.log(subject.nobs)).round(6)
         failed = gain[table["adjusted_pvalue"] <= alpha].sort_values(ascending=False, kind="stable")
-        for finding in (_joint if equation == JOINT else _describe)(table, list(failed.index)):
-            if not needs_normality:
+        names = list(failed.index)
+        for finding in (
+            _joint(table, names) if equation == JOINT else _describe(table, names, subject)
+        ):
+            if not subject.needs_distribution:
                 finding = _harmless(finding)
             title = finding.title if equation in ("", JOINT) else f"{finding.title} ({equation})"
             # Two equations that share an outcome share its outliers, which count once.
             key = gain[finding.check], finding.check
             found.setdefault(key, replace(finding, title=title, equation=equation or None))
     ranked = [found[key] for key in sorted(found, key=lambda key: -key[0])]
-    if not needs_normality:
+    if not subject.needs_distribution:
         ranked.sort(key=lambda finding: finding.check in (*_SHAPE, "outliers"))
     return tuple(ranked)
 
@@ -123,7 +151,7 @@ def _joint(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
         )
 
 
-def _describe(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
+def _describe(checks: pd.DataFrame, failed: list[str], subject: Subject) -> Iterator[Finding]:
     statistic = checks["statistic"]
     confounded = math.isclose(statistic["functional_form"], statistic["normality"], rel_tol=1e-6)
     groups: dict[str, list[str]] = {}
@@ -133,13 +161,13 @@ def _describe(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
         groups.setdefault("spread" if name.startswith("heterosc") else group, []).append(name)
     for group, names in groups.items():
         if group == "spread":
-            words = _spread(checks, names)
+            words = _spread(checks, names, subject)
         elif group == "normality":
-            words = _shape(checks, names)
+            words = _shape(checks, names, subject)
         elif group == "outliers":
             words = _outlier(checks)
         else:
-            words = _mean(checks, group, confounded)
+            words = _mean(checks, group, subject.errors if confounded else None)
         title, size, advice, small = words
         size += " That is small, and may not matter for your question." if small else ""
         yield Finding(
@@ -147,10 +175,11 @@ def _describe(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
         )
 
 
-def _mean(checks: pd.DataFrame, name: str, confounded: bool) -> tuple[str, str, str, bool]:
+def _mean(checks: pd.DataFrame, name: str, confounded: str | None) -> tuple[str, str, str, bool]:
+    """Describe a wrong mean. `confounded` names errors whose check is the same test."""
     kind, _, variable = name.partition(":")
     shift = float(checks["effect"][name])
-    size = f"The latent mean is typically off by {number(shift, 2)} error standard deviations."
+    size = f"The latent mean is typically off by {number(shift, 2)} sigma."
     if kind == "omitted":
         title = f"{variable} belongs in the model"
         advice = "Add it, unless it is itself a consequence of the outcome."
@@ -173,30 +202,41 @@ def _mean(checks: pd.DataFrame, name: str, confounded: bool) -> tuple[str, str, 
         advice = "At least one affects the outcome directly. Make it a regressor, or leave it out."
     else:
         title = "The index has the wrong functional form"
-        title += ", or the errors are not normal" if confounded else ""
+        title += f", or the errors are not {confounded}" if confounded else ""
         advice = "Look for a missing square or interaction, or a regressor that belongs in logs."
     return title, size, advice, shift < _SMALL_SHIFT
 
 
-def _spread(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]:
-    variables = [name.partition(":")[2] for name in names if ":" in name]
-    ratio = float(checks["effect"][names[0]])
+def _spread(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[str, str, str, bool]:
+    variables = [name.partition(":")[2] for name in names if ":" in name][:5]
+    ratio, remedy = (
+        float(checks["effect"][names[0]]),
+        "try the outcome in logs or per unit of size, or separate fits by group",
+    )
+    if subject.can_refit:
+        terms = " + ".join(filter(None, [subject.spread, *map(quoted, variables)]))
+        remedy = (
+            f"model it, with fit.refit(spread={terms!r})" if variables else "model it, with spread="
+        )
+    beyond = ", beyond what is modelled" if subject.spread else ""
     return (
-        f"The spread of the errors varies with {', '.join(variables[:5]) or 'the regressors'}",
+        f"The spread of the errors varies with {', '.join(variables) or 'the regressors'}{beyond}",
         f"Where it is high, sigma is about {number(ratio, 3)} times what it is where it is low.",
         "Unequal spread biases these estimates, and robust standard errors do not repair that. "
-        "Rule out a wrong mean first; then try the outcome in logs or per unit of size, or "
-        "separate fits by group.",
+        f"Rule out a wrong mean first; then {remedy}.",
         ratio < _SMALL_RATIO,
     )
 
 
-def _shape(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]:
+def _shape(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[str, str, str, bool]:
     gap, skewness, kurtosis = (float(checks["effect"][name]) for name in _SHAPE)
+    errors = subject.errors
+    beside = "" if errors == "normal" else f" of {errors} ones"
     faults = {
-        "skewness": (f"are skewed to the {'right' if skewness > 0 else 'left'}", skewness),
+        "skewness": (f"are skewed to the {'right' if skewness > 0 else 'left'}{beside}", skewness),
         "kurtosis": (
-            f"have {'heavier' if kurtosis > 0 else 'lighter'} tails than normal",
+            f"have {'heavier' if kurtosis > 0 else 'lighter'} tails than "
+            f"{errors}{' ones' if beside else ''}",
             kurtosis,
         ),
     }
@@ -204,15 +244,21 @@ def _shape(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]
     beyond = checks["statistic"]["normality"] - checks["statistic"]
     enough = max(_CHI2_AT_1_PERCENT, checks["statistic"]["normality"] / 4)
     named = [a for a, b in permutations(faults) if a in names and beyond[b] > enough]
+    whose = "As normal scores, their" if beside else "Their"
     sizes = (
-        f" Their {checks['unit'][name]} is about {number(faults[name][1], 2)}." for name in named
+        f" {whose} {checks['unit'][name]} is about {number(faults[name][1], 2)}." for name in named
     )
+    remedy = "a transformation of the outcome"
+    if subject.can_refit:
+        others = ["t"] * (named == ["kurtosis"] and kurtosis > 0) + ["sinh_arcsinh"]
+        other = next((name for name in others if name != errors.replace("-", "_")), None)
+        remedy = f"fit.refit(distribution={other!r}), or {remedy}" if other else remedy
     return (
-        f"The errors {' and '.join(faults[name][0] for name in named) or 'are not normal'}",
-        f"Their quantiles are typically {number(gap, 2)} sigma from the normal ones."
+        f"The errors {' and '.join(faults[name][0] for name in named) or f'are not {errors}'}",
+        f"Their quantiles are typically {number(gap, 2)} sigma from the {errors} ones."
         + "".join(sizes),
-        "These estimates rely on normal errors. Try a transformation of the outcome, and look for "
-        "outliers or a missing group.",
+        f"These estimates rely on {errors} errors. Try {remedy}, and look for outliers or a "
+        "missing group.",
         gap < _SMALL_SHIFT,
     )
 

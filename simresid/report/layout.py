@@ -1,86 +1,71 @@
 """The sections of the report on one fit."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+import pandas as pd
 
-from simresid._version import __version__
 from simresid.data.columns import is_factor
 from simresid.data.formatting import number
 from simresid.data.options import counted
 from simresid.errors import SimresidError
 from simresid.estimation.parameters import JOINT, by_equation, dotted
 from simresid.report.charts import Charts, ranked_variables
+from simresid.report.contents import Contents
 from simresid.report.document import Block, Card, Document, Grid
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
-from simresid.report.fit_report import FitReport
 from simresid.results import check_table
+from simresid.results.iv_fit import IVFit
+from simresid.results.simulation import Simulation
 from simresid.tables.regression import own_columns
-
-if TYPE_CHECKING:
-    from simresid.report.diagnosis import Diagnosis
 
 _MOST_VARIABLES, _MOST_INTERVALS = 12, 40
 
 
-def document(report: "Diagnosis") -> Document:
-    """Lay out the findings, then the evidence, then the record."""
-    estimators: list[Block] = (
-        [Grid([first_charts(report).estimators()])] if report.fit._endogenous else []
-    )
-    later = {
-        "The estimators side by side": estimators,
-        "Tests on the simulated values": _second_stage(report),
+def on_draws(report: Contents, sim: Simulation, tests: pd.DataFrame) -> dict[str, list[Block]]:
+    """Lay out the sections that only a fit with latent values has."""
+    estimators = [Grid([report.first.estimators()])] if isinstance(report.fit, IVFit) else []
+    return {
+        "The estimators side by side": [*estimators],
+        "Tests on the simulated values": _second_stage(report, sim, tests),
     }
-    return _document(report, _whole, later)
 
 
-def system_document(report: "FitReport") -> Document:
-    """Lay out the same for a system, which has no draws."""
-    return _document(report, _whole_equation, {})
-
-
-def _document(
-    report: "FitReport", whole: Callable[[Charts], list[Chart]], later: dict[str, list[Block]]
-) -> Document:
+def document(report: Contents, later: dict[str, list[Block]]) -> Document:
+    """Lay out the findings, then the evidence, the `later` sections and the record."""
     cards = [Card(finding, _evidence(report, finding)) for finding in report.findings]
-    fit, shown, summary = report._fit, {card.chart for card in cards}, report._fit.summary()
+    fit, shown, summary = report.fit, {card.chart for card in cards}, report.fit.summary()
     sections: dict[str, list[Block]] = {
-        "Findings": [report._headline, *cards],
+        "Findings": [report.headline, *cards],
         "What these data cannot reveal": list(report.caveats),
         "Checks": _checks(report),
     }
-    for name, charts in report._charts.items():
+    for name, charts in report.charts.items():
         subject = f"The {name} equation" if name else "The model"
-        sections[f"{subject} as a whole"] = _grids(report, whole(charts), shown)
+        sections[f"{subject} as a whole"] = _grids(
+            report, (_whole if charts.draws else _whole_equation)(charts), shown
+        )
         sections[f"{subject}, variable by variable"] = _by_variable(report, charts, shown)
-    if len(report._charts) > 1 and not any(found.equation == JOINT for found in report.findings):
-        sections["The equations together"] = [Grid([report._joint_chart()])]
+    if len(report.charts) > 1 and not any(found.equation == JOINT for found in report.findings):
+        sections["The equations together"] = [Grid([report.joint_chart()])]
     sections["Estimates"] = [summary.facts, summary.table]
-    sections |= {title: list(parts) for title, parts in fit._exhibits().items()}
-    sections |= {**later, "Record": [record(report), *fit.notes]}
+    sections |= {title: list(parts) for title, parts in fit.exhibits.items()}
+    sections |= {**later, "Record": [report.provenance(), *fit.notes]}
     return Document(
-        f"{fit._name} diagnostics",
+        f"{fit.record.name} diagnostics",
         fit.formula,
         {k: blocks for k, blocks in sections.items() if blocks},
     )
 
 
-def first_charts(report: "FitReport") -> Charts:
-    """Return the charts of the first equation."""
-    return next(iter(report._charts.values()))
-
-
-def _evidence(report: "FitReport", finding: Finding) -> Chart | None:
+def _evidence(report: Contents, finding: Finding) -> Chart | None:
     """Return the chart that shows a finding best."""
     if finding.equation == JOINT:
-        return report._joint_chart()
+        return report.joint_chart()
     equation, (kind, _, name) = finding.equation or "", finding.check.partition(":")
-    charts, checks = report._charts[equation], report._checks[equation]
+    charts, checks = report.charts[equation], report.checks_by_equation[equation]
     if kind == "omitted":
         return _candidate(report, charts, name)
     if kind == "nonlinearity":
-        alone = own_columns(charts.sim.fit, name) and charts.draws and not charts.crowded
+        alone = own_columns(charts.sim.fit.view, name) and charts.draws and not charts.crowded
         return charts.component(name) if alone else charts.trend(name, name)
     if kind == "heteroscedasticity":
         own = checks[checks.index.str.startswith(f"{kind}:")]
@@ -95,10 +80,10 @@ def _evidence(report: "FitReport", finding: Finding) -> Chart | None:
     return charts.trend() if finding.title.startswith("The index") else charts.worm()
 
 
-def _candidate(report: "FitReport", charts: Charts, name: str) -> Chart:
+def _candidate(report: Contents, charts: Charts, name: str) -> Chart:
     """Plot against a candidate that is one column. Several terms together have no axis."""
-    candidate, rows = report._candidates[name], report._fit._sample.rows
-    if not check_table.candidate(charts.sim.fit, candidate.spec)[0].columns.size:
+    candidate, rows = report.candidates[name], report.fit.record.rows
+    if not check_table.candidate(charts.sim.fit.view, candidate.spec)[0].columns.size:
         return charts.trend()
     try:
         column = rows.dated(candidate.spec, "add")
@@ -111,7 +96,7 @@ def _candidate(report: "FitReport", charts: Charts, name: str) -> Chart:
     return charts.trend()
 
 
-def _checks(report: "FitReport") -> list[Block]:
+def _checks(report: Contents) -> list[Block]:
     checks = report.checks
     method = (
         f"No check involves a draw. P-values: {checks.attrs['method']}. Variances: "
@@ -122,7 +107,7 @@ def _checks(report: "FitReport") -> list[Block]:
 
 
 def _row_order(charts: Charts) -> list[Chart]:
-    return [] if "row" in charts.sim.fit._sample.rows.frame.columns else [charts.row_order()]
+    return [] if "row" in charts.sim.view.sample.rows.frame.columns else [charts.row_order()]
 
 
 def _whole(charts: Charts) -> list[Chart]:
@@ -142,7 +127,7 @@ def _whole_equation(charts: Charts) -> list[Chart]:
     return [*panels, *_row_order(charts)]
 
 
-def _grids(report: "FitReport", panels: list[Chart], shown: set[Chart | None]) -> list[Block]:
+def _grids(report: Contents, panels: list[Chart], shown: set[Chart | None]) -> list[Block]:
     reading = (
         f"Under the fitted model a curve leaves its band, anywhere, {100 * report.alpha:g}% of the "
         "time. Among many charts a few will do so by chance, so trust the findings over any one."
@@ -156,12 +141,14 @@ def _grids(report: "FitReport", panels: list[Chart], shown: set[Chart | None]) -
     ]
 
 
-def _by_variable(report: "FitReport", charts: Charts, shown: set[Chart | None]) -> list[Block]:
-    everything = list(check_table.regressors(charts.sim.fit))
-    chosen = ranked_variables(report._checks[charts.sim.fit._sample.name])[:_MOST_VARIABLES]
+def _by_variable(report: Contents, charts: Charts, shown: set[Chart | None]) -> list[Block]:
+    everything = list(check_table.regressors(charts.sim.fit.view))
+    chosen = ranked_variables(report.checks_by_equation[charts.sim.view.sample.name])[
+        :_MOST_VARIABLES
+    ]
     names = [name for name in everything if name in chosen]
     panels = [charts.trend(name, name) for name in names]
-    panels += [_candidate(report, charts, name) for name in report._candidates]
+    panels += [_candidate(report, charts, name) for name in report.candidates]
     panels += [charts.spread(name, name) for name in names]
     panels = [
         chart
@@ -175,19 +162,18 @@ def _by_variable(report: "FitReport", charts: Charts, shown: set[Chart | None]) 
     return [*[cut] * (len(names) < len(everything)), Grid(panels)] if panels else []
 
 
-def _second_stage(report: "Diagnosis") -> list[Block]:
-    sim, tests = report.simulation, report.tests
+def _second_stage(report: Contents, sim: Simulation, tests: pd.DataFrame) -> list[Block]:
     if tests.empty:
         return []
     text = (
         f"The regression on {counted(sim.draws, 'draw')} of the latent values has an R² of "
-        f"{sim.fit._in_equation(number(sim.rsquared, 2))}. The standard errors, t and p-values "
+        f"{sim.view.in_equation(number(sim.rsquared, 2))}. The standard errors, t and p-values "
         "allow for the estimation and the draws. The verdict is what the naive t can settle "
         "alone; it never contradicts them."
     )
     panels = []
-    for equation, own in by_equation(tests, sim.fit._sample.name).items():
-        charts, own = report._charts[equation], own.dropna()
+    for equation, own in by_equation(tests, sim.view.sample.name).items():
+        charts, own = report.charts[equation], own.dropna()
         if own.empty:
             continue
         # The closest call shows best what the correction and the seed can do.
@@ -195,16 +181,3 @@ def _second_stage(report: "Diagnosis") -> list[Block]:
         panels += [charts.intervals(len(own))] if len(own) <= _MOST_INTERVALS else []
         panels += [charts.verdict(term), *([] if charts.crowded else [charts.seed_spread(term)])]
     return [text, tests, Grid(panels)] if panels else [text, tests]
-
-
-def record(report: "FitReport") -> dict[str, str]:
-    """Return what is needed to make the report again."""
-    fit = report._fit
-    facts = {
-        "Formula": fit.formula,
-        "Rows": f"{len(fit._sample.rows):,} used, {fit.rows_dropped:,} dropped",
-        "Version": f"simresid {__version__}",
-    }
-    if detected := fit._sample.rows.frame.attrs.get("detected"):
-        facts["File"] = "; ".join(detected)
-    return facts | report._draws_record()

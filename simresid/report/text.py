@@ -6,15 +6,13 @@ from simresid.data import formatting
 from simresid.estimation.parameters import dotted
 from simresid.report.diagnosis import Diagnosis
 from simresid.report.fit_report import FitReport
-from simresid.results.coefficients import Coefficients
+from simresid.results.base import Result
 from simresid.results.hypothesis_tests import HypothesisTest
 
 
-def exhibits(fit: Coefficients) -> list[str]:
+def exhibits(fit: Result) -> list[str]:
     """Return the tables that come with this kind of fit."""
-    return [
-        f"{title}\n{formatting.to_text(table)}" for title, (_, table) in fit._exhibits().items()
-    ]
+    return [f"{title}\n{formatting.to_text(table)}" for title, (_, table) in fit.exhibits.items()]
 
 
 def _corrected(report: FitReport) -> list[str]:
@@ -29,8 +27,8 @@ def transcript(report: FitReport, tests: Sequence[HypothesisTest] = ()) -> str:
     checks = report.checks
     notes = "".join(f"\n{name}: {note}" for name, note in dotted(checks)["note"].items() if note)
     parts = [
-        repr(report._fit.summary()),
-        *exhibits(report._fit),
+        repr(report.contents.fit.summary()),
+        *exhibits(report.contents.fit),
         *_corrected(report),
         *map(repr, tests),
         f"Seed-free checks ({checks.attrs['method']})\n"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast, runtime_checkable
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -16,27 +16,21 @@ from simresid.diagnostics.bootstrap import describe
 from simresid.diagnostics.moments import fixed
 from simresid.diagnostics.user_moment import user_sums
 from simresid.errors import DataError, NotApplicableError, OptionError
-from simresid.estimation.confined import Confined
 from simresid.estimation.parameters import JOINT, two_level
 from simresid.estimation.reference import Reference
-from simresid.likelihoods.protocol import Event, Point
+from simresid.likelihoods.protocol import Point
+from simresid.likelihoods.residuals import Event
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
 from simresid.results import hypotheses
 from simresid.results.bootstrap_options import BootstrapOptions, checks_need_bootstrap
 from simresid.results.hypothesis_tests import HypothesisTest
-
-if TYPE_CHECKING:
-    from simresid.results.fit import Fit
+from simresid.results.view import IN_ONE_CLUSTER, View
 
 MomentFunction = Callable[[Array, pd.DataFrame], Any]
 
 _SATURATED = "The model leaves these data no freedom to show this."
 JUST_IDENTIFIED = "There are only as many instruments as endogenous regressors, so F = 0."
-_IN_ONE_CLUSTER = (
-    "A level lies within a single cluster, where a clustered test would take any departure for "
-    "chance. Fit without cluster= to test it."
-)
 _LEAST_EVENT_VARIANCE = 3.0
 
 
@@ -49,9 +43,9 @@ class _Hurdled(Protocol):
     def hurdle_weights(self, at: Point) -> Array: ...
 
 
-def regressors(fit: "Fit") -> dict[str, pd.Series]:
+def regressors(view: View) -> dict[str, pd.Series]:
     """Return the variables behind the terms, or the terms' columns for one that is not finite."""
-    sample, equation = fit._sample, fit._estimate.regression.equations[fit._equation]
+    sample, equation = view.sample, view.mean
     found = {}
     for name in sample.design.variables:
         try:
@@ -76,22 +70,22 @@ class Candidate(NamedTuple):
     columns: Array
 
 
-def named_candidates(fit: "Fit", add: Any) -> dict[str, Candidate]:
+def named_candidates(view: View, add: Any) -> dict[str, Candidate]:
     """Return each candidate by its name. Those that share one, as arrays do, are numbered."""
     found, seen = {}, Counter[str]()
     for spec in [] if add is None else hypotheses.candidates(add):
-        own, name = candidate(fit, spec)
+        own, name = candidate(view, spec)
         seen[name] += 1
         found[name if seen[name] == 1 else f"{name} ({seen[name]})"] = own
     return found
 
 
-def candidate(fit: "Fit", spec: Any) -> tuple[Candidate, str]:
+def candidate(view: View, spec: Any) -> tuple[Candidate, str]:
     """Evaluate one. What is known only where another equation needs it has no columns here."""
     try:
-        columns, name = hypotheses.added(fit._sample, spec)
+        columns, name = hypotheses.added(view.sample, spec)
     except DataError:
-        partial = [sample for sample in fit._samples if sample.unknown is not None]
+        partial = [sample for sample in view.samples if sample.unknown is not None]
         if not partial:
             raise
         columns, name = hypotheses.added(partial[0], spec)
@@ -99,20 +93,20 @@ def candidate(fit: "Fit", spec: Any) -> tuple[Candidate, str]:
     return Candidate(spec, columns), name
 
 
-def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
+def _family(view: View, add: Any) -> Iterator[tuple[str, checks.Check | str]]:
     """Yield each row's name, with its check or the reason why there is none."""
-    estimate, variables = fit._estimate, regressors(fit)
-    build = checks.Checks(estimate, fit._equation)
+    estimate, variables = view.estimate, regressors(view)
+    build = checks.Checks(estimate, view.equation)
     yield "functional_form", build.functional_form()
     for name, column in variables.items():
         if not is_factor(column) and weighted.more_than(2, column.to_numpy()):
             yield f"nonlinearity:{name}", build.nonlinearity(column.to_numpy())
-    confined, block = estimate.confined, estimate.regression.blocks[fit._equation]
-    hidden = estimate.clusters and confined.directions[block].any() and _IN_ONE_CLUSTER
+    confined, block = estimate.confined, estimate.regression.blocks[view.equation]
+    hidden = estimate.clusters and confined.directions[block].any() and IN_ONE_CLUSTER
     yield "heteroscedasticity", hidden or build.heteroscedasticity(None) or "No regressor varies."
     for name, column in variables.items():
         spread = build.heteroscedasticity(hypotheses.as_columns(column)) or "It does not vary."
-        yield f"heteroscedasticity:{name}", _IN_ONE_CLUSTER if _confines(fit, column) else spread
+        yield f"heteroscedasticity:{name}", IN_ONE_CLUSTER if _confines(view, column) else spread
     yield "normality", build.normality()
     yield "skewness", build.skewness()
     yield "kurtosis", build.kurtosis()
@@ -130,51 +124,39 @@ def _family(fit: "Fit", add: Any) -> Iterator[tuple[str, checks.Check | str]]:
             if first_stage_effect.overidentifying.size
             else JUST_IDENTIFIED,
         )
-    for name, own in named_candidates(fit, add).items():
-        if not own.columns.size and fit._samples[0].unknown is not None:
+    for name, own in named_candidates(view, add).items():
+        if not own.columns.size and view.samples[0].unknown is not None:
             yield f"omitted:{name}", "It is not known in every row of this equation."
             continue
-        columns = estimate.regression.equations[fit._equation].new_directions(own.columns)
+        columns = estimate.regression.equations[view.equation].new_directions(own.columns)
         reason = "It is in the model already, or is a combination of its terms."
         omitted = build.omitted(fixed(columns)) if columns.size else reason
-        yield f"omitted:{name}", hidden_by_clusters(fit, columns) or omitted
+        yield f"omitted:{name}", view.hidden_by_clusters(columns) or omitted
 
 
-def _confines(fit: "Fit", column: pd.Series) -> bool:
+def _confines(view: View, column: pd.Series) -> bool:
     """Say whether a level of a factor or a dummy lies in a single cluster."""
-    clusters = fit._estimate.clusters
+    clusters = view.estimate.clusters
     if clusters is None or not (is_factor(column) or not weighted.more_than(2, column.to_numpy())):
         return False
     return bool(clusters.confining(pd.factorize(column)[0]).any())
 
 
-def hidden_by_clusters(fit: "Fit", columns: Array) -> str | None:
-    """Say why columns cannot be tested, if they give some cluster an effect of its own."""
-    estimate = fit._estimate
-    if estimate.clusters is None or not columns.size:
-        return None
-    design = estimate.regression.designs[fit._equation]
-    before, after = (
-        Confined.of(x, estimate.sampling) for x in (design, np.hstack([design, columns]))
-    )
-    return _IN_ONE_CLUSTER if after.count > before.count else None
-
-
-def check(fit: "Fit", add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
+def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
     """Tabulate the checks of a fit."""
-    fit._estimate.require_interior()
-    cases, plan = resampling.plan(fit, checks_need_bootstrap(fit))
+    view.estimate.require_interior()
+    cases, plan = resampling.plan(view, checks_need_bootstrap(view))
     family = {
-        (fit._samples[k].name, name): item
-        for k in fit._equations
-        for name, item in _family(cases._view(k), add)
+        (view.samples[k].name, name): item
+        for k in view.equations
+        for name, item in _family(cases.of_equation(k), add)
     }
-    if len(fit._equations) > 1:
-        family[JOINT, "normality"] = checks.joint_normality(fit.nobs)
+    if len(view.equations) > 1:
+        family[JOINT, "normality"] = checks.joint_normality(view.nobs, len(view.samples))
     active = {key: item for key, item in family.items() if isinstance(item, checks.Check)}
-    found = checks.run(cases._estimate, list(active.values()), fit._equations, plan)
+    found = checks.run(cases.estimate, list(active.values()), view.equations, plan)
     outliers = {
-        (fit._samples[k].name, "outliers"): _most_surprising(cases._sample.rows, rows)
+        (view.samples[k].name, "outliers"): _most_surprising(cases.sample.rows, rows)
         for k, rows in found.surprising.items()
     }
     columns = {
@@ -185,9 +167,9 @@ def check(fit: "Fit", add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
         "effect": found.effect,
         "unit": [item.unit for item in active.values()]
         + ["sigma, its generalized residual"] * len(outliers),
-        "note": [*(_reason(fit, df) for df in found.df[: len(active)]), *outliers.values()],
+        "note": [*(_reason(view, df) for df in found.df[: len(active)]), *outliers.values()],
     }
-    owners = [*(sample.name for sample in fit._samples), JOINT]
+    owners = [*(sample.name for sample in view.samples), JOINT]
     keys = sorted(
         [*family, *outliers], key=lambda key: (owners.index(key[0]), key[1].startswith("omitted:"))
     )
@@ -199,14 +181,14 @@ def check(fit: "Fit", add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
         f"Does not apply. {why}" if isinstance(why, str) else note
         for why, note in zip(reasons, table["note"], strict=True)
     ]
-    table = table if len(fit._equations) > 1 else table.droplevel("equation")
+    table = table if len(view.equations) > 1 else table.droplevel("equation")
     table["unit"] = table["unit"].where(table["effect"].notna(), "")
-    table.attrs = _method(fit, found) | {"variance": _variance(fit)}
+    table.attrs = _method(view, found) | {"variance": _variance(view)}
     return table
 
 
-def _reason(fit: "Fit", df: float) -> str:
-    clusters = fit._estimate.cluster_count
+def _reason(view: View, df: float) -> str:
+    clusters = view.estimate.cluster_count
     if clusters and df >= clusters:
         return f"Does not apply. {clusters} clusters are too few for {df:g} degrees of freedom."
     return "" if df else f"Does not apply. {_SATURATED}"
@@ -219,47 +201,47 @@ def _most_surprising(rows: Rows, tied: Indices) -> str:
     return f"The most surprising is {rows.name(int(first))}{others}."
 
 
-def _method(fit: "Fit", found: checks.CheckResults) -> dict[str, Any]:
+def _method(view: View, found: checks.CheckResults) -> dict[str, Any]:
     """Say where the p-values come from."""
-    described, effects = describe(found.replicates), fit._estimate.effects
+    described, effects = describe(found.replicates), view.estimate.effects
     if found.replicates is None and effects.bias_checks:
         described["method"] += f", made conservative for the bias from {effects.count:,} effects"
     return described
 
 
-def _variance(fit: "Fit") -> str:
+def _variance(view: View) -> str:
     """Say how the covariance type enters the tests."""
     source = (
         "expected moments"
-        if fit._estimate.has_expected_moments
+        if view.estimate.has_expected_moments
         else "the observed Hessian, averaged with the outer product for spread and shape"
     )
-    if clusters := fit._estimate.cluster_count:
+    if clusters := view.estimate.cluster_count:
         return f"{source}, plus observed products within {clusters:,} clusters"
     return source + ", raised to the observed ones in tests of the mean" * (
-        fit.cov_type == "robust"
+        view.estimate.cov_type == "robust"
     )
 
 
-def score_test(fit: "Fit", add: Any, resampling: BootstrapOptions) -> HypothesisTest:
+def score_test(view: View, add: Any, resampling: BootstrapOptions) -> HypothesisTest:
     """Test that terms do not belong in the mean."""
-    cases, plan = resampling.plan(fit, False)
-    columns, null = cases._addition(add)
-    Reference(columns.shape[1], fit._estimate.cluster_count)  # refuses too few clusters
-    omitted = checks.Checks(cases._estimate, fit._equation).omitted(fixed(columns))
-    found = checks.run(cases._estimate, [omitted], [], plan)
+    cases, plan = resampling.plan(view, False)
+    columns, null = cases.addition(add)
+    Reference(columns.shape[1], view.estimate.cluster_count)  # refuses too few clusters
+    omitted = checks.Checks(cases.estimate, view.equation).omitted(fixed(columns))
+    found = checks.run(cases.estimate, [omitted], [], plan)
     if np.isnan(found.pvalue[0]):
         raise NotApplicableError(f"The test of {null} does not apply. {_SATURATED}")
-    method = f"{_method(fit, found)['method']}; {_variance(fit)}"
+    method = f"{_method(view, found)['method']}; {_variance(view)}"
     statistic, df, pvalue = float(found.statistic[0]), int(found.df[0]), float(found.pvalue[0])
     return HypothesisTest("Score test", null, statistic, df, pvalue, method)
 
 
-def moment_test(fit: "Fit", function: MomentFunction, errors: Array | None) -> HypothesisTest:
+def moment_test(view: View, function: MomentFunction, errors: Array | None) -> HypothesisTest:
     """Test a function of the errors: seed-free, or on drawn `errors` shaped (draw, row)."""
     if not callable(function):
         raise OptionError("Give a function h(e, data), such as lambda e, data: e * data['age'].")
-    sample = fit._sample
+    sample = view.sample
     data = sample.rows.table().drop(columns=list(sample.outcome_variables))
 
     def evaluate(values: Array) -> Array:
@@ -268,7 +250,7 @@ def moment_test(fit: "Fit", function: MomentFunction, errors: Array | None) -> H
         limits.require_moments(*result.shape)
         return result
 
-    sums = user_sums(fit._estimate, fit._equation, evaluate, errors)
+    sums = user_sums(view.estimate, view.equation, evaluate, errors)
     if not sums.df:
         raise NotApplicableError(
             "The moment test does not apply: the function is constant, or the fit already makes "
@@ -276,10 +258,10 @@ def moment_test(fit: "Fit", function: MomentFunction, errors: Array | None) -> H
         )
     statistic, reference = (
         float(sums.statistic),
-        Reference(int(sums.df), fit._estimate.cluster_count),
+        Reference(int(sums.df), view.estimate.cluster_count),
     )
     how = "seed-free" if errors is None else f"on {options.counted(len(errors), 'draw')}"
-    null = fit._in_equation("the mean that the model implies")
+    null = view.in_equation("the mean that the model implies")
     return HypothesisTest(
         "Moment test", null, statistic, reference.df, reference.sf(statistic), how
     )

@@ -15,7 +15,7 @@ from simresid.estimation.reference import Reference
 from simresid.numerics.arrays import Array
 
 
-class _Source(Protocol):
+class Solved(Protocol):
     """Internal parameters and their covariance, which may be computed when first asked for."""
 
     @property
@@ -26,21 +26,16 @@ class _Source(Protocol):
 
 
 class Coefficients(Printable):
-    """Turns internal parameters and their covariance into pandas objects in the user's units."""
+    """Turns internal parameters and their covariance into pandas objects in the user's units.
+
+    `shown` says which parameters those are.
+    """
 
     def __init__(
-        self, shown: Parameters, source: _Source, clusters: int | None, at_boundary: bool = False
+        self, shown: Parameters, source: Solved, clusters: int | None, at_boundary: bool = False
     ) -> None:
-        self._shown, self._source = shown, source
+        self.shown, self._source = shown, source
         self._clusters, self._at_boundary = clusters, at_boundary
-
-    @property
-    def _theta(self) -> Array:
-        return self._source.theta
-
-    @property
-    def _covariance(self) -> Array:
-        return self._source.covariance
 
     @property
     def _reference(self) -> Reference:
@@ -51,35 +46,32 @@ class Coefficients(Printable):
         if self._at_boundary:
             raise NotApplicableError(BOUNDARY)
 
-    def _labelled(self, covariance: Array) -> pd.DataFrame:
-        values = self._shown.transform @ covariance @ self._shown.transform.T
-        return pd.DataFrame((values + values.T) / 2, self._shown.index, self._shown.index)
-
     def _errors(self, covariance: Array) -> pd.Series:
-        variances = (self._shown.transform @ covariance * self._shown.transform).sum(axis=1)
-        return pd.Series(np.sqrt(np.abs(variances)), self._shown.index, copy=False)
+        jacobian = self.shown.jacobian(self._source.theta)
+        variances = (jacobian @ covariance * jacobian).sum(axis=1)
+        return pd.Series(np.sqrt(np.abs(variances)), self.shown.index, copy=False)
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients, then ``sigma`` if it is estimated; by equation if there are two."""
-        return pd.Series(self._shown.transform @ self._theta, self._shown.index, copy=False)
+        """The coefficients, then any spread, ``sigma`` and shapes; by equation if there are two."""
+        return pd.Series(self.shown.values(self._source.theta), self.shown.index, copy=False)
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors."""
-        errors, known = self._errors(self._covariance), self._shown.with_errors
+        errors, known = self._errors(self._source.covariance), self.shown.with_errors
         return errors if known.all() else errors.where(known)
 
     @property
     def tvalues(self) -> pd.Series:
         """Each estimate over its standard error; for a correlation, on Fisher's scale ``atanh``."""
         self._require_interior()
-        centre, error = self._straightened()
+        centre, error = self._on_fisher_scale()
         return centre / error.where(error > 0)
 
-    def _straightened(self) -> tuple[pd.Series, pd.Series]:
-        """Return the estimates and their errors on scales where they are closest to normal."""
-        rho = self.params * (self._shown.roles == "correlation")
+    def _on_fisher_scale(self) -> tuple[pd.Series, pd.Series]:
+        """Return the estimates and their errors, with ``atanh`` of any correlation."""
+        rho = self.params * (self.shown.roles == "correlation")
         return self.params - rho + np.arctanh(rho), self.bse / (1 - rho**2)
 
     @property
@@ -90,40 +82,39 @@ class Coefficients(Printable):
     @property
     def rho(self) -> float:
         """The correlation of the two errors, where it is estimated."""
-        for value in self.params[self._shown.roles == "correlation"]:
+        for value in self.params[self.shown.roles == "correlation"]:
             return float(value)
         raise AttributeError("No correlation is estimated here, so there is no rho.")
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the estimates."""
-        known = self._shown.with_errors
-        return self._labelled(self._covariance).where(known & known[:, None])
+        known, index = self.shown.with_errors, self.shown.index
+        jacobian = self.shown.jacobian(self._source.theta)
+        values = jacobian @ self._source.covariance @ jacobian.T
+        return pd.DataFrame((values + values.T) / 2, index, index).where(known & known[:, None])
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``1 − alpha`` confidence intervals, in columns ``lower`` and ``upper``."""
+        """Return ``1 − alpha`` confidence intervals.
+
+        They are symmetric in ``atanh`` of a correlation, and in the log of a positive shape or of
+        a sigma that has a spread.
+        """
         multiple = math.sqrt(self._reference.critical(significance(alpha)))
-        (centre, error), rho = self._straightened(), self._shown.roles == "correlation"
-        ends = centre.to_numpy()[:, None] + np.outer(error, [-multiple, multiple])
+        centre, error = (values.to_numpy()[:, None] for values in self._on_fisher_scale())
+        rho, logged = self.shown.roles == "correlation", self.shown.logged
+        ends = centre + error * [-multiple, multiple]
         ends[rho] = np.tanh(ends[rho])
-        return pd.DataFrame(ends, self._shown.index, ["lower", "upper"])
+        with np.errstate(over="ignore"):
+            ends[logged] = centre[logged] * np.exp(ends[logged] / centre[logged] - 1)
+        return pd.DataFrame(ends, self.shown.index, ["lower", "upper"])
 
-    def _table(self) -> pd.DataFrame:
-        """Tabulate the estimates, with tests for those that could sensibly be zero."""
-        table = pd.DataFrame({"estimate": self.params, "std_error": self.bse})
-        if self._at_boundary:
-            return table
-        tested = np.isin(self._shown.roles, ["coefficient", "correlation"])
-        table["t" if self._clusters else "z"] = self.tvalues.where(tested)
-        return table.assign(pvalue=self.pvalues.where(tested))
 
-    def _estimates(self) -> pd.DataFrame:
-        table = self._table()
-        return table if self._at_boundary else table.join(self.conf_int().add_suffix("_95"))
-
-    def _exhibits(self) -> dict[str, tuple[str, pd.DataFrame]]:
-        """Return the tables that are shown with this kind of estimate, each after a line on it."""
-        return {}
-
-    def _by_label(self, values: pd.Series) -> dict[str, float | None]:
-        plain = (None if math.isnan(value) else value for value in values.tolist())
-        return dict(zip(self._shown.labels, plain, strict=True))
+def tabulate(found: Coefficients, intervals: bool = True) -> pd.DataFrame:
+    """Tabulate estimates, with tests for those that could sensibly be zero."""
+    table = pd.DataFrame({"estimate": found.params, "std_error": found.bse})
+    if found._at_boundary:
+        return table
+    tested = ~np.isin(found.shown.roles, ["scale", "threshold"]) & ~found.shown.logged
+    table["t" if found._clusters else "z"] = found.tvalues.where(tested)
+    table = table.assign(pvalue=found.pvalues.where(tested))
+    return table.join(found.conf_int().add_suffix("_95")) if intervals else table

@@ -17,5 +17,7 @@ class DisequilibriumFit(Fit):
 
         For the chance before the quantity is seen, use ``predict(kind="probability")``.
         """
-        shares = cast(TwoEquations, self._model).conditional(self._estimate.at).shares
-        return pd.DataFrame(np.column_stack(shares), self._sample.rows.index, ["demand", "supply"])
+        shares = cast(TwoEquations, self.view.model).conditional(self.view.estimate.at).shares
+        return pd.DataFrame(
+            np.column_stack(shares), self.view.sample.rows.index, ["demand", "supply"]
+        )

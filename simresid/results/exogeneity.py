@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from simresid.diagnostics.moments import Weighted, fixed, moment_sums
+from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
-from simresid.estimation.regression import Equation
 from simresid.estimation.starts import start_for
 from simresid.estimation.two_step.control_function import ControlFunction
-from simresid.likelihoods.protocol import Score
+from simresid.likelihoods.residuals import Score
 from simresid.numerics import linalg
 from simresid.results.hypothesis_tests import Discrepancy
 

@@ -18,6 +18,7 @@ from simresid.data.names import matches
 from simresid.data.options import counted, listing, suggestion
 from simresid.data.sample import Sample
 from simresid.errors import DataError, OptionError
+from simresid.estimation.parameters import Parameters
 from simresid.numerics.arrays import Array
 
 
@@ -107,10 +108,15 @@ def called(
     return values.astype(float)
 
 
-def term_columns(sample: Sample, spec: Any) -> list[int]:
-    """Return the design columns of terms or coefficients, given as a name, a sum or a list."""
+def term_columns(sample: Sample, spec: Any, others: Sequence[str] = ()) -> list[int]:
+    """Return the design columns of terms or coefficients, given as a name, a sum or a list.
+
+    The names of `others` are numbered after the design's own.
+    """
     design = sample.design
-    known: dict[str, tuple[int, ...]] = {name: (j,) for j, name in enumerate(design.names)}
+    known: dict[str, tuple[int, ...]] = {
+        name: (j,) for j, name in enumerate([*design.names, *others])
+    }
     known |= {term.name: term.columns for term in design.terms if term.name != "1"}
     squeezed = {name.replace(" ", ""): columns for name, columns in known.items()}
     if isinstance(spec, str):
@@ -129,23 +135,38 @@ def term_columns(sample: Sample, spec: Any) -> list[int]:
 
 
 def restriction(
-    sample: Sample, known: Mapping[str, Array], hypothesis: Any, drop: Any
+    sample: Sample, groups: Sequence[Parameters], hypothesis: Any, drop: Any
 ) -> tuple[Array, Array, str]:
     """Return ``(R, q, description)`` for a linear hypothesis, or else for terms to drop.
 
-    `known` gives the row that makes each named parameter out of the internal ones.
+    It may name the parameters of any of the `groups`.
     """
-    if hypothesis is not None:
-        matrix, target, text = linear(hypothesis, pd.Index(list(known)))
-        return matrix @ np.array(list(known.values())), target, text
-    names = [sample.design.names[j] for j in term_columns(sample, drop)]
-    if unknown := [name for name in names if name not in known]:
-        raise OptionError(f"The model has no term {unknown[0]!r}.")
-    return (
-        np.array([known[name] for name in names]),
-        np.zeros(len(names)),
-        f"{' = '.join(names)} = 0",
-    )
+    known = {
+        item.label: (item, row)
+        for group in groups
+        for item, row in zip(group.items, group.transform, strict=True)
+    }
+    labels, transform = pd.Index(list(known)), np.array([row for _, row in known.values()])
+    if hypothesis is None:
+        slopes = [label for label, (item, _) in known.items() if item.role == "spread"]
+        names = [[*sample.design.names, *slopes][j] for j in term_columns(sample, drop, slopes)]
+        if unknown := [name for name in names if name not in known]:
+            raise OptionError(f"The model has no term {unknown[0]!r}.")
+        return (
+            transform[labels.get_indexer(pd.Index(names))],
+            np.zeros(len(names)),
+            f"{' = '.join(names)} = 0",
+        )
+    matrix, target, text = linear(hypothesis, labels)
+    logged = np.array([item.link == "log" for item, _ in known.values()])
+    for row, j in np.argwhere((matrix != 0) & logged):
+        if np.count_nonzero(matrix[row]) > 1 or target[row] / matrix[row, j] <= 0:
+            raise OptionError(
+                f"{labels[j]} is estimated on the log scale, so an equation can only set it to a "
+                "positive number."
+            )
+        target[row] = matrix[row, j] * np.log(target[row] / matrix[row, j])
+    return matrix @ transform, target, text
 
 
 def candidates(spec: Any) -> list[Any]:

@@ -18,19 +18,28 @@ from simresid.estimation.two_step.control_function import ControlFunction
 from simresid.estimation.two_step.efficiency import Efficiency
 from simresid.estimation.two_step.first_stage import strength
 from simresid.estimation.two_step.reduced_form import ReducedForm
-from simresid.likelihoods.protocol import Point, Score
+from simresid.likelihoods.protocol import Point
+from simresid.likelihoods.residuals import Score
 from simresid.numerics.caching import cached_property
 from simresid.results import efficiency_tables, prediction
-from simresid.results.base import Estimates, Record
+from simresid.results.base import Estimates, Exhibits
 from simresid.results.check_table import JUST_IDENTIFIED
 from simresid.results.coefficients import Coefficients
 from simresid.results.exogeneity import exogeneity_tests
 from simresid.results.fit import Fit
 from simresid.results.hypothesis_tests import HypothesisTest
+from simresid.results.record import FitRecord
+from simresid.results.view import View
 
 METHODS = {"2scml": "2SCML", "liml": "LIML", "ivp": "IVP", "g2sp": "G2SP"}
 REDUCED = ("ivp", "g2sp")
 WEAK = 10.0
+_CAVEATS = (
+    "No test can confirm that the instruments are valid. Over-identifying ones can only be checked "
+    "against each other.",
+    "The residuals, draws and checks are on the conditional scale, given the first-stage "
+    "residuals. A variable that belongs in the first stage can show as omitted here.",
+)
 
 
 class IVFit(Fit):
@@ -43,6 +52,8 @@ class IVFit(Fit):
     ----------
     method, scale
         The estimator, and the scale of `params`.
+    llf
+        The log-likelihood of both stages together; after IVP or G2SP, that of 2SCML.
     """
 
     def __init__(
@@ -51,7 +62,7 @@ class IVFit(Fit):
         self._base, self.method = base, method
         self.scale = "reduced" if method in REDUCED else "conditional"
         self._function = function = base.liml if method == "liml" else base
-        samples = function.problem.noting(*notes).samples
+        problem = function.problem.noting(*notes)
         data = base.data
         facts = {
             **facts,
@@ -59,34 +70,17 @@ class IVFit(Fit):
             "Instruments": ", ".join(data.excluded),
             "Scale": scales.SCALES[self.scale],
         }
+        name = "IV " + base.model.name.replace("Probit", "probit").replace("Linear", "linear")
+        record = FitRecord.of(
+            problem, name, f"by {METHODS[method]}", facts, function.stages.loglike
+        )
+        parameters = Parameters.of(function.plain.regression, problem.samples)
         super().__init__(
-            function.estimate, samples, Parameters.of(function.plain.regression, samples), facts
+            View(function.estimate, problem.samples, parameters),
+            replace(record, caveats=(*_CAVEATS, *record.caveats)),
         )
         if method in REDUCED:
-            Coefficients.__init__(self, *self._solution(method, self.scale), self._clusters)
-
-    @property
-    def _name(self) -> str:
-        return "IV " + self._model.name.replace("Probit", "probit").replace("Linear", "linear")
-
-    @property
-    def _title(self) -> str:
-        return f"{self._name} by {METHODS[self.method]}"
-
-    @property
-    def _caveats(self) -> tuple[str, ...]:
-        return (
-            "No test can confirm that the instruments are valid. Over-identifying ones can only "
-            "be checked against each other.",
-            "The residuals, draws and checks are on the conditional scale, given the first-stage "
-            "residuals. A variable that belongs in the first stage can show as omitted here.",
-            *super()._caveats,
-        )
-
-    @property
-    def llf(self) -> float:
-        """The log-likelihood of both stages together; after IVP or G2SP, that of 2SCML."""
-        return self._function.stages.loglike
+            self.shown, self._source = self._solution(method, self.scale)
 
     @cached_property
     def _reduced_form(self) -> ReducedForm:
@@ -95,10 +89,10 @@ class IVFit(Fit):
     def _solution(self, method: str, scale: str) -> tuple[Parameters, Solution]:
         options.choice("scale", scale, scales.SCALES)
         if method in REDUCED:
-            items = self._parameters.items[: self._base.size]
+            items = self.view.parameters.items[: self._base.size]
             return Parameters.identity(items), self._reduced_form.on_scale(method, scale)
         function = self._base.liml if method == "liml" else self._base
-        return Parameters.identity(self._parameters.items), scales.on_scale(function, scale)
+        return Parameters.identity(self.view.parameters.items), scales.on_scale(function, scale)
 
     def on_scale(self, scale: str) -> Estimates:
         """Return the estimates on the ``"conditional"``, ``"structural"`` or ``"reduced"`` scale.
@@ -106,30 +100,12 @@ class IVFit(Fit):
         Their covariance follows by the delta method. Except in a probit, only sigma changes.
         """
         solution = self._solution(self.method, scale)
-        facts = {"Formula": self.formula, "Scale": scales.SCALES[scale]}
-        model, sampling = self._name.lower().replace(" ", "_"), self._estimate.sampling
-        return Estimates(
-            *solution, Record(model, self._title, facts, self.notes, self.llf, sampling)
-        )
+        return Estimates(*solution, replace(self.record, facts={"Scale": scales.SCALES[scale]}))
 
     @property
-    def _endogenous(self) -> list[str]:
-        return self._base.data.names
-
-    def _by_method(self, scale: str) -> dict[str, Coefficients]:
-        options.choice("scale", scale, scales.SCALES)
-        reducible = not self._model.ancillary and "offset" not in self._sample.auxiliary
-        found = {}
-        for method in (method for method in METHODS if reducible or method not in REDUCED):
-            try:
-                shown, solution = self._solution(method, scale)
-            except SimresidError as error:
-                raise NotApplicableError(f"{METHODS[method]} cannot be fitted. {error}") from error
-            structural = Parameters(
-                shown.items[: self._base.size], shown.transform[: self._base.size]
-            )
-            found[METHODS[method]] = Coefficients(structural, solution, self._clusters)
-        return found
+    def endogenous(self) -> list[str]:
+        """The names of the endogenous regressors."""
+        return list(self._base.data.names)
 
     def exogeneity_tests(self) -> pd.DataFrame:
         """Test that the instrumented regressors are exogenous after all.
@@ -175,15 +151,17 @@ class IVFit(Fit):
         """Return what 2SCML loses beside LIML, on the conditional scale. See `TwoStageFit`."""
         jacobian = scales.converted(self._base, "conditional")[1]
         return efficiency_tables.efficiency_table(
-            self._efficiency, jacobian, self._parameters.index
+            self._efficiency, jacobian, self.view.parameters.index
         )
 
     def specification_tests(self) -> pd.DataFrame:
         """Return the Hausman and gradient tests of 2SCML against LIML. See `TwoStageFit`."""
-        full = self._base.stages.maximized(self._base.problem.options.maxiter)
+        full = self._base.stages.maximized(self._base.problem.specification.maxiter)
         return efficiency_tables.tests_table(self._efficiency, full)
 
-    def _exhibits(self) -> dict[str, tuple[str, pd.DataFrame]]:
+    @property
+    def exhibits(self) -> Exhibits:
+        """The tables that reports show with the estimates. This is internal."""
         return {
             "First stage": (
                 f"The instruments are weak if a conditional F is below {WEAK:g}.",
@@ -231,7 +209,7 @@ class IVFit(Fit):
                 else replace(at, index=(index / spread,))
             )
 
-        return prediction.predict(self, table, kind, auxiliary, averaged)
+        return prediction.predict(self.view, table, kind, auxiliary, averaged)
 
     def _with_residuals(self, frame: pd.DataFrame, zero: bool) -> pd.DataFrame:
         """Give new rows their first-stage residuals; NaN where a variable is missing."""
@@ -252,5 +230,20 @@ class IVFit(Fit):
                     rows, slopes
                 )
         return frame.assign(
-            **dict(zip(self._sample.design.names[self._base.size :], residuals.T, strict=True))
+            **dict(zip(self.view.sample.design.names[self._base.size :], residuals.T, strict=True))
         )
+
+
+def by_method(fit: IVFit, scale: str) -> dict[str, Coefficients]:
+    """Return the structural coefficients by each method of estimation."""
+    options.choice("scale", scale, scales.SCALES)
+    reducible = not fit.view.model.ancillary and "offset" not in fit.view.sample.auxiliary
+    found, size = {}, fit._base.size
+    for method in (method for method in METHODS if reducible or method not in REDUCED):
+        try:
+            shown, solution = fit._solution(method, scale)
+        except SimresidError as error:
+            raise NotApplicableError(f"{METHODS[method]} cannot be fitted. {error}") from error
+        structural = Parameters(shown.items[:size], shown.transform[:size])
+        found[METHODS[method]] = Coefficients(structural, solution, fit._clusters)
+    return found

@@ -1,24 +1,31 @@
 """The fit of an ordered outcome."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from simresid.estimation.cutpoints import anchored
 from simresid.estimation.parameters import Solution
-from simresid.results.coefficients import Coefficients
+from simresid.results.coefficients import Coefficients, tabulate
 from simresid.results.fit import Fit
+from simresid.results.record import FitRecord
+from simresid.results.view import View
 
 
 class OrderedFit(Fit):
-    """A `Fit` whose `params` are the slopes, and which also has cutpoints."""
+    """A `Fit` whose `params` have no intercept, and which has cutpoints instead."""
 
-    @property
-    def _cutpoints(self) -> Coefficients:
-        cuts = self._parameters.where(lambda item: item.role == "threshold")
+    def __init__(self, view: View, record: FitRecord) -> None:
+        cuts = view.parameters.where(lambda item: item.role == "threshold")
         # Measured from an anchor of zero, the intercept is minus the first cutpoint.
-        return Coefficients(
-            cuts, Solution(anchored(self._estimate, 0.0).theta, self._covariance), self._clusters
+        theta = anchored(view.estimate, 0.0).theta
+        super().__init__(
+            replace(view, estimate=anchored(view.estimate, cuts.values(theta)[0])), record
+        )
+        cuts = self.view.parameters.where(lambda item: item.role == "threshold")
+        self._cutpoints = Coefficients(
+            cuts, Solution(theta, self._source.covariance), self._clusters
         )
 
     @property
@@ -31,14 +38,14 @@ class OrderedFit(Fit):
         """Their standard errors."""
         return self._cutpoints.bse
 
-    def _estimates(self) -> pd.DataFrame:
-        table = self._cutpoints._estimates()
-        return pd.concat([super()._estimates(), table]) if len(self.params) else table
+    def _table(self) -> pd.DataFrame:
+        table = tabulate(self._cutpoints)
+        return pd.concat([super()._table(), table]) if len(self.params) else table
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit as plain values, with ``thresholds`` and ``thresholds_bse``."""
-        cuts = {
+        errors = self._cutpoints.shown.by_label(self.thresholds_bse)
+        return super().to_dict() | {
             "thresholds": self.thresholds.to_dict(),
-            "thresholds_bse": self._cutpoints._by_label(self.thresholds_bse),
+            "thresholds_bse": errors,
         }
-        return super().to_dict() | cuts

@@ -1,26 +1,23 @@
 """Simulated latent values, their regression, and the tests on it."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simresid.data.formatting import number
 from simresid.data.options import significance
-from simresid.diagnostics.ecdf import drawn_errors
 from simresid.diagnostics.simulated import restrictions
 from simresid.diagnostics.simulated.second_stage import SecondStage
 from simresid.errors import OptionError
 from simresid.numerics.arrays import Array
 from simresid.results import check_table
-from simresid.results.coefficients import Coefficients
+from simresid.results.coefficients import Coefficients, tabulate
 from simresid.results.hypothesis_tests import HypothesisTest, SimulatedTest
 from simresid.results.simulated_tests import simulated_test
 from simresid.results.summary import Summary
-
-if TYPE_CHECKING:
-    from simresid.results.fit import Fit
+from simresid.results.view import View
 
 Hypothesis = str | Sequence[str] | None
 
@@ -28,8 +25,9 @@ Hypothesis = str | Sequence[str] | None
 class Simulation(Coefficients):
     """Latent values drawn given the data, and the second-stage regression on them.
 
-    Get one from `Fit.simulate`. `params` is the latent MLE on all draws together, and `bse`,
-    `cov_params` and `conf_int` use the corrected covariance ``Cov(θ̂) + I⁻¹(I − J)I⁻¹/S``.
+    Get one from `Fit.simulate`. `params` is the latent MLE on all draws together, with any shape of
+    the error distribution held at its estimate, and `bse`, `cov_params` and `conf_int` use the
+    corrected covariance ``Cov(θ̂) + I⁻¹(I − J)I⁻¹/S``.
 
     Each test takes one of: a linear `hypothesis` such as ``"educ = 0.1"``; terms to `drop`; or
     terms to `add`, as names, a formula or values. `alpha` is the level of the verdict.
@@ -40,9 +38,11 @@ class Simulation(Coefficients):
         The fit that the values were drawn from.
     """
 
-    def __init__(self, fit: "Fit", stage: SecondStage) -> None:
-        super().__init__(fit._regressed, stage, stage.estimate.cluster_count)
-        self.fit, self._stage, self._cases = fit, stage, fit._cases
+    def __init__(self, fit: Any, stage: SecondStage) -> None:
+        self.fit, self.stage = fit, stage
+        self.view: View = fit.view.cases
+        shown = self.view.shown.where(lambda item: item.role != "shape")
+        super().__init__(shown, stage, stage.estimate.cluster_count)
 
     def __repr__(self) -> str:
         return f"<Simulation: {self.draws} draw(s) from {self.fit!r}>"
@@ -50,32 +50,25 @@ class Simulation(Coefficients):
     @property
     def draws(self) -> int:
         """The number of draws."""
-        return self._stage.draws
+        return self.stage.draws
 
     def equation(self, name: str) -> "Simulation":
         """Return the same draws as seen from one of two equations."""
-        return Simulation(self.fit.equation(name), self._stage)
+        fit = self.fit.equation(name)
+        return self if fit is self.fit else Simulation(fit, self.stage)
 
-    def _view(self, equation: int) -> "Simulation":
-        view = self.fit._view(equation)
-        return self if view is self.fit else Simulation(view, self._stage)
-
-    def _straightened(self) -> tuple[pd.Series, pd.Series]:
+    def _on_fisher_scale(self) -> tuple[pd.Series, pd.Series]:
         """Take the slope of Fisher's scale where the errors are taken: at the fit's estimate."""
-        rho = (
-            self._shown.transform
-            @ self._stage.estimate.theta
-            * (self._shown.roles == "correlation")
-        )
-        return super()._straightened()[0], self.bse / (1 - rho**2)
+        rho = self.shown.transform @ self.stage.estimate.theta * (self.shown.roles == "correlation")
+        return super()._on_fisher_scale()[0], self.bse / (1 - rho**2)
 
     def _by_row(self, values: Callable[[int], Array], name: str) -> pd.Series | pd.DataFrame:
-        index, draws = self._cases._sample.rows.index, pd.RangeIndex(self.draws, name="draw")
+        index, draws = self.view.sample.rows.index, pd.RangeIndex(self.draws, name="draw")
         tables = {
-            self.fit._samples[k].name: pd.DataFrame(
-                self._cases._samples[k].masked(values(k)).T, index, draws, copy=True
+            self.view.samples[k].name: pd.DataFrame(
+                self.view.samples[k].masked(values(k)).T, index, draws, copy=True
             )
-            for k in self.fit._equations
+            for k in self.view.equations
         }
         if len(tables) > 1:
             both = pd.concat(tables, axis=1, names=["equation"])
@@ -90,39 +83,39 @@ class Simulation(Coefficients):
         Two equations have columns under their names. A row with frequency weight `w` appears `w`
         times, with draws of its own.
         """
-        return self._by_row(self._stage.latent.__getitem__, "latent")
+        return self._by_row(self.stage.latent.__getitem__, "latent")
 
     @property
     def residuals(self) -> pd.Series | pd.DataFrame:
         """The simulated residuals ``z − x'b̃``, shaped like `latent`."""
-        return self._by_row(self._stage.residuals, "residual")
+        return self._by_row(self.stage.residuals, "residual")
 
     @property
     def naive_bse(self) -> pd.Series:
         """The standard errors that would be right if the draws were data, at the fit's σ."""
-        return self._errors(self._stage.naive_covariance)
+        return self._errors(self.stage.naive_covariance)
 
     @property
     def rsquared(self) -> float:
         """The share of the variance of the latent values that the second stage explains."""
-        equation, masked = self.fit._equation, self._cases._sample.masked
-        unexplained = np.nanmean(masked(self._stage.residuals(equation)) ** 2)
-        return float(1 - unexplained / np.nanvar(masked(self._stage.latent[equation])))
+        equation, masked = self.view.equation, self.view.sample.masked
+        unexplained = np.nanmean(masked(self.stage.residuals(equation)) ** 2)
+        return float(1 - unexplained / np.nanvar(masked(self.stage.latent[equation])))
 
     def summary(self) -> Summary:
         """Return the second-stage estimates with corrected and naive standard errors."""
-        table = self._table()
+        table = tabulate(self, intervals=False)
         table.insert(2, "naive_std_error", self.naive_bse)
-        source = "expected" if self._stage.estimate.is_model_based else self.fit.cov_type
+        source = "expected" if self.stage.estimate.is_model_based else self.fit.cov_type
         facts = {
             "Formula": self.fit.formula,
             "Observations": f"{self.fit.nobs:,}",
             "Draws": f"{self.draws:,}",
-            self.fit._in_equation("R-squared"): number(self.rsquared, 3),
+            self.view.in_equation("R-squared"): number(self.rsquared, 3),
             "Covariance": f"corrected, from {source}",
         }
         note = "The naive errors take the draws for data. Tests use the corrected ones."
-        title = f"Regression on simulated values ({self.fit._name})"
+        title = f"Regression on simulated values ({self.fit.record.name})"
         return Summary(title, facts, table, (note, *self.fit.notes))
 
     def t_test(
@@ -175,12 +168,9 @@ class Simulation(Coefficients):
 
     def moment_test(self, function: check_table.MomentFunction) -> HypothesisTest:
         """Test a function of the errors on these draws. See `Fit.moment_test`."""
-        return check_table.moment_test(self._cases, function, self._errors_drawn)
-
-    @property
-    def _errors_drawn(self) -> Array:
-        """The standardised errors at the estimates of the fit, shaped (draw, row)."""
-        return drawn_errors(self._stage.estimate, self._stage.latent, self.fit._equation)
+        at, equation = self.stage.estimate.at, self.view.equation
+        errors = (self.stage.latent[equation] - at.index[equation]) / at.scale[equation]
+        return check_table.moment_test(self.view, function, errors)
 
     def _test(
         self, kind: restrictions.Kind, hypothesis: Hypothesis, add: Any, drop: Any, alpha: float
@@ -188,9 +178,9 @@ class Simulation(Coefficients):
         if sum(option is not None for option in (hypothesis, add, drop)) != 1:
             raise OptionError("Give exactly one of a hypothesis, add= and drop=.")
         if add is not None:
-            columns, null = self._cases._addition(add)
-            comparison = restrictions.under_null(self._stage, columns, self.fit._equation)
+            columns, null = self.view.addition(add)
+            comparison = restrictions.under_null(self.stage, columns, self.view.equation)
         else:
-            matrix, target, null = self.fit._restriction(hypothesis, drop)
-            comparison = restrictions.under_full_model(self._stage, matrix, target)
+            matrix, target, null = self.view.restriction(hypothesis, drop)
+            comparison = restrictions.under_full_model(self.stage, matrix, target)
         return simulated_test(comparison, kind, null, significance(alpha))

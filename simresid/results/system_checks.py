@@ -1,4 +1,4 @@
-"""One equation of a system as a linear `Fit`, which gives it the checks and the charts."""
+"""One equation of a system as a linear regression, which gives it the checks and the charts."""
 
 import numpy as np
 import pandas as pd
@@ -6,47 +6,36 @@ import pandas as pd
 from simresid.data.sample import Sample
 from simresid.diagnostics import multiplicity
 from simresid.diagnostics.covariance_structure import structure_test
+from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameters, two_level
 from simresid.estimation.quasi_ml.system import State
 from simresid.estimation.reference import reference_tail
-from simresid.estimation.regression import Equation, Regression
+from simresid.estimation.regression import Regression
 from simresid.estimation.sampling import Sampling
 from simresid.likelihoods.linear import Linear
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
-from simresid.results.fit import Fit
+from simresid.results.view import View
 
 
-class EquationView(Fit):
-    """The fitted mean of an equation with its residuals, and its terms as the design.
+def equation_view(
+    state: State, number: int, sample: Sample, design: Array, sampling: Sampling
+) -> View:
+    """Return an equation's fitted mean and residuals, with a `design` of full rank as its terms.
 
     Every check and band is made net of that design, so it holds however the system was estimated.
+    A spread that is modelled is divided out.
     """
-
-    _draws_residuals = False
-
-    @classmethod
-    def of_system(
-        cls, state: State, number: int, sample: Sample, design: Array, sampling: Sampling
-    ) -> "EquationView":
-        """Build from a `design` of full rank. A spread that is modelled is divided out."""
-        spread = np.sqrt(state.covariance[:, number, number])
-        scaling = (
-            np.sqrt(np.average(np.broadcast_to(spread**2, len(design)), weights=sampling.weights))
-            / spread
-        )
-        mean, residuals = state.mean[:, number], state.residuals[:, number] * scaling
-        design = design * scaling[:, None]
-        equation = Equation.orthonormal(design, linalg.triangular_factor(design), mean)
-        regression = Regression(
-            Linear(mean + residuals, mean + residuals), (equation,), sampling.weights
-        )
-        theta = np.append(
-            np.zeros(equation.size), np.sqrt(np.average(residuals**2, weights=sampling.weights))
-        )
-        estimate = FittedRegression(regression, theta, sampling.cov_type, sampling.clusters)
-        return cls(estimate, [sample], Parameters.of(regression, [sample]), {}, 0)
+    spread, weights = np.sqrt(state.covariance[:, number, number]), sampling.weights
+    scaling = np.sqrt(np.average(np.broadcast_to(spread**2, len(design)), weights=weights)) / spread
+    mean, residuals = state.mean[:, number], state.residuals[:, number] * scaling
+    design = design * scaling[:, None]
+    equation = Equation.orthonormal(design, linalg.triangular_factor(design), mean)
+    regression = Regression(Linear(mean + residuals, mean + residuals), (equation,), sampling)
+    theta = np.append(np.zeros(equation.size), np.sqrt(np.average(residuals**2, weights=weights)))
+    estimate, parameters = FittedRegression(regression, theta), Parameters.of(regression, [sample])
+    return View(estimate, [sample], parameters, 0, draws_residuals=False)
 
 
 def covariance_check(state: State | None, sampling: Sampling) -> pd.DataFrame:

@@ -18,16 +18,24 @@ from simresid.estimation.parameters import JOINT, Parameters, Solution
 from simresid.estimation.problem import few_clusters
 from simresid.estimation.quasi_ml.procedures import METHODS, SystemSolution
 from simresid.estimation.quasi_ml.system import State
+from simresid.estimation.restricted import Restriction
 from simresid.estimation.sampling import Sampling
-from simresid.estimation.solver import Restriction
+from simresid.estimation.specification import Specification
 from simresid.numerics import differences, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 from simresid.results import hypotheses, prediction, system_checks, system_tests
-from simresid.results.base import Estimates, Record
+from simresid.results.base import Estimates, Refittable
+from simresid.results.fit import Fit
 from simresid.results.hypothesis_tests import CorrectedTest
+from simresid.results.record import FitRecord
 
 Hypothesis = str | Sequence[str] | Callable[[Mapping[str, float]], Any]
+
+_CAVEAT = (
+    "The sandwich errors hold for any error distribution with four moments, but only if the means "
+    "are right. Where the spread is modelled, residuals are shown with it divided out."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +55,7 @@ class SystemDescription:
     terms: Callable[[Array], Sequence[tuple[Sample, Array]]]
 
 
-class SystemFit(Estimates):
+class SystemFit(Refittable, Estimates):
     """A system fitted by Gaussian quasi-ML. Get one from `sur` or `quasi_ml`.
 
     `params` holds what the `method` estimates, and `bse` is the sandwich ``H⁻¹GH⁻¹``. Each test
@@ -65,15 +73,12 @@ class SystemFit(Estimates):
         description: SystemDescription,
         outcome: SystemSolution,
         sampling: Sampling,
-        method: str,
-        maxiter: int,
+        specification: Specification,
     ) -> None:
-        self._description, self._outcome, self._sampling = description, outcome, sampling
-        self._maxiter, self._equation, self._sample = maxiter, 0, description.samples[0]
+        self._description, self.solution, samples = description, outcome, description.samples
         self._tested: dict[str, tuple[CorrectedTest, CorrectedTest]] = {}
-        self.method, self.rows_dropped = method, self._sample.dropped
-        self.equations = tuple(sample.name for sample in description.samples)
-        self.formula = "; ".join(dict.fromkeys(sample.formula for sample in description.samples))
+        self.method = method = str(specification["method"])
+        self.equations = tuple(sample.name for sample in samples)
         everything, places = description.parameters, outcome.places
         wanted = {
             "gls": {"coefficient"},
@@ -90,32 +95,26 @@ class SystemFit(Estimates):
             np.append(outcome.peak.theta, 1.0),
             self._padded(system_tests.sandwich(outcome.peak, sampling)),
         )
-        title, facts = (
-            f"{description.title} by {METHODS[method]}",
-            {"Formula": self.formula, **description.facts},
-        )
         notes = (
-            *self._sample.notes,
+            *samples[0].notes,
             *shown.error_notes(self._confined.reason),
             *few_clusters(sampling.clusters),
         )
-        super().__init__(
-            shown,
-            solution,
-            Record(description.model, title, facts, notes, outcome.peak.loglike, sampling),
+        record = FitRecord(
+            description.model,
+            description.title,
+            f"{description.title} by {METHODS[method]}",
+            description.facts,
+            notes,
+            outcome.peak.loglike,
+            sampling,
+            specification,
+            samples[0].rows,
+            samples,
+            (_CAVEAT,),
         )
-
-    @property
-    def _name(self) -> str:
-        return self._description.title
-
-    @property
-    def _caveats(self) -> tuple[str, ...]:
-        return (
-            "The sandwich errors hold for any error distribution with four moments, but only if "
-            "the means are right. Where the spread is modelled, residuals are shown with it "
-            "divided out.",
-        )
+        super().__init__(shown, solution, record)
+        self.formula = record.formula
 
     @staticmethod
     def _padded(covariance: Array) -> Array:
@@ -124,35 +123,32 @@ class SystemFit(Estimates):
     @property
     def naive_bse(self) -> pd.Series:
         """The standard errors from ``H⁻¹``, which take the errors for normal and Ω for right."""
-        return self._errors(self._padded(linalg.inverse(self._outcome.peak.information)))
+        return self._errors(self._padded(linalg.inverse(self.solution.peak.information)))
 
-    def _estimates(self) -> pd.DataFrame:
-        table = super()._estimates()
+    def _table(self) -> pd.DataFrame:
+        table = super()._table()
         table.insert(2, "naive_std_error", self.naive_bse)
         return table
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fit as plain values, ready for JSON."""
         return super().to_dict() | {
-            "formula": self.formula,
             "method": self.method,
-            "rows_used": len(self._sample.rows),
-            "rows_dropped": self.rows_dropped,
-            "naive_bse": self._by_label(self.naive_bse),
+            "naive_bse": self.shown.by_label(self.naive_bse),
         }
 
     @property
     def residuals(self) -> pd.DataFrame:
         """``Y − f``, one column an equation."""
         return pd.DataFrame(
-            self._outcome.peak.residuals, self._sample.rows.index, self.equations, copy=True
+            self.solution.peak.residuals, self.record.rows.index, self.equations, copy=True
         )
 
     def predict(self, new: Any = None) -> pd.DataFrame:
         """Return the mean of each equation, for the rows of the fit or for a `new` table."""
         if new is None:
             return pd.DataFrame(
-                self._outcome.peak.mean, self._sample.rows.index, self.equations, copy=True
+                self.solution.peak.mean, self.record.rows.index, self.equations, copy=True
             )
         frame, samples = as_new_rows(new), self._description.samples
         rows, means = (
@@ -160,24 +156,33 @@ class SystemFit(Estimates):
             np.full((len(frame), len(samples)), np.nan),
         )
         if len(rows):
-            means[rows.positions] = self._description.mean(rows, self._outcome.theta)
+            means[rows.positions] = self._description.mean(rows, self.solution.theta)
         return pd.DataFrame(means, frame.index, self.equations)
 
     def equation(self, name: str) -> Self:
         """Return the same fit, set so that charts and tables show this equation."""
         options.choice("The equation", name, self.equations)
         chosen = copy.copy(self)
-        chosen._equation, vars(chosen)["_views"] = self.equations.index(name), self._views
+        chosen._equation, vars(chosen)["equation_fits"] = (
+            self.equations.index(name),
+            self.equation_fits,
+        )
         return chosen
 
     @cached_property
-    def _views(self) -> list[system_checks.EquationView]:
-        terms = self._description.terms(self._outcome.theta)
-        state = self._outcome.whole or self._outcome.peak
+    def equation_fits(self) -> list[Fit]:
+        """Each equation as a linear regression. This is internal."""
+        state, record = self.solution.whole or self.solution.peak, self.record
+        terms = enumerate(self._description.terms(self.solution.theta))
         return [
-            system_checks.EquationView.of_system(state, k, *own, self._sampling)
-            for k, own in enumerate(terms)
+            Fit(system_checks.equation_view(state, k, *own, record.sampling), record)
+            for k, own in terms
         ]
+
+    @property
+    def equation_fit(self) -> Fit:
+        """The one that charts show. This is internal."""
+        return self.equation_fits[self._equation]
 
     def check(self, add: Any = None, **resampling: Any) -> pd.DataFrame:
         """Run `Fit.check` on each equation, and test the structure of the covariance.
@@ -186,17 +191,18 @@ class SystemFit(Estimates):
         """
         tables = {
             name: view.check(add, **resampling)
-            for name, view in zip(self.equations, self._views, strict=True)
+            for name, view in zip(self.equations, self.equation_fits, strict=True)
         }
         return system_checks.joined_checks(
-            tables | {JOINT: system_checks.covariance_check(self._outcome.whole, self._sampling)}
+            tables
+            | {JOINT: system_checks.covariance_check(self.solution.whole, self.record.sampling)}
         )
 
     def _restriction(self, hypothesis: Hypothesis) -> tuple[Restriction, str]:
         transform, origin, labels = (
-            self._shown.transform[:, :-1],
-            self._shown.transform[:, -1],
-            self._shown.labels,
+            self.shown.transform[:, :-1],
+            self.shown.transform[:, -1],
+            self.shown.labels,
         )
         if not callable(hypothesis):
             matrix, target, null = hypotheses.linear(hypothesis, pd.Index(labels))
@@ -204,7 +210,7 @@ class SystemFit(Estimates):
                 matrix @ (transform @ theta + origin) - target,
                 matrix @ transform,
             ), null
-        basis = linalg.whitener(self._outcome.peak.information / self.nobs)
+        basis = linalg.whitener(self.solution.peak.information / self.nobs)
 
         def values(theta: Array) -> Array:
             return hypotheses.called(
@@ -218,7 +224,7 @@ class SystemFit(Estimates):
         return restriction, "your restriction" if name.startswith("<") else f"{name} = 0"
 
     def _testable(self, hypothesis: Hypothesis) -> tuple[State, Sampling, Restriction, str]:
-        (restriction, null), peak = self._restriction(hypothesis), self._outcome.peak
+        (restriction, null), peak = self._restriction(hypothesis), self.solution.peak
         values, jacobian = restriction(peak.theta)
         if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
             raise OptionError("The restriction is not finite at the estimate.")
@@ -229,15 +235,17 @@ class SystemFit(Estimates):
             raise OptionError(
                 f"In {null}, an equation is empty, repeats the others, or is imposed already."
             )
-        return peak, self._sampling, restriction, null
+        return peak, self.record.sampling, restriction, null
 
     def _restricted(self, hypothesis: Hypothesis) -> tuple[CorrectedTest, CorrectedTest]:
         """Return the LR and the LM test. A function may have changed since it was last tested."""
         arguments = self._testable(hypothesis)
         if callable(hypothesis):
-            return system_tests.restricted_tests(*arguments, self._maxiter)
+            return system_tests.restricted_tests(*arguments, self.record.specification.maxiter)
         if (null := arguments[-1]) not in self._tested:
-            self._tested[null] = system_tests.restricted_tests(*arguments, self._maxiter)
+            self._tested[null] = system_tests.restricted_tests(
+                *arguments, self.record.specification.maxiter
+            )
         return self._tested[null]
 
     def wald_test(self, hypothesis: Hypothesis) -> CorrectedTest:

@@ -2,8 +2,8 @@
 
 from simresid.errors import ConvergenceError
 from simresid.estimation.quasi_ml.system import State
+from simresid.estimation.restricted import Restriction, maximize_restricted
 from simresid.estimation.sampling import Sampling
-from simresid.estimation.solver import Restriction, maximize_restricted
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.results.hypothesis_tests import CorrectedTest, Discrepancy

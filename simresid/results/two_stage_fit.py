@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from simresid.estimation.parameters import Parameters, Solution, by_row
+from simresid.estimation.problem import few_clusters
 from simresid.estimation.two_step.efficiency import Efficiency
 from simresid.estimation.two_step.stages import Stages
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 from simresid.results import efficiency_tables
-from simresid.results.base import Estimates, Record
+from simresid.results.base import Estimates, Exhibits, Refittable
+from simresid.results.record import FitRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +37,25 @@ class Presentation:
         return Solution(values, jacobian @ stages.covariance @ jacobian.T)
 
 
-class TwoStageFit(Estimates):
+class TwoStageFit(Refittable, Estimates):
     """Two-stage estimates, whose covariance allows for the first stage.
 
     Get one from `two_stage` or `two_stage_tobit`. `bse` assumes that both factors are correctly
     specified, unless a robust or clustered covariance was chosen.
     """
 
-    def __init__(
-        self, stages: Stages, presentation: Presentation, record: Record, maxiter: int
-    ) -> None:
-        self._stages, self._presentation, self._maxiter = stages, presentation, maxiter
+    def __init__(self, stages: Stages, presentation: Presentation, record: FitRecord) -> None:
+        self._stages, self._presentation = stages, presentation
         self._jacobian, self._efficiency = presentation.convert(stages.theta)[1], Efficiency(stages)
         shown = presentation.shown.marking(stages.confined.involves(self._jacobian))
-        record = replace(record, notes=record.notes + shown.error_notes(stages.confined.reason))
+        record = replace(
+            record,
+            notes=(
+                *record.notes,
+                *few_clusters(record.sampling.clusters),
+                *shown.error_notes(stages.confined.reason),
+            ),
+        )
         super().__init__(shown, presentation.solution(stages), record)
 
     @property
@@ -61,20 +68,20 @@ class TwoStageFit(Estimates):
         """The standard errors from ``A⁻¹BA⁻ᵀ``, which hold under any specification."""
         return self._errors(self._jacobian @ self._stages.sandwich @ self._jacobian.T)
 
-    def _estimates(self) -> pd.DataFrame:
-        table = super()._estimates()
+    def _table(self) -> pd.DataFrame:
+        table = super()._table()
         if not self._stages.sampling.is_sandwich:
             table.insert(2, "robust_std_error", self.robust_bse)
         return table
 
     @cached_property
     def _full(self) -> Stages:
-        return self._stages.maximized(self._maxiter)
+        return self._stages.maximized(self.record.specification.maxiter)
 
     def full_ml(self) -> Estimates:
         """Maximise both factors together, from the two-stage estimate."""
-        record = replace(self._record, title="Full maximum likelihood", llf=self._full.loglike)
-        return Estimates(self._shown, self._presentation.solution(self._full), record)
+        record = replace(self.record, title="Full maximum likelihood", llf=self._full.loglike)
+        return Estimates(self.shown, self._presentation.solution(self._full), record)
 
     def _stated(self, information: Array, part: slice) -> pd.DataFrame:
         names = list(self._presentation.names[part])
@@ -100,7 +107,7 @@ class TwoStageFit(Estimates):
         ``efficiency`` is the ratio of the two variances. ``attrs`` has ``rank_F`` and ``rank_G``.
         """
         return efficiency_tables.efficiency_table(
-            self._efficiency, self._jacobian, self._shown.index
+            self._efficiency, self._jacobian, self.shown.index
         )
 
     def specification_tests(self) -> pd.DataFrame:
@@ -112,7 +119,9 @@ class TwoStageFit(Estimates):
         """
         return efficiency_tables.tests_table(self._efficiency, self._full)
 
-    def _exhibits(self) -> dict[str, tuple[str, pd.DataFrame]]:
+    @property
+    def exhibits(self) -> Exhibits:
+        """The tables that reports show with the estimates. This is internal."""
         line = "A small p-value says that the two factors disagree."
         return {"Tests against full ML": (line, self.specification_tests())}
 

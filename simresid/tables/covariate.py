@@ -16,7 +16,7 @@ from simresid.errors import DataError, NotApplicableError, warn
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
 from simresid.results import hypotheses
-from simresid.results.fit import Fit
+from simresid.results.view import View
 
 # A numeric variable with no more distinct values than this is shown in groups.
 _DISCRETE = 10
@@ -37,16 +37,16 @@ class Covariate:
     is_date: bool = False
 
     @classmethod
-    def of(cls, fit: Fit, x: Any) -> Self:
+    def of(cls, view: View, x: Any) -> Self:
         """Resolve None or ``"index"``, ``"row"``, a column, an expression or values."""
-        sample = fit._sample
+        sample = view.sample
         keyword = x if isinstance(x, str) and x not in sample.rows.frame.columns else None
         if x is None or keyword == "index":
-            return cls.numeric("Fitted index", sample.masked(fit._estimate.at.index[fit._equation]))
+            return cls.numeric("Fitted index", sample.masked(view.estimate.at.index[view.equation]))
         if keyword == "row":
             return cls.numeric("Row order", sample.masked(sample.rows.positions + 1.0))
         if keyword in sample.design.names and not names.matches(sample.rows.frame, x):
-            design = fit._estimate.regression.equations[fit._equation]
+            design = view.mean
             values = design.original([sample.design.names.index(x)])[:, 0]
             digits = 12 - int(np.log10(np.abs(values).max()))
             return cls.numeric(x, sample.masked(np.round(values, digits)))
@@ -54,16 +54,16 @@ class Covariate:
         labels = isinstance(x, str) and x in sample.design.factors
         column = sample.rows.dated(x, "x", labels=labels)
         if labels or (days := dates.on_calendar(column)) is None:
-            return cls._of_column(fit, column if labels else dates.as_numbers(column))
-        axis = cls._of_column(fit, sample.rows.series(days, str(column.name)))
+            return cls._of_column(view, column if labels else dates.as_numbers(column))
+        axis = cls._of_column(view, sample.rows.series(days, str(column.name)))
         groups = axis.groups and {
             day: str(dates.from_days(np.array(day)))[:10] for day in axis.groups
         }
         return replace(axis, groups=groups, is_date=True)
 
     @classmethod
-    def _of_column(cls, fit: Fit, column: pd.Series) -> Self:
-        name, unknown = str(column.name), fit._sample.unknown
+    def _of_column(cls, view: View, column: pd.Series) -> Self:
+        name, unknown = str(column.name), view.sample.unknown
         gaps = int((column if unknown is None else column[~unknown]).isna().sum())
         column = column if unknown is None else without_unused(column.mask(unknown))
         if column.isna().all():
@@ -74,7 +74,7 @@ class Covariate:
                 "band holds only if the gaps have nothing to do with the outcome."
             )
         if not is_factor(column):
-            require_finite(column.fillna(0).to_numpy()[:, None], [name], fit._sample.rows)
+            require_finite(column.fillna(0).to_numpy()[:, None], [name], view.sample.rows)
             return cls.numeric(name, column.to_numpy())
         levels = column.cat.categories
         if len(levels) > _MOST_GROUPS:
@@ -105,12 +105,12 @@ class Covariate:
             return dates.from_days(places) if self.is_date else places
         return pd.Categorical.from_codes(np.nan_to_num(places, nan=-1).astype(int), self.levels)
 
-    def smoother(self, fit: Fit) -> smoothing.Smoother:
+    def smoother(self, view: View) -> smoothing.Smoother:
         """Return the weights of the local means along the axis."""
         if self.groups is None:
-            return smoothing.local(fit._estimate, fit._equation, self.values)
+            return smoothing.local(view.estimate, view.equation, self.values)
         return smoothing.grouped(
-            fit._estimate, fit._equation, np.array(list(self.groups)), self.codes
+            view.estimate, view.equation, np.array(list(self.groups)), self.codes
         )
 
     @property

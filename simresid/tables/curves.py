@@ -12,12 +12,12 @@ from simresid.diagnostics.bootstrap import describe
 from simresid.diagnostics.ecdf import TailShares
 from simresid.diagnostics.sampler import require_outcomes
 from simresid.errors import NotApplicableError, OptionError
-from simresid.likelihoods.protocol import Event, Hermite
+from simresid.likelihoods.residuals import Event, Hermite
 from simresid.numerics.arrays import Array, Seed
 from simresid.results.bootstrap_options import BootstrapOptions, bands_need_bootstrap
-from simresid.results.fit import Fit
+from simresid.results.view import View
 from simresid.tables.covariate import Covariate
-from simresid.tables.sources import fit_of, simulation_of
+from simresid.tables.sources import drawn_scores, scale_attrs, simulation_of, view_of
 
 _MOST_BINS = 50
 
@@ -32,27 +32,27 @@ class BandOptions(TypedDict, total=False):
 
 
 class _Request:
-    """A fit and the options of a band. `fit` has a row for each observation if it is resampled."""
+    """A fit and the options of a band. `view` has a row for each observation if it is resampled."""
 
-    def __init__(self, fit: Fit, band: BandOptions) -> None:
+    def __init__(self, view: View, band: BandOptions) -> None:
         given: dict[str, Any] = dict(band)
         for name in given.keys() - BandOptions.__annotations__.keys():
             hint = options.suggestion(name, BandOptions.__annotations__)
             raise OptionError(f"There is no option {name!r}. {hint}")
-        fit._estimate.require_interior()
+        view.estimate.require_interior()
         self._alpha = options.significance(given.pop("alpha", 0.05))
-        self.fit, self._plan = BootstrapOptions(**given).plan(fit, bands_need_bootstrap(fit))
+        self.view, self._plan = BootstrapOptions(**given).plan(view, bands_need_bootstrap(view))
 
     def table(self, curve: bands.Curve, x: Any, scale: Callable[[Array], Array]) -> pd.DataFrame:
         """Tabulate a band, with `scale` taking departures to the units of the chart."""
-        band = bands.simultaneous(self.fit._estimate, curve, self._alpha, self._plan)
+        band = bands.simultaneous(self.view.estimate, curve, self._alpha, self._plan)
         ends = scale(band.lower), scale(band.upper)
         columns = {"estimate": scale(band.estimate), "lower": np.minimum(*ends)}
         table = pd.DataFrame(
             {"x": x, **columns, "upper": np.maximum(*ends), "outside": band.outside}
         )
         table.attrs.update(
-            {"alpha": self._alpha, "equation": self.fit._sample.name, **describe(band.replicates)}
+            {"alpha": self._alpha, **scale_attrs(self.view), **describe(band.replicates)}
         )
         return table
 
@@ -60,11 +60,11 @@ class _Request:
         self, x: Any, order: int, power: float, scale: Callable[[Array], Array]
     ) -> pd.DataFrame:
         """Tabulate the local means of a generalized residual along a variable."""
-        covariate = Covariate.of(self.fit, x)
-        smoother = covariate.smoother(self.fit)
-        curve = smoother.curve(Hermite(order, self.fit._equation), power)
+        covariate = Covariate.of(self.view, x)
+        smoother = covariate.smoother(self.view)
+        curve = smoother.curve(Hermite(order, self.view.equation), power)
         table = self.table(curve, covariate.shown(smoother.x), scale)
-        if covariate.groups and (clusters := self.fit._estimate.clusters):
+        if covariate.groups and (clusters := self.view.estimate.clusters):
             # A clustered band would take any departure of such a group for chance.
             alone = clusters.confining(covariate.codes)
             table.loc[alone, ["lower", "upper", "outside"]] = np.nan, np.nan, False
@@ -76,7 +76,8 @@ def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFra
     """Return the local mean of the generalized residuals, with its band under the model.
 
     No draws are involved. A correct model keeps the whole curve inside the band with probability
-    ``1 − alpha``, allowing for the estimation of the model.
+    ``1 − alpha``, allowing for the estimation of the model. With a spread, or errors that are not
+    normal, the residuals are normal scores.
 
     Parameters
     ----------
@@ -95,13 +96,13 @@ def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFra
         too small for the normal approximation has limits only under the bootstrap, and one that
         lies within a single cluster has none.
     """
-    request = _Request(fit_of(source), band)
-    return request.along(x, 1, 1.0, lambda mean: request.fit._scale * mean)
+    request = _Request(view_of(source), band)
+    return request.along(x, 1, 1.0, lambda mean: request.view.chart_unit * mean)
 
 
 def spread(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFrame:
     """Return the local root mean square of the errors over σ, ``√E[e² | y]``, like `trend`."""
-    return _Request(fit_of(source), band).along(
+    return _Request(view_of(source), band).along(
         x, 2, 1 / 3, lambda m: np.sqrt(np.maximum(1 + m, 0))
     )
 
@@ -112,8 +113,8 @@ def worm(source: Any, **band: Unpack[BandOptions]) -> pd.DataFrame:
     At each standardised error ``x`` it is ``x − Φ⁻¹(F(x))``, with `F` the mean of ``P(e ≤ x | y)``.
     Without the bootstrap, it ends where a tail is too well hidden to be judged.
     """
-    request = _Request(fit_of(source), band)
-    shares = TailShares.on_grid(request.fit._estimate, request.fit._equation)
+    request = _Request(view_of(source), band)
+    shares = TailShares.on_grid(request.view.estimate, request.view.equation)
     table = request.table(
         shares.curve(), shares.points, lambda m: shares.points - shares.quantiles(m)
     )
@@ -131,9 +132,9 @@ def qq_band(source: Any, *, rng: Seed = None, **band: Unpack[BandOptions]) -> pd
     It allows for both the estimation and the draw. Below 20 observations it is empty.
     """
     sim = simulation_of(source, rng)
-    request = _Request(sim._cases, band)
+    request = _Request(sim.view, band)
     try:
-        shares = TailShares.on_grid(sim._cases._estimate, sim.fit._equation, sim._errors_drawn[0])
+        shares = TailShares.on_grid(sim.view.estimate, sim.view.equation, drawn_scores(sim))
     except NotApplicableError:
         return pd.DataFrame(columns=["error", "estimate", "lower", "upper", "outside"])
     table = request.table(shares.curve(), shares.points, shares.quantiles)
@@ -150,8 +151,8 @@ def calibration(
     """
     if bins is not None and options.whole_number("bins", bins) > _MOST_BINS:
         raise OptionError(f"bins must be at most {_MOST_BINS}, not {bins}.")
-    request = _Request(fit_of(source), band)
-    estimate, equation = request.fit._estimate, request.fit._equation
+    request = _Request(view_of(source), band)
+    estimate, equation = request.view.estimate, request.view.equation
     if not estimate.has_expected_moments:
         require_outcomes(estimate, "Calibration")
     if not estimate.model.assumes_normality:

@@ -7,11 +7,12 @@ import pandas as pd
 
 from simresid.data import limits, options
 from simresid.diagnostics.simulated.restrictions import wald_gap
-from simresid.errors import OptionError
+from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.reference import Reference
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Seed
 from simresid.results.hypothesis_tests import SimulatedTest
+from simresid.results.iv_fit import IVFit, by_method
 from simresid.tables.sources import whole_fit, whole_simulation
 
 
@@ -21,7 +22,7 @@ def intervals(source: Any, *, alpha: float = 0.05, rng: Seed = None) -> pd.DataF
     table = pd.DataFrame({"estimate": sim.params, "std_error": sim.bse}).join(sim.conf_int(alpha))
     margin = -float(normal.quantile(alpha / 2)) * sim.naive_bse
     table = table.assign(naive_lower=sim.params - margin, naive_upper=sim.params + margin)
-    return table.iloc[np.flatnonzero((sim._shown.roles == "coefficient") & sim._shown.with_errors)]
+    return table.iloc[np.flatnonzero((sim.shown.roles == "coefficient") & sim.shown.with_errors)]
 
 
 def verdict(test: SimulatedTest) -> pd.DataFrame:
@@ -61,12 +62,12 @@ def seed_spread(
     if add is not None:
         limit = fit.score_test(add).pvalue
     else:
-        matrix, target, _ = fit._restriction(hypothesis, drop)
+        matrix, target, _ = fit.view.restriction(hypothesis, drop)
         gap, variance = (
-            wald_gap(fit._estimate, fit._estimate.theta, matrix, target),
-            matrix @ fit._estimate.base_covariance @ matrix.T,
+            wald_gap(fit.view.estimate, fit.view.estimate.theta, matrix, target),
+            matrix @ fit.view.estimate.base_covariance @ matrix.T,
         )
-        limit = Reference(len(gap), fit._estimate.cluster_count).sf(
+        limit = Reference(len(gap), fit.view.estimate.cluster_count).sf(
             gap @ linalg.inverse(variance) @ gap
         )
     table = pd.DataFrame(
@@ -81,12 +82,13 @@ def iv_methods(source: Any, *, scale: str = "structural", alpha: float = 0.05) -
 
     The rows are by ``term`` and ``method``: 2SCML and LIML, and for a probit IVP and G2SP too.
     """
-    fit = whole_fit(source)
+    if not isinstance(fit := whole_fit(source), IVFit):
+        raise NotApplicableError("Only a fit with instruments has several estimators to compare.")
     tables = {
         method: pd.DataFrame({"estimate": found.params, "std_error": found.bse}).join(
             found.conf_int(alpha)
         )
-        for method, found in fit._by_method(scale).items()
+        for method, found in by_method(fit, scale).items()
     }
     table = pd.concat(tables, names=["method", "term"]).swaplevel()
     table = table.reindex(
@@ -94,5 +96,5 @@ def iv_methods(source: Any, *, scale: str = "structural", alpha: float = 0.05) -
             [table.index.unique("term"), list(tables)], names=table.index.names
         )
     )
-    table.attrs = {"scale": scale, "alpha": alpha, "endogenous": fit._endogenous}
+    table.attrs = {"scale": scale, "alpha": alpha, "endogenous": fit.endogenous}
     return table

@@ -7,19 +7,19 @@ import pandas as pd
 
 from simresid.data.options import suggestion
 from simresid.errors import NotApplicableError, OptionError
-from simresid.likelihoods.protocol import Hermite, Score
+from simresid.likelihoods.residuals import Hermite, Score
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Seed
 from simresid.results import hypotheses
-from simresid.results.fit import Fit
+from simresid.results.view import View
 from simresid.tables.covariate import Covariate
 from simresid.tables.points import by_row
-from simresid.tables.sources import fit_of, simulation_of
+from simresid.tables.sources import drawn_scores, scale_attrs, simulation_of, view_of
 
 
-def own_columns(fit: Fit, variable: str) -> list[int]:
+def own_columns(view: View, variable: str) -> list[int]:
     """Return the design columns of the terms that read this variable and no other."""
-    terms = fit._sample.design.terms
+    terms = view.sample.design.terms
     return [j for term in terms if term.variables == (variable,) for j in term.columns]
 
 
@@ -27,59 +27,67 @@ def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
     """Return a regressor's fitted ``component``, centred, and the ``partial_residual``.
 
     The component sums the terms in `x` alone, such as ``x + I(x**2)``. The partial residual adds
-    the first draw of the error. Both are at the estimates of the fit.
+    the first draw of the error. Both are at the estimates of the fit. With a spread, or errors that
+    are not normal, the error is its normal score times the size of a typical one.
     """
     sim = simulation_of(source, rng)
-    fit = sim._cases
-    if not isinstance(x, str) or not (columns := own_columns(fit, x)):
-        alone = [name for name in fit._sample.design.variables if own_columns(fit, name)]
+    view = sim.view
+    if not isinstance(x, str) or not (columns := own_columns(view, x)):
+        alone = [name for name in view.sample.design.variables if own_columns(view, name)]
         raise OptionError(f"The model has no term in {x!r} alone. {suggestion(str(x), alone)}")
-    equation = fit._estimate.regression.equations[fit._equation]
-    if not sim.fit._draws_residuals:
+    equation = view.mean
+    if not sim.view.draws_residuals:
         raise NotApplicableError(
             "A system has no component plot. Plot its residuals against the regressor."
         )
-    effect = equation.original(columns) @ (equation.transform @ fit._coefficients)[columns]
+    block = view.estimate.regression.blocks[view.equation]
+    coefficients = equation.transform @ view.estimate.theta[block]
+    effect = equation.original(columns) @ coefficients[columns]
     effect -= effect.mean()
-    partial = effect + fit._scale * sim._errors_drawn[0]
-    return by_row(fit, Covariate.of(fit, x), component=effect, partial_residual=partial)
+    partial = effect + view.latent_unit * drawn_scores(sim)
+    table = by_row(view, Covariate.of(view, x), component=effect, partial_residual=partial)
+    table.attrs["trend_factor"] = view.latent_unit / view.chart_unit
+    return table
 
 
 def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
     """Return one term ``x`` and the first draw, as ``residual``, both net of the other terms.
 
     `x` is a coefficient of the model or a candidate for it. ``attrs["slope"]`` is its coefficient
-    in the regression on the draw.
+    in the regression on the draw, whose errors are those of `component`.
     """
     sim = simulation_of(source, rng)
-    fit = sim._cases
-    equation = fit._estimate.regression.equations[fit._equation]
-    design, inside = equation.design, _in_model(fit, x)
+    view = sim.view
+    equation = view.mean
+    design, inside = equation.design, _in_model(view, x)
     if inside:
         # The row of the transform is the one direction that the other terms do not span.
         row = equation.transform[inside[0]]
-        columns, name = (design @ row / (row @ row))[:, None], fit._sample.design.names[inside[0]]
+        columns, name = (design @ row / (row @ row))[:, None], view.sample.design.names[inside[0]]
     else:
-        fit._addition(x)  # refuses what the model spans already
-        columns, name = hypotheses.added(fit._sample, x)
+        view.addition(x)  # refuses what the model spans already
+        columns, name = hypotheses.added(view.sample, x)
     if max(len(inside), columns.shape[1]) > 1:
         raise OptionError(f"An added-variable plot shows one coefficient, but {x!r} has several.")
     net = columns[:, 0] if inside else _net(columns[:, 0], design)
-    if inside and not sim.fit._draws_residuals:
+    if inside and not sim.view.draws_residuals:
         raise NotApplicableError(
             "For a system, an added-variable plot takes only a term outside it."
         )
-    latent = sim._stage.latent[fit._equation, 0] - equation.offset
+    latent = sim.stage.latent[view.equation, 0] - equation.offset
+    if view.on_normal_scores:
+        index = view.estimate.at.index[view.equation] - equation.offset
+        latent = index + view.latent_unit * drawn_scores(sim)
     slope = float(net @ latent / (net @ net))
     residual = _net(latent, design) + (slope * net if inside else 0.0)
-    table = by_row(fit, Covariate(name, fit._sample.masked(net)), residual=residual)
+    table = by_row(view, Covariate(name, view.sample.masked(net)), residual=residual)
     table.attrs["slope"] = slope
     return table
 
 
-def _in_model(fit: Fit, x: Any) -> list[int]:
+def _in_model(view: View, x: Any) -> list[int]:
     try:
-        return hypotheses.term_columns(fit._sample, x) if isinstance(x, str) else []
+        return hypotheses.term_columns(view.sample, x) if isinstance(x, str) else []
     except OptionError:
         return []
 
@@ -94,8 +102,8 @@ def influence(source: Any) -> pd.DataFrame:
     With `J` the information on the `k` coefficients and `s` the row's score in them, these are
     ``h = E[s'J⁻¹s]`` and ``s'J⁻¹s / (k (1 − h)²)``, for one observation of the row.
     """
-    fit = fit_of(source)
-    estimate, equation = fit._estimate, fit._equation
+    view = view_of(source)
+    estimate, equation = view.estimate, view.equation
     design, block = estimate.regression.designs[equation], estimate.regression.blocks[equation]
     inverse = linalg.inverse(estimate.expected_information[block, block])
     distance = np.einsum("ij,ij->i", design @ inverse, design)
@@ -108,8 +116,8 @@ def influence(source: Any) -> pd.DataFrame:
         "cooks_distance": distance
         * (estimate.residual(Score(equation)) / room) ** 2
         / len(inverse),
-        "hidden": fit._model.is_hidden(equation),
+        "hidden": view.model.is_hidden(equation),
     }
-    table = pd.DataFrame(columns, fit._sample.rows.index)
-    table.attrs["equation"] = fit._sample.name
+    table = pd.DataFrame(columns, view.sample.rows.index)
+    table.attrs.update(scale_attrs(view))
     return table

@@ -1,14 +1,17 @@
 """What a table may be made from: a fit, a simulation or a statsmodels result."""
 
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from simresid.errors import NotApplicableError, OptionError
 from simresid.models.imported import from_statsmodels, is_statsmodels
-from simresid.numerics.arrays import Seed
+from simresid.numerics.arrays import Array, Seed
 from simresid.results.base import Estimates
 from simresid.results.fit import Fit
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
+from simresid.results.view import View
 
 
 def whole_fit(source: Any) -> Fit:
@@ -16,7 +19,7 @@ def whole_fit(source: Any) -> Fit:
     if isinstance(source, Fit):
         return source
     if isinstance(source, Simulation):
-        return source.fit
+        return cast(Fit, source.fit)
     if is_statsmodels(source):
         return from_statsmodels(source)
     if isinstance(source, SystemFit):
@@ -42,15 +45,24 @@ def whole_simulation(source: Any, rng: Seed) -> Simulation:
     return source
 
 
-def fit_of(source: Any) -> Fit:
+def view_of(source: Any) -> View:
     """Return the fit behind a source, as seen from one equation."""
-    if isinstance(source, SystemFit):
-        return source._views[source._equation]
-    fit = whole_fit(source)
-    return fit._view(fit._equation)
+    view = (source.equation_fit if isinstance(source, SystemFit) else whole_fit(source)).view
+    return view.of_equation(view.equation)
 
 
 def simulation_of(source: Any, rng: Seed) -> Simulation:
     """Return the `whole_simulation`, as seen from one equation."""
-    sim = whole_simulation(fit_of(source) if isinstance(source, SystemFit) else source, rng)
-    return sim._view(sim.fit._equation)
+    sim = whole_simulation(source.equation_fit if isinstance(source, SystemFit) else source, rng)
+    return sim.equation(sim.view.sample.name) if len(sim.view.samples) > 1 else sim
+
+
+def drawn_scores(sim: Simulation, equation: int | None = None) -> Array:
+    """Return the normal scores of the first draw, at the estimates of the fit."""
+    equation = sim.view.equation if equation is None else equation
+    return np.asarray(sim.stage.normal_scores(equation, sim.stage.estimate.theta)[0])
+
+
+def scale_attrs(view: View) -> dict[str, Any]:
+    """Return what a chart needs to label its residuals."""
+    return {"equation": view.sample.name, "normal_scores": view.on_normal_scores}

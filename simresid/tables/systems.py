@@ -20,7 +20,7 @@ def covariance(source: Any, *, alpha: float = 0.05) -> pd.DataFrame:
     """
     if not isinstance(source, SystemFit):
         raise NotApplicableError("Only a fit from sur or quasi_ml has a covariance to compare.")
-    state, sampling = source._outcome.whole, source._sampling
+    state, sampling = source.solution.whole, source.record.sampling
     if state is None:
         raise NotApplicableError("Least squares implies no covariance. Use another method.")
     count = len(source.equations)

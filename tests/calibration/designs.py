@@ -1,12 +1,36 @@
 """The data-generating processes of the calibration study."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import simresid as sr
 
 FORMULAS = {"paper": "y ~ x", "five": "y ~ x + skewed + flat + even + rare"}
 SLOPES = {"paper": 1.0, "five": 0.5}
+# The constructor, the options and the error with a given normal score, of each model beyond those
+# with normal errors of one σ. Any spread is in `v`, with a slope of 0.3.
+_LOGISTIC = {"distribution": "logistic"}, lambda u: stats.logistic.ppf(stats.norm.cdf(u))
+_SPREAD = {"spread": "v"}, lambda u: u
+OTHER_ERRORS = {
+    "logit": ("probit", *_LOGISTIC),
+    "logistic Tobit": ("tobit", *_LOGISTIC),
+    "probit, spread": ("probit", *_SPREAD),
+    "Tobit, spread": ("tobit", *_SPREAD),
+    "cloglog": (
+        "probit",
+        {"distribution": "gumbel_max"},
+        lambda u: stats.gumbel_r.ppf(stats.norm.cdf(u)),
+    ),
+    "t Tobit": ("tobit", {"distribution": "t"}, lambda u: stats.t.ppf(stats.norm.cdf(u), 4)),
+    "skewed Tobit": (
+        "tobit",
+        {"distribution": "sinh_arcsinh"},
+        lambda u: np.sinh((np.arcsinh(u) + 0.3) / 0.9),
+    ),
+}
 
 
 def regressors(design, n, rng):
@@ -44,13 +68,15 @@ def clustered_errors(data, rng):
 
 
 def fitted(model, design, n, rng, errors=normal_errors, formula=None, **options):
-    """Return a fit. A sample that is refused for separation is replaced by the next."""
-    while True:
+    """Return a fit. A sample that has no estimate, as under separation, is replaced by the next."""
+    model, own, transform = OTHER_ERRORS.get(model, (model, {}, lambda u: u))
+    for _ in range(1_000):
         data, index = regressors(design, n, rng)
-        latent = index + errors(data, rng)
-        try:
-            return getattr(sr, model)(
-                formula or FORMULAS[design], observe(model, data, latent), **options
-            )
-        except sr.SeparationError:
-            continue
+        error = transform(errors(data, rng))
+        if "spread" in own:
+            data["v"] = rng.normal(size=n)
+            error = error * np.exp(0.3 * data["v"])
+        with suppress(sr.IdentificationError):
+            observed = observe(model, data, index + error)
+            return getattr(sr, model)(formula or FORMULAS[design], observed, **own, **options)
+    raise AssertionError("Hardly any sample has an estimate.")

@@ -69,9 +69,9 @@ def _bands(fit, sim):
         "trend, a column outside the model": sr.trend(last, "w"),
         "spread": sr.tables.spread(first, "x"),
         "worm": sr.tables.worm(first),
-        "QQ": sr.tables.qq_band(sim._view(last._equation)),
+        "QQ": sr.tables.qq_band(sim.equation(fit.equations[-1]) if fit.equations else sim),
     }
-    if fit._model.knows_outcomes:
+    if fit.view.model.knows_outcomes:
         tables["calibration"] = sr.tables.calibration(first)
     return {name: table["outside"].any() for name, table in tables.items()}
 

@@ -23,7 +23,7 @@ def rejections(tests):
 
 def check_rejections(fit, add="w"):
     """Do as `diagnose` does by default, with fewer refits."""
-    _, plan = BootstrapOptions().plan(fit, checks_need_bootstrap(fit))
+    _, plan = BootstrapOptions().plan(fit.view, checks_need_bootstrap(fit.view))
     try:
         report = sr.diagnose(fit, add=add, bootstrap=CHECK_REFITS if plan else 0)
     except sr.ConvergenceError:
@@ -33,7 +33,7 @@ def check_rejections(fit, add="w"):
 
 
 def band_rejections(fit, rng, x, group):
-    band = {"bootstrap": BAND_REFITS if bands_need_bootstrap(fit) else 0}
+    band = {"bootstrap": BAND_REFITS if bands_need_bootstrap(fit.view) else 0}
     tables = {
         "trend, index": sr.trend(fit, **band),
         "trend, a column outside the model": sr.trend(fit, "w", **band),
@@ -89,6 +89,13 @@ def checks(model, design, n, rng):
 
 def bands(model, design, n, rng):
     return band_rejections(fitted(model, design, n, rng), rng, *_band_variables(design))
+
+
+def everything(model, design, n, rng):
+    """Take the tests, the checks and the bands from one fit."""
+    fit = fitted(model, design, n, rng)
+    bands = band_rejections(fit, rng, *_band_variables(design))
+    return _slope_rejections(fit, design, rng) | check_rejections(fit) | bands
 
 
 def _slope_rejections(fit, design, rng):

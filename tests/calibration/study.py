@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 
 import simresid as sr
 from tests.calibration import effects, family, measures, staged, systems
+from tests.calibration.designs import OTHER_ERRORS
 
 _CHUNK = 50
 
@@ -38,10 +39,16 @@ class Study:
         return (0, self.target[1]) if row.startswith(("outliers", "any finding")) else self.target
 
 
+_ERRORS = cells([200, 1_000], ["five"], list(OTHER_ERRORS)[:4])
+_SHAPES = cells([1_000], ["five"], list(OTHER_ERRORS)[4:])
 STUDIES = {
     "tests": Study(measures.corrected_tests, cells([100, 500]), (3.5, 7)),
     "checks": Study(measures.checks, cells([100, 500, 1_000, 5_000]), (3.5, 7)),
     "bands": Study(measures.bands, cells([100, 500, 5_000]), (3.5, 7)),
+    "errors-tests": Study(measures.corrected_tests, _ERRORS, (3.5, 7)),
+    "errors-checks": Study(measures.checks, _ERRORS, (3.5, 7)),
+    "errors-bands": Study(measures.bands, _ERRORS, (3.5, 7)),
+    "shapes": Study(measures.everything, _SHAPES, (3, 7.5), 1_000),
     "moments": Study(measures.moment_tests, cells([100], ["paper"]), (3.5, 7), 500),
     "power": Study(measures.power, cells([100, 500], ["paper"]), samples=1_000),
     "clusters": Study(measures.clustered, cells([500]) + cells([5_000], ["five"]), (3, 8), 1_000),

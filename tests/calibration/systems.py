@@ -63,7 +63,7 @@ def system_diagnostics(distribution, n, rng):
         if distribution == "normal"
         else checks.drop(["normality", "skewness", "kurtosis", "outliers"])
     )
-    structure = system_checks.covariance_check(fit._outcome.whole, fit._sampling)["pvalue"]
+    structure = system_checks.covariance_check(fit.solution.whole, fit._sampling)["pvalue"]
     return {
         **(checks <= ALPHA),
         **(structure <= ALPHA),

@@ -13,10 +13,16 @@ from tests import examples
 def test_quadrature_reproduces_the_closed_form_checks(sampled):
     fit = examples.views(sampled)[0]
     expected = fit.check(bootstrap=0)["statistic"]
-    functions = {
-        "normality": lambda e, data: np.column_stack([e**3 - 3 * e, e**4 - 6 * e**2]),
-        "heteroscedasticity:z": lambda e, data: 1e6 + e**2 * (data["z"] - data["z"].mean()),
-    }
+
+    def shape(e, data):
+        u = examples.to_normal(fit, e)
+        return np.column_stack([u**3 - 3 * u, u**4 - 6 * u**2])
+
+    def spread(e, data):
+        score = fit.view.model.error_distribution(fit.view.estimate.at).score(e)
+        return 1e6 + e * score * (data["z"] - data["z"].mean())
+
+    functions = {"normality": shape, "heteroscedasticity:z": spread}
     for name, function in functions.items():
         assert_allclose(fit.moment_test(function).statistic, expected[name], rtol=1e-4)
 
@@ -25,7 +31,7 @@ def test_quadrature_reproduces_the_closed_form_checks(sampled):
 def test_a_function_with_a_jump_matches_the_conditional_cdf(model):
     fit = examples.standard(model)
     shares = TailShares(np.array([0.8]), fit.nobs, 0)
-    (exact,) = moment_sums(fit._estimate, [shares])
+    (exact,) = moment_sums(fit.view.estimate, [shares])
     found = fit.moment_test(lambda e, data: e > 0.8)
     assert_allclose(np.sqrt(found.statistic), np.sqrt(exact.statistic), atol=0.02)
 

@@ -11,7 +11,7 @@ import simresid as sr
 from simresid.diagnostics import smoothing
 from simresid.diagnostics.moments import Weighted, moment_sums
 from simresid.estimation.regression import Regression
-from simresid.likelihoods.protocol import Hermite
+from simresid.likelihoods.residuals import Hermite
 from simresid.numerics import blocks
 from tests import examples
 from tests.benchmarks import samples
@@ -92,7 +92,7 @@ def test_dask_gives_the_serial_results():
 
 
 def test_summing_within_cells_first_changes_no_band():
-    estimate = sr.iv_tobit(*iv_sample("tobit", 1, 3_000, np.random.default_rng(0)))._estimate
+    estimate = sr.iv_tobit(*iv_sample("tobit", 1, 3_000, np.random.default_rng(0))).view.estimate
     values = np.where(np.arange(3_000) < 9, np.nan, estimate.at.index[0])
     moment = smoothing.local(estimate, 0, values).curve(Hermite(2)).moment
     pooled, direct = moment_sums(estimate, [moment, Weighted(moment.residuals, moment.columns)])

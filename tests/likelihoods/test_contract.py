@@ -11,9 +11,11 @@ from numpy.testing import assert_allclose
 import simresid as sr
 from simresid.diagnostics.ecdf import TailShares
 from simresid.diagnostics.sampler import ModelSampler
-from simresid.diagnostics.simulated.latent import LatentLikelihood, latent_information
+from simresid.diagnostics.simulated.latent import estimated_from_draws
+from simresid.diagnostics.simulated.second_stage import SecondStage
 from simresid.estimation import maximum_likelihood
-from simresid.likelihoods.protocol import Cross, Event, Hermite
+from simresid.estimation.coordinates import OlsenCoordinates
+from simresid.likelihoods.residuals import Cross, Event, Hermite
 from simresid.numerics import normal
 from tests import examples
 
@@ -40,21 +42,21 @@ def fresh_samples(estimate, count=1_000):
 
 
 def test_gradient_and_hessian_match_numerical_ones(fit):
-    evaluate, theta = fit._estimate.regression.evaluate, nearby(fit._estimate)
+    evaluate, theta = fit.view.estimate.regression.evaluate, nearby(fit.view.estimate)
     _, gradient, information = evaluate(theta)
     assert_allclose(gradient, jacobian(lambda t: evaluate(t)[0], theta), rtol=1e-6, atol=1e-6)
     assert_allclose(-information, jacobian(lambda t: evaluate(t)[1], theta), rtol=1e-6, atol=1e-5)
 
 
 def test_the_solvers_coordinates_follow_the_chain_rule(fit):
-    regression = fit._estimate.regression
-    coordinates = maximum_likelihood.OlsenCoordinates(regression, fit._estimate.theta)
+    regression = fit.view.estimate.regression
+    coordinates = OlsenCoordinates(regression, fit.view.estimate.theta)
 
     def evaluate(point):
         loglike, *derivatives = regression.evaluate(coordinates.theta(point[None]))
         return loglike[0], *(value[0] for value in coordinates.pull_back(point[None], *derivatives))
 
-    point = coordinates.points(nearby(fit._estimate)[None])[0]
+    point = coordinates.points(nearby(fit.view.estimate)[None])[0]
     assert_allclose(
         evaluate(point)[1], jacobian(lambda p: evaluate(p)[0], point), rtol=1e-6, atol=1e-6
     )
@@ -64,17 +66,18 @@ def test_the_solvers_coordinates_follow_the_chain_rule(fit):
 
 
 def test_latent_score_and_information_match_numerical_ones(sampled):
-    stage = sampled.simulate(0, 3)._stage
-    evaluate, theta = stage.likelihood.evaluate, nearby(sampled._estimate)
-    assert_allclose(
-        evaluate(theta)[1], jacobian(lambda t: evaluate(t)[0], theta), rtol=1e-6, atol=1e-6
+    stage = sampled.simulate(0, 3).stage
+    evaluate, theta = stage.likelihood.evaluate, nearby(sampled.view.estimate)
+    free = stage.likelihood.free
+    numerical = jacobian(lambda t: evaluate(t)[0], theta)
+    assert_allclose(evaluate(theta)[1][free], numerical[free], rtol=1e-6, atol=1e-6)
+    theta = sampled.view.estimate.theta
+    fresh = SecondStage(
+        sampled.view.estimate,
+        ModelSampler.of(sampled.view.estimate).latent(np.random.default_rng(0), 2_000),
     )
-    regression, theta = sampled._estimate.regression, sampled._estimate.theta
-    fresh = LatentLikelihood(
-        sampled._estimate,
-        ModelSampler.of(sampled._estimate).latent(np.random.default_rng(0), 2_000),
-    )
-    expected = latent_information(regression, theta)
+    fresh = fresh.likelihood
+    expected = fresh.information(theta)
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-9
     assert_allclose(
         -jacobian(lambda t: fresh.evaluate(t)[1], theta) / scale, expected / scale, atol=0.01
@@ -82,7 +85,7 @@ def test_latent_score_and_information_match_numerical_ones(sampled):
 
 
 def test_expected_information_is_the_mean_observed_information(sampled):
-    estimate = sampled._estimate
+    estimate = sampled.view.estimate
     samples = fresh_samples(estimate)
     _, gradients, informations = samples.regression.evaluate(samples.theta)
     assert_means(gradients, 0)
@@ -91,7 +94,7 @@ def test_expected_information_is_the_mean_observed_information(sampled):
 
 
 def test_expected_products_of_residuals_match_fresh_samples(sampled):
-    estimate = sampled._estimate
+    estimate = sampled.view.estimate
     samples = fresh_samples(estimate)
     equations = range(len(estimate.at.index))
     kinds = [*(Hermite(j, k) for j in range(1, 5) for k in equations), *estimate.score_residuals]
@@ -104,7 +107,7 @@ def test_expected_products_of_residuals_match_fresh_samples(sampled):
 
 
 def test_expected_products_of_the_conditional_cdf_match_fresh_samples(sampled):
-    estimate = sampled._estimate
+    estimate = sampled.view.estimate
     samples = fresh_samples(estimate)
     for equation in range(len(estimate.at.index)):
         shares = TailShares(np.array([-1.5, -0.2, 0.9]), sampled.nobs, equation)
@@ -120,30 +123,30 @@ def test_expected_products_of_the_conditional_cdf_match_fresh_samples(sampled):
 def test_many_draws_average_to_the_generalized_residuals_and_the_conditional_cdf(fit):
     sim, points = fit.simulate(0, 1_000), np.array([-1.0, 0.3])
     for equation, view in enumerate(examples.views(fit)):
-        errors = sim._view(equation)._errors_drawn
+        errors = sim.stage.normal_scores(equation, fit.view.estimate.theta)
         # The slack is for a regime too rare to be drawn, which leaves a row no spread at all.
         assert_means(errors, view.generalized_residuals(standardized=True).to_numpy(), 0.02)
         for order, values in enumerate(normal.hermite(errors, 4)[1:], 1):
             assert_means(
                 values.sum(axis=1), view.generalized_residuals(order, standardized=True).sum()
             )
-        below = fit._estimate.moments.cdf(points, equation).sum(axis=0)
+        below = fit.view.estimate.moments.cdf(points, equation).sum(axis=0)
         assert_means((errors[..., None] <= points).sum(axis=1), below)
 
 
 def test_the_mean_latent_score_is_the_observable_score(fit):
-    estimate = replace(fit._estimate, theta=nearby(fit._estimate))
+    estimate = replace(fit.view.estimate, theta=nearby(fit.view.estimate))
     shape = len(estimate.at.index), 600, fit.nobs
     latent = estimate.model.draw(estimate.at, normal.uniforms(np.random.default_rng(0), shape))
-    likelihoods = (LatentLikelihood(estimate, latent[:, [j]]) for j in range(shape[1]))
+    likelihoods = (SecondStage(estimate, latent[:, [j]]).likelihood for j in range(shape[1]))
     scores = np.array([likelihood.evaluate(estimate.theta)[1] for likelihood in likelihoods])
-    latent_has = ~estimate.regression.having("threshold")
+    latent_has = estimated_from_draws(estimate.regression)
     assert_means(scores[:, latent_has], estimate.gradient[latent_has])
 
 
 def test_draws_would_have_shown_the_data(sampled):
-    estimate = sampled._estimate
-    again = estimate.model.observe(estimate.at, sampled.simulate(0, 20)._stage.latent)
+    estimate = sampled.view.estimate
+    again = estimate.model.observe(estimate.at, sampled.simulate(0, 20).stage.latent)
     expected = estimate.model.derivatives(estimate.at).loglike
     assert_allclose(again.derivatives(estimate.at).loglike, np.tile(expected, (20, 1)))
 
@@ -158,17 +161,17 @@ def test_a_seed_or_a_generator_fixes_the_draws(fit):
 
 
 def test_a_stack_of_refits_equals_single_refits(sampled):
-    sampler = ModelSampler.of(sampled._estimate)
+    sampler = ModelSampler.of(sampled.view.estimate)
     latent = sampler.latent(np.random.default_rng(0), 4)
     stacked = sampler.refit(np.random.default_rng(0), 4).theta
-    single, _ = maximum_likelihood.maximize(
-        sampler._observed(latent[:, 2]), nearby(sampled._estimate), 100
+    single, _ = maximum_likelihood.fit_one(
+        sampler._observed(latent[:, 2]), nearby(sampled.view.estimate), 100
     )
     assert_allclose(stacked[2], single.point[0], atol=1e-8)
 
 
 def seed_free(fit, bootstrap):
-    band, last = {"bootstrap": bootstrap * fit._model.knows_outcomes}, examples.views(fit)[-1]
+    band, last = {"bootstrap": bootstrap * fit.view.model.knows_outcomes}, examples.views(fit)[-1]
     checks = fit.check("w", **band)[["statistic", "df", "pvalue", "adjusted_pvalue", "effect"]]
     curves = [
         sr.trend(fit, "kind", **band),
@@ -177,7 +180,7 @@ def seed_free(fit, bootstrap):
     ]
     if not bootstrap:
         curves += [sr.tables.worm(fit, **band)]
-        curves += [sr.tables.calibration(last, **band)] if fit._model.knows_outcomes else []
+        curves += [sr.tables.calibration(last, **band)] if fit.view.model.knows_outcomes else []
     return [checks, *(curve[["estimate", "lower", "upper"]] for curve in curves)]
 
 
@@ -250,5 +253,5 @@ def test_supplied_estimates_and_offsets_reproduce_the_fit(model, fit):
 
 
 def test_predicting_for_the_fitted_rows_as_new_ones_changes_nothing(fit):
-    for kind in fit._model.predictions(fit._estimate.at, 0):
+    for kind in fit.view.model.predictions(fit.view.estimate.at, 0):
         assert_allclose(fit.predict(examples.table(), kind), fit.predict(kind=kind), atol=1e-10)

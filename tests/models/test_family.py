@@ -207,8 +207,8 @@ def test_breaks_are_inferred_and_their_absence_is_stated():
     durations = examples.standard("durations")
     assert "observed Hessian" in durations.check().attrs["variance"]
     assert_allclose(
-        durations._estimate.expected_information,
-        durations._estimate.observed_information,
+        durations.view.estimate.expected_information,
+        durations.view.estimate.observed_information,
         atol=1e-7,
     )
     for call in (

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simresid as sr
@@ -18,11 +19,13 @@ PROBIT = sm.families.Binomial(sm.families.links.Probit())
 
 @pytest.fixture
 def data():
-    table = (
-        examples.table().drop(columns=["lo", "hi", "ended", "pay"]).set_axis(np.arange(400) // 2)
-    )
+    table = examples.table().dropna(axis=1).set_axis(np.arange(400) // 2)
     table["x"] = table.x.mask(np.isin(np.arange(400), [3, 10]))
     return table
+
+
+def linked(name):
+    return sm.families.Binomial(getattr(sm.families.links, name)())
 
 
 def regressors(data):
@@ -49,6 +52,11 @@ CASES = {
         disp=0, **clustered(d, use_correction=False)
     ),
     "glm": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13),
+    "logit": lambda d: smf.logit(FORMULA, d).fit(disp=0),
+    "logit cluster": lambda d: smf.logit(FORMULA, d).fit(disp=0, **clustered(d)),
+    "glm logit": lambda d: smf.glm(FORMULA, d, family=sm.families.Binomial()).fit(tol=1e-13),
+    "glm cloglog": lambda d: smf.glm(FORMULA, d, family=linked("CLogLog")).fit(tol=1e-13),
+    "glm loglog": lambda d: smf.glm(FORMULA, d, family=linked("LogLog")).fit(method="newton"),
     "glm newton": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(method="newton"),
     "glm eim": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(tol=1e-13, cov_type="eim"),
     "glm newton eim": lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(
@@ -125,19 +133,41 @@ def test_full_length_values_pair_with_an_array_fit(data):
     )
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_an_imported_fit_is_refitted_on_its_own_rows(data, case):
+    fit = sr.from_statsmodels(CASES[case](data))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sr.SimresidWarning)
+        same, wider = fit.refit(), fit.refit(spread="x2" if case == "arrays" else "z")
+    assert_allclose(same.params.sort_index(), fit.params.sort_index())
+    assert (wider.nobs, wider.cov_type) == (fit.nobs, fit.cov_type)
+    assert len(wider.params) == len(fit.params) + 1
+    assert 0 < wider.llf - fit.llf < 8
+
+
+def test_an_imported_formula_that_means_something_else_here_is_not_refitted(data):
+    fit = sr.from_statsmodels(smf.probit("d ~ x + w + z", data, drop_cols=["w"]).fit(disp=0))
+    with pytest.raises(sr.OptionError, match="cannot repeat the statsmodels fit"):
+        fit.refit(spread="z")
+
+
+@pytest.mark.parametrize("distr", ["probit", "logit", stats.gumbel_l])
 @pytest.mark.parametrize("from_formula", [True, False])
-def test_an_ordered_model_is_imported(data, from_formula):
+def test_an_ordered_model_is_imported(data, from_formula, distr):
     data["grade"] = pd.Categorical.from_codes(data.grade, list("edcba"), ordered=True)
     complete = data.dropna(subset="x")
     model = (
-        OrderedModel.from_formula("grade ~ x + kind", data, distr="probit")
+        OrderedModel.from_formula("grade ~ x + kind", data, distr=distr)
         if from_formula
-        else OrderedModel(complete.grade, complete[["x", "z"]], distr="probit")
+        else OrderedModel(complete.grade, complete[["x", "z"]], distr=distr)
     )
     result = model.fit(method="bfgs", disp=0, gtol=1e-7)
     fit = sr.from_statsmodels(result)
     assert_allclose(fit.params, result.params[fit.params.index], atol=1e-5)
     assert_allclose(fit.bse, result.bse[fit.params.index], rtol=1e-4)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sr.SimresidWarning)
+        assert_allclose(fit.refit().thresholds, fit.thresholds)
     assert_allclose(
         fit.thresholds, model.transform_threshold_params(result.params)[1:-1], atol=1e-5
     )
@@ -152,8 +182,8 @@ def reordered(data):
 
 
 REFUSALS = [
-    (lambda d: smf.logit(FORMULA, d).fit(disp=0), "logistic errors"),
-    (lambda d: smf.glm(FORMULA, d, family=sm.families.Binomial()).fit(), "logistic errors"),
+    (lambda d: smf.mnlogit("grade ~ z", d).fit(disp=0), "MNLogit fit cannot"),
+    (lambda d: smf.glm(FORMULA, d, family=linked("Cauchy")).fit(), "Cauchy link"),
     (
         lambda d: smf.glm(
             FORMULA, d, family=sm.families.Binomial(sm.families.links.Cauchy())
@@ -185,7 +215,10 @@ REFUSALS = [
         r"separation by 'kind\[T.c\]'",
     ),
     (lambda d: smf.probit(FORMULA, d), r"\.fit\(\)"),
-    (lambda d: OrderedModel(d.grade, d[["z"]], distr="logit").fit(disp=0), "logistic errors"),
+    (
+        lambda d: OrderedModel(d.grade, d[["z"]], distr=stats.laplace).fit(disp=0),
+        "laplace distribution",
+    ),
     (
         lambda d: OrderedModel(d.grade, d[["z"]], distr="probit").fit(disp=0, maxiter=3),
         "did not converge",

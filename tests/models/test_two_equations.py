@@ -80,7 +80,10 @@ def test_searching_in_part_changes_no_estimate(model, monkeypatch):
 
 def test_a_profile_that_is_refined_equals_the_exact_one(mroz):
     fit = sr.heckman("lwage ~ educ + hours", SELECTION, pd.concat([mroz] * 4))
-    whole, starts = fit._estimate.regression, np.tile(fit._estimate.theta, (len(peaks._GRID), 1))
+    whole, starts = (
+        fit.view.estimate.regression,
+        np.tile(fit.view.estimate.theta, (len(peaks._GRID), 1)),
+    )
     starts[:, -1] = peaks._GRID
     part = peaks._Profile.of(whole.take(np.arange(len(mroz))), starts)
     refined = part.refined(whole, part.theta)

@@ -63,7 +63,7 @@ def artist(ax, label):
 
 @pytest.mark.parametrize("name", CHARTS)
 def test_every_chart_is_labelled_legible_and_leaves_no_trace(fit, name):
-    if name == "calibration" and not fit._model.knows_outcomes:
+    if name == "calibration" and not fit.view.model.knows_outcomes:
         with pytest.raises(sr.NotApplicableError, match="could have had"):
             CHARTS[name](fit)
         return

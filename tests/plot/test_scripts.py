@@ -65,6 +65,6 @@ def test_without_such_a_font_a_pdf_has_codes_and_no_boxes(tmp_path, monkeypatch)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         report.save(tmp_path / "report.pdf")
-        label = sr.plot.residuals(report._fit, "收入").get_xlabel()
+        label = sr.plot.residuals(report.fit, "收入").get_xlabel()
     assert {str(item.message)[:17] for item in caught} == {"No installed font"}
     assert label == r"\u6536\u5165"

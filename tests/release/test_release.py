@@ -14,8 +14,11 @@ from tests.release import fits, surface
 RECORDS = {
     path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))
 }
-# (release, fit, table) -> why the recorded figures were wrong
-CORRECTED = {}
+# (release, fit, row of the checks) -> why the recorded figures were wrong
+CORRECTED = {
+    ("d734722", "tobit_own_mean", "heteroscedasticity"): "Rounding noise in a constant slope of "
+    "the mean was tested as a fourth regressor."
+}
 # Fits whose derivatives are numerical are repeatable to fewer digits.
 ROUGH = ("tobit_own_mean", "two_stage", "quasi_ml")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -106,8 +109,7 @@ _numbers = cache(fits.numbers)
 def test_estimates_errors_and_checks(release, key):
     found, tolerance = _numbers(key), 1e-3 if key in ROUGH else 1e-6
     for table, then in RECORDS[release]["numbers"][key].items():
-        if (release, key, table) in CORRECTED:
-            continue
+        then = {row: value for row, value in then.items() if (release, key, row) not in CORRECTED}
         now = {label: value for label, value in found[table].items() if label in then}
         assert list(now) == list(then), table
         now, then = (np.array(list(values.values()), dtype=float) for values in (now, then))

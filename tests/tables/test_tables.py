@@ -17,7 +17,8 @@ DATA = examples.table()
 def test_grouped_curves_are_group_means(first):
     trend, spread = (table(first, "count", bootstrap=0) for table in (sr.trend, sr.tables.spread))
     assert trend["x"].tolist() == [1, 2, 3]
-    assert_allclose(trend["estimate"], first.generalized_residuals().groupby(DATA["count"]).mean())
+    means = first.generalized_residuals(standardized=not examples.is_plain(first))
+    assert_allclose(trend["estimate"], means.groupby(DATA["count"]).mean())
     squares = 1 + first.generalized_residuals(2, standardized=True)
     assert_allclose(spread["estimate"], np.sqrt(squares.groupby(DATA["count"]).mean()))
     assert sr.trend(first, "kind")["x"].tolist() == ["a", "b", "c"]
@@ -53,7 +54,8 @@ def test_gaps_in_the_variable_are_left_out_with_a_warning(probit):
 
 
 def test_the_worm_is_the_mean_of_many_qq_plots(first):
-    worm, errors = sr.tables.worm(first, bootstrap=0), first.simulate(0, 1_000)._errors_drawn
+    worm, latent = sr.tables.worm(first, bootstrap=0), first.simulate(0, 1_000).latent
+    errors = examples.normal_scores(first, latent.sub(first.predict(), axis=0)).to_numpy()
     shares = np.array([(errors <= x).mean() for x in worm["x"]])
     assert_allclose(worm["estimate"], worm["x"] - stats.norm.ppf(shares), atol=0.01)
 
@@ -61,7 +63,7 @@ def test_the_worm_is_the_mean_of_many_qq_plots(first):
 def test_qq_points_and_their_band_describe_the_same_draw(first):
     sim = first.simulate(3)
     points, band = sr.tables.qq(sim), sr.tables.qq_band(sim, bootstrap=0)
-    errors = (sim.latent - first.predict()) / first.params.get("sigma", 1.0)
+    errors = examples.normal_scores(first, sim.latent - first.predict())
     assert_allclose(points["error"], errors[points.index])
     assert_allclose(points["x"], stats.norm.ppf((np.arange(400) + 0.5) / 400))
     assert_allclose(stats.norm.cdf(band["estimate"]), [(errors <= t).mean() for t in band["error"]])
@@ -90,6 +92,9 @@ def test_influence_matches_statsmodels():
 def test_added_variable_matches_least_squares(first, x, others):
     sim = first.simulate(0)
     table, data = sr.tables.added_variable(sim, x), DATA.assign(latent=sim.latent)
+    if not examples.is_plain(first):
+        scores = examples.normal_scores(first, sim.latent - first.predict())
+        data["latent"] = first.predict() + first.view.latent_unit * scores
     for column, name in (("x", x), ("residual", "latent")):
         assert_allclose(
             table[column], sm.formula.ols(f"{name} ~ {others}", data).fit().resid, atol=1e-9
@@ -112,9 +117,11 @@ def test_the_component_sums_the_variables_own_terms():
 def test_the_lineup_hides_the_real_residuals(sampled):
     sim = examples.views(sampled)[-1].simulate(0)
     table = sr.tables.lineup(sim, "z", panels=6, rng=1)
-    same = [np.allclose(rows["residual"], sim.residuals) for _, rows in table.groupby("panel")]
+    real = sim.residuals
+    real = real if examples.is_plain(sampled) else examples.normal_scores(sampled, real, sim.params)
+    same = [np.allclose(rows["residual"], real) for _, rows in table.groupby("panel")]
     assert same == [panel == table.attrs["real_panel"] for panel in range(1, 7)]
-    assert_allclose(table.groupby("panel")["residual"].std(), sim.residuals.std(), rtol=0.2)
+    assert_allclose(table.groupby("panel")["residual"].std(), real.std(), rtol=0.2)
 
 
 def test_the_real_panel_of_a_lineup_moves_with_the_data():

@@ -9,7 +9,9 @@ import datetime
 import inspect
 import keyword
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
@@ -35,6 +37,17 @@ _CONSTANTS = (int, float, str, list, tuple, dict, range, np.number, *_DATES)
 _CALENDAR = ("dt", "Timestamp", "Timedelta", "datetime64", "timedelta64", *vocabulary.READ_TEXT)
 _R_NAMES = {"as.factor": "factor", "as.numeric": "as_numeric", "as.integer": "as_numeric"}
 _ABSENT = object()
+_KNOWN: ContextVar[dict[str, Any] | None] = ContextVar("known", default=None)
+
+
+@contextmanager
+def remembering(known: dict[str, Any]) -> Iterator[None]:
+    """Add the objects of the calling code that formulas use to `known`, and prefer those there."""
+    token = _KNOWN.set(known)
+    try:
+        yield
+    finally:
+        _KNOWN.reset(token)
 
 
 class Read(NamedTuple):
@@ -177,7 +190,7 @@ class _Resolver(ast.NodeTransformer):
             node.id for node in nodes if isinstance(node, ast.Name) and type(node.ctx) is ast.Store
         }
         scope = caller()[0]
-        self._callers = {**scope.f_globals, **scope.f_locals}
+        self._callers = {**scope.f_globals, **scope.f_locals, **(_KNOWN.get() or {})}
 
     def _object(self, value: Any) -> ast.Name:
         self.objects[symbol := f"_object{len(self.objects)}"] = value
@@ -213,7 +226,10 @@ class _Resolver(ast.NodeTransformer):
         # The functions of the math module take no columns, so ours stand in for them.
         own = None if getattr(own, "__module__", "") == "math" and name in OFFERED else own
         found = RESERVED.get(name), own, OFFERED.get(name), getattr(builtins, name, None)
-        return next((item for item in found if item is not None and wanted(item)), _ABSENT)
+        value = next((item for item in found if item is not None and wanted(item)), _ABSENT)
+        if value is own and (known := _KNOWN.get()) is not None:
+            known[name] = own
+        return value
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if node.id in self._bound:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from simresid.data.formulas import expressions, syntax
 from simresid.data.formulas.expressions import Expression
 from simresid.data.formulas.syntax import Doubt, Product, Variable
 from simresid.data.options import listing
-from simresid.errors import DataError
+from simresid.errors import DataError, OptionError
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,3 +105,14 @@ def _terms(found: syntax.Syntax, frame: pd.DataFrame) -> Terms:
     offset = summed[0][1:-1].strip() if len(summed) == 1 else " + ".join(summed)
     doubts = tuple(doubt for doubt in found.doubts if used.keys() >= set(doubt.variables))
     return Terms(variables, tuple(products), doubts, offset or None)
+
+
+def as_sum(given: Any, frame: pd.DataFrame, wanted: str) -> str:
+    """Join a name, some terms or a list of those into one text. `wanted` says what fits."""
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    if not items or not all(isinstance(item, str) and item.strip() for item in items):
+        shown = repr(given) if isinstance(given, str | list) and not given else type(given).__name__
+        raise OptionError(
+            f"{wanted}, not {shown}. Values must first be made a column of the table."
+        )
+    return " + ".join(names.quoted(item) if names.matches(frame, item) else item for item in items)

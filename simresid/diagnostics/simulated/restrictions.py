@@ -11,11 +11,10 @@ from typing import Literal
 import numpy as np
 
 from simresid.diagnostics.moments import Weighted, fixed, moment_sums
-from simresid.diagnostics.simulated.latent import latent_covariance
 from simresid.diagnostics.simulated.second_stage import SecondStage
 from simresid.errors import OptionError
 from simresid.estimation.fitted_regression import FittedRegression
-from simresid.likelihoods.protocol import Score
+from simresid.likelihoods.residuals import Score
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
@@ -70,7 +69,7 @@ class SimulatedRestriction:
         if kind != "Score":
             return wald_gap(self.stage.estimate, self.stage.theta, self.matrix, self.target)
         theta = self._restricted()
-        step = self.matrix @ latent_covariance(self.stage.estimate.regression, theta)
+        step = self.matrix @ self.stage.likelihood.covariance(theta)
         # The score is standardised at the restricted σ, as a regression package does. Carrying it
         # to the scale of N puts the naive and the corrected statistic at that same σ.
         root = np.linalg.cholesky(step @ self.matrix.T)
@@ -80,15 +79,15 @@ class SimulatedRestriction:
     def likelihood_ratio(self) -> float:
         """Return twice the latent log-likelihood that the restriction costs."""
         evaluate = self.stage.likelihood.evaluate
-        restricted = evaluate(self._restricted())[0]
+        restricted = float(evaluate(self._restricted())[0])
         if not math.isfinite(restricted):
             raise OptionError("The hypothesis must leave sigma positive and rho between -1 and 1.")
-        return max(0.0, 2 * (evaluate(self.stage.theta)[0] - restricted))
+        return max(0.0, 2 * (float(evaluate(self.stage.theta)[0]) - restricted))
 
 
 def _paper_ratio(stage: SecondStage) -> float | None:
     estimate = stage.estimate
-    plain = estimate.is_model_based and not estimate.regression.having("threshold").any()
+    plain = estimate.is_model_based and stage.likelihood.free.all()
     return stage.ratio if plain and stage.draws == 1 and not estimate.first_stage_effect else None
 
 

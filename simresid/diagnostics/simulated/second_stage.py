@@ -5,12 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from simresid.diagnostics.simulated.latent import (
-    LatentLikelihood,
-    latent_covariance,
-    latent_information,
-)
+from simresid.diagnostics.simulated.latent import AnyErrors, LatentLikelihood
+from simresid.diagnostics.simulated.least_squares import NormalErrors
 from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.regression import Regression
 from simresid.numerics import blocks, linalg, normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -26,6 +24,12 @@ def simulation_covariance(naive: Array, missing: Array, draws: int) -> Array:
 def information_ratio(latent: Array, observed: Array) -> float:
     """Return the largest eigenvalue of ``J⁻¹I``, the paper's λ or μ."""
     return max(1.0, float(linalg.relative_eigenvalues(latent, observed)[-1]))
+
+
+def has_plain_errors(regression: Regression) -> bool:
+    """Say whether ``z − x'b`` is normal with one σ in all rows, as it is after least squares."""
+    model = regression.model
+    return model.distribution.is_normal and model.has_latent_regression and not regression.varying
 
 
 def draw_latent(estimate: FittedRegression, rng: np.random.Generator, draws: int) -> Array:
@@ -63,17 +67,18 @@ class SecondStage:
     @cached_property
     def likelihood(self) -> LatentLikelihood:
         """The latent log-likelihood of the draws."""
-        return LatentLikelihood(self.estimate, self.latent)
+        kind = NormalErrors if has_plain_errors(self.estimate.regression) else AnyErrors
+        return kind(self.estimate, self.latent)
 
     @cached_property
     def theta(self) -> Array:
         """The second-stage estimate."""
-        return self.likelihood.maximize()
+        return self.likelihood.maximize() if self.likelihood.free.any() else self.estimate.theta
 
     @cached_property
     def information(self) -> Array:
         """``I``, the information of the latent model."""
-        return latent_information(self.estimate.regression, self.estimate.theta)
+        return self.likelihood.information(self.estimate.theta)
 
     @cached_property
     def ratio(self) -> float:
@@ -83,11 +88,15 @@ class SecondStage:
     @cached_property
     def naive_covariance(self) -> Array:
         """``I⁻¹``, which would be right if the draws were data."""
-        return latent_covariance(self.estimate.regression, self.estimate.theta)
+        if not (free := self.likelihood.free).any():
+            return np.zeros((len(free),) * 2)
+        return linalg.partial_inverse(self.information, free)
 
     @cached_property
     def noise(self) -> Array:
         """The covariance that is due to the draws."""
+        if not self.likelihood.free.any():
+            return self.naive_covariance
         missing = self.information - self.estimate.expected_information
         return simulation_covariance(self.naive_covariance, missing, self.draws)
 
@@ -101,3 +110,8 @@ class SecondStage:
         return np.asarray(
             self.latent[equation] - self.estimate.regression.at(self.theta).index[equation]
         )
+
+    def normal_scores(self, equation: int, theta: Array) -> Array:
+        """Return the normal scores of the draws at some parameters, shaped (draw, row)."""
+        at = self.estimate.regression.at(theta)
+        return self.estimate.model.normal_scores(at, equation, self.latent[equation])

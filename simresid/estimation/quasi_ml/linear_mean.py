@@ -10,7 +10,7 @@ from simresid.data import limits
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.estimation import identification
-from simresid.estimation.regression import Equation
+from simresid.estimation.equation import Equation
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 

@@ -23,7 +23,7 @@ class Part(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Constant:
+class Fixed:
     """A `Part` without parameters."""
 
     values: Array
@@ -57,21 +57,16 @@ class System:
     mean_places: Indices
     covariance_places: Indices
 
-    @property
-    def size(self) -> int:
-        """The number of parameters."""
-        return len({*self.mean_places, *self.covariance_places})
-
     def holding_mean(self, mean: Array) -> Self:
         """Return the system in the covariance parameters alone, for fixed residuals."""
         own = np.arange(len(self.covariance_places))
-        return replace(self, mean=Constant(mean), mean_places=own[:0], covariance_places=own)
+        return replace(self, mean=Fixed(mean), mean_places=own[:0], covariance_places=own)
 
     def holding_covariance(self, covariance: Array) -> Self:
         """Return the system in the mean parameters alone, for a fixed covariance."""
         own = np.arange(len(self.mean_places))
         return replace(
-            self, covariance=Constant(covariance), mean_places=own, covariance_places=own[:0]
+            self, covariance=Fixed(covariance), mean_places=own, covariance_places=own[:0]
         )
 
     def evaluate(self, theta: Array) -> Evaluation:

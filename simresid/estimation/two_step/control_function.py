@@ -13,8 +13,9 @@ from simresid.errors import CollinearityError, DataError, IdentificationError
 from simresid.estimation.first_stage_effect import FirstStageEffect
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameters
-from simresid.estimation.problem import Options, Problem
+from simresid.estimation.problem import Problem
 from simresid.estimation.regression import Evaluation, Regression
+from simresid.estimation.specification import Specification
 from simresid.estimation.starts import start_for
 from simresid.estimation.two_step.first_stage import FirstStage
 from simresid.estimation.two_step.stages import Stages
@@ -128,13 +129,13 @@ class ControlFunction:
         data: Instrumented,
         model: Censored,
         first: FirstStage,
-        options: Options,
+        specification: Specification,
         joint: bool = False,
     ) -> Self:
         """Fit the second stage."""
         equation = _with_residuals(data, first.residuals), np.hstack([data.matrix, first.residuals])
         try:
-            problem = Problem.of(model, [equation], options)
+            problem = Problem.of(model, [equation], specification)
         except CollinearityError as error:
             raise IdentificationError(
                 "The instruments do not move each endogenous regressor in a way of its own, so "
@@ -147,9 +148,9 @@ class ControlFunction:
     @cached_property
     def liml(self) -> Self:
         """The joint maximum, found from the two-stage estimate."""
-        theta = self.stages.maximized(self.problem.options.maxiter).theta
+        theta = self.stages.maximized(self.problem.specification.maxiter).theta
         first = self.first.moved(theta[self.stages.own :])
-        return self.fitted(self.data, self.model, first, self.problem.options, joint=True)
+        return self.fitted(self.data, self.model, first, self.problem.specification, joint=True)
 
     @property
     def model(self) -> Censored:

@@ -76,16 +76,15 @@ class Efficiency:
 
     @cached_property
     def _variance(self) -> Array:
-        stages, clusters = self.stages, self.stages.sampling.clusters
-        if clusters is None:
+        stages, sampling = self.stages, self.stages.sampling
+        if not sampling.inflates(concerns_mean=False):
             return self._model_variance
         (first, second), slopes = stages.scores, self._partialled(stages.expected[1])[0]
         rows = second[:, stages.own :] - second[:, : stages.own] @ slopes
         rows -= first @ linalg.inverse(stages.expected[0]) @ self.unused
         root = np.linalg.cholesky(self._model_variance)
         free = rows @ self._range[0] @ np.linalg.inv(root).T
-        sums = clusters.sums(stages.sampling.weights[:, None] * free)
-        return np.asarray(root @ clusters.inflation(sums, stages.sampling.squares(free)) @ root.T)
+        return np.asarray(root @ sampling.inflation(sampling.products(free)) @ root.T)
 
     @cached_property
     def covariance(self) -> Array:

@@ -11,8 +11,9 @@ from simresid.data.instruments import Instrumented
 from simresid.data.options import listing
 from simresid.errors import CollinearityError, IdentificationError
 from simresid.estimation import identification
+from simresid.estimation.equation import Equation
 from simresid.estimation.reference import Reference
-from simresid.estimation.regression import Equation, Evaluation
+from simresid.estimation.regression import Evaluation
 from simresid.estimation.sampling import Sampling
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array

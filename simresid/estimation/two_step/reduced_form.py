@@ -6,9 +6,9 @@ import numpy as np
 
 from simresid.data.design import Design
 from simresid.errors import OptionError
+from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Solution
-from simresid.estimation.regression import Equation
 from simresid.estimation.two_step import scales
 from simresid.estimation.two_step.control_function import ControlFunction
 from simresid.numerics import linalg

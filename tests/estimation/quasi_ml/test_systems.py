@@ -96,7 +96,7 @@ def test_shared_parameters_match_a_direct_maximisation_with_or_without_derivativ
     assert_allclose(fit.llf, -direct.fun)
     assert_allclose(exact.cov_params(), fit.cov_params(), rtol=1e-6)
     assert_allclose(
-        fit._outcome.peak.scores, jacobian(own_rows, fit.params.to_numpy()).T, atol=1e-6
+        fit.solution.peak.scores, jacobian(own_rows, fit.params.to_numpy()).T, atol=1e-6
     )
     assert_allclose(fit.predict(DATA.head()) + fit.residuals.head(), DATA[["a", "c"]].head())
     assert fit.check(bootstrap=0)["pvalue"].notna()["joint", "covariance"]
@@ -104,7 +104,7 @@ def test_shared_parameters_match_a_direct_maximisation_with_or_without_derivativ
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_structure_has_the_right_derivatives(kind):
-    peak = sr.sur(FORMULAS, DATA, covariance=kind)._outcome.peak
+    peak = sr.sur(FORMULAS, DATA, covariance=kind).solution.peak
     system, theta = peak.system, peak.theta * 1.05
     assert_allclose(
         system.evaluate(theta)[1], jacobian(lambda t: system.evaluate(t)[0], theta), atol=1e-5
@@ -162,10 +162,10 @@ def test_the_lr_test_its_weights_and_an_imposed_restriction_agree():
     assert_allclose(test.statistic, 2 * (free.llf - held.llf), rtol=1e-7)
     assert_allclose(test.pvalue, sr.weighted_chi2(test.weights).sf(test.statistic))
     assert_allclose(test.naive_pvalue, stats.chi2.sf(test.statistic, 2))
-    transform = free._shown.transform[:, :-1]
+    transform = free.shown.transform[:, :-1]
     state, tangent = (
-        State(free._outcome.peak.system, np.linalg.solve(transform, held.params)),
-        np.linalg.solve(transform, held._shown.transform[:, :-1]),
+        State(free.solution.peak.system, np.linalg.solve(transform, held.params)),
+        np.linalg.solve(transform, held.shown.transform[:, :-1]),
     )
     inner = (
         np.linalg.inv(state.information)

@@ -151,7 +151,7 @@ def test_both_factors_match_numerical_derivatives(model):
 def test_the_tobit_likelihood_and_the_scales_match_their_definitions():
     formula, data = sample("tobit", 1)
     fit = sr.iv_tobit(formula, data, method="liml")
-    b, v = fit.params, fit._sample.rows.frame["d0_residual"]
+    b, v = fit.params, fit.view.sample.rows.frame["d0_residual"]
     distribution = stats.norm(
         b["Intercept"] + b["x"] * data.x + b["d0"] * data.d0 + b["d0_residual"] * v, b["sigma"]
     )
@@ -252,7 +252,7 @@ def test_predictions_for_new_rows(model, structural):
 def test_the_structural_probability_averages_over_the_residuals():
     fit, new = fitted("probit"), pd.DataFrame({"x": [0.3], "d0": [1.0], "d1": [-0.5]})
     first_stage_effect = (
-        fit._sample.rows.frame[["d0_residual", "d1_residual"]] @ fit.params.iloc[4:]
+        fit.view.sample.rows.frame[["d0_residual", "d1_residual"]] @ fit.params.iloc[4:]
     )
     average = stats.norm.cdf(fit.params.iloc[:4] @ [1, 0.3, 1, -0.5] + first_stage_effect).mean()
     assert_allclose(fit.predict(new, "probability", structural=True), average, atol=0.003)

@@ -1,0 +1,95 @@
+"""The latent likelihood for normal errors with one covariance, which needs only cross products."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simresid.diagnostics.simulated.latent import LatentLikelihood
+from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.regression import Evaluation
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.caching import cached_property
+
+
+@dataclass(frozen=True, eq=False)
+class NormalErrors(LatentLikelihood):
+    """It depends on the draws only through the products of their residuals at the estimate."""
+
+    @cached_property
+    def _owners(self) -> Indices:
+        """The equation of each coefficient."""
+        sizes = [equation.size for equation in self.estimate.regression.equations]
+        return np.repeat(range(len(sizes)), sizes)
+
+    def _error_covariance(self, theta: Array) -> tuple[Array, list[Array]]:
+        """Return the covariance of the errors, and its derivative in each ancillary parameter."""
+        regression = self.estimate.regression
+        correlation, units = regression.correlations(theta), np.eye(len(regression.equations))
+        scale, derivatives = np.ones(len(units)), []
+        for equation, j in regression.scale_parts.items():
+            scale[equation] = theta[regression.blocks[j].start]
+        for item in regression.model.ancillary:
+            half = np.outer(units[item.equation], scale)
+            if item.role == "correlation":
+                half = half * scale[item.equation] * units[item.other]
+            else:
+                half = half * correlation * (item.role == "scale")
+            derivatives.append(half + half.T)
+        return np.outer(scale, scale) * correlation, derivatives
+
+    def information(self, theta: Array) -> Array:
+        """Return ``I``: ``X'X/σ²`` for the coefficients and ``2n/σ²`` for σ, in one equation."""
+        (covariance, derivatives), regression = (
+            self._error_covariance(theta),
+            self.estimate.regression,
+        )
+        precision = linalg.inverse(covariance)
+        coefficients = precision[self._owners[:, None], self._owners] * regression.gram
+        relative = [precision @ derivative for derivative in derivatives]
+        ancillary = [[regression.nobs * np.trace(a @ b) / 2 for b in relative] for a in relative]
+        return linalg.block_diagonal(coefficients, np.reshape(ancillary, (len(relative),) * 2))
+
+    @cached_property
+    def _products(self) -> tuple[Array, Array]:
+        def own(part: FittedRegression, rows: slice) -> tuple[Array, Array]:
+            residuals = self.latent[..., rows] - np.array(part.at.index)[:, None]
+            mean, flat = residuals.mean(axis=1), residuals.reshape(len(residuals), -1)
+            cross = np.hstack([equation.project(mean) for equation in part.regression.equations])
+            return cross.T, flat.dot(flat.T) / residuals.shape[1]
+
+        return self.estimate.total(own)
+
+    def _products_at(self, theta: Array) -> tuple[Array, Array]:
+        (cross, squares), owners = self._products, self._owners
+        moves = np.eye(len(squares))[owners] * (theta - self.estimate.theta)[: len(owners), None]
+        moved = cross - self.estimate.regression.gram @ moves
+        return moved, squares - moves.T @ cross - moved.T @ moves
+
+    def evaluate(self, theta: Array) -> Evaluation:
+        """Return its value up to a constant, its gradient, and the expected information."""
+        covariance, derivatives = self._error_covariance(theta)
+        scales = theta[self.estimate.regression.having("scale")]
+        if (scales <= 0).any() or not linalg.is_positive_definite(covariance):
+            return np.array(-np.inf), np.zeros_like(theta), np.eye(len(theta))
+        precision, rows = linalg.inverse(covariance), self.latent.shape[-1]
+        cross, squares = self._products_at(theta)
+        excess = precision @ (squares - rows * covariance) @ precision
+        gradient = [(cross * precision[self._owners]).sum(axis=1)]
+        gradient.append(np.array([(excess * derivative).sum() / 2 for derivative in derivatives]))
+        value = rows * np.linalg.slogdet(covariance)[1] + (precision * squares).sum()
+        return np.asarray(-value / 2), np.concatenate(gradient), self.information(theta)
+
+    def maximize(self, restriction: tuple[Array, Array] | None = None) -> Array:
+        """Return the latent MLE, which for one free equation is least squares."""
+        if restriction is not None or len(self.latent) > 1:
+            return super().maximize(restriction)
+        regression, theta, cross = (
+            self.estimate.regression,
+            self.estimate.theta.copy(),
+            self._products[0][:, 0],
+        )
+        theta[: len(cross)] += np.linalg.solve(regression.gram, cross)
+        variance = self._products_at(theta)[1][0, 0] / self.latent.shape[-1]
+        theta[regression.having("scale")] = np.sqrt(max(variance, 0.0))
+        return theta

@@ -1,0 +1,69 @@
+"""The design of a σ that varies: ``log σ = z'γ``."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simresid.data.formulas.encoding import build
+from simresid.data.sample import Sample
+from simresid.data.spread import SpreadFormula
+from simresid.errors import CollinearityError, IdentificationError, OptionError, warn
+from simresid.estimation import identification
+from simresid.estimation.equation import Equation
+from simresid.likelihoods.protocol import LatentModel
+
+# Beyond this many standard deviations from the data, σ at zero is an extrapolation.
+_FAR = 10.0
+_NO_CONSTANT = (
+    "This outcome does not show the scale of the latent value, so sigma is 1 where the terms of "
+    "spread are zero, and they can hold no constant."
+)
+
+
+def spread_equation(
+    sample: Sample, model: LatentModel, nobs: int
+) -> tuple[Sample, dict[int, Equation]]:
+    """Return the sample with the design of its spread, and that by the number of its parameter."""
+    formula: SpreadFormula | None = sample.auxiliary.get("spread")
+    if formula is None:
+        return sample, {}
+    if not (scales := [j for j, item in enumerate(model.ancillary) if item.role == "scale"]):
+        raise OptionError("This model has no sigma among its parameters, so it takes no spread.")
+    normalized = model.ancillary[scales[0]].normalized
+    if normalized and formula.constant:
+        raise IdentificationError(f"{_NO_CONSTANT} Remove the 1 from {formula.text!r}.")
+    if not normalized and formula.constant is False:
+        raise OptionError(
+            f"The spread always has the constant sigma. Allow it in {formula.text!r}."
+        )
+    design, matrix, notes = build(formula.terms, sample.rows)
+    if len(design.names) == 1:
+        raise OptionError(
+            f"spread={formula.text!r} has no term. For a constant sigma, leave it out."
+        )
+    try:
+        factor = identification.full_rank_factor(matrix, design.names, len(design.names), nobs)
+    except CollinearityError as error:
+        why = f" {_NO_CONSTANT}" * (normalized and "'Intercept'" in str(error))
+        raise CollinearityError(f"In spread={formula.text!r}: {error}{why}") from error
+    equation = Equation.orthonormal(matrix, factor, np.broadcast_to(0.0, len(matrix)))
+    if normalized:
+        # These columns would be orthonormal if they were centred, which they must not be.
+        transform = equation.transform[1:, 1:]
+        equation = Equation(
+            np.asfortranarray(matrix[:, 1:] @ transform), transform, equation.offset
+        )
+    if np.linalg.norm(equation.transform[0, 1:] if not normalized else equation.means) > _FAR:
+        notes += (_extrapolated(normalized),)
+        warn(notes[-1])
+    sample = replace(sample, spread=design).noting(*(n for n in notes if n not in sample.notes))
+    return sample, {scales[0]: replace(equation, link="log")}
+
+
+def _extrapolated(normalized: bool) -> str:
+    what = "The coefficients are in units of sigma" if normalized else "sigma is its value"
+    return (
+        f"{what} where the terms of spread are zero, which is far from the data. That makes "
+        f"{'their sizes and tests' if normalized else 'it'} unreliable, though not the fit or its "
+        "predictions. Centre those terms, as in spread='center(year)'."
+    )

@@ -1,0 +1,66 @@
+"""The residuals that a likelihood is asked for, and their moments."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from simresid.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Score:
+    """The derivative of a row's log-likelihood in one of its row parameters."""
+
+    parameter: int
+
+
+@dataclass(frozen=True)
+class Hermite:
+    """The generalized residual ``E[He_order(u) | y]``, for `u` the normal score of an error."""
+
+    order: int
+    equation: int = 0
+
+
+@dataclass(frozen=True)
+class Cross:
+    """The same for the bivariate Hermite polynomial that starts with ``e₁^first e₂^second``."""
+
+    first: int
+    second: int
+    equations: tuple[int, int] = (0, 1)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The derivative of a row's log-likelihood in the log of an equation's σ, estimated or not."""
+
+    equation: int = 0
+
+
+@dataclass(frozen=True)
+class Event:
+    """The indicator of an equation's event, less its probability."""
+
+    equation: int = 0
+
+
+# A function of what a row showed, with mean zero under the model.
+Residual = Score | Spread | Hermite | Cross | Event
+
+
+class RowMoments(Protocol):
+    """Residuals of each row, and their moments over the outcomes that the row could have had."""
+
+    def value(self, residual: Residual) -> Array:
+        """Return the residual of the observed outcome."""
+
+    def covariance(self, first: Residual, second: Residual) -> Array:
+        """Return the expected product of two residuals."""
+
+    def cdf(self, points: Array, equation: int) -> Array:
+        """Return ``P(u ≤ t | y)``, with the normal scores `t` on a new last axis."""
+
+    def cdf_moments(
+        self, points: Array, equation: int, weights: Array
+    ) -> tuple[Array, list[Array]]:
+        """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""

@@ -1,0 +1,86 @@
+"""What a result says about itself, beside its estimates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from simresid.data.rows import Rows
+from simresid.data.sample import Sample
+from simresid.estimation.problem import Problem
+from simresid.estimation.sampling import Sampling
+from simresid.estimation.specification import Specification
+
+
+@dataclass(frozen=True, eq=False)
+class FitRecord:
+    """How estimates were made, and from which rows.
+
+    `model` names the model in JSON, `name` in a sentence, and `title` over the summary. A model
+    without formulas has `rows` but no `samples`. `caveats` say what such data cannot reveal.
+    """
+
+    model: str
+    name: str
+    title: str
+    facts: Mapping[str, str]
+    notes: tuple[str, ...]
+    llf: float
+    sampling: Sampling
+    specification: Specification
+    rows: Rows
+    samples: Sequence[Sample] = ()
+    caveats: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, problem: Problem, name: str, method: str, facts: Mapping[str, str], llf: float
+    ) -> Self:
+        """Describe a problem that was solved by a `method`."""
+        first, regression = problem.samples[0], problem.regression
+        return cls(
+            name.lower().replace(" ", "_"),
+            name,
+            f"{name} {method}",
+            facts,
+            first.notes,
+            llf,
+            regression.sampling,
+            problem.specification,
+            first.rows,
+            problem.samples,
+            regression.model.caveats,
+        )
+
+    @property
+    def formula(self) -> str:
+        """The formulas, joined by ";"."""
+        return "; ".join(dict.fromkeys(sample.formula for sample in self.samples))
+
+    @property
+    def rows_dropped(self) -> int:
+        """The number of rows that were left out."""
+        return (
+            self.samples[0].dropped
+            if self.samples
+            else len(self.rows.source.index) - len(self.rows)
+        )
+
+    def details(self) -> dict[str, str]:
+        """Return the lines over the table of a summary."""
+        nobs, used = self.sampling.nobs, len(self.rows)
+        facts = {"Formula": self.formula} if self.samples else {}
+        facts["Observations"] = f"{nobs:,}"
+        if nobs != used or self.rows_dropped:
+            facts["Rows"] = f"{used:,} used, {self.rows_dropped:,} dropped"
+        facts |= self.facts
+        given = self.specification.arguments
+        auxiliary = {"Weights": given.get("freq_weights"), "Cluster": given.get("cluster")}
+        auxiliary |= {f"Offset {s.name}".strip(): s.auxiliary.get("offset") for s in self.samples}
+        for label, spec in auxiliary.items():
+            if spec is not None:
+                facts[label] = str(spec) if np.ndim(spec) == 0 else "given as values"
+        if clusters := self.sampling.cluster_count:
+            facts["Clusters"] = f"{clusters:,}"
+        return facts | {"Log-likelihood": f"{self.llf:.4f}", "Covariance": self.sampling.cov_type}

@@ -1,0 +1,163 @@
+"""A fitted regression with its labels, as seen from one equation or from all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from simresid.data import limits, options
+from simresid.data.sample import Sample
+from simresid.diagnostics.simulated.latent import estimated_from_draws
+from simresid.diagnostics.simulated.second_stage import SecondStage, has_plain_errors
+from simresid.errors import CollinearityError, NotApplicableError
+from simresid.estimation.confined import Confined
+from simresid.estimation.equation import Equation
+from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.parameters import Parameters
+from simresid.likelihoods.protocol import LatentModel
+from simresid.likelihoods.residuals import Hermite
+from simresid.numerics.arrays import Array, Seed
+from simresid.numerics.caching import cached_property
+from simresid.results import hypotheses
+
+IN_ONE_CLUSTER = (
+    "A level lies within a single cluster, where a clustered test would take any departure for "
+    "chance. Fit without cluster= to test it."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What every check, prediction and chart works from.
+
+    It shows the equation `only`, or all. Whatever can concern only one takes the first shown.
+    Unless it `draws_residuals`, charts show the residuals of the fit itself, as for a system.
+    """
+
+    estimate: FittedRegression
+    samples: Sequence[Sample]
+    parameters: Parameters
+    only: int | None = None
+    draws_residuals: bool = True
+
+    @property
+    def equation(self) -> int:
+        """The number of the first equation shown."""
+        return self.only or 0
+
+    @property
+    def equations(self) -> range:
+        """The numbers of all that are shown."""
+        return range(len(self.samples)) if self.only is None else range(self.only, self.only + 1)
+
+    @property
+    def sample(self) -> Sample:
+        """The rows and the terms of the `equation`."""
+        return self.samples[self.equation]
+
+    @property
+    def mean(self) -> Equation:
+        """The design of its latent mean."""
+        return self.estimate.regression.equations[self.equation]
+
+    @property
+    def model(self) -> LatentModel:
+        """What the rows showed."""
+        return self.estimate.model
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations."""
+        return self.estimate.regression.nobs
+
+    def of_equation(self, equation: int) -> "View":
+        """Return the same fit as seen from one equation."""
+        unchanged = len(self.samples) == 1 or equation == self.only
+        return self if unchanged else replace(self, only=equation)
+
+    def in_equation(self, text: str) -> str:
+        """Say which equation some words refer to, if there is a choice."""
+        return f"{text} in {self.sample.name}" if self.sample.name else text
+
+    @cached_property
+    def shown(self) -> Parameters:
+        """The parameters in ``params``: all but the cutpoints, of the equations shown."""
+        shown = self.parameters.where(lambda item: item.role != "threshold")
+        return shown if self.only is None else shown.within(self.sample.name)
+
+    @cached_property
+    def cases(self) -> "View":
+        """The same fit with each row repeated as often as its frequency weight."""
+        weights = self.estimate.weights
+        if self.nobs == len(weights):
+            return self
+        limits.require_draws(self.nobs, 1, len(self.estimate.theta))
+        rows = np.repeat(np.arange(len(weights)), weights.astype(np.int64))
+        estimate = self.estimate.take(rows)
+        sampling = replace(estimate.sampling, weights=np.ones(self.nobs))
+        estimate = replace(estimate, regression=replace(estimate.regression, sampling=sampling))
+        return replace(self, estimate=estimate, samples=[s.expanded(rows) for s in self.samples])
+
+    @property
+    def on_normal_scores(self) -> bool:
+        """Whether charts show normal scores, since the errors are not normal with one σ."""
+        return not has_plain_errors(self.estimate.regression)
+
+    @property
+    def chart_unit(self) -> float:
+        """The standard deviation of the residuals that charts show."""
+        return 1.0 if self.on_normal_scores else self.estimate.scale(self.equation)
+
+    @property
+    def latent_unit(self) -> float:
+        """The size on the latent scale, in a typical row, of a normal score of 1."""
+        width = self.model.error_distribution(self.estimate.at).width
+        return self.estimate.scale(self.equation) * width
+
+    def generalized_residuals(self, order: int, standardized: bool) -> Array:
+        """Return ``σ^order E[He_order(u) | y]``, without its factor if `standardized`."""
+        factor = 1.0 if standardized else self.estimate.at.scale[self.equation] ** order
+        return self.estimate.expected_error(Hermite(order, self.equation)) * factor
+
+    def draw(self, rng: Seed, draws: int) -> SecondStage:
+        """Draw the latent values of the `cases`."""
+        draws = options.whole_number("draws", draws)
+        limits.require_draws(self.nobs, draws * len(self.samples), len(self.estimate.theta))
+        return SecondStage.draw(self.cases.estimate, options.generator(rng), draws)
+
+    def hidden_by_clusters(self, columns: Array) -> str | None:
+        """Say why columns cannot be tested, if they give some cluster an effect of its own."""
+        if self.estimate.clusters is None or not columns.size:
+            return None
+        designs = self.mean.design, np.hstack([self.mean.design, columns])
+        before, after = (Confined.of(design, self.estimate.sampling) for design in designs)
+        return IN_ONE_CLUSTER if after.count > before.count else None
+
+    def addition(self, add: Any) -> tuple[Array, str]:
+        """Return what terms add to the design, made orthonormal, and the null of no effect."""
+        columns, name = hypotheses.added(self.sample, add)
+        directions = self.mean.new_directions(columns)
+        if reason := self.hidden_by_clusters(directions):
+            raise NotApplicableError(f"{name!r} cannot be tested. {reason}")
+        if not directions.size:
+            raise CollinearityError(
+                f"{name!r} is in the model already, or is a combination of its terms."
+            )
+        return directions, self.in_equation(f"no effect of {name}")
+
+    def restriction(self, hypothesis: Any, drop: Any) -> tuple[Array, Array, str]:
+        """Return ``(R, q, description)`` for a test on draws, in internal coordinates."""
+        everything, regression = replace(self, only=None).shown, self.estimate.regression
+        groups = everything, everything.within(self.sample.name)
+        matrix, target, null = hypotheses.restriction(self.sample, groups, hypothesis, drop)
+        if (confined := self.estimate.confined).involves(matrix).any():
+            raise NotApplicableError(f"{null} cannot be tested. {confined.reason}")
+        if matrix[:, ~estimated_from_draws(regression)].any():
+            raise NotApplicableError(
+                f"{null} cannot be tested on draws, since the second stage holds that parameter at "
+                "its estimate. Use the interval from fit.conf_int()."
+            )
+        named = hypothesis is not None and any(f"{s.name}." in null for s in self.samples if s.name)
+        on_rho = not matrix[:, ~regression.having("correlation")].any()
+        return matrix, target, null if named or on_rho else self.in_equation(null)
