@@ -184,7 +184,7 @@ class Distribution(ABC):
         finite = np.isfinite(e)
         safe, limit = np.where(finite, e, 0.0), np.where(e > 0, 0.0, -np.inf)
         with np.errstate(all="ignore"):
-            below, above = self._log_tails(safe)
+            below, above = self._log_tails(safe) if finite.any() else (safe, safe)
         return np.where(finite, below, limit), np.where(
             finite, above, np.where(e > 0, -np.inf, 0.0)
         )
@@ -246,7 +246,8 @@ class Distribution(ABC):
 
     def at_end(self, end: Array, log_mass: Array) -> tuple[Array, Array, Array]:
         """Return an end `e` of an interval, ``f(e)/P`` and ``ψ(e)``; all are 0 if it is open."""
-        finite = np.isfinite(end)
+        if not (finite := np.isfinite(end)).any():
+            return np.zeros(()), np.zeros(()), np.zeros(())
         with np.errstate(all="ignore"):
             safe = np.where(finite, end, 0.0)
             hazard = np.where(finite, np.exp(self.log_density(safe) - log_mass), 0.0)

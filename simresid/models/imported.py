@@ -62,7 +62,11 @@ def from_statsmodels(result: Any) -> Fit:
     distribution = _distribution(result.model)
     cov_type, clusters, factor = _covariance(result)
     sample, matrix = imported_sample(result.model, {**_auxiliary(result.model), **clusters})
-    arguments = {**sample.auxiliary, "cov_type": cov_type, "distribution": distribution}
+    arguments: dict[str, Any] = {
+        **sample.auxiliary,
+        "cov_type": cov_type,
+        "distribution": distribution,
+    }
     values = np.asarray(result.params)
     if "OrderedModel" in _kinds(result.model):
         refuse_constant(sample.design, matrix)
@@ -84,6 +88,15 @@ def from_statsmodels(result: Any) -> Fit:
             values[: len(fit.params)] - fit.params, cuts - cast(OrderedFit, fit).thresholds
         )
     else:
+        if (
+            name := sample.formula.partition("~")[0].strip()
+        ) in sample.outcome_variables and sample.rows.holds_levels(name):
+            # Of two labels, a GLM takes the first for the event.
+            own = sample.rows.outcome(name)
+            sample, arguments["event"] = (
+                replace(sample, outcome=own),
+                own.iloc[int(np.argmax(sample.outcome))],
+            )
         call = _call(
             logit if distribution == "logistic" else probit, result.model, sample, arguments, factor
         )
@@ -110,9 +123,6 @@ def _call(
             data.assign(**{name: outcome.array}),
         )
     given = {"formula": formula, "data": data, **(constructor.__kwdefaults__ or {}), **arguments}
-    if "event" in given and (name := formula.partition("~")[0].strip()) in data.columns:
-        # Of two labels, a GLM takes the first for the event.
-        given["event"] = data[name].iloc[sample.rows.positions[np.argmax(sample.outcome)]]
     estimator = ordered_estimator if "levels" in given else binary_estimator
     return Specification(constructor, estimator, given, is_imported=True, cluster_factor=factor)
 

@@ -99,7 +99,11 @@ class Simulation(Coefficients):
     def rsquared(self) -> float:
         """The share of the variance of the latent values that the second stage explains."""
         equation, masked = self.view.equation, self.view.sample.masked
-        unexplained = np.nanmean(masked(self.stage.residuals(equation)) ** 2)
+        residuals = masked(self.stage.residuals(equation))
+        # Errors that are not normal need not have a mean of zero.
+        unexplained = (
+            np.nanvar(residuals) if self.view.on_normal_scores else np.nanmean(residuals**2)
+        )
         return float(1 - unexplained / np.nanvar(masked(self.stage.latent[equation])))
 
     def summary(self) -> Summary:
