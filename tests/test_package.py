@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,11 +12,15 @@ import pytest
 import simresid as sr
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["numerics", "data", "likelihoods", "estimation", "diagnostics", "results", "models"]
-LAYERS += ["tables", "plot", "report", "gallery", "cli"]
+LAYERS = ["numerics", "distributions", "data", "likelihoods", "estimation", "diagnostics"]
+LAYERS += ["results", "models", "tables", "plot", "report", "gallery", "cli"]
 BARRED = {
-    "numerics": {"pandas", "matplotlib"},
-    **dict.fromkeys(LAYERS[1:8], ("matplotlib", "seaborn")),
+    **dict.fromkeys(LAYERS[:2], ("pandas", "matplotlib", "seaborn")),
+    **dict.fromkeys(LAYERS[2:9], ("matplotlib", "seaborn")),
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "simresid").rglob("*.py")
 }
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -35,6 +40,59 @@ def test_imports_point_down(layer):
         for package, *rest in imports(path):
             assert package not in BARRED.get(layer, ()), path
             assert not (package == "simresid" and rest and rest[0] in above), path
+
+
+def imported_modules(name):
+    """Return the package's modules that one imports, if only for its types or in a function."""
+    found = (".".join(parts) for parts in imports(MODULES[name]))
+    return {own if own in MODULES else own.rpartition(".")[0] for own in found} & MODULES.keys()
+
+
+def test_imports_form_no_circle():
+    graph = {name: imported_modules(name) for name in MODULES}
+    assert "simresid.results.view" in graph["simresid.results.fit"]
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def foreign_private_names(source):
+    """Return the private names that a module takes from others, or from objects made in others."""
+    nodes, own, used = list(ast.walk(ast.parse(source))), {"_replace", "_getframe"}, set()
+    for node in nodes:
+        if isinstance(node, ast.FunctionDef):
+            own.add(node.name)
+        elif isinstance(node, ast.ImportFrom):
+            used |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.Attribute):
+            is_self = ast.unparse(node.value) in ("self", "cls", "super()")
+            (own if is_self else used).add(node.attr)
+    return {name for name in used - own if name.startswith("_") and not name.endswith("__")}
+
+
+def test_no_module_uses_what_is_private_to_another():
+    assert foreign_private_names("from a import _b\nc._d, self._e, f._e") == {"_b", "_d"}
+    for name, path in MODULES.items():
+        found = foreign_private_names(path.read_text(encoding="utf-8"))
+        # pandas has no public way to a Stata file's formats.
+        assert not found or name == "simresid.data.reading.stata", name
+
+
+def test_one_module_runs_the_solver_and_only_the_likelihoods_know_a_distribution():
+    sources = {name: path.read_text(encoding="utf-8") for name, path in MODULES.items()}
+    solvers = [name for name, text in sources.items() if "newton.maximize(" in text]
+    assert solvers == ["simresid.estimation.solver"]
+    shared = {f"simresid.distributions.{name}" for name in ("base", "integrals", "registry")}
+    for name in MODULES:
+        named = {own for own in imported_modules(name) if ".distributions." in own} - shared
+        allowed = {"simresid.distributions.normal"} if ".likelihoods." in name else set()
+        assert named <= allowed or ".distributions" in name, name
+
+
+def test_the_tests_mirror_the_package():
+    folders = {
+        path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/*/**/test_*.py")
+    }
+    for folder in folders - {Path("release"), Path("calibration")}:
+        assert (ROOT / "simresid" / folder).is_dir(), folder
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,11 @@ from simresid.errors import OptionError
 
 # What other programs call these errors, or the link that goes with them
 _ELSEWHERE = {
+    **{name: name for name in ("normal", "logistic")},
     "gaussian": "normal",
     "probit": "normal",
     "logit": "logistic",
+    "cloglog": "gumbel_max",
     "extreme": "gumbel_min",
     "weibull": "gumbel_min",
     "student": "t",

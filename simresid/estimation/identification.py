@@ -1,7 +1,6 @@
 """Why a likelihood has no unique maximum, in the user's own terms."""
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -14,19 +13,12 @@ from simresid.errors import (
     IdentificationError,
     SimresidError,
 )
-from simresid.estimation import separation
-from simresid.estimation.equation import Equation
-from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation import separation, unidentified_errors
 from simresid.estimation.regression import Regression
 from simresid.likelihoods.protocol import SIGMA
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.newton import Optimum
-
-# In the log of a shape, or the shape itself
-_NEAR_LIMIT = 1.0
-# A σ that ranges over more than the exponential of this has run away.
-_RUNAWAY = 3.0
 
 
 def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs: float) -> Array:
@@ -64,9 +56,7 @@ def explain_failure(
         if error := separation.find(sample, equation, regression.model.open_sides(number)):
             return error
     theta = optimum.point[0]
-    if found := shape_at_boundary(regression, theta) or _lost_spread(
-        regression, samples[0], optimum
-    ):
+    if found := unidentified_errors.explain(regression, samples[0], theta):
         return found
     has_sigma = any(item == SIGMA for item in regression.model.ancillary)
     if len(samples) == 1 and has_sigma and _fits_exactly(regression, theta):
@@ -84,53 +74,6 @@ def explain_failure(
         f"The fit did not converge in {counted(maxiter, 'iteration')}. Raise maxiter, or look for "
         "extreme values in the data."
     )
-
-
-def shape_at_boundary(regression: Regression, theta: Array) -> SimresidError | None:
-    """Name a shape that ran to one of its limits, or so near that the likelihood is flat."""
-    for place, shape, (low, high) in regression.shapes:
-        if not low + _NEAR_LIMIT < theta[place] < high - _NEAR_LIMIT:
-            side = int(theta[place] > (low + high) / 2)
-            return IdentificationError(
-                f"The data give {shape.name!r} no estimate {('above', 'below')[side]} "
-                f"{shape.limits[side]:g}. {shape.boundaries[side]}"
-            )
-    return None
-
-
-def _lost_spread(regression: Regression, sample: Sample, optimum: Optimum) -> SimresidError | None:
-    """Name the terms by which σ ran away in some rows, or that nothing determines."""
-    if sample.spread is None or 0 not in regression.scale_parts:
-        return None
-    theta, j = optimum.point[0], regression.scale_parts[0]
-    equation, block = cast(Equation, regression.parts[j]), regression.blocks[j]
-    names = sample.spread.names[-equation.size :]
-    parts = equation.original(list(range(equation.size))) * (equation.transform @ theta[block])
-    gap = (index := parts.sum(axis=1)) - np.median(index)
-    if np.ptp(gap) > _RUNAWAY:
-        worst, extreme = names[int(np.argmax(np.ptp(parts, axis=0)))], gap[np.argmax(np.abs(gap))]
-        rows = np.flatnonzero(gap / extreme > 0.5)
-        where, reason = (
-            ("zero", "fits those rows exactly")
-            if extreme < 0
-            else ("infinity", "says nothing about those rows")
-        )
-        return IdentificationError(
-            f"Through {worst!r} in spread, sigma runs to {where} in {counted(len(rows), 'row')} "
-            f"beside the others, first in {sample.rows.name(int(rows[0]))}. The mean {reason}, so "
-            "there is no maximum. Remove that term from spread, or merge the level with another."
-        )
-    with np.errstate(all="ignore"):
-        scores = FittedRegression(regression, theta).scores
-    if not optimum.flat[0] or not np.isfinite(scores).all():
-        return None
-    loose = linalg.undetermined(regression.sampling.squares(scores), 1e-10)
-    if lost := [name for k, name in enumerate(names, block.start) if k in loose]:
-        return IdentificationError(
-            f"The data cannot tell {listing(lost)} in spread from the terms of the mean. Remove it "
-            "from one of them, or add a regressor that varies within its levels."
-        )
-    return None
 
 
 def _fits_exactly(regression: Regression, theta: Array) -> bool:

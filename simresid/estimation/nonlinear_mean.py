@@ -17,7 +17,7 @@ from simresid.data.options import counted
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.errors import CollinearityError, ConvergenceError, OptionError
-from simresid.estimation import identification, solver
+from simresid.estimation import solver, unidentified_errors
 from simresid.estimation.coordinates import LinearCoordinates
 from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
@@ -151,7 +151,9 @@ def _solve_nonlinear(
             FittedRegression(regression, theta).scale(0),
         )
     if not optimum.converged[0]:
-        raise identification.shape_at_boundary(regression, theta) or ConvergenceError(
+        raise unidentified_errors.explain(
+            regression, problem.samples[0], theta
+        ) or ConvergenceError(
             "The fit did not converge from this start in "
             f"{counted(specification.maxiter, 'iteration')}. Try other starting values, and check "
             "that the data determine every parameter."

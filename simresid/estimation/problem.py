@@ -11,7 +11,7 @@ from simresid.data.auxiliary import frequencies, offset_values
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.errors import IdentificationError, OptionError, warn
-from simresid.estimation import identification, maximum_likelihood, supplied
+from simresid.estimation import identification, maximum_likelihood, supplied, unidentified_errors
 from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import BOUNDARY, FittedRegression
 from simresid.estimation.parameters import Parameters
@@ -94,7 +94,8 @@ class Problem:
         self, estimate: FittedRegression, parameters: Parameters
     ) -> tuple[Self, FittedRegression]:
         """Apply any supplied estimates, with notes on those and on the covariance."""
-        notes = []
+        unidentified_errors.require_identified(estimate, self.samples[0])
+        notes = unidentified_errors.unbounded_notes(estimate, self.samples[0])
         if estimate.cov_type == "expected" and not estimate.has_expected_moments:
             raise OptionError(
                 "The expected information needs the intervals that each row could have had."
@@ -105,7 +106,7 @@ class Problem:
             )
         if estimate.at_boundary:
             notes.append(f"{BOUNDARY} The standard errors take rho as known.")
-            warn(notes[0])
+            warn(notes[-1])
         if (params := self.specification.arguments.get("params")) is not None:
             estimate, note = supplied.adopt(estimate, params, parameters)
             notes.append(note)

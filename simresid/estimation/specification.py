@@ -154,6 +154,7 @@ class Specification:
             call = call._with_terms(equation, f" + {as_sum(add, rows.frame, f'add {_TERMS}')}")
         if drop is not None:
             terms = as_sum(drop, rows.frame, f"drop {_TERMS}")
+            terms = " + ".join("1" if t == "Intercept" else t for t in terms.split(" + "))
             call = call._with_terms(equation, f" - ({terms})" if "+" in terms else f" - {terms}")
         if "data" in changes:
             return replace(call, excluded=None)

@@ -14,6 +14,15 @@ from simresid.likelihoods.protocol import LatentModel
 
 # Beyond this many standard deviations from the data, σ at zero is an extrapolation.
 _FAR = 10.0
+_FAR_SIGMA = (
+    "The sigma shown is that at zero of the terms of spread, which is far from the data. For a "
+    "typical sigma, centre them, as in spread='center(year)'."
+)
+_FAR_UNIT = (
+    "The coefficients are in units of sigma at zero of the terms of spread, which is far from the "
+    "data. That makes their sizes and tests unreliable, though not the fit or its predictions. "
+    "Centre those terms, as in spread='center(year)'."
+)
 _NO_CONSTANT = (
     "This outcome does not show the scale of the latent value, so sigma is 1 where the terms of "
     "spread are zero, and they can hold no constant."
@@ -34,7 +43,7 @@ def spread_equation(
         raise IdentificationError(f"{_NO_CONSTANT} Remove the 1 from {formula.text!r}.")
     if not normalized and formula.constant is False:
         raise OptionError(
-            f"The spread always has the constant sigma. Allow it in {formula.text!r}."
+            f"The spread always has the constant sigma. Remove the 0 or -1 from {formula.text!r}."
         )
     design, matrix, notes = build(formula.terms, sample.rows)
     if len(design.names) == 1:
@@ -54,16 +63,8 @@ def spread_equation(
             np.asfortranarray(matrix[:, 1:] @ transform), transform, equation.offset
         )
     if np.linalg.norm(equation.transform[0, 1:] if not normalized else equation.means) > _FAR:
-        notes += (_extrapolated(normalized),)
-        warn(notes[-1])
+        notes += (_FAR_UNIT if normalized else _FAR_SIGMA,)
+        if normalized:
+            warn(notes[-1])
     sample = replace(sample, spread=design).noting(*(n for n in notes if n not in sample.notes))
     return sample, {scales[0]: replace(equation, link="log")}
-
-
-def _extrapolated(normalized: bool) -> str:
-    what = "The coefficients are in units of sigma" if normalized else "sigma is its value"
-    return (
-        f"{what} where the terms of spread are zero, which is far from the data. That makes "
-        f"{'their sizes and tests' if normalized else 'it'} unreliable, though not the fit or its "
-        "predictions. Centre those terms, as in spread='center(year)'."
-    )

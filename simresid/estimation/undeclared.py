@@ -6,7 +6,6 @@ import numpy as np
 
 from simresid.distributions import registry
 from simresid.distributions.base import Distribution
-from simresid.distributions.normal import NORMAL
 from simresid.errors import warn
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
@@ -32,7 +31,7 @@ def with_checked_errors(
     if any(declares(model, name) for name in ("distribution", "latent_values")):
         return problem, estimate
     part = estimate.take(np.linspace(0, len(estimate.weights) - 1, _ROWS).astype(np.intp))
-    if _bias(part, NORMAL) < _TOLERANCE:
+    if _bias(part, model.distribution) < _TOLERANCE:
         return problem, estimate
     others = [kind() for kind in registry.available().values() if not kind.shapes]
     best = min(others, key=lambda distribution: _bias(part, distribution))

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.data.options import listing
 from simresid.errors import OptionError, SimresidError, holding_warnings
 from simresid.results import hypotheses
 from simresid.results.record import FitRecord
@@ -28,16 +27,12 @@ def refit(
     if (add is None and drop is None) or "formula" in changes:
         return call.fit()
     before = record.samples[equation]
-    dropped = [] if drop is None else hypotheses.term_columns(before, drop)
+    if drop is not None:
+        hypotheses.term_columns(before, drop)  # refuses a term that the model lacks
     result = call.fit()
     names = result.record.samples[equation].design.names
     if add is not None and set(names) <= set(before.design.names):
         raise OptionError(f"add={add!r} adds no term to {before.formula!r}.")
-    if kept := [name for j in dropped if (name := before.design.names[j]) in names]:
-        raise OptionError(
-            f"drop={drop!r} leaves {listing(kept)} in the model. Write a whole term as it stands "
-            f"in {before.formula!r}."
-        )
     return result
 
 
