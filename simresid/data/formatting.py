@@ -102,7 +102,18 @@ def escape_markdown(text: str) -> str:
 
 
 def to_markdown(table: pd.DataFrame) -> str:
-    """Return any table of results as a Markdown table, rounded for reading."""
+    """Return any table of results as a Markdown table, rounded for reading.
+
+    Parameters
+    ----------
+    table
+        Any table of results, such as that of `Fit.check`.
+
+    Returns
+    -------
+    str
+        The text.
+    """
     right = right_aligned(table)
     header, *rows = ([escape_markdown(cell) for cell in row] for row in cells(table))
     rule = ["---:" if aligned else "---" for aligned in right]

@@ -44,6 +44,16 @@ def to_latex(table: pd.DataFrame) -> str:
 
     Greek letters become commands. Other scripts show under XeLaTeX or LuaLaTeX with a font that
     has them, and as question marks under pdfLaTeX, with a warning.
+
+    Parameters
+    ----------
+    table
+        Any table of results, such as that of `Fit.check`.
+
+    Returns
+    -------
+    str
+        The text.
     """
     layout = "".join("r" if aligned else "l" for aligned in right_aligned(table))
     header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in cells(table))

@@ -106,27 +106,93 @@ class Distribution(ABC):
 
     @abstractmethod
     def log_density(self, e: Array) -> Array:
-        """Return ``log f(e)``."""
+        """Return ``log f(e)``.
+
+        Parameters
+        ----------
+        e
+            Finite standardised errors.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `e`.
+        """
 
     @abstractmethod
     def score(self, e: Array) -> Array:
-        """Return ``ψ(e) = −f'(e)/f(e)``."""
+        """Return ``ψ(e) = −f'(e)/f(e)``.
+
+        Parameters
+        ----------
+        e
+            Finite standardised errors.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `e`.
+        """
 
     @abstractmethod
     def score_slope(self, e: Array) -> Array:
-        """Return ``ψ'(e)``."""
+        """Return ``ψ'(e)``.
+
+        Parameters
+        ----------
+        e
+            Finite standardised errors.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `e`.
+        """
 
     @abstractmethod
     def log_cdf(self, e: Array) -> Array:
-        """Return ``log F(e)``, accurately far into the lower tail."""
+        """Return ``log F(e)``, accurately far into the lower tail.
+
+        Parameters
+        ----------
+        e
+            Finite standardised errors.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `e`.
+        """
 
     @abstractmethod
     def log_sf(self, e: Array) -> Array:
-        """Return ``log(1 − F(e))``, accurately far into the upper tail."""
+        """Return ``log(1 − F(e))``, accurately far into the upper tail.
+
+        Parameters
+        ----------
+        e
+            Finite standardised errors.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `e`.
+        """
 
     @abstractmethod
     def from_normal(self, u: Array) -> Array:
-        """Return the error ``F⁻¹(Φ(u))`` that has this normal score."""
+        """Return the error ``F⁻¹(Φ(u))`` that has this normal score.
+
+        Parameters
+        ----------
+        u
+            Finite normal scores.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `u`.
+        """
 
     @property
     def free_shapes(self) -> tuple[Shape, ...]:

@@ -60,7 +60,6 @@ class Censored(LatentModel):
         return None
 
     def derivatives(self, at: Point) -> Derivatives:
-        """Return the log-likelihood of each row and its first two derivatives."""
         ends, scaled = standardized(at, self.lower, self.upper), has_scale(self.ancillary)
 
         def derivatives(distribution: Distribution) -> Derivatives:
@@ -78,11 +77,9 @@ class Censored(LatentModel):
         return with_shapes(derivatives, self.error_distribution(at))
 
     def moments(self, at: Point) -> CensoredMoments:
-        """Return the conditional moments of the errors and their expected products."""
         return CensoredMoments(self, at)
 
     def draw(self, at: Point, uniforms: Array) -> Array:
-        """Draw from the error distribution truncated to each row's interval."""
         ends = standardized(at, self.lower, self.upper)
         errors = self.error_distribution(at).truncated_quantile(*ends, uniforms)
         # Undoing the standardisation rounds; this returns observed values to the last bit.
@@ -91,12 +88,10 @@ class Censored(LatentModel):
         )
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
-        """Yield the weights and the values of a quadrature over the error, given the outcome."""
         ends, own = standardized(at, self.lower, self.upper), self.error_distribution(at)
         return ((weight, own.truncated_quantile(*ends, level)) for level, weight in nodes)
 
     def observe(self, at: Point, latent: Array) -> Self:
-        """Return the sample that these latent values would have shown."""
         lower = upper = value = latent[0]
         for cell in self.cells:
             inside = (cell.lower <= value) & (value <= cell.upper)
@@ -104,7 +99,6 @@ class Censored(LatentModel):
         return replace(self, lower=lower, upper=upper)
 
     def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
-        """Yield each cell, then the uncensored range at the quantiles of `nodes`."""
         own = self.error_distribution(at)
         for cell in self.cells:
             mass = own.probability(*standardized(at, cell.lower, cell.upper))
@@ -119,36 +113,36 @@ class Censored(LatentModel):
                 yield weight * own.probability(*ends), replace(self, lower=value, upper=value)
 
     def log_tail(self, at: Point, equation: int) -> Array:
-        """Return the log of the smaller of ``P(y* ≤ upper)`` and ``P(y* ≥ lower)``."""
         ends = standardized(at, self.lower, self.upper)
         lower, upper = map(self.error_distribution(at).to_normal, ends)
         return normal.log_cdf(np.minimum(upper, -lower))
 
     def is_hidden(self, equation: int) -> Mask:
-        """Say which rows do not show the latent value exactly."""
         return np.asarray(self.lower != self.upper)
 
     def event(self, equation: int) -> str:
-        """Name the event."""
         return "censored"
 
     def event_probability(self, at: Point, equation: int) -> Array:
-        """Return the probability of the cells that count as the event."""
         cells = (standardized(at, cell.lower, cell.upper) for cell in self.cells if cell.is_event)
         own = self.error_distribution(at)
         return sum((own.probability(*cell) for cell in cells), np.zeros_like(at.index[0]))
 
     def take(self, rows: Indices | slice) -> Self:
-        """Return the same model on some of its rows."""
         return replace(self, lower=self.lower[..., rows], upper=self.upper[..., rows])
 
     def rough_values(self) -> Array:
-        """Return a value within each row's bounds, to start a fit from."""
+        """Return a value within each row's bounds, to start a fit from.
+
+        Returns
+        -------
+        ndarray
+            One value a row.
+        """
         lower, upper = self.lower, self.upper
         return np.asarray(
             (np.where(np.isinf(lower), upper, lower) + np.where(np.isinf(upper), lower, upper)) / 2
         )
 
     def open_sides(self, equation: int) -> Array:
-        """Return +1 for a row that is open above, −1 for one that is open below, otherwise 0."""
         return np.asarray(1.0 * (self.upper == np.inf) - (self.lower == -np.inf))

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from simresid.likelihoods.protocol import LatentModel, Point
-from simresid.likelihoods.residuals import Residual, Score
+from simresid.likelihoods.residuals import Residual, RowMoments, Score
 from simresid.numerics import linalg, normal, quadrature
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -16,13 +16,37 @@ class Conditional(Protocol):
     """The distribution of the errors of each row, given what it showed."""
 
     def value(self, residual: Residual) -> Array:
-        """Return a residual."""
+        """Return a residual.
+
+        Parameters
+        ----------
+        residual
+            Which one.
+
+        Returns
+        -------
+        ndarray
+            One value a row.
+        """
 
     def cdf(self, points: Array, equation: int) -> Array:
-        """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""
+        """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis.
+
+        Parameters
+        ----------
+        points
+            Increasing normal scores.
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        ndarray
+            Shaped (row, point).
+        """
 
 
-class IntegratedMoments:
+class IntegratedMoments(RowMoments):
     """The `RowMoments` of a model that gives the `conditional` distribution for any sample.
 
     A continuum of outcomes is integrated in steps of the normal score. The `step` must be no more
@@ -43,11 +67,9 @@ class IntegratedMoments:
         self._products: dict[frozenset[Residual], Array] = {}
 
     def value(self, residual: Residual) -> Array:
-        """Return the residual of the observed outcome."""
         return self._observed.value(residual)
 
     def cdf(self, points: Array, equation: int) -> Array:
-        """Return ``P(e ≤ t | y)``, with the points `t` on a new last axis."""
         return self._observed.cdf(points, equation)
 
     @cached_property
@@ -63,7 +85,6 @@ class IntegratedMoments:
         return self._columns[residual]
 
     def covariance(self, first: Residual, second: Residual) -> Array:
-        """Return the expected product of two residuals."""
         if (key := frozenset((first, second))) not in self._products:
             self._products[key] = np.einsum("i...,i...->...", *map(self._column, (first, second)))
         return self._products[key]
@@ -71,7 +92,6 @@ class IntegratedMoments:
     def cdf_moments(
         self, points: Array, equation: int, weights: Array
     ) -> tuple[Array, list[Array]]:
-        """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""
         level, count = normal.cdf(points), len(self._at.index) + len(self._at.ancillary)
         squares = weights.sum() * np.outer(level, level)
         products = np.zeros((count, *self._shape, len(points)))

@@ -125,39 +125,141 @@ class Likelihood(Protocol):
         return True
 
     def derivatives(self, at: Point) -> Derivatives:
-        """Return the log-likelihood of each row and its first two derivatives."""
+        """Return the log-likelihood of each row and its first two derivatives.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+
+        Returns
+        -------
+        Derivatives
+            In the means, and then in the `ancillary` parameters.
+        """
 
     def moments(self, at: Point) -> RowMoments:
-        """Return the conditional moments of the errors and their expected products."""
+        """Return the conditional moments of the errors and their expected products.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+
+        Returns
+        -------
+        RowMoments
+            `IntegratedMoments` makes them from the `outcomes`.
+        """
 
     def log_tail(self, at: Point, equation: int) -> Array:
-        """Return the log probability of an outcome as far out as the observed one, on its side."""
+        """Return the log probability of an outcome as far out as the observed one, on its side.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        ndarray
+            One value a row.
+        """
 
     def is_hidden(self, equation: int) -> Mask:
-        """Say which rows do not show the latent value exactly."""
+        """Say which rows do not show the latent value exactly.
+
+        Parameters
+        ----------
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        ndarray
+            One value a row.
+        """
 
     def open_sides(self, equation: int) -> Array:
         """Return +1 for a row that gains from any rise of its mean, −1 for a fall, otherwise 0.
 
         This serves only to explain a likelihood without a maximum.
+
+        Parameters
+        ----------
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        ndarray
+            One value a row.
         """
         return np.zeros(self.is_hidden(equation).shape)
 
     def error_distribution(self, at: Point) -> Distribution:
-        """Return the `distribution` with its shape parameters at their values."""
+        """Return the `distribution` with its shape parameters at their values.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+
+        Returns
+        -------
+        Distribution
+            That of these rows.
+        """
         free = len(self.distribution.free_shapes)
         return self.distribution.at(at.ancillary[len(at.ancillary) - free :])
 
     def spread_residual(self, equation: int) -> Residual:
-        """Return the score in log σ, which for normal errors is a Hermite residual."""
+        """Return the score in log σ, which for normal errors is a Hermite residual.
+
+        Parameters
+        ----------
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        Hermite or Spread
+            The residual that the checks of the spread use.
+        """
         return Hermite(2, equation) if self.distribution.is_normal else Spread(equation)
 
     def predictions(self, at: Point, equation: int) -> Mapping[str, Prediction]:
-        """Return every kind of prediction that the model offers."""
+        """Return every kind of prediction that the model offers.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        Mapping
+            By kind, one value a row, or several by their labels.
+        """
         return {"latent": at.index[equation]}
 
     def take(self, rows: Indices | slice) -> Self:
-        """Return the same model on some of its rows."""
+        """Return the same model on some of its rows.
+
+        Parameters
+        ----------
+        rows
+            Their positions, which may repeat.
+
+        Returns
+        -------
+        LatentModel
+            Of the same class.
+        """
 
 
 class LatentValues(Likelihood, Protocol):
@@ -172,18 +274,76 @@ class LatentValues(Likelihood, Protocol):
         return True
 
     def draw(self, at: Point, uniforms: Array) -> Array:
-        """Turn uniforms into exact draws of the latent values, given what was observed."""
+        """Turn uniforms into exact draws of the latent values, given what was observed.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        uniforms
+            Shaped (equation, draw, row).
+
+        Returns
+        -------
+        ndarray
+            Shaped like `uniforms`.
+        """
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
-        """Yield the weights and the values of a quadrature over one error, given the outcome."""
+        """Yield the weights and the values of a quadrature over one error, given the outcome.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        equation
+            The number of the equation, from 0.
+        nodes
+            Quantile levels, each with its weight.
+
+        Yields
+        ------
+        tuple
+            The weight and the standardised error of one node, in each row.
+        """
 
     def normal_scores(self, at: Point, equation: int, latent: Array) -> Array:
-        """Return ``Φ⁻¹(F(e))`` for latent values, which under the model is standard normal."""
+        """Return ``Φ⁻¹(F(e))`` for latent values, which under the model is standard normal.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        equation
+            The number of the equation, from 0.
+        latent
+            Values with the rows on their last axis.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `latent`.
+        """
         errors = (latent - at.index[equation]) / at.scale[equation]
         return self.error_distribution(at).to_normal(errors)
 
     def latent_values(self, at: Point, equation: int, scores: Array) -> Array:
-        """Return the latent values that have these `normal_scores`."""
+        """Return the latent values that have these `normal_scores`.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        equation
+            The number of the equation, from 0.
+        scores
+            Values with the rows on their last axis.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `scores`.
+        """
         errors = self.error_distribution(at).from_normal(scores)
         return np.asarray(at.index[equation] + at.scale[equation] * errors)
 
@@ -197,19 +357,68 @@ class FreshSamples(Protocol):
         return True
 
     def observe(self, at: Point, latent: Array) -> Self:
-        """Return the sample that these latent values would have shown."""
+        """Return the sample that these latent values would have shown.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        latent
+            Shaped (equation, sample, row).
+
+        Returns
+        -------
+        LatentModel
+            Of the same class, with the leading axes of an equation's values.
+        """
 
     def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
         """Yield the outcomes that the rows could have had, each after its probability.
 
         A continuum of outcomes is visited at the quantiles that `nodes` gives.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        nodes
+            Quantile levels, each with its weight.
+
+        Yields
+        ------
+        tuple
+            The probability in each row, and the model in which every row shows that outcome.
         """
 
     def event(self, equation: int) -> str:
-        """Name the event whose probability the calibration chart checks, such as 'censored'."""
+        """Name the event whose probability the calibration chart checks, such as 'censored'.
+
+        Parameters
+        ----------
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        str
+            Words that can follow "share".
+        """
 
     def event_probability(self, at: Point, equation: int) -> Array:
-        """Return the probability of the `event`."""
+        """Return the probability of the `event`.
+
+        Parameters
+        ----------
+        at
+            The row parameters.
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        ndarray
+            One value a row.
+        """
 
 
 class LatentModel(LatentValues, FreshSamples, Protocol):

@@ -52,15 +52,65 @@ class RowMoments(Protocol):
     """Residuals of each row, and their moments over the outcomes that the row could have had."""
 
     def value(self, residual: Residual) -> Array:
-        """Return the residual of the observed outcome."""
+        """Return the residual of the observed outcome.
+
+        Parameters
+        ----------
+        residual
+            Which one.
+
+        Returns
+        -------
+        ndarray
+            One value a row.
+        """
 
     def covariance(self, first: Residual, second: Residual) -> Array:
-        """Return the expected product of two residuals."""
+        """Return the expected product of two residuals.
+
+        Parameters
+        ----------
+        first, second
+            The two residuals.
+
+        Returns
+        -------
+        ndarray
+            One value a row.
+        """
 
     def cdf(self, points: Array, equation: int) -> Array:
-        """Return ``P(u ≤ t | y)``, with the normal scores `t` on a new last axis."""
+        """Return ``P(u ≤ t | y)``, with the normal scores `t` on a new last axis.
+
+        Parameters
+        ----------
+        points
+            Increasing normal scores.
+        equation
+            The number of the equation, from 0.
+
+        Returns
+        -------
+        ndarray
+            Shaped (row, point).
+        """
 
     def cdf_moments(
         self, points: Array, equation: int, weights: Array
     ) -> tuple[Array, list[Array]]:
-        """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""
+        """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row.
+
+        Parameters
+        ----------
+        points
+            Increasing normal scores.
+        equation
+            The number of the equation, from 0.
+        weights
+            The frequency of each row.
+
+        Returns
+        -------
+        tuple
+            A matrix by points, and for each row parameter an array shaped (row, point).
+        """

@@ -43,6 +43,19 @@ def bivariate_probit(
         Dicts by the name of the equation, with values as for `probit`.
     data, freq_weights, cluster, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"union.educ"`` and ``"rho"``.
+
+    Returns
+    -------
+    Fit
+        The estimates of both equations, and their correlation ``rho``.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.bivariate_probit("inlf ~ educ + age", "city ~ huseduc", data)
+    >>> round(fit.rho, 2)
+    -0.02
     """
     return cast(Fit, Specification(bivariate_probit, _fit, locals()).fit())
 

@@ -53,6 +53,25 @@ def fit_model(
         Replaces the model's own error distribution. It must be a `Censored`.
     spread
         As for `simresid.tobit`. The model must have a σ, and allow it to differ between rows.
+    data, freq_weights, offset, cluster, cov_type, params, maxiter, separation
+        As for `simresid.probit`.
+
+    Returns
+    -------
+    Fit
+        The estimates, with their checks, draws and predictions.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> import numpy as np
+    >>> class Floored(sr.extend.Censored):
+    ...     cells = (sr.extend.Cell(-np.inf, 0.0, is_event=True),)
+    ...     uncensored_range = (0.0, np.inf)
+    >>> def build(y):
+    ...     return Floored(np.where(y > 0, y, -np.inf), y.to_numpy())
+    >>> sr.extend.fit_model(build, "hours ~ educ", sr.datasets.mroz())
+    <Floored fit of 'hours ~ educ', 753 observations>
     """
     return cast(Fit, Specification(fit_model, _fit, locals()).fit())
 

@@ -49,10 +49,26 @@ def disequilibrium(
     data, freq_weights, offset, cluster, cov_type, params, maxiter
         As for `heckman`.
 
+    Returns
+    -------
+    DisequilibriumFit
+        The estimates of both sides, with the probabilities of the regimes.
+
     Raises
     ------
     SimresidError
         If the two sides have the same terms, or every peak that is found is degenerate.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> import numpy as np
+    >>> income, cost, *errors = np.random.default_rng(0).normal(size=(4, 500))
+    >>> sold = np.minimum(2 * income + errors[0], -2 * cost + errors[1])
+    >>> data = {"sold": sold, "income": income, "cost": cost}
+    >>> fit = sr.disequilibrium("sold ~ income", "sold ~ cost", data)
+    >>> round(float(fit.params["demand", "income"]))
+    2
     """
     return cast(DisequilibriumFit, Specification(disequilibrium, _fit, locals()).fit())
 

@@ -54,6 +54,19 @@ def heckman(
         A dict of offsets by the name of the equation.
     data, freq_weights, cluster, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"outcome.educ"``, ``"outcome.sigma"`` and ``"rho"``.
+
+    Returns
+    -------
+    Fit
+        The estimates of both equations, and their correlation ``rho``.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.heckman("lwage ~ educ", "inlf ~ educ + age + kidslt6", data)
+    >>> fit.equation("outcome").params.round(2).to_dict()
+    {'Intercept': 0.65, 'educ': 0.07, 'sigma': 0.8}
     """
     return cast(Fit, Specification(heckman, _fit, locals()).fit())
 

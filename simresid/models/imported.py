@@ -47,10 +47,28 @@ def from_statsmodels(result: Any) -> Fit:
     After a formula fit, the other columns of its table can be used in checks and charts. The
     maximum is located again to full precision, so the last digits may differ.
 
+    Parameters
+    ----------
+    result
+        What the model's ``fit()`` returned.
+
+    Returns
+    -------
+    Fit
+        The same model, which is an `OrderedFit` for an ordered one.
+
     Raises
     ------
     SimresidError
         For another kind of model, a penalised or unconverged fit, or an option with no equal here.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> import statsmodels.formula.api as smf
+    >>> result = smf.logit("inlf ~ educ + age", sr.datasets.mroz()).fit(disp=0)
+    >>> sr.from_statsmodels(result)
+    <Logit fit of 'inlf ~ educ + age', 753 observations>
     """
     if not is_statsmodels(result) or not hasattr(result, "params"):
         raise OptionError(

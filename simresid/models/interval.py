@@ -52,6 +52,23 @@ def interval_regression(
         is no bootstrap, lineup, calibration chart or moment test.
     spread
         Terms in which log σ is linear, as for `probit`. ``"sigma"`` is σ where they are zero.
+    distribution, freq_weights, offset, cluster, cov_type, params, maxiter, separation
+        As for `probit`.
+
+    Returns
+    -------
+    Fit
+        The estimates, with their checks, draws and predictions.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> data["lo"] = data["faminc"] // 10_000
+    >>> data["hi"] = data["lo"] + 1
+    >>> fit = sr.interval_regression("lo + hi ~ educ", data)
+    >>> fit.params.round(2).to_dict()
+    {'Intercept': -0.03, 'educ': 0.19, 'sigma': 1.15}
     """
     return cast(Fit, Specification(interval_regression, _fit, locals()).fit())
 

@@ -52,10 +52,23 @@ def iv_probit(
     data, event, freq_weights, offset, cluster, cov_type, maxiter, separation
         As for `probit`. An offset is on the conditional scale.
 
+    Returns
+    -------
+    IVFit
+        The estimates, with the tests of exogeneity and of the instruments.
+
     Raises
     ------
     SimresidError
         If instruments are too few or collinear, or an endogenous regressor is binary.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.iv_probit("inlf ~ educ + [nwifeinc ~ huseduc + huswage]", data)
+    >>> round(float(fit.params["nwifeinc"]), 3)
+    -0.022
     """
     return cast(IVFit, Specification(iv_probit, _fit_probit, locals()).fit())
 
@@ -76,8 +89,28 @@ def iv_tobit(
 ) -> IVFit:
     """Fit a Tobit with continuous endogenous regressors, by ``"2scml"`` or ``"liml"``.
 
-    The arguments are those of `iv_probit` and `tobit`. ``sigma`` is that of the error given the
-    first-stage residuals; `IVFit.on_scale` gives the structural one.
+    ``sigma`` is that of the error given the first-stage residuals; `IVFit.on_scale` gives the
+    structural one.
+
+    Parameters
+    ----------
+    formula, data, method, freq_weights, offset, cluster, cov_type, maxiter, separation
+        As for `iv_probit`.
+    left, right
+        As for `tobit`.
+
+    Returns
+    -------
+    IVFit
+        The estimates, with the tests of exogeneity and of the instruments.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.iv_tobit("hours ~ educ + [nwifeinc ~ huseduc]", data)
+    >>> round(float(fit.params["nwifeinc"]), 1)
+    -50.8
     """
     return cast(IVFit, Specification(iv_tobit, _fit_tobit, locals()).fit())
 
@@ -95,7 +128,25 @@ def iv_linear(
 ) -> IVFit:
     """Fit a linear equation by its control function, which gives 2SLS exactly, or by ``"liml"``.
 
-    The arguments are those of `iv_probit`. Variances divide by the number of observations.
+    Variances divide by the number of observations.
+
+    Parameters
+    ----------
+    formula, data, method, freq_weights, offset, cluster, cov_type, maxiter
+        As for `iv_probit`.
+
+    Returns
+    -------
+    IVFit
+        The estimates, with the tests of exogeneity and of the instruments.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.iv_linear("lwage ~ [educ ~ fatheduc]", data[data["inlf"] == 1])
+    >>> round(float(fit.params["educ"]), 3)
+    0.059
     """
     return cast(IVFit, Specification(iv_linear, _fit_linear, locals()).fit())
 

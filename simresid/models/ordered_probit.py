@@ -48,6 +48,22 @@ def ordered_probit(
         that no row has is reported, and gets no cutpoint.
     params
         As for `probit`, with the cutpoints last.
+    distribution, spread, freq_weights, offset, cluster, cov_type, maxiter, separation
+        As for `probit`.
+
+    Returns
+    -------
+    OrderedFit
+        The slopes as ``params``, and the cutpoints as ``thresholds``.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> data["kids"] = data["kidsge6"].clip(upper=2)
+    >>> fit = sr.ordered_probit("kids ~ age", data)
+    >>> fit.thresholds.round(2).to_dict()
+    {'0|1': -3.36, '1|2': -2.63}
     """
     return cast(OrderedFit, Specification(ordered_probit, ordered_estimator, locals()).fit())
 
@@ -70,6 +86,27 @@ def ordered_logit(
     """Fit ``P(y ≤ j) = 1/(1 + exp(x'b − τ_j))``, the proportional-odds model.
 
     This is `ordered_probit` with logistic errors.
+
+    Parameters
+    ----------
+    formula, data, levels, distribution, spread, freq_weights, offset, cluster, cov_type, params
+        As for `ordered_probit`.
+    maxiter, separation
+        As for `ordered_probit`.
+
+    Returns
+    -------
+    OrderedFit
+        The slopes as ``params``, and the cutpoints as ``thresholds``.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> data["kids"] = data["kidsge6"].clip(upper=2)
+    >>> fit = sr.ordered_logit("kids ~ age", data)
+    >>> fit.thresholds.round(2).to_dict()
+    {'0|1': -5.68, '1|2': -4.46}
     """
     return cast(OrderedFit, Specification(ordered_logit, ordered_estimator, locals()).fit())
 

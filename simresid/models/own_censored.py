@@ -32,11 +32,28 @@ class Censored(censored.Censored):
         return self.stretch
 
     def start(self, equation: Equation) -> Array:
-        """Return parameters to start a fit from: the regression of the `rough_values`."""
+        """Return parameters to start a fit from: the regression of the `rough_values`.
+
+        Parameters
+        ----------
+        equation
+            The design of the mean.
+
+        Returns
+        -------
+        ndarray
+            The coefficients of its orthonormal columns, and then any σ.
+        """
         return censored_start(self, equation)
 
     def require_partition(self, rows: Rows) -> None:
-        """Refuse a row whose bounds are neither one of the cells nor an uncensored value."""
+        """Refuse a row whose bounds are neither one of the cells nor an uncensored value.
+
+        Parameters
+        ----------
+        rows
+            Those of the sample, by which a row is named.
+        """
         fits = np.zeros(len(rows), bool)
         for cell in self.cells:
             fits |= (self.lower == cell.lower) & (self.upper == cell.upper)

@@ -70,10 +70,25 @@ def probit(
         If some rows' outcome is predicted perfectly, ``"raise"`` an error that names the terms and
         levels, or ``"drop"`` those rows, and the terms that only they determine, with a warning.
 
+    Returns
+    -------
+    Fit
+        The estimates, with their checks, draws and predictions.
+
     Raises
     ------
     SimresidError
         If the outcome is not binary, terms are collinear or separate it, or the solver fails.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.probit("inlf ~ educ + age", data)
+    >>> fit.params.round(2).to_dict()
+    {'Intercept': -0.71, 'educ': 0.1, 'age': -0.01}
+    >>> sr.probit("inlf ~ educ + kidslt6", data, spread="city").params.round(2).to_dict()
+    {'Intercept': -1.44, 'educ': 0.15, 'kidslt6': -0.72, 'log_sigma[city]': 0.25}
     """
     return cast(Fit, Specification(probit, binary_estimator, locals()).fit())
 
@@ -98,6 +113,26 @@ def logit(
     """Fit ``P(y = 1) = 1/(1 + exp(−x'b))`` by maximum likelihood.
 
     This is `probit` with logistic errors.
+
+    Parameters
+    ----------
+    formula, data, event, mean, start, distribution, spread, freq_weights, offset, cluster, cov_type
+        As for `probit`.
+    params, maxiter, separation
+        As for `probit`.
+
+    Returns
+    -------
+    Fit
+        The estimates, with their checks, draws and predictions.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.logit("inlf ~ educ + age", data)
+    >>> fit.params.round(2).to_dict()
+    {'Intercept': -1.13, 'educ': 0.17, 'age': -0.02}
     """
     return cast(Fit, Specification(logit, binary_estimator, locals()).fit())
 

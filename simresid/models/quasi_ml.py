@@ -77,6 +77,22 @@ def quasi_ml(
         value. They are checked against numerical ones.
     data, method, freq_weights, cluster, maxiter
         As for `sur`. Shared parameters need ``"joint"``.
+
+    Returns
+    -------
+    SystemFit
+        The estimates, with sandwich standard errors and tests.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> def mean(b, data):
+    ...     return [b["wife"] + b["city"] * data["city"], b["husband"] + b["city"] * data["city"]]
+    >>> start = {"wife": 12, "husband": 12, "city": 0}
+    >>> fit = sr.quasi_ml("educ + huseduc ~ city", data, mean=mean, start=start)
+    >>> round(float(fit.params["city"]), 2)
+    0.9
     """
     return cast(SystemFit, Specification(quasi_ml, _fit, locals()).fit())
 

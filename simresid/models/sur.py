@@ -78,6 +78,19 @@ def sur(
         ``"least_squares"`` for the coefficients without a model of it.
     data, freq_weights, cluster, maxiter
         As for `probit`. A row that lacks a value for any equation is dropped from all.
+
+    Returns
+    -------
+    SystemFit
+        The estimates, with sandwich standard errors and tests.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.sur({"wife": "educ ~ city", "husband": "huseduc ~ city"}, data)
+    >>> round(fit.rho, 2)
+    0.6
     """
     return cast(SystemFit, Specification(sur, _fit, locals()).fit())
 

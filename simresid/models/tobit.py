@@ -47,17 +47,36 @@ def tobit(
 
     Parameters
     ----------
+    formula, data, mean, start, distribution, freq_weights, offset, cluster, cov_type, params
+        As for `probit`.
     left, right
         The limits: a number, a column name, an expression, values, or None for no limit. In a
         column, an infinite value means that the row has no limit. An outcome is censored if it is
         beyond a limit, or at it up to the precision in which the two were stored.
     spread
         Terms in which log σ is linear, as for `probit`. ``"sigma"`` is σ where they are zero.
+    maxiter, separation
+        As for `probit`.
+
+    Returns
+    -------
+    Fit
+        The estimates, with their checks, draws and predictions.
 
     Raises
     ------
     SimresidError
         If all rows, or all of a category, are censored, terms are collinear, or the solver fails.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> fit.params.round().to_dict()
+    {'Intercept': -501.0, 'educ': 91.0, 'age': -7.0, 'sigma': 1364.0}
+    >>> round(sr.tobit("hours ~ educ + age", data, distribution="logistic", spread="age").llf, 1)
+    -3959.6
     """
     return cast(Fit, Specification(tobit, _fit, locals()).fit())
 

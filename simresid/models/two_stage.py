@@ -67,6 +67,23 @@ def two_stage(
         ``"I"`` fits the marginal factor first, and ``"II"`` the conditional one.
     data, freq_weights, cluster, cov_type, maxiter
         As for `probit`. The expected information is unknown, and is refused.
+
+    Returns
+    -------
+    TwoStageFit
+        The estimates, with standard errors that allow for the first stage.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> def marginal(b, data):
+    ...     return -((data["huseduc"] - b["mean"]) ** 2) / 18
+    >>> def conditional(b, data):
+    ...     return -((data["educ"] - b["mean"] - b["gap"]) ** 2) / 10
+    >>> starts = {"first": {"mean": 10}, "second": {"gap": 0}}
+    >>> fit = sr.two_stage(marginal, conditional, sr.datasets.mroz(), **starts)
+    >>> fit.params.round(2).to_dict()
+    {'mean': 12.49, 'gap': -0.2}
     """
     return cast(TwoStageFit, Specification(two_stage, _fit, locals()).fit())
 

@@ -48,7 +48,26 @@ def two_stage_tobit(
 
     Here ``m = y'Xγ/N``, over the `N` uncensored rows. Its `specification_tests` ask whether one
     index drives both whether the outcome passes the limit and by how much. `F` is stated for γ.
-    The arguments are those of `tobit`, with exactly one limit, which is a number.
+
+    Parameters
+    ----------
+    formula, data, freq_weights, cluster, cov_type, maxiter, separation
+        As for `probit`.
+    left, right
+        Exactly one of them is a number, and the other None.
+
+    Returns
+    -------
+    TwoStageFit
+        The estimates, with standard errors that allow for the first stage.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.two_stage_tobit("hours ~ educ + age", data)
+    >>> fit.params.round().to_dict()
+    {'Intercept': -981.0, 'educ': 144.0, 'age': -13.0, 'sigma': 1385.0}
     """
     return cast(TwoStageFit, Specification(two_stage_tobit, _fit, locals()).fit())
 

@@ -23,15 +23,48 @@ class WeightedChi2:
     weights: Array
 
     def sf(self, x: ArrayLike) -> Any:
-        """Return ``P(Q > x)``, with full relative accuracy however far out `x` is."""
+        """Return ``P(Q > x)``, with full relative accuracy however far out `x` is.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like `x`.
+        """
         return _each(lambda value: self._tails(value)[1], x)
 
     def cdf(self, x: ArrayLike) -> Any:
-        """Return ``P(Q ≤ x)``."""
+        """Return ``P(Q ≤ x)``.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like `x`.
+        """
         return _each(lambda value: self._tails(value)[0], x)
 
     def isf(self, probability: ArrayLike) -> Any:
-        """Return the `x` at which `sf` equals `probability`."""
+        """Return the `x` at which `sf` equals `probability`.
+
+        Parameters
+        ----------
+        probability
+            A number or an array.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped like `probability`.
+        """
         return _each(self._critical_value, probability)
 
     def _critical_value(self, probability: float) -> float:
@@ -64,6 +97,17 @@ def weighted_chi2(weights: ArrayLike) -> WeightedChi2:
     ----------
     weights
         Non-negative numbers, at least one of them positive.
+
+    Returns
+    -------
+    WeightedChi2
+        The distribution.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> round(sr.weighted_chi2([1, 2]).sf(9.0), 4)
+    0.054
     """
     try:
         values = np.atleast_1d(np.asarray(weights, dtype=float))

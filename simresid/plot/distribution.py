@@ -17,7 +17,28 @@ _SCORE = "Normal score of the error"
 def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) -> Axes:
     """Plot one draw of the standardised errors against normal quantiles, in a simultaneous band.
 
-    The options are those of `residuals`.
+    Parameters
+    ----------
+    source, rng
+        As for `simresid.tables.qq`.
+    ax
+        Where to draw. By default a new figure is made.
+    **band
+        As for `simresid.trend`.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.qq(fit)
+    >>> ax.get_ylabel()
+    'Standardised latent error'
     """
     sim = simulation_of(source, rng)
     points, curve = tables.qq(sim), tables.qq_band(sim, **band)
@@ -43,7 +64,29 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
 
 
 def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
-    """Plot the seed-free QQ curve with the diagonal taken out, in a simultaneous band."""
+    """Plot the seed-free QQ curve with the diagonal taken out, in a simultaneous band.
+
+    Parameters
+    ----------
+    source, **band
+        As for `simresid.tables.worm`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.worm(fit)
+    >>> ax.get_ylabel()
+    'Excess over the normal quantile'
+    """
     curve = tables.worm(source, **band)
     ax = style.axes(ax)
     layers.baseline(ax, 0)
@@ -58,7 +101,29 @@ def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
 def calibration(
     source: Any, *, bins: int | None = None, ax: Axes | None = None, **band: Any
 ) -> Axes:
-    """Plot the share of the event, or of censoring, against its fitted probability, in bins."""
+    """Plot the share of the event, or of censoring, against its fitted probability, in bins.
+
+    Parameters
+    ----------
+    source, bins, **band
+        As for `simresid.tables.calibration`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.probit("inlf ~ educ + age", data)
+    >>> ax = sr.plot.calibration(fit)
+    >>> ax.get_ylabel()
+    'Share inlf = 1'
+    """
     table = tables.calibration(source, bins=bins, **band)
     ax = style.axes(ax)
     x, outside = table["x"].to_numpy(), table["outside"].to_numpy()
@@ -80,7 +145,29 @@ def calibration(
 
 
 def joint(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
-    """Plot one equation's standardised errors against the other's, in the fitted 95% ellipse."""
+    """Plot one equation's standardised errors against the other's, in the fitted 95% ellipse.
+
+    Parameters
+    ----------
+    source, rng
+        As for `simresid.tables.joint`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.heckman("lwage ~ educ", "inlf ~ educ + age + kidslt6", data)
+    >>> ax = sr.plot.joint(fit)
+    >>> ax.get_ylabel()
+    'Standardised error, selection'
+    """
     table = tables.joint(source, rng=rng)
     ax = style.axes(ax)
     layers.cloud(ax, table, "y", "both drawn", seen="one observed")

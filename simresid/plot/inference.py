@@ -32,6 +32,27 @@ def intervals(
     """Plot naive beside corrected intervals of the second-stage coefficients.
 
     Each is divided by its corrected standard error, so that all terms share one axis.
+
+    Parameters
+    ----------
+    source, alpha, rng
+        As for `simresid.tables.intervals`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.intervals(fit)
+    >>> ax.get_xlabel()
+    'Estimate / corrected std. error'
     """
     table = tables.intervals(source, alpha=alpha, rng=rng)
     scaled = table.div(table["std_error"], axis=0)
@@ -67,7 +88,28 @@ def intervals(
 
 
 def verdict(test: SimulatedTest, *, ax: Axes | None = None) -> Axes:
-    """Plot a naive statistic on its accept / inconclusive / reject scale."""
+    """Plot a naive statistic on its accept / inconclusive / reject scale.
+
+    Parameters
+    ----------
+    test
+        As for `simresid.tables.verdict`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> sr.plot.verdict(fit.simulate(0).t_test("age = 0")).get_title("left")
+    't test of age = 0'
+    """
     table = tables.verdict(test)
     size = table.attrs["statistic"]
     end = 1.2 * max(size, 1.15 * table["lower"].max())
@@ -113,7 +155,26 @@ def seed_spread(
 ) -> Axes:
     """Plot how a simulated test's p-value varies over seeds, beside the seed-free p-value.
 
-    The options are those of `simresid.tables.seed_spread`.
+    Parameters
+    ----------
+    source, hypothesis, **options
+        As for `simresid.tables.seed_spread`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.seed_spread(fit, add="city", seeds=20)
+    >>> ax.get_xlabel()
+    'p-value for no effect of city'
     """
     table = tables.seed_spread(source, hypothesis, **options)
     ax = style.axes(ax)
@@ -141,6 +202,27 @@ def iv_methods(
 
     Each term is divided by its standard error under 2SCML, so that all share one axis. The
     endogenous terms come first, and at most twelve are shown.
+
+    Parameters
+    ----------
+    source, scale, alpha
+        As for `simresid.tables.iv_methods`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.iv_probit("inlf ~ educ + [nwifeinc ~ huseduc + huswage]", data)
+    >>> ax = sr.plot.iv_methods(fit)
+    >>> ax.get_xlabel()
+    'Estimate / std. error, structural scale'
     """
     table = tables.iv_methods(source, scale=scale, alpha=alpha)
     terms = sorted(

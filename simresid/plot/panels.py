@@ -22,7 +22,32 @@ LINEUP = (7.0, 5.6)
 
 
 def overview(source: Any, *, rng: Seed = None, figure: Figure | None = None, **band: Any) -> Figure:
-    """Plot six diagnostics in one figure: trend, spread, QQ, worm, calibration and influence."""
+    """Plot six diagnostics in one figure: trend, spread, QQ, worm, calibration and influence.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+    figure
+        Where to draw. By default a new one is made.
+    **band
+        As for `simresid.trend`.
+
+    Returns
+    -------
+    Figure
+        The six panels.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> len(sr.plot.overview(fit).axes)
+    6
+    """
     sim = simulation_of(source, rng)
     panels: dict[str, Callable[[Axes], Axes]] = {
         "Residuals": lambda ax: residuals(sim, ax=ax, **band),
@@ -58,6 +83,26 @@ def lineup(
     """Hide the real residual plot among plots of samples from the fitted model.
 
     With the same arguments, ``tables.lineup(...).attrs["real_panel"]`` says which one is real.
+
+    Parameters
+    ----------
+    source, x, panels, rng
+        As for `simresid.tables.lineup`.
+    figure
+        Where to draw. By default a new one is made.
+
+    Returns
+    -------
+    Figure
+        The panels.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> len(sr.plot.lineup(fit, panels=4).axes)
+    4
     """
     table = tables.lineup(source, x, panels=panels, rng=rng)
     columns = math.ceil(math.sqrt(panels))

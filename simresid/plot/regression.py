@@ -17,7 +17,29 @@ _MOST_LABELS = 12
 
 
 def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
-    """Plot the simulated latent values against the fitted index."""
+    """Plot the simulated latent values against the fitted index.
+
+    Parameters
+    ----------
+    source, rng
+        As for `simresid.tables.latent`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.latent(fit)
+    >>> ax.get_ylabel()
+    'Simulated latent value'
+    """
     table = tables.latent(source, rng=rng)
     ax = style.axes(ax)
     layers.cloud(ax, table, "latent")
@@ -33,7 +55,31 @@ def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
 def component(
     source: Any, x: str, *, rng: Seed = None, ax: Axes | None = None, **band: Any
 ) -> Axes:
-    """Plot a regressor's fitted effect plus the residual, with the seed-free trend in its band."""
+    """Plot a regressor's fitted effect plus the residual, with the seed-free trend in its band.
+
+    Parameters
+    ----------
+    source, x, rng
+        As for `simresid.tables.component`.
+    ax
+        Where to draw. By default a new figure is made.
+    **band
+        As for `simresid.trend`.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.component(fit, "age")
+    >>> ax.get_ylabel()
+    'Component + residual'
+    """
     points, curve = tables.component(source, x, rng=rng), tables.trend(source, x, **band)
     places, first = np.unique(layers.positions(points), return_index=True)
     fitted = points["component"].to_numpy()[first]
@@ -63,7 +109,29 @@ def component(
 
 
 def added_variable(source: Any, x: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
-    """Plot the latent values against one term, both net of the other terms."""
+    """Plot the latent values against one term, both net of the other terms.
+
+    Parameters
+    ----------
+    source, x, rng
+        As for `simresid.tables.added_variable`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.added_variable(fit, "kidslt6")
+    >>> ax.get_ylabel()
+    'Latent value, net of other terms'
+    """
     table = tables.added_variable(source, x, rng=rng)
     ax = style.axes(ax)
     layers.cloud(ax, table, "residual")
@@ -79,7 +147,31 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None, ax: Axes | None = N
 
 
 def influence(source: Any, *, labels: int = 5, ax: Axes | None = None) -> Axes:
-    """Plot generalized residuals against leverage, and name the `labels` most influential rows."""
+    """Plot generalized residuals against leverage, and name the `labels` most influential rows.
+
+    Parameters
+    ----------
+    source
+        As for `simresid.tables.influence`.
+    labels
+        How many rows to name.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.influence(fit)
+    >>> ax.get_ylabel()
+    'Generalized residual / σ'
+    """
     if whole_number("labels", labels, 0) > _MOST_LABELS:
         raise OptionError(
             f"At most {_MOST_LABELS} rows can be labelled. See tables.influence for all."

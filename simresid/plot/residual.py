@@ -28,8 +28,24 @@ def residuals(
         As for `simresid.tables.residuals`.
     trend
         Whether to draw the trend and its band.
+    ax
+        Where to draw. By default a new figure is made.
     **band
         ``alpha``, ``bootstrap``, ``n_jobs`` and ``progress``, as for `simresid.trend`.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.residuals(fit, "age")
+    >>> ax.get_ylabel()
+    'Simulated residual'
     """
     if band and not trend:
         raise OptionError(f"{min(band)}= is an option of the band, which trend=False leaves out.")
@@ -47,7 +63,29 @@ def residuals(
 
 
 def trend(source: Any, x: Any = None, *, ax: Axes | None = None, **band: Any) -> Axes:
-    """Plot the seed-free trend in its band, without the points. Options are those of `trend`."""
+    """Plot the seed-free trend in its band, without the points.
+
+    Parameters
+    ----------
+    source, x, **band
+        As for `simresid.tables.trend`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.trend(fit, "age")
+    >>> ax.get_ylabel()
+    'Mean generalized residual'
+    """
     curve = tables.trend(source, x, **band)
     ax = style.axes(ax)
     layers.baseline(ax, 0)
@@ -69,7 +107,30 @@ def spread(
 ) -> Axes:
     """Plot the size of the residuals, and their seed-free root mean square in its band.
 
-    `points` says whether to draw the residuals. The other options are those of `residuals`.
+    Parameters
+    ----------
+    source, x, **band
+        As for `simresid.tables.spread`.
+    points
+        Whether to draw the residuals too.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> ax = sr.plot.spread(fit, "age")
+    >>> ax.get_ylabel()
+    'Size of residual / σ'
     """
     curve = tables.spread(source, x, **band)
     cloud = tables.residuals(source, x, rng=rng) if points else None

@@ -126,5 +126,25 @@ def finish(ax: Axes, xlabel: str, ylabel: str, columns: int = 3) -> Axes:
 
 
 def restyle(ax: Axes) -> Axes:
-    """Give a chart of your own, on linear axes, the look of the others."""
+    """Give a chart of your own, on linear axes, the look of the others.
+
+    Parameters
+    ----------
+    ax
+        The chart.
+
+    Returns
+    -------
+    Axes
+        The same ones.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> import matplotlib.pyplot as plt
+    >>> _, ax = plt.subplots()
+    >>> _ = ax.plot([1, 2], [3, 4], label="mine")
+    >>> sr.plot.restyle(ax) is ax
+    True
+    """
     return finish(axes(ax), ax.get_xlabel(), ax.get_ylabel())

@@ -15,6 +15,27 @@ def covariance(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> A
     """Plot observed variances and covariances, with their intervals, against the implied ones.
 
     Each is divided by the two implied σ. Of more than 36, those furthest off are shown.
+
+    Parameters
+    ----------
+    source, alpha
+        As for `simresid.tables.covariance`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.sur({"wife": "educ ~ city", "husband": "huseduc ~ city"}, data)
+    >>> ax = sr.plot.covariance(fit)
+    >>> ax.get_xlabel()
+    "Covariance / implied σ's"
     """
     table = tables.covariance(source, alpha=alpha)
     misses = (

@@ -74,6 +74,19 @@ class Report(Printable, ABC):
             a suffix, for a folder of figures. It must not be the file that the data came from.
         formats
             For a folder, which of ``"png"``, ``"svg"`` and ``"pdf"`` to write. The default is all.
+
+        Returns
+        -------
+        Path
+            Where it was written.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> sr.diagnose(fit, bootstrap=0).save("report.json").name
+        'report.json'
         """
         target = require_target(path, self._inputs())
         suffix = target.suffix.lower()

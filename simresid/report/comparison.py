@@ -79,15 +79,33 @@ class Comparison(Report):
         return formatting.to_text(self._table())
 
     def to_latex(self) -> str:
-        """Return the estimates and the p-values of the checks as a LaTeX ``tabular``."""
+        """Return the estimates and the p-values of the checks as a LaTeX ``tabular``.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         return latex.to_latex(self._table())
 
     def to_markdown(self) -> str:
-        """Return the same table as Markdown."""
+        """Return the same table as Markdown.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         return formatting.to_markdown(self._table())
 
     def to_dict(self) -> dict[str, Any]:
-        """Return each diagnosis as plain values, under ``fits``."""
+        """Return each diagnosis as plain values, under ``fits``.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         fits = {name: item.to_dict() for name, item in self.diagnoses.items()}
         return {"schema_version": SCHEMA_VERSION, "simresid_version": __version__, "fits": fits}
 
@@ -137,6 +155,20 @@ def compare(fits: Mapping[str, Any] | list[Any] | tuple[Any, ...], **options: An
         Fits, simulations or statsmodels results: a mapping by name, or a list.
     **options
         Those of `diagnose`, for every fit.
+
+    Returns
+    -------
+    Comparison
+        It displays in a notebook, and can be saved like a diagnosis.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> fits = {"plain": fit, "spread": fit.refit(spread="age")}
+    >>> sr.compare(fits, bootstrap=0).params.loc["educ"].round().to_dict()
+    {'plain': 91.0, 'spread': 89.0}
     """
     if isinstance(fits, list | tuple):
         fits = {f"({number})": fit for number, fit in enumerate(fits, 1)}

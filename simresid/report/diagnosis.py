@@ -78,7 +78,13 @@ class Diagnosis(FitReport):
         return pd.DataFrame(estimates).loc[slopes.index].assign(**columns)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the numbers and the findings as plain values. What does not apply is None."""
+        """Return the numbers and the findings as plain values. What does not apply is None.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         sim = self.simulation
         second = {"draws": sim.draws, "rsquared": sim.rsquared, "tests": by_row(self.tests)}
         return super().to_dict() | {"second_stage": second}
@@ -124,12 +130,26 @@ def diagnose(  # type: ignore[misc]
     source
         A fit, a simulation or a statsmodels result. It gives a `Diagnosis`, and a `SystemFit`
         gives a `SystemDiagnosis`.
-    add, bootstrap, n_jobs, progress
-        As for `Fit.check`. The last three apply to the bands too.
     rng
         The seed of the draws in the charts, by default 0. A Generator supplies one.
     alpha
         The chance of any false finding, and the level of each band.
+    add, bootstrap, n_jobs, progress
+        As for `Fit.check`. The last three apply to the bands too.
+
+    Returns
+    -------
+    Diagnosis or SystemDiagnosis
+        The checks, the findings and the charts.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> report = sr.diagnose(fit, add="kidslt6", bootstrap=0)
+    >>> [finding.check for finding in report.findings][:1]
+    ['omitted:kidslt6']
     """
     seed = None
     if not isinstance(source, Simulation):

@@ -37,15 +37,33 @@ class FitReport(Report):
         return "\n".join(lines)
 
     def to_latex(self) -> str:
-        """Return the table of checks as a LaTeX ``tabular``."""
+        """Return the table of checks as a LaTeX ``tabular``.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         return latex.to_latex(self.checks.drop(columns="note"))
 
     def to_markdown(self) -> str:
-        """Return the table of checks as Markdown."""
+        """Return the table of checks as Markdown.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         return formatting.to_markdown(self.checks)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the numbers and the findings as plain values. What does not apply is None."""
+        """Return the numbers and the findings as plain values. What does not apply is None.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         return {
             "schema_version": SCHEMA_VERSION,
             "simresid_version": __version__,

@@ -65,11 +65,23 @@ class Result(Coefficients):
         return tabulate(self)
 
     def summary(self) -> Summary:
-        """Return the estimates with their standard errors, p-values and 95% intervals."""
+        """Return the estimates with their standard errors, p-values and 95% intervals.
+
+        Returns
+        -------
+        Summary
+            It prints as a table, and has ``to_latex`` and ``to_markdown``.
+        """
         return Summary(self.record.title, self.record.details(), self._table(), self.notes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the result as plain values, ready for JSON."""
+        """Return the result as plain values, ready for JSON.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         record = self.record
         return {
             "schema_version": SCHEMA_VERSION,
@@ -116,6 +128,15 @@ class Refittable(Result):
         ------
         SimresidError
             If a new variable is missing in a row of this fit, or a term is not added or dropped.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> wider = fit.refit(add="I(age**2)", spread="educ")
+        >>> round(2 * (wider.llf - fit.llf), 1)
+        14.4
         """
         return cast(
             Self, refitting.refit(self.record, self.params, self._equation, add, drop, changes)

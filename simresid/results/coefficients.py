@@ -87,7 +87,13 @@ class Coefficients(Printable):
         raise AttributeError("No correlation is estimated here, so there is no rho.")
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of the estimates."""
+        """Return the covariance of the estimates.
+
+        Returns
+        -------
+        DataFrame
+            Labelled like `params` on both sides.
+        """
         known, index = self.shown.with_errors, self.shown.index
         jacobian = self.shown.jacobian(self._source.theta)
         values = jacobian @ self._source.covariance @ jacobian.T
@@ -98,6 +104,24 @@ class Coefficients(Printable):
 
         They are symmetric in ``atanh`` of a correlation, and in the log of a positive shape or of
         a sigma that has a spread.
+
+        Parameters
+        ----------
+        alpha
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            The ends ``lower`` and ``upper``, one row a parameter.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> fit.conf_int().loc["educ"].round().to_dict()
+        {'lower': 44.0, 'upper': 138.0}
         """
         multiple = math.sqrt(self._reference.critical(significance(alpha)))
         centre, error = (values.to_numpy()[:, None] for values in self._on_fisher_scale())

@@ -16,6 +16,11 @@ class DisequilibriumFit(Fit):
         """Return the chance that ``demand``, or ``supply``, was the short side, given the quantity.
 
         For the chance before the quantity is seen, use ``predict(kind="probability")``.
+
+        Returns
+        -------
+        DataFrame
+            The two probabilities, which sum to one in each row.
         """
         shares = cast(TwoEquations, self.view.model).conditional(self.view.estimate.at).shares
         return pd.DataFrame(

@@ -45,7 +45,22 @@ class Fit(Refittable):
         facts: Mapping[str, str],
         parameters: Parameters | None = None,
     ) -> Self:
-        """Return the fit at a maximum. This is internal."""
+        """Return the fit at a maximum. This is internal.
+
+        Parameters
+        ----------
+        problem, estimate
+            What was solved, and its solution.
+        facts
+            Lines for the summary.
+        parameters
+            How the estimates are shown, if not in the usual way.
+
+        Returns
+        -------
+        Fit
+            Of this class.
+        """
         parameters = parameters or Parameters.of(estimate.regression, problem.samples)
         problem, estimate = problem.settle(estimate, parameters)
         facts, name = {**facts, **_error_facts(problem)}, estimate.model.name
@@ -61,7 +76,26 @@ class Fit(Refittable):
         return tuple(sample.name for sample in self.view.samples if sample.name)
 
     def equation(self, name: str) -> Self:
-        """Return the same fit as seen from one of two equations, for its residuals and charts."""
+        """Return the same fit as seen from one of two equations, for its residuals and charts.
+
+        Parameters
+        ----------
+        name
+            One of the `equations`.
+
+        Returns
+        -------
+        Fit
+            It shows that equation's parameters alone.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.heckman("lwage ~ educ", "inlf ~ educ + age + kidslt6", data)
+        >>> fit.equation("selection").formula
+        'inlf ~ educ + age + kidslt6'
+        """
         if not self.equations:
             raise OptionError("This model has a single equation.")
         options.choice("The equation", name, self.equations)
@@ -90,12 +124,32 @@ class Fit(Refittable):
         return self.view.estimate.at_boundary
 
     def summary(self) -> Summary:
-        """Return the estimates with their standard errors, p-values and 95% intervals."""
+        """Return the estimates with their standard errors, p-values and 95% intervals.
+
+        Returns
+        -------
+        Summary
+            It prints as a table, and has ``to_latex`` and ``to_markdown``.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> fit.summary().table.columns.tolist()
+        ['estimate', 'std_error', 'z', 'pvalue', 'lower_95', 'upper_95']
+        """
         summary = super().summary()
         return replace(summary, facts={**summary.facts, "Formula": self.formula})
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fit as plain values, ready for JSON."""
+        """Return the fit as plain values, ready for JSON.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         own = ("formula", "distribution", "spread", "at_boundary")
         return super().to_dict() | {name: getattr(self, name) for name in own}
 
@@ -115,6 +169,19 @@ class Fit(Refittable):
             Two equations, or the levels of an ordered probit, get a column each.
         **auxiliary
             ``offset``, ``left`` or ``right`` of the new rows, if not as in the fit.
+
+        Returns
+        -------
+        Series or DataFrame
+            Labelled like the rows. One with a missing value gets NaN.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.probit("inlf ~ educ + age", data)
+        >>> fit.predict({"educ": [8, 16], "age": [40, 40]}, "probability").round(2).tolist()
+        [0.4, 0.72]
         """
         return prediction.predict(self.view, new, kind, auxiliary)
 
@@ -132,6 +199,19 @@ class Fit(Refittable):
             1 to 4, for the Hermite polynomials ``e``, ``e² − 1``, ``e³ − 3e`` and ``e⁴ − 6e² + 3``.
         standardized
             Leave out the factor ``σ^order``.
+
+        Returns
+        -------
+        Series or DataFrame
+            One row for each row of the fit, and a column for each of two equations.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.probit("inlf ~ educ + age", data)
+        >>> fit.generalized_residuals().head(3).round(2).tolist()
+        [0.65, 0.64, 0.66]
         """
         if options.whole_number("order", order) > 4:
             raise OptionError(f"order must be 1, 2, 3 or 4, not {order}.")
@@ -149,6 +229,19 @@ class Fit(Refittable):
             A seed or a ``numpy.random.Generator``. None gives new draws at every call.
         draws
             How many values to draw for each observation.
+
+        Returns
+        -------
+        Simulation
+            The draws, and the regression on them.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> fit.simulate(rng=0, draws=5).latent.shape
+        (753, 5)
         """
         return Simulation(self, self.view.draw(rng, draws))
 
@@ -181,6 +274,15 @@ class Fit(Refittable):
             NaN for its numbers and the reason as its note. ``attrs`` records the ``method`` and
             the numbers of ``refits`` and ``failed_refits``. With two equations the rows are under
             their names, and joint normality is under ``joint``.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> checks = fit.check(add="kidslt6", bootstrap=0)
+        >>> round(float(checks["statistic"]["omitted:kidslt6"]), 1)
+        63.9
         """
         return check_table.check(self.view, add, BootstrapOptions(bootstrap, n_jobs, progress))
 
@@ -189,7 +291,25 @@ class Fit(Refittable):
     ) -> HypothesisTest:
         """Test, without draws, that the terms in `add` together do not belong in the model.
 
-        The options are those of `check`, but the bootstrap is used only when asked for.
+        Parameters
+        ----------
+        add
+            Names, formula terms or values.
+        bootstrap, n_jobs, progress
+            As for `check`, but the bootstrap is used only when asked for.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its degrees of freedom and its p-value.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.probit("inlf ~ educ + age", data)
+        >>> fit.score_test("kidslt6 + kidsge6").df
+        2
         """
         return check_table.score_test(self.view, add, BootstrapOptions(bootstrap, n_jobs, progress))
 
@@ -202,6 +322,19 @@ class Fit(Refittable):
             ``function(e, data)`` takes one standardised latent error for each row, and those rows
             without the outcome. It returns one value for each row, or a column for each of several
             moments. A row's value may depend on no error but its own. It need not have mean zero.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its degrees of freedom and its p-value.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.probit("inlf ~ educ + age", data)
+        >>> round(fit.moment_test(lambda e, data: e * data["city"]).pvalue, 2)
+        0.4
         """
         return check_table.moment_test(self.view, function, None)
 

@@ -38,7 +38,13 @@ class HypothesisTest(Printable):
     method: str
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as plain values."""
+        """Return the attributes as plain values.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         return asdict(self)
 
     def __repr__(self) -> str:
@@ -151,7 +157,13 @@ class SimulatedTest(CorrectedTest):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as plain values."""
+        """Return the attributes as plain values.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         return {**asdict(self), "verdict": self.verdict}
 
     def __repr__(self) -> str:

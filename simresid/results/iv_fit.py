@@ -98,6 +98,25 @@ class IVFit(Fit):
         """Return the estimates on the ``"conditional"``, ``"structural"`` or ``"reduced"`` scale.
 
         Their covariance follows by the delta method. Except in a probit, only sigma changes.
+
+        Parameters
+        ----------
+        scale
+            Which error has a variance of 1 in a probit, and which one ``sigma`` describes
+            otherwise.
+
+        Returns
+        -------
+        Estimates
+            The same coefficients on that scale.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.iv_probit("inlf ~ educ + [nwifeinc ~ huseduc + huswage]", data)
+        >>> round(float(fit.on_scale("structural").params["educ"]), 3)
+        0.142
         """
         solution = self._solution(self.method, scale)
         return Estimates(*solution, replace(self.record, facts={"Scale": scales.SCALES[scale]}))
@@ -112,6 +131,19 @@ class IVFit(Fit):
 
         The rows are ``modified_wald``, ``conditional_lr``, ``conditional_score`` and ``hausman``.
         All rest on 2SCML and the expected information, or on the sandwich if one was chosen.
+
+        Returns
+        -------
+        DataFrame
+            One row a test, with its ``statistic``, ``df`` and ``pvalue``.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.iv_probit("inlf ~ educ + [nwifeinc ~ huseduc + huswage]", data)
+        >>> round(float(fit.exogeneity_tests()["pvalue"]["modified_wald"]), 3)
+        0.927
         """
         return exogeneity_tests(self._base)
 
@@ -120,6 +152,19 @@ class IVFit(Fit):
 
         ``conditional_f`` is Sanderson and Windmeijer's F, which allows for the other endogenous
         regressors. Below 10 the instruments count as weak.
+
+        Returns
+        -------
+        DataFrame
+            One row an endogenous regressor.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.iv_probit("inlf ~ educ + [nwifeinc ~ huseduc + huswage]", data)
+        >>> fit.first_stage()["conditional_f"].round().to_dict()
+        {'nwifeinc': 449.0}
         """
         data = self._base.data
         return strength(
@@ -127,7 +172,13 @@ class IVFit(Fit):
         )
 
     def overidentification_test(self) -> HypothesisTest:
-        """Test the over-identifying restrictions. For 2SLS this is Sargan's test."""
+        """Test the over-identifying restrictions. For 2SLS this is Sargan's test.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its degrees of freedom and its p-value.
+        """
         estimate = self._base.estimate
         if not (estimate.first_stage_effect and estimate.first_stage_effect.overidentifying.size):
             raise NotApplicableError(
@@ -148,14 +199,26 @@ class IVFit(Fit):
         return Efficiency(self._base.stages)
 
     def efficiency(self) -> pd.DataFrame:
-        """Return what 2SCML loses beside LIML, on the conditional scale. See `TwoStageFit`."""
+        """Return what 2SCML loses beside LIML, on the conditional scale. See `TwoStageFit`.
+
+        Returns
+        -------
+        DataFrame
+            ``std_error``, ``full_ml_std_error`` and ``efficiency``, one row a parameter.
+        """
         jacobian = scales.converted(self._base, "conditional")[1]
         return efficiency_tables.efficiency_table(
             self._efficiency, jacobian, self.view.parameters.index
         )
 
     def specification_tests(self) -> pd.DataFrame:
-        """Return the Hausman and gradient tests of 2SCML against LIML. See `TwoStageFit`."""
+        """Return the Hausman and gradient tests of 2SCML against LIML. See `TwoStageFit`.
+
+        Returns
+        -------
+        DataFrame
+            One row a test, with its ``statistic``, ``df`` and ``pvalue``.
+        """
         full = self._base.stages.maximized(self._base.problem.specification.maxiter)
         return efficiency_tables.tests_table(self._efficiency, full)
 
@@ -175,7 +238,13 @@ class IVFit(Fit):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fit as plain values, with its method, scale and tests."""
+        """Return the fit as plain values, with its method, scale and tests.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         tables = {"first_stage": self.first_stage(), "exogeneity_tests": self.exogeneity_tests()}
         named = {"method": self.method, "scale": self.scale}
         return super().to_dict() | named | {key: by_row(table) for key, table in tables.items()}
@@ -185,8 +254,18 @@ class IVFit(Fit):
     ) -> pd.Series | pd.DataFrame:
         """Predict as `Fit.predict` does, given each row's first-stage residuals.
 
-        With `structural`, the prediction is for regressors that are set from outside: the residuals
-        are averaged out, so new rows need no instruments. A probit's index is then on that scale.
+        Parameters
+        ----------
+        new, kind, **auxiliary
+            As for `Fit.predict`.
+        structural
+            Predict for regressors that are set from outside. The residuals are averaged out, so new
+            rows need no instruments. A probit's index is then on that scale.
+
+        Returns
+        -------
+        Series or DataFrame
+            Labelled like the rows. One with a missing value gets NaN.
         """
         if new is None and not structural:
             return super().predict(None, kind, **auxiliary)

@@ -43,7 +43,13 @@ class OrderedFit(Fit):
         return pd.concat([super()._table(), table]) if len(self.params) else table
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fit as plain values, with ``thresholds`` and ``thresholds_bse``."""
+        """Return the fit as plain values, with ``thresholds`` and ``thresholds_bse``.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         errors = self._cutpoints.shown.by_label(self.thresholds_bse)
         return super().to_dict() | {
             "thresholds": self.thresholds.to_dict(),

@@ -53,7 +53,18 @@ class Simulation(Coefficients):
         return self.stage.draws
 
     def equation(self, name: str) -> "Simulation":
-        """Return the same draws as seen from one of two equations."""
+        """Return the same draws as seen from one of two equations.
+
+        Parameters
+        ----------
+        name
+            One of the fit's ``equations``.
+
+        Returns
+        -------
+        Simulation
+            It shows that equation alone.
+        """
         fit = self.fit.equation(name)
         return self if fit is self.fit else Simulation(fit, self.stage)
 
@@ -107,7 +118,13 @@ class Simulation(Coefficients):
         return float(1 - unexplained / np.nanvar(masked(self.stage.latent[equation])))
 
     def summary(self) -> Summary:
-        """Return the second-stage estimates with corrected and naive standard errors."""
+        """Return the second-stage estimates with corrected and naive standard errors.
+
+        Returns
+        -------
+        Summary
+            It prints as a table, and has ``to_latex`` and ``to_markdown``.
+        """
         table = tabulate(self, intervals=False)
         table.insert(2, "naive_std_error", self.naive_bse)
         source = "expected" if self.stage.estimate.is_model_based else self.fit.cov_type
@@ -130,7 +147,32 @@ class Simulation(Coefficients):
         drop: Any = None,
         alpha: float = 0.05,
     ) -> SimulatedTest:
-        """Test one restriction. The statistics are signed, and the bounds apply to their size."""
+        """Test one restriction. The statistics are signed, and the bounds apply to their size.
+
+        Parameters
+        ----------
+        hypothesis
+            A linear equation in the parameters, such as ``"educ = 0.1"``.
+        add
+            Terms outside the model: names, a formula or values.
+        drop
+            Terms of the model. Give exactly one of these three.
+        alpha
+            The level of the verdict.
+
+        Returns
+        -------
+        SimulatedTest
+            The corrected test, with the naive statistic and its verdict.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> fit.simulate(rng=0).t_test("educ = 0").verdict
+        'reject'
+        """
         return self._test("t", hypothesis, add, drop, alpha)
 
     def wald_test(
@@ -141,7 +183,26 @@ class Simulation(Coefficients):
         drop: Any = None,
         alpha: float = 0.05,
     ) -> SimulatedTest:
-        """Test restrictions by how far the unrestricted second stage is from them."""
+        """Test restrictions by how far the unrestricted second stage is from them.
+
+        Parameters
+        ----------
+        hypothesis, add, drop, alpha
+            As for `t_test`, with any number of restrictions.
+
+        Returns
+        -------
+        SimulatedTest
+            The corrected test, with the naive statistic and its verdict.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> fit.simulate(rng=0).wald_test(drop="educ + age").df
+        2
+        """
         return self._test("Wald", hypothesis, add, drop, alpha)
 
     def score_test(
@@ -152,7 +213,26 @@ class Simulation(Coefficients):
         drop: Any = None,
         alpha: float = 0.05,
     ) -> SimulatedTest:
-        """Test restrictions by the latent score at the restricted second stage."""
+        """Test restrictions by the latent score at the restricted second stage.
+
+        Parameters
+        ----------
+        hypothesis, add, drop, alpha
+            As for `t_test`, with any number of restrictions.
+
+        Returns
+        -------
+        SimulatedTest
+            The corrected test, with the naive statistic and its verdict.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> fit.simulate(rng=0).score_test(add="kidslt6").verdict
+        'reject'
+        """
         return self._test("Score", hypothesis, add, drop, alpha)
 
     def lr_test(
@@ -167,11 +247,40 @@ class Simulation(Coefficients):
 
         The statistic has no correction. Its p-value comes from the weighted χ² distribution
         instead.
+
+        Parameters
+        ----------
+        hypothesis, add, drop, alpha
+            As for `t_test`, with any number of restrictions.
+
+        Returns
+        -------
+        SimulatedTest
+            The corrected test, with the naive statistic and its verdict.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.tobit("hours ~ educ + age", data)
+        >>> fit.simulate(rng=0).lr_test(add="kidslt6").verdict
+        'reject'
         """
         return self._test("LR", hypothesis, add, drop, alpha)
 
     def moment_test(self, function: check_table.MomentFunction) -> HypothesisTest:
-        """Test a function of the errors on these draws. See `Fit.moment_test`."""
+        """Test a function of the errors on these draws.
+
+        Parameters
+        ----------
+        function
+            As for `Fit.moment_test`.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its degrees of freedom and its p-value.
+        """
         at, equation = self.stage.estimate.at, self.view.equation
         errors = (self.stage.latent[equation] - at.index[equation]) / at.scale[equation]
         return check_table.moment_test(self.view, function, errors)

@@ -43,9 +43,21 @@ class Summary(Printable):
         )
 
     def to_latex(self) -> str:
-        """Return the table as a LaTeX ``tabular``."""
+        """Return the table as a LaTeX ``tabular``.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         return latex.to_latex(self.table)
 
     def to_markdown(self) -> str:
-        """Return the table as Markdown."""
+        """Return the table as Markdown.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         return formatting.to_markdown(self.table)

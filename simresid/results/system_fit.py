@@ -131,7 +131,13 @@ class SystemFit(Refittable, Estimates):
         return table
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fit as plain values, ready for JSON."""
+        """Return the fit as plain values, ready for JSON.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         return super().to_dict() | {
             "method": self.method,
             "naive_bse": self.shown.by_label(self.naive_bse),
@@ -145,7 +151,18 @@ class SystemFit(Refittable, Estimates):
         )
 
     def predict(self, new: Any = None) -> pd.DataFrame:
-        """Return the mean of each equation, for the rows of the fit or for a `new` table."""
+        """Return the mean of each equation, for the rows of the fit or for a `new` table.
+
+        Parameters
+        ----------
+        new
+            A table with the regressors.
+
+        Returns
+        -------
+        DataFrame
+            One column an equation.
+        """
         if new is None:
             return pd.DataFrame(
                 self.solution.peak.mean, self.record.rows.index, self.equations, copy=True
@@ -160,7 +177,18 @@ class SystemFit(Refittable, Estimates):
         return pd.DataFrame(means, frame.index, self.equations)
 
     def equation(self, name: str) -> Self:
-        """Return the same fit, set so that charts and tables show this equation."""
+        """Return the same fit, set so that charts and tables show this equation.
+
+        Parameters
+        ----------
+        name
+            One of the `equations`.
+
+        Returns
+        -------
+        SystemFit
+            With the same estimates.
+        """
         options.choice("The equation", name, self.equations)
         chosen = copy.copy(self)
         chosen._equation, vars(chosen)["equation_fits"] = (
@@ -184,13 +212,23 @@ class SystemFit(Refittable, Estimates):
         """The one that charts show. This is internal."""
         return self.equation_fits[self._equation]
 
-    def check(self, add: Any = None, **resampling: Any) -> pd.DataFrame:
+    def check(self, add: Any = None, **options: Any) -> pd.DataFrame:
         """Run `Fit.check` on each equation, and test the structure of the covariance.
 
-        Only the rows on normality and outliers suppose normal errors. The options are the same.
+        Only the rows on normality and outliers suppose normal errors.
+
+        Parameters
+        ----------
+        add, **options
+            As for `Fit.check`.
+
+        Returns
+        -------
+        DataFrame
+            As from `Fit.check`, with the row ``covariance`` under ``joint``.
         """
         tables = {
-            name: view.check(add, **resampling)
+            name: view.check(add, **options)
             for name, view in zip(self.equations, self.equation_fits, strict=True)
         }
         return system_checks.joined_checks(
@@ -249,13 +287,55 @@ class SystemFit(Refittable, Estimates):
         return self._tested[null]
 
     def wald_test(self, hypothesis: Hypothesis) -> CorrectedTest:
-        """Test restrictions by the Wald statistic with the sandwich, which is χ²."""
+        """Test restrictions by the Wald statistic with the sandwich, which is χ².
+
+        Parameters
+        ----------
+        hypothesis
+            Linear equations, or a function of the dict of parameters that returns the values which
+            the hypothesis sets to zero.
+
+        Returns
+        -------
+        CorrectedTest
+            The test, beside its uncorrected form.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.sur({"wife": "educ ~ city", "husband": "huseduc ~ city"}, data)
+        >>> round(fit.wald_test("wife.city = husband.city").statistic, 1)
+        14.4
+        """
         return system_tests.wald_test(*self._testable(hypothesis))
 
     def lr_test(self, hypothesis: Hypothesis) -> CorrectedTest:
-        """Test restrictions by the likelihood ratio, with its weighted χ² distribution."""
+        """Test restrictions by the likelihood ratio, with its weighted χ² distribution.
+
+        Parameters
+        ----------
+        hypothesis
+            As for `wald_test`.
+
+        Returns
+        -------
+        CorrectedTest
+            The test, beside its uncorrected form.
+        """
         return self._restricted(hypothesis)[0]
 
     def score_test(self, hypothesis: Hypothesis) -> CorrectedTest:
-        """Test restrictions by the LM statistic ``s'H⁻¹s``, with its weighted χ² distribution."""
+        """Test restrictions by the LM statistic ``s'H⁻¹s``, with its weighted χ² distribution.
+
+        Parameters
+        ----------
+        hypothesis
+            As for `wald_test`.
+
+        Returns
+        -------
+        CorrectedTest
+            The test, beside its uncorrected form.
+        """
         return self._restricted(hypothesis)[1]

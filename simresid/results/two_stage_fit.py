@@ -79,7 +79,13 @@ class TwoStageFit(Refittable, Estimates):
         return self._stages.maximized(self.record.specification.maxiter)
 
     def full_ml(self) -> Estimates:
-        """Maximise both factors together, from the two-stage estimate."""
+        """Maximise both factors together, from the two-stage estimate.
+
+        Returns
+        -------
+        Estimates
+            Those of the joint maximum.
+        """
         record = replace(self.record, title="Full maximum likelihood", llf=self._full.loglike)
         return Estimates(self.shown, self._presentation.solution(self._full), record)
 
@@ -105,6 +111,11 @@ class TwoStageFit(Refittable, Estimates):
         """Return each parameter's standard error beside that of full ML, under a correct model.
 
         ``efficiency`` is the ratio of the two variances. ``attrs`` has ``rank_F`` and ``rank_G``.
+
+        Returns
+        -------
+        DataFrame
+            ``std_error``, ``full_ml_std_error`` and ``efficiency``, one row a parameter.
         """
         return efficiency_tables.efficiency_table(
             self._efficiency, self._jacobian, self.shown.index
@@ -116,6 +127,19 @@ class TwoStageFit(Refittable, Estimates):
         ``H1``, ``H2`` and ``H`` compare the second-stage, the first-stage and all estimates with
         full ML. ``G1`` is the second factor's gradient at the two-stage estimate, and ``G2`` the
         first factor's at full ML. A test that does not apply has NaN, and says why in ``note``.
+
+        Returns
+        -------
+        DataFrame
+            One row a test, with its ``statistic``, ``df`` and ``pvalue``.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> data = sr.datasets.mroz()
+        >>> fit = sr.two_stage_tobit("hours ~ educ + age", data)
+        >>> fit.specification_tests().index.tolist()
+        ['H1', 'H2', 'H', 'G1', 'G2']
         """
         return efficiency_tables.tests_table(self._efficiency, self._full)
 
@@ -126,5 +150,11 @@ class TwoStageFit(Refittable, Estimates):
         return {"Tests against full ML": (line, self.specification_tests())}
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the estimates as plain values, with ``specification_tests``."""
+        """Return the estimates as plain values, with ``specification_tests``.
+
+        Returns
+        -------
+        dict
+            Only text, numbers, None, lists and dicts.
+        """
         return super().to_dict() | {"specification_tests": by_row(self.specification_tests())}

@@ -95,13 +95,36 @@ def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFra
         ``x``, ``estimate``, ``lower``, ``upper``, and whether the estimate is ``outside``. A group
         too small for the normal approximation has limits only under the bootstrap, and one that
         lies within a single cluster has none.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.tobit("hours ~ educ + age", data)
+    >>> sr.trend(fit, "age").columns.tolist()
+    ['x', 'estimate', 'lower', 'upper', 'outside']
     """
     request = _Request(view_of(source), band)
     return request.along(x, 1, 1.0, lambda mean: request.view.chart_unit * mean)
 
 
 def spread(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFrame:
-    """Return the local root mean square of the errors over σ, ``√E[e² | y]``, like `trend`."""
+    """Return the local root mean square of the errors over σ, ``√E[e² | y]``, like `trend`.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    x
+        The variable, as for `simresid.trend`.
+    **band
+        As for `simresid.trend`.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `trend`.
+    """
     return _Request(view_of(source), band).along(
         x, 2, 1 / 3, lambda m: np.sqrt(np.maximum(1 + m, 0))
     )
@@ -112,6 +135,18 @@ def worm(source: Any, **band: Unpack[BandOptions]) -> pd.DataFrame:
 
     At each standardised error ``x`` it is ``x − Φ⁻¹(F(x))``, with `F` the mean of ``P(e ≤ x | y)``.
     Without the bootstrap, it ends where a tail is too well hidden to be judged.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    **band
+        As for `simresid.trend`.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `trend`.
     """
     request = _Request(view_of(source), band)
     shares = TailShares.on_grid(request.view.estimate, request.view.equation)
@@ -130,6 +165,20 @@ def qq_band(source: Any, *, rng: Seed = None, **band: Unpack[BandOptions]) -> pd
     """Return the band for `qq`: at each ``error``, the range of the normal quantile.
 
     It allows for both the estimation and the draw. Below 20 observations it is empty.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+    **band
+        As for `simresid.trend`.
+
+    Returns
+    -------
+    DataFrame
+        ``error``, ``estimate``, ``lower``, ``upper`` and ``outside``.
     """
     sim = simulation_of(source, rng)
     request = _Request(sim.view, band)
@@ -148,6 +197,20 @@ def calibration(
 
     The event of a Tobit is being censored. The `bins`, by default three to ten, hold equal
     information rather than equal counts.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    bins
+        How many, up to 50.
+    **band
+        As for `simresid.trend`.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `trend`, one row a bin.
     """
     if bins is not None and options.whole_number("bins", bins) > _MOST_BINS:
         raise OptionError(f"bins must be at most {_MOST_BINS}, not {bins}.")

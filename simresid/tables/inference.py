@@ -17,7 +17,22 @@ from simresid.tables.sources import whole_fit, whole_simulation
 
 
 def intervals(source: Any, *, alpha: float = 0.05, rng: Seed = None) -> pd.DataFrame:
-    """Return the second-stage coefficients with corrected and naive ``1 − alpha`` intervals."""
+    """Return the second-stage coefficients with corrected and naive ``1 − alpha`` intervals.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    alpha
+        One less the confidence level.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+
+    Returns
+    -------
+    DataFrame
+        ``estimate``, ``std_error``, ``lower``, ``upper``, ``naive_lower`` and ``naive_upper``.
+    """
     sim = whole_simulation(source, rng)
     table = pd.DataFrame({"estimate": sim.params, "std_error": sim.bse}).join(sim.conf_int(alpha))
     margin = -float(normal.quantile(alpha / 2)) * sim.naive_bse
@@ -26,7 +41,18 @@ def intervals(source: Any, *, alpha: float = 0.05, rng: Seed = None) -> pd.DataF
 
 
 def verdict(test: SimulatedTest) -> pd.DataFrame:
-    """Return the range of the naive statistic, in size, that gives each of the three verdicts."""
+    """Return the range of the naive statistic, in size, that gives each of the three verdicts.
+
+    Parameters
+    ----------
+    test
+        A test on simulated values, such as ``sim.t_test(...)``.
+
+    Returns
+    -------
+    DataFrame
+        The ends ``lower`` and ``upper``, one row a verdict.
+    """
     if not isinstance(test, SimulatedTest):
         raise OptionError(
             "Expected a test on simulated values, such as sim.t_test(...), not "
@@ -53,6 +79,20 @@ def seed_spread(
 
     The test is the score test for terms to `add`, and otherwise the Wald test. Its limit for many
     draws is ``attrs["seed_free_pvalue"]``.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    hypothesis, add, drop
+        One of them, as for `Simulation.t_test`.
+    seeds, draws
+        How many seeds to try, and how many draws to make with each.
+
+    Returns
+    -------
+    DataFrame
+        One row a seed.
     """
     fit = whole_fit(source)
     limits.require_replications(options.whole_number("seeds", seeds))
@@ -81,6 +121,20 @@ def iv_methods(source: Any, *, scale: str = "structural", alpha: float = 0.05) -
     """Return the coefficients of an IV fit by every method, on one `scale`, with intervals.
 
     The rows are by ``term`` and ``method``: 2SCML and LIML, and for a probit IVP and G2SP too.
+
+    Parameters
+    ----------
+    source
+        An `IVFit`.
+    scale
+        As for `IVFit.on_scale`.
+    alpha
+        One less the confidence level.
+
+    Returns
+    -------
+    DataFrame
+        ``estimate``, ``std_error``, ``lower`` and ``upper``.
     """
     if not isinstance(fit := whole_fit(source), IVFit):
         raise NotApplicableError("Only a fit with instruments has several estimators to compare.")

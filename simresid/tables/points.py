@@ -48,6 +48,11 @@ def residuals(
         ``"simulated"``, from the first draw, or ``"generalized"``, which needs no draw.
     rng
         The seed of the draw, if `source` is not a simulation.
+
+    Returns
+    -------
+    DataFrame
+        One row an observation.
     """
     options.choice("kind", kind, ["simulated", "generalized"])
     draws = not isinstance(source, SystemFit | Simulation) or view_of(source).draws_residuals
@@ -70,14 +75,40 @@ def _simulated(view: View, stage: SecondStage) -> Array:
 
 
 def latent(source: Any, *, rng: Seed = None) -> pd.DataFrame:
-    """Return the fitted index ``x`` and the first draw of the ``latent`` value."""
+    """Return the fitted index ``x`` and the first draw of the ``latent`` value.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+
+    Returns
+    -------
+    DataFrame
+        One row an observation.
+    """
     sim = simulation_of(source, rng)
     index = replace(Covariate.of(sim.view, None), groups=None)
     return by_row(sim.view, index, latent=sim.stage.latent[sim.view.equation, 0])
 
 
 def qq(source: Any, *, rng: Seed = None) -> pd.DataFrame:
-    """Return the first draw of the ``error`` as a normal score, sorted, with quantiles ``x``."""
+    """Return the first draw of the ``error`` as a normal score, sorted, with quantiles ``x``.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+
+    Returns
+    -------
+    DataFrame
+        One row an observation.
+    """
     sim = simulation_of(source, rng)
     errors = drawn_scores(sim)
     order = np.argsort(errors)
@@ -89,6 +120,18 @@ def joint(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     """Return the first draw of both standardised errors: ``x`` of the first equation, and ``y``.
 
     A row is ``hidden`` if neither latent value was seen. ``attrs["rho"]`` is the fitted ρ.
+
+    Parameters
+    ----------
+    source
+        A fit with two latent equations, or its simulation.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+
+    Returns
+    -------
+    DataFrame
+        One row an observation.
     """
     sim = simulation_of(source, rng)
     view, estimate = sim.view, sim.stage.estimate
@@ -108,6 +151,22 @@ def lineup(source: Any, x: Any = None, *, panels: int = 20, rng: Seed = None) ->
     """Return `residuals` for the real sample and for samples from the fitted model, by ``panel``.
 
     Each is fitted and simulated in the same way. ``attrs["real_panel"]`` says which is real.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    x
+        The variable, as for `simresid.trend`.
+    panels
+        How many, with the real one.
+    rng
+        The seed of the draws and of the other samples.
+
+    Returns
+    -------
+    DataFrame
+        One row for each observation of each panel.
     """
     if options.whole_number("panels", panels, 2) > _MOST_PANELS:
         raise OptionError(f"panels must be at most {_MOST_PANELS}, not {panels}.")

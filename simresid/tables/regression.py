@@ -29,6 +29,20 @@ def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
     The component sums the terms in `x` alone, such as ``x + I(x**2)``. The partial residual adds
     the first draw of the error. Both are at the estimates of the fit. With a spread, or errors that
     are not normal, the error is its normal score times the size of a typical one.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    x
+        A variable that has terms of its own in the model.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+
+    Returns
+    -------
+    DataFrame
+        One row an observation.
     """
     sim = simulation_of(source, rng)
     view = sim.view
@@ -55,6 +69,20 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
 
     `x` is a coefficient of the model or a candidate for it. ``attrs["slope"]`` is its coefficient
     in the regression on the draw, whose errors are those of `component`.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+    x
+        A term with one coefficient, or a name or values outside the model.
+    rng
+        The seed of the draw, if `source` is not a simulation.
+
+    Returns
+    -------
+    DataFrame
+        One row an observation.
     """
     sim = simulation_of(source, rng)
     view = sim.view
@@ -101,6 +129,16 @@ def influence(source: Any) -> pd.DataFrame:
 
     With `J` the information on the `k` coefficients and `s` the row's score in them, these are
     ``h = E[s'J⁻¹s]`` and ``s'J⁻¹s / (k (1 − h)²)``, for one observation of the row.
+
+    Parameters
+    ----------
+    source
+        A fit, a simulation or a statsmodels result.
+
+    Returns
+    -------
+    DataFrame
+        One row for each row of the fit.
     """
     view = view_of(source)
     estimate, equation = view.estimate, view.equation

@@ -17,6 +17,18 @@ def covariance(source: Any, *, alpha: float = 0.05) -> pd.DataFrame:
 
     Both are means over the rows. ``lower`` and ``upper`` give a pointwise interval for the observed
     one that holds for any error distribution, and ``scale`` is the product of the two implied σ.
+
+    Parameters
+    ----------
+    source
+        A `SystemFit`.
+    alpha
+        One less the confidence level.
+
+    Returns
+    -------
+    DataFrame
+        One row a pair of equations.
     """
     if not isinstance(source, SystemFit):
         raise NotApplicableError("Only a fit from sur or quasi_ml has a covariance to compare.")

@@ -68,6 +68,19 @@ def read_table(
         Keep the numeric codes, instead of turning labelled columns into categories.
     text
         Columns to keep as text, whatever they look like. They become categories.
+
+    Returns
+    -------
+    DataFrame
+        The table. ``attrs["detected"]`` lists what was found out about the file.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> from pathlib import Path
+    >>> _ = Path("pay.csv").write_text("name;pay\\nA;1,5\\nB;2,25\\n")
+    >>> sr.read_table("pay.csv")["pay"].tolist()
+    [1.5, 2.25]
     """
     if decimal is not None:
         options.choice("decimal", decimal, [".", ","])
