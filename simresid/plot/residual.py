@@ -59,7 +59,8 @@ def residuals(
         layers.banded_curve(ax, curve, "mean" if layers.is_grouped(curve) else "trend")
     layers.label_groups(ax, points)
     name = f"{kind.capitalize()} residual" if points["hidden"].any() else "Residual"
-    return style.finish(ax, points.attrs["x"], layers.named(points, name, f"{name} (normal score)"))
+    score = f"{name} (normal score)" if kind == "simulated" else "Expected normal score"
+    return style.finish(ax, points.attrs["x"], layers.named(points, name, score))
 
 
 def trend(source: Any, x: Any = None, *, ax: Axes | None = None, **band: Any) -> Axes:

@@ -231,12 +231,12 @@ def _spread(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[s
 def _shape(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[str, str, str, bool]:
     gap, skewness, kurtosis = (float(checks["effect"][name]) for name in _SHAPE)
     errors = subject.errors
-    beside = "" if errors == "normal" else f" of {errors} ones"
+    beside = "" if errors == "normal" else f", compared with {errors} ones"
     faults = {
-        "skewness": (f"are skewed to the {'right' if skewness > 0 else 'left'}{beside}", skewness),
+        "skewness": (f"are skewed to the {'right' if skewness > 0 else 'left'}", skewness),
         "kurtosis": (
-            f"have {'heavier' if kurtosis > 0 else 'lighter'} tails than "
-            f"{errors}{' ones' if beside else ''}",
+            f"have {'heavier' if kurtosis > 0 else 'lighter'} "
+            f"tails{'' if beside else ' than normal'}",
             kurtosis,
         ),
     }
@@ -244,19 +244,21 @@ def _shape(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[st
     beyond = checks["statistic"]["normality"] - checks["statistic"]
     enough = max(_CHI2_AT_1_PERCENT, checks["statistic"]["normality"] / 4)
     named = [a for a, b in permutations(faults) if a in names and beyond[b] > enough]
-    whose = "As normal scores, their" if beside else "Their"
-    sizes = (
-        f" {whose} {checks['unit'][name]} is about {number(faults[name][1], 2)}." for name in named
+    sizes = " and ".join(
+        f"{checks['unit'][name]} is about {number(faults[name][1], 2)}" for name in named
     )
-    remedy = "a transformation of the outcome"
+    sizes = sizes and f" {'As normal scores, their' if beside else 'Their'} {sizes}."
+    fault, remedy = (
+        " and ".join(faults[name][0] for name in named),
+        "a transformation of the outcome",
+    )
     if subject.can_refit:
         others = ["t"] * (named == ["kurtosis"] and kurtosis > 0) + ["sinh_arcsinh"]
         other = next((name for name in others if name != errors.replace("-", "_")), None)
         remedy = f"fit.refit(distribution={other!r}), or {remedy}" if other else remedy
     return (
-        f"The errors {' and '.join(faults[name][0] for name in named) or f'are not {errors}'}",
-        f"Their quantiles are typically {number(gap, 2)} sigma from the {errors} ones."
-        + "".join(sizes),
+        f"The errors {fault + beside if fault else f'are not {errors}'}",
+        f"Their quantiles are typically {number(gap, 2)} sigma from the {errors} ones." + sizes,
         f"These estimates rely on {errors} errors. Try {remedy}, and look for outliers or a "
         "missing group.",
         gap < _SMALL_SHIFT,

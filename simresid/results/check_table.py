@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
@@ -12,7 +13,7 @@ from simresid.data.columns import is_factor
 from simresid.data.design import require_finite
 from simresid.data.rows import Rows
 from simresid.diagnostics import checks
-from simresid.diagnostics.bootstrap import describe
+from simresid.diagnostics.bootstrap import Plan, describe
 from simresid.diagnostics.moments import fixed
 from simresid.diagnostics.user_moment import user_sums
 from simresid.errors import DataError, NotApplicableError, OptionError
@@ -226,15 +227,19 @@ def _variance(view: View) -> str:
 def score_test(view: View, add: Any, resampling: BootstrapOptions) -> HypothesisTest:
     """Test that terms do not belong in the mean."""
     cases, plan = resampling.plan(view, False)
-    columns, null = cases.addition(add)
+    test = omitted_test(cases, *cases.addition(add), plan)
+    return replace(test, method=f"{test.method}; {_variance(view)}")
+
+
+def omitted_test(view: View, columns: Array, null: str, plan: Plan | None = None) -> HypothesisTest:
+    """Return the score test that some columns do not belong in the mean."""
     Reference(columns.shape[1], view.estimate.cluster_count)  # refuses too few clusters
-    omitted = checks.Checks(cases.estimate, view.equation).omitted(fixed(columns))
-    found = checks.run(cases.estimate, [omitted], [], plan)
+    omitted = checks.Checks(view.estimate, view.equation).omitted(fixed(columns))
+    found = checks.run(view.estimate, [omitted], [], plan)
     if np.isnan(found.pvalue[0]):
         raise NotApplicableError(f"The test of {null} does not apply. {_SATURATED}")
-    method = f"{_method(view, found)['method']}; {_variance(view)}"
     statistic, df, pvalue = float(found.statistic[0]), int(found.df[0]), float(found.pvalue[0])
-    return HypothesisTest("Score test", null, statistic, df, pvalue, method)
+    return HypothesisTest("Score test", null, statistic, df, pvalue, _method(view, found)["method"])
 
 
 def moment_test(view: View, function: MomentFunction, errors: Array | None) -> HypothesisTest:

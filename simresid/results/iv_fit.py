@@ -9,21 +9,18 @@ import pandas as pd
 
 from simresid.data import missing, options
 from simresid.data.frames import as_new_rows, is_table
-from simresid.diagnostics.moments import Weighted, fixed, moment_sums
 from simresid.errors import NotApplicableError, OptionError, SimresidError
 from simresid.estimation.parameters import Parameters, Solution, by_row
-from simresid.estimation.reference import Reference
 from simresid.estimation.two_step import scales
 from simresid.estimation.two_step.control_function import ControlFunction
 from simresid.estimation.two_step.efficiency import Efficiency
 from simresid.estimation.two_step.first_stage import strength
 from simresid.estimation.two_step.reduced_form import ReducedForm
 from simresid.likelihoods.protocol import Point
-from simresid.likelihoods.residuals import Score
 from simresid.numerics.caching import cached_property
 from simresid.results import efficiency_tables, prediction
 from simresid.results.base import Estimates, Exhibits
-from simresid.results.check_table import JUST_IDENTIFIED
+from simresid.results.check_table import JUST_IDENTIFIED, omitted_test
 from simresid.results.coefficients import Coefficients
 from simresid.results.exogeneity import exogeneity_tests
 from simresid.results.fit import Fit
@@ -184,15 +181,12 @@ class IVFit(Fit):
             raise NotApplicableError(
                 f"The over-identification test does not apply. {JUST_IDENTIFIED}"
             )
-        (sums,) = moment_sums(
-            estimate, [Weighted((Score(0),), fixed(estimate.first_stage_effect.overidentifying))]
+        view, columns = (
+            replace(self.view, estimate=estimate),
+            estimate.first_stage_effect.overidentifying,
         )
-        statistic, df = float(sums.statistic), int(sums.df)
-        pvalue, null = (
-            Reference(df, self._clusters).sf(statistic),
-            "no direct effect of the instruments",
-        )
-        return HypothesisTest("Over-identification test", null, statistic, df, pvalue, "asymptotic")
+        test = omitted_test(view, columns, "no direct effect of the instruments")
+        return replace(test, name="Over-identification test")
 
     @cached_property
     def _efficiency(self) -> Efficiency:

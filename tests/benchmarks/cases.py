@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.discrete.discrete_model import Probit
+from statsmodels.discrete.discrete_model import Logit, Probit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simresid as sr
@@ -60,6 +60,25 @@ def probit():
     yield Result("probit fit with standard errors", ours, "statsmodels", theirs, 6)
     whole = timed(lambda: growth.work(y, design), 3)[0]
     yield Result("probit fit, draw and `check()`", whole, "statsmodels' fit alone", theirs, 1 / 2)
+
+
+def logit():
+    design, latent = samples.regression(MILLION)
+    y = 1.0 * (latent > 0)
+    ours, found = timed(lambda: _estimates(sr.logit(y, design)))
+    theirs, expected = timed(lambda: _estimates(Logit(y, design).fit(disp=0)))
+    assert_allclose(found, expected, rtol=1e-6)
+    yield Result("logit fit with standard errors", ours, "statsmodels", theirs, 5)
+
+
+def spread():
+    design, latent = samples.regression(MILLION)
+    index = design @ samples.SLOPES
+    y = np.maximum(index + (latent - index) * np.exp(design[:, 1:3] @ [0.3, -0.2]), 0)
+    ours, found = timed(lambda: _estimates(sr.tobit(y, design, spread="x1 + x2")))
+    theirs, _ = timed(lambda: _estimates(sr.tobit(y, design)))
+    assert_allclose(found[0], [*samples.SLOPES, 0.3, -0.2, 1], atol=0.01)
+    yield Result("Tobit with two terms in the spread", ours, "our plain Tobit", theirs, 1 / 4)
 
 
 def small():
@@ -188,5 +207,18 @@ def factors():
 
 CASES = {
     case.__name__: case
-    for case in (probit, small, factors, tobit, ordered, paired, draws, files, report, large)
+    for case in (
+        probit,
+        small,
+        factors,
+        logit,
+        tobit,
+        spread,
+        ordered,
+        paired,
+        draws,
+        files,
+        report,
+        large,
+    )
 }

@@ -17,6 +17,9 @@ CELLS = [
     (measures.bands, ("probit", "paper", 100)),
     (measures.bands, ("tobit", "five", 500)),
     (measures.clustered, ("tobit", "paper", 500)),
+    (measures.corrected_tests, ("logit", "five", 200)),
+    (measures.checks, ("logistic Tobit", "five", 1_000)),
+    (measures.bands, ("probit, spread", "five", 1_000)),
     (measures.robust, ("probit", "five", 1_000)),
 ]
 

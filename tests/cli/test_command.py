@@ -45,6 +45,23 @@ def test_fit_prints_json_and_says_what_it_detected(run):
     assert "semicolon-separated; decimal comma" in err
 
 
+@pytest.mark.parametrize(
+    ("model", "y", "distribution"),
+    [("logit", "logit", None), ("ordered_logit", "rank", None), ("tobit", "y", "t(5)")],
+)
+def test_the_distribution_and_the_spread_reach_the_fit_and_the_json(run, model, y, distribution):
+    options = {"spread": "u + kind"} | ({"distribution": distribution} if distribution else {})
+    flags = [word for name, value in options.items() for word in (f"--{name}", value)]
+    status, out, _ = run("fit", "data.csv", f"{y} ~ x", "--model", model, "--json", *flags)
+    found, expected = json.loads(out), getattr(sr, model)(f"{y} ~ x", examples.table(), **options)
+    assert (status, found["model"], found["spread"]) == (0, model, "u + kind")
+    assert found["distribution"] == (distribution or "logistic")
+    assert found["specification"]["arguments"] == {"formula": f"{y} ~ x", **options}
+    assert_allclose(list(found["params"].values()), expected.params)
+    status, _, err = run("fit", "data.csv", "y ~ [x ~ u]", "--model", "iv_tobit", *flags[:2])
+    assert (status, "--spread does not apply" in err) == (2, True)
+
+
 def test_standard_input_and_warnings(run, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"y,x\n1,1\n3,2\n2,.\n-2,4\n")))
     status, out, err = run("fit", "-", "y ~ x", "--model", "tobit", "--left", "none")
