@@ -33,11 +33,14 @@ if TYPE_CHECKING:
     from simresid.models.imported import from_statsmodels
     from simresid.models.interval import interval_regression
     from simresid.models.iv import iv_linear, iv_probit, iv_tobit
+    from simresid.models.linear import linear
     from simresid.models.ordered_probit import ordered_logit, ordered_probit
     from simresid.models.probit import logit, probit
     from simresid.models.quasi_ml import quasi_ml
     from simresid.models.sur import sur
     from simresid.models.tobit import tobit
+    from simresid.models.truncated import truncated
+    from simresid.models.two_part import two_part
     from simresid.models.two_stage import two_stage
     from simresid.models.two_stage_tobit import two_stage_tobit
     from simresid.numerics.quadratic_form import weighted_chi2
@@ -96,6 +99,7 @@ __all__ = [
     "iv_linear",
     "iv_probit",
     "iv_tobit",
+    "linear",
     "logit",
     "ordered_logit",
     "ordered_probit",
@@ -109,6 +113,8 @@ __all__ = [
     "to_markdown",
     "tobit",
     "trend",
+    "truncated",
+    "two_part",
     "two_stage",
     "two_stage_tobit",
     "weighted_chi2",
@@ -142,6 +148,9 @@ _HOMES = {
     "results.system_fit": ["SystemFit"],
     "results.summary": ["Summary"],
     "models.tobit": ["tobit"],
+    "models.linear": ["linear"],
+    "models.truncated": ["truncated"],
+    "models.two_part": ["two_part"],
     "numerics.quadratic_form": ["weighted_chi2"],
     "report.comparison": ["Comparison", "compare"],
     "report.diagnosis": ["Diagnosis", "SystemDiagnosis", "diagnose"],

@@ -34,7 +34,14 @@ def table(n=400, seed=0):
     edges, code = np.r_[np.nan, BREAKS, np.nan], np.searchsorted(BREAKS, latent)
     mean, level, spread = latent - error, stats.norm.cdf(error), np.exp(0.3 * data.u)
     logistic, weibull = stats.logistic.ppf(level), mean + stats.gumbel_l.ppf(level)
+    inside = stats.truncnorm.ppf(level, -0.8 - mean, 3 - mean, mean)
+    takes_part = 0.6 + 0.6 * data.u - 0.4 * data.x + rng.normal(size=n) > 0
+    cuts = np.array([-1.0, 0.0, 1.0]) + np.outer(data.z - 2, [0.0, 0.1, 0.25])
     return data.assign(
+        inside=inside,
+        spent=takes_part * stats.truncnorm.ppf(level, -1.5 - mean, np.inf, mean + 1.5),
+        cost=takes_part * np.exp(mean + spread * error),
+        step=(latent.to_numpy()[:, None] > cuts).sum(axis=1),
         logit=1 * (mean + logistic > 0),
         uneven=1 * (mean + spread * error > 0),
         heavy=(mean + spread * stats.t.ppf(level, 3)).clip(lower=-0.5),
@@ -73,6 +80,16 @@ MODELS = {
     ),
     "spread_ordered_logit": partial(sr.ordered_logit, f"rank ~ {TERMS}", spread="u"),
     "weibull": partial(sr.interval_regression, f"life + died ~ {TERMS}", distribution="gumbel_min"),
+    "truncated": partial(sr.truncated, f"inside ~ {TERMS}", left=-0.8, right=3),
+    "cragg": partial(sr.two_part, f"spent ~ {TERMS}", participation="x + u"),
+    "lognormal": partial(
+        sr.two_part,
+        f"cost ~ {TERMS}",
+        participation="x + u",
+        amount="lognormal",
+        link="logit",
+        spread="u",
+    ),
     "heckman": partial(sr.heckman, f"pay ~ {TERMS}", "chosen ~ x + u"),
     "bivariate": partial(sr.bivariate_probit, f"d ~ {TERMS}", "chosen ~ x + u"),
     "disequilibrium": partial(

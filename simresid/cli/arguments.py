@@ -7,12 +7,15 @@ from simresid._version import __version__
 
 # The flags that only some models take
 MODEL_FLAGS = {
-    "probit": ("event",),
-    "logit": ("event",),
+    "probit": ("event", "trials"),
+    "logit": ("event", "trials"),
     "tobit": ("left", "right"),
+    "linear": (),
+    "truncated": ("left", "right"),
+    "two_part": ("amount", "participation", "link", "left"),
     "interval_regression": ("breaks",),
-    "ordered_probit": ("levels",),
-    "ordered_logit": ("levels",),
+    "ordered_probit": ("levels", "nominal"),
+    "ordered_logit": ("levels", "nominal"),
     "heckman": ("selection", "event"),
     "bivariate_probit": ("second",),
     "disequilibrium": ("supply", "correlated"),
@@ -63,6 +66,13 @@ def parser() -> argparse.ArgumentParser:
     _folder(command("demo", "diagnose a probit and a Tobit on the Mroz data"), "simresid-demo")
     fit = command("fit", "fit a model to a file and print the estimates")
     fit.add_argument("--json", action="store_true", help="print one JSON object")
+    fit.add_argument(
+        "--effects",
+        nargs="?",
+        const="",
+        metavar="KIND",
+        help="add the average marginal effects, on the usual prediction or on this kind",
+    )
     report = command("report", "fit a model, print its tests and write its report")
     _report(report)
     for sub in (fit, report):
@@ -138,13 +148,18 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add(
         "--left",
         metavar="LIMIT",
-        help="Tobit: a number, a column, an expression or 'none' (default: 0)",
+        help="Tobit, truncated: a number, a column, an expression or 'none' (default: 0)",
     )
     add(
         "--right",
         metavar="LIMIT",
-        help="Tobit: a number, a column, an expression or 'none' (default: none)",
+        help="Tobit, truncated: a number, a column, an expression or 'none' (default: none)",
     )
+    add("--trials", metavar="COLUMN", help="probit, logit: the trials that the outcome is out of")
+    add("--amount", help="two-part: truncated (the default) or lognormal")
+    add("--participation", metavar="TERMS", help="two-part: the terms of the binary part")
+    add("--link", help="two-part: probit (the default), logit or cloglog")
+    add("--nominal", metavar="TERMS", help="ordered models: terms on which the cutpoints depend")
     add("--breaks", metavar="A,B,...", help="interval regression: the edges of the brackets")
     add("--levels", metavar="A,B,...", help="ordered models: the levels from low to high")
     add("--selection", metavar="FORMULA", help="Heckman: the selection equation")

@@ -15,7 +15,8 @@ from simresid.cli.arguments import FORMULA_FLAGS, MODEL_FLAGS, READING_FLAGS, SH
 from simresid.data.console import printable
 from simresid.errors import OptionError
 from simresid.report.base import as_json, require_target
-from simresid.report.text import exhibits, transcript
+from simresid.report.text import effects_text, exhibits, transcript
+from simresid.results.predictions.effects import effects_dict
 
 
 def _say(message: str) -> None:
@@ -65,7 +66,7 @@ def _options(arguments: Namespace) -> tuple[list[Any], dict[str, Any]]:
             f"--{name.replace('_', '-')} does not apply to --model {arguments.model}."
         )
     options |= {name: _items(options[name]) for name in ("breaks", "levels") if name in options}
-    if "offset" in options and len(formulas) > 1:
+    if "offset" in options and (len(formulas) > 1 or "participation" in own):
         pairs = [item.partition("=") for item in _items(options["offset"])]
         if not all(column for _, _, column in pairs):
             raise OptionError("With two equations, write --offset EQUATION=COLUMN.")
@@ -80,7 +81,7 @@ def _options(arguments: Namespace) -> tuple[list[Any], dict[str, Any]]:
 
 def _fit(arguments: Namespace) -> sr.Fit | sr.Estimates:
     (formulas, options), data = _options(arguments), _read(arguments)
-    for name in ("left", "right", "offset"):
+    for name in ("left", "right", "offset", "trials"):
         if isinstance(options.get(name), str):
             options[name] = _number_or_column(options[name], data)
     result: sr.Fit | sr.Estimates = getattr(sr, arguments.model)(*formulas, data, **options)
@@ -89,11 +90,21 @@ def _fit(arguments: Namespace) -> sr.Fit | sr.Estimates:
 
 def fit(arguments: Namespace) -> None:
     """Print the estimates."""
-    result = _fit(arguments)
+    result, effects = _fit(arguments), None
+    if arguments.effects is not None:
+        if not isinstance(result, sr.Fit | sr.SystemFit):
+            raise OptionError(
+                f"--model {arguments.model} makes no predictions, so it has no --effects."
+            )
+        effects = result.marginal_effects(arguments.effects or None)
     if arguments.json:
-        print(as_json(result.to_dict()), end="")
-    else:
-        print(printable("\n\n".join([repr(result.summary()), *exhibits(result)])))
+        added = {} if effects is None else {"marginal_effects": effects_dict(effects)}
+        print(as_json(result.to_dict() | added), end="")
+        return
+    parts = [repr(result.summary()), *exhibits(result)]
+    if effects is not None:
+        parts.append(effects_text(effects))
+    print(printable("\n\n".join(parts)))
 
 
 def report(arguments: Namespace) -> None:

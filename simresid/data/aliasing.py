@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from simresid.data.design import Design
+from simresid.data.design import Design, Encodes
 from simresid.data.rows import Rows
 from simresid.errors import DataError
 from simresid.numerics import linalg
@@ -45,13 +46,20 @@ class _Estimable:
     kept: Indices
     null: Array
 
-    def __call__(self, rows: Rows, coefficients: Array) -> Array:
+    def _require_estimable(self, rows: Rows) -> None:
         if (beyond := np.abs(self.whole(rows, self.null)) > 1e-6).any():
             raise DataError(
                 f"The fit cannot predict for {rows.name(int(np.argmax(beyond)))} "
                 f"({int(beyond.sum()):,} such in all): it has a combination of values that the "
                 "fit never saw, and whose term was left out."
             )
+
+    def encode(self, rows: Rows) -> Array:
+        self._require_estimable(rows)
+        return cast(Encodes, self.whole).encode(rows)[:, self.kept]
+
+    def __call__(self, rows: Rows, coefficients: Array) -> Array:
+        self._require_estimable(rows)
         every = np.zeros(len(self.null))
         every[self.kept] = coefficients
         return self.whole(rows, every)

@@ -21,6 +21,10 @@ from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
 
 _MAX_TOTAL_WEIGHT = 1e12
+_FREQUENCIES = (
+    "Frequency weights count identical cases, so they are whole numbers from 0 up. Sampling "
+    "weights are not supported."
+)
 
 
 def given_auxiliary(auxiliary: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
@@ -96,19 +100,16 @@ def offset_values(rows: Rows, auxiliary: Mapping[str, Any], unknown: Mask | None
     return np.broadcast_to(offset, len(rows))
 
 
-def frequencies(rows: Rows, spec: Any) -> Array:
+def frequencies(rows: Rows, spec: Any, role: str = "freq_weights") -> Array:
     """Return frequency weights, refusing anything but whole numbers from zero up."""
     if isinstance(spec, int) and spec == 1:
         return np.ones(len(rows)) if len(rows) <= blocks.ROWS else np.broadcast_to(1.0, len(rows))
-    weights = np.broadcast_to(auxiliary_values(rows, spec, "freq_weights"), len(rows))
+    weights = np.broadcast_to(auxiliary_values(rows, spec, role), len(rows))
     bad = (weights < 0) | (weights != np.round(weights)) | (weights > _MAX_TOTAL_WEIGHT)
     if bad.any():
         row = int(np.argmax(bad))
-        raise DataError(
-            f"freq_weights is {weights[row]:g} in {rows.name(row)}. Frequency weights count "
-            "identical cases, so they are whole numbers from 0 up. Sampling weights are not "
-            "supported."
-        )
+        rule = "Trials are whole numbers from 0 up." if role == "trials" else _FREQUENCIES
+        raise DataError(f"{role} is {weights[row]:g} in {rows.name(row)}. {rule}")
     return weights.copy()
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
 
@@ -38,6 +39,14 @@ class Design:
         return tuple(dict.fromkeys(name for term in self.terms for name in term.variables))
 
 
+@runtime_checkable
+class Encodes(Protocol):
+    """A mean that is linear in its coefficients."""
+
+    def encode(self, rows: Rows, /) -> Array:
+        """Return the design matrix of some rows."""
+
+
 @dataclass(frozen=True, eq=False)
 class LinearMean:
     """Encodes rows as a matrix, and multiplies it by the coefficients."""
@@ -58,6 +67,9 @@ class _PlusIntercept:
 
     def __call__(self, rows: Rows, coefficients: Array) -> Array:
         return np.asarray(coefficients[0] + self.rest(rows, coefficients[1:]))
+
+    def encode(self, rows: Rows) -> Array:
+        return np.column_stack([np.ones(len(rows)), cast(Encodes, self.rest).encode(rows)])
 
 
 def refuse_constant(design: Design, matrix: Array) -> None:
@@ -140,7 +152,5 @@ def require_finite(matrix: Array, names: Sequence[str], rows: Rows) -> None:
 
 def as_terms(design: Design) -> str:
     """Return the right side of a formula for a design that is made of plain columns."""
-    ones = [t for t in design.terms if t.name in ("1", "Intercept") and not t.variables]
-    return " + ".join(
-        ["1" if ones else "0", *(quoted(t.name) for t in design.terms if t not in ones)]
-    )
+    others = [t.name for t in design.terms if t.variables or t.name not in ("1", "Intercept")]
+    return " + ".join(["1" if len(others) < len(design.terms) else "0", *map(quoted, others)])

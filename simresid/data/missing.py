@@ -21,6 +21,8 @@ from simresid.numerics.arrays import Mask
 
 # Which rows lack a value, for each column that has any such
 Gaps = dict[str, Mask]
+# What counts the observations of a row, and how a row without any is described
+_NONE = {"freq_weights": "a frequency weight of 0", "trials": "no trials"}
 
 
 def merged(*parts: Mapping[str, Mask]) -> Gaps:
@@ -117,12 +119,12 @@ def complete_rows(
             f"Dropped {counted(len(everything) - len(rows), 'row')} of {len(everything):,} for "
             f"missing values ({counts})."
         )
-    if "freq_weights" in auxiliary:
-        weights = frequencies(rows, auxiliary["freq_weights"])
-        rows = rows.weighted(weights)
+    for role in (role for role in _NONE if role in auxiliary):
+        weights = frequencies(rows, auxiliary[role], role)
+        rows = rows.weighted(weights if rows.weights is None else weights * rows.weights)
         if zeros := int((weights == 0).sum()):
             rows = rows.take(np.flatnonzero(weights))
-            notes.append(f"Dropped {counted(zeros, 'row')} with a frequency weight of 0.")
+            notes.append(f"Dropped {counted(zeros, 'row')} with {_NONE[role]}.")
     if excluded is not None:
         left_out = excluded.rows[rows.positions]
         if (count := int(left_out.sum())) and excluded.required:

@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from simresid.data.auxiliary import frequencies
 from simresid.data.sample import Sample
 from simresid.numerics.arrays import Array, Mask
 
@@ -50,5 +49,5 @@ def pile_notes(values: Array, weights: Array, name: str, censored: Mask | None =
 
 def of_linear(sample: Sample, y: Array) -> list[str]:
     """Describe the piles of a linear model's outcome. Its projection stays valid, so none warns."""
-    weights = frequencies(sample.rows, sample.auxiliary.get("freq_weights", 1))
+    weights = sample.weights
     return pile_notes(y, weights, str(sample.outcome.name))

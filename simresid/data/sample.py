@@ -10,7 +10,7 @@ import pandas as pd
 
 from simresid.data import aliasing, matrices, missing
 from simresid.data import design as designs
-from simresid.data.auxiliary import given_auxiliary, with_offset
+from simresid.data.auxiliary import frequencies, given_auxiliary, with_offset
 from simresid.data.design import Design
 from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import Built, build
@@ -33,7 +33,7 @@ class Sample:
     outcome. `unknown` marks rows whose regressors are not known, and which the likelihood does not
     need. They hold the mean of the others, with the weights `stand_in`. `spread` is the design of
     log σ, with an intercept first. If arrays were given, `code` is a formula that reads them from
-    the rows.
+    the rows. Cutpoints depend on the `nominal` columns of the design.
     """
 
     formula: str
@@ -49,6 +49,19 @@ class Sample:
     stand_in: Array | None = None
     spread: Design | None = None
     code: str | None = None
+    nominal: tuple[int, ...] = ()
+
+    @property
+    def weights(self) -> Array:
+        """How many observations each row stands for."""
+        return frequencies(self.rows, 1) if self.rows.weights is None else self.rows.weights
+
+    @property
+    def distinct(self) -> Indices:
+        """One place for each row of the table. Grouped trials give it one for each outcome."""
+        if "trials" not in self.auxiliary:
+            return np.arange(len(self.rows))
+        return np.unique(self.rows.positions, return_index=True)[1]
 
     def noting(self, *notes: str) -> Self:
         """Add sentences for the summary and the report."""
@@ -206,7 +219,7 @@ def _from_arrays(
     auxiliary = {role: spec for role, spec in auxiliary.items() if spec is not None}
     if (
         all(isinstance(spec, Real) for spec in auxiliary.values())
-        and "freq_weights" not in auxiliary
+        and auxiliary.keys().isdisjoint(["freq_weights", "trials"])
         and excluded is None
         and (arrays := matrices.clean_arrays(y, regressors))
     ):

@@ -8,7 +8,15 @@ from itertools import combinations
 import numpy as np
 
 from simresid.diagnostics import bootstrap, multiplicity
-from simresid.diagnostics.moments import Columns, Sums, Weighted, constant, derived, moment_sums
+from simresid.diagnostics.moments import (
+    Columns,
+    Sums,
+    Weighted,
+    constant,
+    derived,
+    fixed,
+    moment_sums,
+)
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.reference import reference_tail
 from simresid.likelihoods.protocol import LatentModel, Point
@@ -54,13 +62,35 @@ class Checks:
     @cached_property
     def _information(self) -> float:
         """The information on the mean, in fully observed rows."""
-        score = Score(self.equation)
+        return self._information_on([Score(self.equation)])
 
+    def _information_on(self, scores: Sequence[Score]) -> float:
         def own(part: FittedRegression, _: slice) -> Array:
-            variance = part.moments.covariance(score, score)
+            variance = sum(part.moments.covariance(score, score) for score in scores)
             return np.asarray(part.weights @ (variance * part.at.scale[self.equation] ** 2))
 
         return float(self.estimate.total(own))
+
+    @property
+    def cutpoints(self) -> tuple[Score, ...]:
+        """The scores of the equation's free cutpoints."""
+        numbered = enumerate(self.estimate.model.ancillary, len(self.estimate.regression.equations))
+        return tuple(
+            Score(j)
+            for j, item in numbered
+            if (item.role, item.equation) == ("threshold", self.equation)
+        )
+
+    def parallel_lines(self, columns: Array) -> Check:
+        """Check that the distances between the cutpoints do not depend on `columns`."""
+
+        def effect(sums: Sums) -> float:
+            return float(
+                np.sqrt((sums.standardized**2).sum() / self._information_on(self.cutpoints))
+            )
+
+        own = fixed(weighted.standardize(columns, self.estimate.weights))
+        return Check(Weighted(self.cutpoints, own), effect, "sigma, shift of a cutpoint", own)
 
     def _shift(self, sums: Sums) -> float:
         """Return the RMS of the fitted departure in σ, weighting rows by their information."""

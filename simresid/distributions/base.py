@@ -14,6 +14,7 @@ import numpy as np
 from simresid.distributions.integrals import RangeIntegrals, TabulatedIntegrals
 from simresid.numerics import normal, quadrature
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 
 # An interval this narrow is taken for its midpoint, since a difference of tails would cancel.
 _NARROW = 1e-4
@@ -80,6 +81,8 @@ class Distribution(ABC):
         Their current values, and the names of those that are not estimated.
     reach
         The largest error at which a fit may start, if a tail is so thin that it could overflow.
+    normal_at_boundary
+        Whether it tends to the normal distribution at a limit of a shape.
     is_normal
         Whether it is the standard normal, for which least squares is maximum likelihood.
     """
@@ -92,6 +95,7 @@ class Distribution(ABC):
     shapes: ClassVar[tuple[Shape, ...]] = ()
     reach: ClassVar[float] = np.inf
     is_normal: ClassVar[bool] = False
+    normal_at_boundary: ClassVar[bool] = False
     # Where the scores in the mean and in log σ lie among the `residuals`, counting from 1
     score_places: ClassVar[tuple[int, int]] = (5, 6)
 
@@ -194,7 +198,7 @@ class Distribution(ABC):
             Shaped like `u`.
         """
 
-    @property
+    @cached_property
     def free_shapes(self) -> tuple[Shape, ...]:
         """The shape parameters that are estimated."""
         return tuple(shape for shape in self.shapes if shape.name not in self.fixed)
@@ -207,6 +211,20 @@ class Distribution(ABC):
         return replace(
             self, values=tuple(v if s.name in self.fixed else next(given) for s, v in pairs)
         )
+
+    def is_within(self, other: "Distribution") -> bool:
+        """Say whether this is the `other` distribution, or a case of it."""
+        if type(other) is not type(self):
+            return self.is_normal and other.includes_normal
+        pairs = zip(self.shapes, self.values, other.values, strict=True)
+        return all(
+            s.name not in other.fixed or (s.name in self.fixed and a == b) for s, a, b in pairs
+        )
+
+    @property
+    def includes_normal(self) -> bool:
+        """Whether values or limits of the free shapes give the normal distribution."""
+        return self.normal_at_boundary and not self.fixed
 
     def held(self) -> Self:
         """Return the distribution with every shape parameter fixed where it is."""
@@ -254,6 +272,18 @@ class Distribution(ABC):
         return np.where(finite, below, limit), np.where(
             finite, above, np.where(e > 0, -np.inf, 0.0)
         )
+
+    def cdf(self, e: Array) -> Array:
+        """Return ``F(e)``."""
+        return np.asarray(np.exp(self.log_tails(e)[0]))
+
+    def sf(self, e: Array) -> Array:
+        """Return ``1 − F(e)``."""
+        return np.asarray(np.exp(self.log_tails(e)[1]))
+
+    def log_mgf(self, s: Array) -> Array:
+        """Return ``log E[exp(s e)]`` for positive `s`; NaN where it is infinite or not known."""
+        return np.full(s.shape, np.nan)
 
     def _log_tails(self, e: Array) -> tuple[Array, Array]:
         return self.log_cdf(e), self.log_sf(e)

@@ -1,5 +1,8 @@
 """The Gumbel distribution of a maximum: ``F(e) = exp(−exp(−e))``, with a long upper tail."""
 
+import numpy as np
+from scipy import special
+
 from simresid.distributions.base import Distribution
 from simresid.distributions.gumbel_min import GumbelMin
 from simresid.numerics.arrays import Array
@@ -31,3 +34,6 @@ class GumbelMax(Distribution):
 
     def from_normal(self, u: Array) -> Array:
         return -_MIRROR.from_normal(-u)
+
+    def log_mgf(self, s: Array) -> Array:
+        return np.asarray(special.gammaln(np.where(s < 1, 1 - s, np.nan)))

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
 from simresid.distributions.base import Distribution, log_complement
 from simresid.numerics import normal
@@ -37,3 +38,6 @@ class GumbelMin(Distribution):
     def from_normal(self, u: Array) -> Array:
         below = normal.log_cdf(u)
         return np.where(below < _REMOTE, below, np.log(np.maximum(-normal.log_cdf(-u), 1e-300)))
+
+    def log_mgf(self, s: Array) -> Array:
+        return np.asarray(special.gammaln(1 + s))

@@ -1,6 +1,7 @@
 """The logistic distribution: ``F(e) = 1/(1 + exp(−e))``, with a variance of ``π²/3``."""
 
 import numpy as np
+from scipy import special
 
 from simresid.distributions.base import Distribution, Terms
 from simresid.numerics import normal
@@ -30,6 +31,9 @@ class Logistic(Distribution):
 
     def from_normal(self, u: Array) -> Array:
         return np.asarray(normal.log_cdf(u) - normal.log_cdf(-u))
+
+    def log_mgf(self, s: Array) -> Array:
+        return np.asarray(special.betaln(1 + s, np.where(s < 1, 1 - s, np.nan)))
 
     def binary_terms(self, index: Array, happened: Array) -> Terms:
         """Return ``log p``, ``y − p`` and ``p (1 − p)`` from one exponential."""

@@ -58,6 +58,15 @@ class Normal(Distribution):
     def to_normal(self, e: Array) -> Array:
         return e
 
+    def cdf(self, e: Array) -> Array:
+        return normal.cdf(e)
+
+    def sf(self, e: Array) -> Array:
+        return normal.cdf(-e)
+
+    def log_mgf(self, s: Array) -> Array:
+        return np.asarray(s * s / 2)
+
     def probability(self, lower: Array, upper: Array) -> Array:
         return normal.probability(lower, upper)
 
@@ -88,7 +97,7 @@ class Normal(Distribution):
         return partial(normal.hermite_product, [np.ones(()), *moments])
 
     def partial_mean(self, lower: Array, upper: Array) -> Array:
-        return normal.partial_moments(lower, upper, 1)[1]
+        return np.asarray(np.exp(normal.log_density(lower)) - np.exp(normal.log_density(upper)))
 
 
 NORMAL = Normal()

@@ -38,6 +38,11 @@ class SinhArcsinh(Distribution):
     name, adjective = "sinh_arcsinh", "sinh-arcsinh"
     shapes = (_SKEW, _TAIL_WEIGHT)
 
+    @property
+    def includes_normal(self) -> bool:
+        pairs = zip(self.shapes, self.values, strict=True)
+        return all(s.name not in self.fixed or value == s.start for s, value in pairs)
+
     def for_binary_outcome(self) -> Self:
         return replace(self, fixed=self.fixed | {_TAIL_WEIGHT.name})
 

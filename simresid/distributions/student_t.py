@@ -28,6 +28,7 @@ class StudentT(Distribution):
 
     name = adjective = "t"
     shapes = (_DF,)
+    normal_at_boundary = True
 
     def log_density(self, e: Array) -> Array:
         (df,) = self.values

@@ -8,9 +8,12 @@ import numpy as np
 from simresid.data.options import listing
 from simresid.data.sample import Sample
 from simresid.errors import SeparationError
+from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameter, Parameters
 from simresid.likelihoods.ordered import Ordered
+from simresid.likelihoods.protocol import LatentModel
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.separation import separating_direction
 
@@ -20,20 +23,46 @@ def anchored(estimate: FittedRegression, anchor: float) -> FittedRegression:
     model, theta = cast(Ordered, estimate.model), estimate.theta.copy()
     # The first orthonormal column is the intercept itself.
     theta[0] += anchor - model.anchor
-    theta[estimate.regression.having("threshold")] += anchor - model.anchor
+    for item, block in zip(model.ancillary, estimate.regression.blocks[1:], strict=True):
+        theta[block.start] += (anchor - model.anchor) * (item.role == "threshold")
     regression = replace(estimate.regression, model=replace(model, anchor=anchor))
     return replace(estimate, regression=regression, theta=theta).knowing(estimate.likelihood)
 
 
 def slopes_and_cutpoints(estimate: FittedRegression, sample: Sample) -> Parameters:
-    """Return the slopes, the spread and any shapes, and then the cutpoints."""
-    own = Parameters.of(estimate.regression, [sample])
-    intercept, cuts = own.transform[0], own.roles == "threshold"
-    kept = np.flatnonzero(~cuts)[1:]
+    """Return the slopes, the spread and any shapes, then the cutpoints' slopes and the cutpoints.
+
+    A cutpoint is its distance from the first one, less the mean's intercept. Likewise its slopes.
+    """
+    own, names = (
+        Parameters.of(estimate.regression, [sample]),
+        cast(Ordered, estimate.model).cut_names,
+    )
+    shared, moving = (
+        own.transform[[0, *sample.nominal]],
+        np.isin(own.roles, ["threshold", "nominal"]),
+    )
+    distances = np.vstack([0 * shared, own.transform[moving]]).reshape(len(names), *shared.shape)
+    kept = np.setdiff1d(np.flatnonzero(~moving), [0, *sample.nominal])
     items = [own.items[j] for j in kept]
-    items += [Parameter("", name, "threshold") for name in cast(Ordered, estimate.model).cut_names]
-    rows = [own.transform[kept], -intercept, own.transform[cuts] - intercept]
-    return Parameters(tuple(items), np.vstack(rows))
+    items += [
+        Parameter("", f"{name}:{sample.design.names[j]}", "nominal")
+        for j in sample.nominal
+        for name in names
+    ]
+    items += [Parameter("", name, "threshold") for name in names]
+    cuts, *slopes = (distances - shared).swapaxes(0, 1)
+    return Parameters(tuple(items), np.vstack([own.transform[kept], *slopes, cuts]))
+
+
+def cutpoint_equations(sample: Sample, matrix: Array, model: LatentModel) -> dict[int, Equation]:
+    """Return the design of each cutpoint that depends on regressors, by its number."""
+    if not sample.nominal:
+        return {}
+    columns = np.asfortranarray(matrix[:, [0, *sample.nominal]])
+    zero = np.broadcast_to(0.0, len(columns))
+    equation = Equation.orthonormal(columns, linalg.triangular_factor(columns), zero)
+    return {j: equation for j, item in enumerate(model.ancillary) if item.role == "threshold"}
 
 
 def refuse_separated_order(model: Ordered, sample: Sample, matrix: Array) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from simresid.estimation.links import Link
 from simresid.numerics import blocks, linalg
@@ -32,7 +32,7 @@ class Equation:
     def orthonormal(cls, matrix: Array, factor: Array, offset: Array) -> Self:
         """Build from a design `matrix` of full rank and its triangular QR `factor`."""
         positive = factor * np.sign(factor.diagonal())[:, None] / np.sqrt(len(matrix))
-        equation = cls(matrix, np.linalg.inv(positive), offset, raw=True)
+        equation = cls(matrix, lapack.dtrtri(positive)[0], offset, raw=True)
         # An index made from raw columns that are nearly dependent would be noisy.
         if len(matrix) > blocks.ROWS and linalg.is_benign(factor.T @ factor):
             return equation
@@ -85,6 +85,15 @@ class Equation:
             if (rest := square - step @ step) > 1e-4 * square:
                 return coefficients, float(np.sqrt(rest))
         return coefficients, float(np.sqrt(square))
+
+    @property
+    def matrix(self) -> Array:
+        """All columns of the design in the user's units."""
+        return self.columns if self.raw else self.original(list(range(self.size)))
+
+    def leading(self, size: int) -> Self:
+        """Keep the first columns."""
+        return type(self)(self.design[:, :size], self.transform[:size, :size], self.offset)
 
     def original(self, columns: list[int]) -> Array:
         """Return columns of the design in the user's units."""

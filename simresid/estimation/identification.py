@@ -1,6 +1,7 @@
 """Why a likelihood has no unique maximum, in the user's own terms."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from simresid.errors import (
 from simresid.estimation import separation, unidentified_errors
 from simresid.estimation.regression import Regression
 from simresid.likelihoods.protocol import SIGMA
+from simresid.likelihoods.truncated import Truncated
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.newton import Optimum
@@ -58,6 +60,14 @@ def explain_failure(
     theta = optimum.point[0]
     if found := unidentified_errors.explain(regression, samples[0], theta):
         return found
+    if isinstance(regression.model, Truncated) and _leaves_range(regression, theta):
+        return IdentificationError(
+            "The likelihood has no maximum: the mean moves ever further beyond the limit while "
+            "sigma grows. The outcome is more skewed, or more evenly spread, than a truncated "
+            f"{regression.model.distribution.adjective} distribution can be. Model its log "
+            "instead, "
+            "as two_part does with amount='lognormal'."
+        )
     has_sigma = any(item == SIGMA for item in regression.model.ancillary)
     if len(samples) == 1 and has_sigma and _fits_exactly(regression, theta):
         return IdentificationError(
@@ -80,3 +90,9 @@ def _fits_exactly(regression: Regression, theta: Array) -> bool:
     at = regression.at(theta)
     errors = regression.model.derivatives(at).scores[0] * at.scale[0]
     return bool(at.scale[0].max() < 1e-3 * np.std(at.index[0]) or np.abs(errors).max() < 1e-3)
+
+
+def _leaves_range(regression: Regression, theta: Array) -> bool:
+    """Say whether nearly all of a truncated model's population now lies outside its range."""
+    chance = cast(Truncated, regression.model).probability_within(regression.at(theta))
+    return bool(np.median(chance) < 0.01)

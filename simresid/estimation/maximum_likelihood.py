@@ -12,8 +12,9 @@ from simresid.numerics import blocks, linalg, newton
 from simresid.numerics.arrays import Array, Indices, Mask
 
 FLAT = 1e-13
-# A step this short changes the standard errors in their ninth digit at most.
-_NO_STEP = 1e-8
+# A step this short changes the standard errors in their ninth digit at most. In a large sample,
+# another pass over the rows is not worth the eighth.
+_NO_STEP, _NO_STEP_IF_LARGE = 1e-8, 1e-7
 # After a step this short, a warm start is as near its maximum as that is to the whole sample's.
 _ROUGH = 0.02
 # Rows are taken in runs of this length, which memory delivers together.
@@ -24,6 +25,8 @@ _OVERSHOOT = 1.0
 
 def within_limits(regression: Regression, evaluate: newton.Objective) -> newton.Objective:
     """Make the likelihood flat where a shape is leaving its limits, which stops the solver."""
+    if not regression.shapes:
+        return evaluate
 
     def objective(theta: Array, which: Indices) -> Evaluation:
         loglike, gradient, information = evaluate(theta, which)
@@ -66,8 +69,12 @@ def fit_one(
     ((theta, (loglike, gradient, information)),) = visited
     if not optimum.converged[0]:
         return optimum, None
-    step = OlsenCoordinates(regression, start).points(np.array([optimum.point[0], theta]))
-    is_there = np.abs(step[0] - step[1]).max() < _NO_STEP
+    step = np.array([optimum.point[0], theta])
+    if regression.model.ancillary:
+        step = OlsenCoordinates(regression, start).points(step)
+    is_there = np.abs(step[0] - step[1]).max() < (
+        _NO_STEP if len(regression.weights) <= blocks.ROWS else _NO_STEP_IF_LARGE
+    )
     return optimum, (loglike, np.zeros_like(gradient), information) if is_there else None
 
 

@@ -25,7 +25,7 @@ from simresid.estimation.maximum_likelihood import within_limits
 from simresid.estimation.problem import Problem
 from simresid.estimation.regression import Evaluation, Regression
 from simresid.estimation.specification import Specification
-from simresid.estimation.starts import full_start, start_for
+from simresid.estimation.starts import full_start, solve_from_start
 from simresid.likelihoods.censored import Censored
 from simresid.likelihoods.protocol import SIGMA, has_scale
 from simresid.numerics import linalg
@@ -105,13 +105,12 @@ class _Tangents:
 def solve_censored(
     model: Censored, sample: Sample, matrix: Array, specification: Specification
 ) -> tuple[Problem, FittedRegression]:
-    """Maximise the likelihood of a censored model, with the user's mean if there is one."""
+    """Maximise the likelihood of one equation, with the user's mean if there is one."""
     function, start = (specification.arguments.get(name) for name in ("mean", "start"))
     if function is not None or start is not None:
         return _solve_nonlinear(model, sample, function, start, specification)
     problem = Problem.of(model, [(sample, matrix)], specification)
-    regression = problem.regression
-    return problem, problem.solve(full_start(regression, start_for(model, regression.equations[0])))
+    return problem, solve_from_start(problem)
 
 
 def _solve_nonlinear(

@@ -66,12 +66,17 @@ class Parameters:
             sample = samples[item.equation]
             owner = JOINT if item.role == "correlation" else sample.name
             own = [Parameter(owner, item.name, item.role, link=part.link)]
-            if isinstance(part, Equation) and sample.spread:
+            if item.role == "threshold":
+                slopes = (f"{item.name}:{sample.design.names[j]}" for j in sample.nominal)
+                own += [Parameter(owner, name, "nominal") for name in slopes]
+            elif isinstance(part, Equation) and sample.spread:
                 slopes = (f"log_{item.name}[{name}]" for name in sample.spread.names[1:])
                 own = own[: part.has_constant] + [
                     Parameter(owner, name, "spread") for name in slopes
                 ]
             items += own
+        if len(samples) == 1 and not regression.varying:
+            return cls(tuple(items), regression.transform)
         owners = [*(sample.name for sample in samples), JOINT]
         keys = [(owners.index(i.equation), i.role not in ("coefficient", "spread")) for i in items]
         order = sorted(range(len(items)), key=keys.__getitem__)
@@ -97,7 +102,9 @@ class Parameters:
     def values(self, theta: Array) -> Array:
         """Return the parameters."""
         values = self.transform @ theta
-        return np.asarray(np.exp(values, out=values, where=self.logged))
+        return np.asarray(
+            np.exp(values, out=values, where=self.logged) if self.logged.any() else values
+        )
 
     def jacobian(self, theta: Array) -> Array:
         """Return their derivatives in the internal ones."""

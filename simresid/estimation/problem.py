@@ -12,6 +12,7 @@ from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.errors import IdentificationError, OptionError, warn
 from simresid.estimation import identification, maximum_likelihood, supplied, unidentified_errors
+from simresid.estimation.cutpoints import cutpoint_equations
 from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import BOUNDARY, FittedRegression
 from simresid.estimation.parameters import Parameters
@@ -57,6 +58,7 @@ class Problem:
             )
         first, varying = spread_equation(first, model, sampling.nobs)
         samples = (first, *(sample for sample, _ in equations[1:]))
+        varying |= cutpoint_equations(first, equations[0][1], model)
         regression = Regression(model, tuple(joined), sampling, varying)
         return cls(regression, samples, specification.on(first))
 
@@ -110,10 +112,9 @@ class Problem:
         if (params := self.specification.arguments.get("params")) is not None:
             estimate, note = supplied.adopt(estimate, params, parameters)
             notes.append(note)
-        confined = estimate.confined
-        notes += parameters.marking(confined.involves(parameters.transform)).error_notes(
-            confined.reason
-        )
+        if (confined := estimate.confined).count:
+            marked = parameters.marking(confined.involves(parameters.transform))
+            notes += marked.error_notes(confined.reason)
         if estimate.model.assumes_normality and estimate.effects.bias_estimates:
             notes.append(estimate.effects.note)
             warn(notes[-1])
@@ -129,7 +130,7 @@ def few_clusters(clusters: Clusters | None) -> list[str]:
 
 def sampling_of(rows: Rows, auxiliary: Mapping[str, Any], specification: Specification) -> Sampling:
     """Return the weights, the type of covariance and the clusters that the user asked for."""
-    weights = frequencies(rows, auxiliary.get("freq_weights", 1))
+    weights = frequencies(rows, 1) if rows.weights is None else rows.weights
     return Sampling(weights, *_covariance_choice(rows, auxiliary, specification))
 
 

@@ -96,6 +96,11 @@ class Regression:
         numbered = enumerate(self.model.ancillary, len(self.equations))
         return {item.equation: j for j, item in numbered if item.role == "scale"}
 
+    @property
+    def spreads(self) -> list[Equation]:
+        """The design of each σ that varies."""
+        return [own for j, own in self.varying.items() if self.model.ancillary[j].role == "scale"]
+
     @cached_property
     def shapes(self) -> list[tuple[int, Shape, Array]]:
         """Each free shape, after its place in the parameter vector and before its limits there."""
@@ -145,6 +150,8 @@ class Regression:
     def point(self, values: Sequence[Array]) -> Point:
         """Arrange the values of all row parameters."""
         count, scales = len(self.equations), self.scale_parts
+        if not scales:
+            return Point(tuple(values[:count]), tuple(values[count:]), (_ONE,) * count)
         scale = tuple(values[scales[k]] if k in scales else _ONE for k in range(count))
         return Point(tuple(values[:count]), tuple(values[count:]), scale)
 
@@ -158,19 +165,23 @@ class Regression:
                 ][0]
         return matrix
 
+    @cached_property
+    def _is_linked(self) -> bool:
+        return any(part.link != "identity" for part in self.parts)
+
     def _slopes(self, at: Point) -> links.Slopes:
         values = (*at.index, *at.ancillary)
         return [links.slopes(p.link, value) for p, value in zip(self.parts, values, strict=True)]
 
     def derivatives(self, model: LatentModel, at: Point) -> Derivatives:
         """Return the derivatives of this or a like sample, in the indices of the row parameters."""
-        rows, slopes = model.derivatives(at), self._slopes(at)
-        return links.chain_rule(rows, slopes) if any(slopes) else rows
+        rows = model.derivatives(at)
+        return links.chain_rule(rows, self._slopes(at)) if self._is_linked else rows
 
     def moments(self, at: Point) -> RowMoments:
         """Return the residuals and their products, with scores in those indices."""
-        moments, slopes = self.model.moments(at), self._slopes(at)
-        return links.LinkedMoments(moments, slopes) if any(slopes) else moments
+        moments = self.model.moments(at)
+        return links.LinkedMoments(moments, self._slopes(at)) if self._is_linked else moments
 
     def row_scores(self, scores: list[Array]) -> Array:
         """Turn derivatives in the row parameters into each row's score in all parameters."""

@@ -25,7 +25,8 @@ from simresid.estimation.separation import without_separated
 from simresid.numerics.arrays import Array
 
 # The arguments that give a value for each row
-_AUXILIARY = ("freq_weights", "offset", "cluster", "left", "right", "spread")
+_AUXILIARY = ("freq_weights", "offset", "cluster", "left", "right", "spread", "trials")
+_MUTABLE = (np.ndarray, pd.Series, list, dict)
 _LONGEST = 200
 _TERMS = "takes terms, such as 'I(age**2)'"
 
@@ -47,7 +48,7 @@ class Specification:
     is_imported: bool = False
     cluster_factor: float | None = None
 
-    def __post_init__(self) -> None:
+    def _validate(self) -> None:
         options.whole_number("maxiter", self.maxiter)
         options.choice("separation", self.arguments.get("separation", "raise"), ["raise", "drop"])
         if self.cov_type is not None:
@@ -92,10 +93,11 @@ class Specification:
 
     def fit(self) -> Any:
         """Return the result. It has its own copy of the arguments, which no later edit reaches."""
-        own = {
-            name: _own_copy(value)
+        self._validate()
+        own: dict[str, Any] = {
+            name: value.copy()
             for name, value in self.arguments.items()
-            if name not in ("formula", "data")
+            if isinstance(value, _MUTABLE) and name not in ("formula", "data")
         }
         if self._has_table:
             own["data"] = own_frame(self["data"])
@@ -177,6 +179,10 @@ class Specification:
                 return self.changed(
                     **{name: [t + ending * (k == equation) for k, t in enumerate(value)]}
                 )
+        if equation == 0 and "participation" in self.arguments:
+            own = self["participation"] or self["formula"].partition("~")[2].strip()
+            own = as_sum(own, self["data"], f"participation {_TERMS}")
+            return self.changed(participation=own + ending)
         raise OptionError(
             "This model has no formula of its own to add terms to, or drop them from."
         )
@@ -208,10 +214,6 @@ class Specification:
         """Return the call as plain values. What is neither text nor numbers is None."""
         arguments = {k: _plain(v) if _is_plain(v) else None for k, v in self._given.items()}
         return {"constructor": self.constructor.__name__, "arguments": arguments, "code": self.code}
-
-
-def _own_copy(value: Any) -> Any:
-    return value.copy() if isinstance(value, np.ndarray | pd.Series | list | dict) else value
 
 
 def _is_plain(value: Any) -> bool:

@@ -2,29 +2,36 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from simresid.distributions.base import Distribution
 from simresid.errors import IdentificationError
-from simresid.estimation import links
+from simresid.estimation import identification, links
 from simresid.estimation.equation import Constant, Equation
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
 from simresid.estimation.regression import Regression
 from simresid.likelihoods.binary import Binary
 from simresid.likelihoods.censored import Censored
 from simresid.likelihoods.ordered import Ordered
 from simresid.likelihoods.protocol import has_scale
+from simresid.likelihoods.two_part import TwoPart
 from simresid.numerics import blocks, normal
 from simresid.numerics.arrays import Array, Mask
 
 
-def probit_start(problem: Problem, equation: int, happened: Mask) -> Array:
+def probit_start(
+    problem: Problem, equation: int, happened: Mask, distribution: Distribution | None = None
+) -> Array:
     """Fit one equation of a larger model alone, as a probit. That also finds any separation."""
-    model = Binary.of(happened)
+    model = Binary.of(happened) if distribution is None else Binary.of(happened, "", distribution)
     regression = replace(
         problem.regression,
         model=model,
         equations=(problem.regression.equations[equation],),
+        varying={},
     )
     alone = replace(problem, regression=regression, samples=(problem.samples[equation],))
     return alone.solve(start_for(model, regression.equations[0])).theta
@@ -89,6 +96,8 @@ def start_for(model: Censored, equation: Equation) -> Array:
 
 def full_start(regression: Regression, simple: Array) -> Array:
     """Extend a start by any spread and shapes. It has one value for each other row parameter."""
+    if not (regression.varying or regression.shapes):
+        return simple
     size = regression.blocks[len(regression.equations) - 1].stop
     values = [*simple[size:], *(shape.start for _, shape, _ in regression.shapes)]
     pieces = [simple[:size]]
@@ -105,3 +114,32 @@ def ordered_start(model: Ordered, equation: Equation, shares: Array) -> Array:
     cuts = model.distribution.from_normal(normal.quantile(shares))
     flat = equation.least_squares(np.full(len(model.codes), -cuts[0]))[0]
     return np.concatenate([flat, [1.0] * model.scale_varies, cuts[1:] - cuts[0]])
+
+
+def solve_from_start(problem: Problem) -> FittedRegression:
+    """Maximise the likelihood of one equation, from the usual start."""
+    regression = problem.regression
+    start = start_for(cast(Censored, regression.model), regression.equations[0])
+    return problem.solve(full_start(regression, start))
+
+
+def two_part_start(problem: Problem) -> Array:
+    """Fit each part alone, which gives the maximum. That also finds what either cannot identify."""
+    regression, model = problem.regression, cast(TwoPart, problem.regression.model)
+    choice = probit_start(problem, 1, model.above, model.participation.distribution)
+    rows, sample = np.flatnonzero(model.above), problem.samples[0]
+    part = replace(regression, model=model.amount, equations=regression.equations[:1]).take(rows)
+    # The columns are orthonormal in all rows, and so not in these.
+    (mean,), nobs = part.equations, part.nobs
+    try:
+        factor = identification.full_rank_factor(
+            mean.matrix, sample.design.names, mean.size + 1, nobs
+        )
+    except IdentificationError as error:
+        raise type(error)(f"Among the rows above the limit: {error}") from error
+    own = Equation.orthonormal(mean.matrix, factor, mean.offset)
+    alone = replace(
+        problem, regression=replace(part, equations=(own,)), samples=(sample.take(rows),)
+    )
+    slopes, rest = np.split(solve_from_start(alone).theta, [mean.size])
+    return np.concatenate([np.linalg.solve(mean.transform, own.transform @ slopes), choice, rest])

@@ -111,7 +111,7 @@ def unbounded_notes(estimate: FittedRegression, sample: Sample) -> list[str]:
     regression, seen = estimate.regression, ~estimate.model.is_hidden(0)
     if sample.spread is None or not seen.any():
         return []
-    (spread,), mean = regression.varying.values(), regression.equations[0]
+    (spread,), mean = regression.spreads, regression.equations[0]
     for term in sample.spread.terms[1:]:
         for rows in _groups(spread.original(list(term.columns))):
             if len(rows) > mean.size or not seen[rows].any():

@@ -13,6 +13,7 @@ from simresid.likelihoods.censored_moments import Cell
 from simresid.likelihoods.protocol import RELATIVE_SIGMA, Ancillary, Derivatives, Point, Predictions
 from simresid.likelihoods.shape_derivatives import shape_parameters, with_shapes
 from simresid.numerics.arrays import Mask
+from simresid.numerics.caching import cached_property
 
 _CELLS = [Cell(-np.inf, 0.0), Cell(0.0, np.inf, is_event=True)]
 DRAWN_QQ = (
@@ -53,7 +54,7 @@ class Binary(Censored):
         """The usual name for these errors, such as 'Logit'."""
         return (self.distribution.binary_model or "binary regression").capitalize()
 
-    @property
+    @cached_property
     def ancillary(self) -> tuple[Ancillary, ...]:
         """σ if it varies, and any shapes of the distribution."""
         return (RELATIVE_SIGMA,) * self.scale_varies + shape_parameters(self.distribution)
@@ -76,6 +77,8 @@ class Binary(Censored):
             curvature = [[second / scale**2, mixed], [-index * (mixed + score / scale**2)]]
             return Derivatives(loglike, [score / scale, -index * score / scale], curvature)
 
+        if not self.ancillary:
+            return derivatives(self.distribution)
         return with_shapes(derivatives, self.error_distribution(at))
 
     def predictions(self, at: Point, equation: int) -> Predictions:
@@ -86,3 +89,11 @@ class Binary(Censored):
     def event(self, equation: int) -> str:
         """Name the event."""
         return self.label
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaled(Binary):
+    """A binary model with a constant σ other than 1, whose index is predicted in units of that."""
+
+    def predictions(self, at: Point, equation: int) -> Predictions:
+        return super().predictions(Point((at.index[0] / at.scale[0],), (), (np.ones(1),)), equation)

@@ -17,6 +17,7 @@ from simresid.likelihoods.protocol import (
     Point,
     has_scale,
 )
+from simresid.likelihoods.residuals import RowMoments
 from simresid.likelihoods.shape_derivatives import shape_parameters, with_shapes
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
@@ -76,7 +77,7 @@ class Censored(LatentModel):
 
         return with_shapes(derivatives, self.error_distribution(at))
 
-    def moments(self, at: Point) -> CensoredMoments:
+    def moments(self, at: Point) -> RowMoments:
         return CensoredMoments(self, at)
 
     def draw(self, at: Point, uniforms: Array) -> Array:

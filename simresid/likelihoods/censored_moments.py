@@ -183,7 +183,7 @@ class CensoredMoments:
                 product += below * (cell.mass * cell.values[j])[..., None]
         if self._uncensored:
             mass, *seen = self._uncensored.below(points, [0, *places])
-            squares += (weights @ mass)[..., _earlier(points)]
+            squares += linalg.weighted_sum(weights, mass)[..., _earlier(points)]
             products = [product + own for product, own in zip(products, seen, strict=True)]
         return squares, self._as_scores(products)
 

@@ -11,6 +11,7 @@ _DEFAULTS = (
     "distribution",
     "error_distribution",
     "spread_residual",
+    "has_joint_errors",
     "has_latent_regression",
     "normal_scores",
     "latent_values",

@@ -10,7 +10,7 @@ from simresid.data.formatting import number
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.regions import Quadrant, Ray, Region
 from simresid.likelihoods.two_equations import RHO, TwoEquations
-from simresid.numerics import normal
+from simresid.numerics import bivariate, normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
@@ -102,6 +102,20 @@ class Disequilibrium(TwoEquations):
         gap = (other - own) / spread
         mean = other - spread * (gap * normal.cdf(gap) + np.exp(normal.log_density(gap)))
         return {"latent": own, "probability": normal.cdf(gap), "observed": mean}
+
+    def outcome_quantile(self, at: Point, level: Array) -> Array:
+        """Return a quantile of the quantity, by bisection between those of the two sides."""
+        sides = list(zip(at.index, at.scale, strict=True))
+        low, high = (
+            np.minimum(*(index + scale * normal.quantile(share) for index, scale in sides))
+            for share in (level / 2, level)
+        )
+        for _ in range(40):
+            middle = (low + high) / 2
+            first, second = ((index - middle) / scale for index, scale in sides)
+            is_low = bivariate.cdf(first, second, self.rho(at)) > 1 - level
+            low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+        return np.asarray((low + high) / 2)
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""

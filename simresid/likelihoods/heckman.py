@@ -10,7 +10,7 @@ from simresid.likelihoods.partly_known import GivenSelection
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.regions import HalfPlane, Ray, Region
 from simresid.likelihoods.two_equations import RHO, TwoEquations
-from simresid.numerics import normal
+from simresid.numerics import bivariate, normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
@@ -86,6 +86,13 @@ class Heckman(TwoEquations):
         if_selected = at.index[0] + self.rho(at) * at.scale[0] * normal.upper_tail(-at.index[1])[1]
         observed = chance if equation else if_selected
         return {"latent": at.index[equation], "probability": chance, "observed": observed}
+
+    def outcome_quantile(self, at: Point, level: Array) -> Array:
+        """Return a quantile of the outcome, given selection."""
+        given = np.broadcast_arrays(
+            np.array(bivariate.UNBOUNDED), at.index[1], -self.rho(at), level
+        )
+        return np.asarray(at.index[0] + at.scale[0] * bivariate.quantile(*given))
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""

@@ -93,7 +93,7 @@ class IntegratedMoments(RowMoments):
         self, points: Array, equation: int, weights: Array
     ) -> tuple[Array, list[Array]]:
         level, count = normal.cdf(points), len(self._at.index) + len(self._at.ancillary)
-        squares = weights.sum() * np.outer(level, level)
+        squares = np.multiply.outer(weights.sum(axis=-1), np.outer(level, level))
         products = np.zeros((count, *self._shape, len(points)))
         for chance, sample in self._model.outcomes(
             self._at, quadrature.piecewise(points, self._step)

@@ -24,6 +24,7 @@ from simresid.likelihoods.protocol import (
     LatentModel,
     Point,
     Prediction,
+    Predictions,
 )
 from simresid.likelihoods.residuals import Event, Hermite, Residual, Score, Spread
 from simresid.likelihoods.shape_derivatives import shape_parameters, with_shapes
@@ -89,6 +90,7 @@ class Ordered(LatentModel):
 
         def derivatives(distribution: Distribution) -> Derivatives:
             loglike, scores, curvature = distribution.terms(*ends, self.scale_varies)
+            loglike = np.where(ends[0] < ends[1], loglike, -np.inf)
             for score, end, slope in _cutpoint_scores(self, distribution, ends, loglike):
                 # The density at a cutpoint has the slope −ψ f, and no other cutpoint moves it.
                 second = [slope, *[end * slope - 1] * self.scale_varies]
@@ -154,10 +156,16 @@ class Ordered(LatentModel):
 
     def predictions(self, at: Point, equation: int) -> Mapping[str, Prediction]:
         """Return the index, and the probability of each level."""
-        return {
-            "latent": at.index[0],
-            "probability": dict(zip(self.levels, self._chances(at), strict=True)),
-        }
+
+        def chances() -> Prediction:
+            found = (np.where(self.crossed(at), np.nan, chance) for chance in self._chances(at))
+            return dict(zip(self.levels, found, strict=True))
+
+        return Predictions(latent=lambda: at.index[0], probability=chances)
+
+    def crossed(self, at: Point) -> Mask:
+        """Say in which rows cutpoints that vary are out of order."""
+        return np.asarray(sum(low > high for low, high in pairwise(self._cuts(at)[1:-1])) > 0)
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""

@@ -124,6 +124,11 @@ class Likelihood(Protocol):
         """Whether the estimates rely on the `distribution`, as all do but least squares."""
         return True
 
+    @property
+    def has_joint_errors(self) -> bool:
+        """Whether the equations' errors have a joint distribution, unlike two separate parts."""
+        return True
+
     def derivatives(self, at: Point) -> Derivatives:
         """Return the log-likelihood of each row and its first two derivatives.
 
@@ -199,13 +204,15 @@ class Likelihood(Protocol):
         """
         return np.zeros(self.is_hidden(equation).shape)
 
-    def error_distribution(self, at: Point) -> Distribution:
+    def error_distribution(self, at: Point, equation: int = 0) -> Distribution:
         """Return the `distribution` with its shape parameters at their values.
 
         Parameters
         ----------
         at
             The row parameters.
+        equation
+            The number of the equation, from 0.
 
         Returns
         -------
@@ -269,7 +276,7 @@ class LatentValues(Likelihood, Protocol):
     def has_latent_regression(self) -> bool:
         """Whether the latent values follow ``x'b + σe``, so that a second stage can estimate that.
 
-        If not, as for counts and truncated samples, draws are judged at the fit's estimates.
+        If not, as for counts and truncated samples, the second stage is the fit itself.
         """
         return True
 
@@ -325,7 +332,7 @@ class LatentValues(Likelihood, Protocol):
             Shaped like `latent`.
         """
         errors = (latent - at.index[equation]) / at.scale[equation]
-        return self.error_distribution(at).to_normal(errors)
+        return self.error_distribution(at, equation).to_normal(errors)
 
     def latent_values(self, at: Point, equation: int, scores: Array) -> Array:
         """Return the latent values that have these `normal_scores`.
@@ -344,7 +351,7 @@ class LatentValues(Likelihood, Protocol):
         ndarray
             Shaped like `scores`.
         """
-        errors = self.error_distribution(at).from_normal(scores)
+        errors = self.error_distribution(at, equation).from_normal(scores)
         return np.asarray(at.index[equation] + at.scale[equation] * errors)
 
 
@@ -437,3 +444,37 @@ class Conditioned(Protocol):
 
     def unconditioned(self) -> LatentModel:
         """Return the model whose residuals are the plain expected errors."""
+
+
+@runtime_checkable
+class HasLimits(Protocol):
+    """A model whose predictions depend on each row's limits."""
+
+    left: Array
+    right: Array
+
+    def with_limits(self, left: Array, right: Array) -> LatentModel:
+        """Return the model that predicts for rows with other limits."""
+
+
+@runtime_checkable
+class HasQuantiles(Protocol):
+    """A model with an outcome that is continuous, at least in part."""
+
+    def outcome_quantile(self, at: Point, level: Array) -> Array:
+        """Return a quantile of the outcome."""
+
+
+@runtime_checkable
+class Nests(Protocol):
+    """A model of two parts that meet at a `limit`. One with a single index can be a case of it."""
+
+    @property
+    def limit(self) -> float:
+        """Where the parts meet."""
+
+    def nests(self, other: LatentModel) -> bool:
+        """Say whether another likelihood is this one with proportional indices."""
+
+    def is_like(self, other: Self) -> bool:
+        """Say whether another has the same kinds of part."""

@@ -18,10 +18,10 @@ def with_shapes(
     derivatives: Callable[[Distribution], Derivatives], distribution: Distribution
 ) -> Derivatives:
     """Extend the `derivatives` in all other row parameters by those in the free shapes."""
-    centre, steps = derivatives(distribution), distribution.shape_steps
-    if not steps:
+    centre = derivatives(distribution)
+    if not distribution.free_shapes:
         return centre
-    units = np.eye(len(steps))
+    units = np.eye(len(steps := distribution.shape_steps))
     scores, curvature, bends = list(centre.scores), [list(row) for row in centre.curvature], []
     for unit, step in zip(units, steps, strict=True):
         up, down = (derivatives(distribution.moved(*move)) for move in (unit, -unit))

@@ -1,23 +1,22 @@
 """A Tobit: the latent value is seen between its limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
-from simresid.likelihoods.censored import Censored, take_rows
-from simresid.likelihoods.censored_moments import Cell, Interval, standardized
+from simresid.likelihoods.censored_moments import Cell, standardized
+from simresid.likelihoods.limited import Limited
 from simresid.likelihoods.protocol import Point, Predictions
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Tobit(Censored):
+class Tobit(Limited):
     """``y = min(max(x'b + σe, left), right)``. An infinite limit is no limit."""
 
-    left: Array
-    right: Array
     name: ClassVar[str] = "Tobit"
     caveats: ClassVar[tuple[str, ...]] = (
         "Beyond a limit nothing is seen but the count. The points drawn there follow the fitted "
@@ -32,23 +31,28 @@ class Tobit(Censored):
         cells = [Cell(-np.inf, self.left, True), Cell(self.right, np.inf, True)]
         return [cell for cell in cells if np.any(cell.lower < cell.upper)]
 
-    @property
-    def uncensored_range(self) -> Interval:
-        """Between the limits."""
-        return self.left, self.right
-
     def predictions(self, at: Point, equation: int) -> Predictions:
-        """Return the index, the probability of not being censored, and the mean of `y`."""
-        own, (lower, upper) = self.error_distribution(at), standardized(at, self.left, self.right)
+        """Return the index, the probability of not being censored, and means of `y`."""
+        return Predictions(
+            latent=lambda: at.index[0],
+            probability=partial(self.probability_within, at),
+            observed=partial(self._mean, at),
+            conditional=partial(self.mean_within, at),
+        )
 
-        def observed() -> Array:
-            left, right = (np.where(np.isinf(end), 0.0, end) for end in self.uncensored_range)
-            piled = left * np.exp(own.log_tails(lower)[0]) + right * np.exp(own.log_tails(upper)[1])
-            inside = at.index[0] * own.probability(lower, upper)
-            return np.asarray(piled + inside + at.scale[0] * own.partial_mean(lower, upper))
+    def _mean(self, at: Point) -> Array:
+        own, (lower, upper) = self.error_distribution(at), self.standardized_limits(at)
+        left, right = (np.where(np.isinf(end), 0.0, end) for end in self.uncensored_range)
+        # Measured from the left limit, the usual mean keeps its digits where it is near that.
+        above, beyond = own.sf(lower), own.sf(upper)
+        inside = (at.index[0] - left) * (above - beyond) + at.scale[0] * own.partial_mean(
+            lower, upper
+        )
+        return np.asarray(left + inside + (right - left) * beyond)
 
-        chance = partial(own.probability, lower, upper)
-        return Predictions(latent=lambda: at.index[0], probability=chance, observed=observed)
+    def outcome_quantile(self, at: Point, level: Array) -> Array:
+        """Return a quantile of the outcome."""
+        return np.clip(self.latent_values(at, 0, normal.quantile(level)), self.left, self.right)
 
     def has_one_limit(self) -> bool:
         """Say whether only one side is censored."""
@@ -61,12 +65,3 @@ class Tobit(Censored):
         reach = own.from_normal(np.array([-35.0])), own.from_normal(np.array([35.0]))
         gap = np.clip(upper if np.all(np.isinf(cell.lower)) else lower, *reach)
         return np.asarray(np.exp(own.log_density(gap) - sum(own.log_tails(gap))) / at.scale[0])
-
-    def take(self, rows: Indices | slice) -> Self:
-        """Return the same model on some of its rows."""
-        left, right = take_rows(self.left, rows), take_rows(self.right, rows)
-        return replace(super().take(rows), left=left, right=right)
-
-    def with_limits(self, left: Array, right: Array) -> Self:
-        """Return the model that predicts for rows with other limits."""
-        return replace(self, left=left, right=right)

@@ -7,7 +7,6 @@ from typing import Any, cast
 import numpy as np
 
 from simresid.data import piles, precision
-from simresid.data.auxiliary import frequencies
 from simresid.data.bounds import assemble_bounds
 from simresid.data.options import counted, listing
 from simresid.data.sample import Sample
@@ -83,7 +82,7 @@ def _fit(specification: Specification) -> Fit:
     edges = (
         _inferred(lower, upper) if declared is None else _checked(declared, sample, lower, upper)
     )
-    weights = frequencies(sample.rows, sample.auxiliary.get("freq_weights", 1))
+    weights = sample.weights
     model: Censored = Bounded(lower, upper)
     if edges is None:
         facts = {"Brackets": "not shared, so checks and bands use the observed Hessian"}

@@ -1,24 +1,33 @@
 """Ordered probit and logit: the latent value is seen as a category between cutpoints."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
-from simresid.data.auxiliary import frequencies
-from simresid.data.options import listing
+from simresid.data.formulas.terms import as_sum
+from simresid.data.options import counted, listing
 from simresid.data.outcome import ordered
 from simresid.data.sample import Sample
 from simresid.distributions.base import Distribution
-from simresid.errors import ConvergenceError, warn
+from simresid.errors import ConvergenceError, IdentificationError, OptionError, warn
 from simresid.estimation.cutpoints import refuse_separated_order, slopes_and_cutpoints
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
 from simresid.estimation.specification import Specification
 from simresid.estimation.starts import full_start, ordered_start
 from simresid.likelihoods.ordered import Ordered
 from simresid.numerics.arrays import Array
+from simresid.results import hypotheses
 from simresid.results.ordered_fit import OrderedFit
+
+_NO_NOMINAL_MAXIMUM = (
+    "With these cutpoints free, the likelihood has no maximum. Some level of the outcome may have "
+    "no rows in a group of the nominal terms. Merge that level with the next, or leave the term "
+    "out."
+)
 
 
 def ordered_probit(
@@ -26,6 +35,7 @@ def ordered_probit(
     data: Any,
     *,
     levels: Sequence[Any] | None = None,
+    nominal: str | Sequence[str] | None = None,
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
@@ -46,6 +56,9 @@ def ordered_probit(
     levels
         The outcome's levels from low to high. Numbers and ordered categoricals need none. A level
         that no row has is reported, and gets no cutpoint.
+    nominal
+        Terms on which the cutpoints depend, which relaxes the parallel lines. Each cutpoint gets
+        its own slope, named like ``"low|high:age"``, in place of the term's one coefficient.
     params
         As for `probit`, with the cutpoints last.
     distribution, spread, freq_weights, offset, cluster, cov_type, maxiter, separation
@@ -73,6 +86,7 @@ def ordered_logit(
     data: Any,
     *,
     levels: Sequence[Any] | None = None,
+    nominal: str | Sequence[str] | None = None,
     distribution: str | Distribution = "logistic",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
@@ -89,9 +103,9 @@ def ordered_logit(
 
     Parameters
     ----------
-    formula, data, levels, distribution, spread, freq_weights, offset, cluster, cov_type, params
+    formula, data, levels, nominal, distribution, spread, freq_weights, offset, cluster, cov_type
         As for `ordered_probit`.
-    maxiter, separation
+    params, maxiter, separation
         As for `ordered_probit`.
 
     Returns
@@ -113,7 +127,19 @@ def ordered_logit(
 
 def ordered_estimator(specification: Specification) -> OrderedFit:
     """Fit the call of an ordered model."""
-    return fit_ordered(*specification.assemble(intercept=True), specification)
+    if (nominal := specification["nominal"]) is None:
+        return fit_ordered(*specification.assemble(intercept=True), specification)
+    wider = specification
+    if isinstance(formula := specification["formula"], str):
+        terms = as_sum(nominal, specification["data"], "nominal takes terms, such as 'age + city'")
+        wider = specification.changed(formula=f"{formula} + {terms}")
+    sample, matrix = wider.assemble(intercept=True)
+    if 0 in (columns := hypotheses.term_columns(sample, nominal)):
+        raise OptionError(
+            "The cutpoints have their own intercepts already. Give nominal other terms."
+        )
+    text = formula if isinstance(formula, str) else sample.formula
+    return fit_ordered(replace(sample, formula=text, nominal=tuple(columns)), matrix, specification)
 
 
 def fit_ordered(sample: Sample, matrix: Array, specification: Specification) -> OrderedFit:
@@ -124,7 +150,7 @@ def fit_ordered(sample: Sample, matrix: Array, specification: Specification) -> 
             f"No row has {sample.outcome.name} = {listing(empty)}, which gets no cutpoint."
         )
         warn(sample.notes[-1])
-    counts = np.bincount(codes, frequencies(sample.rows, sample.auxiliary.get("freq_weights", 1)))
+    counts = np.bincount(codes, sample.weights)
     shares, distribution = np.cumsum(counts)[:-1] / counts.sum(), specification.distribution
     model = Ordered(
         codes,
@@ -133,6 +159,8 @@ def fit_ordered(sample: Sample, matrix: Array, specification: Specification) -> 
         distribution=distribution if len(seen) > 2 else distribution.for_binary_outcome(),
         scale_varies="spread" in sample.auxiliary,
     )
+    if sample.nominal and len(seen) < 3:
+        raise OptionError("With two levels there is one cutpoint, so nominal would change nothing.")
     problem = Problem.of(model, [(sample, matrix)], specification)
     regression = problem.regression
     try:
@@ -141,7 +169,25 @@ def fit_ordered(sample: Sample, matrix: Array, specification: Specification) -> 
         )
     except ConvergenceError:
         refuse_separated_order(model, sample, matrix)
+        if sample.nominal:
+            raise IdentificationError(_NO_NOMINAL_MAXIMUM) from None
         raise
+    problem = problem.noting(*_crossing_notes(estimate))
     levels = ", ".join(f"{level} ({count:,.0f})" for level, count in zip(seen, counts, strict=True))
     parameters = slopes_and_cutpoints(estimate, problem.samples[0])
-    return OrderedFit.of(problem, estimate, {"Levels": levels}, parameters)
+    facts = {"Levels": levels}
+    if sample.nominal:
+        facts["Cutpoints vary with"] = ", ".join(sample.design.names[j] for j in sample.nominal)
+    return OrderedFit.of(problem, estimate, facts, parameters)
+
+
+def _crossing_notes(estimate: FittedRegression) -> list[str]:
+    if not (count := int(cast(Ordered, estimate.model).crossed(estimate.at).sum())):
+        return []
+    warn(
+        note := f"The cutpoints cross in {counted(count, 'row')}, which gives a level a negative "
+        "probability there. Those rows get no prediction, and the log-likelihood and the checks "
+        "are "
+        "too favourable. Merge rare levels, or give nominal fewer terms."
+    )
+    return [note]

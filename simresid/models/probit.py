@@ -6,7 +6,9 @@ from typing import Any, cast
 from simresid.data.functions import UserFunction
 from simresid.data.outcome import binary
 from simresid.data.sample import Sample
+from simresid.data.trials import by_outcome
 from simresid.distributions.base import Distribution
+from simresid.errors import OptionError
 from simresid.estimation.nonlinear_mean import solve_censored
 from simresid.estimation.sampling import CovType
 from simresid.estimation.specification import Specification
@@ -20,6 +22,7 @@ def probit(
     data: Any,
     *,
     event: Any = None,
+    trials: Any = None,
     mean: UserFunction | None = None,
     start: Mapping[str, float] | None = None,
     distribution: str | Distribution = "normal",
@@ -42,6 +45,9 @@ def probit(
     event
         The level of the outcome that counts as 1. By default it is the larger number, True, the
         last category or the label that sorts last.
+    trials
+        For grouped data, how many trials each row has: a column name, a number or values. The
+        outcome then counts the successes. Every result is that of one row for each trial.
     mean, start
         A latent mean of your own, ``mean(parameters, data)``, and a dict of starting values.
         The right of the formula then only lists the columns that it reads.
@@ -98,6 +104,7 @@ def logit(
     data: Any,
     *,
     event: Any = None,
+    trials: Any = None,
     mean: UserFunction | None = None,
     start: Mapping[str, float] | None = None,
     distribution: str | Distribution = "logistic",
@@ -116,9 +123,9 @@ def logit(
 
     Parameters
     ----------
-    formula, data, event, mean, start, distribution, spread, freq_weights, offset, cluster, cov_type
+    formula, data, event, trials, mean, start, distribution, spread, freq_weights, offset, cluster
         As for `probit`.
-    params, maxiter, separation
+    cov_type, params, maxiter, separation
         As for `probit`.
 
     Returns
@@ -144,10 +151,21 @@ def binary_estimator(specification: Specification) -> Fit:
 
 def fit_binary(sample: Sample, matrix: Array, specification: Specification) -> Fit:
     """Fit to rows that are already assembled."""
+    if "trials" in sample.auxiliary:
+        if specification["event"] is not None:
+            raise OptionError("With trials, the outcome counts the events. Leave out event.")
+        sample, matrix = by_outcome(sample, matrix)
     happened, level = binary(sample.outcome, specification["event"])
-    label, varies = f"{sample.outcome.name} = {level}", "spread" in sample.auxiliary
+    label, varies = (
+        f"of {sample.outcome.name}"
+        if "trials" in sample.auxiliary
+        else f"{sample.outcome.name} = {level}",
+        "spread" in sample.auxiliary,
+    )
     model = Binary.of(happened, label, specification.distribution, varies)
     problem, estimate = solve_censored(model, sample, matrix, specification)
     return Fit.of(
-        problem, estimate, {"Event": f"{label} in {problem.count(happened)} observations"}
+        problem,
+        estimate,
+        {"Event": f"{label.removeprefix('of ')} in {problem.count(happened)} observations"},
     )

@@ -162,6 +162,13 @@ def _fit(specification: Specification) -> SystemFit:
         theta = outcome.theta
     curves = NonlinearSystemMean(cast(UserMean, system.mean), samples)
     description = SystemDescription(
-        "quasi_ml", "System", facts, samples, parameters, curves.of_rows, curves.terms
+        "quasi_ml",
+        "System",
+        facts,
+        samples,
+        parameters,
+        curves.of_rows,
+        curves.terms,
+        curves.designs,
     )
     return SystemFit(description, outcome, sampling, specification)

@@ -149,6 +149,13 @@ def _fit(specification: Specification) -> SystemFit:
         )
     parameters = Parameters(tuple(items[j] for j in order), transform[order])
     description = SystemDescription(
-        "sur", "SUR", facts, samples, parameters, mean.of_rows, mean.terms
+        "sur",
+        "SUR",
+        facts,
+        samples,
+        parameters,
+        mean.of_rows,
+        mean.terms,
+        [s.design for s in samples],
     )
     return SystemFit(description, outcome, sampling, specification)

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from simresid.data import piles, precision
-from simresid.data.auxiliary import frequencies, limits_of
+from simresid.data.auxiliary import limits_of
 from simresid.data.columns import numbers
 from simresid.data.functions import UserFunction
 from simresid.data.options import counted
@@ -95,11 +95,12 @@ def censoring_facts(problem: Problem) -> dict[str, str]:
     for side, sign in (("left", -1), ("right", 1)):
         if side in sample.auxiliary:
             count = problem.count(model.open_sides(0) == sign)
-            facts[f"Censored {side}"] = f"{count} at {_limit_name(sample.auxiliary[side])}"
+            facts[f"Censored {side}"] = f"{count} at {limit_name(sample.auxiliary[side])}"
     return facts
 
 
-def _limit_name(spec: Any) -> str:
+def limit_name(spec: Any) -> str:
+    """Describe a limit as it was given."""
     if isinstance(spec, Real):
         return f"{float(spec):g}"
     return spec if isinstance(spec, str) else "own limits"
@@ -109,16 +110,11 @@ def censor(sample: Sample) -> tuple[Tobit, Sample]:
     """Return the model of a sample with limits, and the sample with any notes on them."""
     name, rows = str(sample.outcome.name), sample.rows
     y, (left, right) = numbers(sample.outcome, name), limits_of(rows, sample.auxiliary)
-    weights = frequencies(rows, sample.auxiliary.get("freq_weights", 1))
+    weights = sample.weights
     for side, limit in (("left", left), ("right", right)):
         if np.isfinite(limit).any():
-            from_single = _from_single(sample, name) or _from_single(sample, sample.auxiliary[side])
-            if (moved := precision.rounded_to(limit, y, weights, from_single)).any():
-                y = np.where(moved, limit, y)
-                sample = sample.noting(
-                    f"Moved to the {side} limit: {counted(int(moved.sum()), 'row')} in which "
-                    f"{name} differs from it by rounding alone."
-                )
+            y, notes = moved_to_limit(sample, y, limit, side)
+            sample = sample.noting(*notes)
     low, high = y <= left, y >= right
     if (low | high).all():
         raise IdentificationError(
@@ -135,6 +131,19 @@ def censor(sample: Sample) -> tuple[Tobit, Sample]:
     lower = np.where(low, -np.inf, np.minimum(y, right))
     upper = np.where(high, np.inf, np.maximum(y, left))
     return Tobit(lower, upper, left, right), sample.noting(*notes)
+
+
+def moved_to_limit(sample: Sample, y: Array, limit: Array, side: str) -> tuple[Array, list[str]]:
+    """Put the values that differ from a limit by rounding alone at it, with a note if any do."""
+    name = str(sample.outcome.name)
+    from_single = _from_single(sample, name) or _from_single(sample, sample.auxiliary.get(side))
+    if not (moved := precision.rounded_to(limit, y, sample.weights, from_single)).any():
+        return y, []
+    note = (
+        f"Moved to the {side} limit: {counted(int(moved.sum()), 'row')} in which {name} differs "
+        "from it by rounding alone."
+    )
+    return np.where(moved, limit, y), [note]
 
 
 def _from_single(sample: Sample, spec: Any) -> bool:

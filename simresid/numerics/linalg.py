@@ -4,6 +4,7 @@ Leading axes are batch axes, so one call serves one fit or a stack of bootstrap 
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
@@ -105,7 +106,7 @@ def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
     """Say whether a symmetric matrix is positive definite, whatever the units of its rows."""
     if not np.isfinite(matrix).all():
         return False
-    return bool(np.linalg.eigvalsh(matrix / _outer_scale(matrix)).min() > tolerance)
+    return not lapack.dpotrf(matrix / _outer_scale(matrix) - tolerance * np.eye(len(matrix)))[1]
 
 
 def relative_eigenvalues(matrix: Array, reference: Array) -> Array:

@@ -45,7 +45,7 @@ def maximize(
             stop = done | (((gradient - flat * step) * step).sum(axis=1) < 0)
             if stop.any():
                 result.point[active] = point + done[:, None] * step
-                result.converged[active[done]] = np.linalg.eigvalsh(curvature[done])[:, 0] >= flat
+                result.converged[active[done]] = _is_curved(curvature[done], flat)
                 result.flat[active] = stop & ~result.converged[active]
                 if stop.all():
                     return result
@@ -60,6 +60,13 @@ def maximize(
             state = _merged(better, [active, trial, *found], state)
     result.point[state[0]] = state[1]
     return result
+
+
+def _is_curved(curvature: Array, least: float) -> Mask:
+    """Say which matrices have no eigenvalue below `least`."""
+    if len(curvature) == 1:
+        return np.array([not lapack.dpotrf(curvature[0] - least * np.eye(len(curvature[0])))[1]])
+    return np.asarray(np.linalg.eigvalsh(curvature)[:, 0] >= least)
 
 
 def _kept(arrays: list[Array], wanted: Mask) -> list[Array]:

@@ -213,5 +213,5 @@ def cdf_above(lower: Array, point: Array) -> Array:
 def truncated_cdf(lower: Array, upper: Array, point: Array) -> Array:
     """Return ``P(e ≤ point)`` on the interval, for points within a few units of zero."""
     start, width = cdf(lower), probability(lower, upper)
-    inside = (cdf(point) - start) / np.where(width > 0, width, 1.0)
+    inside = (cdf(point) - start) / np.where(width > 1e-300, width, 1.0)
     return np.where(point >= upper, 1.0, np.where(point <= lower, 0.0, inside))

@@ -8,6 +8,7 @@ matplotlib is changed.
 from simresid.plot.distribution import calibration, joint, qq, worm
 from simresid.plot.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.plot.panels import lineup, overview
+from simresid.plot.predictions import effects, marginal_effects
 from simresid.plot.regression import added_variable, component, influence, latent
 from simresid.plot.residual import residuals, spread, trend
 from simresid.plot.style import restyle
@@ -18,12 +19,14 @@ __all__ = [
     "calibration",
     "component",
     "covariance",
+    "effects",
     "influence",
     "intervals",
     "iv_methods",
     "joint",
     "latent",
     "lineup",
+    "marginal_effects",
     "overview",
     "qq",
     "residuals",

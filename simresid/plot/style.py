@@ -92,9 +92,9 @@ def date_ticks(ax: Axes) -> None:
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str, columns: int = 3) -> Axes:
+def finish(ax: Axes, xlabel: str, ylabel: str, columns: int = 3, width: int = 40) -> Axes:
     """Label the axes and hang the legend below them, where it can cover nothing."""
-    ax.set_xlabel(literal(xlabel), fontsize=FONT, labelpad=2)
+    ax.set_xlabel(literal(xlabel, width), fontsize=FONT, labelpad=2)
     ax.set_ylabel(literal(ylabel, 34), fontsize=FONT, labelpad=2)
     fonts.with_fallbacks(ax)
     handles, labels = ax.get_legend_handles_labels()

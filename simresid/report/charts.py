@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from simresid.errors import holding_warnings
 from simresid.report.figures import Chart
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
@@ -49,6 +50,11 @@ class Charts:
         """Whether the residuals come from draws."""
         return self.sim.view.draws_residuals
 
+    @property
+    def hides(self) -> bool:
+        """Whether any latent value of the equation is hidden."""
+        return bool(self.sim.view.model.is_hidden(self.sim.view.equation).any())
+
     def _chart(self, title: str, reading: str, name: str, *args: Any, **options: Any) -> Chart:
         def draw(figure: "Figure") -> None:
             getattr(_plot(), name)(self.sim, *args, ax=figure.add_subplot(), **options)
@@ -72,7 +78,7 @@ class Charts:
             "Read the points as after OLS; open ones were drawn from the model. The trend uses no "
             f"draws, and should stay in its band. {_MISS}"
         )
-        reading = reading if self.draws else f"The trend should stay in its band. {_MISS}"
+        reading = reading if self.hides else f"The trend should stay in its band. {_MISS}"
         return self._chart(f"Residuals against {name}", reading, "residuals", x, **self.band)
 
     def trend(self, x: Any = None, name: str = _INDEX) -> Chart:
@@ -120,8 +126,10 @@ class Charts:
         )
         reading = (
             reading
-            if self.draws
-            else "Normal errors would follow the line. The sandwich does not need them to."
+            if self.hides
+            else "Points should follow the line."
+            if self.sim.view.model.assumes_normality
+            else "Normal errors would follow the line. The coefficients do not need them to."
         )
         return self._chart("Normal QQ plot", reading, "qq", **self.band)
 
@@ -214,3 +222,15 @@ def ranked_variables(checks: pd.DataFrame) -> list[str]:
     own = checks.loc[checks.index.str.match("(nonlinearity|heteroscedasticity):"), "pvalue"]
     names = own.round(9).sort_values(kind="stable").index
     return list(dict.fromkeys(name.partition(":")[2] for name in names))
+
+
+def effects_chart(fits: Mapping[str, Any], rows: int, alpha: float) -> Chart:
+    """The average marginal effects of some fits."""
+
+    def draw(figure: "Figure") -> None:
+        with holding_warnings():
+            _plot().marginal_effects(fits, alpha=alpha, ax=figure.add_subplot())
+
+    reading = "A continuous variable's effect is for one standard deviation (SD)."
+    height = max(1.9, 1.25 + min(rows, 40) * (0.17 + 0.07 * len(fits)))
+    return Chart("Average marginal effects", reading, draw, (3.5, height))

@@ -1,6 +1,7 @@
 """What the report on one fit is made from: its checks, its findings and each equation's charts."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,12 +9,15 @@ import pandas as pd
 
 from simresid._version import __version__
 from simresid.data.options import counted
+from simresid.errors import NotApplicableError, holding_warnings
 from simresid.estimation.parameters import by_equation
+from simresid.numerics.caching import cached_property
 from simresid.report.charts import Charts, covariance_chart
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding, Subject, findings
 from simresid.results import check_table
 from simresid.results.fit import Fit
+from simresid.results.predictions.effects import MarginalEffects
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
 from simresid.results.view import View
@@ -62,7 +66,14 @@ class Contents:
             band["alpha"],
             checks,
             parts,
-            findings(parts, band["alpha"], Subject.of(first, fit.record.specification)),
+            findings(
+                parts,
+                band["alpha"],
+                {
+                    sim.view.sample.name: Subject.of(sim.view, fit.record.specification)
+                    for sim in sims
+                },
+            ),
             check_table.named_candidates(first, add),
             {sim.view.sample.name: Charts(sim, quiet, seed or 0) for sim in sims},
         )
@@ -71,6 +82,12 @@ class Contents:
     def first(self) -> Charts:
         """The charts of the first equation."""
         return next(iter(self.charts.values()))
+
+    @property
+    def has_draws(self) -> bool:
+        """Whether there is a regression on latent values that were drawn."""
+        hides = any(charts.hides for charts in self.charts.values())
+        return hides and self.first.sim.view.model.has_latent_regression
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -98,6 +115,14 @@ class Contents:
         source = self.fit.record.rows.frame.attrs.get("source")
         return [source] if isinstance(source, str) else []
 
+    @cached_property
+    def effects(self) -> pd.DataFrame | None:
+        """The average marginal effects, if there are any, without those of large factors."""
+        with suppress(NotApplicableError), holding_warnings():
+            found = MarginalEffects(self.fit.predictor(None), None, None, self.alpha)
+            return found.marginal(found.usual)
+        return None
+
     def joint_chart(self) -> Chart:
         """Return the chart of what the equations have in common."""
         if isinstance(self.fit, SystemFit):
@@ -109,7 +134,7 @@ class Contents:
         record, charts = self.fit.record, self.first
         facts = {
             "Formula": self.fit.formula,
-            "Rows": f"{len(record.rows):,} used, {record.rows_dropped:,} dropped",
+            "Rows": f"{record.rows_used:,} used, {record.rows_dropped:,} dropped",
             "Version": f"simresid {__version__}",
         }
         if detected := record.rows.frame.attrs.get("detected"):

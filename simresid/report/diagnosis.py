@@ -51,11 +51,7 @@ class Diagnosis(FitReport):
     def tests(self) -> pd.DataFrame:
         """The corrected and the naive t-test of each second-stage coefficient, with the verdict."""
         sim = self.simulation
-        slopes = sim.shown.where(
-            lambda item: (
-                item.role in ("coefficient", "spread") and sim.view.model.has_latent_regression
-            )
-        )
+        slopes = sim.shown.where(lambda item: item.role in ("coefficient", "spread"))
         tests = [
             (sim.equation(item.equation) if item.equation else sim).t_test(
                 drop=[item.name], alpha=self.alpha

@@ -68,14 +68,17 @@ class Subject:
     @classmethod
     def of(cls, view: View, specification: Specification) -> "Subject":
         """Describe a fit."""
-        model, spread = view.model, view.sample.auxiliary.get("spread")
-        can_refit = specification.arguments.get("distribution") is not None
-        adjective = model.distribution.adjective
-        return cls(view.nobs, model.assumes_normality, adjective, can_refit, spread and spread.text)
+        model, spread = (
+            view.model,
+            view.sample.auxiliary["spread"].text if view.sample.spread else None,
+        )
+        can_refit = specification.arguments.get("distribution") is not None and not view.equation
+        adjective = model.error_distribution(view.estimate.at, view.equation).adjective
+        return cls(view.nobs, model.assumes_normality, adjective, can_refit, spread)
 
 
 def findings(
-    checks: Mapping[str, pd.DataFrame], alpha: float, subject: Subject
+    checks: Mapping[str, pd.DataFrame], alpha: float, subjects: Mapping[str, Subject]
 ) -> tuple[Finding, ...]:
     """Return the findings of each equation's checks, worst first.
 
@@ -84,8 +87,9 @@ def findings(
     the estimates do not need normal errors, findings on their distribution come last.
     """
     found: dict[tuple[float, str], Finding] = {}
+    first = next(iter(subjects.values()))
     for equation, table in checks.items():
-        statistic = table["statistic"]
+        statistic, subject = table["statistic"], subjects.get(equation, first)
         # Rounding settles the order of checks that are one and the same test.
         gain = (statistic - table["df"]).fillna(statistic**2 - 2 * math.log(subject.nobs)).round(6)
         failed = gain[table["adjusted_pvalue"] <= alpha].sort_values(ascending=False, kind="stable")
@@ -100,7 +104,7 @@ def findings(
             key = gain[finding.check], finding.check
             found.setdefault(key, replace(finding, title=title, equation=equation or None))
     ranked = [found[key] for key in sorted(found, key=lambda key: -key[0])]
-    if not subject.needs_distribution:
+    if not first.needs_distribution:
         ranked.sort(key=lambda finding: finding.check in (*_SHAPE, "outliers"))
     return tuple(ranked)
 
@@ -158,9 +162,14 @@ def _describe(checks: pd.DataFrame, failed: list[str], subject: Subject) -> Iter
     for name in failed:
         shape = "functional_form" if confounded else "normality"
         group = shape if name in _SHAPE else name
-        groups.setdefault("spread" if name.startswith("heterosc") else group, []).append(name)
+        kind = name.partition(":")[0]
+        groups.setdefault(
+            kind if kind in ("heteroscedasticity", "parallel_lines") else group, []
+        ).append(name)
     for group, names in groups.items():
-        if group == "spread":
+        if group == "parallel_lines":
+            words = _parallel_lines(checks, names)
+        elif group == "heteroscedasticity":
             words = _spread(checks, names, subject)
         elif group == "normality":
             words = _shape(checks, names, subject)
@@ -194,8 +203,8 @@ def _mean(checks: pd.DataFrame, name: str, confounded: str | None) -> tuple[str,
         title = "One index does not drive both whether and how much"
         size = f"The index for being censored is typically off by {number(shift, 2)} sigma."
         advice = (
-            "Mend any other fault first. Then fit the two parts apart, as a probit and a model of "
-            "the amount, or try heckman."
+            "Mend any other fault first. Then let the two differ with sr.two_part, and compare the "
+            "fits by lr_test and by their marginal effects."
         )
     elif kind == "overidentification":
         title = "The instruments disagree with each other"
@@ -225,6 +234,19 @@ def _spread(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[s
         "Unequal spread biases these estimates, and robust standard errors do not repair that. "
         f"Rule out a wrong mean first; then {remedy}.",
         ratio < _SMALL_RATIO,
+    )
+
+
+def _parallel_lines(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]:
+    variables = [name.partition(":")[2] for name in names if ":" in name][:5]
+    shift, terms = float(checks["effect"][names[0]]), " + ".join(map(quoted, variables))
+    remedy = f"fit.refit(nominal={terms!r})" if variables else "nominal="
+    return (
+        f"The effect of {', '.join(variables) or 'the regressors'} differs between the cutpoints",
+        f"The distances between the cutpoints are typically off by {number(shift, 2)} sigma.",
+        f"The lines are not parallel. Let the cutpoints vary, with {remedy}. Unequal spread looks "
+        "much the same, and needs fewer parameters.",
+        shift < _SMALL_SHIFT,
     )
 
 

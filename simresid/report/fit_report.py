@@ -10,6 +10,7 @@ from simresid.estimation.parameters import by_row
 from simresid.report.base import Report
 from simresid.report.contents import Contents
 from simresid.report.document import Card
+from simresid.results.predictions.effects import effects_dict
 
 
 class FitReport(Report):
@@ -64,6 +65,7 @@ class FitReport(Report):
         dict
             Only text, numbers, None, lists and dicts.
         """
+        effects = self.contents.effects
         return {
             "schema_version": SCHEMA_VERSION,
             "simresid_version": __version__,
@@ -74,6 +76,7 @@ class FitReport(Report):
             "checks": by_row(self.checks),
             "check_method": dict(self.checks.attrs),
             "caveats": list(self.caveats),
+            "marginal_effects": None if effects is None else effects_dict(effects),
         }
 
     def _inputs(self) -> list[str]:

@@ -25,7 +25,9 @@ def on_draws(report: Contents, sim: Simulation, tests: pd.DataFrame) -> dict[str
     estimators = [Grid([report.first.estimators()])] if isinstance(report.fit, IVFit) else []
     return {
         "The estimators side by side": [*estimators],
-        "Tests on the simulated values": _second_stage(report, sim, tests),
+        "Tests on the simulated values": _second_stage(report, sim, tests)
+        if report.has_draws
+        else [],
     }
 
 
@@ -44,9 +46,11 @@ def document(report: Contents, later: dict[str, list[Block]]) -> Document:
             report, (_whole if charts.draws else _whole_equation)(charts), shown
         )
         sections[f"{subject}, variable by variable"] = _by_variable(report, charts, shown)
-    if len(report.charts) > 1 and not any(found.equation == JOINT for found in report.findings):
+    is_joint = len(report.charts) > 1 and report.first.sim.view.model.has_joint_errors
+    if is_joint and not any(found.equation == JOINT for found in report.findings):
         sections["The equations together"] = [Grid([report.joint_chart()])]
     sections["Estimates"] = [summary.facts, summary.table]
+    sections["Marginal effects"] = _effects(report)
     sections |= {title: list(parts) for title, parts in fit.exhibits.items()}
     sections |= {**later, "Record": [report.provenance(), *fit.notes]}
     return Document(
@@ -67,6 +71,8 @@ def _evidence(report: Contents, finding: Finding) -> Chart | None:
     if kind == "nonlinearity":
         alone = own_columns(charts.sim.fit.view, name) and charts.draws and not charts.crowded
         return charts.component(name) if alone else charts.trend(name, name)
+    if kind == "parallel_lines":
+        return charts.spread(name, name) if name else charts.spread()
     if kind == "heteroscedasticity":
         own = checks[checks.index.str.startswith(f"{kind}:")]
         name = name or next(iter(ranked_variables(own)), "")
@@ -106,19 +112,26 @@ def _checks(report: Contents) -> list[Block]:
     return [method, checks.drop(columns="note"), *notes]
 
 
+def _effects(report: Contents) -> list[Block]:
+    if (table := report.effects) is None:
+        return []
+    text = f"The effect of each variable on {table.attrs['prediction']}, averaged over the rows."
+    return [text, table, *table.attrs["notes"]]
+
+
 def _row_order(charts: Charts) -> list[Chart]:
     return [] if "row" in charts.sim.view.sample.rows.frame.columns else [charts.row_order()]
 
 
 def _whole(charts: Charts) -> list[Chart]:
-    panels = [charts.residuals(), charts.trend(), charts.spread(), charts.calibration()]
-    panels += [
-        charts.qq(),
-        charts.worm(),
-        charts.influence(),
-        charts.latent(),
-        charts.generalized(),
+    panels = [
+        charts.residuals(),
+        charts.trend(),
+        charts.spread(),
+        *[charts.calibration()] * charts.hides,
     ]
+    panels += [charts.qq(), charts.worm(), charts.influence()]
+    panels += [charts.latent(), charts.generalized()] * charts.hides
     return [*panels, *_row_order(charts), *([] if charts.crowded else [charts.lineup()])]
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from simresid.data import formatting
 from simresid.estimation.parameters import dotted
 from simresid.report.diagnosis import Diagnosis
@@ -15,8 +17,13 @@ def exhibits(fit: Result) -> list[str]:
     return [f"{title}\n{formatting.to_text(table)}" for title, (_, table) in fit.exhibits.items()]
 
 
+def effects_text(table: pd.DataFrame) -> str:
+    """Return marginal effects under a line that says what they are on."""
+    return f"Average marginal effects on {table.attrs['prediction']}\n{formatting.to_text(table)}"
+
+
 def _corrected(report: FitReport) -> list[str]:
-    if not isinstance(report, Diagnosis):
+    if not isinstance(report, Diagnosis) or not report.contents.has_draws:
         return []
     title = f"Corrected tests on one draw of the latent values (seed {report.seed})"
     return [f"{title}\n{formatting.to_text(report.tests)}"]
@@ -24,11 +31,12 @@ def _corrected(report: FitReport) -> list[str]:
 
 def transcript(report: FitReport, tests: Sequence[HypothesisTest] = ()) -> str:
     """Return the estimates, the corrected tests, the checks and the findings."""
-    checks = report.checks
+    checks, effects = report.checks, report.contents.effects
     notes = "".join(f"\n{name}: {note}" for name, note in dotted(checks)["note"].items() if note)
     parts = [
         repr(report.contents.fit.summary()),
         *exhibits(report.contents.fit),
+        *([] if effects is None else [effects_text(effects)]),
         *_corrected(report),
         *map(repr, tests),
         f"Seed-free checks ({checks.attrs['method']})\n"

@@ -64,6 +64,9 @@ class Result(Coefficients):
     def _table(self) -> pd.DataFrame:
         return tabulate(self)
 
+    def _details(self) -> dict[str, str]:
+        return self.record.details()
+
     def summary(self) -> Summary:
         """Return the estimates with their standard errors, p-values and 95% intervals.
 
@@ -72,7 +75,7 @@ class Result(Coefficients):
         Summary
             It prints as a table, and has ``to_latex`` and ``to_markdown``.
         """
-        return Summary(self.record.title, self.record.details(), self._table(), self.notes)
+        return Summary(self.record.title, self._details(), self._table(), self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain values, ready for JSON.
@@ -90,13 +93,13 @@ class Result(Coefficients):
             **({"formula": record.formula} if record.samples else {}),
             "specification": record.specification.to_dict(),
             "nobs": self.nobs,
-            "rows_used": len(record.rows),
+            "rows_used": record.rows_used,
             "rows_dropped": self.rows_dropped,
             "llf": self.llf,
             "cov_type": self.cov_type,
             "params": self.shown.by_label(self.params),
             "bse": self.shown.by_label(self.bse),
-            "details": [f"{name}: {value}" for name, value in record.details().items()],
+            "details": [f"{name}: {value}" for name, value in self._details().items()],
             "notes": list(self.notes),
         }
 

@@ -33,6 +33,7 @@ MomentFunction = Callable[[Array, pd.DataFrame], Any]
 _SATURATED = "The model leaves these data no freedom to show this."
 JUST_IDENTIFIED = "There are only as many instruments as endogenous regressors, so F = 0."
 _LEAST_EVENT_VARIANCE = 3.0
+_MOST_SLOPES = 200
 
 
 @runtime_checkable
@@ -118,6 +119,8 @@ def _family(view: View, add: Any) -> Iterator[tuple[str, checks.Check | str]]:
             "one_index",
             check if informed else "The model all but settles which rows are censored.",
         )
+    if build.cutpoints:
+        yield from _parallel_lines(view, build)
     if first_stage_effect := estimate.first_stage_effect:
         yield (
             "overidentification",
@@ -133,6 +136,29 @@ def _family(view: View, add: Any) -> Iterator[tuple[str, checks.Check | str]]:
         reason = "It is in the model already, or is a combination of its terms."
         omitted = build.omitted(fixed(columns)) if columns.size else reason
         yield f"omitted:{name}", view.hidden_by_clusters(columns) or omitted
+
+
+def _parallel_lines(view: View, build: checks.Checks) -> Iterator[tuple[str, checks.Check | str]]:
+    """Yield the check for all terms together, and then that for the terms of each variable."""
+    design = view.sample.design
+    groups = {"parallel_lines": list(range(1, len(design.names)))}
+    for name in design.variables:
+        terms = [term for term in design.terms if name in term.variables]
+        alone = [term for term in terms if len(term.variables) == 1]
+        groups[f"parallel_lines:{name}"] = [j for term in alone or terms for j in term.columns]
+    for name, columns in groups.items():
+        if not 0 < len(columns) * len(build.cutpoints) <= _MOST_SLOPES:
+            yield (
+                name,
+                f"It would test over {_MOST_SLOPES} slopes." if columns else "No regressor varies.",
+            )
+        elif (
+            view.estimate.clusters
+            and view.estimate.confined.involves(view.estimate.regression.transform[columns]).any()
+        ):
+            yield name, IN_ONE_CLUSTER
+        else:
+            yield name, build.parallel_lines(view.mean.original(columns))
 
 
 def _confines(view: View, column: pd.Series) -> bool:
@@ -152,7 +178,7 @@ def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
         for k in view.equations
         for name, item in _family(cases.of_equation(k), add)
     }
-    if len(view.equations) > 1:
+    if len(view.equations) > 1 and view.model.has_joint_errors:
         family[JOINT, "normality"] = checks.joint_normality(view.nobs, len(view.samples))
     active = {key: item for key, item in family.items() if isinstance(item, checks.Check)}
     found = checks.run(cases.estimate, list(active.values()), view.equations, plan)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from simresid.diagnostics.moments import Weighted, fixed, moment_sums
-from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.starts import start_for
 from simresid.estimation.two_step.control_function import ControlFunction
@@ -18,7 +17,7 @@ from simresid.results.hypothesis_tests import Discrepancy
 def _restricted(function: ControlFunction) -> FittedRegression:
     """Fit the model that takes the regressors for exogenous."""
     (equation,), size = function.plain.regression.equations, function.size
-    narrow = Equation(equation.design[:, :size], equation.transform[:size, :size], equation.offset)
+    narrow = equation.leading(size)
     regression = replace(function.plain.regression, equations=(narrow,))
     sample = replace(function.problem.samples[0], design=function.data.sample.design)
     problem = replace(function.problem, regression=regression, samples=(sample,))

@@ -13,17 +13,18 @@ from simresid.estimation.parameters import Parameters, Solution
 from simresid.estimation.problem import Problem
 from simresid.likelihoods.protocol import RELATIVE_SIGMA
 from simresid.numerics.arrays import Seed
-from simresid.results import check_table, prediction
-from simresid.results.base import Refittable
+from simresid.results import check_table
 from simresid.results.bootstrap_options import BootstrapOptions
 from simresid.results.hypothesis_tests import HypothesisTest
+from simresid.results.likelihood_fit import LikelihoodFit
+from simresid.results.predictions.rows import predict
 from simresid.results.record import FitRecord
 from simresid.results.simulation import Simulation
 from simresid.results.summary import Summary
 from simresid.results.view import View
 
 
-class Fit(Refittable):
+class Fit(LikelihoodFit):
     """A model fitted by maximum likelihood. Get one from `probit`, `tobit` and so on.
 
     With two equations, results come for both, under their names. Whatever can concern only one,
@@ -32,8 +33,10 @@ class Fit(Refittable):
 
     def __init__(self, view: View, record: FitRecord) -> None:
         estimate, parameters = view.estimate, view.parameters
-        lacking = estimate.confined.involves(parameters.transform)
-        self.view = view = replace(view, parameters=parameters.marking(lacking))
+        if estimate.confined.count:
+            lacking = estimate.confined.involves(parameters.transform)
+            view = replace(view, parameters=parameters.marking(lacking))
+        self.view = view
         self._equation, solution = view.equation, Solution(estimate.theta, estimate.covariance)
         super().__init__(view.shown, solution, record, estimate.at_boundary)
 
@@ -105,7 +108,8 @@ class Fit(Refittable):
     @property
     def formula(self) -> str:
         """The formula, as given or as made from the names of the arrays; two are joined by ";"."""
-        return "; ".join(self.view.samples[k].formula for k in self.view.equations)
+        texts = [self.view.samples[k].formula for k in self.view.equations]
+        return "; ".join(texts if self.view.model.has_joint_errors else dict.fromkeys(texts))
 
     @property
     def distribution(self) -> str:
@@ -151,10 +155,16 @@ class Fit(Refittable):
             Only text, numbers, None, lists and dicts.
         """
         own = ("formula", "distribution", "spread", "at_boundary")
-        return super().to_dict() | {name: getattr(self, name) for name in own}
+        return super().to_dict() | {name: getattr(self, name) for name in own} | self._statistics()
 
     def predict(
-        self, new: Any = None, kind: str = "latent", **auxiliary: Any
+        self,
+        new: Any = None,
+        kind: str = "latent",
+        *,
+        interval: str | None = None,
+        alpha: float = 0.05,
+        **auxiliary: Any,
     ) -> pd.Series | pd.DataFrame:
         """Predict for the rows of the fit, or for `new` rows.
 
@@ -165,8 +175,15 @@ class Fit(Refittable):
             a dict of single values, is one row.
         kind
             ``"latent"`` for the index ``x'b``; ``"probability"`` for that of the event in a probit
-            and of not being censored in a Tobit; ``"observed"`` for the mean of the outcome.
-            Two equations, or the levels of an ordered probit, get a column each.
+            and of not being censored in a Tobit; ``"observed"`` for the mean of the outcome;
+            ``"conditional"`` for its mean within the limits. Two equations, or the levels of an
+            ordered probit, get a column each.
+        interval
+            ``"confidence"`` for an interval for that prediction, or ``"prediction"`` for one that
+            holds a new outcome, or a new latent value. The columns are then ``estimate``, ``lower``
+            and ``upper``.
+        alpha
+            One less the level of the interval.
         **auxiliary
             ``offset``, ``left`` or ``right`` of the new rows, if not as in the fit.
 
@@ -183,7 +200,7 @@ class Fit(Refittable):
         >>> fit.predict({"educ": [8, 16], "age": [40, 40]}, "probability").round(2).tolist()
         [0.4, 0.72]
         """
-        return prediction.predict(self.view, new, kind, auxiliary)
+        return predict(self.view, new, kind, auxiliary, interval, alpha)
 
     def generalized_residuals(
         self, order: int = 1, *, standardized: bool = False

@@ -148,7 +148,7 @@ def restriction(
     }
     labels, transform = pd.Index(list(known)), np.array([row for _, row in known.values()])
     if hypothesis is None:
-        slopes = [label for label, (item, _) in known.items() if item.role == "spread"]
+        slopes = [label for label, (item, _) in known.items() if item.role in ("spread", "nominal")]
         names = [[*sample.design.names, *slopes][j] for j in term_columns(sample, drop, slopes)]
         if unknown := [name for name in names if name not in known]:
             raise OptionError(f"The model has no term {unknown[0]!r}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import missing, options
+from simresid.data.design import Design
 from simresid.data.frames import as_new_rows, is_table
 from simresid.errors import NotApplicableError, OptionError, SimresidError
 from simresid.estimation.parameters import Parameters, Solution, by_row
@@ -16,15 +17,17 @@ from simresid.estimation.two_step.control_function import ControlFunction
 from simresid.estimation.two_step.efficiency import Efficiency
 from simresid.estimation.two_step.first_stage import strength
 from simresid.estimation.two_step.reduced_form import ReducedForm
-from simresid.likelihoods.protocol import Point
+from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
-from simresid.results import efficiency_tables, prediction
+from simresid.results import efficiency_tables, hypotheses
 from simresid.results.base import Estimates, Exhibits
 from simresid.results.check_table import JUST_IDENTIFIED, omitted_test
 from simresid.results.coefficients import Coefficients
 from simresid.results.exogeneity import exogeneity_tests
 from simresid.results.fit import Fit
 from simresid.results.hypothesis_tests import HypothesisTest
+from simresid.results.predictions.predictor import Predictor
+from simresid.results.predictions.rows import predict
 from simresid.results.record import FitRecord
 from simresid.results.view import View
 
@@ -44,6 +47,7 @@ class IVFit(Fit):
 
     Residuals, draws, checks and bands are those of the equation with the first-stage residuals
     among its regressors, on the conditional scale. After IVP or G2SP they come from 2SCML.
+    Marginal effects are those on the structural predictions.
 
     Attributes
     ----------
@@ -244,67 +248,84 @@ class IVFit(Fit):
         return super().to_dict() | named | {key: by_row(table) for key, table in tables.items()}
 
     def predict(
-        self, new: Any = None, kind: str = "latent", *, structural: bool = False, **auxiliary: Any
+        self,
+        new: Any = None,
+        kind: str = "latent",
+        *,
+        structural: bool = False,
+        interval: str | None = None,
+        alpha: float = 0.05,
+        **auxiliary: Any,
     ) -> pd.Series | pd.DataFrame:
         """Predict as `Fit.predict` does, given each row's first-stage residuals.
 
         Parameters
         ----------
-        new, kind, **auxiliary
+        new, kind, interval, alpha, **auxiliary
             As for `Fit.predict`.
         structural
             Predict for regressors that are set from outside. The residuals are averaged out, so new
-            rows need no instruments. A probit's index is then on that scale.
+            rows need no instruments. A probit's index is then on that scale. Intervals need this.
 
         Returns
         -------
         Series or DataFrame
             Labelled like the rows. One with a missing value gets NaN.
         """
-        if new is None and not structural:
-            return super().predict(None, kind, **auxiliary)
         if new is not None and not is_table(new):
             raise OptionError("With instruments, new rows must be a table and not a matrix.")
-        function = self._function
-        table = None if new is None else self._with_residuals(as_new_rows(new), structural)
-        if not structural:
-            return super().predict(table, kind, **auxiliary)
-        spread = np.array([scales.error_spread(function, "structural")[0]])
-        first_stage_effect = (
-            function.first.whitened @ function.residual_loadings @ function.plain.theta
-        )
-
-        def averaged(at: Point) -> Point:
-            index = at.index[0] - (first_stage_effect if new is None else 0.0)
-            return (
-                Point((index,), (spread,), (spread,))
-                if at.ancillary
-                else replace(at, index=(index / spread,))
+        if structural:
+            view, covariance = self._structural
+            return predict(view, new, kind, auxiliary, interval, alpha, covariance)
+        if interval is not None:
+            raise OptionError(
+                "With instruments, an interval needs structural=True. Otherwise each row's own "
+                "first-stage residual, which is estimated too, would be taken for known."
             )
+        table = None if new is None else self._with_residuals(as_new_rows(new))
+        return super().predict(table, kind, alpha=alpha, **auxiliary)
 
-        return prediction.predict(self.view, table, kind, auxiliary, averaged)
-
-    def _with_residuals(self, frame: pd.DataFrame, zero: bool) -> pd.DataFrame:
+    def _with_residuals(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Give new rows their first-stage residuals; NaN where a variable is missing."""
         data, first = self._function.data, self._function.first
-        residuals = np.full((len(frame), len(data.endogenous)), 0.0 if zero else np.nan)
-        if not zero:
-            design, instruments = data.sample.design, data.first_design
-            rows = data.sample.rows.others(frame)
-            gaps = missing.merged(
-                *(missing.design_gaps(rows, own) for own in (design, instruments))
-            )
-            rows = missing.without_gaps(rows, gaps)
-            for k, slopes in enumerate(
-                (first.instruments.transform @ first.slopes).T if len(rows) else ()
-            ):
-                own = np.eye(len(design.names))[data.endogenous[k]]
-                residuals[rows.positions, k] = design.mean(rows, own) - instruments.mean(
-                    rows, slopes
-                )
-        return frame.assign(
-            **dict(zip(self.view.sample.design.names[self._base.size :], residuals.T, strict=True))
+        residuals = np.full((len(frame), len(data.endogenous)), np.nan)
+        design, instruments, new = (
+            data.sample.design,
+            data.first_design,
+            data.sample.rows.others(frame),
         )
+        gaps = missing.merged(*(missing.design_gaps(new, own) for own in (design, instruments)))
+        new = missing.without_gaps(new, gaps)
+        for k, slopes in enumerate(
+            (first.instruments.transform @ first.slopes).T if len(new) else ()
+        ):
+            own = np.eye(len(design.names))[data.endogenous[k]]
+            residuals[new.positions, k] = design.mean(new, own) - instruments.mean(new, slopes)
+        names = self.view.sample.design.names[self._base.size :]
+        return frame.assign(**dict(zip(names, residuals.T, strict=True)))
+
+    @cached_property
+    def _structural(self) -> tuple[View, Array]:
+        """The equation without the first-stage residuals, and the covariance of its parameters."""
+        estimate, covariance = scales.structural_equation(self._function)
+        samples = [self._function.data.sample]
+        return View(estimate, samples, Parameters.of(estimate.regression, samples)), covariance
+
+    def predictor(self, kind: str | None) -> Predictor:
+        return Predictor.of(self._structural[0], kind, self._structural[1])
+
+    @property
+    def _structural_design(self) -> Design:
+        return self._base.data.sample.design
+
+    @property
+    def _parameter_count(self) -> int:
+        return len(self._function.stages.theta)
+
+    def _restriction(self, hypothesis: Any, drop: Any) -> tuple[Array, Array, str]:
+        if self.method not in REDUCED:
+            return super()._restriction(hypothesis, drop)
+        return hypotheses.restriction(self._base.data.sample, [self.shown], hypothesis, drop)
 
 
 def by_method(fit: IVFit, scale: str) -> dict[str, Coefficients]:

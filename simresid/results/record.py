@@ -40,7 +40,7 @@ class FitRecord:
         """Describe a problem that was solved by a `method`."""
         first, regression = problem.samples[0], problem.regression
         return cls(
-            name.lower().replace(" ", "_"),
+            getattr(regression.model, "json_name", name.lower().replace(" ", "_")),
             name,
             f"{name} {method}",
             facts,
@@ -59,6 +59,11 @@ class FitRecord:
         return "; ".join(dict.fromkeys(sample.formula for sample in self.samples))
 
     @property
+    def rows_used(self) -> int:
+        """The number of rows of the table that were used."""
+        return len(self.samples[0].distinct if self.samples else self.rows)
+
+    @property
     def rows_dropped(self) -> int:
         """The number of rows that were left out."""
         return (
@@ -69,14 +74,18 @@ class FitRecord:
 
     def details(self) -> dict[str, str]:
         """Return the lines over the table of a summary."""
-        nobs, used = self.sampling.nobs, len(self.rows)
+        nobs, used = self.sampling.nobs, self.rows_used
         facts = {"Formula": self.formula} if self.samples else {}
         facts["Observations"] = f"{nobs:,}"
         if nobs != used or self.rows_dropped:
             facts["Rows"] = f"{used:,} used, {self.rows_dropped:,} dropped"
         facts |= self.facts
         given = self.specification.arguments
-        auxiliary = {"Weights": given.get("freq_weights"), "Cluster": given.get("cluster")}
+        auxiliary = {
+            "Trials": given.get("trials"),
+            "Weights": given.get("freq_weights"),
+            "Cluster": given.get("cluster"),
+        }
         auxiliary |= {f"Offset {s.name}".strip(): s.auxiliary.get("offset") for s in self.samples}
         for label, spec in auxiliary.items():
             if spec is not None:

@@ -41,7 +41,7 @@ class Simulation(Coefficients):
     def __init__(self, fit: Any, stage: SecondStage) -> None:
         self.fit, self.stage = fit, stage
         self.view: View = fit.view.cases
-        shown = self.view.shown.where(lambda item: item.role != "shape")
+        shown = self.view.shown.where(lambda item: item.role not in ("shape", "nominal"))
         super().__init__(shown, stage, stage.estimate.cluster_count)
 
     def __repr__(self) -> str:
@@ -294,6 +294,6 @@ class Simulation(Coefficients):
             columns, null = self.view.addition(add)
             comparison = restrictions.under_null(self.stage, columns, self.view.equation)
         else:
-            matrix, target, null = self.view.restriction(hypothesis, drop)
+            matrix, target, null = self.view.restriction(hypothesis, drop, on_draws=True)
             comparison = restrictions.under_full_model(self.stage, matrix, target)
         return simulated_test(comparison, kind, null, significance(alpha))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options
+from simresid.data.design import Design
 from simresid.data.frames import as_new_rows
 from simresid.data.rows import Rows
 from simresid.data.sample import Sample
@@ -24,10 +25,14 @@ from simresid.estimation.specification import Specification
 from simresid.numerics import differences, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
-from simresid.results import hypotheses, prediction, system_checks, system_tests
-from simresid.results.base import Estimates, Refittable
+from simresid.results import hypotheses, system_checks, system_tests
+from simresid.results.base import Estimates
 from simresid.results.fit import Fit
 from simresid.results.hypothesis_tests import CorrectedTest
+from simresid.results.predicting import Predicting
+from simresid.results.predictions.indices import Index
+from simresid.results.predictions.predictor import Predictor
+from simresid.results.predictions.rows import complete
 from simresid.results.record import FitRecord
 
 Hypothesis = str | Sequence[str] | Callable[[Mapping[str, float]], Any]
@@ -43,7 +48,8 @@ class SystemDescription:
     """What a fit needs to know of the user's system.
 
     The user's `parameters` are those of the system with a 1 appended, through their transform.
-    `mean` gives the mean of any rows. `terms` gives each equation's sample and design at a fit.
+    `mean` gives the mean of any rows. `terms` gives each equation's sample and design at a fit,
+    and `designs` its mean as a function of the user's coefficients.
     """
 
     model: str
@@ -53,9 +59,10 @@ class SystemDescription:
     parameters: Parameters
     mean: Callable[[Rows, Array], Array]
     terms: Callable[[Array], Sequence[tuple[Sample, Array]]]
+    designs: Sequence[Design]
 
 
-class SystemFit(Refittable, Estimates):
+class SystemFit(Predicting, Estimates):
     """A system fitted by Gaussian quasi-ML. Get one from `sur` or `quasi_ml`.
 
     `params` holds what the `method` estimates, and `bse` is the sandwich ``H⁻¹GH⁻¹``. Each test
@@ -169,12 +176,43 @@ class SystemFit(Refittable, Estimates):
             )
         frame, samples = as_new_rows(new), self._description.samples
         rows, means = (
-            prediction.complete(frame, [(sample, {}) for sample in samples]),
+            complete(frame, [(sample, {}) for sample in samples]),
             np.full((len(frame), len(samples)), np.nan),
         )
         if len(rows):
             means[rows.positions] = self._description.mean(rows, self.solution.theta)
         return pd.DataFrame(means, frame.index, self.equations)
+
+    def predictor(self, kind: str | None) -> Predictor:
+        options.choice("kind", kind or "observed", ["observed", "latent"])
+        if self.method == "covariance":
+            raise NotApplicableError("method='covariance' estimates no coefficients. Use another.")
+        samples, indices = self.record.samples, []
+        for sample, design, residuals in zip(
+            samples, self._description.designs, self.solution.peak.residuals.T, strict=True
+        ):
+            own = [
+                i.role == "coefficient" and i.equation in ("", sample.name)
+                for i in self.shown.items
+            ]
+            loadings = self.shown.transform[own]
+            indices.append(
+                Index.of_design(
+                    sample, design, loadings @ self._source.theta, loadings, float(residuals.std())
+                )
+            )
+        labels, covariance = list(self.equations), self._source.covariance
+        return Predictor(
+            "observed",
+            "the mean of each outcome",
+            labels,
+            "equation",
+            lambda _: np.array,
+            indices,
+            samples,
+            covariance,
+            self._clusters,
+        )
 
     def equation(self, name: str) -> Self:
         """Return the same fit, set so that charts and tables show this equation.

@@ -112,7 +112,7 @@ class View:
     @property
     def latent_unit(self) -> float:
         """The size on the latent scale, in a typical row, of a normal score of 1."""
-        width = self.model.error_distribution(self.estimate.at).width
+        width = self.model.error_distribution(self.estimate.at, self.equation).width
         return self.estimate.scale(self.equation) * width
 
     def generalized_residuals(self, order: int, standardized: bool) -> Array:
@@ -146,17 +146,19 @@ class View:
             )
         return directions, self.in_equation(f"no effect of {name}")
 
-    def restriction(self, hypothesis: Any, drop: Any) -> tuple[Array, Array, str]:
-        """Return ``(R, q, description)`` for a test on draws, in internal coordinates."""
+    def restriction(
+        self, hypothesis: Any, drop: Any, on_draws: bool = False
+    ) -> tuple[Array, Array, str]:
+        """Return ``(R, q, description)`` in internal coordinates."""
         everything, regression = replace(self, only=None).shown, self.estimate.regression
         groups = everything, everything.within(self.sample.name)
         matrix, target, null = hypotheses.restriction(self.sample, groups, hypothesis, drop)
         if (confined := self.estimate.confined).involves(matrix).any():
             raise NotApplicableError(f"{null} cannot be tested. {confined.reason}")
-        if matrix[:, ~estimated_from_draws(regression)].any():
+        if on_draws and matrix[:, ~estimated_from_draws(regression)].any():
             raise NotApplicableError(
                 f"{null} cannot be tested on draws, since the second stage holds that parameter at "
-                "its estimate. Use the interval from fit.conf_int()."
+                "its estimate. Use fit.wald_test."
             )
         named = hypothesis is not None and any(f"{s.name}." in null for s in self.samples if s.name)
         on_rho = not matrix[:, ~regression.having("correlation")].any()

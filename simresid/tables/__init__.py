@@ -8,6 +8,7 @@ Of two equations a table shows the first; pass ``fit.equation(name)`` for the ot
 from simresid.tables.curves import calibration, qq_band, spread, trend, worm
 from simresid.tables.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.tables.points import joint, latent, lineup, qq, residuals
+from simresid.tables.predictions import effects, marginal_effects
 from simresid.tables.regression import added_variable, component, influence
 from simresid.tables.systems import covariance
 
@@ -16,12 +17,14 @@ __all__ = [
     "calibration",
     "component",
     "covariance",
+    "effects",
     "influence",
     "intervals",
     "iv_methods",
     "joint",
     "latent",
     "lineup",
+    "marginal_effects",
     "qq",
     "qq_band",
     "residuals",

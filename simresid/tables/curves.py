@@ -218,7 +218,7 @@ def calibration(
     estimate, equation = request.view.estimate, request.view.equation
     if not estimate.has_expected_moments:
         require_outcomes(estimate, "Calibration")
-    if not estimate.model.assumes_normality:
+    if not estimate.model.assumes_normality or not estimate.total_variance(Event(equation)):
         raise NotApplicableError(
             "Every outcome is seen exactly, so there is no share to calibrate."
         )

@@ -23,7 +23,7 @@ from simresid.tables.sources import drawn_scores, scale_attrs, simulation_of, vi
 _MOST_PANELS = 36
 
 
-def by_row(view: View, covariate: Covariate, **columns: Array) -> pd.DataFrame:
+def per_observation(view: View, covariate: Covariate, **columns: Array) -> pd.DataFrame:
     """Tabulate values beside a covariate, on the rows that have it, labelled like the data."""
     hidden = view.model.is_hidden(view.equation)
     shown = {"x": covariate.shown(covariate.values), **columns, "hidden": hidden}
@@ -64,7 +64,7 @@ def residuals(
     else:
         view = view_of(source)
         values = view.generalized_residuals(1, standardized=view.on_normal_scores)
-    return by_row(view, Covariate.of(view, x), residual=values)
+    return per_observation(view, Covariate.of(view, x), residual=values)
 
 
 def _simulated(view: View, stage: SecondStage) -> Array:
@@ -91,7 +91,7 @@ def latent(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     """
     sim = simulation_of(source, rng)
     index = replace(Covariate.of(sim.view, None), groups=None)
-    return by_row(sim.view, index, latent=sim.stage.latent[sim.view.equation, 0])
+    return per_observation(sim.view, index, latent=sim.stage.latent[sim.view.equation, 0])
 
 
 def qq(source: Any, *, rng: Seed = None) -> pd.DataFrame:
@@ -113,7 +113,9 @@ def qq(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     errors = drawn_scores(sim)
     order = np.argsort(errors)
     quantiles = normal.quantile((np.argsort(order) + 0.5) / len(errors))
-    return by_row(sim.view, Covariate("Normal quantile", quantiles), error=errors).iloc[order]
+    return per_observation(sim.view, Covariate("Normal quantile", quantiles), error=errors).iloc[
+        order
+    ]
 
 
 def joint(source: Any, *, rng: Seed = None) -> pd.DataFrame:
@@ -138,6 +140,10 @@ def joint(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     if len(view.samples) < 2:
         raise NotApplicableError(
             "This chart needs two latent equations, and a single equation has no second residual."
+        )
+    if not view.model.has_joint_errors:
+        raise NotApplicableError(
+            "The two parts are separate, so their errors have no joint distribution."
         )
     first, second = (drawn_scores(sim, k) for k in (0, 1))
     hidden = view.model.is_hidden(0) & view.model.is_hidden(1)
@@ -184,7 +190,7 @@ def lineup(source: Any, x: Any = None, *, panels: int = 20, rng: Seed = None) ->
     for number, stage in enumerate(stages, 1):
         own = stage.estimate
         axis = replace(covariate, values=own.at.index[equation]) if on_index else covariate
-        table = by_row(view, axis, residual=_simulated(view, stage))
+        table = per_observation(view, axis, residual=_simulated(view, stage))
         table["hidden"] = own.model.is_hidden(equation)[~np.isnan(axis.values)]
         table.insert(0, "panel", number)
         tables.append(table)

@@ -13,7 +13,7 @@ from simresid.numerics.arrays import Array, Seed
 from simresid.results import hypotheses
 from simresid.results.view import View
 from simresid.tables.covariate import Covariate
-from simresid.tables.points import by_row
+from simresid.tables.points import per_observation
 from simresid.tables.sources import drawn_scores, scale_attrs, simulation_of, view_of
 
 
@@ -59,7 +59,7 @@ def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
     effect = equation.original(columns) @ coefficients[columns]
     effect -= effect.mean()
     partial = effect + view.latent_unit * drawn_scores(sim)
-    table = by_row(view, Covariate.of(view, x), component=effect, partial_residual=partial)
+    table = per_observation(view, Covariate.of(view, x), component=effect, partial_residual=partial)
     table.attrs["trend_factor"] = view.latent_unit / view.chart_unit
     return table
 
@@ -108,7 +108,7 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
         latent = index + view.latent_unit * drawn_scores(sim)
     slope = float(net @ latent / (net @ net))
     residual = _net(latent, design) + (slope * net if inside else 0.0)
-    table = by_row(view, Covariate(name, view.sample.masked(net)), residual=residual)
+    table = per_observation(view, Covariate(name, view.sample.masked(net)), residual=residual)
     table.attrs["slope"] = slope
     return table
 

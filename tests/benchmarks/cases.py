@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,21 @@ def spread():
     theirs, _ = timed(lambda: _estimates(sr.tobit(y, design)))
     assert_allclose(found[0], [*samples.SLOPES, 0.3, -0.2, 1], atol=0.01)
     yield Result("Tobit with two terms in the spread", ours, "our plain Tobit", theirs, 1 / 4)
+
+
+def effects():
+    design, latent = samples.regression(MILLION)
+    formula = f"y ~ {' + '.join(TERMS)}"
+    for name, model, y in (
+        ("probit", sr.probit, 1.0 * (latent > 0)),
+        ("Tobit", sr.tobit, np.maximum(latent, 0)),
+    ):
+        theirs, fit = timed(partial(model, formula, _table(y, design)))
+        ours, found = timed(fit.marginal_effects)
+        slope = stats.norm.pdf if model is sr.probit else stats.norm.cdf
+        share = slope(fit.predict() / fit.params.get("sigma", 1)).mean()
+        assert_allclose(found["estimate"], share * fit.params[TERMS], rtol=1e-6)
+        yield Result(f"marginal effects of a {name}", ours, "our fit from a formula", theirs, 1 / 2)
 
 
 def small():
@@ -214,6 +230,7 @@ CASES = {
         logit,
         tobit,
         spread,
+        effects,
         ordered,
         paired,
         draws,

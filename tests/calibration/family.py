@@ -76,7 +76,7 @@ def _bands(fit, sim):
     return {name: table["outside"].any() for name, table in tables.items()}
 
 
-def _row(fit, key):
+def row_name(fit, key):
     """Name a check by the number of its equation, so that all models share the rows."""
     if isinstance(key, str):
         return key if key.startswith("any") else f"{key} (1)"
@@ -93,7 +93,7 @@ def family(model, rho, n, rng):
         "corrected score, add": sim.score_test(add="w"),
         "corrected LR, add": sim.lr_test(add="w"),
     }
-    checks = {_row(fit, key): rejected for key, rejected in check_rejections(fit).items()}
+    checks = {row_name(fit, key): rejected for key, rejected in check_rejections(fit).items()}
     spread = {"estimates": sim.params.to_numpy(), "errors": sim.bse.to_numpy()}
     return rejections(tests) | checks | _bands(fit, sim) | spread | {"samples replaced": replaced}
 

@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import simresid as sr
-from tests.calibration import effects, family, measures, staged, systems
+from tests.calibration import effects, family, measures, repairs, staged, systems
 from tests.calibration.designs import OTHER_ERRORS
 
 _CHUNK = 50
@@ -79,6 +79,34 @@ STUDIES = {
         ),
         (0, 7.5),
         200,
+    ),
+    "repairs": Study(
+        repairs.repairs,
+        tuple(
+            (model, 1_000)
+            for model in ("truncated", "Cragg", "log-normal", "linear", "ordered", "nominal")
+        ),
+        (3.5, 7),
+    ),
+    "intervals": Study(
+        repairs.intervals,
+        tuple(
+            (model, 500)
+            for model in (
+                "Tobit, spread",
+                "probit, clusters",
+                "ordered",
+                "truncated",
+                "Cragg",
+                "log-normal",
+                "Heckman",
+                "IV probit",
+            )
+        ),
+        (3, 7),
+    ),
+    "between-fits": Study(
+        repairs.between_fits, (("independent", 500), ("clusters", 1_000)), (3.5, 7)
     ),
     "instruments": Study(
         staged.instrumented,

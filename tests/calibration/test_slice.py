@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.calibration import family, measures, staged, systems
+from tests.calibration import family, measures, repairs, staged, systems
 from tests.calibration.__main__ import PAGE
 from tests.calibration.study import STUDIES, rates
 
@@ -38,6 +38,8 @@ def test_a_correct_model_is_rejected_one_time_in_twenty(measure, cell):
         (family.family, ("heckman", 0.6, 1_000), 25),
         (family.family, ("z unknown", 0.6, 1_000), 20),
         (staged.instrumented, ("probit", 2, 1_000), 60),
+        (repairs.repairs, ("Cragg", 1_000), 20),
+        (repairs.between_fits, ("clusters", 1_000), 40),
         (staged.two_stage, ("tobit", 1_000), 150),
         (systems.system_tests, ("t(10)", 1_000), 25),
     ],

@@ -62,6 +62,27 @@ def test_the_distribution_and_the_spread_reach_the_fit_and_the_json(run, model, 
     assert (status, "--spread does not apply" in err) == (2, True)
 
 
+@pytest.mark.parametrize(
+    ("model", "y", "options"),
+    [
+        ("linear", "traded", {}),
+        ("truncated", "inside", {"left": -0.8, "right": 3}),
+        ("two_part", "cost", {"amount": "lognormal", "participation": "u + x", "link": "logit"}),
+        ("probit", "count", {"trials": 3}),
+        ("ordered_logit", "step", {"nominal": "z"}),
+    ],
+)
+def test_the_repairs_and_their_marginal_effects(run, model, y, options):
+    given = ["data.csv", f"{y} ~ x", "--model", model, *(f"--{k}={v}" for k, v in options.items())]
+    found = json.loads(run("fit", *given, "--json", "--effects")[1])
+    expected = getattr(sr, model)(f"{y} ~ x", examples.table(), **options)
+    assert_allclose([found["llf"], found["aic"]], [expected.llf, expected.aic])
+    estimates = [row["estimate"] for row in found["marginal_effects"]["effects"]]
+    assert_allclose(estimates, expected.marginal_effects()["estimate"], rtol=1e-6)
+    status, out, _ = run("report", *given, "--bootstrap", "0", "-o", "r.json")
+    assert (status, "Average marginal effects on the" in out) == (0, True)
+
+
 def test_standard_input_and_warnings(run, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"y,x\n1,1\n3,2\n2,.\n-2,4\n")))
     status, out, err = run("fit", "-", "y ~ x", "--model", "tobit", "--left", "none")

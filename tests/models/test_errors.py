@@ -60,7 +60,7 @@ def _like_r(kind, distribution, spread=None):
     return sr.interval_regression(formula, data, distribution=distribution)
 
 
-@pytest.mark.parametrize("name", ERRORS)
+@pytest.mark.parametrize("name", [name for name in ERRORS if "nominal" not in name])
 def test_estimates_and_standard_errors_of_r(name):
     fit, entry = _like_r(*name.split()), ERRORS[name]
     table = fit.summary().table

@@ -47,6 +47,10 @@ for (name in names(links)) {
   ordinal(paste("ordered", name), clm(stocks, data = pension, link = links[[name]], control = settled))
 }
 ordinal("ordered logistic spread", clm(stocks, ~ female + choice, data = pension, control = settled))
+for (name in c("logistic", "normal")) {
+  link <- c(logistic = "logit", normal = "probit")[[name]]
+  ordinal(paste("nominal", name), clm(factor(pctstck) ~ age + educ, nominal = ~ choice + prftshr, data = pension, link = link, control = settled))
+}
 work <- factor(inlf) ~ nwifeinc + educ + exper + age + kidslt6
 ordinal("binary logistic", clm(work, data = mroz, control = settled))
 ordinal("binary normal spread", clm(work, ~ exper + kidslt6, data = mroz, link = "probit", control = settled))

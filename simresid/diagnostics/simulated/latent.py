@@ -85,7 +85,7 @@ def estimated_from_draws(regression: Regression) -> Mask:
     finite estimate. The corrected tests hold whichever parameters are held.
     """
     held = regression.having("threshold") | regression.having("shape")
-    return np.asarray(~held & regression.model.has_latent_regression)
+    return np.asarray(~held)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class AnyErrors(LatentLikelihood):
                 "With several equations, the second stage needs normal errors."
             )
         distribution = regression.model.error_distribution(self.estimate.at).held()
-        varying = dict(enumerate(regression.varying.values()))
+        varying = dict(enumerate(regression.spreads))
         return replace(
             regression, model=Linear(latent, latent, distribution=distribution), varying=varying
         )
@@ -130,3 +130,18 @@ class AnyErrors(LatentLikelihood):
         """Return ``I``."""
         seen = FittedRegression(self._seen(self.latent[0, 0]), self._own(theta))
         return self._padded(seen.summed_products())
+
+
+@dataclass(frozen=True, eq=False)
+class NoLatentRegression(LatentLikelihood):
+    """Without a latent regression the draws add nothing, and the likelihood is that of the fit."""
+
+    def evaluate(self, theta: Array) -> Evaluation:
+        """Return its value, its gradient and the observed information."""
+        with np.errstate(all="ignore"):
+            return self.estimate.regression.evaluate(theta)
+
+    def information(self, theta: Array) -> Array:
+        """Return ``J``."""
+        at = self.estimate if theta is self.estimate.theta else replace(self.estimate, theta=theta)
+        return np.asarray(at.expected_information * np.outer(self.free, self.free))

@@ -29,13 +29,15 @@ class NormalErrors(LatentLikelihood):
         scale, derivatives = np.ones(len(units)), []
         for equation, j in regression.scale_parts.items():
             scale[equation] = theta[regression.blocks[j].start]
-        for item in regression.model.ancillary:
+        for item, part in zip(
+            regression.model.ancillary, regression.parts[len(units) :], strict=True
+        ):
             half = np.outer(units[item.equation], scale)
             if item.role == "correlation":
                 half = half * scale[item.equation] * units[item.other]
             else:
                 half = half * correlation * (item.role == "scale")
-            derivatives.append(half + half.T)
+            derivatives += [half + half.T] * part.size
         return np.outer(scale, scale) * correlation, derivatives
 
     def information(self, theta: Array) -> Array:

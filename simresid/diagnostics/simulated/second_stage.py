@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from simresid.diagnostics.simulated.latent import AnyErrors, LatentLikelihood
+from simresid.diagnostics.simulated.latent import AnyErrors, LatentLikelihood, NoLatentRegression
 from simresid.diagnostics.simulated.least_squares import NormalErrors
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.regression import Regression
@@ -29,7 +29,7 @@ def information_ratio(latent: Array, observed: Array) -> float:
 def has_plain_errors(regression: Regression) -> bool:
     """Say whether ``z − x'b`` is normal with one σ in all rows, as it is after least squares."""
     model = regression.model
-    return model.distribution.is_normal and model.has_latent_regression and not regression.varying
+    return model.distribution.is_normal and model.has_latent_regression and not regression.spreads
 
 
 def draw_latent(estimate: FittedRegression, rng: np.random.Generator, draws: int) -> Array:
@@ -67,13 +67,15 @@ class SecondStage:
     @cached_property
     def likelihood(self) -> LatentLikelihood:
         """The latent log-likelihood of the draws."""
+        if not self.estimate.model.has_latent_regression:
+            return NoLatentRegression(self.estimate, self.latent)
         kind = NormalErrors if has_plain_errors(self.estimate.regression) else AnyErrors
         return kind(self.estimate, self.latent)
 
     @cached_property
     def theta(self) -> Array:
         """The second-stage estimate."""
-        return self.likelihood.maximize() if self.likelihood.free.any() else self.estimate.theta
+        return self.likelihood.maximize()
 
     @cached_property
     def information(self) -> Array:
@@ -88,15 +90,11 @@ class SecondStage:
     @cached_property
     def naive_covariance(self) -> Array:
         """``I⁻¹``, which would be right if the draws were data."""
-        if not (free := self.likelihood.free).any():
-            return np.zeros((len(free),) * 2)
-        return linalg.partial_inverse(self.information, free)
+        return linalg.partial_inverse(self.information, self.likelihood.free)
 
     @cached_property
     def noise(self) -> Array:
         """The covariance that is due to the draws."""
-        if not self.likelihood.free.any():
-            return self.naive_covariance
         missing = self.information - self.estimate.expected_information
         return simulation_covariance(self.naive_covariance, missing, self.draws)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -28,6 +29,17 @@ class NonlinearSystemMean:
         values = part.value(theta[: len(part.call.names)])
         require_finite(values, [f"The mean of {name}" for name in part.equations], rows)
         return values
+
+    @property
+    def designs(self) -> list[Design]:
+        """Each equation's mean as a function of the rows and the parameters."""
+        names, given = self.mean.call.names, self.samples[0].design
+        terms = (Term("", (), given.variables),)
+        means = (partial(self._of_equation, k) for k in range(len(self.samples)))
+        return [Design(names, terms, given.factors, mean) for mean in means]
+
+    def _of_equation(self, equation: int, rows: Rows, theta: Array) -> Array:
+        return self.of_rows(rows, theta)[:, equation]
 
     def terms(self, theta: Array) -> list[tuple[Sample, Array]]:
         slopes = self.mean.slopes(theta[: len(self.mean.call.names)])

@@ -5,10 +5,14 @@ adds ``V'λ`` to it, and the reduced one ``V'(γ + λ)``. A probit fixes the var
 error at 1. In the other models only sigma differs between the scales.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Solution
 from simresid.estimation.two_step.control_function import ControlFunction
+from simresid.likelihoods.binary import Binary, Rescaled
 from simresid.numerics.arrays import Array
 
 SCALES = {
@@ -49,3 +53,22 @@ def on_scale(function: ControlFunction, scale: str) -> Solution:
     """Return the user's parameters on a scale, with their covariance."""
     values, jacobian = converted(function, scale)
     return Solution(values, jacobian @ function.stages.covariance @ jacobian.T)
+
+
+def structural_equation(function: ControlFunction) -> tuple[FittedRegression, Array]:
+    """Return the equation without the first-stage residuals, and the covariance of its parameters.
+
+    It keeps the conditional coefficients, and has the σ of the structural error even in a probit.
+    """
+    regression, size, model = function.plain.regression, function.size, function.model
+    if isinstance(model, Binary):
+        model = Rescaled(model.lower, model.upper, model.label, scale_varies=True)
+    mean, (spread, gradient) = (
+        regression.equations[0].leading(size),
+        error_spread(function, "structural"),
+    )
+    rows = np.linalg.solve(mean.transform, regression.transform[:size])
+    jacobian = np.vstack([rows @ np.eye(rows.shape[1], len(gradient)), gradient])
+    narrow = replace(regression, model=model, equations=(mean,))
+    estimate = FittedRegression(narrow, np.append(rows @ function.plain.theta, spread))
+    return estimate, jacobian @ function.stages.covariance @ jacobian.T

@@ -1,0 +1,167 @@
+"""Two-part models: whether the outcome passes its limit, and by how much."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, cast
+
+import numpy as np
+
+from simresid.data import options
+from simresid.data.columns import numbers
+from simresid.data.design import require_finite
+from simresid.data.formulas import terms as formulas
+from simresid.data.formulas.terms import as_sum
+from simresid.data.options import counted
+from simresid.data.sample import Sample
+from simresid.data.system import assemble_system
+from simresid.distributions import registry
+from simresid.distributions.base import Distribution
+from simresid.errors import DataError, IdentificationError, OptionError
+from simresid.estimation.problem import Problem
+from simresid.estimation.sampling import CovType
+from simresid.estimation.specification import Specification
+from simresid.estimation.starts import two_part_start
+from simresid.likelihoods.binary import Binary
+from simresid.likelihoods.log_linear import LogLinear
+from simresid.likelihoods.protocol import LatentModel
+from simresid.likelihoods.truncated import Truncated
+from simresid.likelihoods.two_part import TwoPart
+from simresid.models.tobit import moved_to_limit
+from simresid.numerics.arrays import Array
+from simresid.results.fit import Fit
+
+_LINKS = {"probit": "normal", "logit": "logistic", "cloglog": "gumbel_max"}
+
+
+def _truncated(y: Array, left: float, distribution: Distribution) -> LatentModel:
+    return Truncated(y, y, np.array(left), np.array(np.inf), distribution=distribution)
+
+
+def _log_linear(y: Array, left: float, distribution: Distribution) -> LatentModel:
+    return LogLinear(logs := np.log(y - left), logs, left, distribution=distribution)
+
+
+_AMOUNTS = {"truncated": _truncated, "lognormal": _log_linear}
+
+
+def two_part(
+    formula: str,
+    data: Any,
+    *,
+    amount: str = "truncated",
+    participation: str | Sequence[str] | None = None,
+    link: str = "probit",
+    left: float = 0,
+    distribution: str | Distribution = "normal",
+    spread: str | Sequence[str] | None = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    cov_type: CovType | None = None,
+    params: Any = None,
+    maxiter: int = 200,
+    separation: str = "raise",
+) -> Fit:
+    """Fit a binary model for ``y > left``, and a separate model for the outcome above it.
+
+    The equations are called ``amount`` and ``participation``. The log-likelihood is on the
+    outcome's own scale, so it can be compared with a Tobit's.
+
+    Parameters
+    ----------
+    formula, data
+        The formula of the amount, and a table.
+    amount
+        ``"truncated"`` for Cragg's truncated regression, which with a probit nests the Tobit; or
+        ``"lognormal"`` for a linear model of ``log(y − left)``.
+    participation
+        The terms of the binary model, if they are not those of the formula.
+    link
+        That of the binary model: ``"probit"``, ``"logit"`` or ``"cloglog"``.
+    left
+        The limit, a number. No outcome may be below it.
+    distribution, spread
+        Those of the amount, as for `tobit`.
+    offset
+        A dict of offsets by the name of the equation.
+    freq_weights, cluster, cov_type, params, maxiter, separation
+        As for `probit`.
+
+    Returns
+    -------
+    Fit
+        The estimates of both parts. Its ``"observed"`` prediction is the mean of the whole outcome.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.two_part("hours ~ educ + age", data, participation="educ + age + kidslt6")
+    >>> fit.marginal_effects()["estimate"].round().to_dict()
+    {'educ': 45.0, 'age': -13.0, 'kidslt6': -404.0}
+    """
+    return cast(Fit, Specification(two_part, _fit, locals()).fit())
+
+
+def _fit(specification: Specification) -> Fit:
+    kind, link, given = (specification[name] for name in ("amount", "link", "left"))
+    options.choice("amount", kind, _AMOUNTS)
+    options.choice("link", link, _LINKS)
+    if not isinstance(given, Real) or not math.isfinite(left := float(given)):
+        raise OptionError("A two-part model takes one number as its limit, left.")
+    equations = assemble_system(
+        _formulas(specification),
+        ["amount", "participation"],
+        specification["data"],
+        {**specification.auxiliary, "left": None},
+        specification.excluded,
+    )
+    (y, notes), name = _outcome(equations[0][0], left), equations[0][0].outcome.name
+    above, label = y > left, f"{name} > {left:g}"
+    amount = _AMOUNTS[kind](np.where(above, y, y[above].mean()), left, specification.distribution)
+    model = TwoPart(amount, Binary.of(above, label, registry.named(_LINKS[link])), left)
+    problem = Problem.of(model, equations, specification).noting(*notes)
+    facts = {
+        "Participation": f"{link}; {label} in {problem.count(above)} observations",
+        "Amount": "truncated regression" if kind == "truncated" else "linear in its log",
+    }
+    return Fit.of(problem, problem.solve(two_part_start(problem)), facts)
+
+
+def _formulas(specification: Specification) -> list[Any]:
+    formula, terms = specification["formula"], specification["participation"]
+    if not isinstance(formula, str):
+        return [formula, formula]
+    if terms is None:
+        if formulas.parse(formula, specification["data"], 1)[1].offset is not None:
+            raise OptionError(
+                "An offset() would enter both parts. Give participation= its own terms, or use "
+                "offset={'amount': ...}."
+            )
+        return [formula, formula]
+    text = as_sum(terms, specification["data"], "participation takes terms, such as 'age + city'")
+    outcome, (own, _, right) = formula.partition("~")[0].strip(), text.rpartition("~")
+    if own.strip() not in ("", outcome):
+        raise OptionError(
+            f"Both parts have the outcome {outcome!r}. Give participation its terms alone."
+        )
+    return [formula, f"{outcome} ~ {right.strip()}"]
+
+
+def _outcome(sample: Sample, left: float) -> tuple[Array, list[str]]:
+    name = str(sample.outcome.name)
+    y = numbers(sample.outcome, name)
+    require_finite(y[:, None], [name], sample.rows)
+    y, notes = moved_to_limit(sample, y, np.array(left), "left")
+    if (below := y < left).any():
+        raise DataError(
+            f"{name!r} is below the limit {left:g} in {counted(int(below.sum()), 'row')}, first in "
+            f"{sample.rows.name(int(np.argmax(below)))}. Correct them, or set left."
+        )
+    if (y > left).all() or not (y > left).any():
+        raise IdentificationError(
+            f"A two-part model needs rows with {name} = {left:g} and rows above that. Set left to "
+            "the limit, or use truncated or linear."
+        )
+    return y, notes

@@ -1,0 +1,172 @@
+"""Charts of what a fit predicts, and of its marginal effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from simresid import tables
+from simresid.errors import NotApplicableError
+from simresid.plot import style
+from simresid.results.predictions.variables import level_label
+
+_COLOURS = [style.BLUE, style.VERMILION, style.INK, style.ORANGE, "#009E73", "#CC79A7"]
+_LINES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3))]
+_MARKERS = "os^Dv<"
+_MOST_ROWS = 40
+
+
+def _require_few(count: int, what: str) -> None:
+    if count > len(_COLOURS):
+        raise NotApplicableError(
+            f"A chart can tell {len(_COLOURS)} {what} apart, and there are {count}. Take the "
+            "numbers from sr.tables."
+        )
+
+
+def effects(
+    source: Any,
+    x: str,
+    kind: str | None = None,
+    at: Any = None,
+    *,
+    values: Any = None,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the average prediction against one variable, in a pointwise band, for each fit.
+
+    Parameters
+    ----------
+    source, x, kind, at, values, alpha
+        As for `simresid.tables.effects`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.probit("inlf ~ educ + age", data)
+    >>> sr.plot.effects({"line": fit, "curve": fit.refit(add="I(age**2)")}, "age").get_ylabel()
+    'Probability of inlf = 1'
+    """
+    table = tables.effects(source, x, kind, at, values=values, alpha=alpha)
+    keys = [key for key in ("fit", "outcome") if key in table and table[key].nunique() > 1]
+    curves = list(table.groupby(keys or ["fit"], sort=False))
+    numbers = {
+        key: {name: j for j, name in enumerate(table[key].unique())} for key in keys or ["fit"]
+    }
+    _require_few(len(numbers.get("fit", "")), "fits")
+    ax, levels = style.axes(ax), list(table["x"].unique())
+    count = max(map(len, numbers.values()))
+    palette = _COLOURS if count <= len(_COLOURS) else sns.color_palette("viridis", count)
+    for rank, (key, rows) in enumerate(curves):
+        places = [own[name] for own, name in zip(numbers.values(), key, strict=True)]
+        colour, label = (
+            palette[places[-1]],
+            style.literal(", ".join(map(str, key)), 18, 1) if keys else None,
+        )
+        if table.attrs["discrete"]:
+            where = np.arange(len(levels)) + 0.5 * (rank - (len(curves) - 1) / 2) / len(curves)
+            ax.vlines(where, rows["lower"], rows["upper"], color=colour, linewidth=1.2)
+            ax.plot(
+                where,
+                rows["estimate"],
+                _MARKERS[places[0] % 6],
+                color=colour,
+                markersize=4,
+                label=label,
+            )
+        else:
+            ax.fill_between(
+                rows["x"], rows["lower"], rows["upper"], color=colour, alpha=0.18, linewidth=0
+            )
+            ax.plot(
+                rows["x"],
+                rows["estimate"],
+                color=colour,
+                linestyle=_LINES[places[0] % 6],
+                linewidth=1.3,
+                label=label,
+            )
+    if table.attrs["discrete"]:
+        style.category_ticks(ax, range(len(levels)), list(map(level_label, levels)))
+        ax.set_xlim(-0.6, len(levels) - 0.4)
+    subject = table.attrs["prediction"].removeprefix("the ")
+    return style.finish(ax, x, subject[0].upper() + subject[1:], 2 if len(keys) > 1 else 3)
+
+
+def marginal_effects(
+    source: Any,
+    kind: str | None = None,
+    *,
+    variables: Any = None,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the average marginal effects of one fit or several, with their intervals.
+
+    A continuous variable's effect is shown for one standard deviation, so that all share an axis.
+
+    Parameters
+    ----------
+    source, kind, variables, alpha
+        As for `simresid.tables.marginal_effects`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.probit("inlf ~ educ + age", data)
+    >>> sr.plot.marginal_effects([fit, fit.refit(add="kidslt6")]).get_yticklabels()[0].get_text()
+    'educ (SD)'
+    """
+    table = tables.marginal_effects(source, kind, variables=variables, alpha=alpha)
+    names = table["variable"] + (table["unit"] != 1).map({True: " (SD)", False: ""})
+    if "outcome" in table:
+        names += ": " + table["outcome"].astype(str)
+    places, rows = pd.factorize(names)
+    fits = list(table["fit"].unique())
+    _require_few(len(fits), "fits")
+    if len(rows) > _MOST_ROWS:
+        raise NotApplicableError(
+            f"A chart holds {_MOST_ROWS} effects, and there are {len(rows)}. Choose some with "
+            "variables=."
+        )
+    scaled = table[["estimate", "lower", "upper"]].mul(table["unit"], axis=0)
+    ax = style.axes(ax, max(1.9, 1.25 + len(rows) * (0.17 + 0.07 * len(fits))))
+    ax.axvline(0, color=style.GREY, linewidth=0.6)
+    for rank, name in enumerate(fits):
+        own = (table["fit"] == name).to_numpy()
+        heights, colour = (
+            places[own] + 0.6 * (rank - (len(fits) - 1) / 2) / len(fits),
+            _COLOURS[rank],
+        )
+        ax.hlines(heights, scaled["lower"][own], scaled["upper"][own], color=colour, linewidth=1.1)
+        label = style.literal(name, 18, 1) or None
+        ax.plot(
+            scaled["estimate"][own],
+            heights,
+            _MARKERS[rank],
+            color=colour,
+            markersize=3.5,
+            label=label,
+        )
+    ax.set_yticks(range(len(rows)), [style.literal(name, 20, 2) for name in rows])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    return style.finish(ax, f"Effect on {table.attrs['prediction']}", "", width=28)

@@ -1,0 +1,65 @@
+"""What a summary says about a fit as a whole: its gain over simpler models."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from simresid.data.formatting import p_equals
+from simresid.errors import ConvergenceError, SimresidError, holding_warnings
+from simresid.estimation import maximum_likelihood
+from simresid.estimation.reference import Reference
+from simresid.results.hypothesis_tests import HypothesisTest
+from simresid.results.record import FitRecord
+from simresid.results.view import View
+
+
+def null_loglike(view: View, record: FitRecord) -> tuple[float, int]:
+    """Return the log-likelihood with a constant alone, and the number of parameters of that fit.
+
+    Any offset stays. It is NaN for a model that is not identified without regressors.
+    """
+    specification, samples, estimate = record.specification, view.samples, view.estimate
+    if estimate.first_stage_effect or (len(samples) > 1 and view.model.has_joint_errors):
+        return np.nan, 0
+    offsets = {s.name: s.auxiliary["offset"] for s in samples if "offset" in s.auxiliary}
+    changes = dict.fromkeys(
+        ["spread", "nominal", "participation", "mean", "start", "cluster", "cov_type"]
+    )
+    changes |= {"offset": offsets.get("", offsets or None), "maxiter": 200}
+    changes["formula"] = f"{str(specification['formula']).partition('~')[0]} ~ 1"
+    changes = {name: value for name, value in changes.items() if name in specification.arguments}
+    # Without regressors the data may say nothing about a shape.
+    held = [{"distribution": view.model.error_distribution(estimate.at).held()}] * bool(
+        estimate.regression.shapes
+    )
+    for further in [{}, *held]:
+        with suppress(SimresidError), holding_warnings():
+            null = specification.refitted(record.rows, 0, None, None, changes | further).fit()
+            return null.llf, len(null.view.estimate.theta) + len(further) * len(
+                estimate.regression.shapes
+            )
+    return np.nan, 0
+
+
+def independence_test(view: View, record: FitRecord) -> HypothesisTest:
+    """Return the LR test that the errors of the equations are uncorrelated."""
+    estimate, specification = view.estimate, record.specification
+    regression, held = estimate.regression, estimate.regression.having("correlation")
+    if "correlated" in specification.arguments:  # That likelihood has several peaks even so.
+        changes = {"correlated": False, "start": None}
+        with holding_warnings():
+            loglike = specification.refitted(record.rows, 0, None, None, changes).fit().llf
+    else:
+        start = np.where(held, 0.0, estimate.theta)[None]
+        _, (loglike,), _, (converged,) = maximum_likelihood.profile(regression, start, held, 1e-5)
+        if not converged:
+            raise ConvergenceError("The fit with uncorrelated errors did not converge.")
+    statistic, df = max(0.0, 2 * (estimate.loglike - float(loglike))), int(held.sum())
+    return HypothesisTest(
+        "LR test", "rho = 0", statistic, df, Reference(df).sf(statistic), "chi-squared"
+    )
+
+
+def line(test: HypothesisTest) -> str:
+    """Describe a test in one line of a summary."""
+    return f"chi2({test.df}) = {test.statistic:.2f}, {p_equals(test.pvalue)}"

@@ -1,0 +1,157 @@
+"""What becomes of the indices when some variables take other values."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import names
+from simresid.data.auxiliary import offset_values
+from simresid.data.design import Design, LinearMean, Term
+from simresid.data.rows import Rows
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+from simresid.results.predictions.indices import Index
+
+# Of a variable's standard deviation, or of its value if that is smaller and never crosses zero
+_STEP = 1e-6
+# A slope this many times that on the other side of a point is a jump.
+_JUMP = 1e3
+# The values that variables are set to: one for all rows, or one for each
+Changes = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Shift:
+    """New values, or derivatives, of an index's columns at some `places`, and of the `rest`.
+
+    An array with a single row stands for all rows.
+    """
+
+    places: list[int]
+    columns: Array
+    rest: Array
+
+    def part(self, rows: slice) -> "Shift":
+        """Return a block of rows."""
+        return Shift(self.places, block_of(self.columns, rows), block_of(self.rest, rows))
+
+
+def block_of(values: Array, rows: slice) -> Array:
+    """Return a block of rows, or the one row that stands for all."""
+    return values if len(values) == 1 else values[rows]
+
+
+class Counterfactuals:
+    """Evaluates indices on the `rows` of a fit, with other values for some variables."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows = rows
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return self.rows.table()
+
+    def _changed(self, changes: Changes, first_alone: bool = False) -> Rows:
+        table = (self.rows.take(np.zeros(1, np.intp)).table() if first_alone else self._table).copy(
+            deep=False
+        )
+        for name, value in changes.items():
+            table[names.locate(table, name)] = value
+        return self.rows.others(table)
+
+    def _terms(self, index: Index, variables: Collection[str]) -> list[Term]:
+        terms = index.design.terms if index.design else ()
+        return [term for term in terms if not set(term.variables).isdisjoint(variables)]
+
+    def _in_offset(self, index: Index, variables: Collection[str]) -> bool:
+        sources = self.rows.sources(index.offset) if isinstance(index.offset, str) else ()
+        return not set(self.rows.spelled(sources)).isdisjoint(self.rows.spelled(variables))
+
+    def _plain(self, index: Index, variables: Collection[str]) -> dict[str, int] | None:
+        """Return the column of each variable, if all enter as they are and in no other way."""
+        terms, design = self._terms(index, variables), index.design
+        if design is None or not index.is_linear or self._in_offset(index, variables):
+            return None
+        own = {
+            t.name: t.columns[0]
+            for t in terms
+            if len(t.columns) == 1 and t.variables == (design.names[t.columns[0]],) == (t.name,)
+        }
+        return own if len(own) == len(terms) else None
+
+    def shift(
+        self, index: Index, changes: Changes, among: Collection[str] | None = None
+    ) -> Shift | None:
+        """Return the columns that read the changed variables, or those `among` them, if any do."""
+        variables = changes if among is None else among
+        terms, in_offset = self._terms(index, variables), self._in_offset(index, variables)
+        if not (terms or in_offset):
+            return None
+        if (plain := self._plain(index, variables)) is not None:
+            given = np.broadcast_arrays(
+                *(np.atleast_1d(np.asarray(changes[name], float)) for name in plain)
+            )
+            return Shift(list(plain.values()), np.column_stack(given), np.zeros(1))
+        # If these columns are the same in all rows, one will do. It must be a possible one, which
+        # is certain only where no term was left out.
+        is_set = (
+            name in changes and not np.ndim(changes[name])
+            for term in terms
+            for name in term.variables
+        )
+        alike = (
+            all(is_set)
+            and not in_offset
+            and isinstance(cast(Design, index.design).mean, LinearMean)
+        )
+        rows = self._changed(changes, alike and not any(map(np.ndim, changes.values())))
+        columns, rest = index.columns(rows), np.zeros(1)
+        if in_offset:
+            rest = offset_values(rows, {"offset": index.offset}) - offset_values(
+                self.rows, {"offset": index.offset}
+            )
+        if index.is_linear:
+            places = [j for term in terms for j in term.columns]
+            return Shift(places, columns[:, places], rest)
+        mean = cast(Design, index.design).mean
+        # The tangent moves with the data, and this is what that leaves of the change in the mean.
+        tangent = (columns - index.matrix(slice(None))) @ index.coefficients
+        rest = rest + mean(rows, index.coefficients) - mean(self.rows, index.coefficients) - tangent
+        return Shift(list(range(columns.shape[1])), columns, rest)
+
+    def slope(self, index: Index, changes: Changes, name: str) -> Shift | None:
+        """Return the derivatives in a variable. They leave out any jump that a term makes."""
+        if not (self._terms(index, [name]) or self._in_offset(index, [name])):
+            return None
+        if (plain := self._plain(index, [name])) is not None:
+            return Shift([plain[name]], np.ones((1, 1)), np.zeros(1))
+        seen = self.rows.column(name, name).to_numpy()
+        values = np.full(len(seen), float(changes[name])) if name in changes else seen
+        low, high = min(seen.min(), values.min()), max(seen.max(), values.max())
+        size = np.minimum(seen.std(), np.abs(values)) if low > 0 or high < 0 else seen.std()
+        step = np.maximum(_STEP * size, 1e-12 * np.abs(values))
+        # At the ends of the range a term, such as a spline, may be undefined further out.
+        middle = np.clip(values, low + step, high - step)
+        points = np.maximum(middle - step, low), middle, np.minimum(middle + step, high)
+        shifts = [cast(Shift, self.shift(index, {**changes, name: x}, [name])) for x in points]
+        tables = [np.column_stack([s.columns, np.broadcast_to(s.rest, len(seen))]) for s in shifts]
+        left, right = (
+            (tables[k + 1] - tables[k]) / (points[k + 1] - points[k])[:, None] for k in (0, 1)
+        )
+        weights = np.append(index.coefficients[shifts[0].places], 1.0)
+        judged = (
+            (left, right)
+            if index.is_linear
+            else ((left @ weights)[:, None], (right @ weights)[:, None])
+        )
+        first, second = (
+            (np.abs(a) > _JUMP * np.abs(b)).any(axis=1, keepdims=True)
+            for a, b in (judged, judged[::-1])
+        )
+        found = np.where(
+            first & ~second, right, np.where(second & ~first, left, (left + right) / 2)
+        )
+        return Shift(shifts[0].places, found[:, :-1], found[:, -1])

@@ -1,0 +1,91 @@
+"""Confidence intervals for a prediction, and prediction intervals for the outcome."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simresid.errors import NotApplicableError
+from simresid.estimation.reference import Reference
+from simresid.likelihoods.protocol import HasQuantiles, LatentModel, Point
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array
+from simresid.results.predictions.predictor import Function, Predictor
+from simresid.results.view import View
+
+
+def _gradient(predictor: Predictor, columns: Sequence[Array], slopes: Sequence[Array]) -> Array:
+    """Return each row's derivative in the internal parameters, from those in the indices."""
+    triples = zip(slopes, columns, predictor.indices, strict=True)
+    return np.asarray(sum(slope[:, None] * (own @ index.loadings) for slope, own, index in triples))
+
+
+def confidence(
+    predictor: Predictor,
+    function: Function,
+    values: Sequence[Array],
+    columns: Sequence[Array],
+    alpha: float,
+) -> tuple[Array, Array]:
+    """Return the ends for each label.
+
+    They are the predictions at the parameters that the delta method takes for the two ends. So they
+    keep to the range of the prediction, and with one index they are those of its own interval.
+    """
+    centre, slopes = predictor.gradient(function, values)
+    multiple, ends = math.sqrt(Reference(1, predictor.clusters).critical(alpha)), []
+    for label in range(len(centre)):
+        # An index that a row lacks does not count there.
+        gradient = _gradient(predictor, columns, [np.nan_to_num(slope[label]) for slope in slopes])
+        direction = gradient @ predictor.covariance
+        error = np.sqrt(np.abs((direction * gradient).sum(axis=1, keepdims=True)))
+        direction *= multiple / np.where(error > 0, error, np.inf)
+        moves = [
+            (own @ index.loadings * direction).sum(axis=1)
+            for own, index in zip(columns, predictor.indices, strict=True)
+        ]
+        with np.errstate(all="ignore"):
+            ends.append(
+                [
+                    function([v + sign * m for v, m in zip(values, moves, strict=True)])[label]
+                    for sign in (-1, 1)
+                ]
+            )
+    lower, upper = np.swapaxes(ends, 0, 1)
+    return np.minimum(lower, centre), np.maximum(upper, centre)
+
+
+def for_outcome(
+    view: View,
+    predictor: Predictor,
+    model: LatentModel,
+    at: Point,
+    columns: Sequence[Array],
+    alpha: float,
+) -> tuple[Array, Array]:
+    """Return quantiles of the outcome or the latent value, widened for the index's error."""
+    kind, ends = predictor.kind, []
+    has_outcome = isinstance(model, HasQuantiles) and kind == "observed" and view.equation == 0
+    if not (kind == "latent" or has_outcome):
+        raise NotApplicableError(
+            "A prediction interval is for kind='latent', or for kind='observed' where the outcome "
+            "is a number that is seen. For a probability, use interval='confidence'."
+        )
+    multiple = math.sqrt(Reference(1, predictor.clusters).critical(alpha))
+    for k in view.equations if kind == "latent" else [0]:
+        gradient = columns[k] @ predictor.indices[k].loadings
+        unit = at.scale[k] * model.error_distribution(at, k).width
+        score = multiple * np.sqrt(
+            1 + (gradient @ predictor.covariance * gradient).sum(axis=1) / unit**2
+        )
+        if isinstance(model, HasQuantiles) and has_outcome:
+            ends.append(
+                [
+                    model.outcome_quantile(at, normal.cdf(sign * np.minimum(score, 8)))
+                    for sign in (-1, 1)
+                ]
+            )
+        else:
+            ends.append([model.latent_values(at, k, sign * score) for sign in (-1, 1)])
+    lower, upper = np.swapaxes(ends, 0, 1)
+    return lower, upper
