@@ -114,20 +114,43 @@ def views(fit):
     return [fit.equation(name) for name in fit.equations] or [fit]
 
 
+def _limits(fit):
+    """Return the limits of a truncated equation; None for any other."""
+    if fit.record.model == "truncated":
+        return -0.8, 3
+    is_cragg = fit.record.specification.arguments.get("amount") == "truncated"
+    return (0, np.inf) if is_cragg and fit.view.equation == 0 else None
+
+
+def _distribution(fit):
+    link = fit.record.specification.arguments.get("link")
+    return "logistic" if link == "logit" and fit.view.equation else fit.distribution
+
+
 def is_plain(fit):
     """Say whether the errors are normal with one σ."""
-    return fit.distribution == "normal" and fit.spread is None
+    return (
+        fit.distribution == "normal"
+        and fit.spread is None
+        and not _limits(fit)
+        and _distribution(fit) == "normal"
+    )
 
 
 def to_normal(fit, errors):
     """Return the normal scores of standardised errors, without the package's distributions."""
     b = fit.params
-    if fit.distribution == "normal":
+    if limits := _limits(fit):
+        ends = ((limit - fit.predict().to_numpy()) / b["sigma"] for limit in limits)
+        own, values = stats.truncnorm(*ends), np.asarray(errors).T
+        below, above = (np.maximum(tail(values).T, 1e-300) for tail in (own.cdf, own.sf))
+        return np.where(below < 0.5, stats.norm.ppf(below), stats.norm.isf(above))
+    if _distribution(fit) == "normal":
         return errors
     if fit.distribution == "sinh_arcsinh":
         return np.sinh(b["tail_weight"] * np.arcsinh(errors) - b["skew"])
     own = {"logistic": stats.logistic, "gumbel_min": stats.gumbel_l}.get(
-        fit.distribution
+        _distribution(fit)
     ) or stats.t(b["df"])
     below, above = (np.maximum(tail(errors), 1e-300) for tail in (own.cdf, own.sf))
     return np.where(below < 0.5, stats.norm.ppf(below), stats.norm.isf(above))
@@ -138,3 +161,8 @@ def normal_scores(fit, residuals, params=None):
     b = fit.params if params is None else params
     sigma = b.get("sigma", 1.0) * np.exp(b.get("log_sigma[u]", 0.0) * table()["u"])
     return residuals * 0 + to_normal(fit, residuals.div(sigma, axis=0))
+
+
+def hides(fit):
+    """Say whether any latent value is not seen."""
+    return bool(fit.view.model.is_hidden(0).any())

@@ -339,5 +339,7 @@ def by_method(fit: IVFit, scale: str) -> dict[str, Coefficients]:
         except SimresidError as error:
             raise NotApplicableError(f"{METHODS[method]} cannot be fitted. {error}") from error
         structural = Parameters(shown.items[:size], shown.transform[:size])
-        found[METHODS[method]] = Coefficients(structural, solution, fit._clusters)
+        found[METHODS[method]] = Coefficients(
+            structural, solution, fit.record.sampling.cluster_count
+        )
     return found

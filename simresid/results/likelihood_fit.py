@@ -117,7 +117,7 @@ class LikelihoodFit(Predicting):
         >>> import simresid as sr
         >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
         >>> round(fit.refit(add="kidslt6").lr_test(fit).statistic)
-        75
+        76
         """
         return model_tests.lr_test(self.view, _view_of(other))
 

@@ -47,8 +47,8 @@ def _fit(model, data, rng):
             y = np.maximum(index + 0.2 * data.x**2 + error * np.exp(0.2 * data.x), 0)
             return sr.tobit(f"{formula} + I(x**2)", data.assign(y=y), spread="x")
         case "probit, clusters":
-            group = np.arange(len(data)) % 100
-            y = index + 0.6 * rng.normal(size=100)[group] + 0.8 * error > 0
+            group = np.arange(len(data)) // 5
+            y = index + 0.6 * rng.normal(size=len(data) // 5)[group] + 0.8 * error > 0
             return sr.probit(formula, data.assign(y=y), cluster=group)
         case "Heckman":
             y = (index + 0.5 * other + 0.87 * error).where(takes_part)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import simresid as sr
+from simresid.results.iv_fit import by_method
 from tests.calibration.measures import ALPHA, check_rejections, rejections
 
 OUTCOMES = {"probit": lambda y: y > 0, "tobit": lambda y: np.maximum(y, 0), "linear": lambda y: y}
@@ -43,7 +44,7 @@ def instrumented(model, count, n, rng):
     results = [
         found
         for scale in ("conditional", "structural", "reduced")
-        for found in fit._by_method(scale).values()
+        for found in by_method(fit, scale).values()
     ]
     tests = {"over-identification": fit.overidentification_test()}
     found = _rejected(exogenous.exogeneity_tests()) | _rejected(fit.specification_tests())

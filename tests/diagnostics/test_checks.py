@@ -48,7 +48,7 @@ def test_without_censoring_the_checks_are_the_classical_ones(uncensored):
 
 def test_the_rows_cover_each_kind_of_regressor(first):
     checks = first.check(["w", "I(x*z)", "x"], bootstrap=0)
-    assert list(checks.index.drop("one_index", errors="ignore")) == [
+    assert [name for name in checks.index if not name.startswith(("one_", "parallel_"))] == [
         *("functional_form", "nonlinearity:x", "nonlinearity:z", "heteroscedasticity"),
         *("heteroscedasticity:x", "heteroscedasticity:z", "heteroscedasticity:kind"),
         *(

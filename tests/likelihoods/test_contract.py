@@ -71,6 +71,8 @@ def test_latent_score_and_information_match_numerical_ones(sampled):
     free = stage.likelihood.free
     numerical = jacobian(lambda t: evaluate(t)[0], theta)
     assert_allclose(evaluate(theta)[1][free], numerical[free], rtol=1e-6, atol=1e-6)
+    if not sampled.view.model.has_latent_regression:
+        return  # Its information is that of the fit, which the next test holds.
     theta = sampled.view.estimate.theta
     fresh = SecondStage(
         sampled.view.estimate,
@@ -89,7 +91,8 @@ def test_expected_information_is_the_mean_observed_information(sampled):
     samples = fresh_samples(estimate)
     _, gradients, informations = samples.regression.evaluate(samples.theta)
     assert_means(gradients, 0)
-    assert_means(informations, estimate.expected_information)
+    # The slack is for quadrature, in entries that are the same in every sample.
+    assert_means(informations, estimate.expected_information, 1e-4)
     assert_means(gradients[:, :, None] * gradients[:, None, :], estimate.expected_information)
 
 
@@ -98,7 +101,11 @@ def test_expected_products_of_residuals_match_fresh_samples(sampled):
     samples = fresh_samples(estimate)
     equations = range(len(estimate.at.index))
     kinds = [*(Hermite(j, k) for j in range(1, 5) for k in equations), *estimate.score_residuals]
-    kinds += [Cross(2, 1), Cross(2, 2), Cross(1, 3)] if len(equations) > 1 else []
+    kinds += (
+        [Cross(2, 1), Cross(2, 2), Cross(1, 3)]
+        if len(equations) > 1 and estimate.model.has_joint_errors
+        else []
+    )
     for first in [*kinds, *map(Event, equations)]:
         assert_means(samples.moments.value(first).sum(axis=1), 0)
         for second in [*kinds, first]:
@@ -154,8 +161,8 @@ def test_draws_would_have_shown_the_data(sampled):
 def test_a_seed_or_a_generator_fixes_the_draws(fit):
     first = fit.simulate(rng=5).latent
     assert first.equals(fit.simulate(rng=np.random.default_rng(5)).latent)
-    assert not first.equals(fit.simulate(rng=6).latent)
-    assert not fit.simulate().latent.equals(fit.simulate().latent)
+    assert first.equals(fit.simulate(rng=6).latent) != examples.hides(fit)
+    assert fit.simulate().latent.equals(fit.simulate().latent) != examples.hides(fit)
     assert first.index.equals(examples.table().index)
     assert fit.simulate(0, draws=3).residuals.shape == (fit.nobs, 3 * len(examples.views(fit)))
 
@@ -180,7 +187,8 @@ def seed_free(fit, bootstrap):
     ]
     if not bootstrap:
         curves += [sr.tables.worm(fit, **band)]
-        curves += [sr.tables.calibration(last, **band)] if fit.view.model.knows_outcomes else []
+    if not bootstrap and fit.view.model.knows_outcomes and examples.hides(fit):
+        curves += [sr.tables.calibration(last, **band)]
     return [checks, *(curve[["estimate", "lower", "upper"]] for curve in curves)]
 
 
@@ -210,9 +218,11 @@ def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
     expanded = examples.fitted(model, data.loc[data.index.repeat(data["count"])], **options)
     assert weighted.nobs == expanded.nobs
     assert_allclose(weighted.llf, expanded.llf)
-    assert_allclose(weighted.cov_params(), expanded.cov_params(), rtol=1e-7, atol=1e-12)
+    # The curvature in a shape is a second difference, whose rounding shows in the sixth digit.
+    rtol = 1e-5 if weighted.view.estimate.regression.shapes else 1e-7
+    assert_allclose(weighted.cov_params(), expanded.cov_params(), rtol=rtol, atol=1e-12)
     assert_allclose(weighted.simulate(0).params, expanded.simulate(0).params, rtol=1e-7)
-    assert_allclose(weighted.simulate(0).bse, expanded.simulate(0).bse, rtol=1e-7)
+    assert_allclose(weighted.simulate(0).bse, expanded.simulate(0).bse, rtol=rtol)
     assert_same(seed_free(weighted, bootstrap), seed_free(expanded, bootstrap))
 
 

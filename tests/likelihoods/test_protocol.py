@@ -133,7 +133,7 @@ def test_a_count_model_gets_checks_bands_and_a_report():
     assert stats.kstest(sr.tables.residuals(fit)["residual"], "norm").pvalue > 1e-3
     report = sr.diagnose(fit, bootstrap=19)
     assert report.checks.attrs["refits"] == 19
-    assert report.tests.empty
+    assert_allclose(report.tests["t"], theirs.tvalues, rtol=1e-6)
     assert len(sr.plot.overview(fit, bootstrap=0).axes) == 6
     wide = data.assign(
         n=stats.poisson.rvs(np.exp(0.4 * DATA.x + 0.8 * DATA.w).clip(upper=12), random_state=0)

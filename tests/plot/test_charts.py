@@ -63,8 +63,8 @@ def artist(ax, label):
 
 @pytest.mark.parametrize("name", CHARTS)
 def test_every_chart_is_labelled_legible_and_leaves_no_trace(fit, name):
-    if name == "calibration" and not fit.view.model.knows_outcomes:
-        with pytest.raises(sr.NotApplicableError, match="could have had"):
+    if name == "calibration" and not (fit.view.model.knows_outcomes and examples.hides(fit)):
+        with pytest.raises(sr.NotApplicableError, match=r"could have had|no share"):
             CHARTS[name](fit)
         return
     settings = dict(matplotlib.rcParams)
@@ -89,7 +89,10 @@ def test_the_figures_of_several_panels(sampled):
     assert_legible(overview)
     table = sr.tables.lineup(sampled, panels=5)
     for ax, (_, rows) in zip(lineup.axes, table.groupby("panel"), strict=True):
-        assert_allclose(artist(ax, "drawn").get_offsets(), rows[rows["hidden"]][["x", "residual"]])
+        label, shown = (
+            ("drawn", rows[rows["hidden"]]) if examples.hides(sampled) else ("observed", rows)
+        )
+        assert_allclose(artist(ax, label).get_offsets(), shown[["x", "residual"]])
 
 
 def test_the_residual_plot_shows_the_residuals_the_lines_and_the_band(tobit, mroz):

@@ -40,6 +40,7 @@ def test_our_own_text_needs_no_warning_there(console, tobit):
 def test_nor_does_the_command_fail_there(console, tmp_path, capsys):
     DATA.to_csv(path := tmp_path / "data.csv")
     arguments = ["report", str(path), "y ~ 收入 + β", "--model", "tobit", "--bootstrap", "0"]
+    arguments += ["-o", str(tmp_path / "report.html")]
     assert "nonlinearity:beta" in console(lambda: main(arguments))
 
 

@@ -79,9 +79,11 @@ def test_every_model_gets_the_whole_report(fit, monkeypatch):
     monkeypatch.setattr(figures.Chart, "png", property(lambda chart: chart.figure and b"drawn"))
     report = sr.diagnose(fit, add=["w", "w + floor"], bootstrap=0)
     page, views = Page(report._repr_html_()), examples.views(fit)
-    assert page.count("img") > 15 * len(views)
+    assert page.count("img") > (15 if examples.hides(fit) else 12) * len(views)
     assert ("your data are in panel" in page.text) == ("Not drawn" not in page.text)
-    assert ("One error against the other" in page.text) == (len(views) == 2)
+    assert ("One error against the other" in page.text) == (
+        len(views) == 2 and fit.view.model.has_joint_errors
+    )
     stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert stored["second_stage"]["tests"].keys() <= stored["fit"]["params"].keys()
     assert len(stored["checks"]) == len(report.checks)
@@ -176,9 +178,9 @@ def test_fits_side_by_side(mroz, tmp_path):
     assert both.params["line"].dropna().equals(fits["line"].params)
     assert both.pvalues["<curve>"].equals(fits["<curve>"].check(bootstrap=0)["pvalue"])
     page = Page(both.save(tmp_path / "both.html").read_text(encoding="utf-8"))
-    assert page.count("img") == 8
+    assert page.count("img") == 9
     assert "Findings: <curve>" in page.text
-    assert both.save(tmp_path / "both.pdf").read_bytes().count(b"/Subtype /Image") == 8
+    assert both.save(tmp_path / "both.pdf").read_bytes().count(b"/Subtype /Image") == 9
     assert list(both.to_dict()["fits"]) == list(fits)
     assert "Log-likelihood" in both.to_latex()
     with pytest.raises(sr.OptionError, match="two or more"):

@@ -115,7 +115,8 @@ def test_the_component_sums_the_variables_own_terms():
 
 
 def test_the_lineup_hides_the_real_residuals(sampled):
-    sim = examples.views(sampled)[-1].simulate(0)
+    sampled = examples.views(sampled)[-1]
+    sim = sampled.simulate(0)
     table = sr.tables.lineup(sim, "z", panels=6, rng=1)
     real = sim.residuals
     real = real if examples.is_plain(sampled) else examples.normal_scores(sampled, real, sim.params)
