@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from simresid.numerics.quadratic_form import weighted_chi2
     from simresid.report.comparison import Comparison, compare
     from simresid.report.diagnosis import Diagnosis, SystemDiagnosis, diagnose
-    from simresid.report.findings import Finding
+    from simresid.report.findings import Finding, Repair, Rival
     from simresid.results.base import Estimates
     from simresid.results.disequilibrium_fit import DisequilibriumFit
     from simresid.results.fit import Fit
@@ -77,6 +77,8 @@ __all__ = [
     "NotApplicableError",
     "OptionError",
     "OrderedFit",
+    "Repair",
+    "Rival",
     "SeparationError",
     "SimresidError",
     "SimresidWarning",
@@ -154,7 +156,7 @@ _HOMES = {
     "numerics.quadratic_form": ["weighted_chi2"],
     "report.comparison": ["Comparison", "compare"],
     "report.diagnosis": ["Diagnosis", "SystemDiagnosis", "diagnose"],
-    "report.findings": ["Finding"],
+    "report.findings": ["Finding", "Repair", "Rival"],
     "tables.curves": ["trend"],
 }
 

@@ -13,10 +13,10 @@ import simresid as sr
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["numerics", "distributions", "data", "likelihoods", "estimation", "diagnostics"]
-LAYERS += ["results", "models", "tables", "plot", "report", "gallery", "cli"]
+LAYERS += ["results", "models", "repairs", "tables", "plot", "report", "gallery", "cli"]
 BARRED = {
     **dict.fromkeys(LAYERS[:2], ("pandas", "matplotlib", "seaborn")),
-    **dict.fromkeys(LAYERS[2:9], ("matplotlib", "seaborn")),
+    **dict.fromkeys(LAYERS[2:10], ("matplotlib", "seaborn")),
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

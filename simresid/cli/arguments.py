@@ -10,7 +10,7 @@ MODEL_FLAGS = {
     "probit": ("event", "trials"),
     "logit": ("event", "trials"),
     "tobit": ("left", "right"),
-    "linear": (),
+    "linear": ("log",),
     "truncated": ("left", "right"),
     "two_part": ("amount", "participation", "link", "left"),
     "interval_regression": ("breaks",),
@@ -124,6 +124,7 @@ def _report(sub: argparse.ArgumentParser) -> None:
         metavar="N",
         help="refits; 0 for none (default: 999 in small samples)",
     )
+    add("--no-repair", action="store_true", help="list the failed checks, and fit no repairs")
     add("--jobs", type=int, metavar="N", help="workers for the bootstrap; -1 for all cores")
 
 
@@ -156,6 +157,7 @@ def _model(sub: argparse.ArgumentParser) -> None:
         help="Tobit, truncated: a number, a column, an expression or 'none' (default: none)",
     )
     add("--trials", metavar="COLUMN", help="probit, logit: the trials that the outcome is out of")
+    add("--log", action="store_true", default=None, help="linear: model the log of the outcome")
     add("--amount", help="two-part: truncated (the default) or lognormal")
     add("--participation", metavar="TERMS", help="two-part: the terms of the binary part")
     add("--link", help="two-part: probit (the default), logit or cloglog")

@@ -114,6 +114,7 @@ def report(arguments: Namespace) -> None:
     diagnosis = sr.diagnose(
         _fit(arguments),
         add=arguments.add,
+        repair=not arguments.no_repair,
         rng=arguments.seed,
         alpha=arguments.alpha,
         bootstrap=arguments.bootstrap,

@@ -17,11 +17,15 @@ _HUGE = 1e100
 
 @dataclass(frozen=True)
 class Term:
-    """A term of a formula: its columns in the matrix, and the variables that it reads."""
+    """A term of a formula: its columns in the matrix, and the variables that it reads.
+
+    A first-stage residual `is_generated`: the user's table has no such column.
+    """
 
     name: str
     columns: tuple[int, ...]
     variables: tuple[str, ...]
+    is_generated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,11 @@ class Design:
     def variables(self) -> tuple[str, ...]:
         """The columns of the table that the design reads."""
         return tuple(dict.fromkeys(name for term in self.terms for name in term.variables))
+
+    @property
+    def generated(self) -> set[str]:
+        """Those of the variables that no formula can name."""
+        return {name for term in self.terms if term.is_generated for name in term.variables}
 
 
 @runtime_checkable

@@ -1,7 +1,7 @@
 """Checks on arguments, with messages that name the argument."""
 
 import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 
 import numpy as np
@@ -59,3 +59,8 @@ def generator(rng: Seed) -> np.random.Generator:
         raise OptionError(
             f"The seed must be a non-negative integer or a numpy Generator, not {rng!r}."
         ) from error
+
+
+def in_words(names: Sequence[str]) -> str:
+    """Join names as 'a, b and c'."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

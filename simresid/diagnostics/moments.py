@@ -89,7 +89,7 @@ class Weighted:
         """Return `h̄`, one row an observation."""
         columns = self.columns(part, rows)
         pieces = [part.moments.value(r)[..., None] * columns for r in self.residuals]
-        return np.concatenate(pieces, axis=-1)
+        return np.concatenate(pieces, axis=-1) if len(pieces) > 1 else pieces[0]
 
     def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         """Return its sums."""
@@ -130,6 +130,12 @@ class Sums:
     inflation: Array | None = None
     exposure: Array | None = None
 
+    def take(self, span: slice) -> "Sums":
+        """Keep some of the sums of one sample, before any inflation."""
+        exposure = None if self.exposure is None else self.exposure[span]
+        own = self.total[span], self.independent[span, span], self.raw[span], self.projection[span]
+        return Sums(*own, exposure=exposure)
+
     @cached_property
     def directions(self) -> Array:
         """Combinations of the sums that estimation leaves free to vary; the rest are zero."""
@@ -169,20 +175,49 @@ class Sums:
 
 def moment_sums(estimate: FittedRegression, moments: Sequence[Moment]) -> list[Sums]:
     """Return ``T`` and ``Var(T)`` of each moment."""
-
-    def own(part: FittedRegression, rows: slice) -> tuple[list[Expectations], Array]:
-        scores = [part.moments.value(score) for score in part.score_residuals]
-        return [moment.expectations(part, rows) for moment in moments], part.regression.total(
-            scores
-        )
-
-    expected, gradient = estimate.total(own)
-    sums = [_corrected(estimate, item, gradient) for item in expected]
+    sums = _independent(estimate, moments)
     if not estimate.model.assumes_normality:
         sums = [_studentized(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     if not estimate.has_expected_moments:
         sums = [_averaged(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
+
+
+def separate_sums(
+    estimate: FittedRegression, moments: Sequence[Moment], widths: Sequence[Sequence[int]]
+) -> list[Sums]:
+    """Return the sums of many tests of the mean, in two passes. Each moment holds several tests.
+
+    `widths` are their numbers of columns. The variance is always inflated, as under a robust
+    covariance: one surprising row in a nearly empty cell must not pass for a missing term.
+    """
+    wholes = _independent(estimate, moments)
+    spans = [list(map(slice, np.cumsum([0, *own]), np.cumsum(own))) for own in widths]
+    tests = [list(map(whole.take, own)) for whole, own in zip(wholes, spans, strict=True)]
+
+    def own(part: FittedRegression, rows: slice) -> list[Products]:
+        pairs = zip(moments, wholes, strict=True)
+        return [part.sampling.products(_efficient_scores(part, rows, *pair)) for pair in pairs]
+
+    found = []
+    for (squares, sums), group, places in zip(estimate.total(own), tests, spans, strict=True):
+        for test, span in zip(group, places, strict=True):
+            free = test.directions
+            products = (
+                free.T @ squares[span, span] @ free,
+                sums[:, span] @ free if sums.ndim else sums,
+            )
+            found.append(replace(test, inflation=estimate.sampling.inflation(products)))
+    return found
+
+
+def _independent(estimate: FittedRegression, moments: Sequence[Moment]) -> list[Sums]:
+    def own(part: FittedRegression, rows: slice) -> tuple[list[Expectations], Array]:
+        gradient = part.regression.total([part.moments.value(s) for s in part.score_residuals])
+        return [moment.expectations(part, rows) for moment in moments], gradient
+
+    expected, gradient = estimate.total(own)
+    return [_corrected(estimate, item, gradient) for item in expected]
 
 
 def _corrected(estimate: FittedRegression, expected: Expectations, gradient: Array) -> Sums:
@@ -214,7 +249,12 @@ def _studentized(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums
 
 def _efficient_scores(part: FittedRegression, rows: slice, moment: Moment, sums: Sums) -> Array:
     """Return ``h̄ − C J⁻¹ s`` for a block of rows, with their effect through a first stage."""
-    values = moment.values(part, rows) - part.scores @ linalg.transpose(sums.projection)
+    values = moment.values(part, rows)
+    # In the layout of the values, the subtraction is several times as fast.
+    if values.ndim == 2 and values.flags.f_contiguous:
+        values = values - (sums.projection @ part.scores.T).T
+    else:
+        values = values - part.scores @ linalg.transpose(sums.projection)
     if part.first_stage_effect and sums.exposure is not None:
         values += part.first_stage_effect.influence @ linalg.transpose(sums.exposure)
     return np.asarray(values)

@@ -42,3 +42,12 @@ class Reference:
         # Inverting the beta distribution on its small side keeps a tiny alpha accurate.
         share = special.betaincinv((self.clusters - self.df) / 2, self.df / 2, alpha)
         return float((self.clusters - 1) * (1 / share - 1))
+
+
+def log_chi2_tail(statistic: float, df: int) -> float:
+    """Return the log of a χ² p-value, also where that is too small for a float."""
+    if (tail := float(special.chdtrc(df, max(statistic, 0.0)))) > 1e-290:
+        return float(np.log(tail))
+    half, shape = statistic / 2, df / 2
+    series = np.log1p((shape - 1) / (half - shape + 2))
+    return float((shape - 1) * np.log(half) - half - special.gammaln(shape) + series)

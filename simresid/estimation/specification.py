@@ -165,24 +165,32 @@ class Specification:
         return replace(call, excluded=Excluded(unused, (), rows.separated, required=True))
 
     def _with_terms(self, equation: int, ending: str) -> Self:
-        """Lengthen one of the formulas, which may lie in a list or a dict."""
+        return self.with_formula(equation, lambda text: text + ending)
+
+    def with_formula(self, equation: int, edit: Callable[[str], str], alone: bool = False) -> Self:
+        """Change one of the formulas, which may lie in a list or a dict.
+
+        An equation that only repeats the terms of this one follows it, unless it changes `alone`.
+        """
+        call = self
+        if "participation" in self.arguments and (equation or alone):
+            own = self["participation"] or self["formula"].partition("~")[2].strip()
+            own = as_sum(own, self["data"], f"participation {_TERMS}")
+            call = self.changed(participation=edit(own) if equation else own)
+            if equation:
+                return call
         for name in self._positional:
             value = self.arguments[name]
             if isinstance(value, str):
                 if not equation:
-                    return self.changed(**{name: value + ending})
+                    return call.changed(**{name: edit(value)})
                 equation -= 1
             elif isinstance(value, Mapping):
                 key = list(value)[equation]
-                return self.changed(**{name: {**value, key: value[key] + ending}})
+                return call.changed(**{name: {**value, key: edit(value[key])}})
             elif isinstance(value, list | tuple):
-                return self.changed(
-                    **{name: [t + ending * (k == equation) for k, t in enumerate(value)]}
-                )
-        if equation == 0 and "participation" in self.arguments:
-            own = self["participation"] or self["formula"].partition("~")[2].strip()
-            own = as_sum(own, self["data"], f"participation {_TERMS}")
-            return self.changed(participation=own + ending)
+                texts = [edit(text) if k == equation else text for k, text in enumerate(value)]
+                return call.changed(**{name: texts})
         raise OptionError(
             "This model has no formula of its own to add terms to, or drop them from."
         )
@@ -203,12 +211,16 @@ class Specification:
     @property
     def code(self) -> str:
         """The call, in terms of ``sr`` and ``data``. Values and functions are named."""
+        return self.code_on("data")
+
+    def code_on(self, data: str) -> str:
+        """Return the `code` with another expression for the data."""
         shown = {k: repr(_plain(v)) if _is_plain(v) else k for k, v in self._given.items()}
         first = [shown.pop(name) for name in self._positional]
         keywords = [f"{name}={text}" for name, text in shown.items()]
         name = self.constructor.__name__
         module = "sr.extend" if name == "fit_model" else "sr"
-        return f"{module}.{name}({', '.join([*first, 'data', *keywords])})"
+        return f"{module}.{name}({', '.join([*first, data, *keywords])})"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the call as plain values. What is neither text nor numbers is None."""

@@ -62,5 +62,8 @@ def _section(scenario: Scenario, folder: Path) -> str:
 
 def _findings(fits: Mapping[str, Any], add: str | None) -> Iterator[str]:
     for name, fit in fits.items():
-        found = [f"{finding.title}." for finding in diagnose(fit, add=add).findings]
+        found = [
+            f"{finding.title}." + "".join(f" (Or else: {own.title}.)" for own in finding.rivals)
+            for finding in diagnose(fit, add=add).findings
+        ]
         yield f"- **{name}:** {escape_markdown(' '.join(found)) or 'No finding.'}"

@@ -160,7 +160,7 @@ SCENARIOS = (
         mroz_repair,
         "Mroz, before and after a repair",
         "Hours worked by 753 married women. With experience entered as a line, the residuals arch. "
-        "Its square removes the arch. A second fault remains, which no such plot shows: one "
-        "index does not drive both whether these women work and how much.",
+        "Its square removes the arch. The larger fault, which the report names, is one that no "
+        "such plot shows: one index does not drive both whether these women work and how much.",
     ),
 )

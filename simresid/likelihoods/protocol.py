@@ -91,6 +91,9 @@ class Predictions(Mapping[str, Prediction]):
     def __getitem__(self, kind: str) -> Prediction:
         return self._kinds[kind]()
 
+    def __contains__(self, kind: object) -> bool:
+        return kind in self._kinds
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._kinds)
 

@@ -4,15 +4,22 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
+import numpy as np
+
 from simresid.data import piles
 from simresid.data.columns import numbers
 from simresid.data.functions import UserFunction
+from simresid.data.options import counted
+from simresid.data.sample import Sample
 from simresid.distributions.base import Distribution
+from simresid.errors import DataError
 from simresid.estimation.nonlinear_mean import solve_censored
 from simresid.estimation.sampling import CovType
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.linear import Linear
+from simresid.likelihoods.log_linear import LogLinear
 from simresid.numerics import weighted
+from simresid.numerics.arrays import Array
 from simresid.results.fit import Fit
 
 # Least squares gets a note if its usual standard errors are larger than ours by this factor.
@@ -23,6 +30,7 @@ def linear(
     formula: Any,
     data: Any,
     *,
+    log: bool = False,
     mean: UserFunction | None = None,
     start: Mapping[str, float] | None = None,
     distribution: str | Distribution = "normal",
@@ -42,6 +50,9 @@ def linear(
     ----------
     formula, data, mean, start, distribution, freq_weights, offset, cluster, cov_type, params
         As for `probit`.
+    log
+        Whether to model the log of the outcome. The coefficients are those of ``np.log(y) ~ ...``,
+        but the log-likelihood, the predicted mean and its marginal effects are those of ``y``.
     spread
         As for `tobit`.
     maxiter
@@ -73,6 +84,10 @@ def _fit(specification: Specification) -> Fit:
             "spread. Use cov_type='robust', or a probit or logit."
         )
     model = Linear(y, y, distribution=specification.distribution)
+    if specification["log"]:
+        y = _logs(sample, y)
+        model = LogLinear(y, y, distribution=specification.distribution)
+        sample = sample.noting(f"The coefficients and sigma are those of the log of {name}.")
     problem, estimate = solve_censored(model, sample, matrix, specification)
     if estimate.regression.varying or not model.distribution.is_normal:
         return Fit.of(problem, estimate, {})
@@ -84,3 +99,13 @@ def _fit(specification: Specification) -> Fit:
         )
     spread = weighted.mean_and_spread(y, estimate.weights)[1]
     return Fit.of(problem, estimate, {"R-squared": f"{1 - (estimate.scale(0) / spread) ** 2:.4f}"})
+
+
+def _logs(sample: Sample, y: Array) -> Array:
+    if (bad := y <= 0).any():
+        raise DataError(
+            f"{sample.outcome.name!r} has no log in {counted(int(bad.sum()), 'row')}, first in "
+            f"{sample.rows.name(int(np.argmax(bad)))}. For an outcome with zeros, use two_part "
+            "with amount='lognormal'."
+        )
+    return np.log(y)

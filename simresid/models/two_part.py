@@ -101,10 +101,11 @@ def two_part(
     >>> fit.marginal_effects()["estimate"].round().to_dict()
     {'educ': 45.0, 'age': -13.0, 'kidslt6': -404.0}
     """
-    return cast(Fit, Specification(two_part, _fit, locals()).fit())
+    return cast(Fit, Specification(two_part, estimate, locals()).fit())
 
 
-def _fit(specification: Specification) -> Fit:
+def estimate(specification: Specification) -> Fit:
+    """Fit a call of `two_part`. This is internal."""
     kind, link, given = (specification[name] for name in ("amount", "link", "left"))
     options.choice("amount", kind, _AMOUNTS)
     options.choice("link", link, _LINKS)

@@ -201,7 +201,7 @@ class Comparison(Report):
         items = self.diagnoses.items()
         sections: dict[str, list[Block]] = {
             f"Findings: {name}": [
-                item.contents.headline,
+                *item.contents.conclusion,
                 *(Card(found, None) for found in item.findings),
             ]
             for name, item in items

@@ -8,13 +8,16 @@ from typing import Any, Self
 import pandas as pd
 
 from simresid._version import __version__
-from simresid.data.options import counted
 from simresid.errors import NotApplicableError, holding_warnings
-from simresid.estimation.parameters import by_equation
 from simresid.numerics.caching import cached_property
+from simresid.repairs.code import code
+from simresid.repairs.impact import impact
+from simresid.repairs.model import Model
+from simresid.repairs.outcome import Outcome, investigate
+from simresid.report import causes, conclusion, symptoms
 from simresid.report.charts import Charts, covariance_chart
 from simresid.report.figures import Chart
-from simresid.report.findings import Finding, Subject, findings
+from simresid.report.findings import Finding
 from simresid.results import check_table
 from simresid.results.fit import Fit
 from simresid.results.predictions.effects import MarginalEffects
@@ -35,7 +38,8 @@ _CAVEATS = (
 class Contents:
     """The `checks` are one table, and `charts` and `checks_by_equation` go by the equation's name.
 
-    `candidates` are the variables that were offered as omitted ones.
+    `candidates` are the variables that were offered as omitted ones. The checks `remaining` fail
+    in the `repaired` fit, and `skipped` says why some repairs could not be tried.
     """
 
     fit: Fit | SystemFit
@@ -46,6 +50,12 @@ class Contents:
     findings: tuple[Finding, ...]
     candidates: Mapping[str, check_table.Candidate]
     charts: Mapping[str, Charts]
+    conclusion: tuple[str, ...]
+    repaired: Fit | SystemFit
+    repaired_code: str
+    remaining: tuple[str, ...]
+    skipped: Mapping[str, str]
+    changed: pd.DataFrame | None
 
     @classmethod
     def of(
@@ -55,28 +65,44 @@ class Contents:
         seed: int | None,
         add: Any,
         band: Mapping[str, Any],
+        repair: bool,
     ) -> Self:
         """Check a fit. `sims` are the sources of each equation's charts."""
         first: View = sims[0].fit.view
         checks = fit.check(add, **{name: value for name, value in band.items() if name != "alpha"})
-        parts, quiet = by_equation(checks, first.sample.name), {**band, "progress": False}
-        return cls(
-            fit,
-            seed,
-            band["alpha"],
-            checks,
-            parts,
-            findings(
-                parts,
-                band["alpha"],
-                {
-                    sim.view.sample.name: Subject.of(sim.view, fit.record.specification)
-                    for sim in sims
-                },
-            ),
-            check_table.named_candidates(first, add),
-            {sim.view.sample.name: Charts(sim, quiet, seed or 0) for sim in sims},
-        )
+        model, alpha, quiet = Model(fit, add, checks), band["alpha"], {**band, "progress": False}
+        with holding_warnings():
+            outcome = investigate(model, alpha) if repair else Outcome.of(model)
+            found = (
+                causes.findings(model, outcome, alpha)
+                if repair
+                else symptoms.findings(model, alpha)
+            )
+            is_repaired = bool(outcome.chain)
+            return cls(
+                fit,
+                seed,
+                alpha,
+                checks,
+                model.checks,
+                found,
+                check_table.named_candidates(first, add),
+                {sim.view.sample.name: Charts(sim, quiet, seed or 0) for sim in sims},
+                conclusion.paragraphs(model, found, outcome, alpha),
+                outcome.repaired.fit,
+                code(outcome.repaired, outcome.dropped),
+                conclusion.remaining(outcome, alpha),
+                outcome.log.skipped,
+                impact(outcome.all_rows.base, outcome.repaired, alpha) if is_repaired else None,
+            )
+
+    @cached_property
+    def impact(self) -> pd.DataFrame:
+        """The average marginal effects of the fit and of the repaired one."""
+        if self.changed is not None:
+            return self.changed
+        with holding_warnings():
+            return impact(model := Model(self.fit), model, self.alpha)
 
     @property
     def first(self) -> Charts:
@@ -93,21 +119,6 @@ class Contents:
     def caveats(self) -> tuple[str, ...]:
         """Sentences on what these data cannot reveal."""
         return (*self.fit.record.caveats, *_CAVEATS)
-
-    @property
-    def headline(self) -> str:
-        """How many findings there are."""
-        count, level = int(self.checks["pvalue"].notna().sum()), f"{100 * self.alpha:g}%"
-        scope = f"at the {level} level, allowing for the {counted(count, 'check')} made"
-        if not self.findings:
-            return f"No fault was detected {scope}. That is absence of evidence, and no more."
-        order = (
-            " The worst comes first. One fault can set off several checks, so mend it and check "
-            "again."
-        )
-        return (
-            f"{counted(len(self.findings), 'finding')} {scope}.{order * (len(self.findings) > 1)}"
-        )
 
     @property
     def inputs(self) -> list[str]:

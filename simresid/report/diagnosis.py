@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options
+from simresid.errors import OptionError
 from simresid.estimation.parameters import by_row
 from simresid.numerics.arrays import Seed
 from simresid.report import layout
@@ -31,7 +32,9 @@ class Diagnosis(FitReport):
     checks
         The table of `Fit.check`.
     findings
-        The `Finding` objects, worst first. Like the checks, they do not depend on the seed.
+        A `Finding` for each cause, worst first. Like the checks, they do not depend on the seed.
+    conclusion, repaired, impact, remaining, skipped
+        What is wrong and whether it matters; see each.
     seed
         The seed of the draws, or None if a simulation was given.
     alpha
@@ -39,13 +42,13 @@ class Diagnosis(FitReport):
     """
 
     def __init__(
-        self, sim: Simulation, seed: int | None, add: Any, band: Mapping[str, Any]
+        self, sim: Simulation, seed: int | None, add: Any, band: Mapping[str, Any], repair: bool
     ) -> None:
         self.fit: Fit = sim.fit
         self.simulation = sim
         names = [sim.view.samples[k].name for k in sim.view.equations]
         sims = [sim.equation(name) if name else sim for name in names]
-        super().__init__(Contents.of(sim.fit, sims, seed, add, band))
+        super().__init__(Contents.of(sim.fit, sims, seed, add, band, repair))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -94,10 +97,10 @@ class Diagnosis(FitReport):
 class SystemDiagnosis(FitReport):
     """The diagnostics of a `SystemFit`: a `Diagnosis` without draws, and so without `tests`."""
 
-    def __init__(self, fit: SystemFit, add: Any, band: Mapping[str, Any]) -> None:
+    def __init__(self, fit: SystemFit, add: Any, band: Mapping[str, Any], repair: bool) -> None:
         self.fit = fit
         sims = [own.simulate(0) for own in fit.equation_fits]
-        super().__init__(Contents.of(fit, sims, None, add, band))
+        super().__init__(Contents.of(fit, sims, None, add, band, repair))
 
     def _compose(self) -> Document:
         return layout.document(self.contents, {})
@@ -113,19 +116,22 @@ def diagnose(  # type: ignore[misc]
     source: Any,
     *,
     add: Any = None,
+    repair: bool = True,
     rng: Seed = None,
     alpha: float = 0.05,
     bootstrap: int | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Diagnosis | SystemDiagnosis:
-    """Check a fit, and return a report that displays in a notebook and can be saved.
+    """Check a fit, name the causes of what fails, fit their repairs and say what they change.
 
     Parameters
     ----------
     source
         A fit, a simulation or a statsmodels result. It gives a `Diagnosis`, and a `SystemFit`
         gives a `SystemDiagnosis`.
+    repair
+        Whether to search for causes by refitting. If not, each failed check is a finding.
     rng
         The seed of the draws in the charts, by default 0. A Generator supplies one.
     alpha
@@ -136,7 +142,7 @@ def diagnose(  # type: ignore[misc]
     Returns
     -------
     Diagnosis or SystemDiagnosis
-        The checks, the findings and the charts.
+        The checks, the findings and the charts. It displays in a notebook, and can be saved.
 
     Examples
     --------
@@ -147,6 +153,8 @@ def diagnose(  # type: ignore[misc]
     >>> [finding.check for finding in report.findings][:1]
     ['omitted:kidslt6']
     """
+    if not isinstance(repair, bool | np.bool_):
+        raise OptionError(f"repair is True or False, not {repair!r}.")
     seed = None
     if not isinstance(source, Simulation):
         generator = options.generator(rng)
@@ -158,5 +166,7 @@ def diagnose(  # type: ignore[misc]
         "progress": progress,
     }
     if isinstance(source, SystemFit):
-        return SystemDiagnosis(source, add, band)
-    return Diagnosis(whole_simulation(source, rng if seed is None else seed), seed, add, band)
+        return SystemDiagnosis(source, add, band, repair)
+    return Diagnosis(
+        whole_simulation(source, rng if seed is None else seed), seed, add, band, repair
+    )

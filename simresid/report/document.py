@@ -8,6 +8,8 @@ import pandas as pd
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
 
+CODE = "Code"
+
 
 @dataclass(frozen=True)
 class Card:
@@ -20,11 +22,17 @@ class Card:
     def lines(self) -> dict[str, str]:
         """The finding's sentences, by their labels."""
         finding = self.finding
-        return {
+        lines = {
             "How much": finding.size,
             "Evidence": finding.evidence,
-            "What to try": finding.advice,
+            "Symptoms": ", ".join(finding.symptoms),
+            "Or else": " ".join(f"{rival.title}." for rival in finding.rivals),
+            "What to do": finding.advice,
+            CODE: finding.repair.code if finding.repair else "",
+            "Impact": finding.impact,
         }
+        lines["Or else"] += " The data cannot tell which." * bool(finding.rivals)
+        return {label: text for label, text in lines.items() if text}
 
 
 @dataclass(frozen=True)

@@ -1,39 +1,89 @@
-"""From the table of checks to findings in plain words."""
+"""What a report says is wrong: a finding, its repair and its rivals."""
 
-import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from itertools import permutations
-
-import pandas as pd
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from simresid.data.console import Printable
-from simresid.data.formatting import number, p_equals
-from simresid.data.names import quoted
-from simresid.estimation.parameters import JOINT
-from simresid.estimation.specification import Specification
-from simresid.results.view import View
+from simresid.data.formatting import p_equals
+from simresid.results.fit import Fit
+from simresid.results.system_fit import SystemFit
 
-_SHAPE = ["normality", "skewness", "kurtosis"]
-# A departure counts as small below this share of σ, or this ratio of one σ to another.
-_SMALL_SHIFT, _SMALL_RATIO = 0.05, 1.1
-_CHI2_AT_1_PERCENT = 6.63
+
+@dataclass(frozen=True)
+class Repair(Printable):
+    """A fitted model without the fault.
+
+    Attributes
+    ----------
+    fit
+        The model with this repair and those before it, on all rows. For influence and outliers it
+        is the original model without those rows, and without any that were named before.
+    code
+        One expression in ``sr``, ``np`` and ``data`` that gives that fit.
+    gain
+        How much this repair raises the log-likelihood, on the outcome's own scale. It is None where
+        the two cannot be compared: for rows left out, instruments and systems.
+    """
+
+    fit: Fit | SystemFit
+    code: str
+    gain: float | None = None
+
+    @property
+    def data(self) -> Any:
+        """The table that `code` calls ``data``. For a fit from arrays it is made from them."""
+        return self.fit.record.specification["data"]
+
+    def __repr__(self) -> str:
+        return self.code
+
+
+@dataclass(frozen=True)
+class Rival(Printable):
+    """Another cause, whose repair fits about as well.
+
+    Attributes
+    ----------
+    cause, variables, title
+        As for `Finding`.
+    code
+        The code of its repair.
+    """
+
+    cause: str
+    variables: tuple[str, ...]
+    title: str
+    code: str
 
 
 @dataclass(frozen=True)
 class Finding(Printable):
-    """A departure from the model that survives the adjustment for the number of checks.
+    """One cause of failed checks.
 
     Attributes
     ----------
     title, size, advice
-        What is wrong, how much, and what to try.
+        What is wrong, how much, and what to do.
+    cause
+        Its kind, such as ``"curve"``, ``"interaction"``, ``"spread"`` or ``"influence"``.
+    variables
+        The columns that it concerns.
+    repair
+        A `Repair`, or None if none was fitted.
+    impact
+        A sentence on what the repair does to the average marginal effects; empty without one.
+    rivals
+        Each `Rival` that the data cannot tell from it.
+    symptoms
+        The other failed checks that the repair removes.
+    rows
+        The labels of the rows, for influence and outliers.
     check
         The row of `Fit.check` with the strongest evidence for it.
     pvalue
-        That row's adjusted p-value.
+        That row's adjusted p-value, once the findings before it are repaired.
     small
-        Whether the departure is so slight that it may not matter.
+        Whether it may not matter: its repair changes no conclusion, or without one it is slight.
     equation
         The equation that it concerns, or ``"joint"``; None if the model has only one.
     """
@@ -45,253 +95,33 @@ class Finding(Printable):
     pvalue: float
     small: bool
     equation: str | None = None
+    cause: str = ""
+    variables: tuple[str, ...] = ()
+    repair: Repair | None = field(default=None, compare=False)
+    impact: str = ""
+    rivals: tuple[Rival, ...] = ()
+    symptoms: tuple[str, ...] = ()
+    rows: tuple[Any, ...] = ()
 
     @property
     def evidence(self) -> str:
         """The check and its adjusted p-value, in words."""
-        return f"{self.check}, adjusted {p_equals(self.pvalue)}"
-
-
-@dataclass(frozen=True)
-class Subject:
-    """What the wording needs to know of a fit.
-
-    `errors` names their distribution. It `can_refit` if it takes another one, and a spread.
-    """
-
-    nobs: int
-    needs_distribution: bool
-    errors: str
-    can_refit: bool
-    spread: str | None
-
-    @classmethod
-    def of(cls, view: View, specification: Specification) -> "Subject":
-        """Describe a fit."""
-        model, spread = (
-            view.model,
-            view.sample.auxiliary["spread"].text if view.sample.spread else None,
+        text, gain = (
+            f"{self.check}, adjusted {p_equals(self.pvalue)}",
+            self.repair and self.repair.gain,
         )
-        can_refit = specification.arguments.get("distribution") is not None and not view.equation
-        adjective = model.error_distribution(view.estimate.at, view.equation).adjective
-        return cls(view.nobs, model.assumes_normality, adjective, can_refit, spread)
+        return text if gain is None else f"{text}; the repair gains {gain:,.1f} in log-likelihood"
 
 
-def findings(
-    checks: Mapping[str, pd.DataFrame], alpha: float, subjects: Mapping[str, Subject]
-) -> tuple[Finding, ...]:
-    """Return the findings of each equation's checks, worst first.
-
-    They are ranked by the statistic less its mean under the model, which estimates twice the
-    log-likelihood that a repair would gain, and so puts all kinds of fault on one scale. Where
-    the estimates do not need normal errors, findings on their distribution come last.
-    """
-    found: dict[tuple[float, str], Finding] = {}
-    first = next(iter(subjects.values()))
-    for equation, table in checks.items():
-        statistic, subject = table["statistic"], subjects.get(equation, first)
-        # Rounding settles the order of checks that are one and the same test.
-        gain = (statistic - table["df"]).fillna(statistic**2 - 2 * math.log(subject.nobs)).round(6)
-        failed = gain[table["adjusted_pvalue"] <= alpha].sort_values(ascending=False, kind="stable")
-        names = list(failed.index)
-        for finding in (
-            _joint(table, names) if equation == JOINT else _describe(table, names, subject)
-        ):
-            if not subject.needs_distribution:
-                finding = _harmless(finding)
-            title = finding.title if equation in ("", JOINT) else f"{finding.title} ({equation})"
-            # Two equations that share an outcome share its outliers, which count once.
-            key = gain[finding.check], finding.check
-            found.setdefault(key, replace(finding, title=title, equation=equation or None))
-    ranked = [found[key] for key in sorted(found, key=lambda key: -key[0])]
-    if not first.needs_distribution:
-        ranked.sort(key=lambda finding: finding.check in (*_SHAPE, "outliers"))
-    return tuple(ranked)
-
-
-def _harmless(finding: Finding) -> Finding:
-    """Change the advice on the error distribution, for estimates that do not rest on it."""
-    if finding.check.startswith("heterosc"):
-        advice = (
-            "The coefficients stay consistent. Use robust (sandwich) standard errors, and model "
-            "the spread if you want more precision."
-        )
-    elif finding.title.startswith("The errors"):
-        advice = (
-            "The coefficients and their standard errors stay valid. For sigma, rho and any other "
-            "variance, trust only robust (sandwich) standard errors."
-        )
-    else:
-        return finding
-    return replace(finding, advice=advice)
-
-
-def _joint(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
-    for name in failed:
-        error, pvalue = float(checks["effect"][name]), float(checks["adjusted_pvalue"][name])
-        if name == "covariance":
-            size = f"The standardised covariances are typically off by {number(error, 2)}."
-            advice = (
-                "The coefficients stay consistent, but sigma and rho describe a structure that the "
-                "errors lack. Try another one, or covariance='unrestricted'."
-            )
-            yield Finding(
-                "The covariance has another structure",
-                size,
-                advice,
-                name,
-                pvalue,
-                error < _SMALL_SHIFT,
-            )
-            continue
-        yield Finding(
-            "The two errors are not jointly normal",
-            f"The fitted probabilities of the outcomes are typically off by {number(error, 2)}%.",
-            "Mend any fault of either equation first. If none is found, the errors may depend on "
-            "each other in another way than by a correlation, and rho is not to be trusted.",
-            name,
-            pvalue,
-            error < 100 * _SMALL_SHIFT,
-        )
-
-
-def _describe(checks: pd.DataFrame, failed: list[str], subject: Subject) -> Iterator[Finding]:
-    statistic = checks["statistic"]
-    confounded = math.isclose(statistic["functional_form"], statistic["normality"], rel_tol=1e-6)
-    groups: dict[str, list[str]] = {}
-    for name in failed:
-        shape = "functional_form" if confounded else "normality"
-        group = shape if name in _SHAPE else name
-        kind = name.partition(":")[0]
-        groups.setdefault(
-            kind if kind in ("heteroscedasticity", "parallel_lines") else group, []
-        ).append(name)
-    for group, names in groups.items():
-        if group == "parallel_lines":
-            words = _parallel_lines(checks, names)
-        elif group == "heteroscedasticity":
-            words = _spread(checks, names, subject)
-        elif group == "normality":
-            words = _shape(checks, names, subject)
-        elif group == "outliers":
-            words = _outlier(checks)
-        else:
-            words = _mean(checks, group, subject.errors if confounded else None)
-        title, size, advice, small = words
-        size += " That is small, and may not matter for your question." if small else ""
-        yield Finding(
-            title, size, advice, names[0], float(checks["adjusted_pvalue"][names[0]]), small
-        )
-
-
-def _mean(checks: pd.DataFrame, name: str, confounded: str | None) -> tuple[str, str, str, bool]:
-    """Describe a wrong mean. `confounded` names errors whose check is the same test."""
-    kind, _, variable = name.partition(":")
-    shift = float(checks["effect"][name])
-    size = f"The latent mean is typically off by {number(shift, 2)} sigma."
-    if kind == "omitted":
-        title = f"{variable} belongs in the model"
-        advice = "Add it, unless it is itself a consequence of the outcome."
-    elif kind == "nonlinearity":
-        title = f"The effect of {variable} has another shape than the one fitted"
-        quoted = variable if variable.isidentifier() else f"`{variable}`"
-        advice = (
-            f"Add a square, I({quoted}**2), take its logarithm, or use a spline, bs({quoted}, "
-            "df=4)."
-        )
-    elif kind == "one_index":
-        title = "One index does not drive both whether and how much"
-        size = f"The index for being censored is typically off by {number(shift, 2)} sigma."
-        advice = (
-            "Mend any other fault first. Then let the two differ with sr.two_part, and compare the "
-            "fits by lr_test and by their marginal effects."
-        )
-    elif kind == "overidentification":
-        title = "The instruments disagree with each other"
-        advice = "At least one affects the outcome directly. Make it a regressor, or leave it out."
-    else:
-        title = "The index has the wrong functional form"
-        title += f", or the errors are not {confounded}" if confounded else ""
-        advice = "Look for a missing square or interaction, or a regressor that belongs in logs."
-    return title, size, advice, shift < _SMALL_SHIFT
-
-
-def _spread(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[str, str, str, bool]:
-    variables = [name.partition(":")[2] for name in names if ":" in name][:5]
-    ratio, remedy = (
-        float(checks["effect"][names[0]]),
-        "try the outcome in logs or per unit of size, or separate fits by group",
-    )
-    if subject.can_refit:
-        terms = " + ".join(filter(None, [subject.spread, *map(quoted, variables)]))
-        remedy = (
-            f"model it, with fit.refit(spread={terms!r})" if variables else "model it, with spread="
-        )
-    beyond = ", beyond what is modelled" if subject.spread else ""
-    return (
-        f"The spread of the errors varies with {', '.join(variables) or 'the regressors'}{beyond}",
-        f"Where it is high, sigma is about {number(ratio, 3)} times what it is where it is low.",
-        "Unequal spread biases these estimates, and robust standard errors do not repair that. "
-        f"Rule out a wrong mean first; then {remedy}.",
-        ratio < _SMALL_RATIO,
-    )
-
-
-def _parallel_lines(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]:
-    variables = [name.partition(":")[2] for name in names if ":" in name][:5]
-    shift, terms = float(checks["effect"][names[0]]), " + ".join(map(quoted, variables))
-    remedy = f"fit.refit(nominal={terms!r})" if variables else "nominal="
-    return (
-        f"The effect of {', '.join(variables) or 'the regressors'} differs between the cutpoints",
-        f"The distances between the cutpoints are typically off by {number(shift, 2)} sigma.",
-        f"The lines are not parallel. Let the cutpoints vary, with {remedy}. Unequal spread looks "
-        "much the same, and needs fewer parameters.",
-        shift < _SMALL_SHIFT,
-    )
-
-
-def _shape(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[str, str, str, bool]:
-    gap, skewness, kurtosis = (float(checks["effect"][name]) for name in _SHAPE)
-    errors = subject.errors
-    beside = "" if errors == "normal" else f", compared with {errors} ones"
-    faults = {
-        "skewness": (f"are skewed to the {'right' if skewness > 0 else 'left'}", skewness),
-        "kurtosis": (
-            f"have {'heavier' if kurtosis > 0 else 'lighter'} "
-            f"tails{'' if beside else ' than normal'}",
-            kurtosis,
-        ),
+def as_dict(finding: Finding) -> dict[str, Any]:
+    """Return a finding as plain values."""
+    plain = {item.name: getattr(finding, item.name) for item in fields(finding)}
+    repair = finding.repair
+    return plain | {
+        "variables": list(finding.variables),
+        "symptoms": list(finding.symptoms),
+        "rows": [row if isinstance(row, int) else str(row) for row in finding.rows],
+        "rivals": [{**vars(own), "variables": list(own.variables)} for own in finding.rivals],
+        "repair": repair
+        and {"code": repair.code, "gain": repair.gain, "fit": repair.fit.to_dict()},
     }
-    # Where a tail is hidden each mimics the other, so one is named only if the other is not enough.
-    beyond = checks["statistic"]["normality"] - checks["statistic"]
-    enough = max(_CHI2_AT_1_PERCENT, checks["statistic"]["normality"] / 4)
-    named = [a for a, b in permutations(faults) if a in names and beyond[b] > enough]
-    sizes = " and ".join(
-        f"{checks['unit'][name]} is about {number(faults[name][1], 2)}" for name in named
-    )
-    sizes = sizes and f" {'As normal scores, their' if beside else 'Their'} {sizes}."
-    fault, remedy = (
-        " and ".join(faults[name][0] for name in named),
-        "a transformation of the outcome",
-    )
-    if subject.can_refit:
-        others = ["t"] * (named == ["kurtosis"] and kurtosis > 0) + ["sinh_arcsinh"]
-        other = next((name for name in others if name != errors.replace("-", "_")), None)
-        remedy = f"fit.refit(distribution={other!r}), or {remedy}" if other else remedy
-    return (
-        f"The errors {fault + beside if fault else f'are not {errors}'}",
-        f"Their quantiles are typically {number(gap, 2)} sigma from the {errors} ones." + sizes,
-        f"These estimates rely on {errors} errors. Try {remedy}, and look for outliers or a "
-        "missing group.",
-        gap < _SMALL_SHIFT,
-    )
-
-
-def _outlier(checks: pd.DataFrame) -> tuple[str, str, str, bool]:
-    distance = number(float(checks["statistic"]["outliers"]), 2)
-    return (
-        "Some outcome is too far out for the model",
-        f"{checks['note']['outliers']} It is as improbable as an error of {distance} sigma.",
-        "Look for an error in that row, and refit without it to see what changes.",
-        False,
-    )

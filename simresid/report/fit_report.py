@@ -1,15 +1,19 @@
 """What the report on any one fit can do."""
 
 import textwrap
-from dataclasses import asdict
+from functools import partial
 from typing import Any
+
+import pandas as pd
 
 from simresid._version import SCHEMA_VERSION, __version__
 from simresid.data import formatting, latex
 from simresid.estimation.parameters import by_row
 from simresid.report.base import Report
+from simresid.report.conclusion import impact_caption
 from simresid.report.contents import Contents
-from simresid.report.document import Card
+from simresid.report.document import CODE, Card
+from simresid.report.findings import as_dict
 from simresid.results.predictions.effects import effects_dict
 
 
@@ -25,16 +29,45 @@ class FitReport(Report):
         """Sentences on what these data cannot reveal."""
         return self.contents.caveats
 
+    @property
+    def conclusion(self) -> str:
+        """What is wrong, what repairs it and which effects move, in a few sentences."""
+        return " ".join(self.contents.conclusion)
+
+    @property
+    def repaired(self) -> Any:
+        """The fit with all repairs, on all the rows; the original if there is no repair."""
+        return self.contents.repaired
+
+    @property
+    def impact(self) -> pd.DataFrame:
+        """Each average marginal effect ``before`` and ``after`` the repairs, with a ``verdict``."""
+        return self.contents.impact
+
+    @property
+    def remaining(self) -> tuple[str, ...]:
+        """The checks that still fail after the repairs."""
+        return self.contents.remaining
+
+    @property
+    def skipped(self) -> dict[str, str]:
+        """Why each repair that could not be fitted, or used, was passed over."""
+        return dict(self.contents.skipped)
+
     def __repr__(self) -> str:
-        lines = [f"Diagnosis of {self.contents.fit!r}", textwrap.fill(self.contents.headline, 88)]
+        wrap = partial(textwrap.fill, width=88, break_long_words=False, break_on_hyphens=False)
+        lines = [f"Diagnosis of {self.contents.fit!r}"]
+        lines += [line for text in self.contents.conclusion for line in ("", wrap(text))]
         for number, finding in enumerate(self.findings, 1):
             lines += ["", f"{number}. {finding.title}"]
             for label, text in Card(finding, None).lines.items():
-                lines.append(
-                    textwrap.fill(
-                        f"{label}: {text}", 88, initial_indent="   ", subsequent_indent="   "
-                    )
-                )
+                line = f"   {label}: {text}"
+                # Code stays on one line, so that it can be pasted.
+                lines.append(line if label == CODE else wrap(line, subsequent_indent="   "))
+        if self.contents.changed is not None and not self.impact.empty:
+            table = formatting.to_text(self.impact)
+            lines += ["", wrap(impact_caption(self.impact)), table]
+            lines += map(wrap, self.impact.attrs["notes"])
         return "\n".join(lines)
 
     def to_latex(self) -> str:
@@ -72,7 +105,12 @@ class FitReport(Report):
             "seed": self.seed,
             "alpha": self.alpha,
             "fit": self.contents.fit.to_dict(),
-            "findings": [asdict(finding) for finding in self.findings],
+            "findings": [as_dict(finding) for finding in self.findings],
+            "conclusion": self.conclusion,
+            "repaired": self.contents.repaired_code,
+            "impact": effects_dict(self.impact),
+            "remaining": list(self.remaining),
+            "skipped": self.skipped,
             "checks": by_row(self.checks),
             "check_method": dict(self.checks.attrs),
             "caveats": list(self.caveats),

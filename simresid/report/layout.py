@@ -8,12 +8,14 @@ from simresid.data.options import counted
 from simresid.errors import SimresidError
 from simresid.estimation.parameters import JOINT, by_equation, dotted
 from simresid.report.charts import Charts, ranked_variables
+from simresid.report.conclusion import impact_caption
 from simresid.report.contents import Contents
 from simresid.report.document import Block, Card, Document, Grid
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
 from simresid.results import check_table
 from simresid.results.iv_fit import IVFit
+from simresid.results.regressors import regressors
 from simresid.results.simulation import Simulation
 from simresid.tables.regression import own_columns
 
@@ -36,7 +38,8 @@ def document(report: Contents, later: dict[str, list[Block]]) -> Document:
     cards = [Card(finding, _evidence(report, finding)) for finding in report.findings]
     fit, shown, summary = report.fit, {card.chart for card in cards}, report.fit.summary()
     sections: dict[str, list[Block]] = {
-        "Findings": [report.headline, *cards],
+        "Findings": [*report.conclusion, *cards],
+        "Does the conclusion change?": _impact(report),
         "What these data cannot reveal": list(report.caveats),
         "Checks": _checks(report),
     }
@@ -52,7 +55,8 @@ def document(report: Contents, later: dict[str, list[Block]]) -> Document:
     sections["Estimates"] = [summary.facts, summary.table]
     sections["Marginal effects"] = _effects(report)
     sections |= {title: list(parts) for title, parts in fit.exhibits.items()}
-    sections |= {**later, "Record": [report.provenance(), *fit.notes]}
+    skipped = [f"It was not possible to {what}. {why}" for what, why in report.skipped.items()]
+    sections |= {**later, "Record": [report.provenance(), *fit.notes, *skipped]}
     return Document(
         f"{fit.record.name} diagnostics",
         fit.formula,
@@ -64,26 +68,28 @@ def _evidence(report: Contents, finding: Finding) -> Chart | None:
     """Return the chart that shows a finding best."""
     if finding.equation == JOINT:
         return report.joint_chart()
-    equation, (kind, _, name) = finding.equation or "", finding.check.partition(":")
-    charts, checks = report.charts[equation], report.checks_by_equation[equation]
-    if kind == "omitted":
-        return _candidate(report, charts, name)
-    if kind == "nonlinearity":
-        alone = own_columns(charts.sim.fit.view, name) and charts.draws and not charts.crowded
+    equation, cause = finding.equation or "", finding.cause
+    charts, view = report.charts[equation], report.charts[equation].sim.fit.view
+    name = next((own for own in finding.variables if own in regressors(view)), "")
+    if (
+        cause == "omitted"
+        and (offered := finding.check.removeprefix("omitted:")) in report.candidates
+    ):
+        return _candidate(report, charts, offered)
+    if cause == "curve" and name:
+        alone = own_columns(view, name) and charts.draws and not charts.crowded
         return charts.component(name) if alone else charts.trend(name, name)
-    if kind == "parallel_lines":
+    if cause in ("spread", "parallel_lines"):
         return charts.spread(name, name) if name else charts.spread()
-    if kind == "heteroscedasticity":
-        own = checks[checks.index.str.startswith(f"{kind}:")]
-        name = name or next(iter(ranked_variables(own)), "")
-        return charts.spread(name, name) if name else charts.spread()
-    if kind == "one_index":
-        return charts.calibration()
-    if kind == "overidentification":
-        return None
-    if kind == "outliers":
-        return charts.residuals()
-    return charts.trend() if finding.title.startswith("The index") else charts.worm()
+    usual = {
+        "two_part": charts.calibration,
+        "outlier": charts.residuals,
+        "influence": charts.influence,
+        "distribution": charts.worm,
+        "log_outcome": charts.residuals,
+        "functional_form": charts.trend,
+    }
+    return usual[cause]() if cause in usual else None
 
 
 def _candidate(report: Contents, charts: Charts, name: str) -> Chart:
@@ -110,6 +116,14 @@ def _checks(report: Contents) -> list[Block]:
     )
     notes = [f"{name}: {note}" for name, note in dotted(checks)["note"].items() if note]
     return [method, checks.drop(columns="note"), *notes]
+
+
+def _impact(report: Contents) -> list[Block]:
+    blocks: list[Block] = []
+    if (table := report.changed) is not None:
+        blocks.append({"Repaired": report.repaired_code})
+        blocks += [] if table.empty else [f"{impact_caption(table)}.", table, *table.attrs["notes"]]
+    return blocks
 
 
 def _effects(report: Contents) -> list[Block]:
@@ -155,7 +169,7 @@ def _grids(report: Contents, panels: list[Chart], shown: set[Chart | None]) -> l
 
 
 def _by_variable(report: Contents, charts: Charts, shown: set[Chart | None]) -> list[Block]:
-    everything = list(check_table.regressors(charts.sim.fit.view))
+    everything = list(regressors(charts.sim.fit.view))
     chosen = ranked_variables(report.checks_by_equation[charts.sim.view.sample.name])[
         :_MOST_VARIABLES
     ]

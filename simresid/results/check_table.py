@@ -12,7 +12,7 @@ from simresid.data import limits, options
 from simresid.data.columns import is_factor
 from simresid.data.design import require_finite
 from simresid.data.rows import Rows
-from simresid.diagnostics import checks
+from simresid.diagnostics import checks, multiplicity
 from simresid.diagnostics.bootstrap import Plan, describe
 from simresid.diagnostics.moments import fixed
 from simresid.diagnostics.user_moment import user_sums
@@ -23,9 +23,10 @@ from simresid.likelihoods.protocol import Point
 from simresid.likelihoods.residuals import Event
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
-from simresid.results import hypotheses
+from simresid.results import further_checks, hypotheses
 from simresid.results.bootstrap_options import BootstrapOptions, checks_need_bootstrap
 from simresid.results.hypothesis_tests import HypothesisTest
+from simresid.results.regressors import regressors
 from simresid.results.view import IN_ONE_CLUSTER, View
 
 MomentFunction = Callable[[Array, pd.DataFrame], Any]
@@ -34,6 +35,8 @@ _SATURATED = "The model leaves these data no freedom to show this."
 JUST_IDENTIFIED = "There are only as many instruments as endogenous regressors, so F = 0."
 _LEAST_EVENT_VARIANCE = 3.0
 _MOST_SLOPES = 200
+# The shares of the level that go to these families. The rest is for all other checks.
+SHARES = {"interaction": 0.15, "step": 0.1, "influence": 0.05}
 
 
 @runtime_checkable
@@ -43,26 +46,6 @@ class _Hurdled(Protocol):
     def has_one_limit(self) -> bool: ...
 
     def hurdle_weights(self, at: Point) -> Array: ...
-
-
-def regressors(view: View) -> dict[str, pd.Series]:
-    """Return the variables behind the terms, or the terms' columns for one that is not finite."""
-    sample, equation = view.sample, view.mean
-    found = {}
-    for name in sample.design.variables:
-        try:
-            column = sample.rows.column(name, name, labels=name in sample.design.factors)
-        except DataError:
-            column = None
-        if column is not None and not is_factor(column) and sample.unknown is not None:
-            column = sample.rows.series(sample.filled(column.to_numpy()), name)
-        if column is not None and (is_factor(column) or np.isfinite(column).all()):
-            found[name] = column
-        else:
-            terms = (term for term in sample.design.terms if name in term.variables)
-            for j in (j for term in terms for j in term.columns):
-                found[sample.design.names[j]] = pd.Series(equation.original([j])[:, 0])
-    return found
 
 
 class Candidate(NamedTuple):
@@ -186,7 +169,7 @@ def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
         (view.samples[k].name, "outliers"): _most_surprising(cases.sample.rows, rows)
         for k, rows in found.surprising.items()
     }
-    columns = {
+    columns: dict[str, Any] = {
         "statistic": found.statistic,
         "df": np.where(np.isnan(found.statistic), np.nan, found.df),
         "pvalue": found.pvalue,
@@ -196,22 +179,44 @@ def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
         + ["sigma, its generalized residual"] * len(outliers),
         "note": [*(_reason(view, df) for df in found.df[: len(active)]), *outliers.values()],
     }
+    entries: dict[tuple[str, str], dict[str, Any]] = {
+        key: {} if key in active else {"note": f"Does not apply. {why}"}
+        for key, why in family.items()
+    }
+    for j, key in enumerate([*active, *outliers]):
+        entries[key] = {name: values[j] for name, values in columns.items()}
+    for k in view.equations:
+        rows = further_checks.rows_of(view.of_equation(k))
+        entries |= {(view.samples[k].name, name): row for name, row in rows}
     owners = [*(sample.name for sample in view.samples), JOINT]
-    keys = sorted(
-        [*family, *outliers], key=lambda key: (owners.index(key[0]), key[1].startswith("omitted:"))
-    )
-    table = pd.DataFrame(columns, two_level([*active, *outliers], "check")).reindex(
-        two_level(keys, "check")
-    )
-    reasons = [family.get(key) for key in keys]
-    table["note"] = [
-        f"Does not apply. {why}" if isinstance(why, str) else note
-        for why, note in zip(reasons, table["note"], strict=True)
-    ]
+    keys = sorted(entries, key=lambda key: (owners.index(key[0]), _place(key[1])))
+    table = pd.DataFrame([entries[key] for key in keys], two_level(keys, "check"), list(columns))
+    table["adjusted_pvalue"] = adjusted_pvalues(table, table["adjusted_pvalue"].to_numpy())
     table = table if len(view.equations) > 1 else table.droplevel("equation")
     table["unit"] = table["unit"].where(table["effect"].notna(), "")
     table.attrs = _method(view, found) | {"variance": _variance(view)}
     return table
+
+
+def _place(name: str) -> int:
+    return {"omitted": 1, "influence": 2, "step": 3, "interaction": 4}.get(name.split(":")[0], 0)
+
+
+def adjusted_pvalues(table: pd.DataFrame, known: Array | None = None) -> Array:
+    """Adjust within each family, and then by its share of the level.
+
+    `known` holds those of the main family, if they are adjusted within it already.
+    """
+    kinds = table.index.get_level_values(-1).str.partition(":").get_level_values(0)
+    families = np.where(kinds.isin(SHARES), kinds, "")
+    pvalues, adjusted = table["pvalue"].to_numpy(dtype=float), np.full(len(table), np.nan)
+    applies = ~np.isnan(pvalues)
+    shares = {name: share for name, share in SHARES.items() if (applies & (families == name)).any()}
+    for name, share in {**shares, "": 1 - sum(shares.values())}.items():
+        if (own := applies & (families == name)).any():
+            within = multiplicity.holm(pvalues[own]) if name or known is None else known[own]
+            adjusted[own] = np.minimum(within / share, 1.0)
+    return adjusted
 
 
 def _reason(view: View, df: float) -> str:

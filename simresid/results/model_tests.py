@@ -62,7 +62,7 @@ def lr_test(first: View, second: View) -> HypothesisTest:
     inner, outer = small.model.distribution, large.model.distribution
     on_boundary = inner.is_normal and outer.normal_at_boundary
     if large.estimate.sampling.is_sandwich:
-        weights = _weights(small.estimate, large.estimate, df)
+        weights = lr_weights(small.estimate, large.estimate, df)
         test = Discrepancy(
             null, np.eye(df), np.diag(weights), large.estimate.cluster_count
         ).weighted("LR", statistic)
@@ -74,7 +74,7 @@ def lr_test(first: View, second: View) -> HypothesisTest:
     return HypothesisTest("LR test", null, statistic, df, pvalue, method)
 
 
-def _weights(small: FittedRegression, large: FittedRegression, count: int) -> Array:
+def lr_weights(small: FittedRegression, large: FittedRegression, count: int) -> Array:
     """Return the weights of the χ² variables in the LR statistic, after Vuong (1989).
 
     It is the difference of two quadratic forms, each in the scores of one fit.
@@ -99,7 +99,7 @@ def vuong_test(first: View, second: View, correction: str) -> HypothesisTest:
             "The fits are nested, where Vuong's statistic is not normal. Use lr_test."
         )
     one, other, sampling = first.estimate, second.estimate, first.estimate.sampling
-    gaps = _row_loglike(one) - _row_loglike(other)
+    gaps = row_loglike(one) - row_loglike(other)
     total = float(sampling.weights @ gaps)
     variance = float(sampling.outer_product((gaps - total / sampling.nobs)[:, None])[0, 0])
     if variance < 1e-10:
@@ -116,5 +116,6 @@ def vuong_test(first: View, second: View, correction: str) -> HypothesisTest:
     )
 
 
-def _row_loglike(estimate: FittedRegression) -> Array:
+def row_loglike(estimate: FittedRegression) -> Array:
+    """Return each row's term of the log-likelihood."""
     return np.concatenate(estimate.each(lambda part, _: part.model.derivatives(part.at).loglike))

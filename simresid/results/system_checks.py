@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from simresid.data.sample import Sample
-from simresid.diagnostics import multiplicity
 from simresid.diagnostics.covariance_structure import structure_test
 from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
@@ -16,6 +15,7 @@ from simresid.estimation.sampling import Sampling
 from simresid.likelihoods.linear import Linear
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.results.check_table import adjusted_pvalues
 from simresid.results.view import View
 
 
@@ -57,7 +57,6 @@ def joined_checks(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     table.index = two_level(
         [(name, check) for name, own in tables.items() for check in own.index], "check"
     )
-    applies = table["pvalue"].notna()
-    table.loc[applies, "adjusted_pvalue"] = multiplicity.holm(table["pvalue"][applies].to_numpy())
+    table["adjusted_pvalue"] = adjusted_pvalues(table)
     table.attrs = dict(next(iter(tables.values())).attrs)
     return table

@@ -17,6 +17,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simresid as sr
 from tests.benchmarks import growth, peers, reading, samples
+from tests.calibration import causes
 
 MILLION = 1_000_000
 TERMS, FIRST, SECOND = samples.NAMES, samples.NAMES[:9], samples.NAMES[1:]
@@ -177,6 +178,17 @@ def report():
     yield Result(work, ours, "ours at 1,000 rows", theirs, 1 / 3)
 
 
+def repairs():
+    """The target is two seconds."""
+    for model in ("probit", "tobit"):
+        rng, times = np.random.default_rng(0), []
+        for fault in causes.DESIGNS["plain"].faults:
+            fit = causes.planted(model, "plain", fault, 2_000, rng)
+            times.append(timed(partial(sr.diagnose, fit), 3)[0])
+        work = f"`diagnose` with repairs, 2,000 rows, slowest of {len(times)} faults: {model}"
+        yield Result(work, max(times), "two seconds", 2.0, 1)
+
+
 def _in_a_process(rows):
     command = [sys.executable, "-m", growth.__name__, str(rows)]
     return tuple(map(float, subprocess.check_output(command).split()))
@@ -236,6 +248,7 @@ CASES = {
         draws,
         files,
         report,
+        repairs,
         large,
     )
 }

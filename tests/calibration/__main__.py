@@ -21,6 +21,12 @@ def markdown(study, table):
         text = "" if pd.isna(rate) else f"{rate:.1f}"
         return f"**{text}**" if rate < low - 1e-9 or rate > high + 1e-9 else text
 
+    if study.cells_are_rows:
+        rows = [
+            [study.label(cell), *(entry(row, rate) for row, rate in table[cell].items())]
+            for cell in study.cells
+        ]
+        return pages.markdown(["", *table.index], rows, "l" + "r" * len(table))
     header = ["", *("<br>".join(map(str, cell)) for cell in study.cells)]
     rows = [[row, *(entry(row, rate) for rate in values)] for row, values in table.iterrows()]
     return pages.markdown(header, rows, "l" + "r" * table.shape[1])

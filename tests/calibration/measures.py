@@ -9,6 +9,7 @@ from simresid.results.bootstrap_options import (
     bands_need_bootstrap,
     checks_need_bootstrap,
 )
+from simresid.results.check_table import SHARES
 from tests.calibration.designs import FORMULAS, SLOPES, clustered_errors, fitted
 
 ALPHA = 0.05
@@ -21,15 +22,23 @@ def rejections(tests):
     return {name: test.pvalue <= ALPHA for name, test in tests.items()}
 
 
-def check_rejections(fit, add="w"):
-    """Do as `diagnose` does by default, with fewer refits."""
+def refits(fit):
+    """Return the number of refits: none where `check` makes none by default, and else fewer."""
     _, plan = BootstrapOptions().plan(fit.view, checks_need_bootstrap(fit.view))
+    return CHECK_REFITS if plan else 0
+
+
+def check_rejections(fit, add="w"):
+    """Measure the main family of checks, as if it had the whole level to itself."""
     try:
-        report = sr.diagnose(fit, add=add, bootstrap=CHECK_REFITS if plan else 0)
+        table = fit.check(add, bootstrap=refits(fit))
     except sr.ConvergenceError:
-        report = sr.diagnose(fit, add=add, bootstrap=0)
-    rows = report.checks["pvalue"].dropna() <= ALPHA
-    return {**rows, "any finding in the report": bool(report.findings)}
+        table = fit.check(add, bootstrap=0)
+    table = table.dropna(subset="pvalue")
+    kinds = table.index.get_level_values(-1).str.split(":").str[0]
+    own, share = table[~kinds.isin(SHARES)], 1 - sum(SHARES.get(kind, 0) for kind in set(kinds))
+    adjusted = (own["adjusted_pvalue"] * share).round(12)
+    return {**(own["pvalue"] <= ALPHA), "any of them, adjusted": (adjusted <= ALPHA).any()}
 
 
 def band_rejections(fit, rng, x, group):

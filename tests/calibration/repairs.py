@@ -61,8 +61,12 @@ def _fit(model, data, rng):
             return sr.iv_probit("y ~ z + d + [x ~ u]", data.assign(y=y, x=x))
 
 
+def correct_fit(model, n, rng):
+    return _fit(model, _regressors(n, rng), rng)
+
+
 def repairs(model, n, rng):
-    fit = _fit(model, _regressors(n, rng), rng)
+    fit = correct_fit(model, n, rng)
     first, last, band = views(fit)[0], views(fit)[-1], {"bootstrap": 0}
     tables = {
         "trend, index": sr.trend(first, **band),

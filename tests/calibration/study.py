@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import simresid as sr
-from tests.calibration import effects, family, measures, repairs, staged, systems
+from tests.calibration import causes, effects, family, measures, repairs, staged, systems
 from tests.calibration.designs import OTHER_ERRORS
 
 _CHUNK = 50
@@ -29,6 +29,12 @@ class Study:
     cells: tuple
     target: tuple[float, float] | None = None
     samples: int = 2_000
+    cells_are_rows: bool = False
+
+    def label(self, cell):
+        """Name a cell by what tells it from the others."""
+        varies = [len(set(values)) > 1 for values in zip(*self.cells, strict=True)]
+        return ", ".join(str(value) for value in itertools.compress(cell, varies) if value != "")
 
     def limits(self, row):
         """Return the range that a row's rate should lie in, if it has one."""
@@ -36,7 +42,13 @@ class Study:
             return None
         if row.startswith("standard error"):
             return 93, 107
-        return (0, self.target[1]) if row.startswith(("outliers", "any finding")) else self.target
+        return (0, self.target[1]) if row.startswith(("outliers", "any")) else self.target
+
+
+def _planted(design, n, samples):
+    faults = causes.DESIGNS[design].faults
+    own = tuple(itertools.product([design], [n], faults, ("probit", "tobit")))
+    return Study(causes.named, own, samples=samples, cells_are_rows=True)
 
 
 _ERRORS = cells([200, 1_000], ["five"], list(OTHER_ERRORS)[:4])
@@ -107,6 +119,20 @@ STUDIES = {
     ),
     "between-fits": Study(
         repairs.between_fits, (("independent", 500), ("clusters", 1_000)), (3.5, 7)
+    ),
+    "causes": _planted("plain", 2_000, 200),
+    "causes-small": _planted("plain", 500, 100),
+    "causes-survey": _planted("survey", 2_000, 100),
+    "false-findings": Study(
+        causes.false_findings,
+        (
+            *cells([2_000], ("plain", "clusters", "30 regressors")),
+            *cells([100, 500], ["five"]),
+            *((model, "", 1_000) for model in ("linear", "ordered", "Cragg", "IV probit")),
+        ),
+        (0, 6.5),
+        500,
+        cells_are_rows=True,
     ),
     "instruments": Study(
         staged.instrumented,

@@ -64,6 +64,10 @@ def test_the_checks_have_the_power_that_plain_ks_lacks():
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_manual_has_a_column_for_every_cell(name):
-    header = PAGE.read_text(encoding="utf-8").split(f"<!-- {name} -->\n")[1].splitlines()[0]
-    columns = np.char.strip(header.split("|")[2:-1]).tolist()
-    assert columns == ["<br>".join(map(str, cell)) for cell in STUDIES[name].cells]
+    study, text = STUDIES[name], PAGE.read_text(encoding="utf-8").split(f"<!-- {name} -->\n")[1]
+    header, _, *rows = text.split("\n\n")[0].splitlines()
+    if study.cells_are_rows:
+        assert [row.split("|")[1].strip() for row in rows] == list(map(study.label, study.cells))
+    else:
+        columns = np.char.strip(header.split("|")[2:-1]).tolist()
+        assert columns == ["<br>".join(map(str, cell)) for cell in study.cells]

@@ -132,7 +132,8 @@ def test_ctrl_c_exits_quietly(run, monkeypatch):
 def test_the_demo(run):
     status, out, _ = run("demo", "-o", "out")
     assert (status, out.count("Corrected tests")) == (0, 2)
-    assert "The effect of exper has another shape" in out
+    assert "Code: sr.two_part('hours ~ nwifeinc" in out
+    assert "from 50 to 36 for educ" in " ".join(out.split())
     for name in ("probit", "tobit"):
         assert Path(f"out/{name}.html").is_file()
         assert len(list(Path(f"out/{name}-charts").glob("*.png"))) > 20

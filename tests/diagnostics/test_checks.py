@@ -41,9 +41,11 @@ def test_without_censoring_the_checks_are_the_classical_ones(uncensored):
     largest = (ols.resid / np.sqrt(ols.ssr / 400)).abs()
     assert_allclose(checks["pvalue"]["outliers"], 1 - (1 - 2 * stats.norm.sf(largest.max())) ** 400)
     assert repr(largest.idxmax()) in checks["note"]["outliers"]
-    tested = checks.drop("outliers")
+    main = checks[~checks.index.str.startswith(("influence", "step", "interaction"))]
+    tested = main.drop("outliers")
     assert_allclose(tested["pvalue"], stats.chi2.sf(tested["statistic"], tested["df"]))
-    assert_allclose(checks["adjusted_pvalue"], multipletests(checks["pvalue"], method="holm")[1])
+    holm = multipletests(main["pvalue"], method="holm")[1]
+    assert_allclose(main["adjusted_pvalue"], np.minimum(holm / 0.7, 1))
 
 
 def test_the_rows_cover_each_kind_of_regressor(first):
@@ -60,6 +62,8 @@ def test_the_rows_cover_each_kind_of_regressor(first):
             "omitted:I(x*z)",
             "omitted:x",
         ),
+        *("influence", "step:x", "step:z"),
+        *("interaction:x:z", "interaction:x:kind", "interaction:z:kind"),
     ]
     assert checks["df"][["heteroscedasticity", "heteroscedasticity:kind"]].tolist() == [4, 2]
     assert "in the model already" in checks["note"]["omitted:x"]

@@ -125,22 +125,29 @@ FAULTS = {
     "The spread of the errors varies with even": lambda d, e: (1 + 0.6 * d.even) * e,
     "The errors are skewed to the left": lambda d, e: e - 0.1 * (e**2 - 1),
     "The errors have lighter tails": lambda d, e: 2 + np.tanh(e / 2) * 2.4,
-    # With half of them hidden, light tails cannot be told from skew.
-    "The errors are not normal": lambda d, e: np.tanh(e / 2) * 2.4,
-    "Some outcome is too far out": lambda d, e: np.where(d.index == 17, 8, e),
+    "Row 17 is too far out": lambda d, e: np.where(d.index == 17, 8, e),
     "noise belongs in the model": lambda d, e: 0.2 * d.noise + e,
 }
 
 
 @pytest.mark.parametrize("title", FAULTS)
-def test_a_planted_fault_is_named_among_the_first_findings(title):
+def test_a_planted_fault_is_the_first_finding(title):
     def errors(data, rng):
         return FAULTS[title](data, rng.normal(size=len(data)))
 
     found = sr.diagnose(
         designs.fitted("tobit", "five", 3_000, np.random.default_rng(0), errors), add="noise"
     )
-    assert any(finding.title.startswith(title) for finding in found.findings[:2]), found
+    assert found.findings[0].title.startswith(title), found
+
+
+def test_without_repairs_light_tails_that_are_half_hidden_are_not_taken_for_skew():
+    def errors(data, rng):
+        return np.tanh(rng.normal(size=len(data)) / 2) * 2.4
+
+    fit = designs.fitted("tobit", "five", 3_000, np.random.default_rng(0), errors)
+    titles = [finding.title for finding in sr.diagnose(fit, repair=False).findings]
+    assert "The errors are not normal" in titles[:2]
 
 
 def test_findings_do_not_depend_on_the_seed_the_row_order_or_the_units(mroz):
@@ -152,7 +159,9 @@ def test_findings_do_not_depend_on_the_seed_the_row_order_or_the_units(mroz):
         sr.diagnose(sr.tobit(formula, data), rng=seed) for seed, data in enumerate([mroz, other])
     ]
     assert reports[0].findings
-    assert repr(reports[0]) == repr(reports[1])
+    first, second = ([(f.title, f.evidence, f.symptoms) for f in own.findings] for own in reports)
+    assert first == second
+    assert reports[0].impact["verdict"].equals(reports[1].impact["verdict"])
 
 
 def test_the_recorded_seed_makes_the_draws_again(probit):

@@ -103,7 +103,7 @@ def _with_residuals(data: Instrumented, residuals: Array) -> Sample:
         column = np.full(len(frame), np.nan)
         column[sample.rows.positions] = values
         frame[name] = column
-    terms = (Term(name, (j,), (name,)) for j, name in enumerate(names, len(design.names)))
+    terms = (Term(name, (j,), (name,), True) for j, name in enumerate(names, len(design.names)))
     wider = Design(
         (*design.names, *names), (*design.terms, *terms), design.factors, _Augmented(design, names)
     )

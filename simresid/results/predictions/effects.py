@@ -74,7 +74,11 @@ class MarginalEffects:
         if not chosen:
             raise NotApplicableError("There is no variable to give the marginal effect of.")
         found: dict[str, dict[tuple[Any, ...], Average | None]] = {}
-        doubts = dict.fromkeys(derived_columns(self.variables, self.rows))
+        doubts = dict.fromkeys(
+            f"The column {name!r} is {term}, up to its unit, but these effects hold the one fixed "
+            "as the other moves. Write that term in the formula, in place of the column."
+            for name, term in derived_columns(self.variables, self.rows).items()
+        )
         for key, changes in self._settings():
             for label, average in self._contrasts(chosen, changes, doubts):
                 found.setdefault(label, {})[key] = average

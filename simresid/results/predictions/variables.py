@@ -132,19 +132,22 @@ def groups_of(sample: Sample, by: Any) -> tuple[Indices, pd.Index]:
     return codes, pd.Index(list(groups), name=column.name)
 
 
-def derived_columns(variables: Mapping[str, Regressor], rows: Rows) -> list[str]:
-    """Point out a column that is a square, a log or a product of others, which no formula shows."""
+def derived_columns(variables: Mapping[str, Regressor], rows: Rows) -> dict[str, str]:
+    """Return the term of each column that is a square, a log or a product of others."""
     some = rows.take(np.unique(np.linspace(0, len(rows) - 1, _PROBED).astype(np.intp)))
     numeric = [name for name, own in variables.items() if own.is_dummy or not own.levels]
     if len(numeric) > _MOST_PROBED or len(some) < _PROBED // 4:
-        return []
+        return {}
     columns = {name: some.column(name, name).to_numpy() for name in numeric}
-    made = {(a, b): (f"{a}:{b}", columns[a] * columns[b]) for a, b in combinations(numeric, 2)}
+    made = {
+        (a, b): (f"{quoted(a)}:{quoted(b)}", columns[a] * columns[b])
+        for a, b in combinations(numeric, 2)
+    }
     for name in (name for name in numeric if not variables[name].levels):
         with np.errstate(all="ignore"):
             made[name, "2"] = f"I({quoted(name)}**2)", columns[name] ** 2
             made[name, "log"] = f"np.log({quoted(name)})", np.log(columns[name])
-    notes = []
+    terms = {}
     for name, column in columns.items():
         for sources, (term, values) in made.items() if np.count_nonzero(column) >= 8 else ():
             size = float(np.abs(values).sum() / np.abs(column).sum())
@@ -153,11 +156,6 @@ def derived_columns(variables: Mapping[str, Regressor], rows: Rows) -> list[str]
                 and 0 < size < np.inf
                 and np.allclose(column * size, values, rtol=1e-5, atol=0)
             ):
-                notes.append(
-                    f"The column {name!r} is {term}, up to its unit, but these effects hold the "
-                    "one "
-                    "fixed as the other moves. Write that term in the formula, in place of the "
-                    "column."
-                )
+                terms[name] = term
                 break
-    return notes
+    return terms

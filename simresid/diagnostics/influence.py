@@ -1,0 +1,85 @@
+"""The rows whose removal would move a coefficient further than chance explains."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.reference import log_chi2_tail
+from simresid.numerics import linalg, normal
+from simresid.numerics.arrays import Array, Indices
+
+# A move of one standard error counts. One Newton step can fall short of it.
+_MOVE = 0.8
+# No residual of a correct model is further out than this, in σ.
+_FURTHEST = 6.0
+# Far rows can hide each other, so up to this many with this leverage are also removed together.
+_GROUP, _HIGH_LEVERAGE = 5, 0.1
+
+
+@dataclass(frozen=True)
+class Influence:
+    """Some `rows`, their χ² `statistic`, and the largest `move` of a slope in standard errors.
+
+    The `pvalue` allows for every row that could have moved a slope so far.
+    """
+
+    rows: Indices
+    statistic: float
+    pvalue: float
+    move: float
+
+
+def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence[int]) -> Influence:
+    """Return the least probable rows among those that move one of the `slopes`; there may be none.
+
+    The statistic is the likelihood displacement plus the rows' squared normal deviates. For one
+    row of a linear model that is its squared studentized residual.
+    """
+    block = estimate.regression.blocks[equation]
+    information = estimate.observed_information[block, block]
+    inverse = linalg.inverse(information)
+    transform = estimate.regression.equations[equation].transform[list(slopes)]
+    transform = transform / np.sqrt((transform @ inverse * transform).sum(axis=1))[:, None]
+
+    def suspects(part: FittedRegression, rows: slice) -> tuple[Array, ...]:
+        derivatives, design = part.model.derivatives(part.at), part.regression.designs[equation]
+        score = derivatives.scores[equation]
+        curvature = np.maximum(derivatives.curvature[equation][0], 0) * np.ones_like(score)
+        distance = np.einsum("ij,ij->i", design @ inverse, design)
+        sigma, room = part.at.scale[equation] * np.ones_like(score), 1 - curvature * distance
+        bound = np.sqrt(distance) * np.maximum(np.abs(score), _FURTHEST / sigma)
+        # A row with a parameter of its own moves no other, and one of many equal ones is not alone.
+        kept = np.flatnonzero((bound > _MOVE * room) & (room > 1e-9) & (part.weights == 1))
+        return kept + (rows.start or 0), *(v[kept] for v in (design, score, curvature, room, sigma))
+
+    pieces = zip(*estimate.each(suspects), strict=True)
+    rows, design, score, curvature, room, sigma = map(np.concatenate, pieces)
+    nothing = Influence(np.zeros(0, np.intp), 0.0, 1.0, 0.0)
+    if not len(rows):
+        return nothing
+    reach = np.abs(design @ inverse @ transform.T).max(axis=1) / room
+    own = estimate.take(rows)
+    squares = np.maximum(-normal.log_quantile(own.model.log_tail(own.at, equation)), 0) ** 2
+    groups = list(_far_groups(1 - room))
+    best, least = nothing, 0.0
+    for chosen in [*np.flatnonzero(reach * np.abs(score) > _MOVE)[:, None], *groups]:
+        rest = information - design[chosen].T * curvature[chosen] @ design[chosen]
+        if not linalg.is_positive_definite(rest - 1e-10 * information):
+            continue
+        gradient = score[chosen] @ design[chosen]
+        step = np.linalg.solve(rest, gradient)
+        statistic, move = gradient @ step + squares[chosen].sum(), np.abs(transform @ step).max()
+        if move > _MOVE and (tail := log_chi2_tail(float(statistic), len(chosen))) < least:
+            best, least = Influence(rows[chosen], float(statistic), 1.0, float(move)), tail
+    with np.errstate(divide="ignore"):
+        chances = 2 * special.ndtr(-_MOVE * sigma / (reach * np.sqrt(room)))
+    pvalue = np.minimum(chances, np.exp(least)).sum() + len(groups) * np.exp(least)
+    return Influence(best.rows, best.statistic, min(1.0, pvalue) if least else 1.0, best.move)
+
+
+def _far_groups(leverage: Array) -> Iterator[Indices]:
+    order = np.argsort(-leverage)[: min(_GROUP, int((leverage > _HIGH_LEVERAGE).sum()))]
+    return (order[:count] for count in range(2, len(order) + 1))

@@ -1,0 +1,1 @@
+"""The candidate causes of a failed check, and the search among their repairs."""

@@ -1,0 +1,40 @@
+"""The model lacks an intercept, as one from arrays often does by oversight."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from simresid.data.formatting import number
+from simresid.estimation.specification import Specification
+from simresid.repairs.change import Change
+from simresid.repairs.formula_edits import with_intercept
+from simresid.repairs.model import Part
+
+
+@dataclass(frozen=True)
+class Intercept(Change):
+    """Adds it. No check looks for it, but its lack sets off many."""
+
+    cause = "intercept"
+    checks = ()
+
+    @classmethod
+    def candidates(cls, part: Part) -> Iterator[Self]:
+        ones = np.ones((len(part.view.estimate.weights), 1))
+        if part.has_formula and part.view.mean.new_directions(ones).size:
+            yield cls(part.number, part.name, ())
+
+    def apply(self, call: Specification) -> Specification:
+        return call.with_formula(self.number, with_intercept, alone=True)
+
+    @property
+    def remedy(self) -> str:
+        return "add one, unless theory rules it out"
+
+    def title(self, after: Part) -> str:
+        return "The model lacks an intercept"
+
+    def size(self, before: Part, after: Part) -> str:
+        return f"The latent mean was typically off by {number(after.shift_from(before), 2)} sigma."

@@ -1,0 +1,48 @@
+"""In an ordered model, a variable's effect differs between the cutpoints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simresid.data.formatting import number
+from simresid.data.options import in_words
+from simresid.repairs.model import Part
+from simresid.repairs.options import OptionTerms, usual_range
+from simresid.results.interactions import own_terms, term_code
+from simresid.results.predictions.indices import indices_of
+
+
+@dataclass(frozen=True)
+class ParallelLines(OptionTerms):
+    """Lets the cutpoints depend on the variables."""
+
+    cause = "parallel_lines"
+    checks = ("parallel_lines",)
+    option = "nominal"
+
+    @classmethod
+    def ways(cls, part: Part, variable: str) -> list[str]:
+        terms, taken = own_terms(part.view, variable), part.view.sample.nominal
+        free = [term_code(term) for term in terms if term.columns[0] not in taken]
+        return [" + ".join(free)] if free else []
+
+    @property
+    def remedy(self) -> str:
+        return f"let the cutpoints vary, with nominal={' + '.join(self.terms)!r}"
+
+    def title(self, after: Part) -> str:
+        return f"The effect of {in_words(self.variables)} differs between the cutpoints"
+
+    def size(self, before: Part, after: Part) -> str:
+        sample, moves = after.view.sample, []
+        cutpoints = [index for index in indices_of(after.view)[1:] if index.design is sample.design]
+        for name in self.variables:
+            places = [j for term in own_terms(after.view, name) for j in term.columns]
+            columns = after.view.mean.original(places)
+            shifts = np.array([np.zeros(len(places)), *(i.coefficients[places] for i in cutpoints)])
+            gaps = (columns @ (a - b) for j, a in enumerate(shifts) for b in shifts[:j])
+            most = max(
+                usual_range(gap, sample.weights) for gap in gaps
+            ) / after.view.estimate.scale(0)
+            moves.append(f"{number(most, 2)} sigma with {name}")
+        return f"Over the usual range, two cutpoints move apart by up to {in_words(tuple(moves))}."

@@ -1,0 +1,70 @@
+"""How much better one fit is than another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.reference import log_chi2_tail, reference_tail
+from simresid.repairs.model import Model
+from simresid.results import nesting
+from simresid.results.model_tests import lr_weights, row_loglike
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A χ² `statistic` for the `added` parameters, and the `gain` in log-likelihood if it has one.
+
+    A model that is not nested counts as if it were, with one parameter more at least.
+    """
+
+    statistic: float
+    added: int
+    gain: float | None
+    clusters: int | None
+
+    @classmethod
+    def of(cls, before: Model, after: Model) -> "Evidence":
+        """Compare by the LR test, scaled for a sandwich covariance, or else by Wald's."""
+        clusters = after.fit.record.sampling.cluster_count
+        if not after.has_likelihood:
+            new = after.fit.params.index.difference(before.fit.params.index, sort=False)
+            values = after.fit.params.loc[new].to_numpy()
+            covariance = after.fit.cov_params().loc[new, new].to_numpy()
+            return cls(
+                float(values @ np.linalg.solve(covariance, values)), len(new), None, clusters
+            )
+        small, large = before.view.estimate, after.view.estimate
+        gain = (
+            after.fit.llf
+            + (after.scale.jacobian or 0)
+            - before.fit.llf
+            - (before.scale.jacobian or 0)
+        )
+        added, scale = len(large.theta) - len(small.theta), 1.0
+        if large.sampling.is_sandwich:
+            is_nested = added > 0 and nesting.why_not_nested(before.view, after.view) is None
+            scale = (
+                lr_weights(small, large, added).mean()
+                if is_nested
+                else _design_effect(small, large)
+            )
+        return cls(max(2 * gain / float(scale), 0.0), added, gain, clusters)
+
+    @property
+    def log_pvalue(self) -> float:
+        """The log of the χ² p-value, by which repairs are ranked. Rounding does not order them."""
+        return round(log_chi2_tail(self.statistic, max(self.added, 1)), 5)
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value, allowing for the number of clusters."""
+        df = np.array(max(self.added, 1))
+        return float(reference_tail(np.array(self.statistic), df, self.clusters))
+
+
+def _design_effect(first: FittedRegression, second: FittedRegression) -> float:
+    """Return the variance of the gain, over what it would be with independent rows."""
+    gaps, sampling = row_loglike(second) - row_loglike(first), second.sampling
+    gaps -= sampling.weights @ gaps / sampling.nobs
+    return max(1.0, sampling.outer_product(gaps[:, None])[0, 0] / (sampling.weights @ gaps**2))

@@ -1,0 +1,95 @@
+"""What the causes that change a formula have in common."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.formatting import number
+from simresid.errors import SimresidError
+from simresid.estimation.specification import Specification
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array
+from simresid.repairs.change import Change
+from simresid.repairs.formula_edits import with_added, with_term
+from simresid.repairs.model import Part
+from simresid.results import hypotheses
+
+
+@dataclass(frozen=True)
+class NewTerms(Change):
+    """Adds `terms` to an equation, in the place of those that they `replace`."""
+
+    terms: str
+    replace: tuple[str, ...] = ()
+
+    def apply(self, call: Specification) -> Specification:
+        return call.with_formula(self.number, self._edited, alone=True)
+
+    def _edited(self, formula: str) -> str:
+        if not self.replace:
+            return with_added(formula, self.terms, self.variables)
+        first, *others = self.replace
+        formula = with_term(formula, first, self.terms)
+        for term in others:
+            formula = with_term(formula, term, None)
+        return formula
+
+    @property
+    def remedy(self) -> str:
+        if self.replace:
+            return f"replace {' + '.join(self.replace)} with {self.terms}"
+        return f"add {self.terms}"
+
+    def size(self, before: Part, after: Part) -> str:
+        return f"The latent mean was typically off by {number(after.shift_from(before), 2)} sigma."
+
+
+def is_new(part: Part, terms: str) -> bool:
+    """Say whether terms can be evaluated, and none of their columns is collinear with the model."""
+    with suppress(SimresidError):
+        columns, _ = hypotheses.added(part.view.sample, terms)
+        return bool(part.view.mean.new_directions(columns).shape[1] == columns.shape[1])
+    return False
+
+
+def seen_values(part: Part, variable: str) -> tuple[Array, Array] | None:
+    """Return a numeric variable where the equation needs it, with the rows' weights."""
+    sample = part.view.sample
+    with suppress(SimresidError):
+        if (
+            sample.rows.is_numeric(variable)
+            and variable not in sample.design.factors | sample.design.generated
+        ):
+            values = sample.rows.column(variable, variable).to_numpy(dtype=float)
+            known = np.isfinite(sample.masked(values))
+            return values[known], sample.weights[known]
+    return None
+
+
+def effect_by(part: Part, variable: str, other: str) -> str:
+    """Give one variable's effect at a low and at a high value of another, if it has one."""
+    with suppress(SimresidError):
+        regressor = part.model.averages().variables[other]
+        if regressor.levels:
+            values = list(regressor.levels.values() if regressor.is_dummy else regressor.levels)
+        elif seen := seen_values(part, other):
+            ends = weighted.quantiles(*seen, np.array([0.1, 0.9]))
+            values = list(dict.fromkeys(float(f"{end:.4g}") for end in ends))
+        else:
+            return ""
+        table = part.model.averages(at={other: values}).marginal(variable)
+        effects: pd.Series = table["estimate"]
+        if len(effects) == len(values) > 1 and effects.notna().all():
+            first, second = (
+                f"{number(effects.iloc[j], 2)} at {other} = {_label(values[j])}"
+                for j in sorted([int(effects.argmin()), int(effects.argmax())])
+            )
+            prediction = table.attrs["prediction"]
+            return f" The effect of {variable} on {prediction} is {first}, and {second}."
+    return ""
+
+
+def _label(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)

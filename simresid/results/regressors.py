@@ -1,0 +1,28 @@
+"""The variables behind an equation's terms."""
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.columns import is_factor
+from simresid.errors import DataError
+from simresid.results.view import View
+
+
+def regressors(view: View) -> dict[str, pd.Series]:
+    """Return the variables behind the terms, or the terms' columns for one that is not finite."""
+    sample, equation = view.sample, view.mean
+    found = {}
+    for name in sample.design.variables:
+        try:
+            column = sample.rows.column(name, name, labels=name in sample.design.factors)
+        except DataError:
+            column = None
+        if column is not None and not is_factor(column) and sample.unknown is not None:
+            column = sample.rows.series(sample.filled(column.to_numpy()), name)
+        if column is not None and (is_factor(column) or np.isfinite(column).all()):
+            found[name] = column
+        else:
+            terms = (term for term in sample.design.terms if name in term.variables)
+            for j in (j for term in terms for j in term.columns):
+                found[sample.design.names[j]] = pd.Series(equation.original([j])[:, 0])
+    return found

@@ -1,0 +1,35 @@
+"""The places at which the latent mean could jump as a variable rises."""
+
+from functools import partial
+
+import numpy as np
+
+from simresid.data.columns import is_factor
+from simresid.diagnostics.screening import Terms
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array
+from simresid.results.regressors import regressors
+from simresid.results.view import View
+
+_DECILES = np.arange(1, 10) / 10
+# Up to this many values, the check of non-linearity can show any shape.
+_FEW = 4
+
+
+def thresholds(view: View) -> dict[str, tuple[Array, Terms]]:
+    """Return the deciles of each numeric variable, and the dummies for lying above them."""
+    found = {}
+    for name, column in regressors(view).items():
+        if is_factor(column) or name in view.sample.design.generated:
+            continue
+        if weighted.more_than(_FEW, values := column.to_numpy()):
+            cuts = np.unique(weighted.quantiles(values, view.estimate.weights, _DECILES))
+            # Values that differ by rounding alone stay on one side.
+            margin = 1e-12 * max(-values.min(), values.max())
+            if len(cuts := cuts[cuts + margin < values.max()]):
+                found[name] = cuts, Terms(partial(_above, values, cuts + margin), [1] * len(cuts))
+    return found
+
+
+def _above(values: Array, cuts: Array, rows: slice) -> Array:
+    return np.asarray(np.ascontiguousarray(values[rows]) > cuts[:, None], dtype=float).T
