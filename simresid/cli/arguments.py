@@ -124,6 +124,7 @@ def _report(sub: argparse.ArgumentParser) -> None:
         metavar="N",
         help="refits; 0 for none (default: 999 in small samples)",
     )
+    add("--charts", choices=["main", "all"], default="main", help="default: main, at most 14")
     add("--no-repair", action="store_true", help="list the failed checks, and fit no repairs")
     add("--jobs", type=int, metavar="N", help="workers for the bootstrap; -1 for all cores")
 

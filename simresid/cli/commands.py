@@ -115,6 +115,7 @@ def report(arguments: Namespace) -> None:
         _fit(arguments),
         add=arguments.add,
         repair=not arguments.no_repair,
+        charts=arguments.charts,
         rng=arguments.seed,
         alpha=arguments.alpha,
         bootstrap=arguments.bootstrap,

@@ -51,12 +51,16 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
         distance = np.einsum("ij,ij->i", design @ inverse, design)
         sigma, room = part.at.scale[equation] * np.ones_like(score), 1 - curvature * distance
         bound = np.sqrt(distance) * np.maximum(np.abs(score), _FURTHEST / sigma)
-        # A row with a parameter of its own moves no other, and one of many equal ones is not alone.
-        kept = np.flatnonzero((bound > _MOVE * room) & (room > 1e-9) & (part.weights == 1))
-        return kept + (rows.start or 0), *(v[kept] for v in (design, score, curvature, room, sigma))
+        # A row with a parameter of its own moves no other.
+        kept = np.flatnonzero((bound > _MOVE * room) & (room > 1e-9))
+        # Of a row with a frequency, no more observations are needed than can be removed together.
+        copies = np.minimum(part.weights, _GROUP)
+        kept, count = np.repeat(kept, copies[kept].astype(np.intp)), part.weights / copies
+        own = design, score, curvature, room, sigma, count
+        return kept + (rows.start or 0), *(values[kept] for values in own)
 
     pieces = zip(*estimate.each(suspects), strict=True)
-    rows, design, score, curvature, room, sigma = map(np.concatenate, pieces)
+    rows, design, score, curvature, room, sigma, count = map(np.concatenate, pieces)
     nothing = Influence(np.zeros(0, np.intp), 0.0, 1.0, 0.0)
     if not len(rows):
         return nothing
@@ -76,7 +80,7 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
             best, least = Influence(rows[chosen], float(statistic), 1.0, float(move)), tail
     with np.errstate(divide="ignore"):
         chances = 2 * special.ndtr(-_MOVE * sigma / (reach * np.sqrt(room)))
-    pvalue = np.minimum(chances, np.exp(least)).sum() + len(groups) * np.exp(least)
+    pvalue = count @ np.minimum(chances, np.exp(least)) + len(groups) * np.exp(least)
     return Influence(best.rows, best.statistic, min(1.0, pvalue) if least else 1.0, best.move)
 
 

@@ -44,6 +44,11 @@ class Smoother:
         """Return the local means of a residual."""
         return Curve(_LocalMeans((residual,), self), power, (self.cells,), thin=self.thin)
 
+    def means(self, values: Array, weights: Array) -> Array:
+        """Return the local means of any values."""
+        sums = np.bincount(self.cells % len(self.kernel), weights * values, len(self.kernel))
+        return np.asarray(sums @ self.kernel)
+
 
 @dataclass(frozen=True)
 class _LocalMeans(Weighted):
@@ -112,12 +117,23 @@ def _local(estimate: FittedRegression, equation: int, values: Array) -> Smoother
     present, mass = ~np.isnan(values), _information(estimate, equation)
     levels, ranks, codes = _ranks(values[present], mass[present])
     grid = np.linspace(max(ranks[0], 0.5 / _GRID), min(ranks[-1], 1 - 0.5 / _GRID), _GRID)
+    shares = np.bincount(codes, mass[present]) / mass[present].sum()
+    if (shares[np.bincount(codes, estimate.weights[present]) > 1] > 1 / _GRID).any():
+        grid = _at_values(ranks, shares)
     cells: Array = np.full(len(values), -1, np.int16)
     cells[present] = np.floor(ranks * _CELLS + 0.4321)[codes]
     bandwidth = max(0.3 * estimate.weights[present].sum() ** -0.2, 0.02)
     distance = (np.arange(_CELLS + 1)[:, None] / _CELLS - grid) / bandwidth
     kernel = _means(np.exp(-0.5 * distance**2), cells, estimate.weights)
     return Smoother(np.interp(grid, ranks, levels), cells, kernel)
+
+
+def _at_values(ranks: Array, shares: Array) -> Array:
+    """Return a grid of the ranks of values that occur. Between heaps there is nothing to show."""
+    capped = np.minimum(shares, 2 / _GRID)
+    places = (np.cumsum(capped) - capped / 2) / capped.sum()
+    wanted = (np.arange(_GRID) + 0.5) / _GRID
+    return np.asarray(ranks[np.unique(np.searchsorted((places[1:] + places[:-1]) / 2, wanted))])
 
 
 def probability_bins(estimate: FittedRegression, equation: int, bins: int | None) -> Smoother:

@@ -11,28 +11,50 @@ from tqdm.auto import tqdm
 
 from simresid.data import output
 from simresid.data.formatting import escape_markdown
-from simresid.gallery import classic, family, preamble, systems
+from simresid.gallery import causes, classic, family, preamble, systems
 from simresid.gallery.scenario import Scenario
+from simresid.plot import style
 from simresid.report.diagnosis import diagnose
 from simresid.report.figures import image
 
-SCENARIOS = (*classic.SCENARIOS, *family.SCENARIOS, *systems.SCENARIOS)
+_PARTS = {
+    "The causes": (
+        "On the left is a fault that was planted in 2,000 simulated rows, and on the right one in "
+        "the data of Mroz (1987). Each picture is `sr.plot.finding` of the first finding.",
+        causes.SCENARIOS,
+    ),
+    "Probit and Tobit": (
+        "Numbers in the panel titles are those of the figures in Gourieroux, Monfort, Renault and "
+        "Trognon, *Simulated Residuals* (1984), redrawn here on the same designs with new random "
+        "numbers.",
+        classic.SCENARIOS,
+    ),
+    "Other models": ("The same charts serve every model.", (*family.SCENARIOS, *systems.SCENARIOS)),
+}
+SCENARIOS = tuple(scenario for _, own in _PARTS.values() for scenario in own)
 _OPENING = """\
-# Gallery
+# A field guide
 
-`simresid gallery` draws this page. Numbers in the panel titles are those of the figures in
-Gourieroux, Monfort, Renault and Trognon, *Simulated Residuals* (1984), redrawn here on the same
-designs with new random numbers. Every seed is 0. The findings are those of `sr.diagnose`.
-
-Each scenario's code runs after the [setup](#setup) at the end.
+What each fault looks like, and what to do about it. `simresid gallery` draws this page. Every seed
+is 0, and the findings are those of `sr.diagnose`. The code of each figure runs after the
+[setup](#setup) at the end.
 """
 
 
 def write(target: Path, *, progress: bool = False) -> None:
     """Write a PNG for each scenario, and a README, into a folder."""
     with output.write_folder(target) as folder:
+        drawn = {
+            item: _section(item, folder)
+            for item in tqdm(SCENARIOS, "gallery", disable=not progress)
+        }
         sections = [
-            _section(item, folder) for item in tqdm(SCENARIOS, "gallery", disable=not progress)
+            text
+            for title, (lead, own) in _PARTS.items()
+            for text in (
+                f"## {title}\n\n{textwrap.fill(lead, 100)}\n",
+                *map(drawn.__getitem__, own),
+            )
         ]
         setup = inspect.getsource(preamble).split("\n\n", 1)[1]
         text = "\n".join([_OPENING, *sections, f"## Setup\n\n```python\n{setup}```\n"])
@@ -46,13 +68,15 @@ def _section(scenario: Scenario, folder: Path) -> str:
         for ax, number in zip(axes, scenario.figures, strict=False):
             title = ax.get_title("left") + (f" (Fig. {number})" if number else "")
             ax.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
+        if scenario not in causes.SCENARIOS:
+            style.one_legend(figure, axes)
         (folder / f"{name}.png").write_bytes(image(figure, "png", 150))
     finally:
         plt.close(figure)
     code = textwrap.dedent("".join(inspect.getsourcelines(scenario.draw)[0][1:-1]))
     parts = [
-        f"## {scenario.title}",
-        textwrap.fill(scenario.caption, 100),
+        f"### {scenario.title}",
+        "\n".join(textwrap.fill(line, 100) for line in scenario.caption.splitlines()),
         f"![{scenario.title}]({name}.png)",
         "\n".join(_findings(fits, scenario.add)),
         f"```python\n{code}```\n",

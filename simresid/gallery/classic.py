@@ -87,16 +87,11 @@ def functional_form() -> Drawn:
 
 
 def mroz_repair() -> Drawn:
-    data = sr.datasets.mroz()
-    formula = "hours ~ nwifeinc + educ + exper + age + kidslt6 + kidsge6"
-    fits = {"Before": sr.tobit(formula, data), "After": sr.tobit(formula + " + I(exper**2)", data)}
-    axes = panels(
-        "Before: residuals", "Before: their trend", "After: residuals", "After: their trend"
-    )
-    for fit, left, right in zip(fits.values(), axes[::2], axes[1::2], strict=True):
-        sr.plot.residuals(fit, "exper", ax=left)
-        sr.plot.trend(fit, "exper", ax=right)
-    return axes, fits
+    fit = sr.probit("inlf ~ educ + exper", sr.datasets.mroz())
+    axes = panels("", "")
+    sr.plot.latent(fit, ax=axes[0])
+    sr.plot.finding(sr.diagnose(fit), ax=axes[1])
+    return axes, {"Probit": fit}
 
 
 SCENARIOS = (
@@ -158,9 +153,9 @@ SCENARIOS = (
     ),
     Scenario(
         mroz_repair,
-        "Mroz, before and after a repair",
-        "Hours worked by 753 married women. With experience entered as a line, the residuals arch. "
-        "Its square removes the arch. The larger fault, which the report names, is one that no "
-        "such plot shows: one index does not drive both whether these women work and how much.",
+        "Mroz: the latent view, and a repair",
+        "Whether 753 married women worked. On the left, each woman's latent value is drawn from "
+        "the side of the threshold that her outcome shows. On the right, the trend of the "
+        "residuals against experience leaves its band, and a curve in experience brings it back.",
     ),
 )

@@ -25,7 +25,7 @@ def both_fits(data: pd.DataFrame, latent: pd.Series) -> dict[str, sr.Fit]:
 def panels(*titles: str) -> list[Any]:
     """Make titled axes, two in a row."""
     shape = (len(titles) + 1) // 2, min(len(titles), 2)
-    size = 3.5 * shape[1], 3.1 * shape[0]
+    size = 3.5 * shape[1], 3.4 * shape[0] + 0.3
     axes = plt.subplots(*shape, figsize=size, layout="constrained", squeeze=False)[1].ravel()
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
@@ -44,3 +44,11 @@ def both_kinds(fits: dict[str, sr.Fit], x: str) -> list[Any]:
 def survey(n: int = 1_000) -> pd.DataFrame:
     """Independent standard normal columns: x, z and w to explain with, u and v for errors."""
     return pd.DataFrame(np.random.default_rng(0).normal(size=(n, 5)), columns=[*"xzwuv"])
+
+
+def pictures(planted: sr.Fit, real: sr.Fit, add: str | None = None) -> list[Any]:
+    """Show the first finding of each of two fits."""
+    axes = plt.subplots(1, 2, figsize=(7, 3.9), layout="constrained")[1]
+    for fit, ax in zip((planted, real), axes, strict=True):
+        sr.plot.finding(sr.diagnose(fit, add=add, bootstrap=0), ax=ax, bootstrap=0)
+    return list(axes)

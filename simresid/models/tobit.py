@@ -78,15 +78,16 @@ def tobit(
     >>> round(sr.tobit("hours ~ educ + age", data, distribution="logistic", spread="age").llf, 1)
     -3959.6
     """
-    return cast(Fit, Specification(tobit, _fit, locals()).fit())
+    return cast(Fit, Specification(tobit, estimate, locals()).fit())
 
 
-def _fit(specification: Specification) -> Fit:
+def estimate(specification: Specification) -> Fit:
+    """Fit a call of `tobit`. This is internal."""
     sample, matrix = specification.assemble()
     model, sample = censor(sample)
     model = replace(model, distribution=specification.distribution)
-    problem, estimate = solve_censored(model, sample, matrix, specification)
-    return Fit.of(problem, estimate, censoring_facts(problem))
+    problem, maximum = solve_censored(model, sample, matrix, specification)
+    return Fit.of(problem, maximum, censoring_facts(problem))
 
 
 def censoring_facts(problem: Problem) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The Tobit in two stages: a probit for ``γ = b/σ``, then σ from the uncensored rows."""
 
+import inspect
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -7,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from simresid.errors import IdentificationError, OptionError
+from simresid.errors import IdentificationError, OptionError, holding_warnings
 from simresid.estimation.parameters import Parameters
 from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
@@ -21,8 +22,10 @@ from simresid.estimation.two_step.tobit_factors import (
     tobit_parameters,
 )
 from simresid.likelihoods.binary import Binary
+from simresid.models import tobit
 from simresid.models.tobit import censor, censoring_facts
 from simresid.numerics import linalg
+from simresid.results.fit import Fit
 from simresid.results.record import FitRecord
 from simresid.results.two_stage_fit import Presentation, TwoStageFit
 
@@ -70,6 +73,19 @@ def two_stage_tobit(
     {'Intercept': -981.0, 'educ': 144.0, 'age': -13.0, 'sigma': 1385.0}
     """
     return cast(TwoStageFit, Specification(two_stage_tobit, _fit, locals()).fit())
+
+
+def full_tobit(specification: Specification) -> Fit:
+    """Fit the Tobit of a call of `two_stage_tobit`, on the same rows. This is internal."""
+    parameters = inspect.signature(tobit.tobit).parameters
+    given = {
+        name: specification.arguments.get(name, own.default) for name, own in parameters.items()
+    }
+    call = replace(
+        specification, constructor=tobit.tobit, estimator=tobit.estimate, arguments=given
+    )
+    with holding_warnings():  # The two stages have given them.
+        return cast(Fit, call.fit())
 
 
 def _fit(specification: Specification) -> TwoStageFit:

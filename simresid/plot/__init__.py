@@ -6,6 +6,7 @@ matplotlib is changed.
 """
 
 from simresid.plot.distribution import calibration, joint, qq, worm
+from simresid.plot.findings import finding
 from simresid.plot.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.plot.panels import lineup, overview
 from simresid.plot.predictions import effects, marginal_effects
@@ -20,6 +21,7 @@ __all__ = [
     "component",
     "covariance",
     "effects",
+    "finding",
     "influence",
     "intervals",
     "iv_methods",

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.numerics.arrays import Seed
-from simresid.plot import layers, style
+from simresid.plot import layers, messages, style
 from simresid.tables.sources import simulation_of
 
 _TAIL_POINTS = 400
@@ -59,6 +60,10 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
         # All the points of an empty tail have one place. The innermost stands for them.
         outside = curve[curve["outside"]].sort_values("error", key=abs).drop_duplicates("estimate")
         layers.mark_outside(ax, outside["estimate"].to_numpy(), outside["error"].to_numpy())
+    if len(curve):
+        style.message(
+            ax, f"The quantiles {'leave' if curve['outside'].any() else 'stay in'} their band"
+        )
     name = "Standardised latent error" if points["hidden"].any() else "Standardised residual"
     return style.finish(ax, "Normal quantile", layers.named(points, name, _SCORE))
 
@@ -90,7 +95,8 @@ def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
     curve = tables.worm(source, **band)
     ax = style.axes(ax)
     layers.baseline(ax, 0)
-    layers.banded_curve(ax, curve, "worm")
+    layers.banded_curve(ax, curve, "trend")
+    style.message(ax, messages.worm(curve))
     return style.finish(
         ax,
         layers.named(curve, "Standardised latent error", _SCORE),
@@ -125,7 +131,11 @@ def calibration(
     'Share inlf = 1'
     """
     table = tables.calibration(source, bins=bins, **band)
-    ax = style.axes(ax)
+    return calibration_on(style.axes(ax), table)
+
+
+def calibration_on(ax: Axes, table: pd.DataFrame) -> Axes:
+    """Draw a table from `tables.calibration`."""
     x, outside = table["x"].to_numpy(), table["outside"].to_numpy()
     ax.vlines(
         x,
@@ -137,8 +147,10 @@ def calibration(
         label=layers.band_label(table),
     )
     layers.line(ax, np.array([table["lower"].min(), table["upper"].max()]), 1, "model")
-    ax.plot(x, table["estimate"], "o", color=style.BLUE, markersize=4, label="observed", zorder=4)
+    ax.plot(x, table["estimate"], "o", color=style.BLUE, markersize=4, label="share", zorder=4)
     layers.mark_outside(ax, x[outside], table["estimate"].to_numpy()[outside], 5.5)
+    misses = f"{outside.sum()} of {len(x)} shares miss" if outside.any() else "No share misses"
+    style.message(ax, f"{misses} the band")
     return style.finish(
         ax, "Fitted probability", f"Share {table.attrs['event']}", 2 if outside.any() else 3
     )
@@ -169,11 +181,18 @@ def joint(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
     'Standardised error, selection'
     """
     table = tables.joint(source, rng=rng)
-    ax = style.axes(ax)
+    return joint_on(style.axes(ax), table)
+
+
+def joint_on(ax: Axes, table: pd.DataFrame) -> Axes:
+    """Draw a table from `tables.joint`."""
     layers.cloud(ax, table, "y", "both drawn", seen="one observed")
     angles, radius = np.linspace(0, 2 * np.pi, 200), np.sqrt(-2 * np.log(0.05))
     ellipse = radius * np.cos([angles, angles - np.arccos(table.attrs["rho"])])
     ax.plot(*ellipse, color=style.INK, linewidth=0.9, label=f"95% at ρ = {table.attrs['rho']:.2f}")
+    rho, (x, y) = table.attrs["rho"], table[["x", "y"]].to_numpy().T
+    share = np.mean(x**2 - 2 * rho * x * y + y**2 > radius**2 * (1 - rho**2))
+    style.message(ax, f"{share:.1%} of the errors lie outside the 95% ellipse")
     return style.finish(
         ax, f"Standardised error, {table.attrs['x']}", f"Standardised error, {table.attrs['y']}", 2
     )

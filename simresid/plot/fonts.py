@@ -33,6 +33,11 @@ def _family(character: str) -> str | None:
     return next((font.name for font in usable if _has(font.fname, character)), None)
 
 
+def is_usual(character: str) -> bool:
+    """Say whether the font that comes with matplotlib has a character."""
+    return character.isascii() or _family(character) == "DejaVu Sans"
+
+
 def drawable(text: str) -> str:
     """Replace the characters that no installed font has by their codes, with a warning."""
     if text.isascii():

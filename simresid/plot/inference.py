@@ -23,7 +23,7 @@ _METHODS = [
 
 def intervals_height(terms: int) -> float:
     """Return the height in inches that `intervals` needs."""
-    return max(1.8, 1.0 + 0.26 * terms)
+    return max(2.0, 1.3 + 0.26 * terms)
 
 
 def intervals(
@@ -84,6 +84,14 @@ def intervals(
         rows, [style.literal(" ".join(np.atleast_1d(name)), 16, 2) for name in table.index]
     )
     ax.set_ylim(len(table) - 0.4, -0.6)
+    short = (
+        1
+        - (
+            (table["naive_upper"] - table["naive_lower"]) / (table["upper"] - table["lower"])
+        ).median()
+    )
+    words = f"typically {abs(short):.0%} too {'short' if short > 0 else 'long'}"
+    style.message(ax, f"Naive intervals are {words}")
     return style.finish(ax, "Estimate / corrected std. error", "")
 
 
@@ -107,7 +115,7 @@ def verdict(test: SimulatedTest, *, ax: Axes | None = None) -> Axes:
     >>> import simresid as sr
     >>> data = sr.datasets.mroz()
     >>> fit = sr.tobit("hours ~ educ + age", data)
-    >>> sr.plot.verdict(fit.simulate(0).t_test("age = 0")).get_title("left")
+    >>> sr.plot.verdict(fit.simulate(0).t_test("age = 0")).get_title()
     't test of age = 0'
     """
     table = tables.verdict(test)
@@ -146,7 +154,7 @@ def verdict(test: SimulatedTest, *, ax: Axes | None = None) -> Axes:
     )
     ax.set(xlim=(0, end), ylim=(0, 1.1), yticks=[])
     sns.despine(ax=ax, left=True)
-    style.title(ax, f"{test.name} of {test.null}")
+    style.message(ax, f"{test.name} of {test.null}")
     return style.finish(ax, f"Naive statistic (corrected {p_equals(test.pvalue)})", "")
 
 
@@ -192,6 +200,7 @@ def seed_spread(
     ax.axvline(0.05, color=style.GREY, linewidth=0.8, linestyle=(0, (4, 3)), label="0.05")
     ax.axvline(exact, color=style.INK, linewidth=1.4, label=f"seed-free, {p_equals(exact)}")
     ax.set_xlim(-0.02, 1.02)
+    style.message(ax, f"{(table['pvalue'] <= 0.05).mean():.0%} of the seeds reject at 0.05")
     return style.finish(ax, f"p-value for {table.attrs['null']}", "Seeds")
 
 

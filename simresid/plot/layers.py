@@ -1,5 +1,6 @@
 """The marks that charts are built from: points, density, bands and reference lines."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.dates import date2num
 
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Mask
 from simresid.plot import style
+from simresid.tables import outcomes
 
 # With more points than this, a cloud is drawn as density shading.
 MAX_POINTS = 5_000
@@ -49,6 +51,35 @@ def label_groups(ax: Axes, table: pd.DataFrame) -> None:
             style.category_ticks(ax, places, names)
 
 
+def _classes(
+    table: pd.DataFrame, hidden: str, seen: str
+) -> list[tuple[Mask, str, str, str | None]]:
+    """Return each kind of point's rows, label and colour, and its marker if it is open."""
+    if "by" in table:
+        names, codes = list(table["by"].cat.categories), table["by"].cat.codes.to_numpy()
+    elif "outcome" in table and outcomes.DRAWN not in table.attrs["outcomes"]:
+        names, codes = table.attrs["outcomes"], table["outcome"].to_numpy()
+    else:
+        drawn = table["hidden"].to_numpy()
+        return [(drawn, hidden, style.ORANGE, "o"), (~drawn, seen, style.BLUE, None)]
+    colours: Sequence[Any] = style.COLOURS if "by" in table else [style.ORANGE, style.BLUE]
+    if "by" not in table and len(names) > 2:
+        colours = sns.blend_palette([style.ORANGE, style.GREEN, style.BLUE, style.INK], len(names))
+    markers = "o^" if len(names) == 2 and "by" not in table else style.MARKERS
+    return [
+        (codes == j, group_label(table, name), colours[j], markers[j])
+        for j, name in enumerate(names)
+    ]
+
+
+def group_label(table: pd.DataFrame, name: str) -> str:
+    """Label a group of ``by=``, or an outcome."""
+    if "by" in table:
+        name = f"{table.attrs['by']} {'= ' * (name[0] not in '≤>' and ' to ' not in name)}{name}"
+    # matplotlib leaves out a label that begins with an underscore.
+    return style.literal(name, 24, 1).replace("_", "\N{ZERO WIDTH SPACE}_", name.startswith("_"))
+
+
 def cloud(
     ax: Axes,
     table: pd.DataFrame,
@@ -57,40 +88,40 @@ def cloud(
     size: float = 1.0,
     seen: str = "observed",
 ) -> None:
-    """Draw a table's points: filled where the latent value was observed, open where it was not."""
-    x, values, drawn = positions(table), table[y].to_numpy(), table["hidden"].to_numpy()
+    """Draw a table's points by outcome: filled if the latent value was seen, and else open."""
+    x, values, classes = positions(table), table[y].to_numpy(), _classes(table, hidden, seen)
     if is_grouped(table):
         # The golden ratio spreads each group evenly, and the same way every time.
         x = x + 0.6 * group_gap(table) * (np.arange(len(x)) * 0.6180339887498949 % 1 - 0.5)
-    shown = _shade(ax, x, values, drawn) if len(x) > MAX_POINTS else np.ones(len(x), bool)
+    shown = np.ones(len(x), bool)
+    if len(x) > MAX_POINTS:
+        shown = _shade(ax, x, values, {colour: members for members, _, colour, _ in classes})
     area = size * float(np.clip(160 / np.sqrt(len(x)), 3, 14))
     alpha = 0.9 if len(x) <= 300 else 0.65
-    looks: list[tuple[Any, str, dict[str, Any]]] = [
-        (drawn, hidden, {"facecolors": "none", "edgecolors": style.ORANGE, "linewidths": 0.6}),
-        (~drawn, seen, {"color": style.BLUE, "linewidths": 0}),
-    ]
-    for members, label, look in looks:
-        if members.any():
-            ax.scatter(
-                x[members & shown], values[members & shown], area, alpha=alpha, label=label, **look
-            )
+    for members, label, colour, marker in (own for own in classes if own[0].any()):
+        look: dict[str, Any] = {"color": colour, "linewidths": 0}
+        if marker:
+            look = {"facecolors": "none", "edgecolors": colour, "linewidths": 0.6, "marker": marker}
+        rows = members & shown
+        ax.scatter(x[rows], values[rows], area, alpha=alpha, label=label, **look)
 
 
-def _shade(ax: Axes, x: Array, y: Array, drawn: Array) -> Array:
+def _shade(ax: Axes, x: Array, y: Array, classes: dict[Any, Mask]) -> Mask:
     """Shade crowded cells in the colour of their majority. Return the points left to draw."""
-    edges = [
-        np.histogram_bin_edges(values, cells) for values, cells in zip((x, y), _CELLS, strict=True)
-    ]
-    places = [
-        np.searchsorted(edge[1:-1], values) for edge, values in zip(edges, (x, y), strict=True)
-    ]
-    cell = np.ravel_multi_index(places, _CELLS)
-    total, hidden = (np.bincount(cell, w, _CELLS[0] * _CELLS[1]) for w in (None, drawn))
-    for colour, majority in ((style.BLUE, 2 * hidden < total), (style.ORANGE, 2 * hidden >= total)):
-        counts = np.ma.masked_array(total, ~majority | (total <= _LONELY)).reshape(_CELLS).T
+    edges, cell = [], np.zeros(len(x), np.intp)
+    for given, count, axis in zip((x, y), _CELLS, (ax.xaxis, ax.yaxis), strict=True):
+        scale = axis.get_transform()
+        edge = np.histogram_bin_edges(values := scale.transform(given), count)
+        edges.append(scale.inverted().transform(edge))
+        place = ((values - edge[0]) * (count / (edge[-1] - edge[0]))).astype(np.intp)
+        cell = cell * count + np.minimum(place, count - 1)
+    size = _CELLS[0] * _CELLS[1]
+    counts = np.array([np.bincount(cell[members], minlength=size) for members in classes.values()])
+    total, majority = counts.sum(axis=0), counts.argmax(axis=0)
+    for j, colour in enumerate(classes):
         mesh = ax.pcolormesh(
             *edges,
-            counts,
+            np.ma.masked_array(total, (majority != j) | (total <= _LONELY)).reshape(_CELLS).T,
             cmap=sns.blend_palette(["white", colour], as_cmap=True),
             norm=PowerNorm(0.4, 0, total.max()),
             rasterized=True,
@@ -108,6 +139,8 @@ def band_label(table: pd.DataFrame) -> str:
 
 def banded_curve(ax: Axes, table: pd.DataFrame, label: str) -> None:
     """Draw an estimate over its band under the model, and mark where it leaves the band."""
+    if "by" in table:
+        return _curves_by_group(ax, table)
     x, estimate, outside = (
         positions(table),
         table["estimate"].to_numpy(),
@@ -138,7 +171,32 @@ def banded_curve(ax: Axes, table: pd.DataFrame, label: str) -> None:
     else:
         ax.fill_between(x, table["lower"], table["upper"], label=band_label(table), **look)
         ax.plot(x, estimate, color=style.INK, linewidth=1.2, label=label, zorder=4)
-    mark_outside(ax, x[outside], estimate[outside], 5.5 if is_grouped(table) else 3.8)
+    if not (table.attrs.get("sorted_by_outcome") or table.attrs.get("absorbed")):
+        mark_outside(ax, x[outside], estimate[outside], 5.5 if is_grouped(table) else 3.8)
+    return None
+
+
+def _curves_by_group(ax: Axes, table: pd.DataFrame) -> None:
+    names = list(table["by"].cat.categories)
+    for j, name in enumerate(names):
+        rows, colour = table[table["by"] == name], style.COLOURS[j]
+        x, look = positions(rows), dict[str, Any](linestyle=style.LINES[j], linewidth=1.3)
+        if is_grouped(table):
+            x = x + 0.5 * group_gap(table) * (j - (len(names) - 1) / 2) / len(names)
+            ax.vlines(x, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=5)
+            look |= {"marker": style.MARKERS[j], "markersize": 3.5, "linewidth": 0.8}
+        else:
+            ax.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.1, linewidth=0)
+        ax.plot(x, rows["estimate"], color=colour, label=group_label(table, name), zorder=4, **look)
+    ax.fill_between([], [], color=style.BAND, alpha=0.3, linewidth=0, label=band_label(table))
+
+
+def second_curve(ax: Axes, table: pd.DataFrame, label: str | None) -> None:
+    """Draw the curve of a repaired fit over that of the original."""
+    look: dict[str, Any] = {"linestyle": (0, (4, 1.5)), "linewidth": 1.6}
+    if is_grouped(table) and len(table) <= len(table.attrs["groups"]):
+        look = {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markersize": 7}
+    ax.plot(positions(table), table["estimate"], color=style.BLUE, label=label, zorder=4.5, **look)
 
 
 def mark_outside(ax: Axes, x: Array, y: Array, size: float = 3.8) -> None:
@@ -183,3 +241,62 @@ def named(table: pd.DataFrame, label: str, for_scores: str | None = None) -> str
     """Label an axis, in other words if it shows normal scores, and with its equation if any."""
     label = for_scores if for_scores and table.attrs["normal_scores"] else label
     return ", ".join(filter(None, [label, table.attrs["equation"]]))
+
+
+def same_heights(panels: Sequence[Any]) -> None:
+    """Give some panels one vertical range."""
+    lows, highs = zip(*(panel.get_ylim() for panel in panels), strict=True)
+    for panel in panels:
+        panel.set_ylim(min(lows), max(highs))
+        if panel.get_yscale() == "log":
+            style.ratio_axis(panel)
+
+
+def name_rows(ax: Axes, rows: pd.DataFrame, label: str) -> None:
+    """Ring some points, and write their labels in the right margin, never on each other."""
+    rows, gap = rows.sort_values("residual"), 0.075
+    places = np.column_stack([positions(rows), rows["residual"]])
+    ax.scatter(
+        places[:, 0],
+        places[:, 1],
+        42,
+        facecolors="none",
+        edgecolors=style.INK,
+        linewidths=0.7,
+        label=label,
+    )
+    across, upward = (axis.get_transform() for axis in (ax.xaxis, ax.yaxis))
+    (left, right), (low, high) = across.transform(ax.get_xlim()), upward.transform(ax.get_ylim())
+    ax.set_xlim(right=across.inverted().transform([right + 0.26 * (right - left)])[0])
+    heights, steps = (
+        (upward.transform(places[:, 1]) - low) / (high - low),
+        gap * np.arange(len(rows)),
+    )
+    heights = np.minimum(np.maximum.accumulate(heights - steps), 0.97 - steps[-1]) + steps
+    arrow = {
+        "arrowstyle": "-",
+        "color": style.GREY,
+        "linewidth": 0.4,
+        "shrinkB": 3.5,
+        "relpos": (0, 0.5),
+    }
+    for name, place, height in zip(rows.index, places, heights, strict=True):
+        look: dict[str, Any] = {"fontsize": style.SMALL, "verticalalignment": "center"}
+        text = style.literal(name, 9, 1)
+        ax.annotate(
+            text, tuple(place), (0.81, height), textcoords="axes fraction", arrowprops=arrow, **look
+        )
+
+
+def intervals(ax: Axes, series: Mapping[str, pd.DataFrame], names: Sequence[str]) -> None:
+    """Draw a forest plot. Each table has a `row` among the names, and an estimate with its ends."""
+    ax.axvline(0, color=style.GREY, linewidth=0.6)
+    for rank, (label, rows) in enumerate(series.items()):
+        heights = rows["row"] + 0.6 * (rank - (len(series) - 1) / 2) / len(series)
+        colour = style.COLOURS[rank]
+        ax.hlines(heights, rows["lower"], rows["upper"], color=colour, linewidth=1.1)
+        look: dict[str, Any] = {"color": colour, "markersize": 3.5}
+        text = style.literal(label, 18, 1) or None
+        ax.plot(rows["estimate"], heights, style.MARKERS[rank], label=text, **look)
+    ax.set_yticks(range(len(names)), [style.literal(name, 20, 2) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)

@@ -1,8 +1,8 @@
 """Figures of several panels."""
 
 import math
-import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -10,19 +10,27 @@ from matplotlib.figure import Figure
 
 from simresid import tables
 from simresid.errors import NotApplicableError
+from simresid.estimation.parameters import by_equation
 from simresid.numerics.arrays import Seed
 from simresid.plot import fonts, layers, style
 from simresid.plot.distribution import calibration, qq, worm
-from simresid.plot.regression import influence
-from simresid.plot.residual import residuals, spread
+from simresid.plot.regression import influence, latent
+from simresid.plot.residual import residuals, spread, trend
+from simresid.results.simulation import Simulation
+from simresid.results.system_fit import SystemFit
+from simresid.tables.overview import Panel, main_panels
 from simresid.tables.sources import simulation_of
 
-OVERVIEW = (7.0, 8.4)
+OVERVIEW = (7.0, 9.2)
 LINEUP = (7.0, 5.6)
+_CHARTS: dict[str, Callable[..., Axes]] = {
+    chart.__name__: chart
+    for chart in (calibration, influence, latent, qq, residuals, spread, trend, worm)
+}
 
 
 def overview(source: Any, *, rng: Seed = None, figure: Figure | None = None, **band: Any) -> Figure:
-    """Plot six diagnostics in one figure: trend, spread, QQ, worm, calibration and influence.
+    """Plot the six charts that say most, with the most suspect variables, under one legend.
 
     Parameters
     ----------
@@ -49,32 +57,26 @@ def overview(source: Any, *, rng: Seed = None, figure: Figure | None = None, **b
     6
     """
     sim = simulation_of(source, rng)
-    panels: dict[str, Callable[[Axes], Axes]] = {
-        "Residuals": lambda ax: residuals(sim, ax=ax, **band),
-        "Spread": lambda ax: spread(sim, ax=ax, **band),
-        "QQ, one draw": lambda ax: qq(sim, ax=ax, **band),
-        "Worm, seed-free": lambda ax: worm(sim, ax=ax, **band),
-        "Calibration": lambda ax: calibration(sim, ax=ax, **band),
-        "Influence": lambda ax: influence(sim, ax=ax),
-    }
+    checks = (source if isinstance(source, SystemFit) else sim.fit).check(bootstrap=0)
+    name = sim.view.sample.name
+    panels = iter(main_panels(sim.view, by_equation(checks, name)[name]))
     figure = figure or style.new_figure(OVERVIEW)
-    for letter, (name, draw), ax in zip(
-        "abcdef", panels.items(), figure.subplots(3, 2).flat, strict=True
-    ):
-        try:
-            draw(ax)
-        except NotApplicableError as reason:
-            ax.set_axis_off()
-            ax.text(
-                0.5,
-                0.5,
-                textwrap.fill(str(reason), 40),
-                fontsize=style.FONT,
-                ha="center",
-                va="center",
-            )
-        style.title(ax, f"({letter}) {name}")
+    every = list(figure.subplots(3, 2).flat)
+    for letter, ax in zip("abcdef", every, strict=True):
+        # A chart that does not apply says so before it draws.
+        for panel in panels:
+            with suppress(NotApplicableError):
+                draw_panel(panel, sim, ax, band)
+                style.title(ax, f"({letter}) {style.unescaped(ax.get_title())}")
+                break
+    style.one_legend(figure, every)
     return figure
+
+
+def draw_panel(panel: Panel, sim: Simulation, ax: Axes, band: Mapping[str, Any]) -> Axes:
+    """Draw one of the charts of an overview."""
+    chart, has_band = _CHARTS[panel.chart], panel.chart not in ("latent", "influence")
+    return chart(sim, *filter(None, [panel.x]), ax=ax, **(band if has_band else {}))
 
 
 def lineup(

@@ -9,19 +9,16 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.errors import NotApplicableError
-from simresid.plot import style
+from simresid.plot import layers, style
 from simresid.results.predictions.variables import level_label
 
-_COLOURS = [style.BLUE, style.VERMILION, style.INK, style.ORANGE, "#009E73", "#CC79A7"]
-_LINES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3))]
-_MARKERS = "os^Dv<"
 _MOST_ROWS = 40
 
 
 def _require_few(count: int, what: str) -> None:
-    if count > len(_COLOURS):
+    if count > len(style.COLOURS):
         raise NotApplicableError(
-            f"A chart can tell {len(_COLOURS)} {what} apart, and there are {count}. Take the "
+            f"A chart can tell {len(style.COLOURS)} {what} apart, and there are {count}. Take the "
             "numbers from sr.tables."
         )
 
@@ -67,7 +64,7 @@ def effects(
     _require_few(len(numbers.get("fit", "")), "fits")
     ax, levels = style.axes(ax), list(table["x"].unique())
     count = max(map(len, numbers.values()))
-    palette = _COLOURS if count <= len(_COLOURS) else sns.color_palette("viridis", count)
+    palette = style.COLOURS if count <= len(style.COLOURS) else sns.color_palette("viridis", count)
     for rank, (key, rows) in enumerate(curves):
         places = [own[name] for own, name in zip(numbers.values(), key, strict=True)]
         colour, label = (
@@ -80,7 +77,7 @@ def effects(
             ax.plot(
                 where,
                 rows["estimate"],
-                _MARKERS[places[0] % 6],
+                style.MARKERS[places[0] % 6],
                 color=colour,
                 markersize=4,
                 label=label,
@@ -93,7 +90,7 @@ def effects(
                 rows["x"],
                 rows["estimate"],
                 color=colour,
-                linestyle=_LINES[places[0] % 6],
+                linestyle=style.LINES[places[0] % 6],
                 linewidth=1.3,
                 label=label,
             )
@@ -150,23 +147,6 @@ def marginal_effects(
         )
     scaled = table[["estimate", "lower", "upper"]].mul(table["unit"], axis=0)
     ax = style.axes(ax, max(1.9, 1.25 + len(rows) * (0.17 + 0.07 * len(fits))))
-    ax.axvline(0, color=style.GREY, linewidth=0.6)
-    for rank, name in enumerate(fits):
-        own = (table["fit"] == name).to_numpy()
-        heights, colour = (
-            places[own] + 0.6 * (rank - (len(fits) - 1) / 2) / len(fits),
-            _COLOURS[rank],
-        )
-        ax.hlines(heights, scaled["lower"][own], scaled["upper"][own], color=colour, linewidth=1.1)
-        label = style.literal(name, 18, 1) or None
-        ax.plot(
-            scaled["estimate"][own],
-            heights,
-            _MARKERS[rank],
-            color=colour,
-            markersize=3.5,
-            label=label,
-        )
-    ax.set_yticks(range(len(rows)), [style.literal(name, 20, 2) for name in rows])
-    ax.set_ylim(len(rows) - 0.5, -0.5)
+    scaled["row"] = places
+    layers.intervals(ax, {name: scaled[table["fit"] == name] for name in fits}, list(rows))
     return style.finish(ax, f"Effect on {table.attrs['prediction']}", "", width=28)

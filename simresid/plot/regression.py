@@ -11,13 +11,13 @@ from simresid.data.formatting import number
 from simresid.data.options import whole_number
 from simresid.errors import OptionError
 from simresid.numerics.arrays import Seed
-from simresid.plot import layers, style
+from simresid.plot import layers, messages, style
 
 _MOST_LABELS = 12
 
 
 def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
-    """Plot the simulated latent values against the fitted index.
+    """Plot the latent values against the fitted index, by outcome, with the limits or cutpoints.
 
     Parameters
     ----------
@@ -49,13 +49,20 @@ def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
         1,
         "fitted index" if table.attrs["normal_scores"] else "fitted mean",
     )
+    share, lines = table["hidden"].mean(), table.attrs["thresholds"]
+    name = "limit" if share < 1 else "threshold" if len(lines) == 1 else "cutpoint"
+    for j, height in enumerate(lines):
+        label = None if j else name + "s" * (len(lines) > 1)
+        ax.axhline(height, color=style.VERMILION, linewidth=0.9, label=label, zorder=2.5)
+    drawn = {0: "No latent value is hidden", 1: "Latent values, drawn given the outcome"}
+    style.message(ax, drawn.get(share, f"{number(100 * share, 2)}% of the latent values are drawn"))
     return style.finish(ax, table.attrs["x"], layers.named(table, "Simulated latent value"))
 
 
 def component(
     source: Any, x: str, *, rng: Seed = None, ax: Axes | None = None, **band: Any
 ) -> Axes:
-    """Plot a regressor's fitted effect plus the residual, with the seed-free trend in its band.
+    """Plot a regressor's fitted effect plus the residual, and above it the trend in its band.
 
     Parameters
     ----------
@@ -81,30 +88,21 @@ def component(
     'Component + residual'
     """
     points, curve = tables.component(source, x, rng=rng), tables.trend(source, x, **band)
-    places, first = np.unique(layers.positions(points), return_index=True)
-    fitted = points["component"].to_numpy()[first]
-    for name in ("estimate", "lower", "upper"):
-        curve[name] *= points.attrs["trend_factor"]
-        curve[name] += np.interp(layers.positions(curve), places, fitted)
-    ax = style.axes(ax)
+    first = np.unique(layers.positions(points), return_index=True)[1]
+    fitted = pd.DataFrame(
+        {"x": points["x"].array[first], "estimate": points["component"].to_numpy()[first]}
+    )
+    fitted.attrs = points.attrs
+    ax = style.axes(ax, style.TALL)
     layers.cloud(ax, points, "partial_residual")
-    if layers.is_grouped(points):
-        half = 0.38 * layers.group_gap(points)
-        ax.hlines(
-            fitted,
-            places - half,
-            places + half,
-            color=style.INK,
-            linewidth=0.8,
-            linestyles="--",
-            label="fitted",
-        )
-    else:
-        ax.plot(
-            places, fitted, color=style.INK, linewidth=0.8, linestyle=(0, (4, 2)), label="fitted"
-        )
-    layers.banded_curve(ax, curve, "trend")
+    layers.second_curve(ax, fitted, "fitted")
+    ax.lines[-1].set_color(style.INK)
     layers.label_groups(ax, points)
+    upper = style.upper_panel(ax, 0.42)
+    layers.baseline(upper, 0)
+    layers.banded_curve(upper, curve, "trend")
+    style.label_y(upper, "Mean residual")
+    style.message(ax, messages.trend(curve))
     return style.finish(ax, points.attrs["x"], layers.named(points, "Component + residual"))
 
 
@@ -138,6 +136,10 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None, ax: Axes | None = N
     layers.baseline(ax, 0)
     layers.line(
         ax, table["x"].to_numpy(), table.attrs["slope"], f"slope {number(table.attrs['slope'], 3)}"
+    )
+    style.message(
+        ax,
+        f"Net of the others, {table.attrs['x']} has a slope of {number(table.attrs['slope'], 2)}",
     )
     return style.finish(
         ax,
@@ -177,46 +179,16 @@ def influence(source: Any, *, labels: int = 5, ax: Axes | None = None) -> Axes:
             f"At most {_MOST_LABELS} rows can be labelled. See tables.influence for all."
         )
     table = tables.influence(source)
-    top = table.iloc[np.argsort(-table["cooks_distance"].to_numpy(), kind="stable")[:labels]]
-    ax = style.axes(ax)
-    layers.cloud(ax, table.rename(columns={"leverage": "x"}), "residual", "expected")
+    order = np.argsort(-table["cooks_distance"].to_numpy(), kind="stable")
+    shown, ax = table.rename(columns={"leverage": "x"}), style.axes(ax)
+    style.compress(ax, "x", shown["x"].to_numpy(), float(shown["x"].median()))
+    style.compress(ax, "y", shown["residual"].to_numpy(), 2.0)
+    layers.cloud(ax, shown, "residual", "expected")
     layers.baseline(ax, 0)
+    ax.set_xlim(left=0)
     if labels:
-        ax.scatter(
-            top["leverage"],
-            top["residual"],
-            42,
-            facecolors="none",
-            edgecolors=style.INK,
-            linewidths=0.7,
-            label="most influential",
-        )
-        ax.set_xlim(0, 1.32 * table["leverage"].max())
-        _name_rows(ax, top.sort_values("residual"))
+        layers.name_rows(ax, shown.iloc[order[:labels]], "most influential")
+    style.message(ax, f"Row {table.index[order[0]]} moves the estimates most")
     return style.finish(
         ax, "Leverage", layers.named(table, "Generalized residual / σ", "Expected normal score")
     )
-
-
-def _name_rows(ax: Axes, rows: pd.DataFrame) -> None:
-    """Write row labels in the right margin, near their points but never on each other."""
-    (low, high), gap = ax.get_ylim(), 0.075
-    heights = (rows["residual"].to_numpy() - low) / (high - low)
-    steps = gap * np.arange(len(rows))
-    heights = np.minimum(np.maximum.accumulate(heights - steps), 0.97 - steps[-1]) + steps
-    for (label, row), height in zip(rows.iterrows(), heights, strict=True):
-        ax.annotate(
-            style.literal(label, 9, 1),
-            (row["leverage"], row["residual"]),
-            (0.81, height),
-            textcoords="axes fraction",
-            fontsize=style.SMALL,
-            verticalalignment="center",
-            arrowprops={
-                "arrowstyle": "-",
-                "color": style.GREY,
-                "linewidth": 0.4,
-                "shrinkB": 3.5,
-                "relpos": (0, 0.5),
-            },
-        )

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from simresid import tables
@@ -37,13 +38,19 @@ def covariance(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> A
     >>> ax.get_xlabel()
     "Covariance / implied σ's"
     """
-    table = tables.covariance(source, alpha=alpha)
+    return covariance_on(ax, tables.covariance(source, alpha=alpha), alpha)
+
+
+def covariance_on(ax: Axes | None, table: pd.DataFrame, alpha: float) -> Axes:
+    """Draw a table from `tables.covariance`."""
+    count = int(((table["implied"] < table["lower"]) | (table["implied"] > table["upper"])).sum())
+    message = f"The structure misses {count} of {len(table)} covariances"
     misses = (
         (table["observed"] - table["implied"]).abs() / (table["upper"] - table["lower"])
     ).to_numpy()
     table = table.iloc[np.sort(np.argsort(-misses, kind="stable")[:_MOST_PAIRS])]
     scaled, rows = table.div(table["scale"], axis=0), np.arange(len(table))
-    ax = style.axes(ax, max(1.8, 1.0 + 0.2 * len(table)))
+    ax = style.axes(ax, max(2.0, 1.3 + 0.2 * len(table)))
     ax.hlines(rows, scaled["lower"], scaled["upper"], color=style.BLUE, linewidth=1.2)
     ax.plot(
         scaled["observed"],
@@ -68,4 +75,5 @@ def covariance(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> A
     ]
     ax.set_yticks(rows, labels)
     ax.set_ylim(len(table) - 0.4, -0.6)
+    style.message(ax, message)
     return style.finish(ax, "Covariance / implied σ's", "")

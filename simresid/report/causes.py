@@ -81,13 +81,14 @@ def _repaired(original: Model, outcome: Outcome, step: int, alpha: float) -> Fin
         check,
         failing[equation, check],
         is_small,
-        (change.equation or equation) if has_equations else None,
+        change.equation or (equation if has_equations else None),
         change.cause,
         change.variables,
         Repair(whole.fit, code(whole, outcome.dropped), Evidence.of(before, after).gain),
         impact_text,
         rivals,
         tuple(removed),
+        fits=(before.fit, after.fit),
     )
 
 
@@ -162,6 +163,7 @@ def _far_rows(original: Model, far: FarRows, outcome: Outcome, alpha: float) -> 
         conclusion.on_effects(table),
         symptoms=tuple(own for own in removed if not own.endswith(far.check)),
         rows=tuple(rows.source.index[far.positions].tolist()),
+        fits=(far.before.fit, far.without.fit),
     )
 
 

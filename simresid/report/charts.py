@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, cast
 
 from simresid.errors import holding_warnings
 from simresid.report.figures import Chart
+from simresid.report.findings import Finding
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
+from simresid.tables.overview import Panel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Beyond this many observations a band is too thin to see among the points, and is shown alone.
+# Beyond this many observations, charts that repeat all the work many times are left out.
 _CROWDED = 2_000
-_INDEX = "the index"
-_MISS = "Diamonds mark where it leaves the band."
+_INDEX, _SIZE = "the index", (3.5, 3.7)
+_CURVES = (
+    "The curves use no draws. A fitting model keeps each inside its band, and diamonds mark where "
+    "one leaves it."
+)
 
 
 def _plot() -> Any:
@@ -59,7 +62,7 @@ class Charts:
         def draw(figure: "Figure") -> None:
             getattr(_plot(), name)(self.sim, *args, ax=figure.add_subplot(), **options)
 
-        return self._made.setdefault(title, Chart(self._titled(title), reading, draw))
+        return self._made.setdefault(title, Chart(self._titled(title), reading, draw, _SIZE))
 
     def _titled(self, title: str) -> str:
         equation = self.sim.view.sample.name
@@ -72,88 +75,54 @@ class Charts:
             self._chart("Both errors", reading, "joint"), title="One error against the other"
         )
 
+    def panel(self, panel: Panel) -> Chart:
+        """One of the charts of an overview."""
+        arguments = [panel.x, "row order" if panel.x == "row" else panel.x] if panel.x else []
+        return cast(Chart, getattr(self, panel.chart)(*arguments))
+
     def residuals(self, x: Any = None, name: str = _INDEX) -> Chart:
         """Residuals with their trend."""
-        reading = (
-            "Read the points as after OLS; open ones were drawn from the model. The trend uses no "
-            f"draws, and should stay in its band. {_MISS}"
-        )
-        reading = reading if self.hides else f"The trend should stay in its band. {_MISS}"
-        return self._chart(f"Residuals against {name}", reading, "residuals", x, **self.band)
+        return self._chart(f"Residuals against {name}", _CURVES, "residuals", x, **self.band)
 
     def trend(self, x: Any = None, name: str = _INDEX) -> Chart:
-        """The trend of the residuals, with the points if there are not too many."""
-        if not self.crowded:
-            return self.residuals(x, name)
-        reading = f"The mean residual should stay near zero. {_MISS}"
-        return self._chart(f"Trend against {name}", reading, "trend", x, **self.band)
-
-    def row_order(self) -> Chart:
-        """The trend along the rows."""
-        reading = (
-            "A drift suggests a change over time or between parts of the file. If the file is "
-            "sorted by the outcome, the step that it shows says nothing about the model."
-        )
-        return replace(self.trend("row", "row order"), reading=reading)
+        """The trend of the residuals alone."""
+        return self._chart(f"Trend against {name}", _CURVES, "trend", x, **self.band)
 
     def spread(self, x: Any = None, name: str = _INDEX) -> Chart:
         """The spread of the residuals."""
-        reading = f"If σ is as modelled, the root mean square (RMS) stays near 1. {_MISS}"
-        options = {"points": not self.crowded, **self.band}
-        return self._chart(f"Spread against {name}", reading, "spread", x, **options)
-
-    def component(self, x: str) -> Chart:
-        """A regressor's fitted effect plus the residuals."""
-        reading = (
-            f"The dashes are the fitted effect, and the trend bends towards a better one. {_MISS}"
-        )
-        return self._chart(f"Shape of the effect of {x}", reading, "component", x, **self.band)
+        return self._chart(f"Spread against {name}", _CURVES, "spread", x, **self.band)
 
     def generalized(self) -> Chart:
         """The generalized residuals."""
-        reading = (
-            "Each hidden error is replaced by its expectation. The curves that the points form "
-            "come from the model itself: look only for points far from zero."
-        )
+        reading = "Generalized residuals lie on curves whatever the fit; look only for far ones."
         options = {"kind": "generalized", "trend": False}
         return self._chart("Generalized residuals", reading, "residuals", **options)
 
     def qq(self) -> Chart:
         """The QQ plot of one draw."""
-        reading = (
-            "Points should follow the line. Drawn ones do so by construction, so the worm says "
-            "more."
-        )
-        reading = (
-            reading
-            if self.hides
-            else "Points should follow the line."
-            if self.sim.view.model.assumes_normality
-            else "Normal errors would follow the line. The coefficients do not need them to."
-        )
+        reading = "In the QQ plot, drawn points follow the line by construction." * self.hides
         return self._chart("Normal QQ plot", reading, "qq", **self.band)
 
     def worm(self) -> Chart:
         """The seed-free worm plot."""
-        reading = f"A U means errors skewed to the right, and a rising S heavy tails. {_MISS}"
+        reading = (
+            "In the worm plot a U means errors skewed to the right, and a rising S heavy tails."
+        )
         return self._chart("Worm plot", reading, "worm", **self.band)
 
     def calibration(self) -> Chart:
         """Observed against fitted shares."""
-        reading = "In each bin the observed share should lie on the grey bar round its fitted one."
+        reading = "Each observed share should lie on the grey bar round its fitted probability."
         return self._chart("Calibration", reading, "calibration", **self.band)
 
     def influence(self) -> Chart:
         """Residuals against leverage."""
-        reading = (
-            "Rows far to the right and far from zero move the estimates most. The five that do "
-            "are named."
-        )
+        reading = "Rows with high leverage and a large residual move the estimates most."
         return self._chart("Influence", reading, "influence")
 
     def latent(self) -> Chart:
         """The latent values against the index."""
-        reading = "One version of the data as they might look if nothing were hidden."
+        reading = "Open points are drawn from the model, given what their row showed."
         return self._chart("Simulated latent values", reading, "latent")
 
     def seed_spread(self, term: str) -> Chart:
@@ -170,7 +139,7 @@ class Charts:
             _plot().verdict(test, ax=figure.add_subplot())
 
         reading = "The naive statistic settles the test only outside the hatched range."
-        return Chart(self._titled(f"Three-outcome test of {term}"), reading, draw, (3.5, 1.7))
+        return Chart(self._titled(f"Three-outcome test of {term}"), reading, draw, (3.5, 1.9))
 
     def intervals(self, terms: int) -> Chart:
         """Naive beside corrected intervals."""
@@ -183,7 +152,7 @@ class Charts:
             self._titled("Naive and corrected intervals"),
             reading,
             draw,
-            (3.5, max(1.8, 1 + 0.26 * terms)),
+            (3.5, max(2.0, 1.3 + 0.26 * terms)),
         )
 
     def estimators(self) -> Chart:
@@ -214,14 +183,20 @@ def covariance_chart(fit: SystemFit, alpha: float) -> Chart:
 
     reading = "Each mark should lie in its interval, as unrestricted ones do by construction."
     pairs = min(len(fit.equations) * (len(fit.equations) + 1) // 2, 36)
-    return Chart("Observed and implied covariance", reading, draw, (3.5, max(1.8, 1 + 0.2 * pairs)))
+    return Chart(
+        "Observed and implied covariance", reading, draw, (3.5, max(2.0, 1.3 + 0.2 * pairs))
+    )
 
 
-def ranked_variables(checks: pd.DataFrame) -> list[str]:
-    """Return the regressors that have checks of their own, most suspect first."""
-    own = checks.loc[checks.index.str.match("(nonlinearity|heteroscedasticity):"), "pvalue"]
-    names = own.round(9).sort_values(kind="stable").index
-    return list(dict.fromkeys(name.partition(":")[2] for name in names))
+def finding_chart(finding: Finding, band: Mapping[str, Any]) -> Chart:
+    """A finding's picture."""
+
+    def draw(figure: "Figure") -> None:
+        with holding_warnings():
+            _plot().finding(finding, ax=figure.add_subplot(), **band)
+
+    is_stacked = finding.cause in ("curve", "interaction", "log_outcome")
+    return Chart(finding.title, "", draw, (3.5, 3.9 if is_stacked else 3.2))
 
 
 def effects_chart(fits: Mapping[str, Any], rows: int, alpha: float) -> Chart:

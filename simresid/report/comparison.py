@@ -16,6 +16,7 @@ from simresid.report.base import Report
 from simresid.report.charts import effects_chart
 from simresid.report.diagnosis import diagnose
 from simresid.report.document import Block, Card, Document, Grid
+from simresid.report.figures import Chart
 from simresid.report.fit_report import FitReport
 from simresid.results.fit import Fit
 from simresid.results.system_fit import SystemFit
@@ -257,11 +258,23 @@ class Comparison(Report):
             for name, item in self.diagnoses.items()
             for charts in item.contents.charts.values()
         )
-        named = [replace(chart, title=f"{name}: {chart.title}") for name, chart in pairs]
+        named = [_named(name, chart) for name, chart in pairs]
         return Grid(named, 3 if len(named) % 3 == 0 else 2)
 
     def _inputs(self) -> list[str]:
         return [path for item in self.diagnoses.values() for path in item.contents.inputs]
+
+
+def _named(name: str, chart: Chart) -> Chart:
+    """Put the name of its fit into a chart's title."""
+
+    def draw(figure: Any) -> None:
+        from simresid.plot import style
+
+        chart.draw(figure)
+        style.title(ax := figure.axes[0], f"{name}: {style.unescaped(ax.get_title())}")
+
+    return replace(chart, title=f"{name}: {chart.title}", draw=draw, size=(3.5, 3.4))
 
 
 def compare(fits: Mapping[str, Any] | list[Any] | tuple[Any, ...], **options: Any) -> Comparison:

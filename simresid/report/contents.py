@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import pandas as pd
 
 from simresid._version import __version__
-from simresid.errors import NotApplicableError, holding_warnings
+from simresid.data.columns import is_factor
+from simresid.data.names import quoted
+from simresid.errors import NotApplicableError, SimresidError, holding_warnings
 from simresid.numerics.caching import cached_property
 from simresid.repairs.code import code
 from simresid.repairs.impact import impact
@@ -23,8 +25,10 @@ from simresid.results.fit import Fit
 from simresid.results.predictions.effects import MarginalEffects
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
+from simresid.results.two_stage_fit import TwoStageFit
 from simresid.results.view import View
 from simresid.tables.points import lineup_place
+from simresid.tables.sources import view_of
 
 _CAVEATS = (
     "Checks can find faults, but cannot rule them out: in a small sample even a large fault may "
@@ -32,6 +36,40 @@ _CAVEATS = (
     "Residuals cannot reveal that a regressor is endogenous, that the sample is selected in a "
     "way that is not modelled, or that a variable which was not offered is missing.",
 )
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options of `diagnose`. A `two_stage` fit may have led to the one that is judged."""
+
+    add: Any
+    band: Mapping[str, Any]
+    repair: bool
+    has_all_charts: bool
+    two_stage: TwoStageFit | None = None
+
+
+def candidate_axis(view: View, spec: Any, name: str) -> pd.Series | None:
+    """Return an offered variable for a chart. Several terms together have no axis."""
+    rows, columns = view.sample.rows, check_table.candidate(view, spec)[0].columns
+    with suppress(SimresidError):
+        column = rows.dated(spec, "add")
+        if columns.size and (columns.shape[1] == 1 or is_factor(column)):
+            return column.rename(name)
+    return rows.series(columns[:, 0], name) if columns.shape[1] == 1 else None
+
+
+def _with_candidate(finding: Finding, offered: Mapping[str, check_table.Candidate]) -> Finding:
+    if finding.cause != "omitted":
+        return finding
+    fit, name = finding.fits[0], finding.check.removeprefix("omitted:")
+    view = view_of(fit.equation(finding.equation) if finding.equation else fit)
+    spec = offered[name].spec if name in offered else " + ".join(map(quoted, finding.variables))
+    with suppress(SimresidError):
+        return replace(
+            finding, candidate=candidate_axis(view, spec, name if name in offered else spec)
+        )
+    return finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +94,8 @@ class Contents:
     remaining: tuple[str, ...]
     skipped: Mapping[str, str]
     changed: pd.DataFrame | None
+    has_all_charts: bool
+    two_stage: TwoStageFit | None
 
     @classmethod
     def of(
@@ -63,12 +103,11 @@ class Contents:
         fit: Fit | SystemFit,
         sims: list[Simulation],
         seed: int | None,
-        add: Any,
-        band: Mapping[str, Any],
-        repair: bool,
+        choices: Choices,
     ) -> Self:
         """Check a fit. `sims` are the sources of each equation's charts."""
         first: View = sims[0].fit.view
+        add, band, repair = choices.add, choices.band, choices.repair
         checks = fit.check(add, **{name: value for name, value in band.items() if name != "alpha"})
         model, alpha, quiet = Model(fit, add, checks), band["alpha"], {**band, "progress": False}
         with holding_warnings():
@@ -78,7 +117,8 @@ class Contents:
                 if repair
                 else symptoms.findings(model, alpha)
             )
-            is_repaired = bool(outcome.chain)
+            is_repaired, candidates = bool(outcome.chain), check_table.named_candidates(first, add)
+            found = tuple(_with_candidate(own, candidates) for own in found)
             return cls(
                 fit,
                 seed,
@@ -86,7 +126,7 @@ class Contents:
                 checks,
                 model.checks,
                 found,
-                check_table.named_candidates(first, add),
+                candidates,
                 {sim.view.sample.name: Charts(sim, quiet, seed or 0) for sim in sims},
                 conclusion.paragraphs(model, found, outcome, alpha),
                 outcome.repaired.fit,
@@ -94,6 +134,8 @@ class Contents:
                 conclusion.remaining(outcome, alpha),
                 outcome.log.skipped,
                 impact(outcome.all_rows.base, outcome.repaired, alpha) if is_repaired else None,
+                choices.has_all_charts,
+                choices.two_stage,
             )
 
     @cached_property
@@ -152,7 +194,8 @@ class Contents:
             facts["File"] = "; ".join(detected)
         if charts.draws:
             facts["Seed"] = "that of the simulation given" if self.seed is None else str(self.seed)
-        if charts.draws and not charts.crowded and charts.sim.view.model.knows_outcomes:
+        has_lineup = self.has_all_charts and charts.draws and not charts.crowded
+        if has_lineup and charts.sim.view.model.knows_outcomes:
             place = lineup_place(charts.sim.fit.view, charts.seed, 20)
             facts["Lineup"] = f"your data are in panel {place}"
         return facts

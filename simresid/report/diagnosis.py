@@ -1,6 +1,6 @@
 """`diagnose`: the checks, findings and charts of one fit."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any, overload
@@ -11,14 +11,16 @@ import pandas as pd
 from simresid.data import options
 from simresid.errors import OptionError
 from simresid.estimation.parameters import by_row
+from simresid.models.two_stage_tobit import full_tobit, two_stage_tobit
 from simresid.numerics.arrays import Seed
 from simresid.report import layout
-from simresid.report.contents import Contents
+from simresid.report.contents import Choices, Contents
 from simresid.report.document import Document
 from simresid.report.fit_report import FitReport
 from simresid.results.fit import Fit
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
+from simresid.results.two_stage_fit import TwoStageFit
 from simresid.tables.sources import whole_simulation
 
 
@@ -41,14 +43,12 @@ class Diagnosis(FitReport):
         The level of the findings, taken together, and of each band.
     """
 
-    def __init__(
-        self, sim: Simulation, seed: int | None, add: Any, band: Mapping[str, Any], repair: bool
-    ) -> None:
+    def __init__(self, sim: Simulation, seed: int | None, choices: Choices) -> None:
         self.fit: Fit = sim.fit
         self.simulation = sim
         names = [sim.view.samples[k].name for k in sim.view.equations]
         sims = [sim.equation(name) if name else sim for name in names]
-        super().__init__(Contents.of(sim.fit, sims, seed, add, band, repair))
+        super().__init__(Contents.of(sim.fit, sims, seed, choices))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -86,24 +86,27 @@ class Diagnosis(FitReport):
         """
         sim = self.simulation
         second = {"draws": sim.draws, "rsquared": sim.rsquared, "tests": by_row(self.tests)}
-        return super().to_dict() | {"second_stage": second}
+        stages = self.contents.two_stage
+        return super().to_dict() | {
+            "second_stage": second,
+            "two_stage": stages and stages.to_dict(),
+        }
 
     def _compose(self) -> Document:
-        return layout.document(
-            self.contents, layout.on_draws(self.contents, self.simulation, self.tests)
-        )
+        tests = layout.second_stage(self.contents, self.simulation, self.tests)
+        return layout.document(self.contents, tests)
 
 
 class SystemDiagnosis(FitReport):
     """The diagnostics of a `SystemFit`: a `Diagnosis` without draws, and so without `tests`."""
 
-    def __init__(self, fit: SystemFit, add: Any, band: Mapping[str, Any], repair: bool) -> None:
+    def __init__(self, fit: SystemFit, choices: Choices) -> None:
         self.fit = fit
         sims = [own.simulate(0) for own in fit.equation_fits]
-        super().__init__(Contents.of(fit, sims, None, add, band, repair))
+        super().__init__(Contents.of(fit, sims, None, choices))
 
     def _compose(self) -> Document:
-        return layout.document(self.contents, {})
+        return layout.document(self.contents, [])
 
 
 @overload
@@ -117,6 +120,7 @@ def diagnose(  # type: ignore[misc]
     *,
     add: Any = None,
     repair: bool = True,
+    charts: str = "main",
     rng: Seed = None,
     alpha: float = 0.05,
     bootstrap: int | None = None,
@@ -129,9 +133,11 @@ def diagnose(  # type: ignore[misc]
     ----------
     source
         A fit, a simulation or a statsmodels result. It gives a `Diagnosis`, and a `SystemFit`
-        gives a `SystemDiagnosis`.
+        gives a `SystemDiagnosis`. A two-stage Tobit is judged at the Tobit's maximum.
     repair
         Whether to search for causes by refitting. If not, each failed check is a finding.
+    charts
+        ``"main"`` for at most 14 figures in the report, or ``"all"``.
     rng
         The seed of the draws in the charts, by default 0. A Generator supplies one.
     alpha
@@ -165,8 +171,13 @@ def diagnose(  # type: ignore[misc]
         "n_jobs": n_jobs,
         "progress": progress,
     }
+    options.choice("charts", charts, ["main", "all"])
+    choices = Choices(add, band, repair, charts == "all")
     if isinstance(source, SystemFit):
-        return SystemDiagnosis(source, add, band, repair)
-    return Diagnosis(
-        whole_simulation(source, rng if seed is None else seed), seed, add, band, repair
-    )
+        return SystemDiagnosis(source, choices)
+    if (
+        isinstance(source, TwoStageFit)
+        and (call := source.record.specification).constructor is two_stage_tobit
+    ):
+        choices, source = replace(choices, two_stage=source), full_tobit(call)
+    return Diagnosis(whole_simulation(source, rng if seed is None else seed), seed, choices)

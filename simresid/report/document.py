@@ -1,11 +1,12 @@
 """What a report is made of, whatever its format."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
-from simresid.report.figures import Chart
+from simresid.report.figures import Chart, shared_legend
 from simresid.report.findings import Finding
 
 CODE = "Code"
@@ -34,17 +35,54 @@ class Card:
         lines["Or else"] += " The data cannot tell which." * bool(finding.rivals)
         return {label: text for label, text in lines.items() if text}
 
+    @property
+    def facts(self) -> dict[str, str]:
+        """The sentences without the code, which a page sets apart."""
+        return {label: text for label, text in self.lines.items() if label != CODE}
+
 
 @dataclass(frozen=True)
 class Grid:
-    """Charts that flow in rows, or that stand in a fixed number of `columns`."""
+    """Charts that flow in rows, or stand in a fixed number of `columns`, with one legend."""
 
     charts: Sequence[Chart]
     columns: int | None = None
 
+    @cached_property
+    def panels(self) -> list[Chart]:
+        """The charts as a page shows them. Those that do not apply are left out."""
+        own = [replace(chart, has_legend=False) for chart in self.charts]
+        return [chart for chart in (own if len(own) > 1 else self.charts) if chart.figure]
+
+    @cached_property
+    def legend(self) -> Chart | None:
+        """The legend, unless a chart has its own."""
+        if len(self.charts) > 1 and (own := shared_legend(self.panels)).figure:
+            return own
+        return None
+
+    @property
+    def caption(self) -> str:
+        """How to read them, with each thing said once."""
+        return " ".join(dict.fromkeys(chart.reading for chart in self.panels if chart.reading))
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The paragraph that a reader must not miss."""
+
+    text: str
+
 
 # A paragraph, labelled facts, a table, a finding or charts
-Block = str | Mapping[str, str] | pd.DataFrame | Card | Grid
+Block = str | Lead | Mapping[str, str] | pd.DataFrame | Card | Grid
+
+
+def kind_of(block: Block) -> str:
+    """Name a block for a template."""
+    kinds = {str: "text", Mapping: "facts", pd.DataFrame: "table"}
+    named = (name for kind, name in kinds.items() if isinstance(block, kind))
+    return next(named, type(block).__name__.lower())
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,14 @@
 import io
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-from simresid.errors import NotApplicableError
+import numpy as np
+
+from simresid.errors import DataError, LimitError, NotApplicableError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +23,8 @@ METADATA: dict[str, dict[str, Any]] = {
 }
 # Journals ask for TrueType fonts. Matplotlib reads these two only from its settings.
 SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "simresid"}
+# The inches that a legend takes, and the dots an inch on a page
+_LEGEND, _DPI = 0.3, 200
 
 
 def image(figure: "Figure", kind: str, dpi: int = 200) -> bytes:
@@ -37,25 +41,43 @@ def image(figure: "Figure", kind: str, dpi: int = 200) -> bytes:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A title, a line on how to read the chart, and the function that draws it on a figure."""
+    """A title, a line on how to read the chart, and the function that draws it on a figure.
+
+    One that stands in a grid on a page `has_legend` no longer, since the grid has one for all.
+    """
 
     title: str
     reading: str
     draw: Callable[["Figure"], object]
     size: tuple[float, float] = (3.5, 3.0)
+    has_legend: bool = True
 
     @cached_property
     def _drawn(self) -> "Figure | str":
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        figure = Figure(self.size, layout="constrained")
+        width, height = self.size
+        size = width, height - _LEGEND * (not self.has_legend)
+        figure = Figure(size, _DPI, facecolor="white", layout="constrained")
         FigureCanvasAgg(figure)
         try:
             self.draw(figure)
-        except NotApplicableError as reason:
+        except (NotApplicableError, DataError, LimitError) as reason:
             return f"Not drawn. {reason}"
+        for ax in () if self.has_legend else figure.axes:
+            if legend := ax.get_legend():
+                legend.remove()
         return figure
+
+    @property
+    def description(self) -> str:
+        """What it shows, for a reader who cannot see it."""
+        from simresid.plot.style import unescaped
+
+        first = self.figure.axes[:1] if self.figure and len(self.figure.axes) == 1 else []
+        own = [unescaped(ax.get_title()) for ax in first]
+        return ". ".join(dict.fromkeys(filter(None, [self.title, *own]))) + "."
 
     @property
     def figure(self) -> "Figure | None":
@@ -74,9 +96,12 @@ class Chart:
             return None
         from PIL import Image
 
+        canvas, buffer = cast(Any, self.figure.canvas), io.BytesIO()
+        canvas.draw()
+        self.figure.set_layout_engine("none")
         # A palette looks the same on a page, in a third of the bytes.
-        picture, buffer = Image.open(io.BytesIO(image(self.figure, "png"))), io.BytesIO()
-        picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "png")
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+        picture.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png")
         return buffer.getvalue()
 
     @property
@@ -84,3 +109,20 @@ class Chart:
         """The title as a file name. Nothing in it can act as a path."""
         plain = unicodedata.normalize("NFKD", self.title).encode("ascii", "ignore").decode()
         return "-".join(re.findall("[a-z0-9]+", plain.lower()))[:60]
+
+
+def shared_legend(charts: Sequence[Chart]) -> Chart:
+    """Return the one legend of a grid."""
+
+    def draw(figure: "Figure") -> None:
+        from simresid.plot import style
+
+        marks = style.entries(ax for chart in charts if chart.figure for ax in chart.figure.axes)
+        if not marks:
+            raise NotApplicableError("There is no legend.")
+        columns = max(2, 52 // (max(map(len, marks)) + 5))
+        figure.set_layout_engine("none")
+        figure.set_figheight(0.06 + 0.135 * -(-len(marks) // columns))
+        style.legend(figure, marks, columns, loc="center")
+
+    return Chart("Legend", "", draw, (3.5, 1.0))

@@ -102,6 +102,9 @@ class Finding(Printable):
     rivals: tuple[Rival, ...] = ()
     symptoms: tuple[str, ...] = ()
     rows: tuple[Any, ...] = ()
+    # For its picture: the fit in which it was found and any repair of that, and an offered variable
+    fits: tuple[Any, ...] = field(default=(), compare=False, repr=False)
+    candidate: Any = field(default=None, compare=False, repr=False)
 
     @property
     def evidence(self) -> str:
@@ -115,7 +118,7 @@ class Finding(Printable):
 
 def as_dict(finding: Finding) -> dict[str, Any]:
     """Return a finding as plain values."""
-    plain = {item.name: getattr(finding, item.name) for item in fields(finding)}
+    plain = {item.name: getattr(finding, item.name) for item in fields(finding) if item.repr}
     repair = finding.repair
     return plain | {
         "variables": list(finding.variables),

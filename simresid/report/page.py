@@ -1,19 +1,12 @@
 """A document as HTML that needs nothing from the network."""
 
 import base64
-from collections.abc import Mapping
 from functools import cache
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from simresid.data import formatting
-from simresid.report.document import Block, Card, Document, Grid
-
-
-def _kind(block: Block) -> str:
-    kinds = {str: "text", Mapping: "facts", pd.DataFrame: "table", Card: "card", Grid: "grid"}
-    return next(name for kind, name in kinds.items() if isinstance(block, kind))
+from simresid.report.document import Document, kind_of
 
 
 @cache
@@ -26,7 +19,7 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        kind=_kind,
+        kind=kind_of,
         cells=formatting.cells,
         right_aligned=formatting.right_aligned,
         base64=lambda content: base64.b64encode(content).decode(),

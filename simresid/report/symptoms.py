@@ -105,7 +105,10 @@ def findings(model: Model, alpha: float) -> tuple[Finding, ...]:
             kind = finding.check.partition(":")[0]
             cause = finding.cause or _CAUSES.get(kind, kind)
             found.setdefault(
-                key, replace(finding, title=title, equation=equation or None, cause=cause)
+                key,
+                replace(
+                    finding, title=title, equation=equation or None, cause=cause, fits=(model.fit,)
+                ),
             )
     ranked = [found[key] for key in sorted(found, key=lambda key: -key[0])]
     if not first.needs_distribution:

@@ -33,7 +33,9 @@ def transcript(report: FitReport, tests: Sequence[HypothesisTest] = ()) -> str:
     """Return the estimates, the corrected tests, the checks and the findings."""
     checks, effects = report.checks, report.contents.effects
     notes = "".join(f"\n{name}: {note}" for name, note in dotted(checks)["note"].items() if note)
+    stages = report.contents.two_stage
     parts = [
+        *([repr(stages.summary()), *exhibits(stages)] if stages else []),
         repr(report.contents.fit.summary()),
         *exhibits(report.contents.fit),
         *([] if effects is None else [effects_text(effects)]),

@@ -6,6 +6,8 @@ They are many, or they concern single rows, and so take their large-sample distr
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from simresid.data.formatting import number
 from simresid.data.options import in_words
 from simresid.data.rows import Rows
@@ -20,12 +22,14 @@ Row = dict[str, Any]
 _MOST_PAIRS, _MOST_LEVELS = 1_000, 20
 
 
-def rows_of(view: View) -> Iterator[tuple[str, Row]]:
+def rows_of(view: View, is_saturated: bool) -> Iterator[tuple[str, Row]]:
     """Yield the name and the entries of each of these checks of one equation."""
     yield from _missing_terms(view)
-    if slopes(view):
+    if slopes(view) and is_saturated:
+        yield "influence", _row(None)
+    elif slopes(view):
         found = influential(view)
-        note = f"The most influential: {named(view.sample.rows, found.rows)}."
+        note = f"The most influential: {named(view.sample.rows, np.unique(found.rows))}."
         yield (
             "influence",
             {

@@ -6,6 +6,7 @@ Of two equations a table shows the first; pass ``fit.equation(name)`` for the ot
 """
 
 from simresid.tables.curves import calibration, qq_band, spread, trend, worm
+from simresid.tables.findings import finding
 from simresid.tables.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.tables.points import joint, latent, lineup, qq, residuals
 from simresid.tables.predictions import effects, marginal_effects
@@ -18,6 +19,7 @@ __all__ = [
     "component",
     "covariance",
     "effects",
+    "finding",
     "influence",
     "intervals",
     "iv_methods",

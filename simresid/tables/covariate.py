@@ -14,13 +14,13 @@ from simresid.data.options import counted
 from simresid.diagnostics import smoothing
 from simresid.errors import DataError, NotApplicableError, warn
 from simresid.numerics import weighted
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.results import hypotheses
 from simresid.results.view import View
 
 # A numeric variable with no more distinct values than this is shown in groups.
 _DISCRETE = 10
-_MOST_GROUPS = 100
+_MOST_GROUPS, _MOST_COLOURS = 100, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,15 @@ class Covariate:
             return dates.from_days(places) if self.is_date else places
         return pd.Categorical.from_codes(np.nan_to_num(places, nan=-1).astype(int), self.levels)
 
+    def within(self, members: Mask) -> Self:
+        """Keep some rows, and the groups that any of them is in."""
+        own = replace(self, values=np.where(members, self.values, np.nan))
+        if self.groups is None:
+            return own
+        present = set(np.unique(own.codes))
+        groups = {k: name for j, (k, name) in enumerate(self.groups.items()) if j in present}
+        return replace(own, groups=groups)
+
     def smoother(self, view: View) -> smoothing.Smoother:
         """Return the weights of the local means along the axis."""
         if self.groups is None:
@@ -119,6 +128,44 @@ class Covariate:
         places = np.array(list(self.groups or ()))
         codes = np.searchsorted((places[1:] + places[:-1]) / 2, self.values)
         return np.where(np.isnan(self.values), -1, codes)
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The few groups of ``by=``: their `names`, and each row's number, or −1 where it has none."""
+
+    label: str
+    names: list[str]
+    codes: Indices
+
+    @classmethod
+    def of(cls, view: View, by: Any, most: int = _MOST_COLOURS) -> Self:
+        """Take the levels of a factor, or up to `most` values, and otherwise thirds."""
+        own = Covariate.of(view, by)
+        if own.groups and len(own.groups) <= (most if own.levels is None else _MOST_COLOURS):
+            own = own.within(~np.isnan(own.values))
+            return cls(own.label, list((own.groups or {}).values()), own.codes)
+        if own.levels is not None:
+            raise NotApplicableError(
+                f"{own.label!r} has {len(own.levels)} levels, and by= tells at most "
+                f"{_MOST_COLOURS} apart. Merge some."
+            )
+        known = ~np.isnan(own.values)
+        values, weights = own.values[known], view.estimate.weights[known]
+        cuts = np.unique(weighted.quantiles(values, weights, np.array([1, 2]) / 3))
+        if not len(cuts := cuts[cuts < values.max()]):
+            cuts = values[values < values.max()].max(keepdims=True)
+        ends = [str(own.shown(cut))[:10] if own.is_date else _label(float(cut)) for cut in cuts]
+        names = [f"≤ {ends[0]}", *[f"{ends[0]} to {ends[-1]}"] * (len(ends) - 1), f"> {ends[-1]}"]
+        return cls(own.label, names, np.where(known, np.searchsorted(cuts, own.values), -1))
+
+    @property
+    def column(self) -> Any:
+        """Each row's group."""
+        # Values can differ by less than their labels show.
+        is_distinct = len(set(self.names)) == len(self.names)
+        names = [name if is_distinct else f"{name} ({j})" for j, name in enumerate(self.names, 1)]
+        return pd.Categorical.from_codes(self.codes, pd.Index(names))
 
 
 def _label(level: Any) -> str:

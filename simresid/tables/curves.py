@@ -16,10 +16,11 @@ from simresid.likelihoods.residuals import Event, Hermite
 from simresid.numerics.arrays import Array, Seed
 from simresid.results.bootstrap_options import BootstrapOptions, bands_need_bootstrap
 from simresid.results.view import View
-from simresid.tables.covariate import Covariate
+from simresid.tables import outcomes
+from simresid.tables.covariate import Covariate, Groups
 from simresid.tables.sources import drawn_scores, scale_attrs, simulation_of, view_of
 
-_MOST_BINS = 50
+_MOST_BINS, _MOST_DILUTION = 50, 20
 
 
 class BandOptions(TypedDict, total=False):
@@ -56,23 +57,72 @@ class _Request:
         )
         return table
 
-    def along(
-        self, x: Any, order: int, power: float, scale: Callable[[Array], Array]
-    ) -> pd.DataFrame:
-        """Tabulate the local means of a generalized residual along a variable."""
-        covariate = Covariate.of(self.view, x)
-        smoother = covariate.smoother(self.view)
-        curve = smoother.curve(Hermite(order, self.view.equation), power)
-        table = self.table(curve, covariate.shown(smoother.x), scale)
-        if covariate.groups and (clusters := self.view.estimate.clusters):
+    def along(self, x: Any, by: Any, tabulate: Callable[[Covariate], pd.DataFrame]) -> pd.DataFrame:
+        """Tabulate along a variable, in all rows or in each group. The groups share the level."""
+        covariate, alpha = Covariate.of(self.view, x), self._alpha
+        if by is None:
+            table = tabulate(covariate)
+        else:
+            groups = Groups.of(self.view, by)
+            names, self._alpha = groups.column.categories, alpha / len(groups.names)
+            axes = (covariate.within(groups.codes == j) for j in range(len(names)))
+            parts = {
+                n: tabulate(a)
+                for n, a in zip(names, axes, strict=True)
+                if not np.isnan(a.values).all()
+            }
+            table = pd.concat(parts, names=["by", None]).reset_index("by").reset_index(drop=True)
+            table["by"] = pd.Categorical(table["by"], names)
+            table.attrs = {**next(iter(parts.values())).attrs, "alpha": alpha, "by": groups.label}
+        table.attrs.update(covariate.attrs, sigma=self.view.chart_unit)
+        if isinstance(x, str) and x == "row" and covariate.label != x:
+            table.attrs["sorted_by_outcome"] = outcomes.is_sorted_by_outcome(self.view)
+        return table
+
+    def local(
+        self, covariate: Covariate, order: int, power: float, scale: Callable[[Array], Array]
+    ) -> tuple[pd.DataFrame, Array]:
+        """Tabulate a generalized residual's local means. Return its local variance too."""
+        smoother, estimate = covariate.smoother(self.view), self.view.estimate
+        residual = Hermite(order, self.view.equation)
+        table = self.table(smoother.curve(residual, power), covariate.shown(smoother.x), scale)
+        if covariate.groups and (clusters := estimate.clusters):
             # A clustered band would take any departure of such a group for chance.
             alone = clusters.confining(covariate.codes)
             table.loc[alone, ["lower", "upper", "outside"]] = np.nan, np.nan, False
-        table.attrs |= covariate.attrs
+        return table, np.maximum(
+            smoother.means(estimate.variance(residual), estimate.weights), 1e-9
+        )
+
+    def trend(self, covariate: Covariate) -> pd.DataFrame:
+        """Tabulate the mean residual, and the shift of the latent mean that would give it."""
+        table, variance = self.local(covariate, 1, 1.0, lambda mean: self.view.chart_unit * mean)
+        table["shift"] = table["estimate"] / (self.view.chart_unit * variance)
+        table.attrs["absorbed"] = _is_absorbed(self.view, covariate)
+        return table
+
+    def spread(self, covariate: Covariate) -> pd.DataFrame:
+        """Tabulate the root mean square, and the σ that would give it."""
+        table, variance = self.local(covariate, 2, 1 / 3, lambda m: np.sqrt(np.maximum(1 + m, 0)))
+        # What is hidden dilutes the mean square. A row that is seen has a variance of 2.
+        for old, new in (("estimate", "ratio"), ("lower", "ratio_lower"), ("upper", "ratio_upper")):
+            table[new] = np.maximum(table[old], 1e-6) ** np.clip(2 / variance, 1, _MOST_DILUTION)
         return table
 
 
-def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFrame:
+def _is_absorbed(view: View, covariate: Covariate) -> bool:
+    """Say whether each group has a coefficient, so that its mean is zero by construction."""
+    if not covariate.groups or np.isnan(covariate.values).any() or not view.draws_residuals:
+        return False
+    terms = (
+        term for term in view.sample.design.terms if term.variables in ((), (covariate.label,))
+    )
+    return sum(len(term.columns) for term in terms) >= len(covariate.groups) > 1
+
+
+def trend(
+    source: Any, x: Any = None, *, by: Any = None, **band: Unpack[BandOptions]
+) -> pd.DataFrame:
     """Return the local mean of the generalized residuals, with its band under the model.
 
     No draws are involved. A correct model keeps the whole curve inside the band with probability
@@ -86,6 +136,9 @@ def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFra
     x
         A column of the data, an expression or values; ``"row"`` for the order of the rows; or None
         for the fitted index. A factor, or a variable with at most ten values, gives group means.
+    by
+        Another such variable, for a trend in each of its groups: up to six levels, or else thirds.
+        The bands then hold together.
     **band
         ``alpha`` (0.05), and ``bootstrap``, ``n_jobs`` and ``progress`` as for `Fit.check`.
 
@@ -94,7 +147,8 @@ def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFra
     DataFrame
         ``x``, ``estimate``, ``lower``, ``upper``, and whether the estimate is ``outside``. A group
         too small for the normal approximation has limits only under the bootstrap, and one that
-        lies within a single cluster has none.
+        lies within a single cluster has none. ``shift`` is the one-step estimate of how far the
+        latent mean is off there, in σ.
 
     Examples
     --------
@@ -102,32 +156,38 @@ def trend(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFra
     >>> data = sr.datasets.mroz()
     >>> fit = sr.tobit("hours ~ educ + age", data)
     >>> sr.trend(fit, "age").columns.tolist()
-    ['x', 'estimate', 'lower', 'upper', 'outside']
+    ['x', 'estimate', 'lower', 'upper', 'outside', 'shift']
     """
     request = _Request(view_of(source), band)
-    return request.along(x, 1, 1.0, lambda mean: request.view.chart_unit * mean)
+    return request.along(x, by, request.trend)
 
 
-def spread(source: Any, x: Any = None, **band: Unpack[BandOptions]) -> pd.DataFrame:
+def spread(
+    source: Any, x: Any = None, *, by: Any = None, **band: Unpack[BandOptions]
+) -> pd.DataFrame:
     """Return the local root mean square of the errors over σ, ``√E[e² | y]``, like `trend`.
 
     Parameters
     ----------
     source
         A fit, a simulation or a statsmodels result.
-    x
-        The variable, as for `simresid.trend`.
-    **band
+    x, by, **band
         As for `simresid.trend`.
 
     Returns
     -------
     DataFrame
-        The columns of `trend`.
+        The first five columns of `trend`. Hidden values draw those towards 1, so ``ratio`` is the
+        one-step estimate of σ over the fitted σ, with ``ratio_lower`` and ``ratio_upper``.
     """
-    return _Request(view_of(source), band).along(
-        x, 2, 1 / 3, lambda m: np.sqrt(np.maximum(1 + m, 0))
-    )
+    request = _Request(view_of(source), band)
+    return request.along(x, by, request.spread)
+
+
+def as_ratios(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table from `spread` with the ratios in the place of the root mean square."""
+    names = {"ratio": "estimate", "ratio_lower": "lower", "ratio_upper": "upper"}
+    return table.drop(columns=list(names.values())).rename(columns=names)
 
 
 def worm(source: Any, **band: Unpack[BandOptions]) -> pd.DataFrame:

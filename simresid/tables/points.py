@@ -17,32 +17,38 @@ from simresid.numerics.arrays import Array, Seed
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
 from simresid.results.view import View
-from simresid.tables.covariate import Covariate
+from simresid.tables import outcomes
+from simresid.tables.covariate import Covariate, Groups
 from simresid.tables.sources import drawn_scores, scale_attrs, simulation_of, view_of
 
 _MOST_PANELS = 36
 
 
-def per_observation(view: View, covariate: Covariate, **columns: Array) -> pd.DataFrame:
+def per_observation(view: View, covariate: Covariate, **columns: Any) -> pd.DataFrame:
     """Tabulate values beside a covariate, on the rows that have it, labelled like the data."""
     hidden = view.model.is_hidden(view.equation)
     shown = {"x": covariate.shown(covariate.values), **columns, "hidden": hidden}
-    table = pd.DataFrame(shown, view.sample.rows.index)[~np.isnan(covariate.values)]
+    shown["outcome"] = (classes := outcomes.classes(view)).codes
+    table, gaps = pd.DataFrame(shown, view.sample.rows.index), np.isnan(covariate.values)
+    table = table[~gaps] if gaps.any() else table
     table.attrs.update({**covariate.attrs, "sigma": view.chart_unit, **scale_attrs(view)})
+    table.attrs["outcomes"] = list(classes.categories)
     return table
 
 
 def residuals(
-    source: Any, x: Any = None, *, kind: str = "simulated", rng: Seed = None
+    source: Any, x: Any = None, *, by: Any = None, kind: str = "simulated", rng: Seed = None
 ) -> pd.DataFrame:
-    """Return ``x``, the ``residual``, and whether the latent value was ``hidden``.
+    """Return ``x``, the ``residual``, whether the latent value was ``hidden``, and the ``outcome``.
+
+    The last is a number, the place of its label in ``attrs["outcomes"]``.
 
     With a spread, or errors that are not normal, the residuals are normal scores ``Φ⁻¹(F(e))``.
     They are then standard normal under the model, and ``attrs["normal_scores"]`` says so.
 
     Parameters
     ----------
-    source, x
+    source, x, by
         As for `trend`.
     kind
         ``"simulated"``, from the first draw, or ``"generalized"``, which needs no draw.
@@ -64,7 +70,13 @@ def residuals(
     else:
         view = view_of(source)
         values = view.generalized_residuals(1, standardized=view.on_normal_scores)
-    return per_observation(view, Covariate.of(view, x), residual=values)
+    if by is None:
+        return per_observation(view, Covariate.of(view, x), residual=values)
+    groups, axis = Groups.of(view, by), Covariate.of(view, x)
+    axis = replace(axis, values=np.where(groups.codes < 0, np.nan, axis.values))
+    table = per_observation(view, axis, residual=values, by=groups.column)
+    table.attrs["by"] = groups.label
+    return table
 
 
 def _simulated(view: View, stage: SecondStage) -> Array:
@@ -76,6 +88,8 @@ def _simulated(view: View, stage: SecondStage) -> Array:
 
 def latent(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     """Return the fitted index ``x`` and the first draw of the ``latent`` value.
+
+    ``attrs["thresholds"]`` holds the limits or the cutpoints, unless they vary between the rows.
 
     Parameters
     ----------
@@ -91,7 +105,9 @@ def latent(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     """
     sim = simulation_of(source, rng)
     index = replace(Covariate.of(sim.view, None), groups=None)
-    return per_observation(sim.view, index, latent=sim.stage.latent[sim.view.equation, 0])
+    table = per_observation(sim.view, index, latent=sim.stage.latent[sim.view.equation, 0])
+    table.attrs["thresholds"] = outcomes.thresholds(sim.view)
+    return table
 
 
 def qq(source: Any, *, rng: Seed = None) -> pd.DataFrame:
@@ -192,6 +208,7 @@ def lineup(source: Any, x: Any = None, *, panels: int = 20, rng: Seed = None) ->
         axis = replace(covariate, values=own.at.index[equation]) if on_index else covariate
         table = per_observation(view, axis, residual=_simulated(view, stage))
         table["hidden"] = own.model.is_hidden(equation)[~np.isnan(axis.values)]
+        del table["outcome"]
         table.insert(0, "panel", number)
         tables.append(table)
     result = pd.concat(tables)

@@ -12,6 +12,7 @@ from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Seed
 from simresid.results import hypotheses
 from simresid.results.view import View
+from simresid.tables import outcomes
 from simresid.tables.covariate import Covariate
 from simresid.tables.points import per_observation
 from simresid.tables.sources import drawn_scores, scale_attrs, simulation_of, view_of
@@ -21,6 +22,15 @@ def own_columns(view: View, variable: str) -> list[int]:
     """Return the design columns of the terms that read this variable and no other."""
     terms = view.sample.design.terms
     return [j for term in terms if term.variables == (variable,) for j in term.columns]
+
+
+def own_effect(view: View, variable: str) -> Array:
+    """Return what those terms add to each row's index, centred."""
+    columns, block = own_columns(view, variable), view.estimate.regression.blocks[view.equation]
+    effect = (
+        view.mean.original(columns) @ (view.mean.transform @ view.estimate.theta[block])[columns]
+    )
+    return np.asarray(effect - effect.mean())
 
 
 def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
@@ -46,18 +56,14 @@ def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
     """
     sim = simulation_of(source, rng)
     view = sim.view
-    if not isinstance(x, str) or not (columns := own_columns(view, x)):
+    if not isinstance(x, str) or not own_columns(view, x):
         alone = [name for name in view.sample.design.variables if own_columns(view, name)]
         raise OptionError(f"The model has no term in {x!r} alone. {suggestion(str(x), alone)}")
-    equation = view.mean
     if not sim.view.draws_residuals:
         raise NotApplicableError(
             "A system has no component plot. Plot its residuals against the regressor."
         )
-    block = view.estimate.regression.blocks[view.equation]
-    coefficients = equation.transform @ view.estimate.theta[block]
-    effect = equation.original(columns) @ coefficients[columns]
-    effect -= effect.mean()
+    effect = own_effect(view, x)
     partial = effect + view.latent_unit * drawn_scores(sim)
     table = per_observation(view, Covariate.of(view, x), component=effect, partial_residual=partial)
     table.attrs["trend_factor"] = view.latent_unit / view.chart_unit
@@ -155,7 +161,8 @@ def influence(source: Any) -> pd.DataFrame:
         * (estimate.residual(Score(equation)) / room) ** 2
         / len(inverse),
         "hidden": view.model.is_hidden(equation),
+        "outcome": (classes := outcomes.classes(view)).codes,
     }
     table = pd.DataFrame(columns, view.sample.rows.index)
-    table.attrs.update(scale_attrs(view))
+    table.attrs.update(scale_attrs(view), outcomes=list(classes.categories))
     return table

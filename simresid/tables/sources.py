@@ -28,8 +28,8 @@ def whole_fit(source: Any) -> Fit:
         )
     if isinstance(source, Estimates):
         raise OptionError(
-            f"{source!r} has no residuals of its own. Use the fit that it came from, or for a "
-            "two-stage Tobit the one from tobit, whose check one_index is the same gradient test."
+            f"{source!r} has no residuals of its own. Use the fit that it came from. For a "
+            "two-stage Tobit use diagnose, or the fit from tobit."
         )
     raise OptionError(
         f"Expected a fit, a simulation or a statsmodels result, not {type(source).__name__}."

@@ -16,7 +16,7 @@ from statsmodels.discrete.discrete_model import Logit, Probit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simresid as sr
-from tests.benchmarks import growth, peers, reading, samples
+from tests.benchmarks import growth, peers, reading, reports, samples
 from tests.calibration import causes
 
 MILLION = 1_000_000
@@ -163,19 +163,11 @@ def draws():
     yield Result("latent draws", ours, "scipy.stats.truncnorm", theirs, 8)
 
 
-def _report(rows):
-    design, latent = samples.regression(rows)
-    with tempfile.TemporaryDirectory() as folder:
-        page = Path(folder) / "report.html"
-        seconds = timed(lambda: sr.diagnose(sr.probit(latent > 0, design)).save(page), 1)[0]
-        return seconds, page.stat().st_size
-
-
 def report():
-    sr.plot.latent(sr.probit("inlf ~ age", sr.datasets.mroz())).figure.canvas.draw()
-    (theirs, _), (ours, size) = _report(1_000), _report(MILLION)
-    work = f"fit and HTML report ({size / 1e6:.1f} MB; target 5)"
-    yield Result(work, ours, "ours at 1,000 rows", theirs, 1 / 3)
+    ours, theirs = reports.seconds("mroz")
+    yield Result("the Mroz Tobit to HTML, with its repair", ours, reports.RELEASE, theirs, 1 / 0.6)
+    ours, theirs = reports.seconds("million", 2)
+    yield Result("probit fit to HTML", ours, reports.RELEASE, theirs, 2)
 
 
 def repairs():

@@ -159,3 +159,17 @@ def power(model, design, n, rng):
         "skewed: normality check": wrong.check(bootstrap=POWER_REFITS)["pvalue"]["normality"]
         <= ALPHA,
     }
+
+
+def grouped_bands(model, design, n, rng):
+    """Bands along a count of which half is zero, and within the groups of ``by=``."""
+    fit = fitted(model, design, n, rng)
+    band = {"bootstrap": BAND_REFITS if bands_need_bootstrap(fit.view) else 0}
+    count = rng.poisson(8, n) * (rng.random(n) < 0.5)
+    tables = {
+        "trend, a heaped count": sr.trend(fit, count, **band),
+        "spread, a heaped count": sr.tables.spread(fit, count, **band),
+        "trend, by a dummy": sr.trend(fit, "x", by="even", **band),
+        "trend, by thirds": sr.trend(fit, "x", by="flat", **band),
+    }
+    return {name: table["outside"].any() for name, table in tables.items()}

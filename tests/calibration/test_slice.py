@@ -16,6 +16,7 @@ CELLS = [
     (measures.checks, ("tobit", "five", 1_000)),
     (measures.bands, ("probit", "paper", 100)),
     (measures.bands, ("tobit", "five", 500)),
+    (measures.grouped_bands, ("tobit", "five", 500)),
     (measures.clustered, ("tobit", "paper", 500)),
     (measures.corrected_tests, ("logit", "five", 200)),
     (measures.checks, ("logistic Tobit", "five", 1_000)),

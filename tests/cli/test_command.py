@@ -136,7 +136,7 @@ def test_the_demo(run):
     assert "from 50 to 36 for educ" in " ".join(out.split())
     for name in ("probit", "tobit"):
         assert Path(f"out/{name}.html").is_file()
-        assert len(list(Path(f"out/{name}-charts").glob("*.png"))) > 20
+        assert len(list(Path(f"out/{name}-charts").glob("*.png"))) >= 6
 
 
 def test_the_gallery_is_complete_current_and_small(run):

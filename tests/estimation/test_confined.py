@@ -97,7 +97,7 @@ def test_a_departure_by_cluster_is_never_passed_as_absent(data):
 def test_nor_is_a_dummy_of_one_cluster_as_a_candidate(data):
     fit = sr.tobit("y ~ x", data, cluster="group")
     checks = fit.check(add=["I(group == 3)", "I(group < 20)"], bootstrap=0)
-    assert checks["pvalue"].iloc[-2:].isna().tolist() == [True, False]
+    assert checks["pvalue"].filter(like="omitted").isna().tolist() == [True, False]
     with pytest.raises(sr.NotApplicableError, match="single cluster"):
         fit.score_test("I(group == 3)")
 

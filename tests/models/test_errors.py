@@ -252,8 +252,10 @@ def test_rows_that_lack_a_variable_of_the_spread_are_dropped_with_a_warning():
         ("I(x + np.sinh(np.arcsinh(w) + 0.6)) ~ x", None, "distribution='sinh_arcsinh'"),
     ],
 )
-def test_the_advice_of_a_finding_runs_and_removes_it(formula, left, advice):
+def test_without_repairs_the_advice_of_a_finding_runs_and_removes_it(formula, left, advice):
     fit = sr.tobit(formula, DATA, left=left)
-    (finding, *_) = (f for f in sr.diagnose(fit, bootstrap=0).findings if advice in f.advice)
+    (finding, *_) = (
+        f for f in sr.diagnose(fit, repair=False, bootstrap=0).findings if advice in f.advice
+    )
     repaired = eval(re.search(r"fit\.refit\(.*?\)", finding.advice)[0], {"fit": fit})
     assert finding.check not in [f.check for f in sr.diagnose(repaired, bootstrap=0).findings]

@@ -117,7 +117,13 @@ def test_an_imported_formula_behaves_like_our_own(data, engine, monkeypatch):
     with pytest.warns(sr.SimresidWarning, match="Dropped 2 rows"):
         own = sr.probit(FORMULA, data)
     fit = sr.from_statsmodels(result)
-    checks = (f.check("w", bootstrap=19)[["statistic", "pvalue"]].sort_index() for f in (fit, own))
+    # statsmodels puts factors first, and with them their place in the name of an interaction.
+    checks = (
+        f.check("w", bootstrap=19)[["statistic", "pvalue"]]
+        .rename(lambda name: ":".join(sorted(name.split(":"))))
+        .sort_index()
+        for f in (fit, own)
+    )
     pd.testing.assert_frame_equal(*checks)
     pd.testing.assert_frame_equal(sr.trend(result, "w"), sr.trend(own, "w"))
     assert_allclose(fit.predict(data.iloc[20:23]), own.predict(data.iloc[20:23]))

@@ -258,7 +258,7 @@ def test_the_check_of_parallel_lines_is_the_score_test_of_that_repair():
 def test_lines_that_are_not_parallel_are_found_and_the_advice_repairs_them():
     fit = sr.ordered_probit("step ~ x + z + kind", examples.table(3_000))
     finding = sr.diagnose(fit).findings[0]
-    assert "fit.refit(nominal='z')" in finding.advice
+    assert "nominal='z'" in finding.advice
     repaired = fit.refit(nominal="z")
     assert_allclose(repaired.params.filter(like=":z"), [0.3, 0.4, 0.55], atol=0.06)
     assert not sr.diagnose(repaired).findings

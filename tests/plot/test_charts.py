@@ -57,7 +57,8 @@ def assert_legible(figure):
 
 
 def artist(ax, label):
-    (found,) = [item for item in ax.get_children() if item.get_label() == label]
+    items = (item for panel in (ax, *ax.child_axes) for item in panel.get_children())
+    (found,) = [item for item in items if item.get_label() == label]
     return found
 
 
@@ -71,6 +72,7 @@ def test_every_chart_is_labelled_legible_and_leaves_no_trace(fit, name):
     ax = CHARTS[name](fit.simulate(0))
     assert ax.figure.get_figwidth() == 3.5
     assert ax.get_xlabel()
+    assert ax.get_title()
     assert_legible(ax.figure)
     assert dict(matplotlib.rcParams) == settings
 
@@ -87,6 +89,7 @@ def test_the_figures_of_several_panels(sampled):
     overview, lineup = sr.plot.overview(sampled, **FAST), sr.plot.lineup(sampled, panels=5)
     assert (len(overview.axes), len(lineup.axes)) == (6, 5)
     assert_legible(overview)
+    assert (len(overview.legends), [ax.get_legend() for ax in overview.axes]) == (1, [None] * 6)
     table = sr.tables.lineup(sampled, panels=5)
     for ax, (_, rows) in zip(lineup.axes, table.groupby("panel"), strict=True):
         label, shown = (
@@ -120,20 +123,21 @@ def test_a_curve_is_marked_where_it_leaves_its_band(mroz):
 @pytest.mark.parametrize(
     ("name", "arguments", "label", "columns"),
     [
-        ("spread", ["age"], "RMS", ["x", "estimate"]),
-        ("worm", [], "worm", ["x", "estimate"]),
-        ("calibration", [], "observed", ["x", "estimate"]),
-        ("qq", [], "drawn", ["x", "error"]),
-        ("latent", [], "drawn", ["x", "latent"]),
-        ("component", ["age"], "drawn", ["x", "partial_residual"]),
-        ("added_variable", ["age"], "drawn", ["x", "residual"]),
-        ("influence", [], "expected", ["leverage", "residual"]),
+        ("spread", ["age"], "trend", ["x", "ratio"]),
+        ("worm", [], "trend", ["x", "estimate"]),
+        ("calibration", [], "share", ["x", "estimate"]),
+        ("qq", [], "inlf = 1", ["x", "error"]),
+        ("latent", [], "inlf = 1", ["x", "latent"]),
+        ("component", ["age"], "inlf = 1", ["x", "partial_residual"]),
+        ("added_variable", ["age"], "inlf = 1", ["x", "residual"]),
+        ("influence", [], "inlf = 1", ["leverage", "residual"]),
     ],
 )
 def test_each_chart_draws_its_table(probit, name, arguments, label, columns):
     drawn = artist(getattr(sr.plot, name)(probit, *arguments), label)
     found = drawn.get_offsets() if isinstance(drawn, PathCollection) else drawn.get_xydata()
-    assert_allclose(found, getattr(sr.tables, name)(probit, *arguments)[columns])
+    table = getattr(sr.tables, name)(probit, *arguments)
+    assert_allclose(found, (table[table["outcome"] == 1] if "=" in label else table)[columns])
 
 
 def test_intervals_and_verdicts_are_drawn_to_scale(probit):
@@ -192,7 +196,8 @@ def test_one_error_against_the_other_in_its_ellipse(model):
     assert_legible(ax.figure)
     second = sr.plot.residuals(sim.equation(fit.equations[1]), **FAST)
     assert fit.equations[1] in second.get_ylabel()
-    assert_allclose(artist(second, "drawn").get_offsets()[:, 1], sim.residuals[fit.equations[1]])
+    heights = np.concatenate([own.get_offsets()[:, 1] for own in second.collections])
+    assert_allclose(np.sort(heights), np.sort(sim.residuals[fit.equations[1]]))
 
 
 def test_a_single_equation_has_no_joint_chart(probit):

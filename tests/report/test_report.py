@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
+import pypdf
 import pytest
 
 import simresid as sr
@@ -12,6 +13,7 @@ from simresid.data import output
 from simresid.report import figures
 from tests import examples
 from tests.calibration import designs
+from tests.repairs import samples
 
 NAME = "../<b>$x_$ é"
 
@@ -54,39 +56,89 @@ def test_every_format_of_one_report(report, tmp_path):
     ):
         assert words in page.text
     assert page.count("b") == page.count("script") == 0
-    assert page.count("img") == page.count("figcaption") > 10
+    assert 6 < page.count("img") <= 14
+    assert all(len(found["alt"]) > 5 for tag, found in page.tags if tag == "img")
+    assert page.count("figcaption") == 1
+    assert page.count("button") == page.count("pre") == len(report.findings)
+    assert report.findings[0].repair.code in page.text
     links = [
         value for _, found in page.tags for key, value in found.items() if key in ("src", "href")
     ]
-    assert all(link.startswith("data:") for link in links)
+    places = {f"#{found['id']}" for _, found in page.tags if "id" in found}
+    assert {link for link in links if not link.startswith("data:")} == places
     assert not re.search(r"\b(correct|well.specified|valid)\b", page.text)
+    order = [
+        "Findings",
+        "Does the conclusion",
+        "Estimates",
+        "Corrected tests",
+        "Overview",
+        "Checks",
+    ]
+    assert sorted(order, key=page.text.index) == order
 
     fragment = Page(report._repr_html_())
     assert (fragment.count("html"), fragment.count("img")) == (0, page.count("img"))
 
-    pdf = report.save(tmp_path / "r.pdf").read_bytes()
-    assert pdf.startswith(b"%PDF")
-    assert pdf.count(b"/Subtype /Image") == page.count("img")
+    pdf = pypdf.PdfReader(report.save(tmp_path / "r.pdf"))
+    text = " ".join(" ".join(own.extract_text() for own in pdf.pages).split())
+    assert f"The effect of {NAME} has" in text
+    assert f"{report.fit.params['sigma']:.4g}" in text
+    assert not any(own.images for own in pdf.pages)
 
     folder = report.save(tmp_path / "figures")
     assert {file.suffix for file in folder.iterdir()} == {".png", ".svg", ".pdf"}
-    assert len(list(folder.iterdir())) == 3 * page.count("img")
+    assert len(list(folder.iterdir())) == 3 * (page.count("img") - 1)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["figures", "r.html", "r.pdf"]
 
 
-def test_every_model_gets_the_whole_report(fit, monkeypatch):
-    # Each chart is drawn, but turning it into pixels is slow and is tested above.
+@pytest.fixture
+def _no_pixels(monkeypatch):
+    """Each chart is drawn, but turning it into pixels is slow and is tested above."""
     monkeypatch.setattr(figures.Chart, "png", property(lambda chart: chart.figure and b"drawn"))
-    report = sr.diagnose(fit, add=["w", "w + floor"], bootstrap=0)
+
+
+@pytest.mark.usefixtures("_no_pixels")
+def test_every_model_gets_the_whole_report(fit):
+    report = sr.diagnose(fit, add=["w", "w + floor"], charts="all", bootstrap=0)
     page, views = Page(report._repr_html_()), examples.views(fit)
-    assert page.count("img") > (15 if examples.hides(fit) else 12) * len(views)
-    assert ("your data are in panel" in page.text) == ("Not drawn" not in page.text)
-    assert ("One error against the other" in page.text) == (
+    described = [found["alt"] for tag, found in page.tags if tag == "img"]
+    assert len(described) > 12 * len(views)
+    assert not any("no freedom" in text or "test of Intercept" in text for text in described)
+    assert ("your data are in panel" in page.text) == any("Lineup" in text for text in described)
+    assert any("One error against the other" in text for text in described) == (
         len(views) == 2 and fit.view.model.has_joint_errors
     )
     stored = json.loads(json.dumps(report.to_dict(), allow_nan=False))
     assert stored["second_stage"]["tests"].keys() <= stored["fit"]["params"].keys()
     assert len(stored["checks"]) == len(report.checks)
+
+
+@pytest.mark.usefixtures("_no_pixels")
+def test_many_findings_and_equations_stay_within_fourteen_figures():
+    formulas = [f"{y} ~ x + z" for y in ("square", "spread", "tails", "product", "spike")]
+    report = sr.diagnose(sr.sur(formulas, samples.DATA), repair=False, bootstrap=0)
+    assert len(report.findings) > 10
+    assert Page(report._repr_html_()).count("img") == 14
+    with pytest.raises(sr.OptionError, match="charts must be"):
+        sr.diagnose(report.fit, charts="some")
+
+
+@pytest.mark.usefixtures("_no_pixels")
+def test_a_two_stage_tobit_has_a_report():
+    fit = sr.two_stage_tobit("hurdle ~ x", samples.DATA, cluster="firm")
+    report = sr.diagnose(fit, bootstrap=0)
+    assert report.fit.bse.equals(sr.tobit("hurdle ~ x", samples.DATA, cluster="firm").bse)
+    assert report.findings[0].cause == "two_part"
+    assert report.to_dict()["two_stage"] == fit.to_dict()
+    assert all(words in Page(report._repr_html_()).text for words in ("In two stages", "G1"))
+
+
+def test_markup_in_a_name_stays_text_in_the_pdf(tmp_path):
+    name = 'z #panic("x") *a* @b \\'
+    data = samples.DATA.assign(g=samples.DATA["g"].replace("c", name))
+    path = sr.diagnose(sr.linear("d ~ g", data), bootstrap=0).save(tmp_path / "r.pdf")
+    assert name in "".join(page.extract_text() for page in pypdf.PdfReader(path).pages)
 
 
 def test_the_json_keeps_its_keys(report, tmp_path):
@@ -187,9 +239,9 @@ def test_fits_side_by_side(mroz, tmp_path):
     assert both.params["line"].dropna().equals(fits["line"].params)
     assert both.pvalues["<curve>"].equals(fits["<curve>"].check(bootstrap=0)["pvalue"])
     page = Page(both.save(tmp_path / "both.html").read_text(encoding="utf-8"))
-    assert page.count("img") == 9
+    assert page.count("img") == 13
     assert "Findings: <curve>" in page.text
-    assert both.save(tmp_path / "both.pdf").read_bytes().count(b"/Subtype /Image") == 9
+    assert "<curve>" in pypdf.PdfReader(both.save(tmp_path / "both.pdf")).pages[0].extract_text()
     assert list(both.to_dict()["fits"]) == list(fits)
     assert "Log-likelihood" in both.to_latex()
     with pytest.raises(sr.OptionError, match="two or more"):

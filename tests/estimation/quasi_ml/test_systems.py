@@ -258,7 +258,8 @@ def test_the_report(tmp_path):
     assert "stay valid" in advice["The errors are skewed to the right (a)"]
     page = report.save(tmp_path / "sur.html").read_text(encoding="utf-8")
     assert all(
-        words in page for words in ("naive_std_error", "implied covariance", "The b equation")
+        words in page
+        for words in ("naive_std_error", "The structure misses", "against the index (b)")
     )
     assert (
         "a.sigma" in json.loads(report.save(tmp_path / "sur.json").read_text())["fit"]["naive_bse"]

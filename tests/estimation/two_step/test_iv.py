@@ -309,7 +309,7 @@ def test_the_report_shows_the_tests_and_finds_an_invalid_instrument(tmp_path):
     assert report.findings[0].title == "The instruments disagree with each other"
     page = report.save(tmp_path / "iv.html").read_text(encoding="utf-8")
     assert all(
-        words in page for words in ("modified_wald", "conditional_f", "side by side", "reduced (")
+        words in page for words in ("modified_wald", "conditional_f", "Estimators.", "reduced (")
     )
     stored = json.loads(report.save(tmp_path / "iv.json").read_text())["fit"]
     assert (stored["model"], stored["scale"], list(stored["params"])) == (

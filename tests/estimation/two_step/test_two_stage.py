@@ -106,7 +106,7 @@ def test_other_limits_and_refusals():
                 **options,
             )
     with pytest.raises(sr.OptionError, match="no residuals of its own"):
-        sr.diagnose(base)
+        sr.trend(base)
 
 
 def test_covariance_f_and_g_match_their_closed_forms():

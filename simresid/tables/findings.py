@@ -1,0 +1,332 @@
+"""The numbers that show a finding, before and after its repair."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, Unpack, runtime_checkable
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from simresid.data import options
+from simresid.errors import NotApplicableError, OptionError
+from simresid.estimation.parameters import JOINT
+from simresid.numerics import weighted
+from simresid.results import further_checks
+from simresid.results.regressors import regressors
+from simresid.results.system_fit import SystemFit
+from simresid.tables import curves, points, regression, systems
+from simresid.tables.covariate import Covariate, Groups
+from simresid.tables.curves import BandOptions
+from simresid.tables.sources import view_of
+
+BEFORE, AFTER = "before", "after"
+_MOST_TERMS, _SHAPE_POINTS = 8, 120
+_Z = float(special.ndtri(0.975))
+
+
+@runtime_checkable
+class Shown(Protocol):
+    """What a picture needs of a finding.
+
+    `fits` are the one in which it was found and, if it has a repair, the one without the fault.
+    """
+
+    @property
+    def cause(self) -> str: ...
+    @property
+    def title(self) -> str: ...
+    @property
+    def variables(self) -> tuple[str, ...]: ...
+    @property
+    def equation(self) -> str | None: ...
+    @property
+    def fits(self) -> tuple[Any, ...]: ...
+    @property
+    def candidate(self) -> Any: ...
+
+
+@dataclass(frozen=True)
+class _Case:
+    """A finding's fits, each seen from its equation, and the options of the bands."""
+
+    finding: Shown
+    fits: Mapping[str, Any]
+    band: BandOptions
+
+    @property
+    def before(self) -> Any:
+        return self.fits[BEFORE]
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that the equation reads."""
+        known = regressors(view_of(self.before))
+        return [name for name in self.finding.variables if name in known]
+
+    def each(
+        self, tabulate: Callable[..., pd.DataFrame], *args: Any, **named: Any
+    ) -> dict[str, pd.DataFrame]:
+        """Tabulate a curve for each fit. A repair may leave it no freedom."""
+        found = {BEFORE: tabulate(self.before, *args, **named, **self.band)}
+        if AFTER in self.fits:
+            try:
+                found[AFTER] = tabulate(self.fits[AFTER], *args, **named, **self.band)
+            except NotApplicableError:
+                return found
+        return found
+
+
+def _stacked(kind: str, parts: Mapping[str, pd.DataFrame], **attrs: Any) -> pd.DataFrame:
+    """Join tables under the column ``series``. The first gives the attributes."""
+    table = pd.concat(parts, names=["series", None]).reset_index("series").reset_index(drop=True)
+    table.attrs = dict(next(iter(parts.values())).attrs)
+    table.attrs.update({"kind": kind, "absorbed": False, **attrs})
+    return table
+
+
+def _trends(case: _Case, x: Any, by: Any = None) -> dict[str, pd.DataFrame]:
+    """Return the trends in units of σ, so that the fits share an axis."""
+    parts = case.each(curves.trend, x, by=by)
+    for name, table in parts.items():
+        table[["estimate", "lower", "upper"]] /= view_of(case.fits[name]).chart_unit
+    return parts
+
+
+def _index(case: _Case) -> pd.Series:
+    view = view_of(case.before)
+    return view.sample.rows.series(Covariate.of(view, None).values, "Fitted index")
+
+
+def _trend(case: _Case) -> pd.DataFrame:
+    x = case.finding.candidate
+    return _stacked("trend", _trends(case, _index(case) if x is None else x))
+
+
+def _curve(case: _Case) -> pd.DataFrame:
+    if not case.variables:
+        return _trend(case)
+    name = case.variables[0]
+    parts, axis = _trends(case, name), Covariate.of(view_of(case.before), name)
+    is_linear = view_of(case.before).draws_residuals and regression.own_columns(
+        view_of(case.before), name
+    )
+    if not is_linear or axis.levels is not None:
+        return _stacked("trend", parts)
+    known = np.flatnonzero(~np.isnan(axis.values))
+    low, high = np.quantile(axis.values[known], [0.01, 0.99] if axis.groups is None else [0, 1])
+    places, first = np.unique(axis.values[known], return_index=True)
+    wanted = np.unique(
+        np.searchsorted(places, np.linspace(low, high, _SHAPE_POINTS)).clip(0, len(places) - 1)
+    )
+    shapes = {}
+    for when, fit in case.fits.items():
+        effect = regression.own_effect(view := view_of(fit), name) / view.latent_unit
+        shapes[when] = effect[known[first]]
+        own = {"x": axis.shown(places[wanted]), "estimate": shapes[when][wanted]}
+        parts[f"shape {when}"] = pd.DataFrame(own)
+    trend = parts[BEFORE]
+    fitted = np.interp(axis.smoother(view_of(case.before)).x, places, shapes[BEFORE])
+    parts["data"] = pd.DataFrame({"x": trend["x"], "estimate": fitted + trend["shift"]})
+    return _stacked("curve", parts)
+
+
+def _interaction(case: _Case) -> pd.DataFrame:
+    known = regressors(view_of(case.before))
+    # Of two variables, the one with more values makes the better axis.
+    names = sorted(case.variables, key=lambda name: -min(known[name].nunique(), 11))
+    if len(names) < 2:
+        return _trend(case)
+    if isinstance(known[names[1]].dtype, pd.CategoricalDtype) and known[names[1]].nunique() > 6:
+        names.reverse()
+    view = view_of(case.before)
+    by = view.sample.rows.series(Groups.of(view, names[1], 3).column, names[1])
+    return _stacked("groups", _trends(case, names[0], by))
+
+
+def _spread(case: _Case) -> pd.DataFrame:
+    x = case.variables[0] if case.variables else None
+    view, table = view_of(case.before), curves.spread(case.before, x, **case.band)
+    parts = {BEFORE: curves.as_ratios(table)}
+    if AFTER in case.fits:
+        weights, smoother = view.estimate.weights, Covariate.of(view, x).smoother(view)
+        old, new = (view_of(fit).estimate.at.scale[view.equation] for fit in case.fits.values())
+        logs = smoother.means(np.log(new / old) * np.ones(len(weights)), weights)
+        # A binary model fixes the level of σ, so only its changes can be compared.
+        precision = (
+            1
+            / np.log(table["ratio_upper"] / table["ratio_lower"]).fillna(np.inf).clip(lower=1e-3)
+            ** 2
+        )
+        level = np.average(np.log(table["ratio"]) - logs, weights=precision + 1e-12)
+        parts[AFTER] = pd.DataFrame({"x": table["x"], "estimate": np.exp(logs + level)})
+    return _stacked("spread", parts)
+
+
+def _distribution(case: _Case) -> pd.DataFrame:
+    if case.finding.equation == JOINT:
+        return _stacked("joint", {BEFORE: points.joint(case.before)})
+    return _stacked("worm", case.each(curves.worm))
+
+
+def _log_outcome(case: _Case) -> pd.DataFrame:
+    parts, x = {}, _index(case)
+    for when, fit in case.fits.items():
+        parts[when] = table = points.residuals(fit, x)
+        table["residual"] /= table.attrs["sigma"]
+    return _stacked("clouds", parts)
+
+
+def _coefficients(fit: Any, equation: str | None, names: list[str], unit: Any) -> pd.DataFrame:
+    """Return some coefficients and their 95% intervals, in a unit of each."""
+    values, errors = (
+        (own[equation] if own.index.nlevels > 1 else own).reindex(names)
+        for own in (fit.params, fit.bse)
+    )
+    ends = {"estimate": values, "lower": values - _Z * errors, "upper": values + _Z * errors}
+    return pd.DataFrame(ends).div(unit, axis=0).rename_axis("x").reset_index()
+
+
+def _slopes(fit: Any) -> dict[str, int]:
+    view = view_of(fit)
+    return {view.sample.design.names[j]: j for j in further_checks.slopes(view)}
+
+
+def _largest(parts: dict[str, pd.DataFrame], gaps: pd.Series) -> dict[str, pd.DataFrame]:
+    order = np.argsort(-gaps.abs().fillna(0).round(9).to_numpy(), kind="stable")[:_MOST_TERMS]
+    return {name: table.iloc[order] for name, table in parts.items()}
+
+
+def _two_part(case: _Case) -> pd.DataFrame:
+    if AFTER not in case.fits or not (slopes := _slopes(case.before)):
+        return _stacked("calibration", {BEFORE: curves.calibration(case.before, **case.band)})
+    view, fit, parts = view_of(case.before), case.finding.fits[1], {}
+    columns = view.mean.original(list(slopes.values())).T
+    spread = np.array([weighted.mean_and_spread(own, view.estimate.weights)[1] for own in columns])
+    for label, equation in (("whether", "participation"), ("how much", "amount")):
+        unit = view_of(fit.equation(equation)).latent_unit / spread
+        parts[label] = _coefficients(fit, equation, list(slopes), unit)
+    first, second = parts.values()
+    widths = np.hypot(first["upper"] - first["lower"], second["upper"] - second["lower"])
+    gaps = (first["estimate"] - second["estimate"]) / widths
+    return _stacked("forest", _largest(parts, gaps), x="Effect of one SD, in σ")
+
+
+def _influence(case: _Case) -> pd.DataFrame:
+    if AFTER not in case.fits:
+        return _outlier(case)
+    names, equation = list(_slopes(case.before)), case.finding.equation
+    both = pd.concat(_coefficients(fit, equation, names, 1.0) for fit in case.finding.fits)
+    unit = ((both["upper"] - both["estimate"]) / _Z).groupby(level=0).min().to_numpy()
+    parts = {
+        label: _coefficients(fit, equation, names, unit)
+        for label, fit in zip(("all rows", "without them"), case.finding.fits, strict=True)
+    }
+    gaps = parts["all rows"]["estimate"] - parts["without them"]["estimate"]
+    return _stacked("forest", _largest(parts, gaps), x="Estimate / standard error")
+
+
+def _outlier(case: _Case) -> pd.DataFrame:
+    table = points.residuals(case.before, kind="generalized")
+    table["residual"] /= table.attrs["sigma"]
+    table["row"], sizes = table.index, table["residual"].abs().to_numpy()
+    view, table["far"] = view_of(case.before), sizes == sizes.max()
+    if AFTER in case.fits:
+        is_kept = np.isin(
+            view.sample.rows.positions, view_of(case.fits[AFTER]).sample.rows.positions
+        )
+        table["far"] = ~is_kept[~np.isnan(Covariate.of(view, None).values)]
+    return _stacked("rows", {BEFORE: table})
+
+
+def _parallel_lines(case: _Case) -> pd.DataFrame:
+    if AFTER not in case.fits:
+        return _spread(case)
+    view, fit, parts = view_of(case.before), case.fits[AFTER], {}
+    for column in regression.own_columns(view, case.finding.variables[0])[:3]:
+        term = view.sample.design.names[column]
+        names = [name for name in fit.params.index if name.endswith(f":{term}") and "|" in name]
+        # To lower a cutpoint is to raise the index.
+        table = _coefficients(fit, None, names, -1.0).rename(
+            columns={"lower": "upper", "upper": "lower"}
+        )
+        parts[term] = table.assign(
+            x=[n.removesuffix(f":{term}") for n in names],
+            parallel=case.before.params.get(term, np.nan),
+        )
+    return _stacked("cutpoints", parts, x="Cutpoint")
+
+
+def _overidentification(case: _Case) -> pd.DataFrame:
+    view = view_of(case.before)
+    if (effect := view.estimate.first_stage_effect) is None:
+        return _trend(case)
+    x = view.sample.rows.series(effect.overidentifying[:, 0], "The instruments' disagreement")
+    return _stacked("trend", _trends(case, x))
+
+
+def _covariance(case: _Case) -> pd.DataFrame:
+    table = systems.covariance(case.before, alpha=(alpha := case.band.get("alpha", 0.05)))
+    table.attrs.update(kind="covariance", alpha=alpha)
+    return table
+
+
+# Any other cause is shown by the trend against the index.
+_PICTURES = {
+    "curve": _curve,
+    "interaction": _interaction,
+    "spread": _spread,
+    "distribution": _distribution,
+    "log_outcome": _log_outcome,
+    "two_part": _two_part,
+    "influence": _influence,
+    "outlier": _outlier,
+    "parallel_lines": _parallel_lines,
+    "overidentification": _overidentification,
+    "covariance": _covariance,
+}
+
+
+def chosen(source: Any, number: int | None) -> Shown:
+    """Return a finding itself, or one of a report's."""
+    if isinstance(source, Shown) and source.fits:
+        if number is not None:
+            raise OptionError("number picks a finding from a report, and this is one already.")
+        return source
+    if not isinstance(found := getattr(source, "findings", None), tuple):
+        raise OptionError(
+            f"Expected a finding or a report from diagnose, not {type(source).__name__}."
+        )
+    if (place := options.whole_number("number", number or 0, 0)) >= len(found):
+        raise NotApplicableError(
+            f"The report has {options.counted(len(found), 'finding')}, counted from 0."
+        )
+    return chosen(found[place], None)
+
+
+def finding(source: Any, number: int | None = None, **band: Unpack[BandOptions]) -> pd.DataFrame:
+    """Return the numbers of a finding's picture.
+
+    Parameters
+    ----------
+    source
+        A `Finding`, or a report from `diagnose`.
+    number
+        Which of a report's findings, from 0. By default the first.
+    **band
+        As for `simresid.trend`.
+
+    Returns
+    -------
+    DataFrame
+        The tables of the fits ``before`` and ``after`` the repair, one below the other and named in
+        ``series``. ``attrs["kind"]`` says which picture they make.
+    """
+    own, fits = chosen(source, number), {}
+    for when, fit in zip((BEFORE, AFTER), own.fits, strict=False):
+        has_equation = own.equation not in (None, JOINT) and own.equation in fit.equations
+        is_plain = not isinstance(fit, SystemFit) and len(fit.equations) < 2
+        fits[when] = fit.equation(own.equation) if has_equation and not is_plain else fit
+    table = _PICTURES.get(own.cause, _trend)(_Case(own, fits, band))
+    table.attrs["title"] = own.title
+    return table

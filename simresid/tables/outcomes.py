@@ -1,0 +1,124 @@
+"""What each row showed, for the colour of its point, and where the latent scale is cut."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from simresid.data.formatting import number
+from simresid.likelihoods.censored import Censored
+from simresid.likelihoods.protocol import HasLimits, Point
+from simresid.likelihoods.residuals import Event
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.results.predictions.variables import level_label
+from simresid.results.view import View
+
+OBSERVED, DRAWN = "observed", "drawn"
+_MOST_CLASSES = 10
+
+
+@runtime_checkable
+class _Categories(Protocol):
+    """A model whose rows fall into ordered `levels`, between cutpoints that are estimated."""
+
+    codes: Indices
+    levels: Sequence[Any]
+
+    def interval(self, at: Point) -> Censored: ...
+
+
+def classes(view: View) -> pd.Categorical:
+    """Return each row's outcome if all are hidden in a few ways, and else whether it was seen."""
+    key = "classes", view.equation
+    if key not in view.estimate.memo:
+        hidden = view.model.is_hidden(view.equation)
+        found = _few_outcomes(view) if hidden.all() else None
+        codes, labels = found or (np.asarray(~hidden, dtype=np.intp), [DRAWN, OBSERVED])
+        view.estimate.memo[key] = pd.Categorical.from_codes(codes, pd.Index(labels))
+    return pd.Categorical(view.estimate.memo[key])
+
+
+def _bounds(view: View) -> Censored | None:
+    """Return each row's bounds on the latent value, if the model has them."""
+    if isinstance(view.model, _Categories):
+        return view.model.interval(view.estimate.at)
+    return view.model if isinstance(view.model, Censored) else None
+
+
+def _events(view: View) -> Mask | None:
+    """Return the rows in which the event happened, if that is all that an equation shows."""
+    bounds, residual = _bounds(view), Event(view.equation)
+    if bounds is not None:
+        sides = bounds.open_sides(0)
+        return np.asarray(sides > 0) if (sides != 0).all() and np.ptp(sides) else None
+    if view.sample.outcome.nunique() > 2 and not view.model.open_sides(view.equation).all():
+        return None
+    return np.asarray(view.estimate.residual(residual) > 0)
+
+
+def _few_outcomes(view: View) -> tuple[Indices, list[str]] | None:
+    outcome = view.sample.outcome
+    if isinstance(view.model, _Categories):
+        labels = [f"{outcome.name} = {level_label(level)}" for level in view.model.levels]
+        return (view.model.codes, labels) if len(labels) <= _MOST_CLASSES else None
+    if (happened := _events(view)) is not None:
+        event, others = view.model.event(view.equation), outcome[~happened]
+        is_named = event.startswith(f"{outcome.name} = ") and outcome.nunique() == 2
+        other = f"{outcome.name} = {level_label(others.iloc[0])}" if is_named else "otherwise"
+        return happened.astype(np.intp), [other, event]
+    if (bounds := _bounds(view)) is None or weighted.more_than(
+        _MOST_CLASSES, bounds.rough_values()
+    ):
+        return None
+    ends, places = np.unique(
+        np.column_stack([bounds.lower, bounds.upper]), return_inverse=True, axis=0
+    )
+    labels = [_range(low, high) for low, high in ends]
+    return (places.ravel(), labels) if len(set(labels)) == len(labels) <= _MOST_CLASSES else None
+
+
+def _range(low: float, high: float) -> str:
+    first, second = (
+        f"{float(number(end, 4)):g}" if np.isfinite(end) else "" for end in (low, high)
+    )
+    return (
+        f"{first} to {second}"
+        if first and second
+        else f"over {first}"
+        if first
+        else f"under {second}"
+    )
+
+
+def thresholds(view: View) -> list[float]:
+    """Return the limits or the cutpoints on the latent scale, unless they vary between rows."""
+    hidden = view.model.is_hidden(view.equation)
+    if isinstance(view.model, HasLimits):
+        ends: Array = np.concatenate([np.ravel(view.model.left), np.ravel(view.model.right)])
+    elif (bounds := _bounds(view)) is not None:
+        ends = np.concatenate(
+            [np.broadcast_to(end, hidden.shape)[hidden] for end in (bounds.lower, bounds.upper)]
+        )
+    else:
+        return [0.0] if hidden.all() and _events(view) is not None else []
+    ends = ends[np.isfinite(ends)]
+    return (
+        []
+        if not len(ends) or weighted.more_than(2 * _MOST_CLASSES, ends)
+        else np.unique(ends).tolist()
+    )
+
+
+def is_sorted_by_outcome(view: View) -> bool:
+    """Say whether the rows stand in the order of the outcome, or of whether it was seen."""
+    order = np.argsort(view.sample.rows.positions, kind="stable")
+    codes, outcome = np.asarray(classes(view).codes)[order], view.sample.outcome
+    shares = np.bincount(codes) / len(codes)
+    expected = (1 - shares @ shares) * len(codes)
+    # A second key of the sort, or a few rows added later, leave a few changes more.
+    if np.count_nonzero(np.diff(codes)) < expected / 10:
+        return True
+    own = outcome.iloc[order].dropna()
+    return bool(own.is_monotonic_increasing or own.is_monotonic_decreasing)

@@ -1,0 +1,59 @@
+"""The choice of the charts that say most about one equation, given its checks."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from simresid.results.view import View
+from simresid.tables.outcomes import is_sorted_by_outcome
+
+
+class Panel(NamedTuple):
+    """The name of a chart in `simresid.plot`, and its variable if it has one."""
+
+    chart: str
+    x: str | None = None
+
+
+def by_suspicion(checks: pd.DataFrame, *kinds: str) -> list[str]:
+    """Return the variables with such checks, the most suspect first.
+
+    A check applies only where the fit leaves something to see, and so does its chart.
+    """
+    own = checks["pvalue"][checks.index.str.startswith(tuple(f"{kind}:" for kind in kinds))]
+    names = own.dropna().round(9).sort_values(kind="stable").index
+    return list(dict.fromkeys(name.partition(":")[2] for name in names))
+
+
+def main_panels(view: View, checks: pd.DataFrame) -> list[Panel]:
+    """Return the charts in the order of their worth. There are six at least."""
+    hidden, pvalues = view.model.is_hidden(view.equation), checks["pvalue"]
+    curved, uneven = (
+        by_suspicion(checks, "nonlinearity", "step"),
+        by_suspicion(checks, "heteroscedasticity"),
+    )
+    has_far_rows = pvalues.reindex(["influence", "outliers"]).min() < 0.05
+    has_shares = hidden.any() and view.model.knows_outcomes and view.draws_residuals
+    panels = [
+        *[Panel("latent")] * bool(hidden.any()),
+        Panel("residuals"),
+        *(Panel("residuals", name) for name in curved[:1]),
+        *[Panel("influence")] * bool(has_far_rows),
+        Panel("spread", uneven[0] if uneven else None),
+        *[Panel("worm")] * bool(view.draws_residuals and pd.notna(pvalues["normality"])),
+        *[Panel("calibration")] * bool(has_shares),
+        *[Panel("qq")] * (not hidden.all()),
+        Panel("influence"),
+        *(Panel("residuals", name) for name in curved[1:2]),
+        *[Panel("residuals", "row")] * has_row_order(view),
+        Panel("qq"),
+        Panel("spread"),
+        Panel("latent"),
+        Panel("trend"),
+    ]
+    return list(dict.fromkeys(panels))
+
+
+def has_row_order(view: View) -> bool:
+    """Say whether a chart against the order of the rows could show anything."""
+    return "row" not in view.sample.rows.frame.columns and not is_sorted_by_outcome(view)
