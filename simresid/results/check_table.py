@@ -186,7 +186,9 @@ def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
     for j, key in enumerate([*active, *outliers]):
         entries[key] = {name: values[j] for name, values in columns.items()}
     for k in view.equations:
-        rows = further_checks.rows_of(view.of_equation(k), bool(np.isnan(found.pvalue).all()))
+        rows = further_checks.rows_of(
+            view.of_equation(k), bool(np.isnan(found.pvalue[: len(active)]).all())
+        )
         entries |= {(view.samples[k].name, name): row for name, row in rows}
     owners = [*(sample.name for sample in view.samples), JOINT]
     keys = sorted(entries, key=lambda key: (owners.index(key[0]), _place(key[1])))

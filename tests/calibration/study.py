@@ -57,7 +57,7 @@ STUDIES = {
     "tests": Study(measures.corrected_tests, cells([100, 500]), (3.5, 7)),
     "checks": Study(measures.checks, cells([100, 500, 1_000, 5_000]), (3.5, 7)),
     "bands": Study(measures.bands, cells([100, 500, 5_000]), (3.5, 7)),
-    "grouped-bands": Study(measures.grouped_bands, cells([500, 2_000], ["five"]), (3, 7), 1_000),
+    "grouped-bands": Study(measures.grouped_bands, cells([500, 2_000], ["five"]), (3.5, 7), 3_000),
     "errors-tests": Study(measures.corrected_tests, _ERRORS, (3.5, 7)),
     "errors-checks": Study(measures.checks, _ERRORS, (3.5, 7)),
     "errors-bands": Study(measures.bands, _ERRORS, (3.5, 7)),

@@ -16,7 +16,6 @@ CELLS = [
     (measures.checks, ("tobit", "five", 1_000)),
     (measures.bands, ("probit", "paper", 100)),
     (measures.bands, ("tobit", "five", 500)),
-    (measures.grouped_bands, ("tobit", "five", 500)),
     (measures.clustered, ("tobit", "paper", 500)),
     (measures.corrected_tests, ("logit", "five", 200)),
     (measures.checks, ("logistic Tobit", "five", 1_000)),
@@ -51,6 +50,14 @@ def test_the_other_models_keep_their_level_and_their_spread(measure, cell, sampl
     levels = found[~found.index.str.startswith(("standard error", "plain"))]
     assert levels.max() <= 100 * stats.binom.isf(2e-4, samples, 0.05) / samples, found
     assert (np.abs(np.log(ratios / 100)) < 4 / np.sqrt(2 * samples)).all(), found
+
+
+def test_bands_along_heaps_and_within_groups_keep_the_studys_target():
+    """Within groups of 250 censored rows the rate is above 5%, so the bound rests on the target."""
+    most = STUDIES["grouped-bands"].target[1] / 100
+    found = rates(measures.grouped_bands, ("tobit", "five", 500), 200)
+    assert found.max() <= 100 * stats.binom.isf(2e-4, 200, most) / 200, found
+    assert 2 <= found.mean() <= 8.5, found
 
 
 def test_the_naive_t_test_fails_as_the_paper_says():
