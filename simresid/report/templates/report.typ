@@ -15,7 +15,7 @@
 )
 #let code(body) = block(fill: rgb("#f4f4f4"), inset: 6pt, width: 100%, raw(body))
 #let picture(chart) = layout(room => image(
-  chart.file, alt: chart.description, width: calc.min(room.width, chart.width * 0.85in),
+  chart.file, alt: chart.description, width: calc.min(room.width, chart.width * 0.78in),
 ))
 
 #let plain-table(item, size, first, last) = {
