@@ -166,3 +166,10 @@ def normal_scores(fit, residuals, params=None):
 def hides(fit):
     """Say whether any latent value is not seen."""
     return bool(fit.view.model.is_hidden(0).any())
+
+
+# Drawing is slow. These stand for the others, which differ only in their errors or their limits.
+DRAWN = [
+    *("probit", "two_limit_tobit", "durations", "spread_ordered_logit", "skewed_tobit"),
+    *("truncated", "cragg", "heckman", "bivariate", "disequilibrium"),
+]

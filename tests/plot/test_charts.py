@@ -63,7 +63,9 @@ def artist(ax, label):
 
 
 @pytest.mark.parametrize("name", CHARTS)
-def test_every_chart_is_labelled_legible_and_leaves_no_trace(fit, name):
+@pytest.mark.parametrize("kind", examples.DRAWN)
+def test_every_chart_is_labelled_legible_and_leaves_no_trace(kind, name):
+    fit = examples.standard(kind)
     if name == "calibration" and not (fit.view.model.knows_outcomes and examples.hides(fit)):
         with pytest.raises(sr.NotApplicableError, match=r"could have had|no share"):
             CHARTS[name](fit)

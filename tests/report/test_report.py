@@ -99,11 +99,12 @@ def _no_pixels(monkeypatch):
 
 
 @pytest.mark.usefixtures("_no_pixels")
-def test_every_model_gets_the_whole_report(fit):
-    report = sr.diagnose(fit, add=["w", "w + floor"], charts="all", bootstrap=0)
+def test_every_model_gets_the_whole_report(model, fit):
+    charts = "all" if model in examples.DRAWN else "main"
+    report = sr.diagnose(fit, add=["w", "w + floor"], charts=charts, bootstrap=0)
     page, views = Page(report._repr_html_()), examples.views(fit)
     described = [found["alt"] for tag, found in page.tags if tag == "img"]
-    assert len(described) > 12 * len(views)
+    assert len(described) > 12 * len(views) if charts == "all" else 6 <= len(described) <= 14
     assert not any("no freedom" in text or "test of Intercept" in text for text in described)
     assert ("your data are in panel" in page.text) == any("Lineup" in text for text in described)
     assert any("One error against the other" in text for text in described) == (

@@ -66,7 +66,7 @@ def test_what_is_made_from_a_fit(name):
     report = sr.diagnose(fit, bootstrap=0)
     assert copied(report).checks.equals(report.checks)
     assert str(copied(report)) == str(report)
-    for result in (fit.summary(), sr.compare([fit, fit]), fit.check(bootstrap=0)):
+    for result in (fit.summary(), sr.compare([fit, fit], bootstrap=0), fit.check(bootstrap=0)):
         assert str(copied(result)) == str(result)
 
 
