@@ -30,15 +30,19 @@ if TYPE_CHECKING:
     from simresid.models.bivariate_probit import bivariate_probit
     from simresid.models.disequilibrium import disequilibrium
     from simresid.models.heckman import heckman
+    from simresid.models.heckman_probit import heckman_probit
     from simresid.models.imported import from_statsmodels
     from simresid.models.interval import interval_regression
     from simresid.models.iv import iv_linear, iv_probit, iv_tobit
     from simresid.models.linear import linear
+    from simresid.models.multi_market import multi_market
+    from simresid.models.multivariate_probit import multivariate_probit
     from simresid.models.ordered_probit import ordered_logit, ordered_probit
     from simresid.models.probit import logit, probit
     from simresid.models.quasi_ml import quasi_ml
     from simresid.models.sur import sur
     from simresid.models.tobit import tobit
+    from simresid.models.treatment import treatment
     from simresid.models.truncated import truncated
     from simresid.models.two_part import two_part
     from simresid.models.two_stage import two_stage
@@ -52,10 +56,12 @@ if TYPE_CHECKING:
     from simresid.results.fit import Fit
     from simresid.results.hypothesis_tests import CorrectedTest, HypothesisTest, SimulatedTest
     from simresid.results.iv_fit import IVFit
+    from simresid.results.multi_market_fit import MultiMarketFit
     from simresid.results.ordered_fit import OrderedFit
     from simresid.results.simulation import Simulation
     from simresid.results.summary import Summary
     from simresid.results.system_fit import SystemFit
+    from simresid.results.treatment_fit import TreatmentFit
     from simresid.results.two_stage_fit import TwoStageFit
     from simresid.tables.curves import trend
 
@@ -74,6 +80,7 @@ __all__ = [
     "IVFit",
     "IdentificationError",
     "LimitError",
+    "MultiMarketFit",
     "NotApplicableError",
     "OptionError",
     "OrderedFit",
@@ -87,6 +94,7 @@ __all__ = [
     "Summary",
     "SystemDiagnosis",
     "SystemFit",
+    "TreatmentFit",
     "TwoStageFit",
     "__version__",
     "bivariate_probit",
@@ -97,12 +105,15 @@ __all__ = [
     "extend",
     "from_statsmodels",
     "heckman",
+    "heckman_probit",
     "interval_regression",
     "iv_linear",
     "iv_probit",
     "iv_tobit",
     "linear",
     "logit",
+    "multi_market",
+    "multivariate_probit",
     "ordered_logit",
     "ordered_probit",
     "plot",
@@ -114,6 +125,7 @@ __all__ = [
     "to_latex",
     "to_markdown",
     "tobit",
+    "treatment",
     "trend",
     "truncated",
     "two_part",
@@ -132,6 +144,12 @@ _HOMES = {
     "models.disequilibrium": ["disequilibrium"],
     "results.disequilibrium_fit": ["DisequilibriumFit"],
     "models.heckman": ["heckman"],
+    "models.heckman_probit": ["heckman_probit"],
+    "models.treatment": ["treatment"],
+    "results.treatment_fit": ["TreatmentFit"],
+    "models.multivariate_probit": ["multivariate_probit"],
+    "models.multi_market": ["multi_market"],
+    "results.multi_market_fit": ["MultiMarketFit"],
     "models.interval": ["interval_regression"],
     "models.ordered_probit": ["ordered_logit", "ordered_probit"],
     "results.ordered_fit": ["OrderedFit"],

@@ -13,6 +13,16 @@ BREAKS = [-1.0, 0.0, 0.6, 1.5]
 TERMS = "x + z + kind"
 
 
+def traded(notional, spillovers):
+    """Return the quantities of two markets, by revising the plans until they settle."""
+    plans = notional
+    for _ in range(100):
+        quantities = np.minimum(plans[::2], plans[1::2])
+        unmet = plans - quantities.repeat(2, axis=0)
+        plans = notional + np.array(spillovers)[:, None] * unmet[::-1]
+    return quantities
+
+
 def table(n=400, seed=0):
     rng = np.random.default_rng(seed)
     data = pd.DataFrame(
@@ -37,7 +47,18 @@ def table(n=400, seed=0):
     inside = stats.truncnorm.ppf(level, -0.8 - mean, 3 - mean, mean)
     takes_part = 0.6 + 0.6 * data.u - 0.4 * data.x + rng.normal(size=n) > 0
     cuts = np.array([-1.0, 0.0, 1.0]) + np.outer(data.z - 2, [0.0, 0.1, 0.25])
+    a, b, c, third, fourth = rng.normal(size=(5, n))
+    data["a"], data["b"], third = a, b, 0.4 * error + np.sqrt(0.84) * third
+    plans = [latent, 2.2 * data.u + 0.9 * c, 2 * a + third, 2 * b + 0.9 * fourth]
+    sold, hired = traded(np.array(plans), [-0.2, -0.1, -0.3, -0.2])
+    treated = latent + 0.6 * (other > 0)
     return data.assign(
+        sold=sold,
+        hired=hired,
+        third=1 * (0.6 * a + third > 0),
+        earned=2 * treated,
+        cured=1 * (treated > 0),
+        voted=(1 * (latent > 0)).where(other > 0),
         inside=inside,
         spent=takes_part * stats.truncnorm.ppf(level, -1.5 - mean, np.inf, mean + 1.5),
         cost=takes_part * np.exp(mean + spread * error),
@@ -94,6 +115,16 @@ MODELS = {
     "bivariate": partial(sr.bivariate_probit, f"d ~ {TERMS}", "chosen ~ x + u"),
     "disequilibrium": partial(
         sr.disequilibrium, f"traded ~ {TERMS}", "traded ~ x + u", correlated=True
+    ),
+    "heckman_probit": partial(sr.heckman_probit, f"voted ~ {TERMS}", "chosen ~ x + u"),
+    "recursive": partial(sr.bivariate_probit, f"cured ~ {TERMS} + chosen", "chosen ~ x + u"),
+    "treatment": partial(sr.treatment, f"earned ~ {TERMS} + chosen + chosen:x", "chosen ~ x + u"),
+    "trivariate": partial(sr.multivariate_probit, [f"d ~ {TERMS}", "chosen ~ x + u", "third ~ a"]),
+    "markets": partial(
+        sr.multi_market,
+        {"goods": (f"sold ~ {TERMS}", "sold ~ u"), "labour": ("hired ~ a", "hired ~ b")},
+        correlated=True,
+        spillovers=True,
     ),
 }
 # All but two know what else each row could have shown, and so can be sampled from.

@@ -64,3 +64,10 @@ def generator(rng: Seed) -> np.random.Generator:
 def in_words(names: Sequence[str]) -> str:
     """Join names as 'a, b and c'."""
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def flag(name: str, value: object) -> bool:
+    """Return an option that must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

@@ -1,6 +1,6 @@
 """The coding of a binary or an ordered outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,30 @@ def binary(outcome: pd.Series, event: Any = None) -> tuple[Mask, str]:
     return np.asarray(
         outcome.array == chosen[-1] if is_factor(outcome) else outcome.to_numpy() == chosen[-1]
     ), str(chosen[-1])
+
+
+def other_level(outcome: pd.Series, event: str) -> str:
+    """Return the label of the level of a binary outcome that is not the event."""
+    return next(str(level) for level in _levels(outcome) if str(level) != event)
+
+
+def events_by_equation(event: Any, names: Sequence[str]) -> list[Any]:
+    """Return the level that was chosen as each equation's event, or None."""
+    if event is not None and not (isinstance(event, Mapping) and event.keys() <= set(names)):
+        raise OptionError(
+            f"With several equations, event is a dict with keys among {listing(names)}, such as "
+            f"{{{names[0]!r}: 1}}."
+        )
+    return [(event or {}).get(name) for name in names]
+
+
+def binary_outcomes(
+    outcomes: Mapping[str, pd.Series], event: Any
+) -> tuple[list[Mask], tuple[str, ...]]:
+    """Return which rows had each equation's event, and the names of the events."""
+    chosen = events_by_equation(event, list(outcomes))
+    happened, levels = zip(*map(binary, outcomes.values(), chosen), strict=True)
+    return list(happened), tuple(map("{} = {}".format, outcomes, levels))
 
 
 def _levels(outcome: pd.Series) -> list[Any]:

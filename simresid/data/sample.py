@@ -110,10 +110,17 @@ class CompleteRows:
         auxiliary: Mapping[str, Any],
         gaps: Mapping[str, Mask],
         excluded: Excluded | None,
+        treatment: int | None = None,
     ) -> Self:
-        """Leave out the rows with `gaps`, and refuse an outcome that is a regressor too."""
+        """Leave out the rows with `gaps`, and refuse an outcome that is a regressor too.
+
+        The outcome with the number `treatment` may be a regressor of the other one.
+        """
         terms = [*terms, *spread_terms(auxiliary)]
-        sources = _outcome_sources(everything, outcomes, [n for own in terms for n in own.columns])
+        if treatment is not None:
+            _outcome_sources(everything, [outcomes[1 - treatment]], terms[1 - treatment].columns)
+        barred = terms if treatment is None else [terms[treatment]]
+        sources = _outcome_sources(everything, outcomes, [n for own in barred for n in own.columns])
         rows, notes = missing.complete_rows(everything, gaps, auxiliary, excluded)
         return cls(rows, notes + missing.reading_notes(rows, outcomes, terms, auxiliary), sources)
 

@@ -88,3 +88,24 @@ def build_where_known(terms: Terms, rows: Rows, needed: Mask, usable: Mask) -> t
     matrix = np.asfortranarray(np.tile(part.mean(axis=0), (len(rows), 1)))
     matrix[known] = part
     return Built(design, matrix, notes), known
+
+
+def exclusion_notes(outcome: Sample, selection: Sample, role: str = "selection") -> list[str]:
+    """Say so if no variable moves the selection alone."""
+    own, other = (s.rows.spelled(s.design.variables) for s in (outcome, selection))
+    note = (
+        f"There is no exclusion restriction: every variable in the {role} equation is in the "
+        "outcome equation too. The estimates then rest on normality alone."
+    )
+    return [note] * (set(other) <= set(own))
+
+
+def unused_notes(outcome: Sample, selected: Mask) -> list[str]:
+    """Say so if the outcome has values where it counts as unseen."""
+    values = outcome.outcome[~selected]
+    unused = int((values.notna() & ~values.isin([np.inf, -np.inf])).sum())
+    note = (
+        f"{outcome.outcome.name} has values in {counted(unused, 'row')} that were not selected. "
+        "They are not used."
+    )
+    return [note] * bool(unused)

@@ -24,7 +24,7 @@ def offsets_by_equation(offset: Any, names: Sequence[str]) -> list[dict[str, Any
         return [{} if offset is None else {"offset": offset} for _ in names]
     if not isinstance(offset, Mapping) or not offset.keys() <= set(names):
         raise OptionError(
-            f"With two equations, offset is a dict with keys among {listing(names)}, such as "
+            f"With several equations, offset is a dict with keys among {listing(names)}, such as "
             f"{{{names[0]!r}: 'column'}}."
         )
     return [{"offset": offset[name]} if name in offset else {} for name in names]
@@ -82,11 +82,13 @@ class Equations:
             missing.auxiliary_gaps(self.everything, self.offsets[equation]),
         )
 
-    def complete(self, gaps: Gaps, excluded: Excluded | None) -> CompleteRows:
+    def complete(
+        self, gaps: Gaps, excluded: Excluded | None, treatment: int | None = None
+    ) -> CompleteRows:
         """Return the rows without these gaps, or any in the shared columns."""
         gaps = missing.merged(gaps, missing.auxiliary_gaps(self.everything, self.shared))
         return CompleteRows.among(
-            self.everything, self.outcomes, self.terms, self.shared, gaps, excluded
+            self.everything, self.outcomes, self.terms, self.shared, gaps, excluded, treatment
         )
 
     def samples(self, chosen: CompleteRows, designs: Sequence[Built]) -> list[tuple[Sample, Array]]:
@@ -99,6 +101,17 @@ class Equations:
         notes = tuple(dict.fromkeys(note for sample, _ in equations for note in sample.notes))
         return [(replace(sample, notes=notes), matrix) for sample, matrix in equations]
 
+    def assemble(
+        self, excluded: Excluded | None, treatment: int | None = None
+    ) -> list[tuple[Sample, Array]]:
+        """Return the `samples` on the rows that are complete for all equations."""
+        gaps = missing.merged(
+            missing.outcome_gaps(self.everything, self.outcomes),
+            *map(self.regressor_gaps, range(len(self.formulas))),
+        )
+        chosen = self.complete(gaps, excluded, treatment)
+        return self.samples(chosen, [build(terms, chosen.rows) for terms in self.terms])
+
 
 def assemble_system(
     texts: Sequence[Any],
@@ -108,13 +121,7 @@ def assemble_system(
     excluded: Excluded | None = None,
 ) -> list[tuple[Sample, Array]]:
     """Return each equation's sample and design matrix. `names` default to the outcomes."""
-    system = Equations.parse(texts, names, data, auxiliary)
-    gaps = missing.merged(
-        missing.outcome_gaps(system.everything, system.outcomes),
-        *map(system.regressor_gaps, range(len(texts))),
-    )
-    chosen = system.complete(gaps, excluded)
-    return system.samples(chosen, [build(terms, chosen.rows) for terms in system.terms])
+    return Equations.parse(texts, names, data, auxiliary).assemble(excluded)
 
 
 def assemble_outcomes(

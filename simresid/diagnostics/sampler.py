@@ -93,8 +93,7 @@ class ModelSampler:
         return None
 
     def _observed(self, latent: Array) -> Regression:
-        model = self.estimate.model.observe(self.estimate.at, latent)
-        return replace(self.estimate.regression, model=model)
+        return self.estimate.regression.observing(self.estimate.theta, self.estimate.at, latent)
 
     def _solve(self, latent: Array) -> tuple[Indices, Array]:
         """Return which of a stack of samples have a maximum, and their estimates."""

@@ -1,6 +1,6 @@
 """A test of any function `h` of the standardised error, by quadrature over the outcomes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,7 +10,7 @@ from simresid.diagnostics.moments import Expectations, Sums, moment_sums
 from simresid.diagnostics.sampler import canonical_places, require_outcomes
 from simresid.errors import ConvergenceError
 from simresid.estimation.fitted_regression import FittedRegression
-from simresid.likelihoods.protocol import LatentModel
+from simresid.likelihoods.protocol import Conditioned, LatentModel
 from simresid.numerics.arrays import Array
 from simresid.numerics.quadrature import Nodes, Trapezoid
 
@@ -65,23 +65,31 @@ class _Integrator:
             second = second + weight[:, None, None] * _outer(value)
         return first, second
 
-    def moment(self, errors: Array | None) -> _Tabulated:
-        """Tabulate `h̄`, or the mean of `h` over drawn `errors`, less its mean under the model."""
+    def _averages(self, outcomes: Iterable[tuple[Array, LatentModel]]) -> tuple[Array, ...]:
+        """Return the mean of `h̄`, its variance, ``E Var(h | y)`` and its products with scores."""
         estimate = self.estimate
-        mean = between = whole = products = np.zeros(())
-        for chance, sample in estimate.model.outcomes(estimate.at, self.nodes):
+        mean = between = whole = products = centre = np.zeros(())
+        for chance, sample in outcomes:
             first, second = self.given(sample)
-            scores = np.array(estimate.regression.derivatives(sample, estimate.at).scores)
-            mean = mean + chance[:, None] * first
+            scores = chance * np.array(estimate.regression.derivatives(sample, estimate.at).scores)
+            mean, centre = mean + chance[:, None] * first, centre + scores
             between = between + chance[:, None, None] * _outer(first)
             whole = whole + chance[:, None, None] * second
-            products = products + (chance * scores)[..., None] * first
-        variance = between - _outer(mean)
+            products = products + scores[..., None] * first
+        return mean, between - _outer(mean), whole - between, products - centre[..., None] * mean
+
+    def moment(self, errors: Array | None) -> _Tabulated:
+        """Tabulate `h̄`, or the mean of `h` over drawn `errors`, less its mean under the model."""
+        model, at = self.estimate.model, self.estimate.at
+        mean, variance, hidden, products = self._averages(model.outcomes(at, self.nodes))
+        if isinstance(model, Conditioned) and model.choice == self.equation:
+            mean, between, _, of_choice = self._averages(model.choices(at))
+            variance, products = variance + between, products + of_choice
         if errors is None:
-            observed = self.given(estimate.model)[0]
+            observed = self.given(model)[0]
         else:
             observed = sum(map(self.function, errors), np.zeros(())) / len(errors)
-            variance += (whole - between) / len(errors)
+            variance += hidden / len(errors)
         return _Tabulated(observed - mean, variance, list(products))
 
 

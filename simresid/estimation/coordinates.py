@@ -5,9 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from simresid.estimation import partial_correlations
 from simresid.estimation.equation import Constant, Equation
 from simresid.estimation.regression import Regression
-from simresid.numerics import linalg
+from simresid.numerics import differences, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
 
@@ -70,8 +71,8 @@ class OlsenCoordinates:
     """``γ = (b − b₀)/σ`` and ``τ = σ₀/σ``, in which a censored log-likelihood is concave.
 
     Measuring from the start ``(b₀, σ₀)`` keeps every coordinate of order one. A correlation is
-    ``0.999 tanh`` of its coordinate. A σ that varies keeps its coefficients, and its geometric mean
-    is the unit of `b`.
+    ``0.999 tanh`` of its coordinate, and so is each partial one of a full matrix. A σ that varies
+    keeps its coefficients, and its geometric mean is the unit of `b`.
     """
 
     regression: Regression
@@ -105,6 +106,23 @@ class OlsenCoordinates:
     def _correlations(self) -> list[int]:
         return [int(j) for j in self.regression.having("correlation").nonzero()[0]]
 
+    def _rho(self, points: Array) -> Array:
+        partial, is_full = _MOST_RHO * np.tanh(points), self.regression.has_correlation_matrix
+        return partial_correlations.to_correlations(partial) if is_full else np.asarray(partial)
+
+    def _matrix_slopes(self, points: Array, gradient: Array) -> tuple[Array, Array]:
+        """Return the Jacobian of a matrix's correlations, and the Hessian of their product."""
+        axes = np.eye(points.shape[-1])
+
+        def slopes(own: Array) -> Array:
+            moved = self._rho(own[:, None] + 1e-4 * np.array([axes, -axes])[:, None])
+            return linalg.transpose((moved[0] - moved[1]) / 2e-4)
+
+        pulled = differences.slopes(
+            lambda own: (gradient[:, None] @ slopes(own))[:, 0], points, axes, 1e-4
+        )
+        return slopes(points), pulled
+
     def points(self, theta: Array) -> Array:
         """Return the coordinates of a stack of parameters."""
         points = theta - self.origin
@@ -113,8 +131,10 @@ class OlsenCoordinates:
             points[:, scale] = self.origin[scale] / theta[:, scale]
         for own in self._relative:
             points[:, own.places] = own.measured(theta) - own.measured(self.origin)
-        for rho in self._correlations:
-            points[:, rho] = np.arctanh(theta[:, rho] / _MOST_RHO)
+        if pairs := self._correlations:
+            rho, is_full = theta[:, pairs], self.regression.has_correlation_matrix
+            partial = partial_correlations.from_correlations(rho) if is_full else rho
+            points[:, pairs] = np.arctanh(partial / _MOST_RHO)
         return points
 
     def theta(self, points: Array) -> Array:
@@ -123,8 +143,8 @@ class OlsenCoordinates:
         for own in self._relative:
             measured = points[:, own.places] + own.measured(self.origin)
             theta[:, own.places] = own.anchor + own.unit(theta) * measured
-        for rho in self._correlations:
-            theta[:, rho] = _MOST_RHO * np.tanh(points[:, rho])
+        if pairs := self._correlations:
+            theta[:, pairs] = self._rho(points[:, pairs])
         for block, scale in self._scaled:
             theta[:, scale] = self.origin[scale] / np.where(
                 points[:, scale] > 0, points[:, scale], np.nan
@@ -162,5 +182,10 @@ class OlsenCoordinates:
         for j in self._correlations:
             jacobian[:, j, j] = _MOST_RHO / np.cosh(points[:, j]) ** 2
             second_order[:, j, j] = -2 * np.tanh(points[:, j]) * jacobian[:, j, j] * gradient[:, j]
+        if self.regression.has_correlation_matrix:
+            pairs = np.array(self._correlations)
+            jacobian[:, pairs[:, None], pairs], second_order[:, pairs[:, None], pairs] = (
+                self._matrix_slopes(points[:, pairs], gradient[:, pairs])
+            )
         flipped = linalg.transpose(jacobian)
         return linalg.apply(flipped, gradient), flipped @ information @ jacobian - second_order

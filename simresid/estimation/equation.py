@@ -48,7 +48,7 @@ class Equation:
     @property
     def size(self) -> int:
         """The number of coefficients."""
-        return int(self.columns.shape[1])
+        return int(self.columns.shape[-1])
 
     @cached_property
     def has_constant(self) -> bool:
@@ -124,6 +124,19 @@ class Equation:
         return replace(
             self, columns=np.hstack([self.design, columns]), transform=transform, raw=False
         )
+
+
+@dataclass(frozen=True, eq=False)
+class StackedEquation(Equation):
+    """An equation whose `columns` and `offset` differ between samples, one a leading entry."""
+
+    def index(self, coefficients: Array) -> Array:
+        """Return the linear index."""
+        return np.asarray(linalg.apply(self.columns, coefficients) + self.offset)
+
+    def take(self, rows: Indices | slice) -> Self:
+        """Keep, or repeat, some rows."""
+        return replace(self, columns=self.columns[:, rows], offset=self.offset[:, rows])
 
 
 @dataclass(frozen=True, eq=False)

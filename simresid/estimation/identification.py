@@ -14,7 +14,7 @@ from simresid.errors import (
     IdentificationError,
     SimresidError,
 )
-from simresid.estimation import separation, unidentified_errors
+from simresid.estimation import partial_correlations, separation, unidentified_errors
 from simresid.estimation.regression import Regression
 from simresid.likelihoods.protocol import SIGMA
 from simresid.likelihoods.truncated import Truncated
@@ -58,6 +58,11 @@ def explain_failure(
         if error := separation.find(sample, equation, regression.model.open_sides(number)):
             return error
     theta = optimum.point[0]
+    if reason := singular_correlations(regression, samples, theta):
+        return IdentificationError(
+            f"The likelihood has no maximum: {reason}. Often some combination of the outcomes "
+            "never occurs, or one is made from the others. Leave one of those equations out."
+        )
     if found := unidentified_errors.explain(regression, samples[0], theta):
         return found
     if isinstance(regression.model, Truncated) and _leaves_range(regression, theta):
@@ -84,6 +89,18 @@ def explain_failure(
         f"The fit did not converge in {counted(maxiter, 'iteration')}. Raise maxiter, or look for "
         "extreme values in the data."
     )
+
+
+def singular_correlations(
+    regression: Regression, samples: Sequence[Sample], theta: Array
+) -> str | None:
+    """Name the errors that are all but linearly dependent, if some are."""
+    pairs = theta[regression.having("correlation")]
+    if not regression.has_correlation_matrix or partial_correlations.are_regular(pairs):
+        return None
+    weights = np.abs(np.linalg.eigh(regression.correlations(theta))[1][:, 0])
+    names = [own.name for own, weight in zip(samples, weights, strict=True) if weight > 0.15]
+    return f"the correlation matrix of {listing(names)} runs to a singular one"
 
 
 def _fits_exactly(regression: Regression, theta: Array) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simresid.estimation import solver
+from simresid.estimation import partial_correlations, solver
 from simresid.estimation.coordinates import OlsenCoordinates
 from simresid.estimation.regression import Evaluation, Regression
 from simresid.numerics import blocks, linalg, newton
@@ -24,8 +24,11 @@ _OVERSHOOT = 1.0
 
 
 def within_limits(regression: Regression, evaluate: newton.Objective) -> newton.Objective:
-    """Make the likelihood flat where a shape is leaving its limits, which stops the solver."""
-    if not regression.shapes:
+    """Make the likelihood flat where a shape is leaving its limits, which stops the solver.
+
+    Likewise where a matrix of correlations is all but singular.
+    """
+    if not (regression.shapes or regression.has_correlation_matrix):
         return evaluate
 
     def objective(theta: Array, which: Indices) -> Evaluation:
@@ -34,6 +37,9 @@ def within_limits(regression: Regression, evaluate: newton.Objective) -> newton.
             excess = theta[:, place] - np.clip(theta[:, place], *limits)
             going = (excess == 0) | (excess * gradient[:, place] < 0)
             loglike = np.where(np.abs(excess) > _OVERSHOOT, -np.inf, loglike)
+            gradient, information = gradient * going[:, None], information * going[:, None, None]
+        if regression.has_correlation_matrix:
+            going = partial_correlations.are_regular(theta[:, regression.having("correlation")])
             gradient, information = gradient * going[:, None], information * going[:, None, None]
         return loglike, gradient, information
 
@@ -159,7 +165,10 @@ def reached_boundary(regression: Regression, optimum: newton.Optimum) -> bool:
     """Say whether the correlation ran to ±1, or next to it, while the other parameters settled."""
     theta, rho = optimum.point[0], regression.having("correlation")
     # With a combination of outcomes empty, the likelihood can be flat well short of the limit.
-    if not (np.abs(theta[rho]) > (0.99 if optimum.converged[0] else 0.8)).any():
+    if (
+        regression.has_correlation_matrix
+        or not (np.abs(theta[rho]) > (0.99 if optimum.converged[0] else 0.8)).any()
+    ):
         return False
     _, gradient, information = regression.evaluate(theta)
     if not linalg.is_positive_definite(information[np.ix_(~rho, ~rho)]):

@@ -58,13 +58,25 @@ def best_peak(
         end for end in ends if abs(correlation(end)) > _LARGEST_RHO and not _is_degenerate(end, 1.0)
     ]
     _refuse_if_outdone(best, at_limit)
-    lower = sorted(
-        {round(e.loglike, 3) for e in sound if e.loglike < best.loglike - 1e-5}, reverse=True
-    )
+    return best, search_line(best, sound, len(ends)), rival_notes(best, at_limit)
+
+
+def search_line(best: FittedRegression, sound: list[FittedRegression], starts: int) -> str:
+    """Say how many starts reached the best of some peaks, and where the others are."""
+    lower = {round(own.loglike, 3) for own in sound if own.loglike < best.loglike - 1e-5}
     same = sum(estimate.loglike >= best.loglike - 1e-5 for estimate in sound)
-    others = f"; lower ones are at {listing(lower, 4)}" if lower else ""
-    search = f"{same} of {counted(len(ends), 'start')} reached this peak{others}"
-    return best, search, rival_notes(best, at_limit)
+    others = f"; lower ones are at {listing(sorted(lower, reverse=True), 4)}" if lower else ""
+    return f"{same} of {counted(starts, 'start')} reached this peak{others}"
+
+
+def promising(regression: Regression, quantity: Array, maxiter: int) -> list[Array]:
+    """Return the two highest proper peaks, or for want of any, two splits of the rows."""
+    starts = _starts(regression, quantity)
+    optimum = maximum_likelihood.fit_many(lambda _: regression, starts, maxiter=maxiter)
+    ends = _sound([FittedRegression(regression, own) for own in optimum.point], optimum.converged)
+    peaks = {round(end.loglike, 4): end.theta for end in ends}
+    near = [peaks[value] for value in sorted(peaks)[::-1] if value > max(peaks) - 2 * FAR_BELOW]
+    return near[:2] or list(starts[[0, 3]])
 
 
 def _sound(ends: list[FittedRegression], converged: Mask) -> list[FittedRegression]:
@@ -85,14 +97,23 @@ def _refuse_if_outdone(best: FittedRegression, ends: list[FittedRegression]) -> 
 
 
 def _is_degenerate(estimate: FittedRegression, largest_rho: float = _LARGEST_RHO) -> bool:
-    model, scales = cast(TwoEquations, estimate.model), np.ravel(estimate.at.scale)
+    model = cast(TwoEquations, estimate.model)
     counts = np.array(model.conditional(estimate.at).shares) @ estimate.weights
-    sizes = np.array([equation.size + 1 for equation in estimate.regression.equations])
-    return bool(
-        scales.min() < _SMALLEST_SCALE * scales.max()
-        or abs(model.rho(estimate.at)[0]) > largest_rho
-        or (counts < _ROWS_PER_PARAMETER * sizes).any()
-    )
+    is_dependent = abs(model.rho(estimate.at)[0]) > largest_rho
+    return bool(is_dependent or degenerate_side(estimate, (0, 1), counts))
+
+
+def degenerate_side(
+    estimate: FittedRegression, sides: tuple[int, int], counts: Array
+) -> tuple[int, str] | None:
+    """Return a side of a market that is degenerate, and how, given how often each is short."""
+    scales = np.ravel(estimate.at.scale)[list(sides)]
+    for side, scale, count in zip(sides, scales, counts, strict=True):
+        if scale < _SMALLEST_SCALE * scales.max():
+            return side, "has a sigma that runs to zero"
+        if count < _ROWS_PER_PARAMETER * (estimate.regression.equations[side].size + 1):
+            return side, "is hardly ever the short side"
+    return None
 
 
 def _regress(

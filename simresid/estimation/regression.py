@@ -1,15 +1,15 @@
 """A model joined to its regressors: the likelihood as a function of the parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import accumulate
-from typing import Self
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, combinations
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from simresid.distributions.base import Shape
 from simresid.estimation import links
-from simresid.estimation.equation import Constant, Equation
+from simresid.estimation.equation import Constant, Equation, StackedEquation
 from simresid.estimation.sampling import Sampling
 from simresid.likelihoods.protocol import Derivatives, LatentModel, Point
 from simresid.likelihoods.residuals import RowMoments
@@ -22,18 +22,41 @@ _ONE = np.ones(1)
 Evaluation = tuple[Array, Array, Array]
 
 
+class Counterfactual(NamedTuple):
+    """The `design` of the `outcome` equation, had each row's treatment been the other one.
+
+    Rows are `treated` where the other equation's latent value is positive.
+    """
+
+    outcome: int
+    design: Equation
+    treated: Mask
+
+    def take(self, rows: Indices | slice) -> "Counterfactual":
+        """Keep, or repeat, some rows."""
+        return Counterfactual(self.outcome, self.design.take(rows), self.treated[rows])
+
+    def rebuilt(self, own: Equation, changed: Mask) -> Equation:
+        """Return the design of one sample, or of a stack, in which some treatments `changed`."""
+        columns = np.where(changed[..., None], self.design.design, own.design)
+        offset = np.where(changed, self.design.offset, own.offset)
+        return (StackedEquation if changed.ndim > 1 else Equation)(columns, own.transform, offset)
+
+
 @dataclass(frozen=True, eq=False)
 class Regression:
     """A likelihood, the design of each of its row parameters, and how the rows were sampled.
 
     `equations` are the designs of the latent means. An ancillary parameter is constant unless
     `varying` has a design under its number. The parameter vector is the coefficients of each.
+    If one outcome is a regressor of the other, a fresh sample needs the `counterfactual`.
     """
 
     model: LatentModel
     equations: tuple[Equation, ...]
     sampling: Sampling
     varying: Mapping[int, Equation] = field(default_factory=dict)
+    counterfactual: Counterfactual | None = None
 
     @property
     def weights(self) -> Array:
@@ -116,6 +139,12 @@ class Regression:
         roles = ["coefficient"] * len(self.equations) + [a.role for a in self.model.ancillary]
         return np.repeat(roles, [part.size for part in self.parts])
 
+    @cached_property
+    def has_correlation_matrix(self) -> bool:
+        """Whether all pairs of three or more equations have a correlation, in their order."""
+        pairs = [(a.equation, a.other) for a in self.model.ancillary if a.role == "correlation"]
+        return len(pairs) > 1 and pairs == list(combinations(range(len(self.equations)), 2))
+
     def having(self, role: str) -> Mask:
         """Say which entries of the parameter vector belong to row parameters with this role."""
         return np.asarray(self._roles == role)
@@ -124,7 +153,21 @@ class Regression:
         """Keep, or repeat, some rows."""
         equations = tuple(equation.take(rows) for equation in self.equations)
         varying = {j: equation.take(rows) for j, equation in self.varying.items()}
-        return type(self)(self.model.take(rows), equations, self.sampling.take(rows), varying)
+        sampling, other = self.sampling.take(rows), self.counterfactual
+        return type(self)(
+            self.model.take(rows), equations, sampling, varying, other and other.take(rows)
+        )
+
+    def observing(self, theta: Array, at: Point, latent: Array) -> Self:
+        """Return the regression of the sample that latent values drawn at `theta` would show."""
+        if (other := self.counterfactual) is None:
+            return replace(self, model=self.model.observe(at, latent))
+        k, equations, latent = other.outcome, list(self.equations), latent.copy()
+        changed = (latent[1 - k] > 0) != other.treated
+        latent[k] += changed * (other.design.index(theta[self.blocks[k]]) - at.index[k])
+        equations[k] = other.rebuilt(equations[k], changed)
+        model = self.model.observe(at, latent)
+        return replace(self, model=model, equations=tuple(equations), counterfactual=None)
 
     def part(self, rows: slice) -> Self:
         """Return a block of rows."""
@@ -191,7 +234,7 @@ class Regression:
     def total(self, scores: list[Array]) -> Array:
         """Return the weighted sum over rows of `row_scores`."""
         pairs = zip(scores, self._stored, strict=True)
-        sums = [(self.weights * score).dot(columns) for score, columns in pairs]
+        sums = [linalg.weighted_sum(self.weights * score, columns) for score, columns in pairs]
         return self._rotated(np.concatenate(sums, axis=-1))
 
     def cross(self, columns: Sequence[Array], products: Sequence[Array]) -> Array:

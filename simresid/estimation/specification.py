@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
+from itertools import count, takewhile
 from typing import Any, Self, cast, get_args
 
 import numpy as np
@@ -179,18 +179,18 @@ class Specification:
             call = self.changed(participation=edit(own) if equation else own)
             if equation:
                 return call
-        for name in self._positional:
-            value = self.arguments[name]
-            if isinstance(value, str):
-                if not equation:
-                    return call.changed(**{name: edit(value)})
-                equation -= 1
-            elif isinstance(value, Mapping):
-                key = list(value)[equation]
-                return call.changed(**{name: {**value, key: edit(value[key])}})
-            elif isinstance(value, list | tuple):
-                texts = [edit(text) if k == equation else text for k, text in enumerate(value)]
-                return call.changed(**{name: texts})
+        numbers = count()
+
+        def edited(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {key: edited(own) for key, own in value.items()}
+            if isinstance(value, list | tuple):
+                return list(map(edited, value))
+            return edit(value) if isinstance(value, str) and next(numbers) == equation else value
+
+        changes = {name: edited(self.arguments[name]) for name in self._positional}
+        if next(numbers) > equation:
+            return call.changed(**changes)
         raise OptionError(
             "This model has no formula of its own to add terms to, or drop them from."
         )

@@ -8,18 +8,19 @@ import numpy as np
 
 from simresid.distributions.base import Distribution
 from simresid.errors import IdentificationError
-from simresid.estimation import identification, links
+from simresid.estimation import identification, links, partial_correlations
 from simresid.estimation.equation import Constant, Equation
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
 from simresid.estimation.regression import Regression
 from simresid.likelihoods.binary import Binary
 from simresid.likelihoods.censored import Censored
+from simresid.likelihoods.multivariate_probit import MultivariateProbit
 from simresid.likelihoods.ordered import Ordered
-from simresid.likelihoods.protocol import has_scale
+from simresid.likelihoods.protocol import LatentModel, has_scale
 from simresid.likelihoods.two_part import TwoPart
-from simresid.numerics import blocks, normal
-from simresid.numerics.arrays import Array, Mask
+from simresid.numerics import blocks, linalg, normal
+from simresid.numerics.arrays import Array, Indices, Mask
 
 
 def probit_start(
@@ -37,11 +38,16 @@ def probit_start(
     return alone.solve(start_for(model, regression.equations[0])).theta
 
 
-def heckman_start(problem: Problem, y: Array, selected: Mask, choice: Array) -> Array:
-    """Regress the seen outcomes on their terms and the Mills ratio of the probit `choice`."""
+def control_function_start(
+    problem: Problem, y: Array, chosen: Mask, choice: Array, selected: Mask
+) -> Array:
+    """Regress the `selected` outcomes on their terms and the Mills ratio of the probit `choice`."""
     outcome, selection = problem.regression.equations
-    index = (selection.design @ choice + selection.offset)[selected]
-    mills, weights = normal.upper_tail(-index)[1], problem.regression.weights[selected]
+    index, sign = selection.index(choice)[selected], 2.0 * chosen[selected] - 1
+    mills, weights = (
+        sign * normal.upper_tail(-sign * index)[1],
+        problem.regression.weights[selected],
+    )
     columns, root = np.column_stack([outcome.design[selected], mills]), np.sqrt(weights)
     target = (y - outcome.offset)[selected]
     slopes, _, rank, _ = np.linalg.lstsq(columns * root[:, None], target * root, rcond=1e-8)
@@ -123,23 +129,55 @@ def solve_from_start(problem: Problem) -> FittedRegression:
     return problem.solve(full_start(regression, start))
 
 
-def two_part_start(problem: Problem) -> Array:
-    """Fit each part alone, which gives the maximum. That also finds what either cannot identify."""
-    regression, model = problem.regression, cast(TwoPart, problem.regression.model)
-    choice = probit_start(problem, 1, model.above, model.participation.distribution)
-    rows, sample = np.flatnonzero(model.above), problem.samples[0]
-    part = replace(regression, model=model.amount, equations=regression.equations[:1]).take(rows)
+def _on_some_rows(
+    problem: Problem, model: LatentModel, rows: Indices, where: str
+) -> tuple[Array, Array]:
+    """Fit the first equation alone on some rows. Return its coefficients, and the rest."""
+    regression, sample = problem.regression, problem.samples[0]
+    part = replace(regression, model=model, equations=regression.equations[:1]).take(rows)
     # The columns are orthonormal in all rows, and so not in these.
-    (mean,), nobs = part.equations, part.nobs
+    (mean,), size = part.equations, len(sample.design.names)
     try:
         factor = identification.full_rank_factor(
-            mean.matrix, sample.design.names, mean.size + 1, nobs
+            mean.matrix, sample.design.names, size + 1, part.nobs
         )
     except IdentificationError as error:
-        raise type(error)(f"Among the rows above the limit: {error}") from error
+        raise type(error)(f"Among {where}: {error}") from error
     own = Equation.orthonormal(mean.matrix, factor, mean.offset)
     alone = replace(
         problem, regression=replace(part, equations=(own,)), samples=(sample.take(rows),)
     )
-    slopes, rest = np.split(solve_from_start(alone).theta, [mean.size])
-    return np.concatenate([np.linalg.solve(mean.transform, own.transform @ slopes), choice, rest])
+    slopes, rest = np.split(solve_from_start(alone).theta, [size])
+    return np.linalg.solve(mean.transform, own.transform @ slopes), rest
+
+
+def selected_probit_start(problem: Problem, happened: Mask, selected: Mask) -> Array:
+    """Fit the outcome as a probit on the selected rows. That also finds any separation."""
+    rows = np.flatnonzero(selected)
+    return _on_some_rows(problem, Binary.of(happened), rows, "the selected rows")[0]
+
+
+def two_part_start(problem: Problem) -> Array:
+    """Fit each part alone, which gives the maximum. That also finds what either cannot identify."""
+    model = cast(TwoPart, problem.regression.model)
+    choice = probit_start(problem, 1, model.above, model.participation.distribution)
+    rows = np.flatnonzero(model.above)
+    slopes, rest = _on_some_rows(problem, model.amount, rows, "the rows above the limit")
+    return np.concatenate([slopes, choice, rest])
+
+
+def correlation_start(regression: Regression, coefficients: Array) -> Array:
+    """Return one scoring step from zero in each correlation of some probits, within the limits."""
+    count = int(regression.having("correlation").sum())
+    at, model = (
+        regression.at(np.append(coefficients, np.zeros(count))),
+        cast(MultivariateProbit, regression.model),
+    )
+    up, down = (normal.upper_tail(sign * np.array(at.index))[1] for sign in (-1, 1))
+    sums = (
+        linalg.weighted_cross(own.T, regression.weights, own.T)
+        for own in (np.where(np.array(model.signs) > 0, up, -down), up * down)
+    )
+    pairs = np.divide(*sums)[np.triu_indices(len(up), 1)]
+    lowest = np.linalg.eigvalsh(partial_correlations.as_matrix(pairs))[0]
+    return np.asarray(pairs * 0.85 / max(0.85, 1 - lowest))

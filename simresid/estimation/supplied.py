@@ -12,6 +12,7 @@ from simresid.data.options import listing
 from simresid.errors import IdentificationError, OptionError, warn
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameter, Parameters
+from simresid.estimation.regression import Regression
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 
@@ -20,7 +21,7 @@ _ROUNDING = 0.02
 _INTERCEPTS = ("Intercept", "(Intercept)", "_cons", "const")
 
 
-def internal(given: Any, parameters: Parameters, option: str) -> Array:
+def internal(given: Any, parameters: Parameters, option: str, regression: Regression) -> Array:
     """Return the user's values of the parameters in internal coordinates."""
     values = _ordered(given, pd.Index(parameters.labels), option)
     if (np.abs(values[parameters.roles == "correlation"]) >= 0.999).any():
@@ -31,7 +32,10 @@ def internal(given: Any, parameters: Parameters, option: str) -> Array:
         )
     for name in np.array(parameters.labels)[parameters.logged & (values <= 0)]:
         raise OptionError(f"In {option}, {name} must be positive.")
-    return parameters.internal(values)
+    theta = parameters.internal(values)
+    if not linalg.is_positive_definite(regression.correlations(theta), 1e-4):
+        raise OptionError(f"In {option}, the correlations must form a positive definite matrix.")
+    return theta
 
 
 def adopt(
@@ -39,7 +43,7 @@ def adopt(
 ) -> tuple[FittedRegression, str]:
     """Move an estimate to the user's values, and return a note on how far that is."""
     maximum.require_interior()
-    estimate = replace(maximum, theta=internal(params, parameters, "params"))
+    estimate = replace(maximum, theta=internal(params, parameters, "params", maximum.regression))
     names, transform = parameters.labels, parameters.transform
     values = parameters.values(estimate.theta)
     gap = estimate.theta - maximum.theta

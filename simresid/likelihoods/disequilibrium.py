@@ -16,6 +16,7 @@ from simresid.numerics.quadrature import Nodes
 
 _SCALES = Ancillary("sigma", "scale", 0), Ancillary("sigma", "scale", 1)
 _UP = np.array(1.0)
+SIDES = ["likely the long side", "likely the short side"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,10 @@ class Disequilibrium(TwoEquations):
         ratio, rho = np.maximum(at.scale[0] / at.scale[1], at.scale[1] / at.scale[0]), self.rho(at)
         return float(1 / np.maximum(ratio, (ratio - rho) / np.sqrt(1 - rho**2)).max())
 
+    def key(self, at: Point) -> Array:
+        """Return the excess of mean supply over mean demand."""
+        return np.asarray((at.index[1] - at.index[0]) / at.scale[1])
+
     def draw(self, at: Point, uniforms: Array) -> Array:
         """Draw the regime and the long side, returning the short one to the last bit."""
         latent = super().draw(at, uniforms)
@@ -81,6 +86,10 @@ class Disequilibrium(TwoEquations):
     def is_hidden(self, equation: int) -> Mask:
         """Neither side is known to be the one that was seen."""
         return np.ones(self.quantity.shape, bool)
+
+    def classes(self, at: Point, equation: int) -> tuple[Indices, list[str]]:
+        """Tell the rows apart by whether this side is likely to be the short one."""
+        return (self.conditional(at).shares[equation] > 0.5).astype(np.intp), SIDES
 
     def event(self, equation: int) -> str:
         """Name the event."""

@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
-from simresid.likelihoods.partly_known import GivenSelection
+from simresid.likelihoods.given_choice import GivenChoice
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.regions import HalfPlane, Ray, Region
 from simresid.likelihoods.two_equations import RHO, TwoEquations
 from simresid.numerics import bivariate, normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
+
+PARTLY_KNOWN = (
+    "The outcome's charts lack the rows whose regressors are unknown, so their points need not "
+    "centre on zero. Its trends and checks are those of the selected rows, net of the mean that "
+    "selection gives their errors."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,10 @@ class Heckman(TwoEquations):
         """Selected with the outcome seen, or not selected."""
         unselected = HalfPlane(1, -at.index[1], -1.0, self.rho(at))
         return [(self.selected, self._seen(at)), (~self.selected, unselected)]
+
+    def key(self, at: Point) -> Array:
+        """Return the index of selection."""
+        return at.index[1]
 
     def draw(self, at: Point, uniforms: Array) -> Array:
         """Draw both latent values, returning seen outcomes to the last bit."""
@@ -100,24 +110,15 @@ class Heckman(TwoEquations):
 
 
 @dataclass(frozen=True, eq=False)
-class PartlyKnownHeckman(Heckman):
+class PartlyKnownHeckman(GivenChoice, Heckman):
     """The same, with the outcome's regressors unknown in some rows that were not selected."""
 
     knows_outcomes: ClassVar[bool] = False
     caveats: ClassVar[tuple[str, ...]] = (
         *Heckman.caveats,
-        "The outcome's charts lack the rows whose regressors are unknown, so their points need "
-        "not centre on zero. Its trends and checks are those of the selected rows, net of the "
-        "mean that selection gives their errors.",
+        PARTLY_KNOWN,
     )
 
     def unconditioned(self) -> Heckman:
         """Return the model whose residuals are the plain expected errors."""
         return Heckman(self.y, self.selected)
-
-    def moments(self, at: Point) -> Any:
-        """Return the residuals and their expected products, given the selection."""
-        left_out = Heckman(at.index[0], np.array(False)).conditional(at)
-        return GivenSelection(
-            self.unconditioned().moments(at), left_out, at.index[1], self.selected
-        )

@@ -62,9 +62,12 @@ class IntegratedMoments(RowMoments):
     ) -> None:
         self._model, self._at, self._conditional = model, at, conditional
         self._step, self._shape = float(np.clip(step, 0.05, 0.75)), at.index[0].shape
-        self._observed = conditional(model)
         self._columns: dict[Residual, Array] = {}
         self._products: dict[frozenset[Residual], Array] = {}
+
+    @cached_property
+    def _observed(self) -> Conditional:
+        return self._conditional(self._model)
 
     def value(self, residual: Residual) -> Array:
         return self._observed.value(residual)

@@ -7,7 +7,7 @@ All answers are elementwise. Arrays have rows on their last axis, and may have l
 is how a bootstrap refits many samples at once. Latent arrays have one equation a leading entry.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, Self, runtime_checkable
 
@@ -30,7 +30,7 @@ class Ancillary:
         Its name in `params`.
     role
         It is an equation's σ (``"scale"``), the ``"correlation"`` of two errors, a ``"threshold"``
-        of the mapping to the outcome, or a ``"shape"`` of the error distribution.
+        or a ``"spillover"`` of the mapping to the outcome, or a ``"shape"`` of the distribution.
     equation, other
         Its equation, and for a correlation the second one.
     normalized
@@ -38,7 +38,7 @@ class Ancillary:
     """
 
     name: str
-    role: Literal["scale", "correlation", "threshold", "shape"]
+    role: Literal["scale", "correlation", "threshold", "spillover", "shape"]
     equation: int = 0
     other: int = 1
     normalized: bool = False
@@ -440,13 +440,28 @@ class LatentModel(LatentValues, FreshSamples, Protocol):
 
 @runtime_checkable
 class Conditioned(Protocol):
-    """A model that cannot be sampled from, but has expected moments given part of the outcome.
+    """A model whose expected moments are in part given the event of the equation `choice`.
 
-    Its residuals are centred given that part.
+    The other equation's residuals are centred given that, and so are its `outcomes`.
     """
+
+    @property
+    def choice(self) -> int:
+        """The number of that equation."""
+
+    def choices(self, at: Point) -> Sequence[tuple[Array, LatentModel]]:
+        """Return a row that shows nothing but either choice, after the probability of that."""
 
     def unconditioned(self) -> LatentModel:
         """Return the model whose residuals are the plain expected errors."""
+
+
+@runtime_checkable
+class Classifies(Protocol):
+    """A model that says how charts should tell its hidden rows apart."""
+
+    def classes(self, at: Point, equation: int) -> tuple[Indices, list[str]]:
+        """Return the number of each row's class, and the names of the classes."""
 
 
 @runtime_checkable

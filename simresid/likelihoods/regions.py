@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simresid.numerics import bivariate, normal
+from simresid.numerics import bivariate, interpolation, normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
@@ -19,6 +19,8 @@ from simresid.numerics.quadrature import Nodes
 Direction = tuple[Array | float, Array | float]
 
 _INFINITY = np.array(np.inf)
+# Below this probability, shares of a quadrant are taken in logs.
+_SMALL = 1e-9
 
 
 def _applied(directions: Sequence[Direction], partial: Callable[[int, int], Array]) -> Array:
@@ -35,17 +37,22 @@ def _applied(directions: Sequence[Direction], partial: Callable[[int, int], Arra
 
 @dataclass(frozen=True, eq=False)
 class Ray:
-    """The error of equation `seen` is `error`, with σ `scale`, and the other is above `floor`."""
+    """The error of equation `seen` is `error`, with σ `scale`.
+
+    The other is above `floor` if the `sign` is +1, and below it if that is −1.
+    """
 
     seen: int
     error: Array
     scale: Array
     floor: Array
     rho: Array
+    sign: Array | float = 1.0
 
     @cached_property
     def _root(self) -> Array:
-        return np.asarray(np.sqrt(1 - self.rho**2))
+        """The other error's slope in its independent part, turned to lie above a floor."""
+        return np.asarray(self.sign * np.sqrt(1 - self.rho**2))
 
     @cached_property
     def _gap(self) -> Array:
@@ -62,7 +69,7 @@ class Ray:
 
     @property
     def log_survival(self) -> Array:
-        """The log probability that the other error is above its floor, given the one seen."""
+        """The log probability that the other error is in its range, given the one seen."""
         return normal.log_cdf(-self._gap)
 
     @cached_property
@@ -87,7 +94,12 @@ class Ray:
         if equation == self.seen:
             return np.asarray(1.0 * (self.error[..., None] <= points))
         point = (points - (self.rho * self.error)[..., None]) / self._root[..., None]
-        return normal.cdf_above(self._gap[..., None], point)
+        share = normal.cdf_above(self._gap[..., None], point)
+        return (
+            share
+            if np.all(self.sign > 0)
+            else np.where(self._root[..., None] > 0, share, 1 - share)
+        )
 
     def _other(self, level: Array) -> Array:
         free = normal.truncated_quantile(self._gap, _INFINITY, level)
@@ -153,12 +165,22 @@ class Quadrant:
 
     def cdf(self, points: Array, equation: int) -> Array:
         """Return the distribution function of one error, with the points on a new last axis."""
-        h, k, r = (value[..., None] for value in self._bounds(equation))
-        sign = self.signs[equation][..., None]
-        share = np.exp(
-            bivariate.log_cdf(np.minimum(-sign * points, h), k, r) - self.log_mass[..., None]
-        )
-        return np.asarray(np.where(sign > 0, 1 - share, share))
+        h, k, r = self._bounds(equation)
+        sign, slope = self.signs[equation][..., None], -self.signs[1 - equation] * self.rho
+        mass, root = np.exp(self.log_mass)[..., None], np.sqrt(1 - self.rho**2)
+        nodes, integral = interpolation.running_integral(points, float(root.min()))
+        # The chance that this error is below each point, and the other is in its range
+        below = normal.cdf((k[..., None] - slope[..., None] * nodes) / root[..., None]) @ integral
+        before = (sign > 0) * (normal.cdf(k)[..., None] - mass)
+        share = np.clip((below - before) / np.maximum(mass, _SMALL), 0, 1)
+        if (small := mass[..., 0] < _SMALL).any():
+            h, k, r, sign = (
+                np.broadcast_to(own, small.shape)[small, None] for own in (h, k, r, sign[..., 0])
+            )
+            logs = bivariate.log_cdf(np.minimum(-sign * points, h), k, r)
+            far = np.exp(logs - self.log_mass[small, None])
+            share[small] = np.where(sign > 0, 1 - far, far)
+        return np.asarray(share)
 
     def errors(self, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         """Yield the weights and the values of a quadrature over one error."""

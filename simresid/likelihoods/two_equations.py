@@ -1,6 +1,7 @@
 """The kernel of every model with two latent equations: each row lies in one of a few regions."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -8,13 +9,16 @@ import numpy as np
 from simresid.likelihoods.integrated import IntegratedMoments
 from simresid.likelihoods.protocol import Ancillary, Derivatives, LatentModel, Point
 from simresid.likelihoods.regions import Direction, Region
-from simresid.likelihoods.residuals import Cross, Event, Hermite, Residual, Score
+from simresid.likelihoods.residuals import Cross, Event, Hermite, Residual, RowMoments, Score
+from simresid.likelihoods.tabulated import Tabulated
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
 
 RHO = Ancillary("rho", "correlation")
 _AXES: tuple[Direction, Direction] = ((1.0, 0.0), (0.0, 1.0))
+# From this many rows on, a table of the expected products is faster than each row's own.
+_TABULATED = 900
 
 
 class TwoEquations(LatentModel):
@@ -38,6 +42,28 @@ class TwoEquations(LatentModel):
         """Return how far a seen error can move before the residuals change their shape."""
         return float(np.sqrt(1 - self.rho(at) ** 2).min())
 
+    def key(self, at: Point) -> Array | None:
+        """Return the one number of each row on which its expected products depend, if there is one.
+
+        They are then those of a row whose first index is 0, and whose second is the key times σ.
+        """
+        return None
+
+    def expected_products(self, at: Point) -> IntegratedMoments | Tabulated:
+        """Return the products of residuals, summed over the `outcomes`."""
+
+        def integrated(point: Point) -> IntegratedMoments:
+            return IntegratedMoments(self, point, lambda own: own.conditional(point), self.step(at))
+
+        keys = self.key(at)
+        if keys is None or keys.ndim > 1 or len(keys) < _TABULATED:
+            return integrated(at)
+        return Tabulated(
+            keys,
+            lambda nodes: integrated(replace(at, index=(0 * nodes, nodes * at.scale[1]))),
+            float(np.clip(self.step(at), 0.05, 0.75)) / 2,
+        )
+
     def rho(self, at: Point) -> Array:
         """Return the correlation of the errors, which is 0 unless it is estimated."""
         return at.ancillary[-1] if RHO in self.ancillary else np.zeros(1)
@@ -56,7 +82,7 @@ class TwoEquations(LatentModel):
         ]
         return Derivatives(conditional.log_mass, scores, curvature)
 
-    def moments(self, at: Point) -> IntegratedMoments:
+    def moments(self, at: Point) -> RowMoments:
         """Return the conditional moments of the errors and their expected products."""
         return _TwoEquationMoments(self, at)
 
@@ -157,18 +183,27 @@ class Mixture:
         )
 
 
-class _TwoEquationMoments(IntegratedMoments):
+class _TwoEquationMoments:
     """Takes products with the event from its own region, as quadrature handles its jump badly."""
 
     def __init__(self, model: TwoEquations, at: Point) -> None:
-        super().__init__(model, at, lambda sample: sample.conditional(at), model.step(at))
-        self._paired = model
+        self._model, self._at, observed = model, at, model.conditional(at)
+        self.value, self.cdf = observed.value, observed.cdf
+
+    @cached_property
+    def _expected(self) -> IntegratedMoments | Tabulated:
+        return self._model.expected_products(self._at)
 
     def covariance(self, first: Residual, second: Residual) -> Array:
         event, other = (second, first) if isinstance(second, Event) else (first, second)
         if not isinstance(event, Event):
-            return super().covariance(first, second)
-        region = self._paired.event_region(self._at, event.equation)
-        conditional = Mixture(self._paired, self._at, [(np.array(True), region)])
+            return self._expected.covariance(first, second)
+        region = self._model.event_region(self._at, event.equation)
+        conditional = Mixture(self._model, self._at, [(np.array(True), region)])
         mean = -np.expm1(conditional.log_mass) if other == event else conditional.value(other)
         return np.asarray(np.exp(conditional.log_mass) * mean)
+
+    def cdf_moments(
+        self, points: Array, equation: int, weights: Array
+    ) -> tuple[Array, list[Array]]:
+        return self._expected.cdf_moments(points, equation, weights)

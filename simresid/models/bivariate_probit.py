@@ -1,19 +1,21 @@
 """The bivariate probit: the signs of two correlated latent values are seen."""
 
-from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
 
-from simresid.data.outcome import binary
-from simresid.errors import OptionError
+from simresid.data.outcome import binary_outcomes
+from simresid.data.treated import assemble_treated, copied_outcomes
 from simresid.estimation.peaks import highest_peak
 from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import CovType
+from simresid.estimation.selection import with_treatment
 from simresid.estimation.specification import Specification
 from simresid.estimation.starts import probit_start
 from simresid.likelihoods.bivariate_probit import BivariateProbit
+from simresid.likelihoods.recursive_probit import RecursiveProbit
 from simresid.results.fit import Fit
+from simresid.results.treatment_fit import TreatmentFit
 
 
 def bivariate_probit(
@@ -37,8 +39,8 @@ def bivariate_probit(
     Parameters
     ----------
     first, second
-        The two formulas. Each equation is named after its outcome, which may not be a regressor
-        of the other.
+        The two formulas. Each equation is named after its outcome. One of those may be a
+        regressor of the other, as its treatment, which makes the model recursive.
     event, offset
         Dicts by the name of the equation, with values as for `probit`.
     data, freq_weights, cluster, cov_type, params, maxiter, separation
@@ -47,7 +49,8 @@ def bivariate_probit(
     Returns
     -------
     Fit
-        The estimates of both equations, and their correlation ``rho``.
+        The estimates of both equations, and their correlation ``rho``. A recursive model gives a
+        `TreatmentFit`.
 
     Examples
     --------
@@ -61,16 +64,24 @@ def bivariate_probit(
 
 
 def _fit(specification: Specification) -> Fit:
-    equations = specification.assemble_system([specification["first"], specification["second"]])
-    event = specification["event"]
-    names, events = [sample.name for sample, _ in equations], {} if event is None else event
-    if not isinstance(events, Mapping) or not events.keys() <= set(names):
-        raise OptionError(f"With two equations, event is a dict such as {{{names[0]!r}: 1}}.")
-    (one, level), (two, other) = (binary(s.outcome, events.get(s.name)) for s, _ in equations)
-    labels = f"{names[0]} = {level}", f"{names[1]} = {other}"
-    model = BivariateProbit((2.0 * one - 1, 2.0 * two - 1), labels)
+    equations, choice = assemble_treated(
+        [specification["first"], specification["second"]],
+        None,
+        specification["data"],
+        specification.auxiliary,
+        specification.excluded,
+    )
+    outcomes = {sample.name: sample.outcome for sample, _ in equations}
+    happened, (first, second) = binary_outcomes(outcomes, specification["event"])
+    one, two = happened
+    given = (2.0 * one - 1, 2.0 * two - 1), (first, second)
+    model = BivariateProbit(*given) if choice is None else RecursiveProbit(*given, choice)
     problem = Problem.of(model, equations, specification)
     start = np.concatenate([probit_start(problem, 0, one), probit_start(problem, 1, two), [0.0]])
-    counts = f"{labels[0]} in {problem.count(one)}, {labels[1]} in {problem.count(two)}"
-    problem, estimate = highest_peak(problem, start)
-    return Fit.of(problem, estimate, {"Events": f"{counts}, both in {problem.count(one & two)}"})
+    if choice is None:
+        problem = problem.noting(*copied_outcomes(equations, happened))
+    else:
+        problem = with_treatment(problem, equations[1 - choice][1], choice, happened[choice])
+    counts = f"{first} in {problem.count(one)}, {second} in {problem.count(two)}"
+    facts = {"Events": f"{counts}, both in {problem.count(one & two)}"}
+    return (Fit if choice is None else TreatmentFit).of(*highest_peak(problem, start), facts)

@@ -1,14 +1,11 @@
 """The disequilibrium model: only the smaller of demand and supply is seen."""
 
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
-from simresid.data import piles
-from simresid.data.columns import numbers
-from simresid.data.design import require_finite
-from simresid.errors import DataError, IdentificationError, OptionError, warn
+from simresid.data.markets import quantity_notes, quantity_of
+from simresid.data.options import flag
 from simresid.estimation import regimes, supplied
 from simresid.estimation.parameters import Parameters
 from simresid.estimation.problem import Problem
@@ -74,47 +71,19 @@ def disequilibrium(
 
 
 def _fit(specification: Specification) -> DisequilibriumFit:
-    correlated, start, sides = (
-        specification["correlated"],
-        specification["start"],
-        ["demand", "supply"],
-    )
-    if not isinstance(correlated, bool | np.bool_):
-        raise OptionError(f"correlated must be True or False, not {correlated!r}.")
+    correlated, start = flag("correlated", specification["correlated"]), specification["start"]
+    sides = ["demand", "supply"]
     equations = specification.assemble_system([specification[side] for side in sides], sides)
     (first, _), (second, _) = equations
-    name = str(first.outcome.name)
-    if name.casefold() != str(second.outcome.name).casefold() or not first.outcome.equals(
-        second.outcome
-    ):
-        raise DataError(
-            f"Both formulas must have the quantity as their outcome, not {name!r} and "
-            f"{second.outcome.name!r}."
-        )
-    if set(first.design.names) == set(second.design.names) and not any(
-        "offset" in sample.auxiliary for sample in (first, second)
-    ):
-        raise IdentificationError(
-            "Demand and supply have the same terms, so nothing tells them apart. Give one a term "
-            "of its own."
-        )
-    quantity = numbers(first.outcome, name)
-    require_finite(quantity[:, None], [name], first.rows)
-    model = Disequilibrium(quantity, bool(correlated), 0.0)
+    quantity = quantity_of(first, second)
+    middle = float(weighted.mean_and_spread(quantity, first.weights)[0])
+    model = Disequilibrium(quantity, correlated, middle)
     problem = Problem.of(model, equations, specification)
-    middle = float(weighted.mean_and_spread(quantity, problem.regression.weights)[0])
-    problem = replace(
-        problem, regression=replace(problem.regression, model=replace(model, middle=middle))
-    )
     if start is not None:
         start = supplied.internal(
-            start, Parameters.of(problem.regression, problem.samples), "start"
+            start, Parameters.of(problem.regression, problem.samples), "start", problem.regression
         )
-    doubts = piles.pile_notes(quantity, problem.regression.weights, name)
-    if piles.is_binary(quantity):
-        doubts.append(f"The quantity {name!r} has only two values, but is taken for continuous.")
-    for doubt in doubts:
-        warn(doubt)
+    doubts = quantity_notes(first, quantity)
     estimate, search, notes = regimes.best_peak(problem, quantity, start)
     problem = problem.noting(*doubts, *notes)
     share = np.average(model.conditional(estimate.at).shares[0], weights=estimate.weights)

@@ -109,6 +109,12 @@ def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
     return not lapack.dpotrf(matrix / _outer_scale(matrix) - tolerance * np.eye(len(matrix)))[1]
 
 
+def are_positive_definite(matrices: Array, tolerance: float = 1e-12) -> Mask:
+    """Say the same of each matrix of a stack."""
+    scaled = np.nan_to_num(matrices / _outer_scale(matrices), posinf=0, neginf=0)
+    return np.asarray(np.linalg.eigvalsh(scaled)[..., 0] > tolerance)
+
+
 def relative_eigenvalues(matrix: Array, reference: Array) -> Array:
     """Return the eigenvalues of ``reference⁻¹ matrix`` in ascending order."""
     root = np.linalg.cholesky(reference)

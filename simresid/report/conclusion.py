@@ -64,7 +64,9 @@ def _ends(row: pd.Series) -> str:
 
 
 def _label(key: object, index: pd.Index) -> str:
-    return f"{key[0]} at {index.names[1]} {key[1]}" if isinstance(key, tuple) else str(key)
+    if not isinstance(key, tuple):
+        return str(key)
+    return f"{key[0]} at level {key[1]}" if index.names[1] == "level" else f"{key[0]} ({key[1]})"
 
 
 def paragraphs(

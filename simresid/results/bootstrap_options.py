@@ -42,7 +42,7 @@ class BootstrapOptions:
         # With a few rows to each effect, the estimates are too biased to sample from.
         effects = view.estimate.effects
         too_few = effects.bias_estimates and effects.nobs < _ROWS_PER_EFFECT * effects.count
-        by_default = by_default and not too_few
+        by_default = by_default and not too_few and not getattr(view.model, "is_slow", False)
         wanted = (
             by_default and view.model.knows_outcomes if self.bootstrap is None else self.bootstrap
         )

@@ -66,14 +66,18 @@ def named_candidates(view: View, add: Any) -> dict[str, Candidate]:
 
 
 def candidate(view: View, spec: Any) -> tuple[Candidate, str]:
-    """Evaluate one. What is known only where another equation needs it has no columns here."""
+    """Evaluate one. What only the other equation can take has no columns here.
+
+    That is what is known only where that one needs it, or what reads this one's outcome.
+    """
     try:
         columns, name = hypotheses.added(view.sample, spec)
-    except DataError:
-        partial = [sample for sample in view.samples if sample.unknown is not None]
-        if not partial:
+    except (DataError, OptionError):
+        own = view.sample.outcome_variables
+        others = [s for s in view.samples if s.unknown is not None or s.outcome_variables != own]
+        if not others:
             raise
-        columns, name = hypotheses.added(partial[0], spec)
+        columns, name = hypotheses.added(others[0], spec)
         columns = columns[:, :0]
     return Candidate(spec, columns), name
 
@@ -114,6 +118,9 @@ def _family(view: View, add: Any) -> Iterator[tuple[str, checks.Check | str]]:
     for name, own in named_candidates(view, add).items():
         if not own.columns.size and view.samples[0].unknown is not None:
             yield f"omitted:{name}", "It is not known in every row of this equation."
+            continue
+        if not own.columns.size and estimate.regression.counterfactual:
+            yield f"omitted:{name}", "It reads the outcome of this equation."
             continue
         columns = estimate.regression.equations[view.equation].new_directions(own.columns)
         reason = "It is in the model already, or is a combination of its terms."

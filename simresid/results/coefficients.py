@@ -31,6 +31,8 @@ class Coefficients(Printable):
     `shown` says which parameters those are.
     """
 
+    _needs_one_rho = True
+
     def __init__(
         self, shown: Parameters, source: Solved, clusters: int | None, at_boundary: bool = False
     ) -> None:
@@ -82,6 +84,8 @@ class Coefficients(Printable):
     @property
     def rho(self) -> float:
         """The correlation of the two errors, where it is estimated."""
+        if self._needs_one_rho and any(item.name.startswith("rho(") for item in self.shown.items):
+            raise AttributeError("There are several correlations. See params, or fit.correlations.")
         for value in self.params[self.shown.roles == "correlation"]:
             return float(value)
         raise AttributeError("No correlation is estimated here, so there is no rho.")

@@ -123,6 +123,14 @@ class Fit(LikelihoodFit):
         return None if formula is None else str(formula.text)
 
     @property
+    def correlations(self) -> pd.DataFrame:
+        """The correlation matrix of the errors, by equation. Those not estimated are zero."""
+        if len(self.equations) < 2 or not self.view.model.has_joint_errors:
+            raise AttributeError("This model has no joint errors, so there are no correlations.")
+        estimate, names = self.view.estimate, list(self.equations)
+        return pd.DataFrame(estimate.regression.correlations(estimate.theta), names, names)
+
+    @property
     def at_boundary(self) -> bool:
         """Whether the correlation ran to ±1, in which case every test is withheld."""
         return self.view.estimate.at_boundary

@@ -149,6 +149,10 @@ class LikelihoodFit(Predicting):
     def _structural_design(self) -> Design:
         return self.view.sample.design
 
+    def _all_zero(self, role: str) -> HypothesisTest:
+        labels = self.view.parameters.where(lambda item: item.role == role).labels
+        return self.wald_test([f"`{label}` = 0" for label in labels])
+
     @cached_property
     def _overall_tests(self) -> dict[str, HypothesisTest]:
         """The tests of a summary: against a constant alone, and of independent equations."""
@@ -175,7 +179,10 @@ class LikelihoodFit(Predicting):
                 if by_likelihood:
                     found["LR, rho = 0"] = fit_statistics.independence_test(view, self.record)
                 else:
-                    found["Wald, rho = 0"] = self.wald_test("rho = 0")
+                    found["Wald, rho = 0"] = self._all_zero("correlation")
+        with suppress(SimresidError):
+            if estimate.regression.having("spillover").any():
+                found["Wald, no spillover"] = self._all_zero("spillover")
         return found
 
     def _details(self) -> dict[str, str]:

@@ -10,7 +10,7 @@ from simresid.data.sample import Sample
 from simresid.errors import OptionError
 from simresid.estimation.equation import Constant, Equation
 from simresid.likelihoods.censored import Censored
-from simresid.likelihoods.protocol import HasLimits, LatentModel, Nests
+from simresid.likelihoods.protocol import Conditioned, HasLimits, LatentModel, Nests
 from simresid.numerics.arrays import Array
 from simresid.results.view import View
 
@@ -87,6 +87,9 @@ def why_not_nested(small: View, large: View) -> str | None:
 
 def _same_kind(first: Any, second: Any) -> bool:
     """Say whether two likelihoods see the latent values in the same way, and so do their parts."""
+    first, second = (
+        own.unconditioned() if isinstance(own, Conditioned) else own for own in (first, second)
+    )
     if isinstance(first, Nests) and isinstance(second, Nests):
         return first.is_like(second)
     if (

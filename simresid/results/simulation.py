@@ -41,7 +41,9 @@ class Simulation(Coefficients):
     def __init__(self, fit: Any, stage: SecondStage) -> None:
         self.fit, self.stage = fit, stage
         self.view: View = fit.view.cases
-        shown = self.view.shown.where(lambda item: item.role not in ("shape", "nominal"))
+        shown = self.view.shown.where(
+            lambda item: item.role not in ("shape", "nominal", "spillover")
+        )
         super().__init__(shown, stage, stage.estimate.cluster_count)
 
     def __repr__(self) -> str:

@@ -75,6 +75,9 @@ class SystemFit(Predicting, Estimates):
         The procedure, the formulas joined by ";", the names of the equations, and as for `Fit`.
     """
 
+    # Of several correlations, `rho` is the first.
+    _needs_one_rho = False
+
     def __init__(
         self,
         description: SystemDescription,

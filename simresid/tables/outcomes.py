@@ -8,7 +8,7 @@ import pandas as pd
 
 from simresid.data.formatting import number
 from simresid.likelihoods.censored import Censored
-from simresid.likelihoods.protocol import HasLimits, Point
+from simresid.likelihoods.protocol import Classifies, HasLimits, Point
 from simresid.likelihoods.residuals import Event
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices, Mask
@@ -60,6 +60,8 @@ def _events(view: View) -> Mask | None:
 
 def _few_outcomes(view: View) -> tuple[Indices, list[str]] | None:
     outcome = view.sample.outcome
+    if isinstance(view.model, Classifies):
+        return view.model.classes(view.estimate.at, view.equation)
     if isinstance(view.model, _Categories):
         labels = [f"{outcome.name} = {level_label(level)}" for level in view.model.levels]
         return (view.model.codes, labels) if len(labels) <= _MOST_CLASSES else None

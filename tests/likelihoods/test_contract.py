@@ -37,7 +37,7 @@ def assert_means(samples, expected, slack=1e-9):
 
 def fresh_samples(estimate, count=1_000):
     latent = ModelSampler.of(estimate).latent(np.random.default_rng(0), count)
-    regression = replace(estimate.regression, model=estimate.model.observe(estimate.at, latent))
+    regression = estimate.regression.observing(estimate.theta, estimate.at, latent)
     return replace(estimate, regression=regression, theta=np.tile(estimate.theta, (count, 1)))
 
 

@@ -81,10 +81,12 @@ class LatentLikelihood(ABC):
 def estimated_from_draws(regression: Regression) -> Mask:
     """Say which parameters a second stage estimates.
 
-    The latent model has no thresholds. Its shapes are held too, since draws may give them no
-    finite estimate. The corrected tests hold whichever parameters are held.
+    The latent model has no thresholds or spillovers. Its shapes are held too, since draws may give
+    them no finite estimate. The corrected tests hold whichever parameters are held.
     """
-    held = regression.having("threshold") | regression.having("shape")
+    held = (
+        regression.having("threshold") | regression.having("spillover") | regression.having("shape")
+    )
     return np.asarray(~held)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from simresid.diagnostics.simulated.latent import AnyErrors, LatentLikelihood, NoLatentRegression
 from simresid.diagnostics.simulated.least_squares import NormalErrors
+from simresid.diagnostics.simulated.recursive import RecursiveErrors
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.regression import Regression
+from simresid.likelihoods.recursive import Recursive
 from simresid.numerics import blocks, linalg, normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -69,6 +71,8 @@ class SecondStage:
         """The latent log-likelihood of the draws."""
         if not self.estimate.model.has_latent_regression:
             return NoLatentRegression(self.estimate, self.latent)
+        if isinstance(self.estimate.model, Recursive):
+            return RecursiveErrors(self.estimate, self.latent)
         kind = NormalErrors if has_plain_errors(self.estimate.regression) else AnyErrors
         return kind(self.estimate, self.latent)
 

@@ -13,6 +13,7 @@ from simresid.data.options import listing, significance
 from simresid.errors import DataError, LimitError, NotApplicableError, warn
 from simresid.estimation.parameters import by_row
 from simresid.estimation.reference import Reference, reference_tail
+from simresid.numerics.arrays import Array
 from simresid.results.predictions.averages import Average, Averages
 from simresid.results.predictions.counterfactual import Changes, Shift
 from simresid.results.predictions.predictor import Predictor
@@ -163,18 +164,9 @@ class MarginalEffects:
                 f"In some rows {predictor.subject} is not finite, so it has no average. See the "
                 "notes of the fit, or choose another kind."
             )
-        estimate = values.ravel()
-        error = np.sqrt(np.abs((gradients @ predictor.covariance * gradients).sum(axis=-1))).ravel()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            pvalue = reference_tail((estimate / error) ** 2, np.array(1), predictor.clusters)
-        margin = error * math.sqrt(Reference(1, predictor.clusters).critical(self._alpha))
-        columns = {
-            "estimate": estimate,
-            "std_error": error,
-            "pvalue": pvalue,
-            "lower": estimate - margin,
-            "upper": estimate + margin,
-        }
+        columns = delta_method_columns(
+            values, gradients, predictor.covariance, predictor.clusters, self._alpha
+        )
         keys = [
             (*key, group, label) for key in found for group in groups for label in predictor.labels
         ]
@@ -196,6 +188,19 @@ class MarginalEffects:
             "alpha": self._alpha,
         }
         return table
+
+
+def delta_method_columns(
+    values: Array, gradients: Array, covariance: Array, clusters: int | None, alpha: float
+) -> dict[str, Array]:
+    """Return some functions of the parameters with their errors, p-values and intervals."""
+    estimate = values.ravel()
+    error = np.sqrt(np.abs((gradients @ covariance * gradients).sum(axis=-1))).ravel()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pvalue = reference_tail((estimate / error) ** 2, np.array(1), clusters)
+    margin = error * math.sqrt(Reference(1, clusters).critical(alpha))
+    ends = {"lower": estimate - margin, "upper": estimate + margin}
+    return {"estimate": estimate, "std_error": error, "pvalue": pvalue, **ends}
 
 
 @contextmanager

@@ -83,7 +83,7 @@ def indices_of(view: View) -> list[Index]:
             estimate.theta[block],
             regression.transform[block],
         )
-        unit = {"correlation": 1 - abs(own[0]), "shape": 1.0}.get(
+        unit = {"correlation": 1 - abs(own[0]), "shape": 1.0, "spillover": 1.0}.get(
             item.role, estimate.scale(item.equation)
         )
         design, offset, fitted = None, 0, own

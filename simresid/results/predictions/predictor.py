@@ -54,7 +54,7 @@ class Predictor:
             kind,
             _subject(view, kind, labels),
             labels,
-            "equation" if len(view.equations) > 1 else "level",
+            _label_name(view, labels),
             lambda rows: function_of(view, view.model.take(rows), kind),
             [index if _is_needed(view, index) else _frozen(index) for index in indices_of(view)],
             [view.samples[k] for k in view.equations],
@@ -103,11 +103,13 @@ def kinds(view: View) -> list[str]:
 
 
 def by_label(view: View, model: LatentModel, at: Point, kind: str) -> Mapping[Any, Array]:
-    """Return a prediction by equation or by level. A single one has the label None."""
+    """Return a prediction by equation, market or level. A single one has the label None."""
     offered = {view.samples[k].name: model.predictions(at, k) for k in view.equations}
     found = {name: own[kind] for name, own in offered.items() if kind in own}
-    values = found if len(found) > 1 else found.popitem()[1]
-    return cast(Mapping[Any, Array], values) if isinstance(values, Mapping) else {None: values}
+    # Equations that share a prediction, as the sides of a market do, give it one label.
+    parts = (own if isinstance(own, Mapping) else {name: own} for name, own in found.items())
+    owners = {label: part for part in parts for label in part}
+    return {label if len(owners) > 1 else None: part[label] for label, part in owners.items()}
 
 
 def point_of(view: View, values: Sequence[Array]) -> Point:
@@ -128,11 +130,21 @@ def function_of(view: View, model: LatentModel, kind: str) -> Function:
     return function
 
 
+def _label_name(view: View, labels: list[Any]) -> str:
+    if len(view.equations) == 1:
+        return "level"
+    return "equation" if labels[0] in (None, *(own.name for own in view.samples)) else "market"
+
+
 def _subject(view: View, kind: str, labels: list[Any]) -> str:
     """Say what is predicted, as in 'the mean of hours'."""
     outcome, several = view.sample.outcome.name, len(view.equations) > 1 and len(labels) > 1
     if kind == "latent":
         return "the latent index"
+    if several and kind in ("probability", "observed"):
+        return "the mean of each outcome" if kind == "observed" else "each equation's probability"
+    if kind in ("both", "all"):
+        return f"the probability of {kind} events"
     if several or kind not in ("probability", "observed", "conditional"):
         return f"the predictions of kind {kind!r}"
     if len(labels) > 1:
@@ -143,9 +155,12 @@ def _subject(view: View, kind: str, labels: list[Any]) -> str:
     own = first.model.predictions(first.at, view.equation)
     if kind == "probability" or (
         "probability" in own
-        and np.array_equal(np.asarray(own["probability"]), np.asarray(own[kind]))
+        and np.array_equal(
+            np.asarray(own["probability"]), by_label(view, first.model, first.at, kind)[None]
+        )
     ):
-        return f"the probability of {view.model.event(view.equation).removeprefix('of ')}"
+        event = getattr(view.model, "predicted_event", view.model.event)(view.equation)
+        return f"the probability of {event.removeprefix('of ')}"
     return f"the mean of {outcome}" + " within its limits" * (kind == "conditional")
 
 

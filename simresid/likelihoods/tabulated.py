@@ -1,0 +1,49 @@
+"""Expected products that depend on a row through one number, interpolated from a table."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from simresid.likelihoods.integrated import IntegratedMoments
+from simresid.likelihoods.residuals import Residual
+from simresid.numerics import interpolation
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+
+
+class Tabulated:
+    """Each row has one of the `keys`, and `integrate` gives the moments at any others.
+
+    They are smooth over a `width` of the key. Those of a distribution function may have a kink
+    where the key is minus one of its points.
+    """
+
+    def __init__(
+        self, keys: Array, integrate: Callable[[Array], IntegratedMoments], width: float
+    ) -> None:
+        self._keys, self._integrate, self._width = keys, integrate, width
+        self._products: dict[frozenset[Residual], Array] = {}
+
+    def _table(self, kinks: Array) -> tuple[IntegratedMoments, sparse.csr_array]:
+        nodes, matrix = interpolation.piecewise(self._keys, self._width, kinks)
+        return self._integrate(nodes), matrix
+
+    @cached_property
+    def _smooth(self) -> tuple[IntegratedMoments, sparse.csr_array]:
+        return self._table(np.zeros(0))
+
+    def covariance(self, first: Residual, second: Residual) -> Array:
+        """Return the expected product of two residuals."""
+        if (key := frozenset((first, second))) not in self._products:
+            moments, matrix = self._smooth
+            self._products[key] = matrix @ moments.covariance(first, second)
+        return self._products[key]
+
+    def cdf_moments(
+        self, points: Array, equation: int, weights: Array
+    ) -> tuple[Array, list[Array]]:
+        """Return the weighted sum over rows of ``E[cdf cdf']``, and ``E[cdf × score]`` by row."""
+        moments, matrix = self._table(-points)
+        squares, products = moments.cdf_moments(points, equation, matrix.T @ weights)
+        return squares, [matrix @ product for product in products]

@@ -1,0 +1,46 @@
+"""Interpolation, where many rows ask for a smooth function of one number."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import sparse, special
+
+from simresid.numerics import normal
+from simresid.numerics.arrays import Array
+
+_DEGREE = 7
+_PLACES = chebyshev.chebpts1(_DEGREE + 1)
+_LAGRANGE = np.linalg.inv(chebyshev.chebvander(_PLACES, _DEGREE))
+_REACH = 7.5
+
+
+def piecewise(values: Array, width: float, kinks: Array) -> tuple[Array, sparse.csr_array]:
+    """Return nodes, and the matrix that takes a function there to the function at the `values`.
+
+    It is a polynomial in each cell that holds a value. Cells are up to `width` wide, and end at
+    the `kinks`.
+    """
+    taken = np.unique(np.floor(values / width))
+    edges = np.unique(np.concatenate([taken * width, (taken + 1) * width, kinks]))
+    places = np.clip(np.searchsorted(edges, values, "right") - 1, 0, len(edges) - 2)
+    cells, places = np.unique(places, return_inverse=True)
+    centres, halves = (edges[cells + 1] + edges[cells]) / 2, np.diff(edges)[cells] / 2
+    weights = chebyshev.chebvander((values - centres[places]) / halves[places], _DEGREE) @ _LAGRANGE
+    columns = places[:, None] * len(_PLACES) + np.arange(len(_PLACES))
+    nodes = (centres[:, None] + halves[:, None] * _PLACES).ravel()
+    starts = np.arange(len(values) + 1) * len(_PLACES)
+    shape = len(values), len(nodes)
+    return nodes, sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape)
+
+
+def running_integral(points: Array, width: float) -> tuple[Array, Array]:
+    """Return nodes, and the matrix that takes `f` there to ``∫ f φ`` up to each of the points.
+
+    This is sinc interpolation. Its error is about 1e-12 if ``f φ`` is as smooth as a normal
+    density whose standard deviation is `width`.
+    """
+    step = 0.42 * width
+    nodes = step * np.arange(-(count := math.ceil(_REACH / step)), count + 1)
+    shares = 0.5 + special.sici(math.pi * (points - nodes[:, None]) / step)[0] / math.pi
+    return nodes, step * np.exp(normal.log_density(nodes))[:, None] * shares
