@@ -270,9 +270,9 @@ class Piece:
         """Return those in the row parameters, given the `table` of one outcome to the 4th order."""
         (own, covariance), size = self.frame.jets, len(self.frame.kept)
         low, places = partials(size, 2), {key: j for j, key in enumerate(partials(size, 4))}
-        pairs = table[..., [[places[tuple(sorted(a + b))] for b in low] for a in low]]
+        pairs = table.take([[places[tuple(sorted(a + b))] for b in low] for a in low], axis=-1)
         scores, count = self.scores, len(self.frame.regime.markets.ancillary)
-        result = scores @ pairs @ linalg.transpose(scores)
+        result = scores @ pairs @ np.ascontiguousarray(linalg.transpose(scores))
         # The means and the covariance are not linear in the parameters, which adds their own.
         slopes, bends = pairs[..., 0, 1 : size + 1], pairs[..., 1 : size + 1, 1 : size + 1]
         moves = slopes[..., None] * linalg.transpose(self.plans)

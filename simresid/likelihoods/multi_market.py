@@ -299,21 +299,22 @@ class _Moments(several.SeveralMoments):
         super().__init__(model, at)
         self._two, self._events = model, dict[tuple[int, int], Array]()
 
+    @cached_property
+    def _chances(self) -> list[Array]:
+        return [self._two.event_probability(self._at, k) for k in (0, 2)]
+
     def value(self, residual: Residual) -> Array:
         if not isinstance(residual, Event):
             return super().value(residual)
-        market, chance = (
-            residual.equation // 2,
-            self._two.event_probability(self._at, residual.equation),
-        )
-        return np.asarray((self._two.quantities[market] > self._two.middles[market]) - chance)
+        k = residual.equation // 2
+        return np.asarray((self._two.quantities[k] > self._two.middles[k]) - self._chances[k])
 
     def covariance(self, first: Residual, second: Residual) -> Array:
         event, other = (second, first) if isinstance(second, Event) else (first, second)
         if not isinstance(event, Event):
             return super().covariance(first, second)
         if other == event:
-            chance = self._two.event_probability(self._at, event.equation)
+            chance = self._chances[event.equation // 2]
             return np.asarray(chance * (1 - chance))
         market, order = event.equation // 2, several.order_of(other)
         if (market, order) not in self._events:

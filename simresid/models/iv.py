@@ -195,7 +195,7 @@ def _two_stage(
             raise DataError(
                 f"The endogenous regressor {name!r} is binary. These estimators need a continuous "
                 "one with a normal first-stage error, and are inconsistent otherwise. Use "
-                "iv_linear."
+                "iv_linear, treatment, or for a binary outcome a recursive bivariate_probit."
             )
         note = (
             f"The endogenous regressor {name!r} is binary. The coefficients are valid, but the "
@@ -219,7 +219,8 @@ def _result(function: ControlFunction, facts: Mapping[str, str]) -> IVFit:
         elif statistic < WEAK:
             notes.append(
                 f"The instruments are weak for {name!r}: its first-stage F is {statistic:.3g}, "
-                f"below {WEAK:g}. The estimates may be biased, and their p-values too small."
+                f"below {WEAK:g}. The estimates may be biased, and their p-values too small. "
+                "Rely on the Anderson–Rubin test and set, which the summary shows."
             )
             warn(notes[-1])
     if method in REDUCED:

@@ -13,10 +13,14 @@ _AFFORDABLE = 20_000
 _ROWS_PER_EFFECT = 12
 
 
+def _is_affordable(view: View) -> bool:
+    return view.nobs < _AFFORDABLE and not getattr(view.model, "is_slow", False)
+
+
 def bands_need_bootstrap(view: View) -> bool:
     """Say whether the rows reveal less about their errors than 150 fully observed ones would."""
     estimate = view.estimate
-    return view.nobs < _AFFORDABLE and any(
+    return _is_affordable(view) and any(
         estimate.total_variance(Hermite(1, k)) < 150 for k in view.equations
     )
 
@@ -24,7 +28,8 @@ def bands_need_bootstrap(view: View) -> bool:
 def checks_need_bootstrap(view: View) -> bool:
     """Say whether the sample is too small for χ² tests of the third and fourth moments."""
     few_clusters = (view.estimate.cluster_count or 100) < 100
-    return view.nobs < (5_000 if few_clusters else 1_000) or bands_need_bootstrap(view)
+    is_small = view.nobs < (5_000 if few_clusters else 1_000)
+    return (is_small and _is_affordable(view)) or bands_need_bootstrap(view)
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ class BootstrapOptions:
         # With a few rows to each effect, the estimates are too biased to sample from.
         effects = view.estimate.effects
         too_few = effects.bias_estimates and effects.nobs < _ROWS_PER_EFFECT * effects.count
-        by_default = by_default and not too_few and not getattr(view.model, "is_slow", False)
+        by_default = by_default and not too_few
         wanted = (
             by_default and view.model.knows_outcomes if self.bootstrap is None else self.bootstrap
         )

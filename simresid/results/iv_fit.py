@@ -13,13 +13,14 @@ from simresid.data.frames import as_new_rows, is_table
 from simresid.errors import NotApplicableError, OptionError, SimresidError
 from simresid.estimation.parameters import Parameters, Solution, by_row
 from simresid.estimation.two_step import scales
+from simresid.estimation.two_step.anderson_rubin import AndersonRubin
 from simresid.estimation.two_step.control_function import ControlFunction
 from simresid.estimation.two_step.efficiency import Efficiency
 from simresid.estimation.two_step.first_stage import strength
 from simresid.estimation.two_step.reduced_form import ReducedForm
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
-from simresid.results import efficiency_tables, hypotheses
+from simresid.results import efficiency_tables, fit_statistics, hypotheses, weak_instruments
 from simresid.results.base import Estimates, Exhibits
 from simresid.results.check_table import JUST_IDENTIFIED, omitted_test
 from simresid.results.coefficients import Coefficients
@@ -172,6 +173,70 @@ class IVFit(Fit):
             self._base.first, np.delete(data.matrix, data.endogenous, axis=1), data.names
         )
 
+    @cached_property
+    def _anderson_rubin(self) -> AndersonRubin:
+        return AndersonRubin.of(self._base)
+
+    def anderson_rubin_test(self, value: Any = 0.0) -> HypothesisTest:
+        """Test the endogenous regressors' coefficients, in a way that weak instruments cannot bias.
+
+        Parameters
+        ----------
+        value
+            A number for all of them, or a dict with one for each, on the conditional scale.
+
+        Returns
+        -------
+        HypothesisTest
+            It has as many degrees of freedom as there are excluded instruments.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> fit = sr.iv_probit("inlf ~ educ + [nwifeinc ~ hushrs]", sr.datasets.mroz())
+        >>> fit.anderson_rubin_test().df
+        1
+        """
+        return weak_instruments.test(self._anderson_rubin, self.endogenous, value)
+
+    def anderson_rubin_set(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the coefficients that `anderson_rubin_test` does not reject.
+
+        With several endogenous regressors, each set holds the values that pass with some value of
+        the others, and so is conservative.
+
+        Parameters
+        ----------
+        alpha
+            One less the coverage.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, by regressor. A set may have several rows, and infinite ends.
+            An empty one has NaN, and rejects the instruments or the model.
+        """
+        return weak_instruments.confidence_sets(self._anderson_rubin, self.endogenous, alpha)
+
+    @cached_property
+    def _if_weak(self) -> tuple[HypothesisTest, pd.DataFrame] | str | None:
+        """The test of no effect and the sets if the first stage is weak, or why there are none."""
+        if (self.first_stage()["conditional_f"] >= WEAK).all():
+            return None
+        try:
+            return self.anderson_rubin_test(), self.anderson_rubin_set()
+        except SimresidError as error:
+            return str(error)
+
+    def _details(self) -> dict[str, str]:
+        if not isinstance(found := self._if_weak, tuple):
+            return super()._details() | ({"Anderson-Rubin": found} if found else {})
+        scale = " (conditional scale)" * (self.scale != "conditional")
+        return super()._details() | {
+            "Anderson-Rubin, no effect": fit_statistics.line(found[0]),
+            "Anderson-Rubin 95% set": weak_instruments.in_words(found[1]) + scale,
+        }
+
     def overidentification_test(self) -> HypothesisTest:
         """Test the over-identifying restrictions. For 2SLS this is Sargan's test.
 
@@ -244,7 +309,10 @@ class IVFit(Fit):
             Only text, numbers, None, lists and dicts.
         """
         tables = {"first_stage": self.first_stage(), "exogeneity_tests": self.exogeneity_tests()}
-        named = {"method": self.method, "scale": self.scale}
+        named: dict[str, Any] = {"method": self.method, "scale": self.scale, "anderson_rubin": None}
+        if isinstance(found := self._if_weak, tuple):
+            sets = weak_instruments.as_dict(found[1])
+            named["anderson_rubin"] = {"test": found[0].to_dict(), "confidence_sets": sets}
         return super().to_dict() | named | {key: by_row(table) for key, table in tables.items()}
 
     def predict(

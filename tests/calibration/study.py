@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import simresid as sr
-from tests.calibration import causes, effects, family, measures, repairs, staged, systems
+from tests.calibration import causes, effects, family, measures, repairs, several, staged, systems
 from tests.calibration.designs import OTHER_ERRORS
 
 _CHUNK = 50
@@ -38,7 +38,7 @@ class Study:
 
     def limits(self, row):
         """Return the range that a row's rate should lie in, if it has one."""
-        if self.target is None or row.startswith(("naive t", "samples replaced", "plain")):
+        if self.target is None or row.startswith(("naive t", "samples replaced", "plain", "mean")):
             return None
         if row.startswith("standard error"):
             return 93, 107
@@ -82,6 +82,37 @@ STUDIES = {
     ),
     "unknown-regressor": Study(
         family.family, (("z unknown", 0, 1_000), ("z unknown", 0.6, 1_000)), (3, 7.5), 500
+    ),
+    "selection": Study(
+        several.several,
+        (
+            *(
+                (model, 1_000)
+                for model in ("recursive", "treatment", "selected probit", "selected, z unknown")
+            ),
+        ),
+        (3, 7.5),
+        1_000,
+    ),
+    "selection-small": Study(several.several, (("recursive", 300),), (3, 7.5), 500),
+    "several": Study(
+        several.several,
+        (
+            ("three probits", 1_000),
+            ("four probits", 500),
+            ("linked markets", 1_000),
+            ("separate markets", 500),
+        ),
+        (3, 7.5),
+        1_000,
+    ),
+    "weak-instruments": Study(
+        several.weak_instruments,
+        tuple(
+            itertools.product(("linear", "probit", "tobit"), ("plain", "robust", "clusters"), [500])
+        ),
+        (3, 7.5),
+        1_000,
     ),
     "effects": Study(
         effects.many_effects,
