@@ -17,8 +17,12 @@ MODEL_FLAGS = {
     "ordered_probit": ("levels", "nominal"),
     "ordered_logit": ("levels", "nominal"),
     "heckman": ("selection", "event"),
+    "heckman_probit": ("selection", "event"),
+    "treatment": ("selection", "event"),
     "bivariate_probit": ("second",),
+    "multivariate_probit": ("equation",),
     "disequilibrium": ("supply", "correlated"),
+    "multi_market": ("equation", "correlated", "spillovers"),
     "iv_probit": ("method", "event"),
     "iv_tobit": ("method", "left", "right"),
     "iv_linear": ("method",),
@@ -146,7 +150,11 @@ def _model(sub: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help=", ".join(MODEL_FLAGS),
     )
-    add("--event", metavar="LEVEL", help="probit, logit, Heckman: the level that counts as 1")
+    add(
+        "--event",
+        metavar="LEVEL",
+        help="probit, logit, Heckman, treatment: the level that counts as 1",
+    )
     add(
         "--left",
         metavar="LIMIT",
@@ -165,10 +173,13 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add("--nominal", metavar="TERMS", help="ordered models: terms on which the cutpoints depend")
     add("--breaks", metavar="A,B,...", help="interval regression: the edges of the brackets")
     add("--levels", metavar="A,B,...", help="ordered models: the levels from low to high")
-    add("--selection", metavar="FORMULA", help="Heckman: the selection equation")
+    add("--selection", metavar="FORMULA", help="Heckman, treatment: the selection equation")
     add("--second", metavar="FORMULA", help="bivariate probit: the second equation")
     add("--supply", metavar="FORMULA", help="disequilibrium: supply; the first formula is demand")
-    add("--correlated", action="store_true", default=None, help="disequilibrium: estimate rho")
+    add(
+        "--correlated", action="store_true", default=None, help="markets: estimate the correlations"
+    )
+    add("--spillovers", action="store_true", default=None, help="multi-market: estimate them")
     add(
         "--method",
         help="IV: 2scml, liml, ivp or g2sp; SUR: joint, gls, covariance or least_squares",
@@ -177,7 +188,8 @@ def _model(sub: argparse.ArgumentParser) -> None:
         "--equation",
         action="append",
         metavar="FORMULA",
-        help="SUR: a further equation; may be repeated",
+        help="SUR, multivariate probit: a further equation; may be repeated. Multi-market: three "
+        "times, for the first market's supply and then the second's demand and supply",
     )
     add("--covariance", help="SUR: unrestricted, diagonal, equicorrelated or ar1")
     add("--restrictions", metavar="A=B,...", help="SUR: linear equations in the coefficients")

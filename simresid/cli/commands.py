@@ -48,6 +48,19 @@ def _items(text: str) -> list[str]:
     return next(csv.reader([text], skipinitialspace=True), [])
 
 
+def _markets(formulas: list[str]) -> dict[str, list[str]]:
+    """Pair four formulas into markets, which are named after their quantities."""
+    if len(formulas) != 4:
+        raise OptionError(
+            "--model multi_market needs --equation three times: for the first market's supply, "
+            "and then for the second's demand and supply."
+        )
+    names = [text.partition("~")[0].strip().strip("`") for text in formulas[::2]]
+    if names[0] == names[1]:
+        raise OptionError(f"Both markets have the quantity {names[0]!r}. Each needs its own.")
+    return {names[0]: formulas[:2], names[1]: formulas[2:]}
+
+
 def _options(arguments: Namespace) -> tuple[list[Any], dict[str, Any]]:
     """Return the model's formulas and its options, refusing the flags of other models."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
@@ -60,16 +73,17 @@ def _options(arguments: Namespace) -> tuple[list[Any], dict[str, Any]]:
     options = {name: given[name] for name in (*own, *SHARED_FLAGS) if name in given}
     formulas = [arguments.formula, *(options.pop(name) for name in FORMULA_FLAGS if name in own)]
     if "equation" in own:
-        formulas = [[*formulas, *options.pop("equation", [])]]
+        formulas += options.pop("equation", [])
+        formulas = [_markets(formulas) if "spillovers" in own else formulas]
     for name in options.keys() - inspect.signature(getattr(sr, arguments.model)).parameters.keys():
         raise OptionError(
             f"--{name.replace('_', '-')} does not apply to --model {arguments.model}."
         )
     options |= {name: _items(options[name]) for name in ("breaks", "levels") if name in options}
-    if "offset" in options and (len(formulas) > 1 or "participation" in own):
+    if "offset" in options and (len(formulas) > 1 or {"participation", "equation"} & set(own)):
         pairs = [item.partition("=") for item in _items(options["offset"])]
         if not all(column for _, _, column in pairs):
-            raise OptionError("With two equations, write --offset EQUATION=COLUMN.")
+            raise OptionError("With several equations, write --offset EQUATION=COLUMN.")
         options["offset"] = {equation: column for equation, _, column in pairs}
     if "params" in options:
         try:

@@ -1,9 +1,8 @@
 """The specification checks: a moment for each, and its size in plain units."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from simresid.diagnostics.moments import (
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.reference import reference_tail
 from simresid.likelihoods.protocol import LatentModel, Point
-from simresid.likelihoods.residuals import Cross, Event, Hermite, Score
+from simresid.likelihoods.residuals import Cross, Event, Hermite, Residual, Score
 from simresid.numerics import blocks, normal, weighted
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
@@ -189,15 +188,23 @@ class Checks:
         return Check(moment, lambda sums: 24 * float(sums.coefficients[0]), "excess kurtosis")
 
 
-def joint_normality(nobs: int, count: int) -> Check:
-    """Check all third and fourth moments of each pair among `count` errors."""
+def joint_normality(nobs: int, pairs: Iterable[tuple[int, int]]) -> Check:
+    """Check all third and fourth moments of the errors of some pairs of equations."""
     orders = [(j, order - j) for order in (3, 4) for j in range(order + 1)]
-    residuals = tuple(Cross(*own, pair) for pair in combinations(range(count), 2) for own in orders)
+    residuals = tuple(Cross(*own, pair) for pair in pairs for own in orders)
 
     def effect(sums: Sums) -> float:
         return 100 * float(np.sqrt((sums.standardized**2).sum() / nobs))
 
     return Check(Weighted(residuals, constant), effect, "% error in the probability of an outcome")
+
+
+def link(role: str, scores: tuple[Residual, ...]) -> Check:
+    """Check that some parameters are zero. The effect is their largest one-step estimate."""
+    unit = f"largest {role}" + ", standardised" * (role != "correlation")
+    return Check(
+        Weighted(scores, constant), lambda sums: float(np.abs(sums.coefficients).max()), unit
+    )
 
 
 def _powers(

@@ -198,6 +198,11 @@ def dotted(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def dotted_name(equation: str, name: str) -> str:
+    """Return the name of a check, after that of its equation if it has one."""
+    return f"{equation}.{name}" if equation else name
+
+
 def by_row(table: pd.DataFrame) -> dict[Any, Any]:
     """Return a table as plain values by its `dotted` rows, with None for NaN."""
     return dotted(table.astype(object).where(table.notna(), None)).to_dict("index")

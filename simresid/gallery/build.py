@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 
 from simresid.data import output
 from simresid.data.formatting import escape_markdown
-from simresid.gallery import causes, classic, family, preamble, systems
+from simresid.gallery import causes, classic, family, preamble, several, systems
 from simresid.gallery.scenario import Scenario
 from simresid.plot import style
 from simresid.report.diagnosis import diagnose
@@ -29,7 +29,10 @@ _PARTS = {
         "numbers.",
         classic.SCENARIOS,
     ),
-    "Other models": ("The same charts serve every model.", (*family.SCENARIOS, *systems.SCENARIOS)),
+    "Other models": (
+        "The same charts serve every model.",
+        (*family.SCENARIOS, *several.SCENARIOS, *systems.SCENARIOS),
+    ),
 }
 SCENARIOS = tuple(scenario for _, own in _PARTS.values() for scenario in own)
 _OPENING = """\
@@ -68,7 +71,7 @@ def _section(scenario: Scenario, folder: Path) -> str:
         for ax, number in zip(axes, scenario.figures, strict=False):
             title = ax.get_title("left") + (f" (Fig. {number})" if number else "")
             ax.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
-        if scenario not in causes.SCENARIOS:
+        if scenario not in causes.SCENARIOS and not figure.legends:
             style.one_legend(figure, axes)
         (folder / f"{name}.png").write_bytes(image(figure, "png", 150))
     finally:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -11,17 +11,21 @@ from simresid.likelihoods.binary import DRAWN_QQ
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.regions import HalfPlane, Quadrant, Region
 from simresid.likelihoods.two_equations import RHO, TwoEquations
-from simresid.numerics import normal
+from simresid.numerics import bivariate, normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
 
 @dataclass(frozen=True, eq=False)
 class BivariateProbit(TwoEquations):
-    """`signs` holds, for each equation, +1 where its event happened and −1 where it did not."""
+    """`signs` holds, for each equation, +1 where its event happened and −1 where it did not.
+
+    One of the `outcomes` has its probability `known`, at the point for which it was made.
+    """
 
     signs: tuple[Array, Array]
     events: tuple[str, str]
+    known: Array | None = field(default=None, kw_only=True)
     name: ClassVar[str] = "Bivariate probit"
     ancillary: ClassVar[tuple[Ancillary, ...]] = (RHO,)
     caveats: ClassVar[tuple[str, ...]] = (
@@ -33,10 +37,10 @@ class BivariateProbit(TwoEquations):
     )
 
     def _quadrant(self, at: Point) -> Quadrant:
-        return Quadrant((-at.index[0], -at.index[1]), self.signs, self.rho(at))
+        return Quadrant((-at.index[0], -at.index[1]), self.signs, self.rho(at), self.known)
 
     def _showing(self, first: Array | float, second: Array | float) -> Self:
-        return replace(self, signs=(np.asarray(first), np.asarray(second)))
+        return replace(self, signs=(np.asarray(first), np.asarray(second)), known=None)
 
     def regions(self, at: Point) -> list[tuple[Mask, Region]]:
         """The quadrant that was seen."""
@@ -48,9 +52,12 @@ class BivariateProbit(TwoEquations):
 
     def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
         """Yield the four combinations."""
-        for signs in itertools.product((-1.0, 1.0), repeat=2):
-            sample = self._showing(*signs)
-            yield np.exp(sample._quadrant(at).log_mass), sample
+        both = bivariate.cdf(at.index[0], at.index[1], self.rho(at))
+        margins = normal.cdf(at.index[0]), normal.cdf(at.index[1])
+        for first, second in itertools.product((-1.0, 1.0), repeat=2):
+            chance = first * second * both + first * margins[0] * (second < 0)
+            chance += (first < 0) * (second * margins[1] + (second < 0))
+            yield np.maximum(chance, 0), replace(self._showing(first, second), known=chance)
 
     def log_tail(self, at: Point, equation: int) -> Array:
         """Return the log probability of one equation's outcome."""

@@ -17,6 +17,7 @@ from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
 _UP = np.array(1.0)
+UNSELECTED = "not selected"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,8 @@ class HeckmanProbit(TwoEquations):
     def classes(self, at: Point, equation: int) -> tuple[Indices, list[str]]:
         """Tell the rows apart by what they showed of an equation."""
         if equation:
-            return self.selected.astype(np.intp), ["not selected", "selected"]
-        return np.where(self.selected, self.signs > 0, 2), [*self.labels, "not selected"]
+            return self.selected.astype(np.intp), [UNSELECTED, "selected"]
+        return np.where(self.selected, self.signs > 0, 2), [*self.labels, UNSELECTED]
 
     def event(self, equation: int) -> str:
         """Name an equation's event."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import product
+from itertools import combinations, product
 from typing import ClassVar, Self, cast
 
 import numpy as np
@@ -24,7 +24,7 @@ from simresid.likelihoods.protocol import (
     Predictions,
 )
 from simresid.likelihoods.regions import Quadrant
-from simresid.likelihoods.residuals import Event, Hermite, Residual, RowMoments
+from simresid.likelihoods.residuals import Cross, Event, Hermite, Residual, RowMoments, Score
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
@@ -32,6 +32,7 @@ from simresid.numerics.orthant import SMALL
 from simresid.numerics.quadrature import Nodes
 
 _UP = np.array(1.0)
+_SPILLOVERS = tuple(Ancillary("spillover", "spillover", k) for k in range(4))
 # The product of four three-point Gauss–Hermite rules, for the rough location of the quantities
 _ROUGH = np.array(list(product(math.sqrt(3) * np.arange(-1, 2), repeat=4))).T
 _ROUGH_WEIGHTS = np.where(_ROUGH == 0, 2 / 3, 1 / 6).prod(axis=0)
@@ -70,12 +71,21 @@ class MultiMarket(LatentModel):
     def ancillary(self) -> tuple[Ancillary, ...]:
         """Each side's σ, then any spillovers, then any correlations."""
         scales = tuple(Ancillary("sigma", "scale", k) for k in range(4))
-        spillovers = tuple(Ancillary("spillover", "spillover", k) for k in range(4))
         return (
             scales
-            + spillovers * self.spillovers
+            + _SPILLOVERS * self.spillovers
             + several.correlations_of(self.names) * self.correlated
         )
+
+    @property
+    def links(self) -> dict[str, tuple[Residual, ...]]:
+        """The scores of what could link the markets, but is held at zero."""
+        found: dict[str, tuple[Residual, ...]] = {}
+        if not self.spillovers:
+            found["spillover"] = tuple(Score(4 + len(self.ancillary) + k) for k in range(4))
+        if not self.correlated:
+            found["correlation"] = tuple(Cross(1, 1, own) for own in combinations(range(4), 2))
+        return found
 
     @cached_property
     def _last(self) -> dict[object, Markets]:
@@ -86,7 +96,10 @@ class MultiMarket(LatentModel):
         key = tuple((own.shape, own.tobytes()) for own in at.ancillary)
         if (found := self._last.get(key)) is None:
             self._last.clear()
-            found = self._last[key] = Markets(self.ancillary, at, self.units)
+            # Spillovers that are not estimated come last, at zero, so that they have scores too.
+            held = _SPILLOVERS * (not self.spillovers)
+            wider = replace(at, ancillary=(*at.ancillary, *(np.zeros(1) for _ in held)))
+            found = self._last[key] = Markets(self.ancillary + held, wider, self.units)
         return found
 
     def _pieces(self, at: Point, values: Mapping[int, Array], sign: float = 1.0) -> list[Piece]:
@@ -134,9 +147,11 @@ class MultiMarket(LatentModel):
         pairs = list(zip(pieces, tables, strict=True))
         scores = sum(linalg.apply(p.scores, t[..., : p.scores.shape[-1]]) for p, t in pairs)
         second = sum(piece.second_derivatives(table) for piece, table in pairs)
-        first = np.ascontiguousarray(np.moveaxis(scores, -1, 0))
+        first = np.ascontiguousarray(np.moveaxis(scores, -1, 0)[: 4 + len(self.ancillary)])
         bends = np.moveaxis(second, (-2, -1), (0, 1))
-        curvature = [list(own * first[j:] - bends[j, j:]) for j, own in enumerate(first)]
+        curvature = [
+            list(own * first[j:] - bends[j, j : len(first)]) for j, own in enumerate(first)
+        ]
         return Derivatives(np.where(valid, loglike, -np.inf), list(first), curvature)
 
     def residuals(self, at: Point, wanted: Sequence[Residual], order: int) -> Array:
@@ -296,7 +311,7 @@ class _Moments(several.SeveralMoments):
     """
 
     def __init__(self, model: MultiMarket, at: Point) -> None:
-        super().__init__(model, at)
+        super().__init__(model, at, model.links.get("spillover", ()))
         self._two, self._events = model, dict[tuple[int, int], Array]()
 
     @cached_property

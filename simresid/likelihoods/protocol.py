@@ -465,6 +465,15 @@ class Classifies(Protocol):
 
 
 @runtime_checkable
+class HasLinks(Protocol):
+    """A model that may hold at zero some parameters that would link its equations."""
+
+    @property
+    def links(self) -> Mapping[str, tuple[Residual, ...]]:
+        """Their scores, by the role of the parameters."""
+
+
+@runtime_checkable
 class HasLimits(Protocol):
     """A model whose predictions depend on each row's limits."""
 

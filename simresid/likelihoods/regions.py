@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simresid.numerics import bivariate, interpolation, normal
+from simresid.numerics import bivariate, normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
@@ -119,11 +119,15 @@ class Ray:
 
 @dataclass(frozen=True, eq=False)
 class Quadrant:
-    """Each error is above its entry of `edges` if its sign is +1, and below it if that is −1."""
+    """Each error is above its entry of `edges` if its sign is +1, and below it if that is −1.
+
+    Its probability may be `known` in absolute terms.
+    """
 
     edges: tuple[Array, Array]
     signs: tuple[Array, Array]
     rho: Array
+    known: Array | None = None
 
     def _bounds(self, first: int) -> tuple[Array, Array, Array]:
         """Return ``(h, k, r)`` for the errors turned to lie below their bounds, `first` first."""
@@ -133,7 +137,7 @@ class Quadrant:
     @cached_property
     def log_mass(self) -> Array:
         """``log L``."""
-        return bivariate.log_cdf(*self._bounds(0))
+        return bivariate.log_cdf(*self._bounds(0), self.known)
 
     @cached_property
     def _table(self) -> dict[tuple[int, int], Array]:
@@ -166,13 +170,14 @@ class Quadrant:
     def cdf(self, points: Array, equation: int) -> Array:
         """Return the distribution function of one error, with the points on a new last axis."""
         h, k, r = self._bounds(equation)
-        sign, slope = self.signs[equation][..., None], -self.signs[1 - equation] * self.rho
-        mass, root = np.exp(self.log_mass)[..., None], np.sqrt(1 - self.rho**2)
-        nodes, integral = interpolation.running_integral(points, float(root.min()))
+        sign, other = self.signs[equation][..., None], self.signs[1 - equation][..., None]
+        mass = np.exp(self.log_mass)[..., None]
         # The chance that this error is below each point, and the other is in its range
-        below = normal.cdf((k[..., None] - slope[..., None] * nodes) / root[..., None]) @ integral
-        before = (sign > 0) * (normal.cdf(k)[..., None] - mass)
-        share = np.clip((below - before) / np.maximum(mass, _SMALL), 0, 1)
+        share = other * bivariate.below_and_above(points, self.edges[1 - equation], self.rho)
+        share = share - (sign > 0) * (normal.cdf(k)[..., None] - mass)
+        share += (other < 0) * normal.cdf(points)
+        share /= np.maximum(mass, _SMALL)
+        np.clip(share, 0, 1, out=share)
         if (small := mass[..., 0] < _SMALL).any():
             h, k, r, sign = (
                 np.broadcast_to(own, small.shape)[small, None] for own in (h, k, r, sign[..., 0])

@@ -11,14 +11,13 @@ from simresid.likelihoods.protocol import Ancillary, Derivatives, LatentModel, P
 from simresid.likelihoods.regions import Direction, Region
 from simresid.likelihoods.residuals import Cross, Event, Hermite, Residual, RowMoments, Score
 from simresid.likelihoods.tabulated import Tabulated
+from simresid.numerics import interpolation
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
 
 RHO = Ancillary("rho", "correlation")
 _AXES: tuple[Direction, Direction] = ((1.0, 0.0), (0.0, 1.0))
-# From this many rows on, a table of the expected products is faster than each row's own.
-_TABULATED = 900
 
 
 class TwoEquations(LatentModel):
@@ -56,7 +55,7 @@ class TwoEquations(LatentModel):
             return IntegratedMoments(self, point, lambda own: own.conditional(point), self.step(at))
 
         keys = self.key(at)
-        if keys is None or keys.ndim > 1 or len(keys) < _TABULATED:
+        if keys is None or keys.ndim > 1 or len(keys) < interpolation.WORTHWHILE:
             return integrated(at)
         return Tabulated(
             keys,

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from simresid.numerics import normal
+from simresid.numerics import interpolation, normal
 from simresid.numerics.arrays import Array
 
 # A bound this large restricts nothing.
@@ -24,12 +24,12 @@ def cdf(h: Array, k: Array, r: Array) -> Array:
     return np.asarray((normal.cdf(h) + normal.cdf(k) - (h * k < 0)) / 2 - owen)
 
 
-def log_cdf(h: Array, k: Array, r: Array) -> Array:
-    """Return the log probability of the quadrant, accurate however far out it lies."""
+def log_cdf(h: Array, k: Array, r: Array, known: Array | None = None) -> Array:
+    """Return the log probability however far out the quadrant lies. Its `cdf` may be `known`."""
     low, high, r = np.broadcast_arrays(np.minimum(h, k), np.maximum(h, k), r)
     result, bounded = np.array(normal.log_cdf(low)), high < UNBOUNDED
     low, high, r = low[bounded], high[bounded], r[bounded]
-    chance = cdf(low, high, r)
+    chance = cdf(low, high, r) if known is None else known[bounded]
     small, values = chance < _SMALL, np.log(np.maximum(chance, _SMALL))
     values[small] = _log_tail(low[small], high[small], r[small])
     result[bounded] = values
@@ -54,6 +54,20 @@ def log_density(h: Array, k: Array, r: Array) -> Array:
     """Return the log density at the corner."""
     root = np.sqrt(1 - r * r)
     return np.asarray(normal.log_density(h) + normal.log_density((k - r * h) / root) - np.log(root))
+
+
+def below_and_above(points: Array, floor: Array, r: Array) -> Array:
+    """Return ``P(u ≤ point, v > floor)`` to about 1e-12, with the points on a new last axis."""
+    root = np.sqrt(1 - r * r)[..., None]
+    nodes, integral = interpolation.running_integral(points, float(root.min()))
+
+    def exact(own: Array) -> Array:
+        return np.asarray(normal.cdf((r[..., None] * nodes - own[..., None]) / root) @ integral)
+
+    if floor.ndim != 1 or r.size > 1 or len(floor) < interpolation.WORTHWHILE:
+        return exact(floor)
+    places, matrix = interpolation.piecewise(floor, float(root.min()) / 4, np.zeros(0))
+    return np.asarray(matrix @ exact(places))
 
 
 def quantile(h: Array, k: Array, r: Array, level: Array) -> Array:

@@ -9,6 +9,8 @@ from scipy import sparse, special
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array
 
+# From this many values on, interpolating is faster than working out each.
+WORTHWHILE = 900
 _DEGREE = 7
 _PLACES = chebyshev.chebpts1(_DEGREE + 1)
 _LAGRANGE = np.linalg.inv(chebyshev.chebvander(_PLACES, _DEGREE))
@@ -24,7 +26,8 @@ def piecewise(values: Array, width: float, kinks: Array) -> tuple[Array, sparse.
     taken = np.unique(np.floor(values / width))
     edges = np.unique(np.concatenate([taken * width, (taken + 1) * width, kinks]))
     places = np.clip(np.searchsorted(edges, values, "right") - 1, 0, len(edges) - 2)
-    cells, places = np.unique(places, return_inverse=True)
+    used = np.bincount(places) > 0
+    cells, places = np.flatnonzero(used), (np.cumsum(used) - 1)[places]
     centres, halves = (edges[cells + 1] + edges[cells]) / 2, np.diff(edges)[cells] / 2
     weights = chebyshev.chebvander((values - centres[places]) / halves[places], _DEGREE) @ _LAGRANGE
     columns = places[:, None] * len(_PLACES) + np.arange(len(_PLACES))

@@ -1,13 +1,14 @@
 """Charts. Each draws the table of the same name in `simresid.tables`.
 
-A chart takes ``ax=`` and returns the Axes; `lineup` and `overview` take ``figure=`` and return the
-Figure. Without one, a pyplot figure of a journal's column width is made. No global setting of
-matplotlib is changed.
+A chart takes ``ax=`` and returns the Axes; `lineup`, `overview` and `pairs` take ``figure=`` and
+return the Figure. Without one, a pyplot figure of a journal's column width is made. No global
+setting of matplotlib is changed.
 """
 
-from simresid.plot.distribution import calibration, joint, qq, worm
+from simresid.plot.distribution import calibration, qq, worm
 from simresid.plot.findings import finding
 from simresid.plot.inference import intervals, iv_methods, seed_spread, verdict
+from simresid.plot.joint_errors import joint, pairs
 from simresid.plot.panels import lineup, overview
 from simresid.plot.predictions import effects, marginal_effects
 from simresid.plot.regression import added_variable, component, influence, latent
@@ -30,6 +31,7 @@ __all__ = [
     "lineup",
     "marginal_effects",
     "overview",
+    "pairs",
     "qq",
     "residuals",
     "restyle",

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.plot import layers, messages, style
-from simresid.plot.distribution import calibration_on, joint_on
+from simresid.plot.distribution import calibration_on
+from simresid.plot.joint_errors import joint_on
 from simresid.plot.residual import RATIO
 from simresid.plot.systems import covariance_on
 from simresid.tables.findings import AFTER, BEFORE

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
@@ -239,7 +240,7 @@ def iv_methods(
     )[:12]
     names = table.index.get_level_values("method")
     methods = {name: table[names == name].droplevel("method").loc[terms] for name in names.unique()}
-    ax = style.axes(ax, 1.2 + 0.42 * len(terms))
+    ax = style.axes(ax, 1.5 + 0.42 * len(terms))
     ax.axvline(0, color=style.GREY, linewidth=0.6)
     for rank, (name, rows) in enumerate(methods.items()):
         scaled, (marker, colour, face) = (
@@ -259,4 +260,7 @@ def iv_methods(
         )
     ax.set_yticks(range(len(terms)), [style.literal(term, 16, 2) for term in terms])
     ax.set_ylim(len(terms) - 0.5, -0.5)
+    estimates = pd.concat([rows["estimate"] for rows in methods.values()], axis=1)
+    gap = (np.ptp(estimates.to_numpy(), axis=1) / methods["2SCML"]["std_error"]).max()
+    style.message(ax, f"The estimators differ by up to {gap:.1f} standard errors")
     return style.finish(ax, f"Estimate / std. error, {scale} scale", "", 4)

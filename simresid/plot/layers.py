@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.dates import date2num
 
+from simresid.likelihoods.heckman_probit import UNSELECTED
 from simresid.numerics.arrays import Array, Mask
 from simresid.plot import style
 from simresid.tables import outcomes
@@ -63,7 +64,9 @@ def _classes(
         drawn = table["hidden"].to_numpy()
         return [(drawn, hidden, style.ORANGE, "o"), (~drawn, seen, style.BLUE, None)]
     colours: Sequence[Any] = style.COLOURS if "by" in table else [style.ORANGE, style.BLUE]
-    if "by" not in table and len(names) > 2:
+    if "by" not in table and names[-1] == UNSELECTED:
+        colours = [*colours, style.BAND]
+    elif "by" not in table and len(names) > 2:
         colours = sns.blend_palette([style.ORANGE, style.GREEN, style.BLUE, style.INK], len(names))
     markers = "o^" if len(names) == 2 and "by" not in table else style.MARKERS
     return [

@@ -97,3 +97,29 @@ def shape(table: pd.DataFrame) -> str | None:
             verb = "flattens" if bow[knee] > 0 else "steepens"
             return f"The effect of {name} {verb} above {_rounded(x, knee)}"
     return None
+
+
+def prediction(curves: list[pd.DataFrame], name: str, is_discrete: bool) -> str:
+    """Say which way the average predictions move with a variable."""
+    steps = np.concatenate([np.diff(own["estimate"].to_numpy()) for own in curves])
+    if is_discrete or not len(steps):
+        return f"The prediction at each value of {name}"
+    rises, falls = (steps > 0).any(), (steps < 0).any()
+    verb = (
+        "moves both ways"
+        if rises and falls
+        else "rises"
+        if rises
+        else "falls"
+        if falls
+        else "is flat"
+    )
+    return f"The prediction {verb} with {name}"
+
+
+def largest_effect(table: pd.DataFrame, names: list[str]) -> str:
+    """Name the largest of some effects whose interval leaves out zero."""
+    sizes = (table["estimate"].abs() * (table["lower"] * table["upper"] > 0)).fillna(0).to_numpy()
+    if not sizes.any():
+        return "No effect is clearly other than zero"
+    return f"The largest clear effect is that of {names[int(np.argmax(sizes))]}"

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.errors import NotApplicableError
-from simresid.plot import layers, style
+from simresid.plot import layers, messages, style
 from simresid.results.predictions.variables import level_label
 
 _MOST_ROWS = 40
@@ -98,6 +98,7 @@ def effects(
         style.category_ticks(ax, range(len(levels)), list(map(level_label, levels)))
         ax.set_xlim(-0.6, len(levels) - 0.4)
     subject = table.attrs["prediction"].removeprefix("the ")
+    style.message(ax, messages.prediction([rows for _, rows in curves], x, table.attrs["discrete"]))
     return style.finish(ax, x, subject[0].upper() + subject[1:], 2 if len(keys) > 1 else 3)
 
 
@@ -146,7 +147,8 @@ def marginal_effects(
             "variables=."
         )
     scaled = table[["estimate", "lower", "upper"]].mul(table["unit"], axis=0)
-    ax = style.axes(ax, max(1.9, 1.25 + len(rows) * (0.17 + 0.07 * len(fits))))
+    ax = style.axes(ax, max(2.2, 1.55 + len(rows) * (0.17 + 0.07 * len(fits))))
     scaled["row"] = places
     layers.intervals(ax, {name: scaled[table["fit"] == name] for name in fits}, list(rows))
+    style.message(ax, messages.largest_effect(scaled, list(names)))
     return style.finish(ax, f"Effect on {table.attrs['prediction']}", "", width=28)

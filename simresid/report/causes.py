@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from simresid.data.formatting import number
-from simresid.estimation.parameters import JOINT
+from simresid.estimation.parameters import JOINT, dotted_name
 from simresid.numerics.arrays import Indices
 from simresid.repairs import impact
+from simresid.repairs.change import Change
 from simresid.repairs.code import code
 from simresid.repairs.evidence import Evidence
 from simresid.repairs.far_rows import FarRows
@@ -45,22 +46,37 @@ def _removed(original: Model, before: Model, after: Model, alpha: float) -> list
     is_one = len(original.parts) == 1
 
     def names(model: Model) -> list[str]:
-        return [name if is_one else f"{part}.{name}" for part, name in model.failing(alpha)]
+        return [dotted_name("" if is_one else part, name) for part, name in model.failing(alpha)]
 
     # Columns that were written as their terms leave no check behind, and so no symptom.
     failed, left = set(names(before)), set(names(after))
     return [name for name in names(original) if name in failed - left]
 
 
+def _evidence(
+    change: Change, before: Model, after: Model, original: Model, alpha: float
+) -> tuple[str, str, float]:
+    """Return the equation, the name and the adjusted p-value of the check that speaks for a repair.
+
+    A failed check of another equation does so only if the repair removes it.
+    """
+    failing, left = before.failing(alpha) or original.failing(alpha), after.failing(alpha)
+    related = [key for key in failing if key[0] == change.equation or key not in left]
+    if keys := change.checks_among(failing) or related:
+        return *keys[0], failing[keys[0]]
+    passing = before.failing(1.0)
+    key = (change.checks_among(passing) or list(passing))[0]
+    return *key, passing[key]
+
+
 def _repaired(original: Model, outcome: Outcome, step: int, alpha: float) -> Finding:
     chain, change = outcome.chain[: step + 1], outcome.chain[step]
     before, after = outcome.judged[chain[:-1]], outcome.judged[chain]
     parts = before.part(change.number), after.part(change.number)
-    failing = before.failing(alpha) or original.failing(alpha)
-    equation, check = (change.checks_among(failing) or list(failing))[0]
+    equation, check, pvalue = _evidence(change, before, after, original, alpha)
     whole, (impact_text, is_small) = outcome.all_rows[chain], _impact(outcome.judged, chain, alpha)
     removed = _removed(original, before, after, alpha)
-    removed = [name for name in removed if name not in (check, f"{equation}.{check}")]
+    removed = [name for name in removed if name not in (check, dotted_name(equation, check))]
     # A repair that gives another model renames the equation.
     taken = {(own.cause, name, own.key[2]) for own in outcome.chain for name in (own.equation, "")}
     rivals = tuple(
@@ -79,7 +95,7 @@ def _repaired(original: Model, outcome: Outcome, step: int, alpha: float) -> Fin
         change.size(*parts),
         f"{_sentence(change.remedy)}.",
         check,
-        failing[equation, check],
+        pvalue,
         is_small,
         change.equation or (equation if has_equations else None),
         change.cause,
@@ -109,7 +125,7 @@ def _dropped(outcome: Outcome, model: Model) -> Indices:
 
 
 def _in(title: str, equation: str) -> str:
-    return f"{title} ({equation})" if equation else title
+    return f"{title} ({equation})" if equation not in ("", JOINT) else title
 
 
 def _sentence(text: str) -> str:

@@ -75,6 +75,16 @@ class Charts:
             self._chart("Both errors", reading, "joint"), title="One error against the other"
         )
 
+    def pairs(self) -> Chart:
+        """The errors of every pair of equations."""
+        reading = "Each cloud should be elliptical, with one point in twenty outside the line."
+        return Chart(
+            "The errors in pairs",
+            reading,
+            lambda own: _plot().pairs(self.sim, figure=own),
+            (7.0, 6.4),
+        )
+
     def panel(self, panel: Panel) -> Chart:
         """One of the charts of an overview."""
         arguments = [panel.x, "row order" if panel.x == "row" else panel.x] if panel.x else []
@@ -159,7 +169,7 @@ class Charts:
         """The coefficients by each method of estimation."""
         reading = "All are consistent under the model, so they should agree within their intervals."
         chart = self._chart("Estimators", reading, "iv_methods", alpha=self.band["alpha"])
-        return replace(chart, size=(3.5, 1.2 + 0.42 * min(len(self.sim.params), 12)))
+        return replace(chart, size=(3.5, 1.5 + 0.42 * min(len(self.sim.params), 12)))
 
     def lineup(self) -> Chart:
         """The real residual plot among null plots."""
@@ -207,5 +217,5 @@ def effects_chart(fits: Mapping[str, Any], rows: int, alpha: float) -> Chart:
             _plot().marginal_effects(fits, alpha=alpha, ax=figure.add_subplot())
 
     reading = "A continuous variable's effect is for one standard deviation (SD)."
-    height = max(1.9, 1.25 + min(rows, 40) * (0.17 + 0.07 * len(fits)))
+    height = max(2.2, 1.55 + min(rows, 40) * (0.17 + 0.07 * len(fits)))
     return Chart("Average marginal effects", reading, draw, (3.5, height))

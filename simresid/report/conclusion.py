@@ -8,6 +8,7 @@ from scipy import special
 
 from simresid.data.formatting import number
 from simresid.data.options import counted, in_words
+from simresid.estimation.parameters import dotted_name
 from simresid.repairs import impact
 from simresid.repairs.model import Model
 from simresid.repairs.outcome import Outcome
@@ -132,7 +133,7 @@ def _weakened(model: Model, outcome: Outcome, alpha: float) -> list[str]:
     """Return the checks that failed, and now pass only by the allowance for their number."""
     final, failed = outcome.judged[outcome.chain], model.failing(alpha)
     return [
-        f"{equation}.{name}" if equation else name
+        dotted_name(equation, name)
         for equation, name in final.statistics.keys() - final.failing(alpha).keys()
         if ((equation, name) in failed or ("", name) in failed)
         and final.checks[equation]["pvalue"][name] < _SUSPECT
@@ -144,14 +145,14 @@ def _some(names: Sequence[str]) -> str:
 
 
 def _unconfirmed(model: Model, alpha: float) -> str:
-    names = [f"{part}.{name}" if part else name for part, name in model.failing(alpha)]
+    names = [dotted_name(part, name) for part, name in model.failing(alpha)]
     return f"A refit did not confirm what {_some(names)} suggested." if names else ""
 
 
 def remaining(outcome: Outcome, alpha: float) -> tuple[str, ...]:
     """Return the checks that fail after all repairs, and without any far rows."""
     failing = outcome.judged[outcome.chain].failing(alpha)
-    return tuple(f"{equation}.{name}" if equation else name for equation, name in failing)
+    return tuple(dotted_name(equation, name) for equation, name in failing)
 
 
 def detectable(model: Model, alpha: float) -> dict[str, float]:

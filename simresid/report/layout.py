@@ -35,7 +35,8 @@ def document(report: Contents, tests: list[Block]) -> Document:
         )
         for j, own in enumerate(report.findings)
     ]
-    impact = _impact(report)
+    impact, room = _impact(report), MOST_FIGURES - 1 - sum(own.chart is not None for own in cards)
+    pairs = [Grid([report.first.pairs()])] if _has_pairs(report) else []
     skipped = [f"It was not possible to {what}. {why}" for what, why in report.skipped.items()]
     sections: dict[str, list[Block]] = {
         "Findings": [Lead(lead), *others[:-1], *cards, *others[-1:] * (not impact)],
@@ -45,9 +46,7 @@ def document(report: Contents, tests: list[Block]) -> Document:
         "Marginal effects": _effects(report),
         **{title: list(parts) for title, parts in fit.exhibits.items()},
         "Corrected tests": tests,
-        "Overview": [
-            _overview(report, MOST_FIGURES - 1 - sum(own.chart is not None for own in cards))
-        ],
+        "Overview": [_overview(report, room - len(pairs)), *pairs],
     }
     for name, charts in report.charts.items() if report.has_all_charts else ():
         sections[f"More charts of the {name} equation" if name else "More charts"] = _all(
@@ -62,10 +61,18 @@ def document(report: Contents, tests: list[Block]) -> Document:
     return Document(title, fit.formula, {name: own for name, own in sections.items() if own})
 
 
+def _has_pairs(report: Contents) -> bool:
+    return (
+        len(report.charts) > 2
+        and report.first.draws
+        and report.first.sim.view.model.has_joint_errors
+    )
+
+
 def _overview(report: Contents, room: int) -> Grid:
     """Take the charts of the whole model, and then each equation's best in turn."""
     first, whole = report.first, []
-    if len(report.charts) > 1 and first.sim.view.model.has_joint_errors:
+    if len(report.charts) > 1 and first.sim.view.model.has_joint_errors and not _has_pairs(report):
         whole += [report.joint_chart()] * all(own.equation != JOINT for own in report.findings)
     whole += [first.estimators()] if isinstance(report.fit, IVFit) else []
     ranked = [

@@ -12,6 +12,7 @@ from simresid.data.names import quoted
 from simresid.estimation.parameters import JOINT
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.protocol import HasLimits
+from simresid.likelihoods.recursive import Recursive
 from simresid.repairs.model import Model
 from simresid.report.findings import Finding
 from simresid.results import interactions
@@ -23,6 +24,10 @@ _SMALL_SHIFT, _SMALL_RATIO = 0.05, 1.1
 _CHI2_AT_1_PERCENT = 6.63
 # One step from the fit gives the size of a departure only up to about these values.
 _MOST_SHIFT, _MOST_RATIO, _MOST_SHAPE = 0.5, 3.0, 1.0
+_LINKS = {
+    "spillover": ("Rationing in one market spills over into the other", "spillovers"),
+    "correlation": ("The errors of the markets are correlated", "correlated"),
+}
 _CAUSES = {
     "nonlinearity": "curve",
     "step": "curve",
@@ -67,6 +72,8 @@ class Subject:
             else "linear"
         )
         nearest = f"the nearest that does is sr.{name}, on this equation alone"
+        if isinstance(model, Recursive) and view.equation != model.choice:
+            nearest = "given an instrument, sr.iv_linear with cov_type='robust' needs none"
         has_formula = specification.arguments.get("mean") is None
         return cls(
             view, model.assumes_normality, adjective, can_refit, spread, nearest, has_formula
@@ -95,7 +102,9 @@ def findings(model: Model, alpha: float) -> tuple[Finding, ...]:
         failed = gain[table["adjusted_pvalue"] <= alpha].sort_values(ascending=False, kind="stable")
         names = list(failed.index)
         for finding in (
-            _joint(table, names) if equation == JOINT else _describe(table, names, subject)
+            _joint(table, names, len(subjects))
+            if equation == JOINT
+            else _describe(table, names, subject)
         ):
             if not subject.needs_distribution:
                 finding = _harmless(finding)
@@ -133,9 +142,14 @@ def _harmless(finding: Finding) -> Finding:
     return replace(finding, advice=advice)
 
 
-def _joint(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
+def _joint(checks: pd.DataFrame, failed: list[str], equations: int) -> Iterator[Finding]:
     for name in failed:
         error, pvalue = float(checks["effect"][name]), float(checks["adjusted_pvalue"][name])
+        if name in _LINKS:
+            title, option = _LINKS[name]
+            size = f"The largest {name}, on a standardised scale, is {_about(error, _MOST_SHIFT)}."
+            yield Finding(title, size, f"Try fit.refit({option}=True).", name, pvalue, False)
+            continue
         if name == "covariance":
             size = f"The standardised covariances are typically off by {number(error, 2)}."
             advice = (
@@ -152,7 +166,7 @@ def _joint(checks: pd.DataFrame, failed: list[str]) -> Iterator[Finding]:
             )
             continue
         yield Finding(
-            "The two errors are not jointly normal",
+            f"The {'two ' * (equations == 2)}errors are not jointly normal",
             "The fitted probabilities of the outcomes are typically off by "
             f"{_about(error, 100 * _MOST_SHIFT)}%.",
             "Mend any fault of either equation first. If none is found, the errors may depend on "

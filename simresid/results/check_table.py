@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 import numpy as np
@@ -19,7 +20,7 @@ from simresid.diagnostics.user_moment import user_sums
 from simresid.errors import DataError, NotApplicableError, OptionError
 from simresid.estimation.parameters import JOINT, two_level
 from simresid.estimation.reference import Reference
-from simresid.likelihoods.protocol import Point
+from simresid.likelihoods.protocol import HasLinks, Point
 from simresid.likelihoods.residuals import Event
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
@@ -169,7 +170,11 @@ def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
         for name, item in _family(cases.of_equation(k), add)
     }
     if len(view.equations) > 1 and view.model.has_joint_errors:
-        family[JOINT, "normality"] = checks.joint_normality(view.nobs, len(view.samples))
+        family[JOINT, "normality"] = checks.joint_normality(
+            view.nobs, combinations(view.equations, 2)
+        )
+    if len(view.equations) > 1 and isinstance(view.model, HasLinks):
+        family |= {(JOINT, role): checks.link(role, own) for role, own in view.model.links.items()}
     active = {key: item for key, item in family.items() if isinstance(item, checks.Check)}
     found = checks.run(cases.estimate, list(active.values()), view.equations, plan)
     outliers = {

@@ -16,6 +16,7 @@ from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameters
 from simresid.likelihoods.protocol import LatentModel
+from simresid.likelihoods.recursive import Recursive
 from simresid.likelihoods.residuals import Hermite
 from simresid.numerics.arrays import Array, Seed
 from simresid.numerics.caching import cached_property
@@ -114,6 +115,14 @@ class View:
         """The size on the latent scale, in a typical row, of a normal score of 1."""
         width = self.model.error_distribution(self.estimate.at, self.equation).width
         return self.estimate.scale(self.equation) * width
+
+    @property
+    def selection_bias(self) -> Array | float:
+        """The mean that an endogenous treatment gives the equation's error, which charts remove."""
+        if not isinstance(self.model, Recursive):
+            return 0.0
+        at = self.estimate.at
+        return self.model.selection_bias(at, self.equation) * at.scale[self.equation]
 
     def generalized_residuals(self, order: int, standardized: bool) -> Array:
         """Return ``σ^order E[He_order(u) | y]``, without its factor if `standardized`."""

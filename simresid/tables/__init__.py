@@ -2,13 +2,14 @@
 
 A `source` is a fit, a simulation or a statsmodels result. Where a table needs draws and is given a
 fit, it makes one draw with `rng`, by default the seed 0. Labels and settings are in ``attrs``.
-Of two equations a table shows the first; pass ``fit.equation(name)`` for the other.
+Of several equations a table shows the first; pass ``fit.equation(name)`` for another.
 """
 
 from simresid.tables.curves import calibration, qq_band, spread, trend, worm
 from simresid.tables.findings import finding
 from simresid.tables.inference import intervals, iv_methods, seed_spread, verdict
-from simresid.tables.points import joint, latent, lineup, qq, residuals
+from simresid.tables.joint_errors import joint, pairs
+from simresid.tables.points import latent, lineup, qq, residuals
 from simresid.tables.predictions import effects, marginal_effects
 from simresid.tables.regression import added_variable, component, influence
 from simresid.tables.systems import covariance
@@ -27,6 +28,7 @@ __all__ = [
     "latent",
     "lineup",
     "marginal_effects",
+    "pairs",
     "qq",
     "qq_band",
     "residuals",

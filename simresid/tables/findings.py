@@ -1,21 +1,25 @@
 """The numbers that show a finding, before and after its repair."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol, Unpack, runtime_checkable
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any, Protocol, Unpack, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from simresid.data import options
+from simresid.diagnostics import checks
+from simresid.diagnostics.moments import moment_sums
 from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.parameters import JOINT
+from simresid.likelihoods.protocol import HasLinks
 from simresid.numerics import weighted
 from simresid.results import further_checks
 from simresid.results.regressors import regressors
 from simresid.results.system_fit import SystemFit
-from simresid.tables import curves, points, regression, systems
+from simresid.tables import curves, joint_errors, points, regression, systems
 from simresid.tables.covariate import Covariate, Groups
 from simresid.tables.curves import BandOptions
 from simresid.tables.sources import view_of
@@ -165,8 +169,33 @@ def _spread(case: _Case) -> pd.DataFrame:
 
 def _distribution(case: _Case) -> pd.DataFrame:
     if case.finding.equation == JOINT:
-        return _stacked("joint", {BEFORE: points.joint(case.before)})
+        pair = joint_errors.least_normal(view_of(case.before))
+        return _stacked("joint", {BEFORE: joint_errors.joint(case.before, pair)})
     return _stacked("worm", case.each(curves.worm))
+
+
+def _strongest_link(case: _Case) -> int:
+    """Return the number of the parameter that a check of links finds furthest from zero."""
+    view, role = view_of(case.before), case.finding.cause
+    moment = checks.link(role, cast(HasLinks, view.model).links[role]).moment
+    (sums,) = moment_sums(view.estimate, [moment])
+    return int(np.argmax((sums.total**2 / np.maximum(sums.covariance.diagonal(), 1e-300)).round(6)))
+
+
+def _spillover(case: _Case) -> pd.DataFrame:
+    view, k = view_of(case.before), _strongest_link(case)
+    index, names = view.estimate.at.index, case.before.equations
+    x = view.sample.rows.series(
+        index[3 - k] - index[(3 - k) ^ 1], f"Fitted excess of {names[3 - k]}"
+    )
+    fits = {when: fit.equation(names[k]) for when, fit in case.fits.items()}
+    return _stacked("trend", _trends(replace(case, fits=fits), x))
+
+
+def _correlation(case: _Case) -> pd.DataFrame:
+    """Draws follow the fitted correlation, so only those of the repair can show it."""
+    pair = list(combinations(case.before.equations, 2))[_strongest_link(case)]
+    return _stacked("joint", {BEFORE: joint_errors.joint(case.finding.fits[-1], pair)})
 
 
 def _log_outcome(case: _Case) -> pd.DataFrame:
@@ -284,6 +313,8 @@ _PICTURES = {
     "parallel_lines": _parallel_lines,
     "overidentification": _overidentification,
     "covariance": _covariance,
+    "spillover": _spillover,
+    "correlation": _correlation,
 }
 
 

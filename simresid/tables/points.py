@@ -10,7 +10,7 @@ import pandas as pd
 from simresid.data import limits, options
 from simresid.diagnostics.sampler import ModelSampler
 from simresid.diagnostics.simulated.second_stage import SecondStage
-from simresid.errors import ConvergenceError, NotApplicableError, OptionError
+from simresid.errors import ConvergenceError, OptionError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Seed
@@ -83,7 +83,7 @@ def _simulated(view: View, stage: SecondStage) -> Array:
     """Return the residuals of the first draw from the second stage, on the scale of the charts."""
     if view.on_normal_scores:
         return np.asarray(stage.normal_scores(view.equation, stage.theta)[0])
-    return np.asarray(stage.residuals(view.equation)[0])
+    return np.asarray(stage.residuals(view.equation)[0] - view.selection_bias)
 
 
 def latent(source: Any, *, rng: Seed = None) -> pd.DataFrame:
@@ -132,41 +132,6 @@ def qq(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     return per_observation(sim.view, Covariate("Normal quantile", quantiles), error=errors).iloc[
         order
     ]
-
-
-def joint(source: Any, *, rng: Seed = None) -> pd.DataFrame:
-    """Return the first draw of both standardised errors: ``x`` of the first equation, and ``y``.
-
-    A row is ``hidden`` if neither latent value was seen. ``attrs["rho"]`` is the fitted ρ.
-
-    Parameters
-    ----------
-    source
-        A fit with two latent equations, or its simulation.
-    rng
-        The seed of the draw, if `source` is not a simulation.
-
-    Returns
-    -------
-    DataFrame
-        One row an observation.
-    """
-    sim = simulation_of(source, rng)
-    view, estimate = sim.view, sim.stage.estimate
-    if len(view.samples) < 2:
-        raise NotApplicableError(
-            "This chart needs two latent equations, and a single equation has no second residual."
-        )
-    if not view.model.has_joint_errors:
-        raise NotApplicableError(
-            "The two parts are separate, so their errors have no joint distribution."
-        )
-    first, second = (drawn_scores(sim, k) for k in (0, 1))
-    hidden = view.model.is_hidden(0) & view.model.is_hidden(1)
-    table = pd.DataFrame({"x": first, "y": second, "hidden": hidden}, view.sample.rows.index)
-    rho = float(estimate.regression.correlations(estimate.theta)[0, 1])
-    table.attrs = {"x": view.samples[0].name, "y": view.samples[1].name, "rho": rho}
-    return table
 
 
 def lineup(source: Any, x: Any = None, *, panels: int = 20, rng: Seed = None) -> pd.DataFrame:

@@ -64,7 +64,7 @@ def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
             "A system has no component plot. Plot its residuals against the regressor."
         )
     effect = own_effect(view, x)
-    partial = effect + view.latent_unit * drawn_scores(sim)
+    partial = effect + view.latent_unit * drawn_scores(sim) - view.selection_bias
     table = per_observation(view, Covariate.of(view, x), component=effect, partial_residual=partial)
     table.attrs["trend_factor"] = view.latent_unit / view.chart_unit
     return table
@@ -108,7 +108,7 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
         raise NotApplicableError(
             "For a system, an added-variable plot takes only a term outside it."
         )
-    latent = sim.stage.latent[view.equation, 0] - equation.offset
+    latent = sim.stage.latent[view.equation, 0] - equation.offset - view.selection_bias
     if view.on_normal_scores:
         index = view.estimate.at.index[view.equation] - equation.offset
         latent = index + view.latent_unit * drawn_scores(sim)

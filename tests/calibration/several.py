@@ -76,7 +76,7 @@ def _checks(fit):
         if isinstance(key, str):
             found[key] = rejected
         elif key[0] == "joint":
-            found["joint normality"] = rejected
+            found[" ".join(key)] = rejected
         elif key[0] in names and key[1].partition(":")[2] in ("", "x", "w", "s"):
             found[f"{key[1]}, {names[key[0]]}"] = rejected
     return found

@@ -58,10 +58,12 @@ class AndersonRubin:
         count = excluded.shape[1]
         if sampling.is_sandwich:
             outcome = wide.scores @ linalg.inverse(wide.observed_information) @ own
-            stage = (first.residuals * -units / nobs)[:, :, None] * (instruments @ excluded)[
-                :, None
-            ]
-            both = sampling.outer_product(np.hstack([outcome, stage.reshape(len(stage), -1)]))
+            columns = instruments @ excluded
+            # With the null imposed the residuals keep the gap, which holds the level far better.
+            errors = (columns @ gaps - np.insert(first.residuals * units, 0, 0.0, axis=1)) / nobs
+            rows = errors[:, :, None] * columns[:, None]
+            rows[:, 0] += outcome
+            both = sampling.variance(sampling.products(rows.reshape(len(rows), -1)), centred=True)
         else:
             stage = units[:, None] * first.root @ (units[:, None] * first.root).T / nobs
             both = linalg.block_diagonal(own.T @ bread @ own, np.kron(stage, np.eye(count)))

@@ -1,0 +1,120 @@
+"""Charts of one equation's errors against another's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simresid import tables
+from simresid.numerics.arrays import Seed
+from simresid.plot import fonts, layers, style
+
+PAIRS, _FEW_PAIRS = (7.0, 7.0), (3.5, 4.1)
+_RADIUS = np.sqrt(-2 * np.log(0.05))
+
+
+def joint(
+    source: Any, equations: Sequence[str] | None = None, *, rng: Seed = None, ax: Axes | None = None
+) -> Axes:
+    """Plot one equation's standardised errors against another's, in the fitted 95% ellipse.
+
+    Parameters
+    ----------
+    source, equations, rng
+        As for `simresid.tables.joint`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz()
+    >>> fit = sr.heckman("lwage ~ educ", "inlf ~ educ + age + kidslt6", data)
+    >>> ax = sr.plot.joint(fit)
+    >>> ax.get_ylabel()
+    'Standardised error, selection'
+    """
+    table = tables.joint(source, equations, rng=rng)
+    return joint_on(style.axes(ax), table)
+
+
+def _cloud_in_ellipse(ax: Axes, table: pd.DataFrame, rho: float, label: str, size: float) -> float:
+    """Draw the errors and their 95% ellipse. Return the share that lies outside it."""
+    layers.cloud(ax, table, "y", "both drawn", size, "one observed")
+    angles, (x, y) = np.linspace(0, 2 * np.pi, 200), table[["x", "y"]].to_numpy().T
+    ellipse = _RADIUS * np.cos([angles, angles - np.arccos(rho)])
+    ax.plot(*ellipse, color=style.INK, linewidth=0.9, label=label)
+    return float(np.mean(x**2 - 2 * rho * x * y + y**2 > _RADIUS**2 * (1 - rho**2)))
+
+
+def joint_on(ax: Axes, table: pd.DataFrame) -> Axes:
+    """Draw a table from `tables.joint`."""
+    rho = table.attrs["rho"]
+    share = _cloud_in_ellipse(ax, table, rho, f"95% at ρ = {rho:.2f}", 1.0)
+    style.message(ax, f"{share:.1%} of the errors lie outside the 95% ellipse")
+    return style.finish(
+        ax, f"Standardised error, {table.attrs['x']}", f"Standardised error, {table.attrs['y']}", 2
+    )
+
+
+def pairs(source: Any, *, rng: Seed = None, figure: Figure | None = None) -> Figure:
+    """Plot the standardised errors of every pair of equations, each in its fitted 95% ellipse.
+
+    Parameters
+    ----------
+    source, rng
+        As for `simresid.tables.joint`.
+    figure
+        Where to draw. By default a new one is made.
+
+    Returns
+    -------
+    Figure
+        A triangle of panels on one scale.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> data = sr.datasets.mroz().assign(young=lambda rows: rows["kidslt6"] > 0)
+    >>> fit = sr.multivariate_probit(["inlf ~ educ + age", "city ~ huseduc", "young ~ age"], data)
+    >>> len(sr.plot.pairs(fit).axes)
+    3
+    """
+    table = tables.pairs(source, rng=rng)
+    correlations = table.attrs["correlations"]
+    names = list(dict.fromkeys(name for pair in correlations for name in pair))
+    count, reach = len(names) - 1, max(3.2, 1.04 * table[["x", "y"]].abs().to_numpy().max())
+    figure = figure or style.new_figure(PAIRS if count > 2 else _FEW_PAIRS)
+    grid, every = figure.add_gridspec(count, count), []
+    for (first, second), rows in table.groupby(["first", "second"], sort=False):
+        column, row, rho = names.index(first), names.index(second) - 1, correlations[first, second]
+        every.append(ax := style.axes(figure.add_subplot(grid[row, column])))
+        share = _cloud_in_ellipse(ax, rows, rho, "fitted 95% ellipse", 1.2 / count)
+        ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        ax.set_title(
+            f"ρ = {rho:.2f}, {share:.0%} out".replace("-", "−"), fontsize=style.SMALL, pad=2
+        )
+        ax.tick_params(labelbottom=row == count - 1, labelleft=not column)
+        if row == count - 1:
+            ax.set_xlabel(style.literal(first, 14), fontsize=style.FONT, labelpad=2)
+        if not column:
+            style.label_y(ax, str(second), 14)
+        fonts.with_fallbacks(ax)
+    first, second = max(correlations, key=lambda pair: round(abs(correlations[pair]), 9))
+    text = f"The standardised errors of {first} and {second} are the most correlated"
+    if not any(correlations.values()):
+        text = "The standardised errors, which the model takes for independent"
+    look: dict[str, Any] = {"fontsize": style.FONT, "fontweight": "bold", "color": style.INK}
+    fonts.with_fallbacks(
+        figure.suptitle(style.literal(text, 12 * int(figure.bbox.width / figure.dpi), 3), **look)
+    )
+    style.one_legend(figure, every)
+    return figure
