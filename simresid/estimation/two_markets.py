@@ -40,7 +40,7 @@ def best_peak(problem: Problem, start: Array | None) -> tuple[FittedRegression, 
     simpler = "Try without correlated or spillovers, or" * (len(regression.model.ancillary) > 4)
     remedy = f"{simpler or 'Try'} terms that set the two sides of each market further apart."
     if not sound:
-        reasons = "; ".join(f"from {n}, {why}" for why, n in Counter(faults).most_common(3))
+        reasons = "; ".join(f"from {n}, {why}" for why, n in Counter(faults).most_common(2))
         raise ConvergenceError(
             f"None of {counted(len(starts), 'start')} reached a proper maximum: {reasons}. {remedy}"
         )

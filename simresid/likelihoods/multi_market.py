@@ -135,14 +135,20 @@ class MultiMarket(LatentModel):
         """Return the probability of each regime, given the quantities."""
         return np.array([table[..., 0] for table in self._seen(at, 0)[2]])
 
+    def _kept_to(self, at: Point, valid: Mask) -> Point:
+        """Put harmless values in the place of ancillary parameters that are not valid."""
+        if valid.all():
+            return at
+        harmless = (self.units[a.equation // 2] * (a.role == "scale") for a in self.ancillary)
+        own = tuple(np.where(valid, *pair) for pair in zip(at.ancillary, harmless, strict=True))
+        return Point(at.index, own, own[:4])
+
     def derivatives(self, at: Point) -> Derivatives:
-        markets = self.markets(at)
-        signs = np.sign(np.nan_to_num(markets.determinants))
-        valid = (np.abs(signs.sum(axis=0)) == 4) & linalg.are_positive_definite(markets.covariance)
-        if not valid.all():
-            harmless = (1.0 * (item.role == "scale") for item in self.ancillary)
-            own = tuple(np.where(valid, *pair) for pair in zip(at.ancillary, harmless, strict=True))
-            at = Point(at.index, own, own[:4])
+        """Return those of coherent markets. Others, and degenerate ones, have no likelihood."""
+        valid = np.abs(np.sign(np.nan_to_num(self.markets(at).determinants)).sum(axis=0)) == 4
+        for regime in self.markets(self._kept_to(at, valid)).regimes:
+            valid = valid & linalg.are_positive_definite(regime.covariance, 1e-10)
+        at = self._kept_to(at, valid)
         loglike, pieces, tables = self._seen(at, 4)
         pairs = list(zip(pieces, tables, strict=True))
         scores = sum(linalg.apply(p.scores, t[..., : p.scores.shape[-1]]) for p, t in pairs)
@@ -240,11 +246,22 @@ class MultiMarket(LatentModel):
     def predictions(self, at: Point, equation: int) -> Predictions:
         """Return a side's mean plan, the chance that it is short, and its market's quantity."""
 
+        def alone(kind: str) -> Array:
+            """Without spillovers, the other market has no effect at all, not even by rounding."""
+            own = slice(first := equation & 2, first + 2)
+            rho = self.markets(at).correlation[..., first, first + 1]
+            point = Point(at.index[own], (*at.scale[own], rho), at.scale[own])
+            return Disequilibrium(np.zeros(0), True, 0.0).predictions(point, equation % 2)[kind]
+
         def chance() -> Array:
+            if not self.spillovers:
+                return alone("probability")
             pairs = zip(self._pieces(at, {}), is_short(equation), strict=True)
             return np.asarray(sum(own.orthant.probability[..., 0] for own, short in pairs if short))
 
         def mean() -> Array:
+            if not self.spillovers:
+                return alone("observed")
             return np.asarray(
                 sum(_partial_mean(own, equation // 2) for own in self._pieces(at, {}))
             )

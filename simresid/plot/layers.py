@@ -191,6 +191,9 @@ def _curves_by_group(ax: Axes, table: pd.DataFrame) -> None:
         else:
             ax.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.1, linewidth=0)
         ax.plot(x, rows["estimate"], color=colour, label=group_label(table, name), zorder=4, **look)
+        if not table.attrs.get("sorted_by_outcome"):
+            outside = rows["outside"].to_numpy(dtype=bool)
+            mark_outside(ax, x[outside], rows["estimate"].to_numpy()[outside], 3.4)
     ax.fill_between([], [], color=style.BAND, alpha=0.3, linewidth=0, label=band_label(table))
 
 

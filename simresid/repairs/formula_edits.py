@@ -64,7 +64,9 @@ def with_added(formula: str, terms: str, variables: Iterable[str]) -> str:
         first, extra = _signed_terms(instruments)[0][1], terms
         for name in variables:
             word = re.compile(rf"(?<![\w.`]){re.escape(quoted(name))}(?![\w(`])")
-            extra = word.sub(lambda _: first, extra) if word.search(endogenous) else extra
+            # An exogenous variable can be inside the brackets too, in an interaction.
+            if word.search(endogenous) and not word.search(instruments):
+                extra = word.sub(lambda _: first, extra)
         if extra != terms:
             brackets = f"[{endogenous} + {terms} ~ {instruments} + {extra}]"
             return formula[: found.start()] + brackets + formula[found.end() :]

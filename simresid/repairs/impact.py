@@ -26,6 +26,9 @@ def impact(before: Model, after: Model, alpha: float) -> pd.DataFrame:
     if not old.index.isin(new.index).all():
         old = _by_the_same_levels(before, after, old.attrs["kind"])
     first, is_comparable = old.reindex(new.index), before.scale.jacobian == after.scale.jacobian
+    if "market" in new.index.names:  # Without spillovers, an effect on the other market is zero.
+        lacking = ~new.index.isin(old.index) & new.index.isin(old.index.unique(0), level=0)
+        first.loc[lacking, ["estimate", "std_error", "pvalue"]] = 0.0, 0.0, 1.0
     columns = [first["estimate"], new["estimate"], new["estimate"] - first["estimate"]]
     columns += [first["std_error"], new["std_error"]]
     table = pd.DataFrame(dict(zip(COLUMNS, columns, strict=False)))
@@ -55,7 +58,8 @@ def _by_the_same_levels(before: Model, after: Model, kind: str) -> pd.DataFrame:
 
 def _verdicts(table: pd.DataFrame, was: pd.Series, now: pd.Series) -> list[str]:
     before, after, change = (table[name] for name in COLUMNS[:3])
-    t_move = (after / table["std_error_after"] - before / table["std_error_before"]).abs()
+    t_before = (before / table["std_error_before"]).where(before != 0, 0.0)
+    t_move = (after / table["std_error_after"] - t_before).abs()
     error = np.minimum(table["std_error_before"], table["std_error_after"])
     moves = change.abs() > np.maximum(error, _SHARE * before.abs())
     rules = {
@@ -83,7 +87,8 @@ def why_unusable(before: Model, after: Model) -> str | None:
     if (new := after.effects(old.attrs["kind"])) is None:
         return f"It has no marginal effects. {after.refusals[old.attrs['kind']]}"
     # The effect on a middle level can have next to no error, so each variable's largest counts.
-    first, second = (table["std_error"].groupby(level=0).max() for table in (old, new))
+    both = old, new[new.index.isin(old.index)]
+    first, second = (table["std_error"].groupby(level=0).max() for table in both)
     inflation = (second / first).max()
     if before.scale.jacobian == after.scale.jacobian and inflation > _MOST_INFLATION:
         return f"It makes an effect's standard error over {_MOST_INFLATION:g} times as large."

@@ -74,6 +74,8 @@ class Subject:
         nearest = f"the nearest that does is sr.{name}, on this equation alone"
         if isinstance(model, Recursive) and view.equation != model.choice:
             nearest = "given an instrument, sr.iv_linear with cov_type='robust' needs none"
+        if "correlated" in specification.arguments:
+            nearest = "nor does any other model of a market"
         has_formula = specification.arguments.get("mean") is None
         return cls(
             view, model.assumes_normality, adjective, can_refit, spread, nearest, has_formula
@@ -147,7 +149,7 @@ def _joint(checks: pd.DataFrame, failed: list[str], equations: int) -> Iterator[
         error, pvalue = float(checks["effect"][name]), float(checks["adjusted_pvalue"][name])
         if name in _LINKS:
             title, option = _LINKS[name]
-            size = f"The largest {name}, on a standardised scale, is {_about(error, _MOST_SHIFT)}."
+            size = f"The largest is {_about(error, _MOST_SHIFT)} on a standardised scale."
             yield Finding(title, size, f"Try fit.refit({option}=True).", name, pvalue, False)
             continue
         if name == "covariance":
@@ -169,7 +171,7 @@ def _joint(checks: pd.DataFrame, failed: list[str], equations: int) -> Iterator[
             f"The {'two ' * (equations == 2)}errors are not jointly normal",
             "The fitted probabilities of the outcomes are typically off by "
             f"{_about(error, 100 * _MOST_SHIFT)}%.",
-            "Mend any fault of either equation first. If none is found, the errors may depend on "
+            "Mend any fault of a single equation first. If none is found, the errors may depend on "
             "each other in another way than by a correlation, and rho is not to be trusted.",
             name,
             pvalue,
