@@ -194,9 +194,14 @@ def normal_scores(fit, residuals, params=None):
     return residuals * 0 + to_normal(fit, residuals.div(sigma, axis=0))
 
 
+def is_slow(estimate):
+    """Say whether the model has more than two equations, so that tests take fewer samples."""
+    return len(estimate.at.index) > 2
+
+
 def hides(fit):
     """Say whether any latent value is not seen."""
-    return bool(fit.view.model.is_hidden(0).any())
+    return any(view.view.model.is_hidden(view.view.equation or 0).any() for view in views(fit))
 
 
 # Drawing is slow. These stand for the others, which differ only in their errors or their limits.

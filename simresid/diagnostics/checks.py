@@ -1,6 +1,6 @@
 """The specification checks: a moment for each, and its size in plain units."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -188,7 +188,7 @@ class Checks:
         return Check(moment, lambda sums: 24 * float(sums.coefficients[0]), "excess kurtosis")
 
 
-def joint_normality(nobs: int, pairs: Iterable[tuple[int, int]]) -> Check:
+def joint_normality(nobs: int, pairs: Sequence[tuple[int, int]]) -> Check:
     """Check all third and fourth moments of the errors of some pairs of equations."""
     orders = [(j, order - j) for order in (3, 4) for j in range(order + 1)]
     residuals = tuple(Cross(*own, pair) for pair in pairs for own in orders)
@@ -196,7 +196,8 @@ def joint_normality(nobs: int, pairs: Iterable[tuple[int, int]]) -> Check:
     def effect(sums: Sums) -> float:
         return 100 * float(np.sqrt((sums.standardized**2).sum() / nobs))
 
-    return Check(Weighted(residuals, constant), effect, "% error in the probability of an outcome")
+    moment = Weighted(residuals, constant, heavy_tailed=len(pairs) > 1)
+    return Check(moment, effect, "% error in the probability of an outcome")
 
 
 def link(role: str, scores: tuple[Residual, ...]) -> Check:

@@ -72,10 +72,14 @@ def constant(part: FittedRegression, _: slice) -> Array:
 
 @dataclass(frozen=True)
 class Weighted:
-    """``h̄ = w × residual``, for each of several residuals."""
+    """``h̄ = w × residual``, for each of several residuals.
+
+    If they are many and `heavy_tailed`, the test rests on the products of different rows alone.
+    """
 
     residuals: tuple[Residual, ...]
     columns: Columns
+    heavy_tailed: bool = False
 
     @property
     def concerns_mean(self) -> bool:
@@ -120,7 +124,8 @@ class Sums:
 
     `raw` holds the variances that the sums would have at a known θ, and `projection` is
     ``C J⁻¹``. Under a robust or clustered covariance, `inflation` is that of `standardized`.
-    `exposure` is the derivative of ``T`` in the error δ of a first stage.
+    `exposure` is the derivative of ``T`` in the error δ of a first stage. `own_squares` is what
+    the statistic leaves out: the rows' products with themselves, less their expectation.
     """
 
     total: Array
@@ -129,6 +134,7 @@ class Sums:
     projection: Array
     inflation: Array | None = None
     exposure: Array | None = None
+    own_squares: Array | float = 0.0
 
     def take(self, span: slice) -> "Sums":
         """Keep some of the sums of one sample, before any inflation."""
@@ -170,7 +176,8 @@ class Sums:
         free = scaled = self.standardized
         if self.inflation is not None:
             scaled = np.linalg.solve(self.inflation, free[..., None])[..., 0]
-        return np.asarray((free * scaled).sum(axis=-1))
+        found = (free * scaled).sum(axis=-1)
+        return np.asarray(np.maximum(found - self.own_squares, 0.0))
 
 
 def moment_sums(estimate: FittedRegression, moments: Sequence[Moment]) -> list[Sums]:
@@ -180,7 +187,8 @@ def moment_sums(estimate: FittedRegression, moments: Sequence[Moment]) -> list[S
         sums = [_studentized(estimate, *pair) for pair in zip(moments, sums, strict=True)]
     if not estimate.has_expected_moments:
         sums = [_averaged(estimate, *pair) for pair in zip(moments, sums, strict=True)]
-    return [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
+    sums = [_inflated(estimate, *pair) for pair in zip(moments, sums, strict=True)]
+    return [_as_u_statistic(estimate, *pair) for pair in zip(moments, sums, strict=True)]
 
 
 def separate_sums(
@@ -297,3 +305,18 @@ def _inflated(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
         return part.sampling.products(_efficient_scores(part, rows, moment, sums) @ sums.directions)
 
     return replace(sums, inflation=estimate.sampling.inflation(estimate.total(own)))
+
+
+def _as_u_statistic(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
+    """Put its expectation in the place of each row's own square, as Chen and Qin (2010) do.
+
+    The rows' kurtosis then adds nothing to the variance of the statistic, which is that of a χ².
+    """
+    if not (isinstance(moment, Weighted) and moment.heavy_tailed) or sums.inflation is not None:
+        return sums
+
+    def own(part: FittedRegression, rows: slice) -> Array:
+        free = _efficient_scores(part, rows, moment, sums) @ sums.directions
+        return np.asarray((free**2).sum(axis=-1) @ part.weights)
+
+    return replace(sums, own_squares=estimate.total(own) - sums.df)

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simresid.likelihoods.binary import DRAWN_QQ
-from simresid.likelihoods.protocol import Ancillary, Point
+from simresid.likelihoods.protocol import Ancillary, Point, Prediction
 from simresid.likelihoods.regions import HalfPlane, Quadrant, Region
 from simresid.likelihoods.two_equations import RHO, TwoEquations
 from simresid.numerics import bivariate, normal
@@ -79,7 +79,7 @@ class BivariateProbit(TwoEquations):
         """Say which rows had an equation's event."""
         return np.asarray(self.signs[equation] > 0)
 
-    def predictions(self, at: Point, equation: int) -> Mapping[str, Array]:
+    def predictions(self, at: Point, equation: int) -> Mapping[str, Prediction]:
         """Return the index, the chance of the equation's event, and that of both events."""
         chance = normal.cdf(at.index[equation])
         both = np.exp(self._showing(1.0, 1.0)._quadrant(at).log_mass)

@@ -43,7 +43,9 @@ class GivenChoice(TwoEquations):
     def choices(self, at: Point) -> list[tuple[Array, "Choice"]]:
         """Return a row that shows nothing but either choice, after the probability of that."""
         plain, index = self.unconditioned(), at.index[self.choice]
-        return [(normal.cdf(s * index), Choice(plain, self.choice, s)) for s in (-1.0, 1.0)]
+        # A choice is asked for its moments alone, so it lacks what a whole model has beyond them.
+        own = (Choice(plain, self.choice, sign) for sign in (-1.0, 1.0))  # type: ignore[abstract]
+        return [(normal.cdf(choice.sign * index), choice) for choice in own]
 
     def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Any]]:
         """Yield the outcomes, each after its probability given the choice that was made."""
@@ -130,7 +132,7 @@ class _Moments:
 
     def value(self, residual: Residual) -> Array:
         plain = self._plain.value(residual)
-        return plain - self._mean(residual) if self._is_centred(residual) else plain
+        return np.asarray(plain - self._mean(residual) if self._is_centred(residual) else plain)
 
     def covariance(self, first: Residual, second: Residual) -> Array:
         products = (branch.covariance(first, second) for branch in self._branches[::-1])

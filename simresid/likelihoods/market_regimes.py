@@ -38,7 +38,7 @@ class Markets:
     @cached_property
     def scales(self) -> Array:
         """The diagonal matrix of each σ."""
-        return np.stack(np.broadcast_arrays(*self.at.scale), axis=-1)[..., None] * _UNITS
+        return np.asarray(np.stack(np.broadcast_arrays(*self.at.scale), -1)[..., None] * _UNITS)
 
     @cached_property
     def correlation(self) -> Array:
@@ -81,7 +81,8 @@ class Markets:
         """Return what is traded, for columns of notional plans."""
         solved = [own.inverse @ plans for own in self.regimes]
         margins = [(own[..., 2:, :] / self.units[:, None]).min(axis=-2) for own in solved]
-        return np.choose(np.argmax(margins, axis=0)[..., None, :], [u[..., :2, :] for u in solved])
+        best = np.argmax(margins, axis=0)[..., None, :]
+        return np.asarray(np.choose(best, [u[..., :2, :] for u in solved]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,7 +239,8 @@ class Piece:
     def table(self, derivatives: dict[Partial, Array], factor: Array, order: int) -> Array:
         """Extend `derivatives` of the orthant to all coordinates, and multiply them by a factor."""
         keys, free = partials(len(self.frame.kept), order), self.frame.free
-        polynomials, seen = [normal.hermite(-own, order) for own in self.means[:free]], {(): factor}
+        polynomials = [normal.hermite(-own, order) for own in self.means[:free]]
+        seen: dict[Partial, Array] = {(): factor}
         for key in partials(free, order)[1:]:
             count = key.count(key[-1])
             seen[key] = seen[key[:-count]] * polynomials[key[-1]][count]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
 from itertools import combinations, product
 from typing import ClassVar, Self, cast
 
@@ -151,8 +151,10 @@ class MultiMarket(LatentModel):
         at = self._kept_to(at, valid)
         loglike, pieces, tables = self._seen(at, 4)
         pairs = list(zip(pieces, tables, strict=True))
-        scores = sum(linalg.apply(p.scores, t[..., : p.scores.shape[-1]]) for p, t in pairs)
-        second = sum(piece.second_derivatives(table) for piece, table in pairs)
+        scores = reduce(
+            np.add, (linalg.apply(p.scores, t[..., : p.scores.shape[-1]]) for p, t in pairs)
+        )
+        second = reduce(np.add, (piece.second_derivatives(table) for piece, table in pairs))
         first = np.ascontiguousarray(np.moveaxis(scores, -1, 0)[: 4 + len(self.ancillary)])
         bends = np.moveaxis(second, (-2, -1), (0, 1))
         curvature = [
@@ -197,7 +199,7 @@ class MultiMarket(LatentModel):
             )
             values = np.stack(np.broadcast_arrays(*self.quantities, *excesses), axis=-1)
             plans.append(np.moveaxis(linalg.apply(own.frame.regime.mapping, values), -1, 0))
-        return np.choose(chosen, plans)
+        return np.asarray(np.choose(chosen, plans))
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         raise NotApplicableError(_NO_MOMENT_TEST)
@@ -350,14 +352,13 @@ class _Moments(several.SeveralMoments):
             return np.asarray(chance * (1 - chance))
         market, order = event.equation // 2, several.order_of(other)
         if (market, order) not in self._events:
-            self._events[market, order] = sum(
-                piece.applied(
-                    self.wanted[order],
-                    order,
-                    piece.table(piece.orthant.derivatives(order), np.ones(1), order),
-                )
-                for piece in self._two.beyond(self._at, market, self._two.middles[market, None])
+            pieces = self._two.beyond(self._at, market, self._two.middles[market, None])
+            tables = (
+                own.table(own.orthant.derivatives(order), np.ones(1), order) for own in pieces
             )
+            pairs = zip(pieces, tables, strict=True)
+            parts = (own.applied(self.wanted[order], order, table) for own, table in pairs)
+            self._events[market, order] = reduce(np.add, parts)
         return self._events[market, order][..., self.place(other), 0]
 
     @staticmethod

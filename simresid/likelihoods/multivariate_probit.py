@@ -116,7 +116,7 @@ class MultivariateProbit(LatentModel):
         columns = [self.by_outcome(at, table[key]) for key in partials(len(self.names), order)]
         values = self._operators(at, wanted, order) @ several.stacked(columns)
         for j, own in ((j, own) for j, own in enumerate(wanted) if isinstance(own, Event)):
-            gap = (every.signs[own.equation] > 0) - normal.cdf(at.index[own.equation])
+            gap: Array = (every.signs[own.equation] > 0) - normal.cdf(at.index[own.equation])
             values[..., j, :] = columns[0] * self.by_outcome(at, gap)
         return np.asarray(values * _inverse_root(columns[0])[..., None, :])
 

@@ -1,5 +1,7 @@
 """What the models share whose outcome has the choice among its regressors."""
 
+import numpy as np
+
 from simresid.likelihoods.given_choice import GivenChoice
 from simresid.likelihoods.protocol import Point
 from simresid.numerics import normal
@@ -28,4 +30,4 @@ class Recursive(GivenChoice):
 
     def selection_bias(self, at: Point, equation: int) -> Array:
         """Return the mean that the treatment gives the outcome's standardised error."""
-        return self.choice_moments(at)[0] * self.rho(at) * (equation != self.choice)
+        return np.asarray(self.choice_moments(at)[0] * self.rho(at) * (equation != self.choice))

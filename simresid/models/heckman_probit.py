@@ -70,7 +70,7 @@ def _fit(specification: Specification) -> Fit:
     own, choice = events_by_equation(
         event if isinstance(event, Mapping) else {"selection": event}, names
     )
-    given = (specification[name] for name in (*names, "data"))
+    given = specification["outcome"], specification["selection"], specification["data"]
     equations = assemble_selected(*given, specification.auxiliary, choice, specification.excluded)
     (first, _), (second, _) = equations
     selected, level = binary(second.outcome, choice)

@@ -171,7 +171,7 @@ def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
     }
     if len(view.equations) > 1 and view.model.has_joint_errors:
         family[JOINT, "normality"] = checks.joint_normality(
-            view.nobs, combinations(view.equations, 2)
+            view.nobs, list(combinations(view.equations, 2))
         )
     if len(view.equations) > 1 and isinstance(view.model, HasLinks):
         family |= {(JOINT, role): checks.link(role, own) for role, own in view.model.links.items()}

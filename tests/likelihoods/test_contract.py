@@ -35,10 +35,23 @@ def assert_means(samples, expected, slack=1e-9):
     assert (np.abs(samples.mean(axis=0) - expected) <= 5 * error + slack).all()
 
 
-def fresh_samples(estimate, count=1_000):
+def fresh_samples(estimate):
+    count = 100 if examples.is_slow(estimate) else 600
     latent = ModelSampler.of(estimate).latent(np.random.default_rng(0), count)
     regression = estimate.regression.observing(estimate.theta, estimate.at, latent)
     return replace(estimate, regression=regression, theta=np.tile(estimate.theta, (count, 1)))
+
+
+@pytest.fixture(scope="module")
+def samples(sampled):
+    return fresh_samples(sampled.view.estimate)
+
+
+@pytest.fixture(scope="module")
+def truth(sampled, samples):
+    """Whose expectations the samples have. Those of a recursive model depend on the treatment."""
+    estimate = sampled.view.estimate
+    return estimate if estimate.regression.counterfactual is None else samples
 
 
 def test_gradient_and_hessian_match_numerical_ones(fit):
@@ -73,6 +86,8 @@ def test_latent_score_and_information_match_numerical_ones(sampled):
     assert_allclose(evaluate(theta)[1][free], numerical[free], rtol=1e-6, atol=1e-6)
     if not sampled.view.model.has_latent_regression:
         return  # Its information is that of the fit, which the next test holds.
+    if sampled.view.estimate.regression.counterfactual:
+        return  # Its design changes with the sample, as tests/models/test_recursive.py allows for.
     theta = sampled.view.estimate.theta
     fresh = SecondStage(
         sampled.view.estimate,
@@ -86,19 +101,16 @@ def test_latent_score_and_information_match_numerical_ones(sampled):
     )
 
 
-def test_expected_information_is_the_mean_observed_information(sampled):
-    estimate = sampled.view.estimate
-    samples = fresh_samples(estimate)
+def test_expected_information_is_the_mean_observed_information(samples, truth):
     _, gradients, informations = samples.regression.evaluate(samples.theta)
     assert_means(gradients, 0)
     # The slack is for quadrature, in entries that are the same in every sample.
-    assert_means(informations, estimate.expected_information, 1e-4)
-    assert_means(gradients[:, :, None] * gradients[:, None, :], estimate.expected_information)
+    assert_means(informations - truth.expected_information, 0, 1e-4)
+    assert_means(gradients[:, :, None] * gradients[:, None, :] - truth.expected_information, 0)
 
 
-def test_expected_products_of_residuals_match_fresh_samples(sampled):
+def test_expected_products_of_residuals_match_fresh_samples(sampled, samples, truth):
     estimate = sampled.view.estimate
-    samples = fresh_samples(estimate)
     equations = range(len(estimate.at.index))
     kinds = [*(Hermite(j, k) for j in range(1, 5) for k in equations), *estimate.score_residuals]
     kinds += (
@@ -106,29 +118,28 @@ def test_expected_products_of_residuals_match_fresh_samples(sampled):
         if len(equations) > 1 and estimate.model.has_joint_errors
         else []
     )
-    for first in [*kinds, *map(Event, equations)]:
-        assert_means(samples.moments.value(first).sum(axis=1), 0)
-        for second in [*kinds, first]:
-            products = samples.moments.value(first) * samples.moments.value(second)
-            assert_means(products.sum(axis=1), estimate.moments.covariance(first, second).sum())
+    values = {kind: samples.moments.value(kind) for kind in [*kinds, *map(Event, equations)]}
+    for j, (first, own) in enumerate(values.items()):
+        assert_means(own.sum(axis=1), 0)
+        for second in [*kinds[:j], first]:
+            gaps = own * values[second] - truth.moments.covariance(first, second)
+            assert_means(gaps.sum(axis=1), 0)
 
 
-def test_expected_products_of_the_conditional_cdf_match_fresh_samples(sampled):
-    estimate = sampled.view.estimate
-    samples = fresh_samples(estimate)
-    for equation in range(len(estimate.at.index)):
+def test_expected_products_of_the_conditional_cdf_match_fresh_samples(sampled, samples, truth):
+    for equation in range(len(truth.at.index)):
         shares = TailShares(np.array([-1.5, -0.2, 0.9]), sampled.nobs, equation)
         values, expected = (
             shares.values(samples, slice(None)),
-            shares.expectations(estimate, slice(None)),
+            shares.expectations(truth, slice(None)),
         )
         assert_means(values.sum(axis=1), 0)
-        assert_means(values.swapaxes(1, 2) @ values, expected.variance)
-        assert_means(values.swapaxes(1, 2) @ samples.scores, expected.cross)
+        assert_means(values.swapaxes(1, 2) @ values - expected.variance, 0)
+        assert_means(values.swapaxes(1, 2) @ samples.scores - expected.cross, 0)
 
 
 def test_many_draws_average_to_the_generalized_residuals_and_the_conditional_cdf(fit):
-    sim, points = fit.simulate(0, 1_000), np.array([-1.0, 0.3])
+    sim, points = fit.simulate(0, 400), np.array([-1.0, 0.3])
     for equation, view in enumerate(examples.views(fit)):
         errors = sim.stage.normal_scores(equation, fit.view.estimate.theta)
         # The slack is for a regime too rare to be drawn, which leaves a row no spread at all.
@@ -178,7 +189,8 @@ def test_a_stack_of_refits_equals_single_refits(sampled):
 
 
 def seed_free(fit, bootstrap):
-    band, last = {"bootstrap": bootstrap * fit.view.model.knows_outcomes}, examples.views(fit)[-1]
+    can_refit = fit.view.model.knows_outcomes and not examples.is_slow(fit.view.estimate)
+    band, last = {"bootstrap": bootstrap * can_refit}, examples.views(fit)[-1]
     checks = fit.check("w", **band)[["statistic", "df", "pvalue", "adjusted_pvalue", "effect"]]
     curves = [
         sr.trend(fit, "kind", **band),

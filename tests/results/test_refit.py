@@ -18,10 +18,19 @@ OTHERS = {
 }
 
 
+def _first_changed(formulas):
+    if isinstance(formulas, str):
+        return f"{formulas} + w - z"
+    if isinstance(formulas, dict):
+        name = next(iter(formulas))
+        return formulas | {name: _first_changed(formulas[name])}
+    return [_first_changed(formulas[0]), *formulas[1:]]
+
+
 def test_a_refit_equals_the_call_with_those_changes(model, fit):
-    first, *rest = examples.MODELS[model].args
     call = examples.MODELS[model]
-    direct = call.func(f"{first} + w - z", *rest, DATA, **call.keywords, cluster="group")
+    first, *rest = call.args
+    direct = call.func(_first_changed(first), *rest, DATA, **call.keywords, cluster="group")
     again = fit.refit(add="w", drop="z", cluster="group")
     assert type(again) is type(fit)
     assert again.params.equals(direct.params)

@@ -106,7 +106,7 @@ class AndersonRubin:
         zero, one = np.zeros((size, size)), np.eye(size)
         left = np.block([[zero, one], [-form[0, 0], -form[0, 1] - form[1, 0]]])
         roots = pencils.eigvals(left, linalg.block_diagonal(one, form[1, 1]))
-        return np.arctan(roots.real[np.isfinite(roots)])
+        return np.asarray(np.arctan(roots.real[np.isfinite(roots)]))
 
     def confidence_set(self, regressor: int, alpha: float) -> list[tuple[float, float]]:
         """Return the intervals of one coefficient that pass with some value of the others."""

@@ -108,7 +108,7 @@ def by_label(view: View, model: LatentModel, at: Point, kind: str) -> Mapping[An
     found = {name: own[kind] for name, own in offered.items() if kind in own}
     # Equations that share a prediction, as the sides of a market do, give it one label.
     parts = (own if isinstance(own, Mapping) else {name: own} for name, own in found.items())
-    owners = {label: part for part in parts for label in part}
+    owners: dict[Any, Mapping[Any, Array]] = {label: part for part in parts for label in part}
     return {label if len(owners) > 1 else None: part[label] for label, part in owners.items()}
 
 
