@@ -123,7 +123,6 @@ MODELS = {
     "markets": partial(
         sr.multi_market,
         {"goods": (f"sold ~ {TERMS}", "sold ~ u"), "labour": ("hired ~ a", "hired ~ b")},
-        correlated=True,
         spillovers=True,
     ),
 }
@@ -194,9 +193,19 @@ def normal_scores(fit, residuals, params=None):
     return residuals * 0 + to_normal(fit, residuals.div(sigma, axis=0))
 
 
-def is_slow(estimate):
-    """Say whether the model has more than two equations, so that tests take fewer samples."""
-    return len(estimate.at.index) > 2
+def selection_bias(fit, order=1):
+    """Return the mean that a treatment gives the outcome's generalized residual of order 1 or 2."""
+    if "chosen" not in fit.params.index:
+        return 0.0
+    whole = standard("treatment" if "sigma" in fit.params else "recursive")
+    index, sign = views(whole)[1].predict(), 2 * table()["chosen"] - 1
+    mills = sign * stats.norm.pdf(index) / stats.norm.cdf(sign * index)
+    return whole.rho * mills * (fit.params.get("sigma", 1.0) if order == 1 else -whole.rho * index)
+
+
+def is_slow(fit):
+    """Say whether the model is too slow for a bootstrap, as two markets are."""
+    return getattr(fit.view.model, "is_slow", False)
 
 
 def hides(fit):

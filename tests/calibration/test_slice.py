@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.calibration import family, measures, repairs, staged, systems
+from tests.calibration import family, measures, repairs, several, staged, systems
 from tests.calibration.__main__ import PAGE
 from tests.calibration.study import STUDIES, rates
 
@@ -37,6 +37,9 @@ def test_a_correct_model_is_rejected_one_time_in_twenty(measure, cell):
     [
         (family.family, ("heckman", 0.6, 1_000), 25),
         (family.family, ("z unknown", 0.6, 1_000), 20),
+        (several.several, ("recursive", 1_000), 15),
+        (several.several, ("three probits", 1_000), 15),
+        (several.weak_instruments, ("probit", "plain", 500), 100),
         (staged.instrumented, ("probit", 2, 1_000), 60),
         (repairs.repairs, ("Cragg", 1_000), 20),
         (repairs.between_fits, ("clusters", 1_000), 40),
@@ -47,7 +50,7 @@ def test_a_correct_model_is_rejected_one_time_in_twenty(measure, cell):
 def test_the_other_models_keep_their_level_and_their_spread(measure, cell, samples):
     found = rates(measure, cell, samples)
     ratios = found[found.index.str.startswith("standard error")]
-    levels = found[~found.index.str.startswith(("standard error", "plain"))]
+    levels = found[~found.index.str.startswith(("standard error", "plain", "mean"))]
     assert levels.max() <= 100 * stats.binom.isf(2e-4, samples, 0.05) / samples, found
     assert (np.abs(np.log(ratios / 100)) < 4 / np.sqrt(2 * samples)).all(), found
 

@@ -181,6 +181,21 @@ def test_a_real_process_shows_no_traceback():
             "disequilibrium",
             ["traded ~ x + z + kind", "--supply", "traded ~ x + u", "--correlated"],
         ),
+        (
+            "heckman_probit",
+            "heckman_probit",
+            ["voted ~ x + z + kind", "--selection", "chosen ~ x + u"],
+        ),
+        (
+            "treatment",
+            "treatment",
+            ["earned ~ chosen * x + z + kind", "--selection", "chosen ~ x + u"],
+        ),
+        (
+            "trivariate",
+            "multivariate_probit",
+            ["d ~ x + z + kind", "--equation=chosen ~ x + u", "--equation=third ~ a"],
+        ),
     ],
 )
 def test_every_model_is_on_the_command_line(run, model, name, arguments):
@@ -189,11 +204,20 @@ def test_every_model_is_on_the_command_line(run, model, name, arguments):
     stored = json.loads(Path("r.json").read_text())["fit"]
     assert (status, stored["model"], "Corrected tests" in out) == (0, name, True)
     assert_allclose(stored["llf"], examples.standard(model).llf)
-    if len(arguments) > 2 and "~" in arguments[2]:
+    if len(arguments) > 2 and "=" not in arguments[1] and "~" in arguments[2]:
         assert (
             f"needs its second formula, as {arguments[1]}"
             in run("fit", "data.csv", arguments[0], *flags[:2])[2]
         )
+
+
+def test_two_markets_take_four_formulas(run):
+    flags = ["sold ~ x + z + kind", "--model", "multi_market", "--spillovers"]
+    rest = [f"--equation={own}" for own in ("sold ~ u", "hired ~ a", "hired ~ b")]
+    stored = json.loads(run("fit", "data.csv", *flags, *rest, "--json")[1])
+    assert_allclose(stored["llf"], examples.standard("markets").llf)
+    assert "hired_supply.spillover" in stored["params"]
+    assert "--equation three times" in run("fit", "data.csv", *flags, *rest[:2])[2]
 
 
 def test_instruments_two_stages_and_systems_are_on_the_command_line(run):

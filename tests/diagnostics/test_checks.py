@@ -50,7 +50,8 @@ def test_without_censoring_the_checks_are_the_classical_ones(uncensored):
 
 def test_the_rows_cover_each_kind_of_regressor(first):
     checks = first.check(["w", "I(x*z)", "x"], bootstrap=0)
-    assert [name for name in checks.index if not name.startswith(("one_", "parallel_"))] == [
+    own = checks.index[~checks.index.str.contains("^one_|^parallel_|chosen")]
+    assert own.tolist() == [
         *("functional_form", "nonlinearity:x", "nonlinearity:z", "heteroscedasticity"),
         *("heteroscedasticity:x", "heteroscedasticity:z", "heteroscedasticity:kind"),
         *(
@@ -65,7 +66,8 @@ def test_the_rows_cover_each_kind_of_regressor(first):
         *("influence", "step:x", "step:z"),
         *("interaction:x:z", "interaction:x:kind", "interaction:z:kind"),
     ]
-    assert checks["df"][["heteroscedasticity", "heteroscedasticity:kind"]].tolist() == [4, 2]
+    slopes = 4 + first.params.index.str.contains("chosen").sum()
+    assert checks["df"][["heteroscedasticity", "heteroscedasticity:kind"]].tolist() == [slopes, 2]
     assert "in the model already" in checks["note"]["omitted:x"]
 
 

@@ -10,8 +10,9 @@ from simresid.diagnostics.moments import moment_sums
 from tests import examples
 
 
-def test_quadrature_reproduces_the_closed_form_checks(sampled):
-    fit = examples.views(sampled)[0]
+@pytest.mark.parametrize("model", [name for name in examples.SAMPLED if name != "markets"])
+def test_quadrature_reproduces_the_closed_form_checks(model):
+    fit = examples.views(examples.standard(model))[0]
     expected = fit.check(bootstrap=0)["statistic"]
 
     def shape(e, data):

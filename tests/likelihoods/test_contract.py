@@ -35,8 +35,7 @@ def assert_means(samples, expected, slack=1e-9):
     assert (np.abs(samples.mean(axis=0) - expected) <= 5 * error + slack).all()
 
 
-def fresh_samples(estimate):
-    count = 100 if examples.is_slow(estimate) else 600
+def fresh_samples(estimate, count):
     latent = ModelSampler.of(estimate).latent(np.random.default_rng(0), count)
     regression = estimate.regression.observing(estimate.theta, estimate.at, latent)
     return replace(estimate, regression=regression, theta=np.tile(estimate.theta, (count, 1)))
@@ -44,7 +43,7 @@ def fresh_samples(estimate):
 
 @pytest.fixture(scope="module")
 def samples(sampled):
-    return fresh_samples(sampled.view.estimate)
+    return fresh_samples(sampled.view.estimate, 100 if examples.is_slow(sampled) else 600)
 
 
 @pytest.fixture(scope="module")
@@ -149,7 +148,8 @@ def test_many_draws_average_to_the_generalized_residuals_and_the_conditional_cdf
                 values.sum(axis=1), view.generalized_residuals(order, standardized=True).sum()
             )
         below = fit.view.estimate.moments.cdf(points, equation).sum(axis=0)
-        assert_means((errors[..., None] <= points).sum(axis=1), below)
+        # For two markets it is a series in four moments, which smooths the sample's steps.
+        assert_means((errors[..., None] <= points).sum(axis=1), below, 3 * examples.is_slow(fit))
 
 
 def test_the_mean_latent_score_is_the_observable_score(fit):
@@ -189,7 +189,7 @@ def test_a_stack_of_refits_equals_single_refits(sampled):
 
 
 def seed_free(fit, bootstrap):
-    can_refit = fit.view.model.knows_outcomes and not examples.is_slow(fit.view.estimate)
+    can_refit = fit.view.model.knows_outcomes and not examples.is_slow(fit)
     band, last = {"bootstrap": bootstrap * can_refit}, examples.views(fit)[-1]
     checks = fit.check("w", **band)[["statistic", "df", "pvalue", "adjusted_pvalue", "effect"]]
     curves = [

@@ -205,3 +205,17 @@ def test_one_error_against_the_other_in_its_ellipse(model):
 def test_a_single_equation_has_no_joint_chart(probit):
     with pytest.raises(sr.NotApplicableError, match="single equation"):
         sr.plot.joint(probit)
+
+
+def test_the_pairs_chart_has_each_pair_in_its_fitted_ellipse():
+    fit = examples.standard("trivariate")
+    figure = sr.plot.pairs(sim := fit.simulate(0))
+    assert_legible(figure)
+    for ax, pair in zip(figure.axes, itertools.combinations(fit.equations, 2), strict=True):
+        assert_allclose(
+            artist(ax, "both drawn").get_offsets(), (sim.latent - fit.predict())[list(pair)]
+        )
+        (x, y), rho = artist(ax, "fitted 95% ellipse").get_data(), fit.correlations.loc[pair]
+        assert_allclose((x**2 - 2 * rho * x * y + y**2) / (1 - rho**2), -2 * np.log(0.05))
+    with pytest.raises(sr.OptionError, match="takes two of"):
+        sr.plot.joint(fit, ["d", "d"])

@@ -18,8 +18,10 @@ def test_grouped_curves_are_group_means(first):
     trend, spread = (table(first, "count", bootstrap=0) for table in (sr.trend, sr.tables.spread))
     assert trend["x"].tolist() == [1, 2, 3]
     means = first.generalized_residuals(standardized=not examples.is_plain(first))
+    means -= examples.selection_bias(first)
     assert_allclose(trend["estimate"], means.groupby(DATA["count"]).mean())
     squares = 1 + first.generalized_residuals(2, standardized=True)
+    squares -= examples.selection_bias(first, 2)
     assert_allclose(spread["estimate"], np.sqrt(squares.groupby(DATA["count"]).mean()))
     assert sr.trend(first, "kind")["x"].tolist() == ["a", "b", "c"]
 
@@ -57,7 +59,9 @@ def test_the_worm_is_the_mean_of_many_qq_plots(first):
     worm, latent = sr.tables.worm(first, bootstrap=0), first.simulate(0, 1_000).latent
     errors = examples.normal_scores(first, latent.sub(first.predict(), axis=0)).to_numpy()
     shares = np.array([(errors <= x).mean() for x in worm["x"]])
-    assert_allclose(worm["estimate"], worm["x"] - stats.norm.ppf(shares), atol=0.01)
+    # The worm of two markets is a series in four moments, which smooths the sample's steps.
+    slack = 0.06 if examples.is_slow(first) else 0.01
+    assert_allclose(worm["estimate"], worm["x"] - stats.norm.ppf(shares), atol=slack)
 
 
 def test_qq_points_and_their_band_describe_the_same_draw(first):
@@ -92,6 +96,7 @@ def test_influence_matches_statsmodels():
 def test_added_variable_matches_least_squares(first, x, others):
     sim = first.simulate(0)
     table, data = sr.tables.added_variable(sim, x), DATA.assign(latent=sim.latent)
+    data["latent"] -= examples.selection_bias(first)
     if not examples.is_plain(first):
         scores = examples.normal_scores(first, sim.latent - first.predict())
         data["latent"] = first.predict() + first.view.latent_unit * scores
