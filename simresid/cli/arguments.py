@@ -204,7 +204,7 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add(
         "--offset",
         metavar="COLUMN",
-        help="a term with its coefficient fixed at 1; for two equations, EQUATION=COLUMN,...",
+        help="a term with its coefficient fixed at 1; for several equations, EQUATION=COLUMN,...",
     )
     add("--cluster", metavar="COLUMN", help="groups within which errors may be correlated")
     add("--cov-type", choices=["observed", "expected", "opg", "robust", "cluster"])

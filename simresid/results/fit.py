@@ -27,8 +27,8 @@ from simresid.results.view import View
 class Fit(LikelihoodFit):
     """A model fitted by maximum likelihood. Get one from `probit`, `tobit` and so on.
 
-    With two equations, results come for both, under their names. Whatever can concern only one,
-    such as a chart or a term to add, takes the first; `equation` gives the other.
+    With several equations, results come for all, under their names. Whatever can concern only one,
+    such as a chart or a term to add, takes the first; `equation` gives another.
     """
 
     def __init__(self, view: View, record: FitRecord) -> None:
@@ -79,7 +79,7 @@ class Fit(LikelihoodFit):
         return tuple(sample.name for sample in self.view.samples if sample.name)
 
     def equation(self, name: str) -> Self:
-        """Return the same fit as seen from one of two equations, for its residuals and charts.
+        """Return the same fit as seen from one of several equations, for its residuals and charts.
 
         Parameters
         ----------
@@ -184,8 +184,9 @@ class Fit(LikelihoodFit):
         kind
             ``"latent"`` for the index ``x'b``; ``"probability"`` for that of the event in a probit
             and of not being censored in a Tobit; ``"observed"`` for the mean of the outcome;
-            ``"conditional"`` for its mean within the limits. Two equations, or the levels of an
-            ordered probit, get a column each.
+            ``"conditional"`` for its mean within the limits; ``"both"`` or ``"all"`` for the chance
+            of several events. Several equations, or the levels of an ordered probit, get a column
+            each.
         interval
             ``"confidence"`` for an interval for that prediction, or ``"prediction"`` for one that
             holds a new outcome, or a new latent value. The columns are then ``estimate``, ``lower``
@@ -228,7 +229,7 @@ class Fit(LikelihoodFit):
         Returns
         -------
         Series or DataFrame
-            One row for each row of the fit, and a column for each of two equations.
+            One row for each row of the fit, and a column for each of several equations.
 
         Examples
         --------
@@ -297,7 +298,7 @@ class Fit(LikelihoodFit):
             One row a check, with ``statistic``, ``df``, ``pvalue``, ``adjusted_pvalue`` (for the
             whole table), ``effect``, its ``unit``, and a ``note``. A check that cannot apply has
             NaN for its numbers and the reason as its note. ``attrs`` records the ``method`` and
-            the numbers of ``refits`` and ``failed_refits``. With two equations the rows are under
+            the numbers of ``refits`` and ``failed_refits``. With several equations the rows are under
             their names, and joint normality is under ``joint``.
 
         Examples

@@ -55,7 +55,7 @@ class Simulation(Coefficients):
         return self.stage.draws
 
     def equation(self, name: str) -> "Simulation":
-        """Return the same draws as seen from one of two equations.
+        """Return the same draws as seen from one of several equations.
 
         Parameters
         ----------
@@ -93,7 +93,7 @@ class Simulation(Coefficients):
     def latent(self) -> pd.Series | pd.DataFrame:
         """The latent values: a Series for one draw, otherwise one column a draw.
 
-        Two equations have columns under their names. A row with frequency weight `w` appears `w`
+        Several equations have columns under their names. A row with frequency weight `w` appears `w`
         times, with draws of its own.
         """
         return self._by_row(self.stage.latent.__getitem__, "latent")

@@ -35,7 +35,8 @@ def main_panels(view: View, checks: pd.DataFrame) -> list[Panel]:
     has_far_rows = pvalues.reindex(["influence", "outliers"]).min() < 0.05
     has_shares = hidden.any() and view.model.knows_outcomes and view.draws_residuals
     panels = [
-        *[Panel("latent")] * bool(hidden.any()),
+        # With many equations, a report has room for only one or two charts of each.
+        *[Panel("latent")] * bool(hidden.any() and len(view.samples) < 3),
         Panel("residuals"),
         *(Panel("residuals", name) for name in curved[:1]),
         *[Panel("influence")] * bool(has_far_rows),

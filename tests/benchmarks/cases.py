@@ -152,6 +152,40 @@ def paired():
         yield Result(f"{name}, 100,000 rows", ours, "gretl", theirs, 2)
 
 
+def several():
+    formulas = [
+        f"{y} ~ {' + '.join(own)}" for y, own in (("d", FIRST), ("s", SECOND), ("t", TERMS))
+    ]
+    small, large = (samples.two_equations(rows) for rows in (10_000, 100_000))
+    ours, fit = timed(lambda: sr.multivariate_probit(formulas, small))
+    theirs, pair = timed(lambda: sr.bivariate_probit(*formulas[:2], small))
+    assert_allclose(fit.params["d"], pair.params["d"], atol=0.01)
+    yield Result("trivariate probit, 10,000 rows", ours, "our bivariate probit", theirs, 1 / 20)
+    more = timed(lambda: sr.multivariate_probit(formulas, large), 3)[0]
+    yield Result("trivariate probit, 100,000 rows", more, "ours at 10,000 rows", ours, 1 / 12)
+
+
+def bands():
+    """Each band is timed on a fresh fit, which has computed no expected moments yet."""
+    data, first = samples.two_equations(100_000), " + ".join(FIRST)
+    data["effect"] = data["full"] + data["s"]
+    data["cured"], data["voted"] = data["effect"] > 0.5, data["d"].where(data["s"] > 0)
+    choice = f"s ~ {' + '.join(SECOND)}"
+    models = {
+        "Heckman": partial(sr.heckman, f"y ~ {first}", choice),
+        "bivariate probit": partial(sr.bivariate_probit, f"d ~ {first}", choice),
+        "recursive probit": partial(sr.bivariate_probit, f"cured ~ s + {first}", choice),
+        "treatment": partial(sr.treatment, f"effect ~ s + {first}", choice),
+        "probit with selection": partial(sr.heckman_probit, f"voted ~ {first}", choice),
+    }
+    for name, model in models.items():
+        fits = [timed(partial(model, data), 1) for _ in range(4)]
+        pairs = zip((sr.tables.worm, sr.tables.qq_band), (fits[:2], fits[2:]), strict=True)
+        ours = max(min(timed(partial(table, fit), 1)[0] for _, fit in own) for table, own in pairs)
+        work = f"the slower of the worm and QQ bands, 100,000 rows: {name}"
+        yield Result(work, ours, "its fit", min(seconds for seconds, _ in fits), 1 / 5)
+
+
 def draws():
     design, latent = samples.regression(MILLION)
     fit = sr.probit(latent > 0, design)
@@ -237,6 +271,8 @@ CASES = {
         effects,
         ordered,
         paired,
+        several,
+        bands,
         draws,
         files,
         report,

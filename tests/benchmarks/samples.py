@@ -18,10 +18,15 @@ def regression(rows):
 
 
 def two_equations(rows):
-    """`y` and `d` depend on x1 to x9, and `s` on x2 to x10. The errors' correlation is 0.5."""
+    """`y` and `d` depend on x1 to x9, and `s` on x2 to x10. The errors' correlation is 0.5.
+
+    `full` is `y` in all rows, and `t` a third binary outcome.
+    """
     design, _ = regression(rows)
     first, other = np.random.default_rng(1).normal(size=(2, rows))
     latent = design[:, :10] @ SLOPES[:10] + first
     selected = 0.3 + design[:, 2:] @ SLOPES[1:10] + 0.5 * first + np.sqrt(0.75) * other > 0
     columns = {"y": np.where(selected, latent, np.nan), "d": latent > 0, "s": selected}
+    third = 0.4 * first + np.sqrt(0.84) * np.random.default_rng(2).normal(size=rows)
+    columns |= {"full": latent, "t": design @ SLOPES[::-1] + third > 0}
     return pd.DataFrame(design[:, 1:], columns=NAMES).assign(**columns).astype(float)
