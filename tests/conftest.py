@@ -20,6 +20,23 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--exhaustive", action="store_true", help="run costly tests on every model")
+
+
+def _is_left_out(item):
+    if not item.get_closest_marker("costly"):
+        return False
+    given = item.callspec.params
+    return (given.get("model") or given["sampled"]) not in examples.REPRESENTATIVE
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("exhaustive"):
+        config.hook.pytest_deselected(items=list(filter(_is_left_out, items)))
+        items[:] = [item for item in items if not _is_left_out(item)]
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _one_thread():
     """The tests run in parallel already."""

@@ -218,3 +218,8 @@ DRAWN = [
     *("probit", "two_limit_tobit", "durations", "spread_ordered_logit", "skewed_tobit"),
     *("truncated", "cragg", "heckman", "bivariate", "disequilibrium"),
 ]
+# One of each family. Tests that are marked `costly` run on the others with --exhaustive only.
+REPRESENTATIVE = [
+    *("probit", "two_limit_tobit", "durations", "spread_ordered_logit", "cragg", "heckman"),
+    *("treatment", "trivariate"),
+]

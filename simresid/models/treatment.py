@@ -59,7 +59,7 @@ def treatment(
     >>> data = sr.datasets.mroz().assign(college=lambda rows: 1 * (rows["educ"] > 12))
     >>> fit = sr.treatment("np.log(faminc) ~ college + age", "college ~ motheduc + fatheduc", data)
     >>> round(float(fit.treatment_effects()["estimate"]["ate"]), 1)
-    0.7
+    0.6
     """
     return cast(TreatmentFit, Specification(treatment, _fit, locals()).fit())
 

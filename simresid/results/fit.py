@@ -298,8 +298,8 @@ class Fit(LikelihoodFit):
             One row a check, with ``statistic``, ``df``, ``pvalue``, ``adjusted_pvalue`` (for the
             whole table), ``effect``, its ``unit``, and a ``note``. A check that cannot apply has
             NaN for its numbers and the reason as its note. ``attrs`` records the ``method`` and
-            the numbers of ``refits`` and ``failed_refits``. With several equations the rows are under
-            their names, and joint normality is under ``joint``.
+            the numbers of ``refits`` and ``failed_refits``. With several equations the rows are
+            under their names, and joint normality is under ``joint``.
 
         Examples
         --------

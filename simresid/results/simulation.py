@@ -93,8 +93,8 @@ class Simulation(Coefficients):
     def latent(self) -> pd.Series | pd.DataFrame:
         """The latent values: a Series for one draw, otherwise one column a draw.
 
-        Several equations have columns under their names. A row with frequency weight `w` appears `w`
-        times, with draws of its own.
+        Several equations have columns under their names. A row with frequency weight `w` appears
+        `w` times, with draws of its own.
         """
         return self._by_row(self.stage.latent.__getitem__, "latent")
 

@@ -11,6 +11,7 @@ from tests import examples
 
 
 @pytest.mark.parametrize("model", [name for name in examples.SAMPLED if name != "markets"])
+@pytest.mark.costly
 def test_quadrature_reproduces_the_closed_form_checks(model):
     fit = examples.views(examples.standard(model))[0]
     expected = fit.check(bootstrap=0)["statistic"]

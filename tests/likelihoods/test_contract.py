@@ -210,6 +210,7 @@ def assert_same(first, second):
 
 
 @pytest.mark.parametrize(("bootstrap", "options"), [(0, {}), (19, {"cluster": "group"})])
+@pytest.mark.costly
 def test_row_order_and_units_change_no_seed_free_result(model, bootstrap, options):
     data = examples.table()
     other = data.sample(frac=1, random_state=0).assign(
@@ -224,6 +225,7 @@ def test_row_order_and_units_change_no_seed_free_result(model, bootstrap, option
     ("bootstrap", "options"),
     [(19, {}), (0, {"cov_type": "robust"}), (0, {"cluster": "group"})],
 )
+@pytest.mark.costly
 def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
     data = examples.table()
     weighted = examples.fitted(model, data, freq_weights="count", **options)
@@ -238,6 +240,7 @@ def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
     assert_same(seed_free(weighted, bootstrap), seed_free(expanded, bootstrap))
 
 
+@pytest.mark.costly
 def test_working_in_row_blocks_changes_nothing(model, monkeypatch):
     whole = seed_free(examples.fitted(model, cluster="group"), 0)
     monkeypatch.setattr("simresid.numerics.blocks.ROWS", 97)

@@ -371,7 +371,7 @@ def changed(**columns):
             lambda: sr.heckman("pay ~ x", "chosen ~ v", changed(v=DATA.chosen + DATA.z / 9)),
             "separation by 'v'",
         ),
-        (lambda: sr.bivariate_probit("d ~ x", "chosen ~ d + u", DATA), "'d' is also on the right"),
+        (lambda: sr.bivariate_probit("d ~ d + x", "chosen ~ u", DATA), "'d' is also on the right"),
         (lambda: sr.bivariate_probit("d ~ x", "d ~ u", DATA), "must differ"),
         (lambda: sr.disequilibrium("traded ~ x", "traded ~ x", DATA), "same terms"),
         (lambda: sr.disequilibrium("traded ~ x", "y ~ u", DATA), "Both formulas"),

@@ -190,7 +190,7 @@ def test_a_discrete_outcome_has_no_pile():
     ("call", "named"),
     [
         (lambda t: sr.heckman("d ~ x", "chosen ~ x + u", t), "probit with sample selection"),
-        (lambda t: sr.heckman("I(d + 1) ~ x", "chosen ~ x + u", t), "heckprobit"),
+        (lambda t: sr.heckman("I(d + 1) ~ x", "chosen ~ x + u", t), "heckman_probit"),
         (lambda t: sr.tobit("d ~ x", t), "A probit is the model"),
     ],
 )

@@ -87,6 +87,7 @@ def test_every_chart_draws_on_the_axes_that_it_is_given(name):
     assert not plt.get_fignums()
 
 
+@pytest.mark.costly
 def test_the_figures_of_several_panels(sampled):
     overview, lineup = sr.plot.overview(sampled, **FAST), sr.plot.lineup(sampled, panels=5)
     assert (len(overview.axes), len(lineup.axes)) == (6, 5)
@@ -94,9 +95,8 @@ def test_the_figures_of_several_panels(sampled):
     assert (len(overview.legends), [ax.get_legend() for ax in overview.axes]) == (1, [None] * 6)
     table = sr.tables.lineup(sampled, panels=5)
     for ax, (_, rows) in zip(lineup.axes, table.groupby("panel"), strict=True):
-        label, shown = (
-            ("drawn", rows[rows["hidden"]]) if examples.hides(sampled) else ("observed", rows)
-        )
+        hides = sampled.view.model.is_hidden(0).any()
+        label, shown = ("drawn", rows[rows["hidden"]]) if hides else ("observed", rows)
         assert_allclose(artist(ax, label).get_offsets(), shown[["x", "residual"]])
 
 

@@ -17,6 +17,7 @@ DATA = examples.table()
     "draw",
     [partial(sr.plot.effects, x="x"), partial(sr.plot.effects, x="kind"), sr.plot.marginal_effects],
 )
+@pytest.mark.costly
 def test_every_model_is_drawn_legibly(fit, draw):
     ax = draw(fit)
     assert ax.lines

@@ -99,6 +99,7 @@ def _no_pixels(monkeypatch):
 
 
 @pytest.mark.usefixtures("_no_pixels")
+@pytest.mark.costly
 def test_every_model_gets_the_whole_report(model, fit):
     charts = "all" if model in examples.DRAWN else "main"
     report = sr.diagnose(fit, add=["w", "w + floor"], charts=charts, bootstrap=0)

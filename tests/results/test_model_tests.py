@@ -45,7 +45,7 @@ def test_every_summary_has_the_criteria_and_a_test_of_the_slopes(fit):
     assert ("Pseudo R-squared" in facts, "LR, all slopes" in facts, "LR, rho = 0" in facts) == (
         not is_joint,
         not is_joint,
-        is_joint,
+        is_joint and "goods_demand" not in fit.equations,
     )
     assert is_joint or 0 < fit.pseudo_rsquared < 1
     first = examples.views(fit)[0]

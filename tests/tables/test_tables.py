@@ -14,6 +14,7 @@ from tests.calibration import designs
 DATA = examples.table()
 
 
+@pytest.mark.costly
 def test_grouped_curves_are_group_means(first):
     trend, spread = (table(first, "count", bootstrap=0) for table in (sr.trend, sr.tables.spread))
     assert trend["x"].tolist() == [1, 2, 3]
@@ -55,6 +56,7 @@ def test_gaps_in_the_variable_are_left_out_with_a_warning(probit):
             assert table(probit, "wage")["x"].notna().all()
 
 
+@pytest.mark.costly
 def test_the_worm_is_the_mean_of_many_qq_plots(first):
     worm, latent = sr.tables.worm(first, bootstrap=0), first.simulate(0, 1_000).latent
     errors = examples.normal_scores(first, latent.sub(first.predict(), axis=0)).to_numpy()
@@ -97,6 +99,7 @@ def test_added_variable_matches_least_squares(first, x, others):
     sim = first.simulate(0)
     table, data = sr.tables.added_variable(sim, x), DATA.assign(latent=sim.latent)
     data["latent"] -= examples.selection_bias(first)
+    others += "".join(f" + {name}" for name in first.params.index if "chosen" in name)
     if not examples.is_plain(first):
         scores = examples.normal_scores(first, sim.latent - first.predict())
         data["latent"] = first.predict() + first.view.latent_unit * scores
@@ -127,7 +130,9 @@ def test_the_lineup_hides_the_real_residuals(sampled):
     real = real if examples.is_plain(sampled) else examples.normal_scores(sampled, real, sim.params)
     same = [np.allclose(rows["residual"], real) for _, rows in table.groupby("panel")]
     assert same == [panel == table.attrs["real_panel"] for panel in range(1, 7)]
-    assert_allclose(table.groupby("panel")["residual"].std(), real.std(), rtol=0.2)
+    # Each panel has its own estimate of σ, which few rows of one side of a market determine.
+    slack = 4 * sim.bse["sigma"] / sim.params["sigma"] if examples.is_slow(sampled) else 0.2
+    assert_allclose(table.groupby("panel")["residual"].std(), real.std(), rtol=slack)
 
 
 def test_the_real_panel_of_a_lineup_moves_with_the_data():
