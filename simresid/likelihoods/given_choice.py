@@ -128,7 +128,9 @@ class _Moments:
         if isinstance(residual, Event) and self._is_centred(residual):
             models, k = (self._model, self._model.unconditioned()), residual.equation
             return np.asarray(np.subtract(*(own.event_probability(self._at, k) for own in models)))
-        return np.asarray(np.where(self._chosen, *(half.value(residual) for half in self._halves[::-1])))
+        return np.asarray(
+            np.where(self._chosen, *(half.value(residual) for half in self._halves[::-1]))
+        )
 
     def value(self, residual: Residual) -> Array:
         plain = self._plain.value(residual)
