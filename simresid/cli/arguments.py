@@ -35,8 +35,13 @@ SHARED_FLAGS = (
     "distribution",
     "spread",
     "freq_weights",
+    "sampling_weights",
     "offset",
     "cluster",
+    "strata",
+    "random",
+    "nodes",
+    "mundlak",
     "cov_type",
     "params",
     "maxiter",
@@ -120,6 +125,15 @@ def _report(sub: argparse.ArgumentParser) -> None:
         action="append",
         metavar="TERM",
         help="a possibly omitted variable; may be repeated",
+    )
+    add("--time", metavar="COLUMN", help="check for serial correlation, within any --group")
+    add("--group", metavar="COLUMN", help="check for an effect that the rows of a group share")
+    add("--coordinates", metavar="X,Y", help="check for spatial correlation")
+    add("--neighbors", type=int, metavar="N", help="how many nearest places (default: 5)")
+    add(
+        "--distance",
+        choices=["euclidean", "great_circle"],
+        help="default: great_circle for columns named like longitude and latitude",
     )
     add("--alpha", type=float, default=0.05, help="level of the findings and bands (default: 0.05)")
     add(
@@ -206,7 +220,21 @@ def _model(sub: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="a term with its coefficient fixed at 1; for several equations, EQUATION=COLUMN,...",
     )
-    add("--cluster", metavar="COLUMN", help="groups within which errors may be correlated")
+    add("--sampling-weights", metavar="COLUMN", help="the weights of a survey")
+    add(
+        "--cluster",
+        metavar="COLUMN",
+        help="groups within which errors may be correlated; A+B for two-way clusters",
+    )
+    add("--strata", metavar="COLUMN", help="the strata of a survey")
+    add("--random", metavar="COLUMN", help="groups that each have a normal random intercept")
+    add("--nodes", type=int, metavar="N", help="of the quadrature (default: as many as it needs)")
+    add(
+        "--mundlak",
+        action="store_true",
+        default=None,
+        help="add the groups' means of the regressors",
+    )
     add("--cov-type", choices=["observed", "expected", "opg", "robust", "cluster"])
     add(
         "--params",

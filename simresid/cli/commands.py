@@ -128,6 +128,11 @@ def report(arguments: Namespace) -> None:
     diagnosis = sr.diagnose(
         _fit(arguments),
         add=arguments.add,
+        time=arguments.time,
+        group=arguments.group,
+        coordinates=arguments.coordinates and _items(arguments.coordinates),
+        neighbors=arguments.neighbors,
+        distance=arguments.distance,
         repair=not arguments.no_repair,
         charts=arguments.charts,
         rng=arguments.seed,

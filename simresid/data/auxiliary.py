@@ -22,17 +22,26 @@ from simresid.numerics.arrays import Array, Mask
 
 _MAX_TOTAL_WEIGHT = 1e12
 _FREQUENCIES = (
-    "Frequency weights count identical cases, so they are whole numbers from 0 up. Sampling "
-    "weights are not supported."
+    "Frequency weights count identical cases, so they are whole numbers from 0 up. For the "
+    "weights of a survey, use sampling_weights."
 )
+SECOND_CLUSTER = "second cluster"
+# The roles whose values are labels, and all those that say how the rows were sampled
+LABELS = ("cluster", SECOND_CLUSTER, "strata", "random")
+OF_THE_SAMPLE = ("freq_weights", "trials", "sampling_weights", *LABELS)
 
 
 def given_auxiliary(auxiliary: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
     """Return the options that were given, with constants as numbers and a spread as its terms."""
-    _refuse_two_way(auxiliary.get("cluster"), frame)
+    clusters = _kinds_of_cluster(auxiliary.get("cluster"), frame)
+    if len(clusters) > 2:
+        raise OptionError(f"cluster takes one column or two, not {len(clusters)}.")
+    for role in ("strata", "random"):
+        require_one_column(auxiliary.get(role), role, frame)
+    given = {**auxiliary, **dict(zip(("cluster", SECOND_CLUSTER), clusters, strict=False))}
     return {
-        role: spec if role == "cluster" else _resolved(spec, role, frame)
-        for role, spec in auxiliary.items()
+        role: spec if role in LABELS else _resolved(spec, role, frame)
+        for role, spec in given.items()
         if spec is not None
     }
 
@@ -55,21 +64,42 @@ def _resolved(spec: Any, role: str, frame: pd.DataFrame) -> Any:
     return evaluation.constant(expression)
 
 
-def _refuse_two_way(spec: Any, frame: pd.DataFrame) -> None:
-    """Refuse a list of columns. Their sum or product would merge clusters by chance."""
+def _named_columns(spec: Any, frame: pd.DataFrame) -> list[str]:
+    """Return the columns in a list of names, or in text that only joins names."""
     if isinstance(spec, str) and not names.matches(frame, spec):
         spec = re.findall(r"`[^`]*`|(?:C|factor)\(\s*[^()]*\)|[^-\s+*/,:;|#&~^()]+", spec)
         spec = [re.sub(r"^(?:C|factor)\((.*)\)$", r"\1", word).strip("` ") for word in spec]
-    if (
-        isinstance(spec, list | tuple)
-        and len(spec) > 1
-        and len(spec) != len(frame)
-        and all(isinstance(word, str) and names.matches(frame, word) for word in spec)
-    ):
-        raise OptionError(
-            f"cluster names {listing(spec)}, but two-way clusters are not supported. Cluster on "
-            f"one of them, or for their combinations pass data.groupby({list(spec)!r}).ngroup()."
-        )
+    if isinstance(spec, list | tuple) and len(spec) != len(frame):
+        is_named = all(isinstance(word, str) and names.matches(frame, word) for word in spec)
+        return list(spec) * is_named
+    return []
+
+
+def _combining(columns: list[str]) -> str:
+    return f"For the combinations of {listing(columns)}, pass data.groupby({columns!r}).ngroup()."
+
+
+def require_one_column(spec: Any, role: str, frame: pd.DataFrame) -> None:
+    """Refuse groups that are named by several columns. Their sum would merge some by chance."""
+    if len(columns := _named_columns(spec, frame)) > 1:
+        raise OptionError(f"{role} takes one column. {_combining(columns)}")
+
+
+def _kinds_of_cluster(spec: Any, frame: pd.DataFrame) -> list[Any]:
+    """Split two-way clusters. A product of columns is refused: it would merge some by chance."""
+    if not isinstance(spec, str):
+        if isinstance(spec, pd.DataFrame):
+            return [column for _, column in spec.items()]
+        if isinstance(spec, np.ndarray) and spec.ndim == 2:
+            return list(spec.T)
+        is_short = isinstance(spec, list | tuple) and 0 < len(spec) < min(len(frame), 4)
+        is_list = is_short and all(isinstance(own, str) or np.ndim(own) for own in spec)
+        return list(spec) if is_list else [spec]
+    if len(columns := _named_columns(spec, frame)) < 2:
+        return [spec]
+    if re.search(r"[-*/:|#&^]", re.sub(r"`[^`]*`", "", spec)):
+        raise OptionError(f"For two-way clusters, write cluster={columns!r}. {_combining(columns)}")
+    return list(columns)
 
 
 def with_offset(
@@ -110,6 +140,18 @@ def frequencies(rows: Rows, spec: Any, role: str = "freq_weights") -> Array:
         row = int(np.argmax(bad))
         rule = "Trials are whole numbers from 0 up." if role == "trials" else _FREQUENCIES
         raise DataError(f"{role} is {weights[row]:g} in {rows.name(row)}. {rule}")
+    return weights.copy()
+
+
+def sampling_weights(rows: Rows, spec: Any) -> Array:
+    """Return sampling weights, refusing any that is negative or infinite."""
+    weights = np.broadcast_to(auxiliary_values(rows, spec, "sampling_weights"), len(rows))
+    if (bad := (weights < 0) | np.isinf(weights)).any():
+        row = int(np.argmax(bad))
+        raise DataError(
+            f"sampling_weights is {weights[row]:g} in {rows.name(row)} ({int(bad.sum()):,} such in "
+            "all). A weight is the inverse of a chance of being sampled: finite, and not negative."
+        )
     return weights.copy()
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import dates, names, spellings
-from simresid.data.auxiliary import frequencies
+from simresid.data.auxiliary import LABELS, frequencies, sampling_weights
 from simresid.data.design import Design
 from simresid.data.formulas.expressions import Expression, Read
 from simresid.data.formulas.terms import Terms
@@ -65,7 +65,7 @@ def auxiliary_gaps(rows: Rows, auxiliary: Mapping[str, Any]) -> Gaps:
         for role, spec in auxiliary.items()
         if not isinstance(spec, Real | SpreadFormula)
     )
-    columns = _of(rows.column(spec, role, labels=role == "cluster") for role, spec in given)
+    columns = _of(rows.column(spec, role, labels=role in LABELS) for role, spec in given)
     return merged(columns, *(term_gaps(rows, terms) for terms in spread_terms(auxiliary)))
 
 
@@ -125,6 +125,12 @@ def complete_rows(
         if zeros := int((weights == 0).sum()):
             rows = rows.take(np.flatnonzero(weights))
             notes.append(f"Dropped {counted(zeros, 'row')} with {_NONE[role]}.")
+    if "sampling_weights" in auxiliary:
+        weights = sampling_weights(rows, auxiliary["sampling_weights"])
+        rows = replace(rows, sampled=weights)
+        if zeros := int((weights == 0).sum()):
+            rows = rows.take(np.flatnonzero(weights))
+            notes.append(f"Dropped {counted(zeros, 'row')} with a sampling weight of 0.")
     if excluded is not None:
         left_out = excluded.rows[rows.positions]
         if (count := int(left_out.sum())) and excluded.required:
@@ -160,7 +166,7 @@ def reading_notes(
     ]
     reads += [Read(name, "numbers") for spec in outcomes for name in rows.sources(spec)]
     reads += [
-        Read(name, "labels" if role == "cluster" or not rows.is_name(spec) else "numbers")
+        Read(name, "labels" if role in LABELS or not rows.is_name(spec) else "numbers")
         for role, spec in given.items()
         for name in rows.sources(spec)
     ]
@@ -171,7 +177,7 @@ def reading_notes(
         counts = mode == "numbers" and not rows.is_numeric(name)
         if counts and (unit := dates.unit(rows.dated(name, name))):
             notes.append(f"{name!r} is counted in {unit}. For a dummy each, write C({name}).")
-    if (cluster := auxiliary.get("cluster")) is not None:
-        groups = rows.column(cluster, "cluster", labels=True)
+    for role in (role for role in LABELS if role in auxiliary):
+        groups = rows.column(auxiliary[role], role, labels=True)
         notes += spellings.warn_if_alike(str(groups.name), groups)
     return tuple(dict.fromkeys(notes))

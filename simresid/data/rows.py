@@ -66,8 +66,9 @@ class Excluded:
 class Rows:
     """The whole table as given, and the positions of the rows in use, unless all are.
 
-    `weights` are their frequencies, unless all are one. New rows are read as the `fitted` ones
-    were. `separated` says whether some were left out for separation.
+    `weights` are their frequencies, unless all are one, and `sampled` any sampling weights as they
+    were given. New rows are read as the `fitted` ones were. `separated` says whether some were left
+    out for separation.
     """
 
     source: pd.DataFrame | Arrays
@@ -75,6 +76,7 @@ class Rows:
     weights: Array | None = None
     fitted: "Rows | None" = None
     separated: bool = False
+    sampled: Array | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Leave what is cached out of a pickle."""
@@ -109,7 +111,23 @@ class Rows:
             self,
             chosen=rows if self.chosen is None else self.chosen[rows],
             weights=None if self.weights is None else self.weights[rows],
+            sampled=None if self.sampled is None else self.sampled[rows],
         )
+
+    @cached_property
+    def sampling_weights(self) -> Array | None:
+        """The sampling weights, with a mean of 1 over the observations in use."""
+        if self.sampled is None:
+            return None
+        shares = self.sampled / self.sampled.max()
+        return np.asarray(shares / np.average(shares, weights=self.weights))
+
+    @property
+    def population(self) -> Array | None:
+        """How much each row counts in a mean, unless all count alike."""
+        if (given := self.sampling_weights) is None:
+            return self.weights
+        return given if self.weights is None else given * self.weights
 
     def weighted(self, weights: Array | None) -> Self:
         """Give the rows in use these frequencies."""

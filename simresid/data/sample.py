@@ -10,7 +10,7 @@ import pandas as pd
 
 from simresid.data import aliasing, matrices, missing
 from simresid.data import design as designs
-from simresid.data.auxiliary import frequencies, given_auxiliary, with_offset
+from simresid.data.auxiliary import OF_THE_SAMPLE, frequencies, given_auxiliary, with_offset
 from simresid.data.design import Design
 from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import Built, build
@@ -57,6 +57,11 @@ class Sample:
         return frequencies(self.rows, 1) if self.rows.weights is None else self.rows.weights
 
     @property
+    def population(self) -> Array:
+        """How much each row counts in a mean: its frequency times any sampling weight."""
+        return self.weights if (own := self.rows.population) is None else own
+
+    @property
     def distinct(self) -> Indices:
         """One place for each row of the table. Grouped trials give it one for each outcome."""
         if "trials" not in self.auxiliary:
@@ -79,7 +84,7 @@ class Sample:
         if self.unknown is None or self.stand_in is None:
             return columns
         known, result = ~self.unknown, columns.copy(order="F")
-        weights = self.stand_in if self.rows.weights is None else self.stand_in * self.rows.weights
+        weights = self.stand_in * self.population
         result[self.unknown] = np.average(columns[known], 0, weights[known])
         return result
 
@@ -226,7 +231,7 @@ def _from_arrays(
     auxiliary = {role: spec for role, spec in auxiliary.items() if spec is not None}
     if (
         all(isinstance(spec, Real) for spec in auxiliary.values())
-        and auxiliary.keys().isdisjoint(["freq_weights", "trials"])
+        and auxiliary.keys().isdisjoint(OF_THE_SAMPLE)
         and excluded is None
         and (arrays := matrices.clean_arrays(y, regressors))
     ):

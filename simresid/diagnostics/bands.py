@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from simresid.diagnostics import bootstrap
-from simresid.diagnostics.moments import Moment, Sums, moment_sums
+from simresid.diagnostics.moments import Moment, moment_sums
+from simresid.diagnostics.sums import Sums
 from simresid.errors import OptionError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.reference import Reference
@@ -90,7 +91,8 @@ def simultaneous(
     replicates = bootstrap.replicate(
         estimate, partial(_largest, curve), plan if free.any() else None, curve.columns
     )
-    unjudged = free & (replicates is None) & (curve.thin | (sums.raw < curve.least_variance))
+    is_rare = sums.raw < curve.least_variance * estimate.sampling.design_effect
+    unjudged = free & (replicates is None) & (curve.thin | is_rare)
     judged, multiplier = free & ~unjudged, 0.0
     if replicates:
         # The margin keeps a curve inside when it ties with the sample that sets the limit.

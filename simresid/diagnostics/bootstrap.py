@@ -58,7 +58,7 @@ def replicate(
 ) -> Replicates | None:
     """Evaluate a statistic on refitted samples; return None without a plan, or if it is given up.
 
-    The weights of the estimate must all be one, and `columns` lists whatever the statistic uses
+    Each row must stand for one observation, and `columns` lists whatever the statistic uses
     beyond the design. A sample without a maximum is counted and replaced, since the real one had a
     maximum. Each batch has a seed of its own, so the number of workers changes nothing.
     """

@@ -1,7 +1,7 @@
 """The specification checks: a moment for each, and its size in plain units."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,17 +9,18 @@ import numpy as np
 from simresid.diagnostics import bootstrap, multiplicity
 from simresid.diagnostics.moments import (
     Columns,
-    Sums,
     Weighted,
     constant,
     derived,
     fixed,
     moment_sums,
 )
+from simresid.diagnostics.sums import Sums
 from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.reference import reference_tail
 from simresid.likelihoods.protocol import LatentModel, Point
-from simresid.likelihoods.residuals import Cross, Event, Hermite, Residual, Score
+from simresid.likelihoods.residuals import Cross, Event, Hermite, Intercept, Residual, Score
 from simresid.numerics import blocks, normal, weighted
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
@@ -91,14 +92,33 @@ class Checks:
         own = fixed(weighted.standardize(columns, self.estimate.weights))
         return Check(Weighted(self.cutpoints, own), effect, "sigma, shift of a cutpoint", own)
 
-    def _shift(self, sums: Sums) -> float:
+    def shift(self, sums: Sums) -> float:
         """Return the RMS of the fitted departure in σ, weighting rows by their information."""
         return float(np.sqrt((sums.standardized**2).sum() / self._information))
 
     def omitted(self, columns: Columns) -> Check:
         """Check that `columns` do not belong in the mean: ``h = w e``."""
         moment = Weighted((Score(self.equation),), columns)
-        return Check(moment, self._shift, "sigma, shift of the mean", columns)
+        return Check(moment, partial(self._shift_by, columns), "sigma, shift of the mean", columns)
+
+    def _shift_by(self, columns: Columns, sums: Sums) -> float:
+        """Return the `shift`. Random intercepts hide much of it, so then it is added up by row."""
+        if not isinstance(self.estimate, GroupedEstimate):
+            return self.shift(sums)
+        slopes = sums.coefficients
+        taken = (slopes @ sums.projection)[self.estimate.regression.blocks[0]]
+
+        def own(part: FittedRegression, rows: slice) -> Array:
+            change = columns(part, rows) @ slopes - part.regression.designs[0] @ taken
+            return np.asarray((part.weights * information[rows]) @ change**2)
+
+        information = self.estimate.variance(Score(0))
+        return float(np.sqrt(self.estimate.total(own) / self._information))
+
+    def intercept_normality(self) -> Check:
+        """Check the skewness and the kurtosis of the random intercepts together."""
+        moment = Weighted((Intercept(3), Intercept(4)), constant)
+        return Check(moment, _quantile_gap, "sigma_group, gap from normal quantiles")
 
     def nonlinearity(self, values: Array) -> Check:
         """Check that a spline in `values` does not belong in the mean."""
@@ -111,8 +131,7 @@ class Checks:
             lambda rows: self.estimate.part(rows).at.index[self.equation], self.estimate.weights
         )
         unit = spread if spread > 1e-9 * self.estimate.scale(self.equation) else np.inf
-        moment = Weighted((Score(self.equation),), partial(_powers, self.equation, centre, unit))
-        return Check(moment, self._shift, "sigma, shift of the mean")
+        return replace(self.omitted(partial(_powers, self.equation, centre, unit)), columns=None)
 
     def heteroscedasticity(self, values: Array | None) -> Check | None:
         """Check that σ does not vary with columns, by default the design, by the score in log σ.
@@ -230,7 +249,7 @@ def _most_surprising(estimate: FittedRegression, equation: int) -> Indices:
     """Return the rows that have the smallest tail probability."""
 
     def own(part: FittedRegression, rows: slice) -> tuple[Indices, Array]:
-        tails = part.model.log_tail(part.at, equation)
+        tails = part.sampled_tail(equation)
         tied = np.flatnonzero(tails <= tails.min() * (1 - 1e-9))
         return tied + (rows.start or 0), tails[tied]
 
@@ -281,7 +300,7 @@ def run(
     ]
     surprising = {k: _most_surprising(estimate, k) for k in outliers}
     extremes = {k: estimate.take(found[:1]) for k, found in surprising.items()}
-    log_tails = {k: _smallest_tail(row, k) for k, row in extremes.items()}
+    log_tails = {k: row.sampled_tail(k).min() for k, row in extremes.items()}
     rows += [_outlier(row, k, log_tails[k]) for k, row in extremes.items()]
     statistic, df, effect = np.array(rows, dtype=float).T
     applies = ~np.isnan(statistic)

@@ -45,7 +45,8 @@ class TailShares:
                 f"A band for the error distribution needs {_FEWEST} observations; there are {nobs}."
             )
         # The grid ends where five to ten observations are expected beyond it.
-        end = min(-float(normal.quantile(np.clip(nobs / 20, 5, 10) / nobs)), 3.5)
+        size = max(nobs / estimate.sampling.design_effect, _FEWEST)
+        end = min(-float(normal.quantile(np.clip(size / 20, 5, 10) / size)), 3.5)
         return cls(np.linspace(-end, end, _GRID), nobs, equation, errors)
 
     @property
@@ -61,9 +62,14 @@ class TailShares:
     def values(self, part: FittedRegression, rows: slice) -> Array:
         """Return `h̄`, one row an observation."""
         if self.errors is None:
-            below = part.moments.cdf(self.points, self.equation)
-        else:
-            below = self.errors[..., rows, None] <= self.points
+            return self._departures(part.moments.cdf(self.points, self.equation))
+        return self.counted(self.errors[..., rows])
+
+    def counted(self, errors: Array) -> Array:
+        """Return `h` for some errors."""
+        return self._departures(errors[..., None] <= self.points)
+
+    def _departures(self, below: Array) -> Array:
         return np.asarray((below - normal.cdf(self.points)) * self._factor)
 
     def expectations(self, part: FittedRegression, rows: slice) -> Expectations:

@@ -42,20 +42,23 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
     information = estimate.observed_information[block, block]
     inverse = linalg.inverse(information)
     transform = estimate.regression.equations[equation].transform[list(slopes)]
-    transform = transform / np.sqrt((transform @ inverse * transform).sum(axis=1))[:, None]
+    variances = (transform @ inverse * transform).sum(axis=1) * estimate.sampling.design_effect
+    transform = transform / np.sqrt(variances)[:, None]
 
     def suspects(part: FittedRegression, rows: slice) -> tuple[Array, ...]:
-        derivatives, design = part.model.derivatives(part.at), part.regression.designs[equation]
-        score = derivatives.scores[equation]
-        curvature = np.maximum(derivatives.curvature[equation][0], 0) * np.ones_like(score)
+        derivatives = part.model.derivatives(part.at)
+        design = estimate.net_of_groups(part.regression.designs[equation], rows)
+        weight = part.sampling.case_weights
+        score = derivatives.scores[equation] * weight
+        curvature = np.maximum(derivatives.curvature[equation][0], 0) * weight
         distance = np.einsum("ij,ij->i", design @ inverse, design)
-        sigma, room = part.at.scale[equation] * np.ones_like(score), 1 - curvature * distance
+        sigma, room = part.at.scale[equation] / weight, 1 - curvature * distance
         bound = np.sqrt(distance) * np.maximum(np.abs(score), _FURTHEST / sigma)
         # A row with a parameter of its own moves no other.
         kept = np.flatnonzero((bound > _MOVE * room) & (room > 1e-9))
         # Of a row with a frequency, no more observations are needed than can be removed together.
-        copies = np.minimum(part.weights, _GROUP)
-        kept, count = np.repeat(kept, copies[kept].astype(np.intp)), part.weights / copies
+        copies = np.minimum(part.sampling.counts, _GROUP)
+        kept, count = np.repeat(kept, copies[kept].astype(np.intp)), part.sampling.counts / copies
         own = design, score, curvature, room, sigma, count
         return kept + (rows.start or 0), *(values[kept] for values in own)
 
@@ -66,7 +69,7 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
         return nothing
     reach = np.abs(design @ inverse @ transform.T).max(axis=1) / room
     own = estimate.take(rows)
-    squares = np.maximum(-normal.log_quantile(own.model.log_tail(own.at, equation)), 0) ** 2
+    squares = np.maximum(-normal.log_quantile(own.sampled_tail(equation)), 0) ** 2
     groups = list(_far_groups(1 - room))
     best, least = nothing, 0.0
     for chosen in [*np.flatnonzero(reach * np.abs(score) > _MOVE)[:, None], *groups]:
@@ -75,7 +78,8 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
             continue
         gradient = score[chosen] @ design[chosen]
         step = np.linalg.solve(rest, gradient)
-        statistic, move = gradient @ step + squares[chosen].sum(), np.abs(transform @ step).max()
+        displacement = gradient @ step / own.sampling.case_weights[chosen].mean()
+        statistic, move = displacement + squares[chosen].sum(), np.abs(transform @ step).max()
         if move > _MOVE and (tail := log_chi2_tail(float(statistic), len(chosen))) < least:
             best, least = Influence(rows[chosen], float(statistic), 1.0, float(move)), tail
     with np.errstate(divide="ignore"):

@@ -10,16 +10,21 @@ averaged over `S` draws in place of `h̄`.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from functools import partial
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
 
+from simresid.diagnostics import group_sums
+from simresid.diagnostics.replicates import Copies
+from simresid.diagnostics.sums import Sums
+from simresid.errors import NotApplicableError
 from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.sampling import Products
 from simresid.likelihoods.residuals import Event, Hermite, Residual, Score
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array
-from simresid.numerics.caching import cached_property
 
 # (a block of the estimate, which rows it is) -> the weights w of those rows, one column each
 Columns = Callable[[FittedRegression, slice], Array]
@@ -51,6 +56,16 @@ class Moment(Protocol):
 
     def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         """Return its sums."""
+
+
+@runtime_checkable
+class _OnDraws(Protocol):
+    """A moment that may be one of drawn `errors`."""
+
+    @property
+    def errors(self) -> Array | None: ...
+
+    def counted(self, errors: Array) -> Array: ...
 
 
 def fixed(columns: Array) -> Columns:
@@ -118,70 +133,15 @@ class Weighted:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Sums:
-    """``T``, and its covariance `independent` for independent rows of a correct model.
-
-    `raw` holds the variances that the sums would have at a known θ, and `projection` is
-    ``C J⁻¹``. Under a robust or clustered covariance, `inflation` is that of `standardized`.
-    `exposure` is the derivative of ``T`` in the error δ of a first stage. `own_squares` is what
-    the statistic leaves out: the rows' products with themselves, less their expectation.
-    """
-
-    total: Array
-    independent: Array
-    raw: Array
-    projection: Array
-    inflation: Array | None = None
-    exposure: Array | None = None
-    own_squares: Array | float = 0.0
-
-    def take(self, span: slice) -> "Sums":
-        """Keep some of the sums of one sample, before any inflation."""
-        exposure = None if self.exposure is None else self.exposure[span]
-        own = self.total[span], self.independent[span, span], self.raw[span], self.projection[span]
-        return Sums(*own, exposure=exposure)
-
-    @cached_property
-    def directions(self) -> Array:
-        """Combinations of the sums that estimation leaves free to vary; the rest are zero."""
-        return linalg.informative_directions(self.independent, self.raw)
-
-    @property
-    def df(self) -> Array:
-        """The number of free combinations."""
-        return np.asarray(self.directions.any(axis=-2).sum(axis=-1))
-
-    @property
-    def standardized(self) -> Array:
-        """The free combinations, which for independent rows are standard normal."""
-        return linalg.apply(linalg.transpose(self.directions), self.total)
-
-    @property
-    def coefficients(self) -> Array:
-        """``V⁻ T``: where `h̄` is a score, the one-step estimate of its parameters."""
-        return linalg.apply(self.directions, self.standardized)
-
-    @property
-    def covariance(self) -> Array:
-        """``Var(T)``."""
-        if self.inflation is None:
-            return self.independent
-        loadings = self.independent @ self.directions
-        return np.asarray(loadings @ self.inflation @ linalg.transpose(loadings))
-
-    @property
-    def statistic(self) -> Array:
-        """``T' Var(T)⁻ T``."""
-        free = scaled = self.standardized
-        if self.inflation is not None:
-            scaled = np.linalg.solve(self.inflation, free[..., None])[..., 0]
-        found = (free * scaled).sum(axis=-1)
-        return np.asarray(np.maximum(found - self.own_squares, 0.0))
-
-
 def moment_sums(estimate: FittedRegression, moments: Sequence[Moment]) -> list[Sums]:
     """Return ``T`` and ``Var(T)`` of each moment."""
+    if isinstance(estimate, GroupedEstimate):
+        if not all(can_judge(estimate, moment) for moment in moments):
+            raise NotApplicableError(group_sums.NEEDS_OUTCOMES)
+        return [
+            group_sums.group_sums(estimate, partial(_of_copies, m), m.concerns_mean)
+            for m in moments
+        ]
     sums = _independent(estimate, moments)
     if not estimate.model.assumes_normality:
         sums = [_studentized(estimate, *pair) for pair in zip(moments, sums, strict=True)]
@@ -199,24 +159,42 @@ def separate_sums(
     `widths` are their numbers of columns. The variance is always inflated, as under a robust
     covariance: one surprising row in a nearly empty cell must not pass for a missing term.
     """
-    wholes = _independent(estimate, moments)
-    spans = [list(map(slice, np.cumsum([0, *own]), np.cumsum(own))) for own in widths]
-    tests = [list(map(whole.take, own)) for whole, own in zip(wholes, spans, strict=True)]
-
-    def own(part: FittedRegression, rows: slice) -> list[Products]:
-        pairs = zip(moments, wholes, strict=True)
-        return [part.sampling.products(_efficient_scores(part, rows, *pair)) for pair in pairs]
-
+    if isinstance(estimate, GroupedEstimate):
+        values = [partial(_of_copies, moment) for moment in moments]
+        wholes = [group_sums.independent(estimate, own) for own in values]
+        observed = [
+            group_sums.products(estimate, *pair) for pair in zip(values, wholes, strict=True)
+        ]
+    else:
+        wholes = _independent(estimate, moments)
+        observed = estimate.total(
+            lambda part, rows: [
+                part.sampling.products(_efficient_scores(part, rows, *pair))
+                for pair in zip(moments, wholes, strict=True)
+            ]
+        )
     found = []
-    for (squares, sums), group, places in zip(estimate.total(own), tests, spans, strict=True):
-        for test, span in zip(group, places, strict=True):
-            free = test.directions
-            products = (
-                free.T @ squares[span, span] @ free,
-                sums[:, span] @ free if sums.ndim else sums,
+    for whole, products, own in zip(wholes, observed, widths, strict=True):
+        for span in map(slice, np.cumsum([0, *own]), np.cumsum(own)):
+            test = whole.take(span)
+            inflation = estimate.unit_sampling.inflation(
+                products.along(span, test.directions), True
             )
-            found.append(replace(test, inflation=estimate.sampling.inflation(products)))
+            found.append(replace(test, inflation=inflation))
     return found
+
+
+def can_judge(estimate: FittedRegression, moment: Moment) -> bool:
+    """Say whether a moment has a variance to rely on. Observed ones serve only for the mean."""
+    is_observed = isinstance(estimate, GroupedEstimate) and not estimate.has_expected_moments
+    return moment.concerns_mean or not is_observed
+
+
+def _of_copies(moment: Moment, copies: Copies) -> Array:
+    """Evaluate a moment on whole groups. The true errors of a copy are a draw given its outcomes."""
+    if isinstance(moment, _OnDraws) and moment.errors is not None and copies.errors is not None:
+        return moment.counted(copies.errors)
+    return moment.values(copies.estimate, cast(slice, copies.block.rows))
 
 
 def _independent(estimate: FittedRegression, moments: Sequence[Moment]) -> list[Sums]:
@@ -304,7 +282,8 @@ def _inflated(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
     def own(part: FittedRegression, rows: slice) -> Products:
         return part.sampling.products(_efficient_scores(part, rows, moment, sums) @ sums.directions)
 
-    return replace(sums, inflation=estimate.sampling.inflation(estimate.total(own)))
+    inflation = estimate.sampling.inflation(estimate.total(own), moment.concerns_mean)
+    return replace(sums, inflation=inflation)
 
 
 def _as_u_statistic(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
@@ -312,11 +291,14 @@ def _as_u_statistic(estimate: FittedRegression, moment: Moment, sums: Sums) -> S
 
     The rows' kurtosis then adds nothing to the variance of the statistic, which is that of a χ².
     """
-    if not (isinstance(moment, Weighted) and moment.heavy_tailed) or sums.inflation is not None:
+    if not (isinstance(moment, Weighted) and moment.heavy_tailed) or estimate.clusters:
         return sums
 
     def own(part: FittedRegression, rows: slice) -> Array:
         free = _efficient_scores(part, rows, moment, sums) @ sums.directions
-        return np.asarray((free**2).sum(axis=-1) @ part.weights)
+        scaled = free if sums.inflation is None else free @ np.linalg.inv(sums.inflation)
+        return np.asarray(
+            (free * scaled).sum(axis=-1) @ (part.weights * part.sampling.case_weights)
+        )
 
     return replace(sums, own_squares=estimate.total(own) - sums.df)

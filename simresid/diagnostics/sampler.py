@@ -10,8 +10,10 @@ import numpy as np
 
 from simresid.errors import NotApplicableError
 from simresid.estimation import maximum_likelihood
+from simresid.estimation.clusters import Clusters
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.regression import Regression
+from simresid.likelihoods.random_intercept import NO_SAMPLES, RandomIntercept
 from simresid.likelihoods.residuals import Hermite
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices
@@ -19,16 +21,16 @@ from simresid.numerics.arrays import Array, Indices
 
 @dataclass(frozen=True, eq=False)
 class ModelSampler:
-    """Draws samples from an estimate whose weights are all one.
+    """Draws samples from an estimate whose rows each stand for one observation.
 
     Random numbers are dealt to the rows by their `places`, so the order of the rows changes
-    nothing. Rows of one cluster have the part `shared` of their error variance in common.
+    nothing. Rows of one cluster of each kind have a part, `shared`, of their variance in common.
     `solved` keeps the estimates of seeded samples, which every band of a fit then reuses.
     """
 
     estimate: FittedRegression
     places: Indices
-    shared: float
+    shared: Array
     solved: dict[object, tuple[Indices, Array]]
 
     @classmethod
@@ -44,16 +46,16 @@ class ModelSampler:
         return cls(
             replace(estimate, second_order=0.0, first_stage_effect=first_stage_effect),
             places,
-            within_correlation(estimate),
+            _shared(estimate),
             solved,
         )
 
     def _errors(self, rng: np.random.Generator, *shape: int) -> Array:
         errors = normal.draw(rng, (*shape, len(self.places)))[..., self.places]
-        if clusters := self.estimate.clusters:
+        errors *= math.sqrt(1 - self.shared.sum())
+        for share, clusters in zip(self.shared, self.estimate.sampling.clusterings, strict=True):
             common = normal.draw(rng, (*shape, clusters.count))
-            errors *= math.sqrt(1 - self.shared)
-            errors += math.sqrt(self.shared) * common[..., clusters.codes]
+            errors += math.sqrt(share) * common[..., clusters.codes]
         return errors
 
     def latent(self, rng: np.random.Generator, count: int) -> Array:
@@ -108,6 +110,8 @@ class ModelSampler:
 def require_outcomes(estimate: FittedRegression, what: str) -> None:
     """Refuse work that needs to know what else each row could have shown."""
     estimate.require_interior()
+    if isinstance(estimate.model, RandomIntercept):
+        raise NotApplicableError(f"{what} {NO_SAMPLES}")
     if not estimate.model.knows_outcomes:
         raise NotApplicableError(
             f"{what} needs the bounds, and the regressors, of every outcome that each row could "
@@ -123,25 +127,27 @@ def canonical_places(estimate: FittedRegression, columns: Sequence[Array] = ()) 
     keys += [
         e.design for e in (*estimate.regression.equations, *estimate.regression.varying.values())
     ]
-    keys += [estimate.clusters.codes] if estimate.clusters else []
+    keys += [*(own.codes for own in estimate.sampling.clusterings), estimate.weights]
     table = np.round(np.column_stack([*keys, *columns]), 6)
     return np.argsort(np.lexsort(table.T[::-1]))
 
 
-def within_correlation(estimate: FittedRegression) -> float:
-    """Estimate the correlation ρ of two latent errors of one cluster; 0 without clusters.
+def _shared(estimate: FittedRegression) -> Array:
+    shares = np.array([within_correlation(estimate, own) for own in estimate.sampling.clusterings])
+    return np.asarray(shares * (0.95 / max(0.95, shares.sum())))
+
+
+def within_correlation(estimate: FittedRegression, clusters: Clusters) -> float:
+    """Estimate the correlation ρ of two latent errors of one cluster.
 
     By Mehler's formula, two generalized residuals have the covariance ``Σ_k ρ^k c_ik c_jk / k!``,
     where ``c_ik = E[H_1 H_k]`` in row `i`. Four terms are matched to the observed products.
     """
-    clusters, moments = estimate.clusters, estimate.moments
-    if clusters is None:
-        return 0.0
-    pairs = np.zeros(5)
+    moments, pairs = estimate.moments, np.zeros(5)
     for equation in range(len(estimate.regression.equations)):
         first = Hermite(1, equation)
         slopes = [moments.covariance(first, Hermite(k, equation)) for k in range(1, 5)]
-        columns = np.column_stack([moments.value(first), *slopes])
+        columns = np.column_stack([moments.value(first), *slopes]) * estimate.weights[:, None]
         pairs += (clusters.sums(columns) ** 2).sum(axis=0) - (columns**2).sum(axis=0)
     grid = np.linspace(0, 0.95, 96)
     implied = sum(pairs[k] * grid**k / math.factorial(k) for k in range(1, 5))

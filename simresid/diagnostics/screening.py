@@ -44,7 +44,7 @@ def screen(
             continue
         statistic = estimate.effects.discounted(sums.statistic, sums.df)
         pvalue = float(reference_tail(statistic, sums.df, estimate.cluster_count))
-        found.append(Screened(float(sums.statistic), int(sums.df), pvalue, checks[0].effect(sums)))
+        found.append(Screened(float(sums.statistic), int(sums.df), pvalue, build.shift(sums)))
     return found
 
 

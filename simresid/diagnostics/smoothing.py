@@ -8,8 +8,8 @@ import numpy as np
 
 from simresid.diagnostics.bands import Curve
 from simresid.diagnostics.moments import Expectations, Weighted
+from simresid.estimation.clusters import Clusters
 from simresid.estimation.fitted_regression import FittedRegression
-from simresid.estimation.sampling import Clusters
 from simresid.likelihoods.residuals import Event, Hermite, Residual
 from simresid.numerics import linalg, weighted
 from simresid.numerics.arrays import Array, Indices, Mask
@@ -68,7 +68,7 @@ class _LocalMeans(Weighted):
             else []
         )
         table = np.column_stack([*own, part.regression.row_scores(products), *overidentifying])
-        cells = Clusters(self.columns.cells[rows] % len(kernel), len(kernel), 1.0)
+        cells = Clusters(self.columns.cells[rows] % len(kernel), len(kernel))
         sums = cells.sums(part.weights[:, None] * table)
         variance = linalg.weighted_cross(kernel, sums[:, 1], kernel)
         return Expectations(sums[:, 0] @ kernel, variance, kernel.T @ sums[:, 2:])
@@ -85,6 +85,14 @@ def _information(estimate: FittedRegression, equation: int) -> Array:
     return np.asarray(estimate.weights * (estimate.variance(Hermite(1, equation)) + 1e-12))
 
 
+def _effective(estimate: FittedRegression, codes: Indices, mass: Array) -> Array:
+    """Return the weighted information of each group, as that of rows of equal weight."""
+    total = np.bincount(codes, mass)
+    if (weights := estimate.sampling.sampling_weights) is None:
+        return total
+    return np.asarray(total**2 / np.maximum(np.bincount(codes, mass * weights), 1e-300))
+
+
 def _ranks(values: Array, mass: Array) -> tuple[Array, Array, Indices]:
     """Return the distinct values, the share of the mass below each, and each row's value."""
     levels, codes = weighted.distinct(values)
@@ -94,7 +102,7 @@ def _ranks(values: Array, mass: Array) -> tuple[Array, Array, Indices]:
 
 def grouped(estimate: FittedRegression, equation: int, x: Array, codes: Indices) -> Smoother:
     """Take the mean within each group."""
-    thin = np.bincount(codes + 1, _information(estimate, equation))[1:] < _ENOUGH
+    thin = _effective(estimate, codes + 1, _information(estimate, equation))[1:] < _ENOUGH
     return Smoother(x, codes, _means(np.eye(len(x)), codes, estimate.weights), thin)
 
 
@@ -118,7 +126,7 @@ def _local(estimate: FittedRegression, equation: int, values: Array) -> Smoother
     levels, ranks, codes = _ranks(values[present], mass[present])
     grid = np.linspace(max(ranks[0], 0.5 / _GRID), min(ranks[-1], 1 - 0.5 / _GRID), _GRID)
     shares = np.bincount(codes, mass[present]) / mass[present].sum()
-    if (shares[np.bincount(codes, estimate.weights[present]) > 1] > 1 / _GRID).any():
+    if (shares[np.bincount(codes, estimate.sampling.counts[present]) > 1] > 1 / _GRID).any():
         grid = _at_values(ranks, shares)
     cells: Array = np.full(len(values), -1, np.int16)
     cells[present] = np.floor(ranks * _CELLS + 0.4321)[codes]
@@ -140,10 +148,12 @@ def probability_bins(estimate: FittedRegression, equation: int, bins: int | None
     """Group rows by the fitted probability of the event, into bins of equal variance."""
     chance, weights = estimate.model.event_probability(estimate.at, equation), estimate.weights
     mass = weights * estimate.variance(Event(equation))
-    bins = bins or int(np.clip(mass.sum() / _EVENT_VARIANCE_PER_BIN, 3, 10))
+    bins = bins or int(
+        np.clip(mass.sum() / estimate.sampling.design_effect / _EVENT_VARIANCE_PER_BIN, 3, 10)
+    )
     _, ranks, codes = _ranks(np.round(chance, 12), mass)
     numbers = np.minimum(np.floor(ranks * bins + 1e-7), bins - 1)
     cells = np.unique(numbers, return_inverse=True)[1][codes]
     counts = np.bincount(cells, weights)
     x = np.bincount(cells, weights * chance) / counts
-    return Smoother(x, cells, np.diag(1 / counts), np.bincount(cells, mass) < 1)
+    return Smoother(x, cells, np.diag(1 / counts), _effective(estimate, cells, mass) < 1)

@@ -6,8 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from simresid.diagnostics.moments import Expectations, Sums, moment_sums
+from simresid.diagnostics.moments import Expectations, moment_sums
 from simresid.diagnostics.sampler import canonical_places, require_outcomes
+from simresid.diagnostics.sums import Sums
 from simresid.errors import ConvergenceError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.likelihoods.protocol import Conditioned, LatentModel

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, orth
 
 from simresid.estimation.sampling import Sampling
 from simresid.numerics import linalg
@@ -33,14 +33,16 @@ class Confined:
         size = slopes.shape[-1]
         if not sampling.is_sandwich or not size:
             return cls.none(size)
-        clusters = sampling.clusters
-        codes = np.arange(len(slopes)) if clusters is None else clusters.codes
+        kinds = [own.codes for own in sampling.clusterings] or [np.arange(len(slopes))]
         columns = slopes.reshape(-1, size)
         gram = linalg.cross(columns, columns)
         every = linalg.informative_directions(gram, gram.diagonal())
         every = every[:, every.any(axis=0)]
-        own = _own_to_a_cluster(columns @ every, np.repeat(codes, len(columns) // len(codes)))
-        return cls(every @ own, every, "row" if clusters is None else "cluster")
+        repeats = len(columns) // len(slopes)
+        own = np.hstack([_own_to_a_cluster(columns @ every, np.repeat(k, repeats)) for k in kinds])
+        if len(kinds) > 1 and own.size:
+            own = orth(own, 1e-6)
+        return cls(every @ own, every, "cluster" if sampling.clusters else "row")
 
     @classmethod
     def none(cls, size: int) -> Self:

@@ -13,6 +13,7 @@ from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameter, Parameters
 from simresid.likelihoods.ordered import Ordered
 from simresid.likelihoods.protocol import LatentModel
+from simresid.likelihoods.random_intercept import RandomIntercept, without_intercept
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.separation import separating_direction
@@ -20,12 +21,15 @@ from simresid.numerics.separation import separating_direction
 
 def anchored(estimate: FittedRegression, anchor: float) -> FittedRegression:
     """Move the latent scale so that the first cutpoint is at `anchor`. No probability changes."""
-    model, theta = cast(Ordered, estimate.model), estimate.theta.copy()
+    model, theta = cast(Ordered, without_intercept(estimate.model)), estimate.theta.copy()
     # The first orthonormal column is the intercept itself.
     theta[0] += anchor - model.anchor
-    for item, block in zip(model.ancillary, estimate.regression.blocks[1:], strict=True):
+    for item, block in zip(estimate.model.ancillary, estimate.regression.blocks[1:], strict=True):
         theta[block.start] += (anchor - model.anchor) * (item.role == "threshold")
-    regression = replace(estimate.regression, model=replace(model, anchor=anchor))
+    moved: LatentModel = replace(model, anchor=anchor)
+    if isinstance(estimate.model, RandomIntercept):
+        moved = replace(estimate.model, given=moved)
+    regression = replace(estimate.regression, model=moved)
     return replace(estimate, regression=regression, theta=theta).knowing(estimate.likelihood)
 
 
@@ -36,7 +40,7 @@ def slopes_and_cutpoints(estimate: FittedRegression, sample: Sample) -> Paramete
     """
     own, names = (
         Parameters.of(estimate.regression, [sample]),
-        cast(Ordered, estimate.model).cut_names,
+        cast(Ordered, without_intercept(estimate.model)).cut_names,
     )
     shared, moving = (
         own.transform[[0, *sample.nominal]],

@@ -8,12 +8,13 @@ import numpy as np
 
 from simresid.errors import IdentificationError, NotApplicableError
 from simresid.estimation import links
+from simresid.estimation.clusters import Clusters
 from simresid.estimation.confined import Confined
 from simresid.estimation.equation import Constant, Equation
 from simresid.estimation.first_stage_effect import FirstStageEffect
 from simresid.estimation.incidental import Effects
 from simresid.estimation.regression import Evaluation, Regression
-from simresid.estimation.sampling import Clusters, CovType, Sampling
+from simresid.estimation.sampling import CovType, Products, Sampling
 from simresid.likelihoods.protocol import Conditioned, LatentModel, Point
 from simresid.likelihoods.residuals import Hermite, Residual, RowMoments, Score
 from simresid.numerics import blocks, linalg
@@ -60,13 +61,30 @@ class FittedRegression:
 
     @property
     def weights(self) -> Array:
-        """The frequency weights."""
+        """The frequencies times any sampling weights."""
         return self.regression.weights
 
     @property
     def sampling(self) -> Sampling:
         """The weights, the type of covariance and the clusters."""
         return self.regression.sampling
+
+    @property
+    def unit_sampling(self) -> Sampling:
+        """The same for what the model takes to be independent, which here is the rows."""
+        return self.sampling
+
+    def by_unit(self, values: Array) -> Array:
+        """Return the rows' values summed within those units."""
+        return values
+
+    def net_of_groups(self, design: Array, rows: slice) -> Array:
+        """Return some rows of the design, less what any random intercept would take up."""
+        return design
+
+    def facts(self) -> dict[str, str]:
+        """Return any lines of a summary on how the likelihood was computed."""
+        return {}
 
     @property
     def cov_type(self) -> CovType:
@@ -124,6 +142,13 @@ class FittedRegression:
             return self.residual(residual)
         regression = replace(self.regression, model=self.model.unconditioned())
         return replace(self, regression=regression).residual(residual)
+
+    def sampled_tail(self, equation: int) -> Array:
+        """Return each row's `log_tail`, allowing that a light row may be sampled for being rare."""
+        tail, weights = self.model.log_tail(self.at, equation), self.sampling.sampling_weights
+        if weights is None:
+            return tail
+        return np.asarray(np.minimum(tail - np.log(np.minimum(weights, 1)), np.maximum(tail, -0.7)))
 
     @cached_property
     def has_expected_moments(self) -> bool:
@@ -274,7 +299,12 @@ class FittedRegression:
     @cached_property
     def outer_product(self) -> Array:
         """``Σ s s'`` over observations, or over clusters with its small-sample factor."""
-        return self.sampling.variance(self.total(lambda p, _: p.sampling.products(p.scores)))
+        return self.sampling.variance(self.score_products)
+
+    @cached_property
+    def score_products(self) -> Products:
+        """What that is made from."""
+        return self.total(lambda part, _: part.sampling.products(part.scores))
 
     @cached_property
     def covariance(self) -> Array:

@@ -34,7 +34,7 @@ class Effects:
         designs = *regression.equations, *regression.varying.values()
         for equation in (item for item in designs if item.size >= _FEWEST):
             sizes = np.abs(equation.original(list(range(equation.size))))
-            used = regression.weights @ (sizes > 1e-9 * sizes.max(axis=0))
+            used = regression.sampling.counts @ (sizes > 1e-9 * sizes.max(axis=0))
             counts.append(int((used <= _SHARE * regression.nobs).sum()))
         return cls(max(counts), regression.nobs)
 
@@ -69,6 +69,7 @@ class Effects:
             f"The model has {self.count:,} effects, with {self.nobs / self.count:.1f} observations "
             "for each. So few give the incidental-parameter bias, which more groups do not cure: "
             "with four each, a probit's slopes are about 50% too large, and a Tobit's sigma is too "
-            "small. The checks allow for that, and lose power. Consider the groups' means of the "
-            "regressors in place of their dummies, with cluster= for the standard errors."
+            "small. The checks allow for that, and lose power. In the place of the dummies, "
+            "consider a random intercept with the groups' means of the regressors: random= with "
+            "mundlak=True, or those means as terms with cluster=."
         )

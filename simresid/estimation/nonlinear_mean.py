@@ -23,6 +23,7 @@ from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.maximum_likelihood import within_limits
 from simresid.estimation.problem import Problem
+from simresid.estimation.random_effects.fitting import with_mundlak_terms, with_random_intercept
 from simresid.estimation.regression import Evaluation, Regression
 from simresid.estimation.specification import Specification
 from simresid.estimation.starts import full_start, solve_from_start
@@ -105,12 +106,13 @@ class _Tangents:
 def solve_censored(
     model: Censored, sample: Sample, matrix: Array, specification: Specification
 ) -> tuple[Problem, FittedRegression]:
-    """Maximise the likelihood of one equation, with the user's mean if there is one."""
+    """Maximise the likelihood of one equation, with any mean of the user's or random intercept."""
+    sample, matrix = with_mundlak_terms(sample, matrix, specification)
     function, start = (specification.arguments.get(name) for name in ("mean", "start"))
     if function is not None or start is not None:
         return _solve_nonlinear(model, sample, function, start, specification)
     problem = Problem.of(model, [(sample, matrix)], specification)
-    return problem, solve_from_start(problem)
+    return with_random_intercept(problem, solve_from_start(problem))
 
 
 def _solve_nonlinear(

@@ -1,14 +1,12 @@
 """The steps that every constructor takes from its samples to a fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from simresid.data.auxiliary import frequencies, offset_values
-from simresid.data.rows import Rows
+from simresid.data.auxiliary import offset_values
 from simresid.data.sample import Sample
 from simresid.errors import IdentificationError, OptionError, warn
 from simresid.estimation import identification, maximum_likelihood, supplied, unidentified_errors
@@ -17,15 +15,18 @@ from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import BOUNDARY, FittedRegression
 from simresid.estimation.parameters import Parameters
 from simresid.estimation.regression import Regression
-from simresid.estimation.sampling import Clusters, CovType, Sampling
 from simresid.estimation.specification import Specification
 from simresid.estimation.spread import spread_equation
+from simresid.estimation.survey import design_notes, sampling_of
 from simresid.likelihoods.protocol import LatentModel
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.newton import Optimum
 
-_FEW_CLUSTERS = 30
+_INDEFINITE = (
+    "The two-way covariance had negative eigenvalues, which were set to zero. Some standard errors "
+    "may be too small: compare them with those for each kind of cluster alone."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,9 @@ class Problem:
     def count(self, rows: Array) -> str:
         """Return the number of observations in some rows, as text."""
         plain = self.regression.nobs == len(rows)
-        return f"{np.count_nonzero(rows) if plain else int(self.regression.weights @ rows):,}"
+        return (
+            f"{np.count_nonzero(rows) if plain else int(self.regression.sampling.counts @ rows):,}"
+        )
 
     def maximize(self, start: Array) -> tuple[FittedRegression, Optimum]:
         """Return where the solver stops, whether or not that is a maximum."""
@@ -118,40 +121,8 @@ class Problem:
         if estimate.model.assumes_normality and estimate.effects.bias_estimates:
             notes.append(estimate.effects.note)
             warn(notes[-1])
-        return self.noting(*notes, *few_clusters(estimate.clusters)), estimate
-
-
-def few_clusters(clusters: Clusters | None) -> list[str]:
-    """Return a note if there are too few clusters to trust."""
-    if clusters and clusters.count < _FEW_CLUSTERS:
-        return [f"With only {clusters.count} clusters, p-values are rough."]
-    return []
-
-
-def sampling_of(rows: Rows, auxiliary: Mapping[str, Any], specification: Specification) -> Sampling:
-    """Return the weights, the type of covariance and the clusters that the user asked for."""
-    weights = frequencies(rows, 1) if rows.weights is None else rows.weights
-    return Sampling(weights, *_covariance_choice(rows, auxiliary, specification))
-
-
-def _covariance_choice(
-    rows: Rows, auxiliary: Mapping[str, Any], specification: Specification
-) -> tuple[CovType, Clusters | None]:
-    """Return the type of covariance and the clusters, refusing a pair that conflicts."""
-    spec = auxiliary.get("cluster")
-    cov_type = specification.cov_type or ("observed" if spec is None else "cluster")
-    if spec is None:
-        if cov_type == "cluster":
-            raise OptionError(
-                "cov_type='cluster' needs cluster=, the column that names the groups."
-            )
-        return cov_type, None
-    if cov_type != "cluster":
-        raise OptionError(
-            f"cov_type={cov_type!r} would ignore the clusters. Leave out one of the two."
-        )
-    codes, groups = pd.factorize(rows.column(spec, "cluster", labels=True), sort=True)
-    if len(groups) < 2:
-        raise OptionError("All rows are in one cluster. A clustered covariance needs many.")
-    factor = specification.cluster_factor or len(groups) / (len(groups) - 1)
-    return cov_type, Clusters(codes, len(groups), factor)
+        sampling, first = estimate.sampling, self.samples[0]
+        if sampling.second and sampling.is_indefinite(estimate.score_products):
+            notes.append(_INDEFINITE)
+            warn(notes[-1])
+        return self.noting(*notes, *design_notes(sampling, first.rows, first.auxiliary)), estimate

@@ -60,7 +60,7 @@ class Regression:
 
     @property
     def weights(self) -> Array:
-        """The frequency weights."""
+        """The frequencies times any sampling weights."""
         return self.sampling.weights
 
     @property

@@ -1,18 +1,17 @@
 """How the rows were sampled, and the variances of sums over them that follow from it."""
 
 from dataclasses import dataclass, replace
+from operator import add
 from typing import Literal, Self
 
 import numpy as np
-from scipy import sparse
 
+from simresid.estimation.clusters import Clusters, Strata
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
 
 CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
-# The sum of the observations' outer products, and the sum within each cluster
-Products = tuple[Array, Array]
 
 # A clustered variance is an estimate and can come out negative. It is kept above this share of
 # the variance for independent rows.
@@ -20,84 +19,173 @@ _LEAST_INFLATION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Clusters:
-    """Each row's cluster, numbered from zero, and the small-sample factor of the sandwich."""
+class Products:
+    """What a variance needs of the rows' values `v`. Those of blocks of rows add up.
 
-    codes: Indices
-    count: int
-    factor: float
+    `squares` are ``Σ w v v'``, ``Σ w² v v'`` and the same with the factors of strata of rows.
+    `totals` are the sums of ``w v`` within each cluster of each kind, or else each stratum.
+    """
 
-    def take(self, rows: Indices | slice) -> Self:
-        """Keep, or repeat, some rows."""
-        return replace(self, codes=self.codes[rows])
+    squares: tuple[Array, Array, Array]
+    totals: tuple[Array, ...]
 
-    def sums(self, values: Array) -> Array:
-        """Sum the rows of `values`, its last axis but one, within each cluster."""
-        size = len(self.codes)
-        members = sparse.csc_array(
-            (np.ones(size), self.codes, np.arange(size + 1)), (self.count, size)
-        )
-        by_row = np.moveaxis(values, -2, 0)
-        sums = (members @ by_row.reshape(size, -1)).reshape(self.count, *by_row.shape[1:])
-        return np.moveaxis(np.asarray(sums), 0, -2)
+    def __add__(self, other: "Products") -> "Products":
+        first, second, third = map(add, self.squares, other.squares)
+        return Products((first, second, third), tuple(map(add, self.totals, other.totals)))
 
-    def confining(self, groups: Indices) -> Mask:
-        """Say which groups, numbered from zero, lie in one cluster. Rows of −1 are in none."""
-        pairs = np.unique((groups.astype(np.int64) * self.count + self.codes)[groups >= 0])
-        return np.asarray(np.bincount(pairs // self.count) == 1)
+    def along(self, span: slice, directions: Array) -> "Products":
+        """Return those of some combinations of some of the values."""
+        first, second, third = (directions.T @ own[span, span] @ directions for own in self.squares)
+        totals = tuple(own[:, span] @ directions for own in self.totals)
+        return Products((first, second, third), totals)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """The frequency weights, the type of covariance, and any clusters.
+    """The weights, the type of covariance, and any clusters and strata.
+
+    `weights` are the frequencies times any `sampling_weights`, whose mean is 1. Two-way clusters
+    have a `second` kind, and the intersections of `both`, unless those are single observations.
 
     The independent unit is the cluster if there are any, and otherwise the observation. Whatever
-    sums rows' contributions into an observed variance does it here.
+    sums rows' contributions into an observed variance does it here. Its `correction` is 1, unless
+    another program's small-sample factor stands in for ``G/(G − 1)``.
     """
 
     weights: Array
     cov_type: CovType = "observed"
     clusters: Clusters | None = None
+    sampling_weights: Array | None = None
+    strata: Strata | None = None
+    second: Clusters | None = None
+    both: Clusters | None = None
+    correction: float = 1.0
+
+    @cached_property
+    def counts(self) -> Array:
+        """How many observations each row stands for."""
+        if self.sampling_weights is None:
+            return self.weights
+        return np.asarray(np.rint(self.weights / self.sampling_weights))
 
     @cached_property
     def nobs(self) -> int:
-        """The number of observations, counting each weight in full."""
-        return round(float(self.weights.sum()))
+        """The number of observations, counting each frequency in full."""
+        return round(float(self.counts.sum()))
+
+    @cached_property
+    def design_effect(self) -> float:
+        """Kish's factor, by which unequal weights raise the variance of a mean."""
+        if self.sampling_weights is None:
+            return 1.0
+        return float(self.weights @ self.sampling_weights / self.weights.sum())
+
+    @property
+    def case_weights(self) -> Array:
+        """The weight of one observation of each row."""
+        if self.sampling_weights is None:
+            return np.broadcast_to(1.0, len(self.weights))
+        return self.sampling_weights
 
     def take(self, rows: Indices | slice) -> Self:
         """Keep, or repeat, some rows."""
-        weights = np.ascontiguousarray(self.weights[rows])
-        return type(self)(weights, self.cov_type, self.clusters and self.clusters.take(rows))
+        strata, given = self.strata, self.sampling_weights
+        if strata and not self.clusters:
+            strata = replace(strata, units=strata.units.take(rows))
+        return type(self)(
+            np.ascontiguousarray(self.weights[rows]),
+            self.cov_type,
+            self.clusters and self.clusters.take(rows),
+            None if given is None else given[rows],
+            strata,
+            self.second and self.second.take(rows),
+            self.both and self.both.take(rows),
+            self.correction,
+        )
+
+    def once_each(self) -> Self:
+        """Let every row stand for one observation."""
+        return replace(self, weights=np.array(self.case_weights))
+
+    @property
+    def cases(self) -> Indices:
+        """The row of each observation."""
+        return np.repeat(np.arange(len(self.weights)), self.counts.astype(np.int64))
+
+    @property
+    def clusterings(self) -> tuple[Clusters, ...]:
+        """The kinds of cluster: none, one or two."""
+        return tuple(filter(None, (self.clusters, self.second)))
+
+    def confining(self, groups: Indices) -> Mask:
+        """Say which groups, numbered from zero, lie in one cluster of some kind."""
+        found = [own.confining(groups) for own in self.clusterings]
+        return np.asarray(np.any(found or [np.zeros(groups.max() + 1, bool)], axis=0))
 
     @property
     def cluster_count(self) -> int | None:
-        """The number of clusters, if there are any."""
-        return self.clusters.count if self.clusters else None
+        """One more than the degrees of freedom of a clustered variance; None without clusters."""
+        if not self.clusters:
+            return None
+        spent = len(self.strata.sizes) - 1 if self.strata else 0
+        return min(own.count for own in self.clusterings) - spent
 
     @property
     def is_sandwich(self) -> bool:
         """Whether the covariance is robust or clustered."""
         return self.cov_type in ("robust", "cluster")
 
+    def has_same_design(self, other: "Sampling") -> bool:
+        """Say whether another gives the same rows the same kind of variance."""
+        codes = [
+            [own.codes for own in (*side.clusterings, side.strata and side.strata.units) if own]
+            for side in (self, other)
+        ]
+        is_alike = self.is_sandwich == other.is_sandwich and len(codes[0]) == len(codes[1])
+        return is_alike and all(map(np.array_equal, *codes))
+
     def squares(self, values: Array) -> Array:
-        """Return ``Σ v v'`` over the observations."""
+        """Return the weighted ``Σ v v'`` over the observations."""
         return linalg.weighted_cross(values, self.weights, values)
 
     def products(self, values: Array) -> Products:
-        """Return what a variance needs of the rows' values. Those of blocks of rows add up."""
-        sums = self.clusters.sums(self.weights[:, None] * values) if self.clusters else np.zeros(())
-        return self.squares(values), sums
+        """Return what a variance needs of the rows' values."""
+        plain = own = stratified = self.squares(values)
+        if self.sampling_weights is not None:
+            own = linalg.weighted_cross(values, self.weights * self.sampling_weights, values)
+        groups = tuple(filter(None, (*self.clusterings, self.both)))
+        if self.strata and not self.clusters:
+            groups, weights = (self.strata.units,), self.weights * self.case_weights
+            stratified = linalg.weighted_cross(values, weights * self.strata.factors, values)
+        weighted = self.weights[:, None] * values if groups else values
+        return Products((plain, own, stratified), tuple(kind.sums(weighted) for kind in groups))
+
+    def _observed(self, products: Products, centred: bool) -> Array:
+        """Return the variance between the units. That of two-way clusters may not be definite."""
+        (_, own, stratified), totals = products.squares, products.totals
+        if self.strata and self.clusters:
+            return self.strata.variance(totals[0])
+        if self.strata:
+            return np.asarray(stratified - self.strata.centring(totals[0]))
+        if not self.clusters:
+            return own
+        first, *others = (_between(sums, centred) for sums in totals)
+        if not others:
+            return first
+        overlap = others[1] if self.both else own * self.nobs / (self.nobs - 1)
+        return np.asarray(first + others[0] - overlap)
 
     def variance(self, products: Products, centred: bool = False) -> Array:
         """Return the outer product over the independent units, with the small-sample factor.
 
         If `centred`, the clusters' sums are taken about their mean, as Hotelling's T² supposes.
         """
-        squares, sums = products
-        if self.clusters is None:
-            return squares
-        sums = sums - centred * sums.mean(axis=0)
-        return np.asarray(self.clusters.factor * sums.T @ sums)
+        observed = self.correction * self._observed(products, centred)
+        return linalg.raise_relative(observed, products.squares[1], 0) if self.second else observed
+
+    def is_indefinite(self, products: Products) -> bool:
+        """Say whether the `variance` had negative eigenvalues, which were set to zero."""
+        return not np.array_equal(self._observed(products, False), self.variance(products))
 
     def outer_product(self, values: Array) -> Array:
         """Return the `variance` of the sum of the rows' values."""
@@ -105,20 +193,32 @@ class Sampling:
 
     def inflates(self, concerns_mean: bool) -> bool:
         """Say whether a test's variance under the model needs an `inflation`."""
-        return self.clusters is not None or (self.cov_type == "robust" and concerns_mean)
+        return bool(self.clusters or self.strata) or (self.cov_type == "robust" and concerns_mean)
 
-    def inflation(self, products: Products) -> Array:
-        """Return the covariance of totals that are standard normal for independent rows.
+    def inflation(self, products: Products, concerns_mean: bool) -> Array:
+        """Return the covariance of totals that are standard normal in a simple random sample.
 
         A row's observed square is a poor estimate of its variance, and tests built on it reject far
-        too often. So clusters add only the products of *different* rows to the model's variance,
-        and a robust covariance takes the observed squares only where they exceed it.
+        too often. So the squares only say how heavy the rows that matter are, clusters add only the
+        products of *different* rows, and a robust covariance takes the squares where they exceed
+        the model's.
         """
-        squares, sums = products
-        if self.clusters is None:
-            return linalg.raise_eigenvalues(squares, 1.0)
-        sums, count = sums - sums.mean(axis=-2, keepdims=True), self.clusters.count
-        between = linalg.transpose(sums) @ sums * (count / (count - 1))
-        return linalg.raise_eigenvalues(
-            np.eye(sums.shape[-1]) + between - squares, _LEAST_INFLATION
-        )
+        plain, own, _ = products.squares
+        base = np.eye(own.shape[-1])
+        if self.sampling_weights is not None:
+            # One made-up observation settles the directions that no real one informs.
+            root = linalg.inverse_root(plain + base / self.nobs)
+            base = root @ (own + base * (self.design_effect / self.nobs)) @ root
+        variance = base
+        if concerns_mean and not self.clusters:
+            variance = linalg.raise_relative(own, base, 1.0)
+        if not (self.clusters or self.strata):
+            return variance
+        variance = variance + self._observed(products, True) - own
+        return linalg.raise_relative(variance, base, _LEAST_INFLATION)
+
+
+def _between(sums: Array, centred: bool) -> Array:
+    count = sums.shape[-2]
+    sums = sums - centred * sums.mean(axis=-2, keepdims=True)
+    return np.asarray(linalg.transpose(sums) @ sums * (count / (count - 1)))

@@ -11,8 +11,8 @@ from simresid.data.options import counted, listing
 from simresid.data.rows import Excluded
 from simresid.data.sample import Sample
 from simresid.errors import DataError, SeparationError, holding_warnings, warn
+from simresid.estimation.clusters import Clusters
 from simresid.estimation.equation import Equation
-from simresid.estimation.sampling import Clusters
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.separation import separating_direction
@@ -58,7 +58,7 @@ def _cells(sample: Sample, equation: Equation) -> Iterator[_Cells]:
         if not all(map(_is_discrete, columns)):
             continue
         codes, labels = pd.MultiIndex.from_arrays(columns).factorize(sort=True)
-        means = Clusters(codes, len(labels), 1.0).sums(equation.design) / size
+        means = Clusters(codes, len(labels)).sums(equation.design) / size
         spanned = np.isclose(size * (means**2).sum(axis=1), np.bincount(codes), rtol=1e-8)
         dummies = np.where(spanned[:, None], means @ equation.transform.T, np.nan)
         shown = [tuple(map(_level, cell)) if len(cell) > 1 else _level(cell[0]) for cell in labels]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import options
+from simresid.data.auxiliary import OF_THE_SAMPLE
 from simresid.data.formulas.expressions import remembering
 from simresid.data.formulas.terms import as_sum
 from simresid.data.frames import own_frame
@@ -25,7 +26,7 @@ from simresid.estimation.separation import without_separated
 from simresid.numerics.arrays import Array
 
 # The arguments that give a value for each row
-_AUXILIARY = ("freq_weights", "offset", "cluster", "left", "right", "spread", "trials")
+_AUXILIARY = (*OF_THE_SAMPLE, "offset", "left", "right", "spread")
 _MUTABLE = (np.ndarray, pd.Series, list, dict)
 _LONGEST = 200
 _TERMS = "takes terms, such as 'I(age**2)'"

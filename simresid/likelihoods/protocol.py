@@ -30,7 +30,8 @@ class Ancillary:
         Its name in `params`.
     role
         It is an equation's σ (``"scale"``), the ``"correlation"`` of two errors, a ``"threshold"``
-        or a ``"spillover"`` of the mapping to the outcome, or a ``"shape"`` of the distribution.
+        or a ``"spillover"`` of the mapping to the outcome, a ``"shape"`` of the distribution, or
+        the σ of the random intercept of a ``"group"``.
     equation, other
         Its equation, and for a correlation the second one.
     normalized
@@ -38,7 +39,7 @@ class Ancillary:
     """
 
     name: str
-    role: Literal["scale", "correlation", "threshold", "spillover", "shape"]
+    role: Literal["scale", "correlation", "threshold", "spillover", "shape", "group"]
     equation: int = 0
     other: int = 1
     normalized: bool = False

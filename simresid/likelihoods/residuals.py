@@ -44,8 +44,15 @@ class Event:
     equation: int = 0
 
 
+@dataclass(frozen=True)
+class Intercept:
+    """``E[He_order(u) | y]`` for the random intercept `u`, shared out among the group's rows."""
+
+    order: int
+
+
 # A function of what a row showed, with mean zero under the model.
-Residual = Score | Spread | Hermite | Cross | Event
+Residual = Score | Spread | Hermite | Cross | Event | Intercept
 
 
 class RowMoments(Protocol):

@@ -25,8 +25,10 @@ def bivariate_probit(
     *,
     event: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -43,7 +45,7 @@ def bivariate_probit(
         regressor of the other, as its treatment, which makes the model recursive.
     event, offset
         Dicts by the name of the equation, with values as for `probit`.
-    data, freq_weights, cluster, cov_type, params, maxiter, separation
+    data, freq_weights, sampling_weights, cluster, strata, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"union.educ"`` and ``"rho"``.
 
     Returns

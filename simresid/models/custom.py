@@ -31,8 +31,10 @@ def fit_model(
     distribution: str | Distribution | None = None,
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -53,8 +55,10 @@ def fit_model(
         Replaces the model's own error distribution. It must be a `Censored`.
     spread
         As for `simresid.tobit`. The model must have a σ, and allow it to differ between rows.
-    data, freq_weights, offset, cluster, cov_type, params, maxiter, separation
+    data, offset, cov_type, params, maxiter, separation
         As for `simresid.probit`.
+    freq_weights, sampling_weights, cluster, strata
+        As for `probit`.
 
     Returns
     -------

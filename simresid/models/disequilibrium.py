@@ -24,8 +24,10 @@ def disequilibrium(
     correlated: bool = False,
     start: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -43,7 +45,7 @@ def disequilibrium(
         Whether to estimate the correlation of the two errors.
     start
         One start, given like `params`, in place of the search. Use it to reach a chosen peak.
-    data, freq_weights, offset, cluster, cov_type, params, maxiter
+    data, freq_weights, sampling_weights, offset, cluster, strata, cov_type, params, maxiter
         As for `heckman`.
 
     Returns

@@ -28,8 +28,10 @@ def heckman(
     *,
     event: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -48,7 +50,7 @@ def heckman(
         The level of the selection variable that means "selected", as for `probit`.
     offset
         A dict of offsets by the name of the equation.
-    data, freq_weights, cluster, cov_type, params, maxiter, separation
+    data, freq_weights, sampling_weights, cluster, strata, cov_type, params, maxiter, separation
         As for `probit`. In `params`, write ``"outcome.educ"``, ``"outcome.sigma"`` and ``"rho"``.
 
     Returns

@@ -25,8 +25,10 @@ def heckman_probit(
     *,
     event: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -44,8 +46,10 @@ def heckman_probit(
     event
         The level of the selection variable that means "selected", as for `heckman`; or a dict of
         levels by the name of the equation.
-    data, freq_weights, offset, cluster, cov_type, params, maxiter, separation
+    data, offset, cov_type, params, maxiter, separation
         As for `heckman`.
+    freq_weights, sampling_weights, cluster, strata
+        As for `probit`.
 
     Returns
     -------

@@ -194,7 +194,9 @@ def _auxiliary(model: Any) -> dict[str, Array]:
             "count in freq_weights."
         )
     if (np.asarray(getattr(model, "var_weights", 1)) != 1).any():
-        raise OptionError("var_weights have no latent model. Use freq_weights for repeated cases.")
+        raise OptionError(
+            "var_weights have no latent model. Use freq_weights for repeated cases, or fit with sampling_weights in simresid."
+        )
     auxiliary = {}
     if (np.asarray(getattr(model, "freq_weights", 1)) != 1).any():
         auxiliary["freq_weights"] = np.asarray(model.freq_weights, dtype=float)

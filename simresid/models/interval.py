@@ -31,8 +31,13 @@ def interval_regression(
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -51,7 +56,9 @@ def interval_regression(
         is no bootstrap, lineup, calibration chart or moment test.
     spread
         Terms in which log σ is linear, as for `probit`. ``"sigma"`` is σ where they are zero.
-    distribution, freq_weights, offset, cluster, cov_type, params, maxiter, separation
+    distribution, offset, cov_type, params, maxiter, separation
+        As for `probit`.
+    freq_weights, sampling_weights, cluster, strata, random, nodes, mundlak
         As for `probit`.
 
     Returns

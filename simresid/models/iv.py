@@ -12,9 +12,9 @@ from simresid.data.columns import numbers
 from simresid.data.instruments import Instrumented, assemble_instrumented
 from simresid.data.outcome import binary
 from simresid.errors import DataError, warn
-from simresid.estimation.problem import sampling_of
 from simresid.estimation.sampling import CovType
 from simresid.estimation.specification import Specification
+from simresid.estimation.survey import sampling_of
 from simresid.estimation.two_step.control_function import ControlFunction
 from simresid.estimation.two_step.first_stage import FirstStage, strength
 from simresid.likelihoods.binary import Binary
@@ -32,8 +32,10 @@ def iv_probit(
     method: str = "2scml",
     event: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     maxiter: int = 200,
     separation: str = "raise",
@@ -49,8 +51,10 @@ def iv_probit(
         ``"2scml"`` adds the first-stage residuals to the probit, and ``"liml"`` maximises both
         stages together. Both give `params` on the conditional scale, with a coefficient such as
         ``d1_residual`` for each residual. ``"ivp"`` and ``"g2sp"`` give the reduced scale.
-    data, event, freq_weights, offset, cluster, cov_type, maxiter, separation
+    data, event, offset, cov_type, maxiter, separation
         As for `probit`. An offset is on the conditional scale.
+    freq_weights, sampling_weights, cluster, strata
+        As for `probit`.
 
     Returns
     -------
@@ -81,8 +85,10 @@ def iv_tobit(
     left: Any = 0,
     right: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     maxiter: int = 200,
     separation: str = "raise",
@@ -94,8 +100,10 @@ def iv_tobit(
 
     Parameters
     ----------
-    formula, data, method, freq_weights, offset, cluster, cov_type, maxiter, separation
+    formula, data, method, offset, cov_type, maxiter, separation
         As for `iv_probit`.
+    freq_weights, sampling_weights, cluster, strata
+        As for `probit`.
     left, right
         As for `tobit`.
 
@@ -121,8 +129,10 @@ def iv_linear(
     *,
     method: str = "2scml",
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     maxiter: int = 200,
 ) -> IVFit:
@@ -132,8 +142,10 @@ def iv_linear(
 
     Parameters
     ----------
-    formula, data, method, freq_weights, offset, cluster, cov_type, maxiter
+    formula, data, method, offset, cov_type, maxiter
         As for `iv_probit`.
+    freq_weights, sampling_weights, cluster, strata
+        As for `probit`.
 
     Returns
     -------

@@ -36,8 +36,10 @@ def linear(
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -48,7 +50,9 @@ def linear(
 
     Parameters
     ----------
-    formula, data, mean, start, distribution, freq_weights, offset, cluster, cov_type, params
+    formula, data, mean, start, distribution, offset, cov_type, params
+        As for `probit`.
+    freq_weights, sampling_weights, cluster, strata
         As for `probit`.
     log
         Whether to model the log of the outcome. The coefficients are those of ``np.log(y) ~ ...``,

@@ -28,8 +28,10 @@ def multi_market(
     spillovers: bool = False,
     start: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -49,7 +51,7 @@ def multi_market(
         Whether a side that is rationed in one market changes its plan in the other. Those who
         demand in one market supply in the other. Each equation's ``spillover`` is the change in its
         plan for each unit of their unmet amount in the other market.
-    data, start, freq_weights, offset, cluster, cov_type, params, maxiter
+    data, start, freq_weights, sampling_weights, offset, cluster, strata, cov_type, params, maxiter
         As for `disequilibrium`.
 
     Returns

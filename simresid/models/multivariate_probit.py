@@ -26,8 +26,10 @@ def multivariate_probit(
     *,
     event: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -41,8 +43,10 @@ def multivariate_probit(
     ----------
     formulas
         A list of formulas. Each equation is named after its outcome, which may not be a regressor.
-    data, event, freq_weights, offset, cluster, cov_type, params, maxiter, separation
+    data, event, offset, cov_type, params, maxiter, separation
         As for `bivariate_probit`. In `params`, write ``"rho(union, married)"``.
+    freq_weights, sampling_weights, cluster, strata
+        As for `probit`.
 
     Returns
     -------

@@ -15,10 +15,12 @@ from simresid.errors import ConvergenceError, IdentificationError, OptionError, 
 from simresid.estimation.cutpoints import refuse_separated_order, slopes_and_cutpoints
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
+from simresid.estimation.random_effects.fitting import with_mundlak_terms, with_random_intercept
 from simresid.estimation.sampling import CovType
 from simresid.estimation.specification import Specification
 from simresid.estimation.starts import full_start, ordered_start
 from simresid.likelihoods.ordered import Ordered
+from simresid.likelihoods.random_intercept import rows_model
 from simresid.numerics.arrays import Array
 from simresid.results import hypotheses
 from simresid.results.ordered_fit import OrderedFit
@@ -39,8 +41,13 @@ def ordered_probit(
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -61,7 +68,9 @@ def ordered_probit(
         its own slope, named like ``"low|high:age"``, in place of the term's one coefficient.
     params
         As for `probit`, with the cutpoints last.
-    distribution, spread, freq_weights, offset, cluster, cov_type, maxiter, separation
+    distribution, spread, offset, cov_type, maxiter, separation
+        As for `probit`.
+    freq_weights, sampling_weights, cluster, strata, random, nodes, mundlak
         As for `probit`.
 
     Returns
@@ -90,8 +99,13 @@ def ordered_logit(
     distribution: str | Distribution = "logistic",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -103,8 +117,10 @@ def ordered_logit(
 
     Parameters
     ----------
-    formula, data, levels, nominal, distribution, spread, freq_weights, offset, cluster, cov_type
+    formula, data, levels, nominal, distribution, spread, offset, cov_type
         As for `ordered_probit`.
+    freq_weights, sampling_weights, cluster, strata, random, nodes, mundlak
+        As for `probit`.
     params, maxiter, separation
         As for `ordered_probit`.
 
@@ -161,6 +177,7 @@ def fit_ordered(sample: Sample, matrix: Array, specification: Specification) -> 
     )
     if sample.nominal and len(seen) < 3:
         raise OptionError("With two levels there is one cutpoint, so nominal would change nothing.")
+    sample, matrix = with_mundlak_terms(sample, matrix, specification)
     problem = Problem.of(model, [(sample, matrix)], specification)
     regression = problem.regression
     try:
@@ -172,6 +189,7 @@ def fit_ordered(sample: Sample, matrix: Array, specification: Specification) -> 
         if sample.nominal:
             raise IdentificationError(_NO_NOMINAL_MAXIMUM) from None
         raise
+    problem, estimate = with_random_intercept(problem, estimate)
     problem = problem.noting(*_crossing_notes(estimate))
     levels = ", ".join(f"{level} ({count:,.0f})" for level, count in zip(seen, counts, strict=True))
     parameters = slopes_and_cutpoints(estimate, problem.samples[0])
@@ -182,7 +200,8 @@ def fit_ordered(sample: Sample, matrix: Array, specification: Specification) -> 
 
 
 def _crossing_notes(estimate: FittedRegression) -> list[str]:
-    if not (count := int(cast(Ordered, estimate.model).crossed(estimate.at).sum())):
+    model, at = rows_model(estimate.model, estimate.at)
+    if not (count := int(cast(Ordered, model).crossed(at).sum())):
         return []
     warn(
         note := f"The cutpoints cross in {counted(count, 'row')}, which gives a level a negative "

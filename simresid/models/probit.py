@@ -28,8 +28,13 @@ def probit(
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -60,13 +65,28 @@ def probit(
         like ``"log_sigma[age]"``. σ is 1 where they are zero, so they can hold no constant.
     freq_weights
         How many identical cases each row stands for: a column name or values.
+    sampling_weights
+        The weights of a survey, on any scale: a column name or values. A row of weight 0 is left
+        out, with a note. Every variance then follows from the design.
     offset
         A term of the index with its coefficient fixed at 1: a number, a column name or values.
     cluster
-        Groups within which errors may be correlated: a column name or values.
+        Groups within which errors may be correlated: a column name or values. Two of them, as a
+        list or as ``"firm + year"``, give two-way clusters.
+    strata
+        The strata within which the clusters, or else the rows, were sampled.
+    random
+        Groups that each have a normal random intercept, of standard deviation ``"sigma_group"``: a
+        column name or values. Predictions and marginal effects are averaged over it.
+    nodes
+        How many nodes of adaptive quadrature integrate it. By default they are doubled, from 12,
+        until that no longer matters.
+    mundlak
+        Whether to add the groups' means of the regressors, named like ``"mean(age)"``, which lets
+        the intercept be related to them.
     cov_type
         ``"observed"``, ``"expected"``, ``"opg"``, ``"robust"`` or ``"cluster"``. The default is
-        ``"cluster"`` if `cluster` is given, and otherwise ``"observed"``.
+        ``"cluster"`` if `cluster` is given, ``"robust"`` for a survey, and otherwise ``"observed"``.
     params
         Estimates from elsewhere to use in place of ours: a mapping by name, or values in order.
         A warning says so if they are not at the maximum.
@@ -110,8 +130,13 @@ def logit(
     distribution: str | Distribution = "logistic",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -123,7 +148,9 @@ def logit(
 
     Parameters
     ----------
-    formula, data, event, trials, mean, start, distribution, spread, freq_weights, offset, cluster
+    formula, data, event, trials, mean, start, distribution, spread, offset
+        As for `probit`.
+    freq_weights, sampling_weights, cluster, strata, random, nodes, mundlak
         As for `probit`.
     cov_type, params, maxiter, separation
         As for `probit`.

@@ -57,7 +57,9 @@ def quasi_ml(
     covariance_derivative: UserFunction | None = None,
     method: str = "joint",
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     maxiter: int = 200,
 ) -> SystemFit:
     """Fit ``Y = f(X, γ) + ε`` with ``Var(ε) = Ω(X, ω)`` by Gaussian quasi-maximum likelihood.
@@ -75,7 +77,7 @@ def quasi_ml(
     mean_derivative, covariance_derivative
         Optional functions that return a dict with the derivative in each parameter, shaped like the
         value. They are checked against numerical ones.
-    data, method, freq_weights, cluster, maxiter
+    data, method, freq_weights, sampling_weights, cluster, strata, maxiter
         As for `sur`. Shared parameters need ``"joint"``.
 
     Returns

@@ -12,13 +12,13 @@ from simresid.data.design import require_finite
 from simresid.data.sample import Sample
 from simresid.errors import OptionError
 from simresid.estimation.parameters import JOINT, Parameter, Parameters
-from simresid.estimation.problem import sampling_of
 from simresid.estimation.quasi_ml.linear_mean import linear_mean
 from simresid.estimation.quasi_ml.procedures import Procedures
 from simresid.estimation.quasi_ml.structures import Structure
 from simresid.estimation.quasi_ml.system import System
 from simresid.estimation.sampling import Sampling
 from simresid.estimation.specification import Specification
+from simresid.estimation.survey import sampling_of
 from simresid.numerics.arrays import Array
 from simresid.results import hypotheses
 from simresid.results.system_fit import SystemDescription, SystemFit
@@ -58,7 +58,9 @@ def sur(
     restrictions: str | Sequence[str] | None = None,
     method: str = "joint",
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     maxiter: int = 200,
 ) -> SystemFit:
     """Fit linear equations with correlated errors, with inference that does not need normality.
@@ -76,7 +78,7 @@ def sur(
         ``"joint"`` for everything together, which is iterated SUR; ``"gls"`` for the coefficients
         at a covariance from least-squares residuals; ``"covariance"`` for that covariance; or
         ``"least_squares"`` for the coefficients without a model of it.
-    data, freq_weights, cluster, maxiter
+    data, freq_weights, sampling_weights, cluster, strata, maxiter
         As for `probit`. A row that lacks a value for any equation is dropped from all.
 
     Returns

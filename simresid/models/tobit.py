@@ -36,8 +36,13 @@ def tobit(
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -47,7 +52,9 @@ def tobit(
 
     Parameters
     ----------
-    formula, data, mean, start, distribution, freq_weights, offset, cluster, cov_type, params
+    formula, data, mean, start, distribution, offset, cov_type, params
+        As for `probit`.
+    freq_weights, sampling_weights, cluster, strata, random, nodes, mundlak
         As for `probit`.
     left, right
         The limits: a number, a column name, an expression, values, or None for no limit. In a

@@ -27,8 +27,10 @@ def treatment(
     *,
     event: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -45,8 +47,10 @@ def treatment(
         treatment. It must be a term of `outcome`, and may be in interactions there.
     event
         The level that means "treated", as for `probit`.
-    data, freq_weights, offset, cluster, cov_type, params, maxiter, separation
+    data, offset, cov_type, params, maxiter, separation
         As for `heckman`.
+    freq_weights, sampling_weights, cluster, strata
+        As for `probit`.
 
     Returns
     -------

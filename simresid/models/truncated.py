@@ -31,8 +31,10 @@ def truncated(
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -41,7 +43,9 @@ def truncated(
 
     Parameters
     ----------
-    formula, data, mean, start, distribution, freq_weights, offset, cluster, cov_type, params
+    formula, data, mean, start, distribution, offset, cov_type, params
+        As for `probit`.
+    freq_weights, sampling_weights, cluster, strata
         As for `probit`.
     left, right
         The limits, as for `tobit`. At least one is needed.

@@ -56,8 +56,10 @@ def two_part(
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -85,7 +87,7 @@ def two_part(
         Those of the amount, as for `tobit`.
     offset
         A dict of offsets by the name of the equation.
-    freq_weights, cluster, cov_type, params, maxiter, separation
+    freq_weights, sampling_weights, cluster, strata, cov_type, params, maxiter, separation
         As for `probit`.
 
     Returns

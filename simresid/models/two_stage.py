@@ -15,9 +15,9 @@ from simresid.data.missing import auxiliary_gaps, complete_rows
 from simresid.data.rows import Rows
 from simresid.errors import OptionError
 from simresid.estimation.parameters import Parameter, Parameters
-from simresid.estimation.problem import sampling_of
 from simresid.estimation.sampling import CovType
 from simresid.estimation.specification import Specification
+from simresid.estimation.survey import sampling_of
 from simresid.estimation.two_step.stages import Stages
 from simresid.estimation.two_step.user_factors import NumericFactor, maximize_factor
 from simresid.numerics import linalg
@@ -49,7 +49,9 @@ def two_stage(
     second: Mapping[str, float],
     kind: str = "I",
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     maxiter: int = 200,
 ) -> TwoStageFit:
@@ -65,7 +67,7 @@ def two_stage(
         fitted first is given only `first`. The other is given both.
     kind
         ``"I"`` fits the marginal factor first, and ``"II"`` the conditional one.
-    data, freq_weights, cluster, cov_type, maxiter
+    data, freq_weights, sampling_weights, cluster, strata, cov_type, maxiter
         As for `probit`. The expected information is unknown, and is refused.
 
     Returns

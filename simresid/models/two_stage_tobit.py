@@ -42,7 +42,9 @@ def two_stage_tobit(
     left: float | None = 0,
     right: float | None = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
     cluster: Any = None,
+    strata: Any = None,
     cov_type: CovType | None = None,
     maxiter: int = 200,
     separation: str = "raise",
@@ -54,7 +56,7 @@ def two_stage_tobit(
 
     Parameters
     ----------
-    formula, data, freq_weights, cluster, cov_type, maxiter, separation
+    formula, data, freq_weights, sampling_weights, cluster, strata, cov_type, maxiter, separation
         As for `probit`.
     left, right
         Exactly one of them is a number, and the other None.

@@ -151,6 +151,21 @@ def raise_eigenvalues(matrix: Array, least: float) -> Array:
     return np.asarray((vectors * np.maximum(values, least)[..., None, :]) @ transpose(vectors))
 
 
+def inverse_root(matrix: Array) -> Array:
+    """Return the symmetric square root of the inverse of a positive definite matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors / np.sqrt(values)[..., None, :]) @ transpose(vectors))
+
+
+def raise_relative(matrix: Array, reference: Array, least: float) -> Array:
+    """Raise a symmetric matrix wherever it is below `least` times a `reference`, in any units."""
+    directions = informative_directions(reference, diagonal(reference))
+    values, vectors = np.linalg.eigh(transpose(directions) @ matrix @ directions)
+    loadings, lacking = reference @ directions @ vectors, least - values
+    lacking = np.where(lacking > 1e-12, lacking, 0.0)
+    return np.asarray(matrix + (loadings * lacking[..., None, :]) @ transpose(loadings))
+
+
 def informative_directions(covariance: Array, reference: Array) -> Array:
     """Return `W` with ``W' covariance W`` the identity, up to columns of zeros.
 

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array
@@ -31,6 +33,13 @@ class Trapezoid:
         for node in range(self.count):
             score = step * (node + self.shifts) - _REACH
             yield normal.cdf(score), step * np.exp(normal.log_density(score))
+
+
+@cache
+def gauss_hermite(count: int) -> tuple[Array, Array]:
+    """Return the nodes and the weights of the Gauss rule for the standard normal distribution."""
+    nodes, weights = special.roots_hermitenorm(count)
+    return nodes, weights / weights.sum()
 
 
 def stacked(step: float, axes: int) -> Nodes:

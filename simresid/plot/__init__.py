@@ -5,6 +5,7 @@ return the Figure. Without one, a pyplot figure of a journal's column width is m
 setting of matplotlib is changed.
 """
 
+from simresid.plot.dependence import correlogram, group_means, intercepts, residual_map
 from simresid.plot.distribution import calibration, qq, worm
 from simresid.plot.findings import finding
 from simresid.plot.inference import intervals, iv_methods, seed_spread, verdict
@@ -20,10 +21,13 @@ __all__ = [
     "added_variable",
     "calibration",
     "component",
+    "correlogram",
     "covariance",
     "effects",
     "finding",
+    "group_means",
     "influence",
+    "intercepts",
     "intervals",
     "iv_methods",
     "joint",
@@ -33,6 +37,7 @@ __all__ = [
     "overview",
     "pairs",
     "qq",
+    "residual_map",
     "residuals",
     "restyle",
     "seed_spread",

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from simresid import tables
-from simresid.plot import layers, messages, style
+from simresid.plot import dependence, layers, messages, style
 from simresid.plot.distribution import calibration_on
 from simresid.plot.joint_errors import joint_on
 from simresid.plot.residual import RATIO
@@ -189,5 +189,13 @@ _DRAW: dict[str, Callable[[Axes, Series], Axes]] = {
     "cutpoints": _cutpoints,
     "rows": _rows,
     "joint": lambda ax, series: joint_on(ax, series[BEFORE]),
+    "correlogram": lambda ax, series: dependence.correlogram_on(ax, series[BEFORE]),
+    "group means": lambda ax, series: dependence.group_means_on(
+        ax, series[BEFORE].set_index("label")
+    ),
+    "map": lambda ax, series: dependence.residual_map_on(ax, series[BEFORE]),
+    "intercepts": lambda ax, series: dependence.intercepts_on(
+        ax, series[BEFORE].set_index("label")
+    ),
     "calibration": lambda ax, series: calibration_on(ax, series[BEFORE]),
 }

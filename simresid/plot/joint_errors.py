@@ -52,7 +52,8 @@ def _cloud_in_ellipse(ax: Axes, table: pd.DataFrame, rho: float, label: str, siz
     angles, (x, y) = np.linspace(0, 2 * np.pi, 200), table[["x", "y"]].to_numpy().T
     ellipse = _RADIUS * np.cos([angles, angles - np.arccos(rho)])
     ax.plot(*ellipse, color=style.INK, linewidth=0.9, label=label)
-    return float(np.mean(x**2 - 2 * rho * x * y + y**2 > _RADIUS**2 * (1 - rho**2)))
+    outside = x**2 - 2 * rho * x * y + y**2 > _RADIUS**2 * (1 - rho**2)
+    return float(np.average(outside, weights=table.get("weight")))
 
 
 def joint_on(ax: Axes, table: pd.DataFrame) -> Axes:

@@ -91,14 +91,23 @@ def cloud(
     size: float = 1.0,
     seen: str = "observed",
 ) -> None:
-    """Draw a table's points by outcome: filled if the latent value was seen, and else open."""
+    """Draw a table's points by outcome: filled if the latent value was seen, and else open.
+
+    The area of a point is proportional to any sampling weight.
+    """
     x, values, classes = positions(table), table[y].to_numpy(), _classes(table, hidden, seen)
     if is_grouped(table):
         # The golden ratio spreads each group evenly, and the same way every time.
         x = x + 0.6 * group_gap(table) * (np.arange(len(x)) * 0.6180339887498949 % 1 - 0.5)
-    shown = np.ones(len(x), bool)
+    shown, weights = (
+        np.ones(len(x), bool),
+        table["weight"].to_numpy() if "weight" in table else None,
+    )
     if len(x) > MAX_POINTS:
-        shown = _shade(ax, x, values, {colour: members for members, _, colour, _ in classes})
+        masses = {
+            c: members if weights is None else members * weights for members, _, c, _ in classes
+        }
+        shown = _shade(ax, x, values, masses)
     area = size * float(np.clip(160 / np.sqrt(len(x)), 3, 14))
     alpha = 0.9 if len(x) <= 300 else 0.65
     for members, label, colour, marker in (own for own in classes if own[0].any()):
@@ -106,10 +115,11 @@ def cloud(
         if marker:
             look = {"facecolors": "none", "edgecolors": colour, "linewidths": 0.6, "marker": marker}
         rows = members & shown
-        ax.scatter(x[rows], values[rows], area, alpha=alpha, label=label, **look)
+        areas = area if weights is None else area * np.clip(weights[rows], 0.1, 10)
+        ax.scatter(x[rows], values[rows], areas, alpha=alpha, label=label, **look)
 
 
-def _shade(ax: Axes, x: Array, y: Array, classes: dict[Any, Mask]) -> Mask:
+def _shade(ax: Axes, x: Array, y: Array, classes: dict[Any, Array]) -> Mask:
     """Shade crowded cells in the colour of their majority. Return the points left to draw."""
     edges, cell = [], np.zeros(len(x), np.intp)
     for given, count, axis in zip((x, y), _CELLS, (ax.xaxis, ax.yaxis), strict=True):
@@ -119,7 +129,7 @@ def _shade(ax: Axes, x: Array, y: Array, classes: dict[Any, Mask]) -> Mask:
         place = ((values - edge[0]) * (count / (edge[-1] - edge[0]))).astype(np.intp)
         cell = cell * count + np.minimum(place, count - 1)
     size = _CELLS[0] * _CELLS[1]
-    counts = np.array([np.bincount(cell[members], minlength=size) for members in classes.values()])
+    counts = np.array([np.bincount(cell, masses, size) for masses in classes.values()])
     total, majority = counts.sum(axis=0), counts.argmax(axis=0)
     for j, colour in enumerate(classes):
         mesh = ax.pcolormesh(

@@ -13,6 +13,7 @@ from simresid.errors import NotApplicableError
 from simresid.estimation.parameters import by_equation
 from simresid.numerics.arrays import Seed
 from simresid.plot import fonts, layers, style
+from simresid.plot.dependence import intercepts
 from simresid.plot.distribution import calibration, qq, worm
 from simresid.plot.regression import influence, latent
 from simresid.plot.residual import residuals, spread, trend
@@ -25,7 +26,7 @@ OVERVIEW = (7.0, 9.2)
 LINEUP = (7.0, 5.6)
 _CHARTS: dict[str, Callable[..., Axes]] = {
     chart.__name__: chart
-    for chart in (calibration, influence, latent, qq, residuals, spread, trend, worm)
+    for chart in (calibration, influence, intercepts, latent, qq, residuals, spread, trend, worm)
 }
 
 
@@ -75,7 +76,7 @@ def overview(source: Any, *, rng: Seed = None, figure: Figure | None = None, **b
 
 def draw_panel(panel: Panel, sim: Simulation, ax: Axes, band: Mapping[str, Any]) -> Axes:
     """Draw one of the charts of an overview."""
-    chart, has_band = _CHARTS[panel.chart], panel.chart not in ("latent", "influence")
+    chart, has_band = _CHARTS[panel.chart], panel.chart not in ("latent", "influence", "intercepts")
     return chart(sim, *filter(None, [panel.x]), ax=ax, **(band if has_band else {}))
 
 

@@ -18,7 +18,8 @@ class Change(ABC):
     """One repair of a `cause` in some `variables`, for the equation with this `number` and name.
 
     `checks` are the kinds of check that look for the cause. A change that gives `another_model`
-    cannot be taken back, since later ones build on it.
+    cannot be taken back, since later ones build on it. One that `comes_first` is for a fault that
+    inflates every other check, and is judged by its own checks and not by the likelihood.
     """
 
     number: int
@@ -28,6 +29,7 @@ class Change(ABC):
     cause: ClassVar[str]
     checks: ClassVar[tuple[str, ...]]
     another_model: ClassVar[bool] = False
+    comes_first: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
@@ -54,6 +56,11 @@ class Change(ABC):
     def scale(self, before: Model) -> Scale:
         """Return how the outcome then differs from the user's."""
         return before.scale
+
+    @property
+    def changes_likelihood(self) -> bool:
+        """Whether it has a gain in log-likelihood to report."""
+        return True
 
     def yields_to(self, other: "Change") -> bool:
         """Say whether another change, if it fits nearly as well, is the likelier cause."""

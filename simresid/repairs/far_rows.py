@@ -116,7 +116,7 @@ def _outlying(part: Part, level: float, later: float) -> list[FarRows]:
     found: list[FarRows] = []
     while (own := suspects(part, "outliers"))[1] <= level:
         rows, count = part.view.sample.rows, sum(len(far.positions) for far in found)
-        weights = part.view.estimate.weights[np.isin(rows.positions, own[0])]
+        weights = part.view.estimate.sampling.counts[np.isin(rows.positions, own[0])]
         if count + len(own[0]) > _MOST_OUTLIERS or (weights != 1).any():
             return []
         step = FarRows("outliers", part.number, own[0], part.model, part.model.without(own[0]))

@@ -90,6 +90,18 @@ def why_unusable(before: Model, after: Model) -> str | None:
     both = old, new[new.index.isin(old.index)]
     first, second = (table["std_error"].groupby(level=0).max() for table in both)
     inflation = (second / first).max()
-    if before.scale.jacobian == after.scale.jacobian and inflation > _MOST_INFLATION:
+    is_alike = before.scale.jacobian == after.scale.jacobian and _units(before) == _units(after)
+    if is_alike and inflation > _MOST_INFLATION:
         return f"It makes an effect's standard error over {_MOST_INFLATION:g} times as large."
     return None
+
+
+def _units(model: Model) -> tuple[int, int | None]:
+    """Return the numbers of the independent units and of the clusters."""
+    estimate = model.view.estimate
+    return len(estimate.unit_sampling.weights), estimate.cluster_count
+
+
+def error_ratio(table: pd.DataFrame) -> float:
+    """Return the largest factor by which the standard error of an effect grows."""
+    return float((table["std_error_after"] / table["std_error_before"]).astype(float).max())

@@ -13,6 +13,7 @@ from simresid.estimation.specification import Specification
 from simresid.likelihoods.residuals import Score
 from simresid.numerics.arrays import Indices
 from simresid.numerics.caching import cached_property
+from simresid.results.dependence import KINDS, Dependence
 from simresid.results.fit import Fit
 from simresid.results.predictions.effects import MarginalEffects
 from simresid.results.system_fit import SystemFit
@@ -38,14 +39,15 @@ class Scale:
 class Model:
     """A `fit`, the candidates that were offered in `add`, and its checks if they are `known`.
 
-    If a repair has transformed the outcome, `scale` leads back to the user's own. `refusals` say
-    why a kind of prediction has no effects.
+    If a repair has transformed the outcome, `scale` leads back to the user's own. `dependence`
+    says which rows might be alike, and `refusals` why a kind of prediction has no effects.
     """
 
     fit: Fit | SystemFit
     add: Any = None
     known: pd.DataFrame | None = None
     scale: Scale = field(default_factory=Scale)
+    dependence: Dependence = field(default_factory=Dependence)
     refusals: dict[str | None, str] = field(default_factory=dict)
     _effects: dict[str | None, pd.DataFrame | None] = field(default_factory=dict)
 
@@ -74,7 +76,8 @@ class Model:
     @cached_property
     def checks(self) -> dict[str, pd.DataFrame]:
         """The checks by equation. Those of a refit take their large-sample distribution."""
-        table = self.fit.check(self.add, bootstrap=0) if self.known is None else self.known
+        if (table := self.known) is None:
+            table = self.fit.check(self.add, bootstrap=0, **self.dependence.options)
         return by_equation(table, self.view.sample.name)
 
     def failing(self, alpha: float) -> dict[tuple[str, str], float]:
@@ -87,13 +90,17 @@ class Model:
         found.sort(key=lambda item: round(item[1], 6))
         return {(equation, name): pvalue for pvalue, _, equation, name in found}
 
+    def dependent(self, alpha: float) -> list[tuple[str, str]]:
+        """Return the failed checks of the rows' independence."""
+        return [key for key in self.failing(alpha) if key[1] in KINDS]
+
     @cached_property
     def statistics(self) -> dict[tuple[str, str], float]:
         """The statistic of each check that applies, by equation and name."""
         return {
             (equation, str(name)): statistic
             for equation, table in self.checks.items()
-            for name, statistic in table["statistic"][table["pvalue"].notna()].items()
+            for name, statistic in table["statistic"][table["adjusted_pvalue"].notna()].items()
         }
 
     @property
@@ -132,7 +139,7 @@ class Model:
         fit = specification.fit()
         if isinstance(self.fit, Fit) and self.fit.view.only is not None:
             fit = fit.equation(self.view.sample.name)
-        return type(self)(fit, self.add, None, scale or self.scale)
+        return type(self)(fit, self.add, None, scale or self.scale, self.dependence)
 
     def without(self, positions: Indices) -> Self:
         """Fit it again without some rows of the table."""

@@ -86,7 +86,9 @@ def _investigated(model: Model, alpha: float, log: Log) -> Outcome:
 
 def _confirmed(chain: Chain, without: Refits) -> Chain:
     """Return the changes if the other rows bear them out, though too weakly to have found them."""
-    return chain if chain and Evidence.of(without.base, without[chain]).pvalue <= CONFIRMS else ()
+    if not chain or any(change.comes_first for change in chain):
+        return ()
+    return chain if Evidence.of(without.base, without[chain]).pvalue <= CONFIRMS else ()
 
 
 def _without(refits: Refits, far: tuple[FarRows, ...]) -> Refits:

@@ -49,7 +49,7 @@ def trials_of(refits: Refits, chain: Chain, log: Log, like: Change | None = None
     model, done, trials = refits[chain], {change.key for change in chain}, list[Trial]()
     changes: list[Change] = []
     for part in model.parts:
-        for kind in causes():
+        for kind in (own for own in causes() if not own.comes_first):
             with log.attempt(f"look for the cause {kind.cause!r}"):
                 changes += kind.candidates(part)
     if like:
@@ -72,7 +72,8 @@ def next_change(refits: Refits, chain: Chain, alpha: float, log: Log) -> Change 
     level, failing = alpha / model.check_count, model.failing(alpha)
     clear = [own for own in trials if own.evidence.pvalue <= level]
     # A failed check has paid for the search already, so the first repair has only to confirm it.
-    weak = [own for own in trials if not chain and level < own.evidence.pvalue <= CONFIRMS]
+    is_first = all(change.comes_first for change in chain)
+    weak = [own for own in trials if is_first and level < own.evidence.pvalue <= CONFIRMS]
     aimed = [own for own in weak if own.change.checks_among(failing)]
     urgent = [own for own in clear if _is_urgent(refits.base, own.change)]
     passed_over: list[Trial] = []

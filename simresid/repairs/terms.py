@@ -64,7 +64,7 @@ def seen_values(part: Part, variable: str) -> tuple[Array, Array] | None:
         ):
             values = sample.rows.column(variable, variable).to_numpy(dtype=float)
             known = np.isfinite(sample.masked(values))
-            return values[known], sample.weights[known]
+            return values[known], sample.population[known]
     return None
 
 

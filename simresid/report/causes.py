@@ -17,14 +17,19 @@ from simresid.repairs.outcome import Outcome
 from simresid.repairs.refits import Chain, Refits
 from simresid.report import conclusion, symptoms
 from simresid.report.findings import Finding, Repair, Rival
+from simresid.results.dependence import KINDS
 from simresid.results.further_checks import named
 
 # What no repair is meant to remove on its own
 _UNSPECIFIC = ("functional_form", "outlier", "influence")
+# Checks that a repair can bring with it
+_OF_INTERCEPTS = ("mundlak", "intercept_normality")
+# Standard errors that grow by this factor matter, whatever becomes of the effects.
+_WIDER = 1.15
 
 
 def findings(original: Model, outcome: Outcome, alpha: float) -> tuple[Finding, ...]:
-    """Return influential rows first, then the repairs as found, then outliers and all else."""
+    """Return dependence and influential rows first, then the repairs as found, then all else."""
     far = [_far_rows(original, own, outcome, alpha) for own in outcome.far]
     repairs = [_repaired(original, outcome, step, alpha) for step in range(len(outcome.chain))]
     others = _unrepaired(original, outcome, alpha)
@@ -32,13 +37,14 @@ def findings(original: Model, outcome: Outcome, alpha: float) -> tuple[Finding, 
     worst = next((key for key in original.failing(alpha) if key[0] != JOINT), ("", ""))
     needs_errors = original.view.model.assumes_normality
     first = [f for f in others if needs_errors and (f.equation or "", f.check) == worst]
-    return (
+    ranked = (
         *(own for own in far if own.cause == "influence"),
         *first,
         *repairs,
         *(own for own in far if own.cause != "influence"),
         *(own for own in others if own not in first),
     )
+    return tuple(sorted(ranked, key=lambda own: own.cause not in KINDS))
 
 
 def _removed(original: Model, before: Model, after: Model, alpha: float) -> list[str]:
@@ -89,6 +95,7 @@ def _repaired(original: Model, outcome: Outcome, step: int, alpha: float) -> Fin
         for trial in outcome.log.rivals.get(change, ())
         if trial.change.key not in taken
     )
+    gain = Evidence.of(before, after).gain if change.changes_likelihood else None
     has_equations = bool(original.view.sample.name)
     return Finding(
         _in(change.title(parts[1]), change.equation),
@@ -100,7 +107,7 @@ def _repaired(original: Model, outcome: Outcome, step: int, alpha: float) -> Fin
         change.equation or (equation if has_equations else None),
         change.cause,
         change.variables,
-        Repair(whole.fit, code(whole, outcome.dropped), Evidence.of(before, after).gain),
+        Repair(whole.fit, code(whole, outcome.dropped), gain),
         impact_text,
         rivals,
         tuple(removed),
@@ -115,7 +122,11 @@ def _impact(refits: Refits, chain: Chain, alpha: float) -> tuple[str, bool]:
     earlier = (refits[chain[:count]] for count in reversed(range(len(chain))))
     before = next(own for own in earlier if not impact.why_unusable(refits.base, own))
     table = impact.impact(before, refits[chain], alpha)
-    return conclusion.on_effects(table), not table.empty and impact.movers(table).empty
+    text, is_small = conclusion.on_effects(table), not table.empty and impact.movers(table).empty
+    if chain[-1].comes_first and not table.empty and (ratio := impact.error_ratio(table)) > _WIDER:
+        text = "No average effect changes materially." if is_small else text
+        return f"{text} Their standard errors grow by a factor of up to {ratio:.1f}.", False
+    return text, is_small
 
 
 def _dropped(outcome: Outcome, model: Model) -> Indices:
@@ -196,7 +207,7 @@ def _unrepaired(original: Model, outcome: Outcome, alpha: float) -> list[Finding
         else:  # These have no bootstrap, and count only if a refit confirms them.
             is_refuted = was_tried and own.check.startswith(("interaction:", "step:"))
             is_news = not is_refuted and own.cause != "influence"
-        if is_news and (equation, own.check) in failed:
+        if is_news and ((equation, own.check) in failed or own.cause in _OF_INTERCEPTS):
             unconfirmed = was_tried and equation != JOINT
             advice = (
                 f"No repair that was tried removes it. {own.advice}" if unconfirmed else own.advice

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 from simresid.errors import holding_warnings
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
+from simresid.results.dependence import Dependence
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
 from simresid.tables.overview import Panel
@@ -21,6 +22,19 @@ _CURVES = (
     "The curves use no draws. A fitting model keeps each inside its band, and diamonds mark where "
     "one leaves it."
 )
+_DEPENDENCE = {
+    "serial": ("Correlogram", "Independent errors keep every lag inside its band.", "correlogram"),
+    "groups": (
+        "Means of the groups",
+        "A few group means leave their range by chance.",
+        "group_means",
+    ),
+    "spatial": (
+        "Map of the residuals",
+        "Independent errors leave few areas marked.",
+        "residual_map",
+    ),
+}
 
 
 def _plot() -> Any:
@@ -134,6 +148,22 @@ class Charts:
         """The latent values against the index."""
         reading = "Open points are drawn from the model, given what their row showed."
         return self._chart("Simulated latent values", reading, "latent")
+
+    def intercepts(self) -> Chart:
+        """The random intercepts."""
+        reading = "Each group's intercept is drawn towards zero, the more so the less its rows say."
+        return self._chart("Random intercepts", reading, "intercepts")
+
+    def dependence(self, kind: str, given: Dependence) -> Chart:
+        """The chart of one of the checks that the rows are independent."""
+        title, reading, name = _DEPENDENCE[kind]
+        wanted = {
+            "serial": ("time", "group"),
+            "groups": ("group",),
+            "spatial": ("coordinates", "distance"),
+        }[kind]
+        options = {key: value for key, value in given.options.items() if key in wanted}
+        return self._chart(title, reading, name, alpha=self.band["alpha"], **options)
 
     def seed_spread(self, term: str) -> Chart:
         """How a simulated p-value moves with the seed."""

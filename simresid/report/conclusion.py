@@ -14,6 +14,7 @@ from simresid.repairs.model import Model
 from simresid.repairs.outcome import Outcome
 from simresid.repairs.search import MOST_FINDINGS
 from simresid.report.findings import Finding
+from simresid.results import weights_check
 from simresid.results.further_checks import named
 
 _MOST_NAMED, _POWER, _SUSPECT = 3, 0.8, 0.01
@@ -78,7 +79,8 @@ def paragraphs(
     scope = f"at the {100 * alpha:g}% level, allowing for the {checks} made"
     if not findings:
         lead = f"No fault was detected {scope}. That is absence of evidence, and no more."
-        return (lead, *filter(None, [_unconfirmed(model, alpha), _unseen(model, alpha)]))
+        others = _unconfirmed(model, alpha), _on_weights(model), _unseen(model, alpha)
+        return (lead, *filter(None, others))
     first, count = findings[0], f"{counted(len(findings), 'finding')} {scope}."
     lead = " ".join(filter(None, [f"{first.title}.", first.advice, first.impact]))
     if not any(own.repair for own in findings):
@@ -87,7 +89,7 @@ def paragraphs(
     is_all_said = len(outcome.chain) == 1 and first.repair and not first.rows
     together = "" if is_all_said or not outcome.chain else _together(outcome, alpha)
     last = " ".join([count, *_after_the_search(model, outcome, alpha)])
-    return tuple(filter(None, [lead, together, last]))
+    return tuple(filter(None, [lead, together, _on_weights(model), last]))
 
 
 def _together(outcome: Outcome, alpha: float) -> str:
@@ -142,6 +144,17 @@ def _weakened(model: Model, outcome: Outcome, alpha: float) -> list[str]:
 
 def _some(names: Sequence[str]) -> str:
     return in_words([*names[:4], *[counted(len(names) - 4, "other")] * (len(names) > 4)])
+
+
+def _on_weights(model: Model) -> str:
+    """Say whether any sampling weights matter."""
+    rows = (
+        own.loc[weights_check.NAME]
+        for own in model.checks.values()
+        if weights_check.NAME in own.index
+    )
+    tested = [row for row in rows if pd.notna(row["pvalue"])]
+    return str(min(tested, key=lambda row: float(row["pvalue"]))["note"]) if tested else ""
 
 
 def _unconfirmed(model: Model, alpha: float) -> str:

@@ -11,6 +11,7 @@ from simresid._version import __version__
 from simresid.data.columns import is_factor
 from simresid.data.names import quoted
 from simresid.errors import NotApplicableError, SimresidError, holding_warnings
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.numerics.caching import cached_property
 from simresid.repairs.code import code
 from simresid.repairs.impact import impact
@@ -21,6 +22,7 @@ from simresid.report.charts import Charts, covariance_chart
 from simresid.report.figures import Chart
 from simresid.report.findings import Finding
 from simresid.results import check_table
+from simresid.results.dependence import KINDS, Dependence
 from simresid.results.fit import Fit
 from simresid.results.predictions.effects import MarginalEffects
 from simresid.results.simulation import Simulation
@@ -46,6 +48,7 @@ class Choices:
     band: Mapping[str, Any]
     repair: bool
     has_all_charts: bool
+    dependence: Dependence
     two_stage: TwoStageFit | None = None
 
 
@@ -59,7 +62,12 @@ def candidate_axis(view: View, spec: Any, name: str) -> pd.Series | None:
     return rows.series(columns[:, 0], name) if columns.shape[1] == 1 else None
 
 
-def _with_candidate(finding: Finding, offered: Mapping[str, check_table.Candidate]) -> Finding:
+def _with_candidate(
+    finding: Finding, offered: Mapping[str, check_table.Candidate], dependence: Dependence
+) -> Finding:
+    """Add what the user offered, which the picture of a finding needs."""
+    if finding.cause in KINDS:
+        return replace(finding, candidate=dependence)
     if finding.cause != "omitted":
         return finding
     fit, name = finding.fits[0], finding.check.removeprefix("omitted:")
@@ -96,6 +104,7 @@ class Contents:
     changed: pd.DataFrame | None
     has_all_charts: bool
     two_stage: TwoStageFit | None
+    dependence: Dependence
 
     @classmethod
     def of(
@@ -108,8 +117,12 @@ class Contents:
         """Check a fit. `sims` are the sources of each equation's charts."""
         first: View = sims[0].fit.view
         add, band, repair = choices.add, choices.band, choices.repair
-        checks = fit.check(add, **{name: value for name, value in band.items() if name != "alpha"})
-        model, alpha, quiet = Model(fit, add, checks), band["alpha"], {**band, "progress": False}
+        resampling = {name: value for name, value in band.items() if name != "alpha"}
+        checks = fit.check(add, **resampling, **choices.dependence.options)
+        model = Model(fit, add, checks, dependence=choices.dependence)
+        alpha, quiet = band["alpha"], {**band, "progress": False}
+        if isinstance(first.estimate, GroupedEstimate):  # The checks have warned that it has none.
+            quiet["bootstrap"] = None
         with holding_warnings():
             outcome = investigate(model, alpha) if repair else Outcome.of(model)
             found = (
@@ -118,7 +131,7 @@ class Contents:
                 else symptoms.findings(model, alpha)
             )
             is_repaired, candidates = bool(outcome.chain), check_table.named_candidates(first, add)
-            found = tuple(_with_candidate(own, candidates) for own in found)
+            found = tuple(_with_candidate(own, candidates, choices.dependence) for own in found)
             return cls(
                 fit,
                 seed,
@@ -136,6 +149,7 @@ class Contents:
                 impact(outcome.all_rows.base, outcome.repaired, alpha) if is_repaired else None,
                 choices.has_all_charts,
                 choices.two_stage,
+                choices.dependence,
             )
 
     @cached_property
@@ -195,6 +209,7 @@ class Contents:
         if charts.draws:
             facts["Seed"] = "that of the simulation given" if self.seed is None else str(self.seed)
         has_lineup = self.has_all_charts and charts.draws and not charts.crowded
+        has_lineup = has_lineup and record.sampling.sampling_weights is None
         if has_lineup and charts.sim.view.model.knows_outcomes:
             place = lineup_place(charts.sim.fit.view, charts.seed, 20)
             facts["Lineup"] = f"your data are in panel {place}"

@@ -17,6 +17,7 @@ from simresid.report import layout
 from simresid.report.contents import Choices, Contents
 from simresid.report.document import Document
 from simresid.report.fit_report import FitReport
+from simresid.results.dependence import Dependence
 from simresid.results.fit import Fit
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
@@ -119,6 +120,11 @@ def diagnose(  # type: ignore[misc]
     source: Any,
     *,
     add: Any = None,
+    time: Any = None,
+    group: Any = None,
+    coordinates: Any = None,
+    neighbors: Any = None,
+    distance: str | None = None,
     repair: bool = True,
     charts: str = "main",
     rng: Seed = None,
@@ -134,6 +140,8 @@ def diagnose(  # type: ignore[misc]
     source
         A fit, a simulation or a statsmodels result. It gives a `Diagnosis`, and a `SystemFit`
         gives a `SystemDiagnosis`. A two-stage Tobit is judged at the Tobit's maximum.
+    time, group, coordinates, neighbors, distance
+        As for `Fit.check`. Dependence between the rows is settled before any other cause.
     repair
         Whether to search for causes by refitting. If not, each failed check is a finding.
     charts
@@ -172,7 +180,8 @@ def diagnose(  # type: ignore[misc]
         "progress": progress,
     }
     options.choice("charts", charts, ["main", "all"])
-    choices = Choices(add, band, repair, charts == "all")
+    dependence = Dependence(time, group, coordinates, neighbors, distance).checked()
+    choices = Choices(add, band, repair, charts == "all", dependence)
     if isinstance(source, SystemFit):
         return SystemDiagnosis(source, choices)
     if (

@@ -102,7 +102,7 @@ class Finding(Printable):
     rivals: tuple[Rival, ...] = ()
     symptoms: tuple[str, ...] = ()
     rows: tuple[Any, ...] = ()
-    # For its picture: the fit in which it was found and any repair of that, and an offered variable
+    # For its picture: the fit in which it was found and any repair of that, and what was offered
     fits: tuple[Any, ...] = field(default=(), compare=False, repr=False)
     candidate: Any = field(default=None, compare=False, repr=False)
 

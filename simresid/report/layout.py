@@ -13,6 +13,7 @@ from simresid.report.conclusion import impact_caption
 from simresid.report.contents import Contents, candidate_axis
 from simresid.report.document import Block, Card, Document, Grid, Lead
 from simresid.report.figures import Chart
+from simresid.results.dependence import KINDS
 from simresid.results.iv_fit import IVFit
 from simresid.results.regressors import regressors
 from simresid.results.simulation import Simulation
@@ -75,6 +76,15 @@ def _overview(report: Contents, room: int) -> Grid:
     if len(report.charts) > 1 and first.sim.view.model.has_joint_errors and not _has_pairs(report):
         whole += [report.joint_chart()] * all(own.equation != JOINT for own in report.findings)
     whole += [first.estimators()] if isinstance(report.fit, IVFit) else []
+    checks, pictured = (
+        report.checks_by_equation[first.sim.view.sample.name],
+        {own.cause for own in report.findings},
+    )
+    for kind in checks.index[checks.index.isin(KINDS) & checks["pvalue"].notna()].difference(
+        list(pictured), sort=False
+    ):
+        if kind != "spatial" or report.dependence.coordinates is not None:
+            whole.append(first.dependence(kind, report.dependence))
     ranked = [
         map(
             charts.panel,

@@ -14,8 +14,10 @@ from simresid.estimation.specification import Specification
 from simresid.likelihoods.protocol import HasLimits
 from simresid.likelihoods.recursive import Recursive
 from simresid.repairs.model import Model
+from simresid.report import dependence
 from simresid.report.findings import Finding
 from simresid.results import interactions
+from simresid.results.dependence import KINDS
 from simresid.results.view import View
 
 _SHAPE = ["normality", "skewness", "kurtosis"]
@@ -87,7 +89,8 @@ def findings(model: Model, alpha: float) -> tuple[Finding, ...]:
 
     They are ranked by the statistic less its mean under the model, which estimates twice the
     log-likelihood that a repair would gain, and so puts all kinds of fault on one scale. Where
-    the estimates do not need normal errors, findings on their distribution come last.
+    the estimates do not need normal errors, findings on their distribution come last. Dependence
+    comes first, since it inflates the others.
     """
     found: dict[tuple[float, str], Finding] = {}
     specification, checks = model.fit.record.specification, model.checks
@@ -124,7 +127,7 @@ def findings(model: Model, alpha: float) -> tuple[Finding, ...]:
     ranked = [found[key] for key in sorted(found, key=lambda key: -key[0])]
     if not first.needs_distribution:
         ranked.sort(key=lambda finding: finding.check in (*_SHAPE, "outliers"))
-    return tuple(ranked)
+    return tuple(sorted(ranked, key=lambda finding: finding.check not in KINDS))
 
 
 def _harmless(finding: Finding) -> Finding:
@@ -195,6 +198,8 @@ def _describe(checks: pd.DataFrame, failed: list[str], subject: Subject) -> Iter
         variables = _variables(names, subject.view)
         if group == "influence":
             words = _influence(checks)
+        elif group in dependence.WORDS:
+            words = dependence.described(checks, group)
         elif group == "parallel_lines":
             words = _parallel_lines(checks, names)
         elif group == "heteroscedasticity":

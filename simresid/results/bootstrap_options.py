@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from simresid.data import limits, options
 from simresid.diagnostics.bootstrap import Plan
+from simresid.errors import warn
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.likelihoods.residuals import Hermite
 from simresid.results.view import View
 
@@ -14,21 +16,23 @@ _ROWS_PER_EFFECT = 12
 
 
 def _is_affordable(view: View) -> bool:
-    return view.nobs < _AFFORDABLE and not getattr(view.model, "is_slow", False)
+    is_slow = getattr(view.model, "is_slow", False) or isinstance(view.estimate, GroupedEstimate)
+    return view.nobs < _AFFORDABLE and not is_slow
 
 
 def bands_need_bootstrap(view: View) -> bool:
     """Say whether the rows reveal less about their errors than 150 fully observed ones would."""
     estimate = view.estimate
     return _is_affordable(view) and any(
-        estimate.total_variance(Hermite(1, k)) < 150 for k in view.equations
+        estimate.total_variance(Hermite(1, k)) < 150 * estimate.sampling.design_effect
+        for k in view.equations
     )
 
 
 def checks_need_bootstrap(view: View) -> bool:
     """Say whether the sample is too small for χ² tests of the third and fourth moments."""
     few_clusters = (view.estimate.cluster_count or 100) < 100
-    is_small = view.nobs < (5_000 if few_clusters else 1_000)
+    is_small = view.nobs / view.estimate.sampling.design_effect < (5_000 if few_clusters else 1_000)
     return (is_small and _is_affordable(view)) or bands_need_bootstrap(view)
 
 
@@ -57,4 +61,7 @@ class BootstrapOptions:
             return view, None
         replications = options.whole_number("bootstrap (or 0 for none)", wanted, 19)
         limits.require_replications(replications)
+        if isinstance(view.estimate, GroupedEstimate):
+            warn("A random intercept has no bootstrap. The large-sample distributions are used.")
+            return view, None
         return view.cases, Plan(replications, self.n_jobs, self.progress, self.bootstrap is None)

@@ -12,19 +12,24 @@ import pandas as pd
 from simresid.data import limits, options
 from simresid.data.columns import is_factor
 from simresid.data.design import require_finite
+from simresid.data.group_means import informative_means
 from simresid.data.rows import Rows
 from simresid.diagnostics import checks, multiplicity
 from simresid.diagnostics.bootstrap import Plan, describe
-from simresid.diagnostics.moments import fixed
+from simresid.diagnostics.group_sums import NEEDS_OUTCOMES
+from simresid.diagnostics.moments import can_judge, fixed
+from simresid.diagnostics.replicates import Replicates
 from simresid.diagnostics.user_moment import user_sums
 from simresid.errors import DataError, NotApplicableError, OptionError
 from simresid.estimation.parameters import JOINT, two_level
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.reference import Reference
+from simresid.estimation.survey import design_facts
 from simresid.likelihoods.protocol import HasLinks, Point
 from simresid.likelihoods.residuals import Event
 from simresid.numerics import weighted
-from simresid.numerics.arrays import Array, Indices
-from simresid.results import further_checks, hypotheses
+from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.results import dependence, further_checks, hypotheses, weights_check
 from simresid.results.bootstrap_options import BootstrapOptions, checks_need_bootstrap
 from simresid.results.hypothesis_tests import HypothesisTest
 from simresid.results.regressors import regressors
@@ -37,7 +42,12 @@ JUST_IDENTIFIED = "There are only as many instruments as endogenous regressors, 
 _LEAST_EVENT_VARIANCE = 3.0
 _MOST_SLOPES = 200
 # The shares of the level that go to these families. The rest is for all other checks.
-SHARES = {"interaction": 0.15, "step": 0.1, "influence": 0.05}
+SHARES = {
+    "interaction": 0.15,
+    "step": 0.1,
+    "influence": 0.05,
+    **dict.fromkeys(dependence.KINDS, 0.1),
+}
 
 
 @runtime_checkable
@@ -116,6 +126,14 @@ def _family(view: View, add: Any) -> Iterator[tuple[str, checks.Check | str]]:
             if first_stage_effect.overidentifying.size
             else JUST_IDENTIFIED,
         )
+    if isinstance(estimate, GroupedEstimate):
+        means = view.mean.new_directions(informative_means(view.sample, view.mean.design)[1])
+        reason = "No regressor has group means that the terms do not hold already."
+        yield "mundlak", build.omitted(fixed(means)) if means.size else reason
+        yield (
+            "intercept_normality",
+            build.intercept_normality() if estimate.spread else "sigma_group is 0.",
+        )
     for name, own in named_candidates(view, add).items():
         if not own.columns.size and view.samples[0].unknown is not None:
             yield f"omitted:{name}", "It is not known in every row of this equation."
@@ -154,18 +172,25 @@ def _parallel_lines(view: View, build: checks.Checks) -> Iterator[tuple[str, che
 
 def _confines(view: View, column: pd.Series) -> bool:
     """Say whether a level of a factor or a dummy lies in a single cluster."""
-    clusters = view.estimate.clusters
-    if clusters is None or not (is_factor(column) or not weighted.more_than(2, column.to_numpy())):
+    sampling = view.estimate.sampling
+    if not sampling.clusters or not (
+        is_factor(column) or not weighted.more_than(2, column.to_numpy())
+    ):
         return False
-    return bool(clusters.confining(pd.factorize(column)[0]).any())
+    return bool(sampling.confining(pd.factorize(column)[0]).any())
 
 
-def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
+def check(
+    view: View, add: Any, resampling: BootstrapOptions, neighbours: dependence.Dependence
+) -> pd.DataFrame:
     """Tabulate the checks of a fit."""
     view.estimate.require_interior()
+    dependent = dict(dependence.rows_of(view, neighbours))
     cases, plan = resampling.plan(view, checks_need_bootstrap(view))
     family = {
         (view.samples[k].name, name): item
+        if isinstance(item, str) or can_judge(view.estimate, item.moment)
+        else NEEDS_OUTCOMES
         for k in view.equations
         for name, item in _family(cases.of_equation(k), add)
     }
@@ -202,10 +227,15 @@ def check(view: View, add: Any, resampling: BootstrapOptions) -> pd.DataFrame:
             view.of_equation(k), bool(np.isnan(found.pvalue[: len(active)]).all())
         )
         entries |= {(view.samples[k].name, name): row for name, row in rows}
+    entries |= dependent
+    if view.estimate.sampling.sampling_weights is not None:
+        owner = JOINT if len(view.equations) > 1 else view.sample.name
+        entries[owner, weights_check.NAME] = weights_check.row_of(view)
     owners = [*(sample.name for sample in view.samples), JOINT]
     keys = sorted(entries, key=lambda key: (owners.index(key[0]), _place(key[1])))
     table = pd.DataFrame([entries[key] for key in keys], two_level(keys, "check"), list(columns))
-    table["adjusted_pvalue"] = adjusted_pvalues(table, table["adjusted_pvalue"].to_numpy())
+    counts = np.array([entries[key].get("is_fault", True) for key in keys])
+    table["adjusted_pvalue"] = adjusted_pvalues(table, counts, table["adjusted_pvalue"].to_numpy())
     table = table if len(view.equations) > 1 else table.droplevel("equation")
     table["unit"] = table["unit"].where(table["effect"].notna(), "")
     table.attrs = _method(view, found) | {"variance": _variance(view)}
@@ -216,15 +246,15 @@ def _place(name: str) -> int:
     return {"omitted": 1, "influence": 2, "step": 3, "interaction": 4}.get(name.split(":")[0], 0)
 
 
-def adjusted_pvalues(table: pd.DataFrame, known: Array | None = None) -> Array:
-    """Adjust within each family, and then by its share of the level.
+def adjusted_pvalues(table: pd.DataFrame, counts: Mask, known: Array | None = None) -> Array:
+    """Adjust each row that `counts` within its family, and then by the family's share of the level.
 
     `known` holds those of the main family, if they are adjusted within it already.
     """
     kinds = table.index.get_level_values(-1).str.partition(":").get_level_values(0)
     families = np.where(kinds.isin(SHARES), kinds, "")
     pvalues, adjusted = table["pvalue"].to_numpy(dtype=float), np.full(len(table), np.nan)
-    applies = ~np.isnan(pvalues)
+    applies = ~np.isnan(pvalues) & counts
     shares = {name: share for name, share in SHARES.items() if (applies & (families == name)).any()}
     for name, share in {**shares, "": 1 - sum(shares.values())}.items():
         if (own := applies & (families == name)).any():
@@ -262,8 +292,18 @@ def _variance(view: View) -> str:
         if view.estimate.has_expected_moments
         else "the observed Hessian, averaged with the outer product for spread and shape"
     )
-    if clusters := view.estimate.cluster_count:
-        return f"{source}, plus observed products within {clusters:,} clusters"
+    if isinstance(view.estimate, GroupedEstimate):
+        source = "the outer product over the groups"
+        if view.estimate.has_expected_moments:
+            source = (
+                f"expected moments, over {Replicates.of(view.estimate).groups:,} simulated groups"
+            )
+    sampling = view.estimate.sampling
+    source += ", scaled for the sampling weights" * (sampling.sampling_weights is not None)
+    if sampling.clusters:
+        return (
+            f"{source}, plus observed products within {design_facts(sampling)['Clusters']} clusters"
+        )
     return source + ", raised to the observed ones in tests of the mean" * (
         view.estimate.cov_type == "robust"
     )

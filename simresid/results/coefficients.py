@@ -132,6 +132,7 @@ class Coefficients(Printable):
         rho, logged = self.shown.roles == "correlation", self.shown.logged
         ends = centre + error * [-multiple, multiple]
         ends[rho] = np.tanh(ends[rho])
+        ends[self.shown.roles == "group"] = ends[self.shown.roles == "group"].clip(0)
         with np.errstate(over="ignore"):
             ends[logged] = centre[logged] * np.exp(ends[logged] / centre[logged] - 1)
         return pd.DataFrame(ends, self.shown.index, ["lower", "upper"])
@@ -142,7 +143,7 @@ def tabulate(found: Coefficients, intervals: bool = True) -> pd.DataFrame:
     table = pd.DataFrame({"estimate": found.params, "std_error": found.bse})
     if found._at_boundary:
         return table
-    tested = ~np.isin(found.shown.roles, ["scale", "threshold"]) & ~found.shown.logged
+    tested = ~np.isin(found.shown.roles, ["scale", "threshold", "group"]) & ~found.shown.logged
     table["t" if found._clusters else "z"] = found.tvalues.where(tested)
     table = table.assign(pvalue=found.pvalues.where(tested))
     return table.join(found.conf_int().add_suffix("_95")) if intervals else table

@@ -11,10 +11,12 @@ from simresid.errors import OptionError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.parameters import Parameters, Solution
 from simresid.estimation.problem import Problem
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.likelihoods.protocol import RELATIVE_SIGMA
 from simresid.numerics.arrays import Seed
 from simresid.results import check_table
 from simresid.results.bootstrap_options import BootstrapOptions
+from simresid.results.dependence import Dependence
 from simresid.results.hypothesis_tests import HypothesisTest
 from simresid.results.likelihood_fit import LikelihoodFit
 from simresid.results.predictions.rows import predict
@@ -66,7 +68,7 @@ class Fit(LikelihoodFit):
         """
         parameters = parameters or Parameters.of(estimate.regression, problem.samples)
         problem, estimate = problem.settle(estimate, parameters)
-        facts, name = {**facts, **_error_facts(problem)}, estimate.model.name
+        facts, name = {**facts, **_error_facts(problem), **estimate.facts()}, estimate.model.name
         record = FitRecord.of(problem, name, "by maximum likelihood", facts, estimate.loglike)
         return cls(View(estimate, problem.samples, parameters), record)
 
@@ -163,7 +165,13 @@ class Fit(LikelihoodFit):
             Only text, numbers, None, lists and dicts.
         """
         own = ("formula", "distribution", "spread", "at_boundary")
-        return super().to_dict() | {name: getattr(self, name) for name in own} | self._statistics()
+        found = super().to_dict() | {name: getattr(self, name) for name in own} | self._statistics()
+        estimate = self.view.estimate
+        return (
+            found | {"random": estimate.to_dict()}
+            if isinstance(estimate, GroupedEstimate)
+            else found
+        )
 
     def predict(
         self,
@@ -275,6 +283,11 @@ class Fit(LikelihoodFit):
         self,
         add: Any = None,
         *,
+        time: Any = None,
+        group: Any = None,
+        coordinates: Any = None,
+        neighbors: Any = None,
+        distance: str | None = None,
         bootstrap: int | None = None,
         n_jobs: int | None = None,
         progress: bool = False,
@@ -285,6 +298,19 @@ class Fit(LikelihoodFit):
         ----------
         add
             Candidate omitted variables, each checked alone: names, formula terms or values.
+        time
+            Numbers or dates, for the check ``serial`` of rows that are one period apart, within
+            `group` if that is given. Gaps are allowed.
+        group
+            Labels, for the check ``groups`` of an effect that the rows of a group share.
+        coordinates
+            One to three columns or their values, for the check ``spatial``.
+        neighbors
+            How many of the nearest places are neighbours, by default 5; or a sparse matrix of
+            weights between the rows, which needs no coordinates.
+        distance
+            ``"euclidean"``, or ``"great_circle"`` for longitude and latitude in degrees. That is
+            the default for columns that are named like those.
         bootstrap
             How many samples to refit for the p-values, or 0 for the large-sample distributions. The
             default is 999 in a small sample, such as one below 1,000 observations, and otherwise 0.
@@ -299,7 +325,8 @@ class Fit(LikelihoodFit):
             whole table), ``effect``, its ``unit``, and a ``note``. A check that cannot apply has
             NaN for its numbers and the reason as its note. ``attrs`` records the ``method`` and
             the numbers of ``refits`` and ``failed_refits``. With several equations the rows are
-            under their names, and joint normality is under ``joint``.
+            under their names, and joint normality is under ``joint``. A row that is no fault of
+            the fit, such as ``weights``, has no adjusted p-value.
 
         Examples
         --------
@@ -310,7 +337,9 @@ class Fit(LikelihoodFit):
         >>> round(float(checks["statistic"]["omitted:kidslt6"]), 1)
         63.9
         """
-        return check_table.check(self.view, add, BootstrapOptions(bootstrap, n_jobs, progress))
+        neighbours = Dependence(time, group, coordinates, neighbors, distance).checked()
+        resampling = BootstrapOptions(bootstrap, n_jobs, progress)
+        return check_table.check(self.view, add, resampling, neighbours)
 
     def score_test(
         self, add: Any, *, bootstrap: int = 0, n_jobs: int | None = None, progress: bool = False

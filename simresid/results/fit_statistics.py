@@ -7,6 +7,7 @@ import numpy as np
 from simresid.data.formatting import p_equals
 from simresid.errors import ConvergenceError, SimresidError, holding_warnings
 from simresid.estimation import maximum_likelihood
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.reference import Reference
 from simresid.results.hypothesis_tests import HypothesisTest
 from simresid.results.record import FitRecord
@@ -23,9 +24,10 @@ def null_loglike(view: View, record: FitRecord) -> tuple[float, int]:
         return np.nan, 0
     offsets = {s.name: s.auxiliary["offset"] for s in samples if "offset" in s.auxiliary}
     changes = dict.fromkeys(
-        ["spread", "nominal", "participation", "mean", "start", "cluster", "cov_type"]
+        ["spread", "nominal", "participation", "mean", "start", "cluster", "strata", "cov_type"]
     )
     changes |= {"offset": offsets.get("", offsets or None), "maxiter": 200}
+    changes["mundlak"] = False
     changes["formula"] = f"{str(specification['formula']).partition('~')[0]} ~ 1"
     changes = {name: value for name, value in changes.items() if name in specification.arguments}
     # Without regressors the data may say nothing about a shape.
@@ -58,6 +60,13 @@ def independence_test(view: View, record: FitRecord) -> HypothesisTest:
     return HypothesisTest(
         "LR test", "rho = 0", statistic, df, Reference(df).sf(statistic), "chi-squared"
     )
+
+
+def pooling_test(estimate: GroupedEstimate) -> HypothesisTest:
+    """Return the LR test that σ_group is zero. As that is its boundary, the p-value is halved."""
+    statistic = max(0.0, 2 * (estimate.loglike - estimate.pooled_loglike))
+    pvalue = Reference(1).sf(statistic) / 2 if estimate.spread else 1.0
+    return HypothesisTest("LR test", "sigma_group = 0", statistic, 1, pvalue, "at the boundary")
 
 
 def line(test: HypothesisTest) -> str:

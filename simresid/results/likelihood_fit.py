@@ -8,6 +8,7 @@ from typing import Any
 from simresid.data.design import Design
 from simresid.diagnostics.simulated.restrictions import wald_gap
 from simresid.errors import OptionError, SimresidError
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.reference import Reference
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -32,12 +33,24 @@ class LikelihoodFit(Predicting):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion ``2k − 2 llf``, counting every parameter. Lower is better."""
-        return 2 * self._parameter_count - 2 * self.llf
+        """Akaike's criterion ``2k − 2 llf``, counting every parameter. Lower is better.
+
+        With sampling weights, `k` is the sum of the design effects, after Lumley and Scott (2015).
+        """
+        estimate = self.view.estimate
+        if not self._is_weighted:
+            return 2 * self._parameter_count - 2 * self.llf
+        return 2 * float((estimate.observed_information * estimate.covariance).sum() - self.llf)
+
+    @property
+    def _is_weighted(self) -> bool:
+        return self.record.sampling.sampling_weights is not None
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion ``k log(nobs) − 2 llf``. Lower is better."""
+        """Schwarz's criterion ``k log(nobs) − 2 llf``. Lower is better. NaN with sampling weights."""
+        if self._is_weighted:
+            return math.nan
         return math.log(self.nobs) * self._parameter_count - 2 * self.llf
 
     @cached_property
@@ -183,12 +196,17 @@ class LikelihoodFit(Predicting):
         with suppress(SimresidError):
             if estimate.regression.having("spillover").any():
                 found["Wald, no spillover"] = self._all_zero("spillover")
+        if isinstance(estimate, GroupedEstimate) and by_likelihood:
+            found["LR, sigma_group = 0"] = fit_statistics.pooling_test(estimate)
         return found
 
     def _details(self) -> dict[str, str]:
         facts = super()._details()
         last = {"Covariance": facts.pop("Covariance")}
-        facts["AIC, BIC"] = f"{self.aic:.2f}, {self.bic:.2f}"
+        if self._is_weighted:
+            facts["Design-based AIC"] = f"{self.aic:.2f}"
+        else:
+            facts["AIC, BIC"] = f"{self.aic:.2f}, {self.bic:.2f}"
         if not math.isnan(self.llnull) and "R-squared" not in facts:
             facts["Pseudo R-squared"] = f"{self.pseudo_rsquared:.4f}"
         return (

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from simresid.data import options
 from simresid.data.options import counted
 from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.reference import Reference
 from simresid.estimation.sampling import Products
 from simresid.numerics import blocks, linalg
@@ -30,12 +30,14 @@ def _require_comparable(first: View, second: View) -> None:
                 "with the terms. Use wald_test, or exogeneity_tests."
             )
     nesting.require_same_data(first, second)
-    one, other = first.estimate.sampling, second.estimate.sampling
-    codes: list[Any] = [[] if own.clusters is None else own.clusters.codes for own in (one, other)]
-    if one.is_sandwich != other.is_sandwich or not np.array_equal(codes[0], codes[1]):
+    if not first.estimate.sampling.has_same_design(second.estimate.sampling):
         raise OptionError(
-            "Give both fits the same clusters, or both a robust covariance, or neither."
+            "Give both fits the same clusters and strata, or both a robust covariance, or neither."
         )
+
+
+def _has_groups(view: View) -> bool:
+    return isinstance(view.estimate, GroupedEstimate)
 
 
 def _by_size(first: View, second: View) -> list[View]:
@@ -61,16 +63,18 @@ def lr_test(first: View, second: View) -> HypothesisTest:
     statistic, null = max(0.0, 2 * gain), f"the smaller model, with {counted(df, 'restriction')}"
     inner, outer = small.model.distribution, large.model.distribution
     on_boundary = inner.is_normal and outer.normal_at_boundary
+    adds_groups = _has_groups(large) and not _has_groups(small)
     if large.estimate.sampling.is_sandwich:
+        on_boundary |= adds_groups
         weights = lr_weights(small.estimate, large.estimate, df)
         test = Discrepancy(
             null, np.eye(df), np.diag(weights), large.estimate.cluster_count
         ).weighted("LR", statistic)
         return replace(test, method=test.method + "; conservative at the boundary" * on_boundary)
     pvalue, method = Reference(df).sf(statistic), "chi-squared"
-    if on_boundary:
+    if on_boundary or adds_groups:
         pvalue = (pvalue + (Reference(df - 1).sf(statistic) if df > 1 else 0.0)) / 2
-        method = "a mixture of chi-squared, since the normal is at the boundary"
+        method = f"a mixture of chi-squared, since {'sigma_group = 0' if adds_groups else 'the normal'} is at the boundary"
     return HypothesisTest("LR test", null, statistic, df, pvalue, method)
 
 
@@ -99,6 +103,11 @@ def vuong_test(first: View, second: View, correction: str) -> HypothesisTest:
             "The fits are nested, where Vuong's statistic is not normal. Use lr_test."
         )
     one, other, sampling = first.estimate, second.estimate, first.estimate.sampling
+    if not sampling.clusters and (_has_groups(first) or _has_groups(second)):
+        raise NotApplicableError(
+            "With a random intercept the unit of Vuong's test is the group. Give both fits its "
+            "column as cluster=."
+        )
     gaps = row_loglike(one) - row_loglike(other)
     total = float(sampling.weights @ gaps)
     variance = float(sampling.outer_product((gaps - total / sampling.nobs)[:, None])[0, 0])

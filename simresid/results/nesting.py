@@ -11,6 +11,7 @@ from simresid.errors import OptionError
 from simresid.estimation.equation import Constant, Equation
 from simresid.likelihoods.censored import Censored
 from simresid.likelihoods.protocol import Conditioned, HasLimits, LatentModel, Nests
+from simresid.likelihoods.random_intercept import RandomIntercept, without_intercept
 from simresid.numerics.arrays import Array
 from simresid.results.view import View
 
@@ -25,7 +26,7 @@ def require_same_data(first: View, second: View) -> None:
             f"The fits use different rows ({len(one.distinct):,} and {len(other.distinct):,}), or "
             "the same in another order. Make one from the other with refit, which keeps the rows."
         )
-    if not np.array_equal(first.estimate.weights, second.estimate.weights):
+    if not np.allclose(first.estimate.weights, second.estimate.weights, rtol=1e-13, atol=0):
         raise OptionError("The fits give the rows different weights.")
     outcomes = [{_fingerprint(sample) for sample in view.samples} for view in (first, second)]
     if outcomes[0] != outcomes[1]:
@@ -49,6 +50,7 @@ def _fingerprint(sample: Sample) -> bytes:
 
 
 def _same_bounds(first: LatentModel, second: LatentModel) -> bool:
+    first, second = without_intercept(first), without_intercept(second)
     if not (isinstance(first, Censored) and isinstance(second, Censored)):
         return True
     return np.array_equal(first.lower, second.lower) and np.array_equal(first.upper, second.upper)
@@ -68,6 +70,11 @@ def why_not_nested(small: View, large: View) -> str | None:
         return "each part must have all the terms of the other model"
     if not _same_kind(inner.model, outer.model) or len(inner.equations) != len(outer.equations):
         return "they are different models"
+    if isinstance(inner.model, RandomIntercept) and not (
+        isinstance(outer.model, RandomIntercept)
+        and np.array_equal(inner.model.groups, outer.model.groups)
+    ):
+        return "the larger lacks the random intercept of the smaller"
     if not inner.model.distribution.is_within(outer.model.distribution):
         return "their error distributions differ"
     if not all(map(_within, inner.equations, outer.equations)):
@@ -88,7 +95,8 @@ def why_not_nested(small: View, large: View) -> str | None:
 def _same_kind(first: Any, second: Any) -> bool:
     """Say whether two likelihoods see the latent values in the same way, and so do their parts."""
     first, second = (
-        own.unconditioned() if isinstance(own, Conditioned) else own for own in (first, second)
+        own.unconditioned() if isinstance(own, Conditioned) else without_intercept(own)
+        for own in (first, second)
     )
     if isinstance(first, Nests) and isinstance(second, Nests):
         return first.is_like(second)

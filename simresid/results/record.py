@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from simresid.data.sample import Sample
 from simresid.estimation.problem import Problem
 from simresid.estimation.sampling import Sampling
 from simresid.estimation.specification import Specification
+from simresid.estimation.survey import design_facts
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +85,21 @@ class FitRecord:
         auxiliary = {
             "Trials": given.get("trials"),
             "Weights": given.get("freq_weights"),
+            "Sampling weights": given.get("sampling_weights"),
             "Cluster": given.get("cluster"),
+            "Stratum": given.get("strata"),
         }
         auxiliary |= {f"Offset {s.name}".strip(): s.auxiliary.get("offset") for s in self.samples}
         for label, spec in auxiliary.items():
             if spec is not None:
-                facts[label] = str(spec) if np.ndim(spec) == 0 else "given as values"
-        if clusters := self.sampling.cluster_count:
-            facts["Clusters"] = f"{clusters:,}"
-        return facts | {"Log-likelihood": f"{self.llf:.4f}", "Covariance": self.sampling.cov_type}
+                facts[label] = _as_given(spec)
+        is_pseudo = self.sampling.sampling_weights is not None
+        facts |= design_facts(self.sampling)
+        facts["Log pseudo-likelihood" if is_pseudo else "Log-likelihood"] = f"{self.llf:.4f}"
+        return facts | {"Covariance": self.sampling.cov_type}
+
+
+def _as_given(spec: Any) -> str:
+    if isinstance(spec, list | tuple) and len(spec) <= 2:
+        return " and ".join(dict.fromkeys(map(_as_given, spec)))
+    return str(spec) if np.ndim(spec) == 0 else "given as values"

@@ -42,7 +42,7 @@ class Simulation(Coefficients):
         self.fit, self.stage = fit, stage
         self.view: View = fit.view.cases
         shown = self.view.shown.where(
-            lambda item: item.role not in ("shape", "nominal", "spillover")
+            lambda item: item.role not in ("shape", "nominal", "spillover", "group")
         )
         super().__init__(shown, stage, stage.estimate.cluster_count)
 
@@ -100,7 +100,7 @@ class Simulation(Coefficients):
 
     @property
     def residuals(self) -> pd.Series | pd.DataFrame:
-        """The simulated residuals ``z − x'b̃``, shaped like `latent`."""
+        """The simulated residuals ``z − x'b̃``, less any random intercept, shaped like `latent`."""
         return self._by_row(self.stage.residuals, "residual")
 
     @property
@@ -112,12 +112,16 @@ class Simulation(Coefficients):
     def rsquared(self) -> float:
         """The share of the variance of the latent values that the second stage explains."""
         equation, masked = self.view.equation, self.view.sample.masked
-        residuals = masked(self.stage.residuals(equation))
+        residuals, weights = masked(self.stage.residuals(equation)), self.stage.estimate.weights
+
+        def mean_square(values: Array, centred: bool) -> float:
+            known = ~np.isnan(values[0])
+            own, shares = values[:, known], weights[known] / weights[known].sum()
+            return float(((own - centred * (own @ shares).mean()) ** 2 @ shares).mean())
+
         # Errors that are not normal need not have a mean of zero.
-        unexplained = (
-            np.nanvar(residuals) if self.view.on_normal_scores else np.nanmean(residuals**2)
-        )
-        return float(1 - unexplained / np.nanvar(masked(self.stage.latent[equation])))
+        unexplained = mean_square(residuals, self.view.on_normal_scores)
+        return 1 - unexplained / mean_square(masked(self.stage.regressand[equation]), True)
 
     def summary(self) -> Summary:
         """Return the second-stage estimates with corrected and naive standard errors.
@@ -129,7 +133,8 @@ class Simulation(Coefficients):
         """
         table = tabulate(self, intervals=False)
         table.insert(2, "naive_std_error", self.naive_bse)
-        source = "expected" if self.stage.estimate.is_model_based else self.fit.cov_type
+        is_expected = self.stage.estimate.is_model_based and self.stage.intercepts is None
+        source = "expected" if is_expected else self.fit.cov_type
         facts = {
             "Formula": self.fit.formula,
             "Observations": f"{self.fit.nobs:,}",

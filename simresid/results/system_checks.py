@@ -47,7 +47,12 @@ def covariance_check(state: State | None, sampling: Sampling) -> pd.DataFrame:
     else:
         pvalue = float(reference_tail(np.array(statistic), np.array(df), sampling.cluster_count))
         numbers = {"statistic": statistic, "df": float(df), "pvalue": pvalue, "effect": effect}
-        row = {**numbers, "unit": "error of a standardised covariance", "note": ""}
+        row = {
+            **numbers,
+            "adjusted_pvalue": pvalue,
+            "unit": "error of a standardised covariance",
+            "note": "",
+        }
     return pd.DataFrame([row], pd.Index(["covariance"], name="check"))
 
 
@@ -57,6 +62,6 @@ def joined_checks(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     table.index = two_level(
         [(name, check) for name, own in tables.items() for check in own.index], "check"
     )
-    table["adjusted_pvalue"] = adjusted_pvalues(table)
+    table["adjusted_pvalue"] = adjusted_pvalues(table, table["adjusted_pvalue"].notna().to_numpy())
     table.attrs = dict(next(iter(tables.values())).attrs)
     return table

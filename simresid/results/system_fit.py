@@ -16,12 +16,12 @@ from simresid.data.sample import Sample
 from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.confined import Confined
 from simresid.estimation.parameters import JOINT, Parameters, Solution
-from simresid.estimation.problem import few_clusters
 from simresid.estimation.quasi_ml.procedures import METHODS, SystemSolution
 from simresid.estimation.quasi_ml.system import State
 from simresid.estimation.restricted import Restriction
 from simresid.estimation.sampling import Sampling
 from simresid.estimation.specification import Specification
+from simresid.estimation.survey import design_notes
 from simresid.numerics import differences, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -108,7 +108,7 @@ class SystemFit(Predicting, Estimates):
         notes = (
             *samples[0].notes,
             *shown.error_notes(self._confined.reason),
-            *few_clusters(sampling.clusters),
+            *design_notes(sampling, samples[0].rows, samples[0].auxiliary),
         )
         record = FitRecord(
             description.model,

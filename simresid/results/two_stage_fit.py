@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.estimation.parameters import Parameters, Solution, by_row
-from simresid.estimation.problem import few_clusters
+from simresid.estimation.survey import design_notes
 from simresid.estimation.two_step.efficiency import Efficiency
 from simresid.estimation.two_step.stages import Stages
 from simresid.numerics.arrays import Array
@@ -48,11 +48,12 @@ class TwoStageFit(Refittable, Estimates):
         self._stages, self._presentation = stages, presentation
         self._jacobian, self._efficiency = presentation.convert(stages.theta)[1], Efficiency(stages)
         shown = presentation.shown.marking(stages.confined.involves(self._jacobian))
+        labels = record.samples[0].auxiliary if record.samples else record.specification.auxiliary
         record = replace(
             record,
             notes=(
                 *record.notes,
-                *few_clusters(record.sampling.clusters),
+                *design_notes(record.sampling, record.rows, labels),
                 *shown.error_notes(stages.confined.reason),
             ),
         )

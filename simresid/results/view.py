@@ -90,13 +90,11 @@ class View:
     @cached_property
     def cases(self) -> "View":
         """The same fit with each row repeated as often as its frequency weight."""
-        weights = self.estimate.weights
-        if self.nobs == len(weights):
+        if self.nobs == len(self.estimate.weights):
             return self
         limits.require_draws(self.nobs, 1, len(self.estimate.theta))
-        rows = np.repeat(np.arange(len(weights)), weights.astype(np.int64))
-        estimate = self.estimate.take(rows)
-        sampling = replace(estimate.sampling, weights=np.ones(self.nobs))
+        estimate = self.estimate.take(rows := self.estimate.sampling.cases)
+        sampling = estimate.sampling.once_each()
         estimate = replace(estimate, regression=replace(estimate.regression, sampling=sampling))
         return replace(self, estimate=estimate, samples=[s.expanded(rows) for s in self.samples])
 

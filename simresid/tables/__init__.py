@@ -6,6 +6,7 @@ Of several equations a table shows the first; pass ``fit.equation(name)`` for an
 """
 
 from simresid.tables.curves import calibration, qq_band, spread, trend, worm
+from simresid.tables.dependence import correlogram, group_means, intercepts, residual_map
 from simresid.tables.findings import finding
 from simresid.tables.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.tables.joint_errors import joint, pairs
@@ -18,10 +19,13 @@ __all__ = [
     "added_variable",
     "calibration",
     "component",
+    "correlogram",
     "covariance",
     "effects",
     "finding",
+    "group_means",
     "influence",
+    "intercepts",
     "intervals",
     "iv_methods",
     "joint",
@@ -31,6 +35,7 @@ __all__ = [
     "pairs",
     "qq",
     "qq_band",
+    "residual_map",
     "residuals",
     "seed_spread",
     "spread",

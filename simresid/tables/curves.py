@@ -86,9 +86,9 @@ class _Request:
         smoother, estimate = covariate.smoother(self.view), self.view.estimate
         residual = Hermite(order, self.view.equation)
         table = self.table(smoother.curve(residual, power), covariate.shown(smoother.x), scale)
-        if covariate.groups and (clusters := estimate.clusters):
+        if covariate.groups and estimate.clusters:
             # A clustered band would take any departure of such a group for chance.
-            alone = clusters.confining(covariate.codes)
+            alone = estimate.sampling.confining(covariate.codes)
             table.loc[alone, ["lower", "upper", "outside"]] = np.nan, np.nan, False
         return table, np.maximum(
             smoother.means(estimate.variance(residual), estimate.weights), 1e-9

@@ -10,16 +10,19 @@ import pandas as pd
 from scipy import special
 
 from simresid.data import options
+from simresid.data.group_means import informative_means
 from simresid.diagnostics import checks
 from simresid.diagnostics.moments import moment_sums
+from simresid.diagnostics.screening import Terms, screen
 from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.parameters import JOINT
 from simresid.likelihoods.protocol import HasLinks
 from simresid.numerics import weighted
 from simresid.results import further_checks
+from simresid.results.dependence import KINDS
 from simresid.results.regressors import regressors
 from simresid.results.system_fit import SystemFit
-from simresid.tables import curves, joint_errors, points, regression, systems
+from simresid.tables import curves, dependence, joint_errors, points, regression, systems
 from simresid.tables.covariate import Covariate, Groups
 from simresid.tables.curves import BandOptions
 from simresid.tables.sources import view_of
@@ -300,6 +303,37 @@ def _covariance(case: _Case) -> pd.DataFrame:
     return table
 
 
+def _dependence(case: _Case) -> pd.DataFrame:
+    given, alpha = case.finding.candidate, case.band.get("alpha", 0.05)
+    if case.finding.cause == "serial":
+        table = dependence.correlogram(case.before, given.time, given.group, alpha=alpha)
+        return _stacked("correlogram", {BEFORE: table})
+    if case.finding.cause == "groups":
+        table = dependence.group_means(case.before, given.group, alpha=alpha)
+        return _stacked("group means", {BEFORE: table.assign(label=table.index)})
+    if given.coordinates is None:
+        raise NotApplicableError("A map needs coordinates.")
+    table = dependence.residual_map(
+        case.before, given.coordinates, distance=given.distance, alpha=alpha
+    )
+    return _stacked("map", {BEFORE: table})
+
+
+def _intercepts(case: _Case) -> pd.DataFrame:
+    table = dependence.intercepts(case.before, alpha=case.band.get("alpha", 0.05))
+    return _stacked("intercepts", {BEFORE: table.assign(label=table.index)})
+
+
+def _mundlak(case: _Case) -> pd.DataFrame:
+    """Show the residuals along the group mean that says most about the intercept."""
+    view = view_of(case.before)
+    columns, means = informative_means(view.sample, view.mean.matrix)
+    tests = screen(view.estimate, 0, [Terms(means.__getitem__, [1] * len(columns))])
+    j = int(np.argmax([round(test.statistic, 6) if test else 0.0 for test in tests]))
+    name = f"Group mean of {view.sample.design.names[columns[j]]}"
+    return _stacked("trend", _trends(case, view.sample.rows.series(means[:, j], name)))
+
+
 # Any other cause is shown by the trend against the index.
 _PICTURES = {
     "curve": _curve,
@@ -315,6 +349,9 @@ _PICTURES = {
     "covariance": _covariance,
     "spillover": _spillover,
     "correlation": _correlation,
+    **dict.fromkeys(KINDS, _dependence),
+    "mundlak": _mundlak,
+    "intercept_normality": _intercepts,
 }
 
 

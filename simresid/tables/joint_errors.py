@@ -14,6 +14,7 @@ from simresid.errors import NotApplicableError, OptionError
 from simresid.numerics.arrays import Seed
 from simresid.results.simulation import Simulation
 from simresid.results.view import View
+from simresid.tables.points import weight_column
 from simresid.tables.sources import drawn_scores, simulation_of
 
 
@@ -59,7 +60,9 @@ def joint(source: Any, equations: Sequence[str] | None = None, *, rng: Seed = No
     j, k = map(names.index, pair)
     columns = {"x": drawn_scores(sim, j), "y": drawn_scores(sim, k)}
     hidden = view.model.is_hidden(j) & view.model.is_hidden(k)
-    table = pd.DataFrame({**columns, "hidden": hidden}, view.sample.rows.index)
+    table = pd.DataFrame(
+        {**columns, "hidden": hidden, **weight_column(view)}, view.sample.rows.index
+    )
     rho = float(estimate.regression.correlations(estimate.theta)[j, k])
     table.attrs = {"x": names[j], "y": names[k], "rho": rho}
     return table
@@ -84,7 +87,7 @@ def pairs(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     parts = {pair: joint(sim, pair) for pair in combinations(sim.fit.equations, 2)}
     table = pd.concat([own.assign(first=a, second=b) for (a, b), own in parts.items()])
     table.attrs = {"correlations": {pair: own.attrs["rho"] for pair, own in parts.items()}}
-    return table[["first", "second", "x", "y", "hidden"]]
+    return table[["first", "second", *table.columns[:-2]]]
 
 
 def least_normal(view: View) -> list[str]:

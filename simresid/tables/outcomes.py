@@ -9,6 +9,7 @@ import pandas as pd
 from simresid.data.formatting import number
 from simresid.likelihoods.censored import Censored
 from simresid.likelihoods.protocol import Classifies, HasLimits, Point
+from simresid.likelihoods.random_intercept import rows_model, without_intercept
 from simresid.likelihoods.residuals import Event
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices, Mask
@@ -42,9 +43,10 @@ def classes(view: View) -> pd.Categorical:
 
 def _bounds(view: View) -> Censored | None:
     """Return each row's bounds on the latent value, if the model has them."""
-    if isinstance(view.model, _Categories):
-        return view.model.interval(view.estimate.at)
-    return view.model if isinstance(view.model, Censored) else None
+    model, at = rows_model(view.model, view.estimate.at)
+    if isinstance(model, _Categories):
+        return model.interval(at)
+    return model if isinstance(model, Censored) else None
 
 
 def _events(view: View) -> Mask | None:
@@ -62,9 +64,9 @@ def _few_outcomes(view: View) -> tuple[Indices, list[str]] | None:
     outcome = view.sample.outcome
     if isinstance(view.model, Classifies):
         return view.model.classes(view.estimate.at, view.equation)
-    if isinstance(view.model, _Categories):
-        labels = [f"{outcome.name} = {level_label(level)}" for level in view.model.levels]
-        return (view.model.codes, labels) if len(labels) <= _MOST_CLASSES else None
+    if isinstance(model := without_intercept(view.model), _Categories):
+        labels = [f"{outcome.name} = {level_label(level)}" for level in model.levels]
+        return (model.codes, labels) if len(labels) <= _MOST_CLASSES else None
     if (happened := _events(view)) is not None:
         event, others = view.model.event(view.equation), outcome[~happened]
         is_named = event.startswith(f"{outcome.name} = ") and outcome.nunique() == 2

@@ -33,11 +33,12 @@ def main_panels(view: View, checks: pd.DataFrame) -> list[Panel]:
         by_suspicion(checks, "heteroscedasticity"),
     )
     has_far_rows = pvalues.reindex(["influence", "outliers"]).min() < 0.05
-    has_shares = hidden.any() and view.model.knows_outcomes and view.draws_residuals
+    has_shares = hidden.any() and view.estimate.has_expected_moments and view.draws_residuals
     panels = [
         # With many equations, a report has room for only one or two charts of each.
         *[Panel("latent")] * bool(hidden.any() and len(view.samples) < 3),
         Panel("residuals"),
+        *[Panel("intercepts")] * ("random" in view.sample.auxiliary),
         *(Panel("residuals", name) for name in curved[:1]),
         *[Panel("influence")] * bool(has_far_rows),
         Panel("spread", uneven[0] if uneven else None),

@@ -10,7 +10,7 @@ import pandas as pd
 from simresid.data import limits, options
 from simresid.diagnostics.sampler import ModelSampler
 from simresid.diagnostics.simulated.second_stage import SecondStage
-from simresid.errors import ConvergenceError, OptionError
+from simresid.errors import ConvergenceError, NotApplicableError, OptionError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Seed
@@ -24,11 +24,18 @@ from simresid.tables.sources import drawn_scores, scale_attrs, simulation_of, vi
 _MOST_PANELS = 36
 
 
+def weight_column(view: View) -> dict[str, Array]:
+    """Return the column ``weight``, if the rows have sampling weights."""
+    weights = view.estimate.sampling.sampling_weights
+    return {} if weights is None else {"weight": weights}
+
+
 def per_observation(view: View, covariate: Covariate, **columns: Any) -> pd.DataFrame:
     """Tabulate values beside a covariate, on the rows that have it, labelled like the data."""
     hidden = view.model.is_hidden(view.equation)
     shown = {"x": covariate.shown(covariate.values), **columns, "hidden": hidden}
     shown["outcome"] = (classes := outcomes.classes(view)).codes
+    shown |= weight_column(view)
     table, gaps = pd.DataFrame(shown, view.sample.rows.index), np.isnan(covariate.values)
     table = table[~gaps] if gaps.any() else table
     table.attrs.update({**covariate.attrs, "sigma": view.chart_unit, **scale_attrs(view)})
@@ -128,7 +135,8 @@ def qq(source: Any, *, rng: Seed = None) -> pd.DataFrame:
     sim = simulation_of(source, rng)
     errors = drawn_scores(sim)
     order = np.argsort(errors)
-    quantiles = normal.quantile((np.argsort(order) + 0.5) / len(errors))
+    weights = sim.view.estimate.weights[order]
+    quantiles = normal.quantile((weights.cumsum() - weights / 2) / weights.sum())[np.argsort(order)]
     return per_observation(sim.view, Covariate("Normal quantile", quantiles), error=errors).iloc[
         order
     ]
@@ -161,6 +169,10 @@ def lineup(source: Any, x: Any = None, *, panels: int = 20, rng: Seed = None) ->
     real = lineup_place(view_of(source), generator, panels)
     sim = simulation_of(source, None if isinstance(source, Simulation) else generator)
     view, equation = sim.view, sim.view.equation
+    if view.estimate.sampling.sampling_weights is not None:
+        raise NotApplicableError(
+            "A lineup needs samples like yours, and the weights do not say how to draw those."
+        )
     limits.require_draws(view.nobs, 4 * panels, len(view.estimate.theta))
     covariate = Covariate.of(view, x)
     on_index = np.array_equal(covariate.values, view.estimate.at.index[equation])

@@ -92,28 +92,30 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
     """
     sim = simulation_of(source, rng)
     view = sim.view
-    equation = view.mean
+    equation, weights = view.mean, view.estimate.weights
     design, inside = equation.design, _in_model(view, x)
     if inside:
         # The row of the transform is the one direction that the other terms do not span.
         row = equation.transform[inside[0]]
-        columns, name = (design @ row / (row @ row))[:, None], view.sample.design.names[inside[0]]
+        direction = np.linalg.solve(linalg.weighted_cross(design, weights, design), row)
+        columns = (design @ direction / (row @ direction))[:, None]
+        name = view.sample.design.names[inside[0]]
     else:
         view.addition(x)  # refuses what the model spans already
         columns, name = hypotheses.added(view.sample, x)
     if max(len(inside), columns.shape[1]) > 1:
         raise OptionError(f"An added-variable plot shows one coefficient, but {x!r} has several.")
-    net = columns[:, 0] if inside else _net(columns[:, 0], design)
+    net = columns[:, 0] if inside else _net(columns[:, 0], design, weights)
     if inside and not sim.view.draws_residuals:
         raise NotApplicableError(
             "For a system, an added-variable plot takes only a term outside it."
         )
-    latent = sim.stage.latent[view.equation, 0] - equation.offset - view.selection_bias
+    latent = sim.stage.regressand[view.equation, 0] - equation.offset - view.selection_bias
     if view.on_normal_scores:
         index = view.estimate.at.index[view.equation] - equation.offset
         latent = index + view.latent_unit * drawn_scores(sim)
-    slope = float(net @ latent / (net @ net))
-    residual = _net(latent, design) + (slope * net if inside else 0.0)
+    slope = float(weights @ (net * latent) / (weights @ net**2))
+    residual = _net(latent, design, weights) + (slope * net if inside else 0.0)
     table = per_observation(view, Covariate(name, view.sample.masked(net)), residual=residual)
     table.attrs["slope"] = slope
     return table
@@ -126,8 +128,9 @@ def _in_model(view: View, x: Any) -> list[int]:
         return []
 
 
-def _net(values: Array, design: Array) -> Array:
-    return np.asarray(values - design @ np.linalg.solve(design.T @ design, values @ design))
+def _net(values: Array, design: Array, weights: Array) -> Array:
+    gram = linalg.weighted_cross(design, weights, design)
+    return np.asarray(values - design @ np.linalg.solve(gram, (weights * values) @ design))
 
 
 def influence(source: Any) -> pd.DataFrame:
@@ -149,8 +152,10 @@ def influence(source: Any) -> pd.DataFrame:
     view = view_of(source)
     estimate, equation = view.estimate, view.equation
     design, block = estimate.regression.designs[equation], estimate.regression.blocks[equation]
+    design = estimate.net_of_groups(design, slice(None))
     inverse = linalg.inverse(estimate.expected_information[block, block])
-    distance = np.einsum("ij,ij->i", design @ inverse, design)
+    weights = estimate.sampling.case_weights
+    distance = np.einsum("ij,ij->i", design @ inverse, design) * weights
     leverage = distance * estimate.variance(Score(equation))
     # A row with a parameter of its own is fitted exactly, and moves no other.
     room = np.where(leverage < 1 - 1e-8, 1 - leverage, np.inf)
@@ -159,7 +164,7 @@ def influence(source: Any) -> pd.DataFrame:
         "residual": estimate.expected_error(Hermite(1, equation)),
         "cooks_distance": distance
         * (estimate.residual(Score(equation)) / room) ** 2
-        / len(inverse),
+        * (weights / estimate.sampling.design_effect / len(inverse)),
         "hidden": view.model.is_hidden(equation),
         "outcome": (classes := outcomes.classes(view)).codes,
     }

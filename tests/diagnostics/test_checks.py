@@ -124,7 +124,9 @@ def test_the_correlation_within_clusters_is_recovered(kind):
         )
 
     fit = designs.fitted(kind, "five", 20_000, np.random.default_rng(0), errors, cluster="group")
-    assert_allclose(within_correlation(fit.view.estimate), 0.4, atol=0.04)
+    assert_allclose(
+        within_correlation(fit.view.estimate, fit.view.estimate.clusters), 0.4, atol=0.04
+    )
 
 
 def test_the_bootstrap_is_the_default_only_in_small_samples():

@@ -41,6 +41,10 @@ class LatentLikelihood(ABC):
     def information(self, theta: Array) -> Array:
         """Return ``I``, the expected information. It is zero in parameters that are not `free`."""
 
+    @abstractmethod
+    def row_scores(self) -> Array:
+        """Return each row's score at the first-stage estimate, averaged over the draws."""
+
     def covariance(self, theta: Array) -> Array:
         """Return ``I⁻¹``, with the same zeros."""
         return linalg.partial_inverse(self.information(theta), self.free)
@@ -81,13 +85,11 @@ class LatentLikelihood(ABC):
 def estimated_from_draws(regression: Regression) -> Mask:
     """Say which parameters a second stage estimates.
 
-    The latent model has no thresholds or spillovers. Its shapes are held too, since draws may give
-    them no finite estimate. The corrected tests hold whichever parameters are held.
+    The latent model has no thresholds, spillovers or random intercepts. Its shapes are held too,
+    since draws may give them no finite estimate. The corrected tests hold whichever are held.
     """
-    held = (
-        regression.having("threshold") | regression.having("spillover") | regression.having("shape")
-    )
-    return np.asarray(~held)
+    held = map(regression.having, ("threshold", "spillover", "shape", "group"))
+    return np.asarray(~np.any(list(held), axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +130,14 @@ class AnyErrors(LatentLikelihood):
         gradient[self.free] = slope[: self.free.sum()]
         return np.asarray(value), gradient, self._padded(information)
 
+    def row_scores(self) -> Array:
+        """Return each row's score at the first-stage estimate, averaged over the draws."""
+        seen, scores = self._seen(self.latent[0]), np.zeros((self.latent.shape[-1], len(self.free)))
+        rows = seen.derivatives(seen.model, seen.at(self._own(self.estimate.theta)))
+        own = seen.row_scores([score.mean(axis=0) for score in rows.scores])
+        scores[:, self.free] = own[:, : self.free.sum()]
+        return scores
+
     def information(self, theta: Array) -> Array:
         """Return ``I``."""
         seen = FittedRegression(self._seen(self.latent[0, 0]), self._own(theta))
@@ -142,6 +152,10 @@ class NoLatentRegression(LatentLikelihood):
         """Return its value, its gradient and the observed information."""
         with np.errstate(all="ignore"):
             return self.estimate.regression.evaluate(theta)
+
+    def row_scores(self) -> Array:
+        """Return those of the fit."""
+        return self.estimate.scores
 
     def information(self, theta: Array) -> Array:
         """Return ``J``."""

@@ -56,11 +56,24 @@ class NormalErrors(LatentLikelihood):
     def _products(self) -> tuple[Array, Array]:
         def own(part: FittedRegression, rows: slice) -> tuple[Array, Array]:
             residuals = self.latent[..., rows] - np.array(part.at.index)[:, None]
-            mean, flat = residuals.mean(axis=1), residuals.reshape(len(residuals), -1)
+            mean = residuals.mean(axis=1) * part.weights
+            if part.sampling.sampling_weights is not None:
+                residuals = residuals * np.sqrt(part.weights)
+            flat = residuals.reshape(len(residuals), -1)
             cross = np.hstack([equation.project(mean) for equation in part.regression.equations])
             return cross.T, flat.dot(flat.T) / residuals.shape[1]
 
         return self.estimate.total(own)
+
+    def row_scores(self) -> Array:
+        """Return each row's score at the first-stage estimate, averaged over the draws."""
+        covariance, derivatives = self._error_covariance(self.estimate.theta)
+        precision = linalg.inverse(covariance)
+        errors = np.tensordot(precision, self.latent - np.array(self.estimate.at.index)[:, None], 1)
+        means = zip(errors.mean(axis=1), self.estimate.regression.designs, strict=False)
+        squares = np.einsum("idr,jdr->rij", errors, errors) / errors.shape[1] - precision
+        spreads = ((squares * derivative).sum(axis=(1, 2)) / 2 for derivative in derivatives)
+        return np.column_stack([*(own[:, None] * design for own, design in means), *spreads])
 
     def _products_at(self, theta: Array) -> tuple[Array, Array]:
         (cross, squares), owners = self._products, self._owners

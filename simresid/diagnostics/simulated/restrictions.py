@@ -107,7 +107,7 @@ def under_null(stage: SecondStage, columns: Array, equation: int) -> SimulatedRe
     which for one draw is ``V0 = Vn − D J_ββ D'``.
     """
     wider, added = _extended(stage.estimate, columns, equation)
-    larger = SecondStage(wider, stage.latent)
+    larger = replace(stage, estimate=wider)
     matrix = np.eye(len(wider.theta))[added]
     naive = matrix @ larger.naive_covariance @ matrix.T
     (score,) = moment_sums(stage.estimate, [Weighted((Score(equation),), fixed(columns))])

@@ -5,11 +5,14 @@ from typing import Self
 
 import numpy as np
 
+from simresid.diagnostics.simulated.intercepts import draw_intercepts
 from simresid.diagnostics.simulated.latent import AnyErrors, LatentLikelihood, NoLatentRegression
 from simresid.diagnostics.simulated.least_squares import NormalErrors
 from simresid.diagnostics.simulated.recursive import RecursiveErrors
 from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.regression import Regression
+from simresid.likelihoods.random_intercept import given_intercept, without_intercept
 from simresid.likelihoods.recursive import Recursive
 from simresid.numerics import blocks, linalg, normal
 from simresid.numerics.arrays import Array
@@ -34,15 +37,18 @@ def has_plain_errors(regression: Regression) -> bool:
     return model.distribution.is_normal and model.has_latent_regression and not regression.spreads
 
 
-def draw_latent(estimate: FittedRegression, rng: np.random.Generator, draws: int) -> Array:
-    """Draw the latent values given the data, shaped (equation, draw, row)."""
+def draw_latent(
+    estimate: FittedRegression, rng: np.random.Generator, draws: int, u: Array | None = None
+) -> Array:
+    """Draw the latent values given the data and any intercepts `u`, as (equation, draw, row)."""
     latent = normal.uniforms(
         rng, (len(estimate.regression.equations), draws, len(estimate.weights))
     )
 
     def fill(part: FittedRegression, rows: slice) -> None:
         for batch in blocks.split(draws, max(1, _DRAWS_AT_ONCE // len(part.weights))):
-            latent[:, batch, rows] = part.model.draw(part.at, latent[:, batch, rows])
+            at = part.at if u is None else given_intercept(part.at, u[batch, rows])
+            latent[:, batch, rows] = without_intercept(part.model).draw(at, latent[:, batch, rows])
 
     estimate.each(fill)
     return latent
@@ -50,16 +56,28 @@ def draw_latent(estimate: FittedRegression, rng: np.random.Generator, draws: int
 
 @dataclass(frozen=True, eq=False)
 class SecondStage:
-    """The latent MLE on the draws. Both covariances are evaluated at the first-stage estimate."""
+    """The latent MLE on the draws. Both covariances are evaluated at the first-stage estimate.
+
+    Any random `intercepts` are drawn too, shaped (draw, row), and are an offset in the regression.
+    """
 
     estimate: FittedRegression
     latent: Array
+    intercepts: Array | None = None
 
     @classmethod
     def draw(cls, estimate: FittedRegression, rng: np.random.Generator, draws: int) -> Self:
         """Draw for an estimate whose rows each stand for one observation."""
         estimate.require_interior()
-        return cls(estimate, draw_latent(estimate, rng, draws))
+        if not isinstance(estimate, GroupedEstimate):
+            return cls(estimate, draw_latent(estimate, rng, draws))
+        u = draw_intercepts(estimate, rng, draws)[:, estimate.model.groups]
+        return cls(estimate, draw_latent(estimate, rng, draws, u), estimate.spread * u)
+
+    @cached_property
+    def regressand(self) -> Array:
+        """The latent values, less any random intercepts."""
+        return self.latent if self.intercepts is None else self.latent - self.intercepts
 
     @property
     def draws(self) -> int:
@@ -70,11 +88,11 @@ class SecondStage:
     def likelihood(self) -> LatentLikelihood:
         """The latent log-likelihood of the draws."""
         if not self.estimate.model.has_latent_regression:
-            return NoLatentRegression(self.estimate, self.latent)
+            return NoLatentRegression(self.estimate, self.regressand)
         if isinstance(self.estimate.model, Recursive):
-            return RecursiveErrors(self.estimate, self.latent)
+            return RecursiveErrors(self.estimate, self.regressand)
         kind = NormalErrors if has_plain_errors(self.estimate.regression) else AnyErrors
-        return kind(self.estimate, self.latent)
+        return kind(self.estimate, self.regressand)
 
     @cached_property
     def theta(self) -> Array:
@@ -98,7 +116,14 @@ class SecondStage:
 
     @cached_property
     def noise(self) -> Array:
-        """The covariance that is due to the draws."""
+        """The covariance that is due to the draws. Sampling weights leave only its observed form."""
+        if self.estimate.sampling.sampling_weights is not None:
+            added = self.likelihood.row_scores() - self.estimate.scores
+            moves = (
+                self.estimate.by_unit(self.estimate.weights[:, None] * added)
+                @ self.naive_covariance
+            )
+            return linalg.cross(moves, moves)
         missing = self.information - self.estimate.expected_information
         return simulation_covariance(self.naive_covariance, missing, self.draws)
 
@@ -110,10 +135,10 @@ class SecondStage:
     def residuals(self, equation: int) -> Array:
         """Return the simulated residuals ``z − x'b̃``, shaped (draw, row)."""
         return np.asarray(
-            self.latent[equation] - self.estimate.regression.at(self.theta).index[equation]
+            self.regressand[equation] - self.estimate.regression.at(self.theta).index[equation]
         )
 
     def normal_scores(self, equation: int, theta: Array) -> Array:
         """Return the normal scores of the draws at some parameters, shaped (draw, row)."""
         at = self.estimate.regression.at(theta)
-        return self.estimate.model.normal_scores(at, equation, self.latent[equation])
+        return self.estimate.model.normal_scores(at, equation, self.regressand[equation])

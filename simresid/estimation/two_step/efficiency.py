@@ -84,7 +84,7 @@ class Efficiency:
         rows -= first @ linalg.inverse(stages.expected[0]) @ self.unused
         root = np.linalg.cholesky(self._model_variance)
         free = rows @ self._range[0] @ np.linalg.inv(root).T
-        return np.asarray(root @ sampling.inflation(sampling.products(free)) @ root.T)
+        return np.asarray(root @ sampling.inflation(sampling.products(free), False) @ root.T)
 
     @cached_property
     def covariance(self) -> Array:

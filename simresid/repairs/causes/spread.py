@@ -62,7 +62,7 @@ class Spread(OptionTerms):
             terms = index.design.terms if index.design else ()
             places = [j for term in terms if term.variables == (name,) for j in term.columns]
             own = matrix[:, places] @ index.coefficients[places]
-            ratio, seen = np.exp(usual_range(own, sample.weights)), seen_values(after, name)
+            ratio, seen = np.exp(usual_range(own, sample.population)), seen_values(after, name)
             how = "differs"
             if seen and len(places) == 1 and len(seen[0]) == len(own):
                 how = "rises" if np.cov(seen[0], own)[0, 1] > 0 else "falls"

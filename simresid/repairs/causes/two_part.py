@@ -39,6 +39,8 @@ class TwoParts(Change):
         call, sample = part.model.specification, part.view.sample
         if call.constructor is not tobit or not part.has_formula or "offset" in sample.auxiliary:
             return
+        if "random" in sample.auxiliary:
+            return
         limits = [call[side] for side in ("left", "right") if call[side] is not None]
         if len(limits) != 1 or not isinstance(limits[0], Real):
             return

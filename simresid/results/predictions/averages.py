@@ -34,7 +34,7 @@ class Averages:
             codes = np.where(own, -1, codes)
         # The rows that lack a regressor cannot be evaluated at all.
         self._kept = np.flatnonzero(codes >= 0) if (codes < 0).any() else None
-        self._codes, weights = codes, np.where(codes >= 0, sample.weights, 0.0)
+        self._codes, weights = codes, np.where(codes >= 0, sample.population, 0.0)
         totals = np.bincount(codes + 1, weights)[1:]
         self._shares, self._count = weights / np.append(totals, 1.0)[codes], len(totals)
         self.data = Counterfactuals(

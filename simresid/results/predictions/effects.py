@@ -46,7 +46,7 @@ class MarginalEffects:
         self.variables = variables_of(self._averages.indices, self.rows)
         if pooled:
             at = {
-                name: np.average(self.rows.column(name, name), weights=self.rows.weights)
+                name: np.average(self.rows.column(name, name), weights=self.rows.population)
                 for name, own in self.variables.items()
                 if not own.levels and (self._groups is None or name != self._groups.name)
             }

@@ -8,6 +8,7 @@ import numpy as np
 from simresid.errors import NotApplicableError
 from simresid.estimation.reference import Reference
 from simresid.likelihoods.protocol import HasQuantiles, LatentModel, Point
+from simresid.likelihoods.random_intercept import RandomIntercept
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array
 from simresid.results.predictions.predictor import Function, Predictor
@@ -65,6 +66,12 @@ def for_outcome(
 ) -> tuple[Array, Array]:
     """Return quantiles of the outcome or the latent value, widened for the index's error."""
     kind, ends = predictor.kind, []
+    if isinstance(model, RandomIntercept):
+        if not model.distribution.is_normal:
+            raise NotApplicableError(
+                "With a random intercept, a prediction interval needs normal errors."
+            )
+        model, at = model.given, model.widened(at)
     has_outcome = isinstance(model, HasQuantiles) and kind == "observed" and view.equation == 0
     if not (kind == "latent" or has_outcome):
         raise NotApplicableError(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.data import missing, names, options
-from simresid.data.auxiliary import given_auxiliary, limits_of, offset_values
+from simresid.data.auxiliary import OF_THE_SAMPLE, given_auxiliary, limits_of, offset_values
 from simresid.data.frames import as_new_rows, is_table
 from simresid.data.matrices import regressor_frame
 from simresid.data.rows import Rows
@@ -145,7 +145,7 @@ def _auxiliary(
 
 
 def _own_auxiliary(sample: Sample, whole: bool, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    unused = ("freq_weights", "cluster", "spread", "trials")
+    unused = (*OF_THE_SAMPLE, "spread")
     auxiliary = {role: spec for role, spec in sample.auxiliary.items() if role not in unused}
     if unknown := overrides.keys() - auxiliary.keys():
         raise OptionError(f"The fit has no {min(unknown)} that predict could replace.")

@@ -60,8 +60,8 @@ def _described(name: str, is_factor: bool, columns: Collection[str], rows: Rows)
             name,
             float(
                 values.std()
-                if rows.weights is None
-                else weighted.mean_and_spread(values, rows.weights)[1]
+                if rows.population is None
+                else weighted.mean_and_spread(values, rows.population)[1]
             ),
         )
     codes, seen = pd.factorize(column, sort=True)

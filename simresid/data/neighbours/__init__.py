@@ -1,0 +1,1 @@
+"""Which rows are neighbours: in time, in a group or in space."""

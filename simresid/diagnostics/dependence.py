@@ -1,0 +1,229 @@
+"""The score test that the latent errors of neighbouring rows are uncorrelated: ``T = r'Wr``.
+
+Estimation gives the generalized residuals `r` the covariance ``Ω = A A' + U K U'``, whose second
+term has a low rank. The first three cumulants of `T` are traces of the powers of ``WΩ``.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from simresid.data.neighbours.links import Links
+from simresid.diagnostics import group_sums
+from simresid.diagnostics.pairs import ClusterPairs, Pairs, RowPairs
+from simresid.diagnostics.replicates import Copies
+from simresid.estimation.clusters import Clusters
+from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.random_effects.estimate import GroupedEstimate
+from simresid.likelihoods.random_intercept import RandomIntercept, given_intercept
+from simresid.likelihoods.residuals import Hermite
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+
+_CORRELATIONS = np.linspace(-0.99, 0.99, 397)
+# That of a χ² with one degree of freedom
+_MOST_SKEWNESS = math.sqrt(8)
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """The `excess` of `T` over its mean under the model, and its `spread` and `skewness` there.
+
+    A correlation ρ would add ``Σ_k slopes[k − 1] ρ^k`` to `T`.
+    """
+
+    excess: float
+    spread: float
+    skewness: float
+    slopes: Array
+
+    @property
+    def deviate(self) -> float:
+        """The normal deviate, by Wilson and Hilferty's cube root of a shifted χ²."""
+        x, skewness = self.excess / self.spread, self._skewness
+        return float(6 / skewness * (np.cbrt(1 + skewness * x / 2) - 1) + skewness / 6)
+
+    @property
+    def _skewness(self) -> float:
+        size = min(max(abs(self.skewness), 1e-7), _MOST_SKEWNESS)
+        return math.copysign(size, self.skewness)
+
+    def _implied(self, excess: float) -> float:
+        curve = np.polynomial.polynomial.polyval(_CORRELATIONS, np.append(0, self.slopes))
+        middle = len(curve) // 2
+        # The series may turn back far out, where only the part next to zero is of use.
+        rising = np.append(
+            np.minimum.accumulate(curve[middle::-1])[:0:-1], np.maximum.accumulate(curve[middle:])
+        )
+        return float(np.interp(excess, rising, _CORRELATIONS))
+
+    @property
+    def estimate(self) -> float:
+        """The correlation that would give the excess."""
+        return self._implied(self.excess)
+
+    def at(self, deviate: float) -> float:
+        """Return the `estimate` that has a normal deviate."""
+        skewness = self._skewness
+        x = 2 / skewness * ((1 + skewness / 6 * (deviate - skewness / 6)) ** 3 - 1)
+        return self._implied(x * self.spread)
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Each row's weighted total of the generalized residuals, and what their covariance needs.
+
+    `slopes` is minus their derivative in the parameters, and the columns of `mehler` are their
+    expected products with the first four Hermite polynomials of the error.
+    """
+
+    estimate: FittedRegression
+    values: Array
+    slopes: Array
+    mehler: Array
+
+    @classmethod
+    def of(cls, estimate: FittedRegression, equation: int) -> "Residuals":
+        """Compute them once for a fit."""
+        first = Hermite(1, equation)
+
+        def own(part: FittedRegression, rows: slice) -> tuple[Array, ...]:
+            products = [part.moments.covariance(first, score) for score in part.score_residuals]
+            slopes = part.regression.row_scores(products)
+            if isinstance(estimate, GroupedEstimate):
+                design, slopes = (
+                    estimate.net_of_groups(part.regression.designs[0], rows),
+                    0 * slopes,
+                )
+                slopes[:, : design.shape[1]] = products[0][:, None] * design
+            mehler = [part.moments.covariance(first, Hermite(k, equation)) for k in range(1, 5)]
+            columns = part.moments.value(first)[:, None], slopes, np.column_stack(mehler)
+            return tuple(part.weights[:, None] * each for each in columns)
+
+        if (key := (cls, equation)) not in estimate.memo:
+            estimate.memo[key] = tuple(map(np.concatenate, zip(*estimate.each(own), strict=True)))
+        values, slopes, mehler = estimate.memo[key]
+        return cls(estimate, values[:, 0], slopes, mehler)
+
+    @property
+    def _is_modelled(self) -> bool:
+        """Whether the model gives the variances, as it does not under a survey or least squares."""
+        sampling = self.estimate.sampling
+        return self.estimate.model.assumes_normality and not (
+            sampling.strata
+            or sampling.sampling_weights is not None
+            or sampling.cov_type == "robust"
+        )
+
+    def covariance(self, units: Clusters | None) -> tuple[Array, Array, Array]:
+        """Return the variance of one observation of each row, `U` and `K`."""
+        estimate, counts = self.estimate, self.estimate.sampling.counts
+        inverse = estimate.expected_covariance
+        if units is None and self._is_modelled:
+            return self.mehler[:, 0].clip(0) / counts, self.slopes, -inverse
+        scores = estimate.weights[:, None] * estimate.scores
+        shared = scores / counts[:, None] if units is None else units.sums(scores)[units.codes]
+        sandwich = inverse @ linalg.cross(scores, shared) @ inverse
+        middle = np.block([[sandwich, -inverse], [-inverse, 0 * inverse]])
+        loadings = np.hstack([self.slopes, self.values[:, None] * shared])
+        return (self.values / counts) ** 2, loadings, middle
+
+    def correlation(self, links: Links, units: Clusters | None = None) -> Correlation | None:
+        """Test the pairs of observations, or those of different `units`, if there are any."""
+        (variances, loadings, middle), counts = (
+            self.covariance(units),
+            self.estimate.sampling.counts,
+        )
+        rows = RowPairs(links, counts, variances)
+        pairs: Pairs = rows if units is None else ClusterPairs(links, units, self.values)
+        mean, variance, third = _cumulants(pairs, loadings, middle)
+        columns = np.column_stack([self.values, self.mehler])
+        total, *slopes = np.einsum("ij,ij->j", columns, pairs.linked(columns)) / [1, 1, 2, 6, 24]
+        if not variance > 1e-12 * (counts @ variances**2):
+            return None
+        if units is None and self._is_modelled:
+            # Rare outcomes skew the product of two residuals, which normal theory misses.
+            third += (
+                4
+                * rows.cubed_weights()
+                * np.average((self.values / counts) ** 3, weights=counts) ** 2
+            )
+        return Correlation(
+            total - mean, math.sqrt(variance), third / variance**1.5, np.array(slopes)
+        )
+
+    def group_totals(self, groups: Clusters) -> tuple[Array, Array, Array]:
+        """Return each group's total, with its variance after the estimation and before it."""
+        variances, loadings, middle = self.covariance(None)
+        raw, sums = groups.total(self.estimate.sampling.counts * variances), groups.sums(loadings)
+        return groups.total(self.values), (raw + (sums @ middle * sums).sum(axis=1)).clip(0), raw
+
+    def totals_between(self, groups: Clusters, units: Clusters) -> tuple[Array, Array]:
+        """Return each group's total, and its variance if it has several independent `units`."""
+        parts = groups.crossed(units)
+        owners = groups.take(parts.representatives)
+        sizes, totals = (parts.total(own) for own in (self.estimate.weights, self.values))
+        # Parts of one size have much the same variance, so their squares are pooled.
+        alike = Clusters.of(np.rint(2 * np.log2(sizes)).astype(np.intp))
+        variances = sizes * (alike.total(totals**2) / alike.total(sizes))[alike.codes]
+        has_several = owners.total(np.ones(parts.count)) > 1
+        return owners.total(totals), owners.total(variances) * has_several
+
+
+def _cumulants(pairs: Pairs, loadings: Array, middle: Array) -> tuple[float, float, float]:
+    linked = pairs.linked(loadings)
+    covaried = pairs.covaried(linked)
+    first, second, third = (
+        middle @ linalg.cross(*sides)
+        for sides in ((loadings, linked), (covaried, linked), (covaried, pairs.linked(covaried)))
+    )
+    square, cube = pairs.traces()
+    square += np.trace(2 * second + first @ first)
+    cube += np.trace(3 * third + 3 * first @ second + first @ first @ first)
+    return float(np.trace(first)), 2 * square, 8 * cube
+
+
+def _products(every: Sequence[Links], copies: Copies) -> Array:
+    """Return each row's part of ``E[e'We | y]/2`` for each set of links within the groups."""
+    model, found = cast(RandomIntercept, copies.estimate.model), []
+    u, chances = model.row_nodes
+    residuals = model.given.moments(given_intercept(copies.estimate.at, u)).value(Hermite(1))
+    by_row = residuals.reshape(-1, residuals.shape[-1]).T
+    for links in every:
+        used, codes = np.unique(links.cells[copies.block.rows], return_inverse=True)
+        sums = Clusters(codes, len(used)).sums(by_row)
+        linked = (links.matrix[used][:, used] @ sums)[codes].T.reshape(residuals.shape)
+        found.append((chances * residuals * linked).sum(axis=0) / 2)
+    return np.stack(found, axis=-1)
+
+
+def beyond_intercepts(
+    estimate: GroupedEstimate, every: Sequence[Links]
+) -> list[Correlation | None]:
+    """Test links within the groups of a random intercept, for a correlation that it leaves."""
+    sums = group_sums.group_sums(estimate, partial(_products, every), concerns_mean=False)
+    triples = zip(sums.total, sums.covariance.diagonal(), sums.independent.diagonal(), strict=True)
+    return [
+        Correlation(total, math.sqrt(variance), 0.0, np.array([information]))
+        if information > 1e-6 * raw
+        else None
+        for (total, variance, information), raw in zip(triples, sums.raw, strict=True)
+    ]
+
+
+def fades(residuals: Residuals, near: Links, every: Links, groups: Clusters) -> bool:
+    """Say whether rows that are `near` are more alike than `every` two rows of their group."""
+    columns = np.column_stack([residuals.values, residuals.mehler[:, 0]])
+    counts = residuals.estimate.sampling.counts
+    (close, close_slope), (whole, whole_slope) = (
+        groups.sums(columns * RowPairs(own, counts, counts).linked(columns)).T
+        for own in (near, every)
+    )
+    expected = whole * close_slope.sum() / whole_slope.sum()
+    gaps = close - expected
+    # A few groups cannot give a large t-statistic, so a large ratio counts too.
+    return bool(gaps.sum() > min(2.5 * np.linalg.norm(gaps), 2 * abs(expected.sum())))

@@ -1,0 +1,141 @@
+"""The matrix `W` of a test of dependence, without pairs that are not taken to be independent.
+
+With `A` a root of the covariance of the rows' residuals, the cumulants of ``r'Wr`` need the traces
+of the powers of ``A'WA``. Nothing here is as large as rows × rows.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from simresid.data.neighbours.links import Links
+from simresid.estimation.clusters import Clusters
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+
+# With more cells than this the statistic is all but symmetric, and triangles are not counted.
+_MOST_CELLS = 200_000
+
+
+class Pairs(Protocol):
+    """`W` and ``A A'``, applied to columns that hold each row's total over its observations."""
+
+    def linked(self, totals: Array) -> Array:
+        """Return, for one observation of each row, the weighted sum over its neighbours."""
+
+    def covaried(self, values: Array) -> Array:
+        """Return ``A A'`` times some columns."""
+
+    def traces(self) -> tuple[float, float]:
+        """Return those of the square and of the cube of ``A'WA``."""
+
+
+def cells_of(links: Links) -> Clusters:
+    """Return the cells, to sum within."""
+    return Clusters(links.cells, links.matrix.shape[0])
+
+
+def _spread(cells: Clusters, matrix: sparse.csr_array, totals: Array) -> Array:
+    return np.asarray((matrix @ cells.sums(totals)).take(cells.codes, axis=0))
+
+
+def _traces(
+    matrix: sparse.csr_array,
+    gram: sparse.sparray,
+    own_gram: sparse.sparray,
+    own: Array,
+    copies: Array | float,
+) -> tuple[float, float]:
+    """Return the traces of ``C'SC − D`` from `S`, ``CC'``, ``CDC'`` and the diagonal of `D`."""
+    product = sparse.csr_array(matrix @ gram)
+    turned = sparse.csr_array(product.T)
+    square = product.multiply(turned).sum() - (copies * own**2).sum()
+    if matrix.shape[0] > _MOST_CELLS and product.nnz > matrix.shape[0]:
+        return float(square), 0.0
+    cube = (product @ product).multiply(turned).sum() - 3 * (matrix @ own_gram).multiply(
+        turned
+    ).sum()
+    return float(square), float(cube + 2 * (copies * own**3).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class RowPairs:
+    """All pairs of observations. A row has `counts` of them, each with one of the `variances`."""
+
+    links: Links
+    counts: Array
+    variances: Array
+
+    @cached_property
+    def _own(self) -> Array:
+        return np.asarray(self.links.matrix.diagonal()[self.links.cells])
+
+    def linked(self, totals: Array) -> Array:
+        found = _spread(cells_of(self.links), self.links.matrix, totals)
+        return found - (self._own / self.counts)[:, None] * totals if self._own.any() else found
+
+    def covaried(self, values: Array) -> Array:
+        return np.asarray((self.counts * self.variances)[:, None] * values)
+
+    def traces(self) -> tuple[float, float]:
+        cells, mass = cells_of(self.links), self.counts * self.variances
+        own = self._own * self.variances
+        gram, own_gram = (sparse.diags_array(cells.total(each)) for each in (mass, mass * own))
+        return _traces(self.links.matrix, gram, own_gram, own, self.counts)
+
+    def cubed_weights(self) -> float:
+        """Return the sum of the cubes of the weights over the pairs."""
+        sizes = cells_of(self.links).total(self.counts)
+        return float(sizes @ self.links.matrix.power(3) @ sizes - self.counts @ self._own**3)
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterPairs:
+    """The pairs of rows of different `units`, whose `residuals` are fixed but for each unit's sign."""
+
+    links: Links
+    units: Clusters
+    residuals: Array
+
+    @cached_property
+    def _parts(self) -> tuple[Clusters, Clusters, Clusters, sparse.csr_array]:
+        """The intersections of cells and units, the cell and the unit of each, and their links."""
+        parts = (cells := cells_of(self.links)).crossed(self.units)
+        cells, units = (own.take(parts.representatives) for own in (cells, self.units))
+        keys = cells.codes.astype(np.int64) * units.count + units.codes
+        near = self.links.matrix[cells.codes].tocoo()
+        wanted = near.col.astype(np.int64) * units.count + units.codes[near.row]
+        places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        found = keys[places] == wanted
+        entries = near.data[found], (near.row[found], places[found])
+        return parts, cells, units, sparse.csr_array(entries, (parts.count,) * 2)
+
+    def within(self, totals: Array) -> Array:
+        """Return the part of the sum over neighbours that lies in a row's own unit."""
+        return _spread(self._parts[0], self._parts[3], totals)
+
+    def linked(self, totals: Array) -> Array:
+        return _spread(cells_of(self.links), self.links.matrix, totals) - self.within(totals)
+
+    def covaried(self, values: Array) -> Array:
+        sums = self.units.sums(self.residuals[:, None] * values)
+        return np.asarray(self.residuals[:, None] * sums[self.units.codes])
+
+    def traces(self) -> tuple[float, float]:
+        parts, cells, units, inside = self._parts
+        totals, matrix = parts.total(self.residuals), self.links.matrix
+        own = units.total(totals * (inside @ totals))
+        table = sparse.csr_array((totals, (cells.codes, units.codes)), (cells.count, units.count))
+        if units.count < cells.count:
+            matrix, table = table.T @ matrix @ table, sparse.eye_array(units.count, format="csr")
+        return _traces(matrix, table @ table.T, table @ sparse.diags_array(own) @ table.T, own, 1.0)
+
+
+def share_within(links: Links, units: Clusters, counts: Array) -> float:
+    """Return the share of the weight of all pairs of observations that lies within the units."""
+    links = Links(links.cells, abs(links.matrix))
+    every = RowPairs(links, counts, counts).linked(counts[:, None])
+    between = ClusterPairs(links, units, counts).linked(counts[:, None])
+    return float(1 - (counts @ between)[0] / max((counts @ every)[0], 1e-300))

@@ -1,0 +1,71 @@
+"""Sums of residuals with their covariance, and the χ² statistic that they make."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """``T``, and its covariance `independent` for independent rows of a correct model.
+
+    `raw` holds the variances that the sums would have at a known θ, and `projection` is
+    ``C J⁻¹``. Under a robust or clustered covariance, `inflation` is that of `standardized`.
+    `exposure` is the derivative of ``T`` in the error δ of a first stage. `own_squares` is what
+    the statistic leaves out: the rows' products with themselves, less their expectation.
+    """
+
+    total: Array
+    independent: Array
+    raw: Array
+    projection: Array
+    inflation: Array | None = None
+    exposure: Array | None = None
+    own_squares: Array | float = 0.0
+
+    def take(self, span: slice) -> "Sums":
+        """Keep some of the sums of one sample, before any inflation."""
+        exposure = None if self.exposure is None else self.exposure[span]
+        own = self.total[span], self.independent[span, span], self.raw[span], self.projection[span]
+        return Sums(*own, exposure=exposure)
+
+    @cached_property
+    def directions(self) -> Array:
+        """Combinations of the sums that estimation leaves free to vary; the rest are zero."""
+        return linalg.informative_directions(self.independent, self.raw)
+
+    @property
+    def df(self) -> Array:
+        """The number of free combinations."""
+        return np.asarray(self.directions.any(axis=-2).sum(axis=-1))
+
+    @property
+    def standardized(self) -> Array:
+        """The free combinations, which for independent rows are standard normal."""
+        return linalg.apply(linalg.transpose(self.directions), self.total)
+
+    @property
+    def coefficients(self) -> Array:
+        """``V⁻ T``: where `h̄` is a score, the one-step estimate of its parameters."""
+        return linalg.apply(self.directions, self.standardized)
+
+    @property
+    def covariance(self) -> Array:
+        """``Var(T)``."""
+        if self.inflation is None:
+            return self.independent
+        loadings = self.independent @ self.directions
+        return np.asarray(loadings @ self.inflation @ linalg.transpose(loadings))
+
+    @property
+    def statistic(self) -> Array:
+        """``T' Var(T)⁻ T``."""
+        free = scaled = self.standardized
+        if self.inflation is not None:
+            scaled = np.linalg.solve(self.inflation, free[..., None])[..., 0]
+        found = (free * scaled).sum(axis=-1)
+        return np.asarray(np.maximum(found - self.own_squares, 0.0))

@@ -1,0 +1,52 @@
+"""Whether the sampling weights matter: Hausman's test of weighted against unweighted estimates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simresid.diagnostics.moments import Expectations, moment_sums
+from simresid.diagnostics.sums import Sums
+from simresid.estimation.fitted_regression import FittedRegression
+from simresid.likelihoods.residuals import Score
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class _UnweightedScores:
+    """The scores in the first `count` row parameters, with the sampling weights divided out."""
+
+    count: int
+    concerns_mean: bool
+
+    def _columns(self, part: FittedRegression) -> list[Array]:
+        weights = part.sampling.case_weights[:, None]
+        return [design / weights for design in part.regression.designs[: self.count]]
+
+    def values(self, part: FittedRegression, rows: slice) -> Array:
+        columns = enumerate(self._columns(part))
+        return np.concatenate([part.moments.value(Score(j))[..., None] * w for j, w in columns], -1)
+
+    def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
+        columns, scores, upper, cross = self._columns(part), part.score_residuals, [], []
+        for j, own in enumerate(columns):
+            products = [part.moments.covariance(scores[j], other) for other in scores]
+            pairs = zip(products[j:], columns[j:], strict=False)
+            upper.append([linalg.weighted_cross(own, part.weights * p, w) for p, w in pairs])
+            cross.append(part.cross([own] * len(scores), products))
+        total = part.weights @ self.values(part, rows)
+        return Expectations(total, linalg.symmetric_blocks(upper), np.vstack(cross))
+
+
+def unweighted_scores(estimate: FittedRegression) -> tuple[Sums, Array]:
+    """Return their sums at the weighted estimate, and the step towards the unweighted one.
+
+    Least squares does not model more than the mean, so there only the coefficients are compared.
+    """
+    regression, means_only = estimate.regression, not estimate.model.assumes_normality
+    count = len(regression.equations if means_only else regression.parts)
+    (sums,) = moment_sums(estimate, [_UnweightedScores(count, means_only)])
+    size, step = len(sums.total), np.zeros(len(estimate.theta))
+    information = (sums.projection @ estimate.expected_information)[:, :size]
+    step[:size] = np.linalg.lstsq(information, sums.total, rcond=None)[0]
+    return sums, step

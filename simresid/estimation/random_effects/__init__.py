@@ -1,0 +1,1 @@
+"""A normal random intercept, integrated by adaptive quadrature."""

@@ -1,0 +1,251 @@
+"""From the pooled fit to the maximum with a random intercept."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from simresid.data import options
+from simresid.data.group_means import with_group_means
+from simresid.data.sample import Sample
+from simresid.errors import ConvergenceError, IdentificationError, OptionError, warn
+from simresid.estimation import solver, unidentified_errors
+from simresid.estimation.clusters import Clusters
+from simresid.estimation.equation import Constant
+from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.problem import Problem
+from simresid.estimation.random_effects import quadrature
+from simresid.estimation.random_effects.estimate import Accuracy, GroupedEstimate
+from simresid.estimation.random_effects.panel import blocks_of
+from simresid.estimation.regression import Evaluation, Regression
+from simresid.estimation.specification import Specification
+from simresid.estimation.survey import FEW_CLUSTERS, groups_of
+from simresid.likelihoods.random_intercept import Posterior, RandomIntercept
+from simresid.likelihoods.residuals import Hermite
+from simresid.numerics import linalg
+from simresid.numerics.arrays import Array
+
+_FIRST_NODES, _MOST_NODES, _FEWEST_NODES = 12, 192, 5
+# The nodes are doubled until that moves the log-likelihood, and each estimate in standard errors,
+# by less than this. It holds for so many groups, and grows with any more up to a limit.
+_TOLERANCE, _PER_GROUPS, _LOOSEST = 1e-4, 500, 0.01
+_NOTICEABLE, _ROUNDS = 0.05, 30
+
+
+def with_mundlak_terms(
+    sample: Sample, matrix: Array, specification: Specification
+) -> tuple[Sample, Array]:
+    """Add the groups' means of the regressors, if the call asks for them."""
+    _require_options(specification)
+    wanted = specification.arguments.get("mundlak")
+    return with_group_means(sample, matrix) if wanted else (sample, matrix)
+
+
+def _require_options(specification: Specification) -> None:
+    """Refuse the options that do not go with a random intercept, or that need one."""
+    given = specification.arguments
+    if given.get("random") is None:
+        for name in (name for name in ("nodes", "mundlak") if given.get(name) not in (None, False)):
+            raise OptionError(f"{name}= needs random=, the column that names the groups.")
+        return
+    for name in (name for name in ("mean", "start", "params") if given.get(name) is not None):
+        raise OptionError(f"{name}= cannot be combined with random=. Leave out one of the two.")
+    if specification.cov_type in ("expected", "opg"):
+        raise OptionError("With random=, cov_type is 'observed', 'robust' or 'cluster'.")
+    if not isinstance(given["mundlak"], bool | np.bool_):
+        raise OptionError(f"mundlak is True or False, not {given['mundlak']!r}.")
+    if (nodes := given["nodes"]) is not None:
+        if options.whole_number("nodes", nodes, _FEWEST_NODES) > _MOST_NODES:
+            raise OptionError(f"nodes must be at most {_MOST_NODES}, not {nodes}.")
+
+
+class _Likelihood:
+    """The likelihood of all groups, with nodes that are moved only when it is told to `adapt`."""
+
+    def __init__(self, regression: Regression) -> None:
+        self.regression, self._blocks = regression, blocks_of(regression)
+        self._rules: list[quadrature.Rule] = []
+        self._centres = [np.zeros(len(block.starts)) for block in self._blocks]
+        self._last: tuple[Array, Evaluation, list[Posterior]] | None = None
+
+    def adapt(self, theta: Array, nodes: int) -> Evaluation:
+        """Centre the nodes for these parameters, and evaluate there."""
+        self._rules, self._last = [], None
+        for block, centre in zip(self._blocks, self._centres, strict=True):
+            at = block.regression.at(theta)
+            self._rules.append(quadrature.adapted(block, block.model.given, at, centre, nodes))
+        if np.isfinite((found := self(theta))[0]):
+            self._centres = [rule.nodes.mean(axis=0) for rule in self._rules]
+        return found
+
+    def __call__(self, theta: Array) -> Evaluation:
+        if self._last is None or (self._last[0] != theta).any():
+            with np.errstate(all="ignore"):
+                pairs = zip(self._blocks, self._rules, strict=True)
+                found, posteriors = zip(
+                    *(quadrature.evaluate(block, theta, rule) for block, rule in pairs), strict=True
+                )
+            total = cast(Evaluation, tuple(map(sum, zip(*found, strict=True))))
+            self._last = theta.copy(), total, list(posteriors)
+        return self._last[1]
+
+    def posterior(self) -> Posterior:
+        """Return that of the last evaluation."""
+        pieces = zip(*(self._last[2] if self._last else []), strict=True)
+        return Posterior(*(np.concatenate(own, axis=-1) for own in pieces))
+
+    def maximize(self, theta: Array, nodes: int, maxiter: int) -> Array | None:
+        """Climb with the nodes held, and centre them again, until that changes nothing."""
+        place, nobs = self.regression.blocks[1].start, self.regression.nobs
+        for _ in range(_ROUNDS):
+            theta[place] = abs(theta[place])
+            information = self.adapt(theta, nodes)[2]
+            found, converged = solver.maximize(self, theta, nobs, maxiter)
+            if not converged:
+                return None
+            step, theta = found - theta, found
+            if abs(theta[place]) * math.sqrt(abs(information[place, place])) < 1e-4:
+                theta[place] = 0.0
+            if step @ information @ step < 1e-4 and theta[place] >= 0:
+                return theta
+        return None
+
+
+def with_random_intercept(
+    problem: Problem, pooled: FittedRegression
+) -> tuple[Problem, FittedRegression]:
+    """Add the random intercept of the call, if it has one, to its pooled maximum."""
+    sample, call = problem.samples[0], problem.specification
+    if "random" not in sample.auxiliary:
+        return problem, pooled
+    groups, labels = groups_of(sample.rows, sample.auxiliary["random"], "random")
+    sizes = groups.total(pooled.sampling.counts)
+    _require_identified(pooled, groups, labels, sizes)
+    _require_nested(pooled, groups, labels)
+    model = RandomIntercept.of(pooled.model, groups.codes, sizes)
+    varying = {j + 1: own for j, own in pooled.regression.varying.items()}
+    likelihood = _Likelihood(regression := replace(pooled.regression, model=model, varying=varying))
+    nodes = call["nodes"] or _FIRST_NODES
+    theta, _ = solver.maximize(
+        lambda at: likelihood.adapt(at, nodes),
+        _start(pooled, groups),
+        regression.nobs,
+        min(call.maxiter, _ROUNDS),
+        1e-2,
+    )
+    while True:
+        is_last = call["nodes"] is not None or nodes == _MOST_NODES
+        if (found := likelihood.maximize(theta.copy(), nodes, call.maxiter)) is not None:
+            theta = found
+            peak, posterior = likelihood(theta), likelihood.posterior()
+            accuracy = _accuracy(regression, peak, likelihood.adapt(theta, 2 * nodes), nodes)
+            tolerance = _TOLERANCE * max(1, len(sizes) / _PER_GROUPS)
+            if is_last or (accuracy.move < min(tolerance, _LOOSEST) and accuracy.gap < tolerance):
+                break
+        elif is_last or nodes > 2 * _FIRST_NODES:
+            raise unidentified_errors.explain(regression, sample, theta) or _no_maximum(call)
+        nodes *= 2
+    at = regression.at(theta)
+    step = float(np.clip(0.5 * at.scale[0].min() / max(at.ancillary[0][0], 1e-300), 0.05, 0.5))
+    regression = replace(regression, model=replace(model, posterior=posterior, step=step))
+    estimate = GroupedEstimate(
+        regression, theta, labels=labels, accuracy=accuracy, pooled_loglike=pooled.loglike
+    )
+    return replace(problem, regression=regression).noting(*_notes(estimate)), estimate.knowing(peak)
+
+
+def _no_maximum(call: Specification) -> ConvergenceError:
+    return ConvergenceError(
+        "The fit with a random intercept did not converge. The regressors may predict all changes "
+        f"within the groups perfectly. Try {'more nodes, or ' * bool(call['nodes'])}cluster= in "
+        "the place of random=."
+    )
+
+
+def _accuracy(regression: Regression, peak: Evaluation, finer: Evaluation, nodes: int) -> Accuracy:
+    inverse, transform = linalg.inverse(peak[2]), regression.transform
+    errors = np.sqrt(np.abs((transform @ inverse * transform).sum(axis=1)))
+    moves = np.abs(transform @ inverse @ (finer[1] - peak[1])) / errors
+    return Accuracy(nodes, float(moves.max()), abs(float(finer[0] - peak[0])))
+
+
+def _start(pooled: FittedRegression, groups: Clusters) -> Array:
+    """Split the pooled error by a rough estimate of the correlation within groups."""
+    counts, first = pooled.sampling.counts, Hermite(1)
+    found, most = (
+        (groups.total(counts * own) ** 2).sum() - counts @ own**2
+        for own in (pooled.residual(first), pooled.variance(first))
+    )
+    rho = float(np.clip(found / max(most, 1e-300), 0.05, 0.7))
+    regression, theta, shrink = pooled.regression, pooled.theta.copy(), math.sqrt(1 - rho)
+    spread = math.sqrt(rho) * pooled.scale(0) * pooled.model.error_distribution(pooled.at).width
+    if not any(item.role == "scale" and not item.normalized for item in pooled.model.ancillary):
+        theta[regression.having("coefficient") | regression.having("threshold")] /= shrink
+        spread /= shrink
+    elif isinstance(regression.parts[regression.scale_parts[0]], Constant):
+        theta[regression.having("scale")] *= shrink
+    return np.insert(theta, regression.blocks[0].stop, spread)
+
+
+def _require_identified(
+    pooled: FittedRegression, groups: Clusters, labels: pd.Index, sizes: Array
+) -> None:
+    name = labels.name
+    if groups.count < 2 or sizes.max() < 2:
+        what = "All rows are in one group" if groups.count < 2 else "Every group has a single row"
+        raise IdentificationError(f"{what} of {name!r}, so sigma_group is not identified.")
+    sides = pooled.model.open_sides(0)
+    if (np.abs(groups.total(pooled.sampling.counts * sides)) == sizes).all():
+        raise IdentificationError(
+            f"The outcome never changes within a group of {name!r}, so sigma_group is infinite. "
+            f"Use cluster={name!r}, or keep one row of each group."
+        )
+    design = pooled.regression.designs[0]
+    if groups.count <= design.shape[1]:
+        dummies = groups.members.T.toarray()
+        if not pooled.regression.equations[0].new_directions(dummies).size:
+            raise IdentificationError(
+                f"The terms give each group of {name!r} an effect already, which leaves nothing "
+                "for a random intercept. Remove them, or leave out random."
+            )
+
+
+def _require_nested(pooled: FittedRegression, groups: Clusters, labels: pd.Index) -> None:
+    """Refuse a design that splits a group."""
+    sampling = pooled.sampling
+    for clusters in sampling.clusterings:
+        if not (inside := clusters.confining(groups.codes)).all():
+            raise OptionError(
+                f"The group {labels.tolist()[int(np.argmin(inside))]!r} of {labels.name!r} lies in "
+                "several clusters or strata. With a random intercept, each must lie in one."
+            )
+    if (weights := sampling.sampling_weights) is not None:
+        if (
+            differs := ~np.isclose(weights, weights[groups.representatives][groups.codes], 1e-6, 0)
+        ).any():
+            raise OptionError(
+                "With a random intercept, sampling_weights are those of the groups, but they vary "
+                f"in the group {labels.tolist()[groups.codes[np.argmax(differs)]]!r} of "
+                f"{labels.name!r}. Give each group one weight, or use cluster= in the place of "
+                "random=."
+            )
+
+
+def _notes(estimate: GroupedEstimate) -> list[str]:
+    notes, count = [], len(estimate.labels)
+    if estimate.accuracy.move > _NOTICEABLE:
+        advice = "Give more nodes." if estimate.accuracy.nodes < _MOST_NODES else "Use cluster=."
+        notes.append(
+            f"The quadrature is too coarse: twice as many nodes would move an estimate by "
+            f"{estimate.accuracy.move:.2g} standard errors. {advice}"
+        )
+        warn(notes[-1])
+    if estimate.spread == 0:
+        notes.append("sigma_group is at its boundary of 0, so the estimates are the pooled ones.")
+    if count < FEW_CLUSTERS and not estimate.clusters:
+        notes.append(
+            f"With only {count} groups, p-values are rough for terms that vary little within them."
+        )
+    return notes

@@ -1,0 +1,239 @@
+"""Charts of dependence between rows, and of random intercepts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from simresid import tables
+from simresid.plot import layers, style
+
+# With more groups than these, they are not named, and then not all of them are drawn.
+_MOST_NAMED, _MOST_DRAWN = 20, 2_000
+_COLOURS = LinearSegmentedColormap.from_list("", [style.VERMILION, "#f4f4f4", style.BLUE])
+
+
+def correlogram(
+    source: Any,
+    time: Any,
+    group: Any = None,
+    *,
+    lags: int = 10,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the correlation of the latent errors at each lag, in its band.
+
+    Parameters
+    ----------
+    source, time, group, lags, alpha
+        As for `simresid.tables.correlogram`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
+    >>> sr.plot.correlogram(fit, "row").get_ylabel()
+    'Correlation of the errors'
+    """
+    table = tables.correlogram(source, time, group, lags=lags, alpha=alpha)
+    return correlogram_on(style.axes(ax), table)
+
+
+def correlogram_on(ax: Axes, table: pd.DataFrame) -> Axes:
+    """Draw a table from `tables.correlogram`."""
+    x, estimate, outside = (table[name].to_numpy() for name in ("x", "estimate", "outside"))
+    look: dict[str, Any] = {"color": style.BAND, "alpha": 0.4, "linewidth": 0}
+    heights = table["upper"] - table["lower"]
+    for bar in ax.bar(x, heights, 1.0, table["lower"], label=layers.band_label(table), **look):
+        bar.sticky_edges.y.clear()
+    layers.baseline(ax, 0)
+    ax.vlines(x, 0, estimate, color=style.INK, linewidth=1.0)
+    ax.plot(x, estimate, "o", color=style.INK, markersize=3, label="estimate", zorder=4)
+    layers.mark_outside(ax, x[outside.astype(bool)], estimate[outside.astype(bool)], 4.5)
+    ax.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
+    ax.set_xlim(x[0] - 0.6, x[-1] + 0.6)
+    count = int(outside.sum())
+    found = f"The errors are correlated at {count} of {len(x)} lags"
+    style.message(ax, found if count else "No correlation over time is detected")
+    return style.finish(ax, table.attrs["x"], layers.named(table, table.attrs["y"].capitalize()))
+
+
+def _ranked(ax: Axes, table: pd.DataFrame, order: pd.Series) -> tuple[pd.DataFrame, float]:
+    """Sort the groups along the axis. Return those to draw, with their place, and a line width."""
+    table = table.iloc[np.argsort(order.round(9).to_numpy(), kind="stable")]
+    table = table.assign(x=np.arange(1, len(table) + 1))
+    ax.set_xlim(0.5 - 0.01 * len(table), 0.5 + 1.01 * len(table))
+    if len(table) <= _MOST_NAMED:
+        names = [f"{own:g}" if isinstance(own, float) else str(own) for own in table.index]
+        style.category_ticks(ax, table["x"].tolist(), names)
+    shown = np.unique(np.linspace(0, len(table) - 1, _MOST_DRAWN).round().astype(int))
+    return table.iloc[shown], float(np.clip(150 / len(shown), 0.15, 5))
+
+
+def _share_outside(table: pd.DataFrame, what: str) -> str:
+    judged = table["outside"][table["upper"].notna()].astype(bool)
+    return (
+        f"{judged.sum():,} of {len(judged):,} {what} lie outside their range; chance gives "
+        f"{table.attrs['alpha'] * len(judged):,.0f}"
+    )
+
+
+def group_means(source: Any, group: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+    """Plot each group's mean residual over the range that independent rows would give it.
+
+    Parameters
+    ----------
+    source, group, alpha
+        As for `simresid.tables.group_means`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
+    >>> sr.plot.group_means(fit, "unem").get_ylabel()
+    'Mean residual / σ'
+    """
+    return group_means_on(style.axes(ax), tables.group_means(source, group, alpha=alpha))
+
+
+def group_means_on(ax: Axes, table: pd.DataFrame) -> Axes:
+    """Draw a table from `tables.group_means`."""
+    rows, width = _ranked(ax, table, table["estimate"])
+    look: dict[str, Any] = {"color": "#c8c8c8", "linewidth": 1.4 * width}
+    ax.vlines(rows["x"], rows["lower"], rows["upper"], **look)
+    ax.fill_between([], [], color=look["color"], label=f"{1 - table.attrs['alpha']:.0%} range")
+    layers.baseline(ax, 0)
+    size, outside = float(np.clip(30 / np.sqrt(len(rows)), 1.2, 3.5)), rows["outside"].astype(bool)
+    ax.plot(rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="mean")
+    if outside.any():
+        marks: dict[str, Any] = {"color": style.VERMILION, "markersize": 1.4 * size}
+        ax.plot(rows["x"][outside], rows["estimate"][outside], "D", label="outside", **marks)
+    style.message(ax, _share_outside(table, "group means"))
+    name = f"{table.attrs['group']}, in the order of the means"
+    return style.finish(ax, name, layers.named(table, "Mean residual / σ", "Mean normal score"))
+
+
+def residual_map(
+    source: Any,
+    coordinates: Any,
+    *,
+    distance: str | None = None,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map the mean residual of each area, in standard errors, and mark those beyond chance.
+
+    Parameters
+    ----------
+    source, coordinates, distance, alpha
+        As for `simresid.tables.residual_map`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
+    >>> sr.plot.residual_map(fit, ["age", "husage"]).get_ylabel()
+    'husage'
+    """
+    table = tables.residual_map(source, coordinates, distance=distance, alpha=alpha)
+    return residual_map_on(style.axes(ax, 3.3), table)
+
+
+def residual_map_on(ax: Axes, table: pd.DataFrame) -> Axes:
+    """Draw a table from `tables.residual_map`."""
+    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * np.array(table.attrs["cell"]) / 2
+    deviates = table["deviate"].fillna(0).to_numpy()
+    reach = float(np.clip(np.ceil(np.quantile(np.abs(deviates), 0.98)), 4, None))
+    cells = PolyCollection(
+        list(table[["x", "y"]].to_numpy()[:, None] + corners),
+        array=deviates,
+        cmap=_COLOURS,
+        norm=Normalize(-reach, reach),
+        edgecolors="face",
+        linewidths=0.2,
+    )
+    ax.add_collection(cells)
+    across = np.ptp(table[["x", "y"]].to_numpy(), axis=0) / table.attrs["cell"] + 1
+    size = float(np.clip(70 / across.max(), 1.0, 4))
+    for sign, marker, label in ((1, "+", "above its range"), (-1, "_", "below its range")):
+        if len(rows := table[table["outside"].astype(bool) & (sign * deviates > 0)]):
+            look: dict[str, Any] = {"color": style.INK, "markersize": size, "markeredgewidth": 0.7}
+            ax.plot(rows["x"], rows["y"], marker, label=label, **look)
+    ax.autoscale_view()
+    if 0.2 < across[1] * table.attrs["cell"][1] / (across[0] * table.attrs["cell"][0]) < 5:
+        ax.set_aspect(table.attrs["aspect"], "datalim")
+    bar = ax.figure.colorbar(cells, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+    bar.ax.tick_params(labelsize=style.SMALL, length=2, width=0.6, pad=1.5)
+    bar.ax.spines[:].set_visible(False)
+    bar.set_label("Mean residual / standard error", fontsize=style.SMALL, labelpad=1)
+    style.message(ax, _share_outside(table, "areas"))
+    return style.finish(ax, table.attrs["x"], table.attrs["y"])
+
+
+def intercepts(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+    """Plot the random intercepts in their order, each with its interval.
+
+    Parameters
+    ----------
+    source, alpha
+        As for `simresid.tables.intercepts`.
+    ax
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The chart.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> fit = sr.tobit("hours ~ educ + exper", sr.datasets.mroz(), random="age")
+    >>> sr.plot.intercepts(fit).get_ylabel()
+    'Random intercept'
+    """
+    return intercepts_on(style.axes(ax), tables.intercepts(source, alpha=alpha))
+
+
+def intercepts_on(ax: Axes, table: pd.DataFrame) -> Axes:
+    """Draw a table from `tables.intercepts`."""
+    rows, width = _ranked(ax, table, table["estimate"])
+    colour, level = "#9ecae1", f"{1 - table.attrs['alpha']:.0%} interval"
+    ax.vlines(rows["x"], rows["lower"], rows["upper"], color=colour, linewidth=min(1.4 * width, 2))
+    ax.fill_between([], [], color=colour, label=level)
+    layers.baseline(ax, 0)
+    size = float(np.clip(30 / np.sqrt(len(rows)), 1.2, 3.5))
+    ax.plot(
+        rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="posterior mean"
+    )
+    share = table.attrs["intraclass_correlation"]
+    style.message(ax, f"The intercepts make up {share:.0%} of the latent error's variance")
+    return style.finish(
+        ax, f"{table.attrs['group']}, in the order of the intercepts", "Random intercept"
+    )

@@ -1,0 +1,169 @@
+"""The checks that the rows are independent: in time, in groups and in space."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from simresid.data.neighbours import places
+from simresid.data.neighbours.links import Links, in_groups
+from simresid.data.neighbours.periods import Periods, RepeatedTimeError
+from simresid.diagnostics.dependence import Correlation, Residuals, beyond_intercepts
+from simresid.diagnostics.group_sums import NEEDS_OUTCOMES
+from simresid.diagnostics.pairs import cells_of, share_within
+from simresid.errors import NotApplicableError, OptionError
+from simresid.estimation.random_effects.estimate import GroupedEstimate
+from simresid.results.view import View
+
+KINDS = ("serial", "groups", "spatial")
+_ALL = 1 - 1e-9
+# Clusters allow for a dependence if they hold this share of its pairs. Blocks of time or space
+# always cut some.
+_ENOUGH = {"serial": 0.5, "groups": _ALL, "spatial": 0.5}
+# Terms have taken up the groups' effects if they leave this share of the variance of their totals.
+_ABSORBED = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """The options that say which rows might depend on each other."""
+
+    time: Any = None
+    group: Any = None
+    coordinates: Any = None
+    neighbors: Any = None
+    distance: str | None = None
+
+    def checked(self) -> "Dependence":
+        """Refuse options that would be ignored. A sparse matrix may come as the coordinates."""
+        own = self
+        if sparse.issparse(own.coordinates) and own.neighbors is None:
+            own = replace(own, coordinates=None, neighbors=own.coordinates)
+        if own.coordinates is None and own.neighbors is not None and not own.has_matrix:
+            raise OptionError("A number of neighbors needs coordinates=.")
+        if own.distance is not None and (own.coordinates is None or own.has_matrix):
+            raise OptionError("distance= finds the nearest neighbours, so it needs coordinates=.")
+        return own
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that were given."""
+        every = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {name: value for name, value in every.items() if value is not None}
+
+    @property
+    def has_matrix(self) -> bool:
+        """Whether the user gave the weights between the rows."""
+        return places.is_matrix(self.neighbors)
+
+    def periods(self, view: View, most: int = 1) -> Periods:
+        """Read the times. Without a group, the series are the fit's own groups where it needs any."""
+        rows, auxiliary = view.sample.rows, view.sample.auxiliary
+        group = auxiliary.get("random") if self.group is None else self.group
+        try:
+            return Periods.of(rows, self.time, group, most)
+        except RepeatedTimeError:
+            if group is not None or "cluster" not in auxiliary:
+                raise
+            return Periods.of(rows, self.time, auxiliary["cluster"], most)
+
+    def places(self, view: View) -> places.Places:
+        """Read the coordinates."""
+        return places.Places.of(view.sample.rows, self.coordinates, self.distance)
+
+    def links(self, view: View) -> Iterator[tuple[str, Links]]:
+        """Yield the name and the links of each check that was asked for."""
+        if self.time is not None:
+            yield "serial", self.periods(view).links(1)
+        if self.group is not None:
+            yield "groups", in_groups(view.sample.rows, self.group)
+        if self.has_matrix:
+            yield "spatial", places.from_matrix(view.sample.rows, self.neighbors)
+        elif self.coordinates is not None:
+            count = places.NEIGHBOURS if self.neighbors is None else self.neighbors
+            yield "spatial", self.places(view).links(count)
+
+
+class Tested(NamedTuple):
+    """The `correlations` for some links, their `unit`, and a `note` on which pairs they are of.
+
+    They are `allowed` if the fit's clusters hold those pairs.
+    """
+
+    correlations: list[Correlation | None]
+    unit: str = "correlation of the errors"
+    note: str = ""
+    allowed: bool = False
+
+
+def tested(view: View, kind: str, every: Sequence[Links]) -> Tested:
+    """Test each set of links, in the way that the fit's groups and clusters leave for the first."""
+    estimate, residuals = view.estimate, Residuals.of(view.estimate, view.equation)
+    counts, clusterings = estimate.sampling.counts, estimate.sampling.clusterings
+    held = max((share_within(every[0], own, counts) for own in clusterings), default=0.0)
+    note = (
+        f"The clusters hold {held:.0%} of these pairs of rows, so the standard errors allow for it."
+    )
+    if isinstance(estimate, GroupedEstimate):
+        inside = share_within(every[0], estimate.groups, counts)
+        if inside > _ALL and kind != "serial":
+            raise NotApplicableError("The random intercept allows for it.")
+        allowed = held >= _ENOUGH[kind] and (
+            inside > _ALL or clusterings[0].count < len(estimate.labels)
+        )
+        if inside > _ALL:
+            if not estimate.has_expected_moments:
+                raise NotApplicableError(NEEDS_OUTCOMES)
+            unit = "correlation beyond the random intercept"
+            return Tested(beyond_intercepts(estimate, every), unit, note * allowed, allowed)
+        # What the intercepts leave is no latent error, so only its own correlation is reported.
+        spread = np.full(len(counts), np.sqrt(np.sum(residuals.values**2 / counts) / counts.sum()))
+        residuals = replace(residuals, mehler=np.outer(spread * counts, [1, 0, 0, 0]))
+        units = estimate.groups if allowed else estimate.clusters or estimate.groups
+        found = [residuals.correlation(links, units) for links in every]
+        return Tested(found, "correlation of the residuals", note * allowed, allowed)
+    if kind == "groups" and _is_absorbed(residuals, every[0]):
+        raise NotApplicableError("The terms give each group an effect, or nearly so.")
+    if not clusterings or held >= _ENOUGH[kind]:
+        found = [residuals.correlation(links) for links in every]
+        return Tested(found, note=note * bool(clusterings), allowed=bool(clusterings))
+    if len(clusterings) > 1:
+        raise NotApplicableError("Two-way clusters leave no independent units to test it with.")
+    found = [residuals.correlation(links, clusterings[0]) for links in every]
+    return Tested(found, note="It takes the pairs of rows in different clusters.")
+
+
+def _is_absorbed(residuals: Residuals, links: Links) -> bool:
+    if len(residuals.estimate.theta) < (links.matrix.shape[0] - 1) / 2:
+        return False
+    _, free, raw = (own[:-1].sum() for own in residuals.group_totals(cells_of(links)))
+    return bool(free < _ABSORBED * raw)
+
+
+def _row(view: View, kind: str, links: Links) -> dict[str, Any]:
+    try:
+        (found,), unit, note, allowed = tested(view, kind, [links])
+    except NotApplicableError as reason:
+        return {"note": f"Does not apply. {reason}"}
+    if found is None:
+        return {"note": "Does not apply. There are no pairs of rows that could show it."}
+    # A shared effect can only add to the correlation within groups.
+    deviate = found.deviate if kind == "groups" else abs(found.deviate)
+    return {
+        "statistic": max(deviate, 0.0) ** 2,
+        "df": 1,
+        "pvalue": float(special.ndtr(-deviate)) * (1 if kind == "groups" else 2),
+        "effect": found.estimate,
+        "unit": unit,
+        "note": " ".join(filter(None, [*links.notes, note])),
+        "is_fault": not allowed,
+    }
+
+
+def rows_of(view: View, dependence: Dependence) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
+    """Yield the equation and the name of each check, with its entries."""
+    for kind, links in dependence.links(view):
+        for k in view.equations:
+            yield (view.samples[k].name, kind), _row(view.of_equation(k), kind, links)
