@@ -21,7 +21,7 @@ from simresid.diagnostics.sums import Sums
 from simresid.errors import NotApplicableError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.random_effects.estimate import GroupedEstimate
-from simresid.estimation.sampling import Products
+from simresid.estimation.sampling import LEAST_INFLATION, Products
 from simresid.likelihoods.residuals import Event, Hermite, Residual, Score
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array
@@ -191,7 +191,7 @@ def can_judge(estimate: FittedRegression, moment: Moment) -> bool:
 
 
 def _of_copies(moment: Moment, copies: Copies) -> Array:
-    """Evaluate a moment on whole groups. The true errors of a copy are a draw given its outcomes."""
+    """Evaluate a moment on whole groups. A copy's true errors are a draw given its outcomes."""
     if isinstance(moment, _OnDraws) and moment.errors is not None and copies.errors is not None:
         return moment.counted(copies.errors)
     return moment.values(copies.estimate, cast(slice, copies.block.rows))
@@ -282,7 +282,9 @@ def _inflated(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
     def own(part: FittedRegression, rows: slice) -> Products:
         return part.sampling.products(_efficient_scores(part, rows, moment, sums) @ sums.directions)
 
-    inflation = estimate.sampling.inflation(estimate.total(own), moment.concerns_mean)
+    # Least squares has no model of the spread to fall back on.
+    least = 1.0 if estimate.model.assumes_normality else LEAST_INFLATION
+    inflation = estimate.sampling.inflation(estimate.total(own), moment.concerns_mean, least)
     return replace(sums, inflation=inflation)
 
 

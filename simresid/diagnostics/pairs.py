@@ -93,7 +93,7 @@ class RowPairs:
 
 @dataclass(frozen=True, eq=False)
 class ClusterPairs:
-    """The pairs of rows of different `units`, whose `residuals` are fixed but for each unit's sign."""
+    """The pairs of rows of different `units`, whose `residuals` are fixed but for sign."""
 
     links: Links
     units: Clusters

@@ -84,7 +84,7 @@ class Replicates:
         return self.count * len(self.sampling.weights)
 
     def expected(self, values: Values) -> tuple[Array, Array]:
-        """Return the groups' expected products of some values with themselves and with the score."""
+        """Return the expected products of some values' totals, with themselves and the score."""
         squares = cross = np.zeros(())
         for copies in self.simulated:
             totals = copies.totals(values(copies))

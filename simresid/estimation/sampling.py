@@ -15,7 +15,7 @@ CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
 
 # A clustered variance is an estimate and can come out negative. It is kept above this share of
 # the variance for independent rows.
-_LEAST_INFLATION = 0.5
+LEAST_INFLATION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,13 +195,13 @@ class Sampling:
         """Say whether a test's variance under the model needs an `inflation`."""
         return bool(self.clusters or self.strata) or (self.cov_type == "robust" and concerns_mean)
 
-    def inflation(self, products: Products, concerns_mean: bool) -> Array:
+    def inflation(self, products: Products, concerns_mean: bool, least: float = 1.0) -> Array:
         """Return the covariance of totals that are standard normal in a simple random sample.
 
         A row's observed square is a poor estimate of its variance, and tests built on it reject far
         too often. So the squares only say how heavy the rows that matter are, clusters add only the
         products of *different* rows, and a robust covariance takes the squares where they exceed
-        the model's.
+        the share `least` of the model's.
         """
         plain, own, _ = products.squares
         base = np.eye(own.shape[-1])
@@ -211,11 +211,11 @@ class Sampling:
             base = root @ (own + base * (self.design_effect / self.nobs)) @ root
         variance = base
         if concerns_mean and not self.clusters:
-            variance = linalg.raise_relative(own, base, 1.0)
+            variance = linalg.raise_relative(own, base, least)
         if not (self.clusters or self.strata):
             return variance
         variance = variance + self._observed(products, True) - own
-        return linalg.raise_relative(variance, base, _LEAST_INFLATION)
+        return linalg.raise_relative(variance, base, LEAST_INFLATION)
 
 
 def _between(sums: Array, centred: bool) -> Array:

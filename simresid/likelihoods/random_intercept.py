@@ -126,8 +126,8 @@ class RandomIntercept(LatentModel):
         """Sentences on what data of this kind cannot reveal."""
         return (
             *self.given.caveats,
-            "The Mundlak check sees whether the intercept is related to regressors that vary within "
-            "groups. For one that is constant within them, no check can.",
+            "The Mundlak check sees whether the intercept is related to regressors that vary "
+            "within groups. For one that is constant within them, no check can.",
         )
 
     @property
@@ -156,7 +156,8 @@ class RandomIntercept(LatentModel):
         """Return the posterior mean of the tail probability, which is conservative."""
         u, chances = self.row_nodes
         tails = self.given.log_tail(given_intercept(at, u), equation)
-        return np.asarray(special.logsumexp(tails, axis=0, b=chances))
+        with np.errstate(divide="ignore"):
+            return np.asarray(special.logsumexp(tails + np.log(chances), axis=0))
 
     def is_hidden(self, equation: int) -> Mask:
         return self.given.is_hidden(equation)

@@ -195,7 +195,8 @@ def _auxiliary(model: Any) -> dict[str, Array]:
         )
     if (np.asarray(getattr(model, "var_weights", 1)) != 1).any():
         raise OptionError(
-            "var_weights have no latent model. Use freq_weights for repeated cases, or fit with sampling_weights in simresid."
+            "var_weights have no latent model. Use freq_weights for repeated cases, or fit "
+            "with sampling_weights in simresid."
         )
     auxiliary = {}
     if (np.asarray(getattr(model, "freq_weights", 1)) != 1).any():

@@ -86,7 +86,7 @@ def probit(
         the intercept be related to them.
     cov_type
         ``"observed"``, ``"expected"``, ``"opg"``, ``"robust"`` or ``"cluster"``. The default is
-        ``"cluster"`` if `cluster` is given, ``"robust"`` for a survey, and otherwise ``"observed"``.
+        ``"cluster"`` if `cluster` is given, ``"robust"`` for a survey, and else ``"observed"``.
     params
         Estimates from elsewhere to use in place of ours: a mapping by name, or values in order.
         A warning says so if they are not at the maximum.

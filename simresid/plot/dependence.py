@@ -65,7 +65,7 @@ def correlogram_on(ax: Axes, table: pd.DataFrame) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
     ax.set_xlim(x[0] - 0.6, x[-1] + 0.6)
     count = int(outside.sum())
-    found = f"The errors are correlated at {count} of {len(x)} lags"
+    found = f"Correlation at {count} of {len(x)} lags"
     style.message(ax, found if count else "No correlation over time is detected")
     return style.finish(ax, table.attrs["x"], layers.named(table, table.attrs["y"].capitalize()))
 
@@ -84,9 +84,10 @@ def _ranked(ax: Axes, table: pd.DataFrame, order: pd.Series) -> tuple[pd.DataFra
 
 def _share_outside(table: pd.DataFrame, what: str) -> str:
     judged = table["outside"][table["upper"].notna()].astype(bool)
+    expected = table.attrs["alpha"] * len(judged)
     return (
         f"{judged.sum():,} of {len(judged):,} {what} lie outside their range; chance gives "
-        f"{table.attrs['alpha'] * len(judged):,.0f}"
+        f"{expected:,.{int(expected < 2)}f}"
     )
 
 

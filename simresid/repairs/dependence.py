@@ -79,7 +79,7 @@ def group_name(part: Part, group: Any) -> tuple[str, tuple[str, ...]]:
 
 
 def is_serial(part: Part) -> bool:
-    """Say whether the correlation within the groups fades with time, as a shared effect's does not."""
+    """Say whether the correlation within the groups fades with time, unlike a shared effect's."""
     view, given = part.view, part.model.dependence
     if given.group is None or "random" in view.sample.auxiliary:
         return True

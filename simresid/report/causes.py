@@ -24,8 +24,6 @@ from simresid.results.further_checks import named
 _UNSPECIFIC = ("functional_form", "outlier", "influence")
 # Checks that a repair can bring with it
 _OF_INTERCEPTS = ("mundlak", "intercept_normality")
-# Standard errors that grow by this factor matter, whatever becomes of the effects.
-_WIDER = 1.15
 
 
 def findings(original: Model, outcome: Outcome, alpha: float) -> tuple[Finding, ...]:
@@ -122,11 +120,10 @@ def _impact(refits: Refits, chain: Chain, alpha: float) -> tuple[str, bool]:
     earlier = (refits[chain[:count]] for count in reversed(range(len(chain))))
     before = next(own for own in earlier if not impact.why_unusable(refits.base, own))
     table = impact.impact(before, refits[chain], alpha)
-    text, is_small = conclusion.on_effects(table), not table.empty and impact.movers(table).empty
-    if chain[-1].comes_first and not table.empty and (ratio := impact.error_ratio(table)) > _WIDER:
-        text = "No average effect changes materially." if is_small else text
-        return f"{text} Their standard errors grow by a factor of up to {ratio:.1f}.", False
-    return text, is_small
+    is_small = not table.empty and impact.movers(table).empty
+    if chain[-1].comes_first and conclusion.has_wider_errors(table):
+        return conclusion.on_errors(table), False
+    return conclusion.on_effects(table), is_small
 
 
 def _dropped(outcome: Outcome, model: Model) -> Indices:

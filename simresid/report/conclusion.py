@@ -17,7 +17,7 @@ from simresid.report.findings import Finding
 from simresid.results import weights_check
 from simresid.results.further_checks import named
 
-_MOST_NAMED, _POWER, _SUSPECT = 3, 0.8, 0.01
+_MOST_NAMED, _POWER, _SUSPECT, _WIDER = 3, 0.8, 0.01, 1.15
 _IN_WORDS = {
     "changes sign": " (the other sign)",
     "loses significance": " (no longer significant)",
@@ -49,6 +49,22 @@ def on_effects(table: pd.DataFrame, subject: str = "This", is_plural: bool = Fal
     return (
         f"{subject} change{'' if is_plural else 's'} the answer: the average effect on "
         f"{prediction} goes {in_words(parts)}.{rest}"
+    )
+
+
+def has_wider_errors(table: pd.DataFrame) -> bool:
+    """Say whether standard errors grow enough to matter, whatever becomes of the effects."""
+    return not table.empty and impact.error_ratio(table) > _WIDER
+
+
+def on_errors(table: pd.DataFrame, subject: str = "This", is_plural: bool = False) -> str:
+    """Say the same as `on_effects` of a repair that also widens their standard errors."""
+    growth = f"standard errors grow by a factor of up to {impact.error_ratio(table):.1f}."
+    if not impact.movers(table).empty:
+        return f"{on_effects(table, subject, is_plural)} The {growth}"
+    return (
+        f"{subject} leave{'' if is_plural else 's'} the average effects much as they were, but "
+        f"their {growth}"
     )
 
 
@@ -101,7 +117,9 @@ def _together(outcome: Outcome, alpha: float) -> str:
         "the fault that has a repair" if count == 1 else f"the {count} repaired faults together"
     )
     subject = f"Without the rows that are named, {subject}" if outcome.far else subject.capitalize()
-    return on_effects(impact.impact(base, outcome.judged[outcome.chain], alpha), subject, count > 1)
+    table = impact.impact(base, outcome.judged[outcome.chain], alpha)
+    is_wider = outcome.chain[0].comes_first and has_wider_errors(table)
+    return (on_errors if is_wider else on_effects)(table, subject, count > 1)
 
 
 def _after_the_search(model: Model, outcome: Outcome, alpha: float) -> Iterator[str]:

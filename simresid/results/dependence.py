@@ -59,7 +59,7 @@ class Dependence:
         return places.is_matrix(self.neighbors)
 
     def periods(self, view: View, most: int = 1) -> Periods:
-        """Read the times. Without a group, the series are the fit's own groups where it needs any."""
+        """Read the times. Without a group, the fit's own groups are the series if need be."""
         rows, auxiliary = view.sample.rows, view.sample.auxiliary
         group = auxiliary.get("random") if self.group is None else self.group
         try:

@@ -48,7 +48,7 @@ class LikelihoodFit(Predicting):
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion ``k log(nobs) − 2 llf``. Lower is better. NaN with sampling weights."""
+        """Schwarz's criterion ``k log(nobs) − 2 llf``. Lower is better; NaN for a weighted fit."""
         if self._is_weighted:
             return math.nan
         return math.log(self.nobs) * self._parameter_count - 2 * self.llf

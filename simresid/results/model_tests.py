@@ -74,7 +74,8 @@ def lr_test(first: View, second: View) -> HypothesisTest:
     pvalue, method = Reference(df).sf(statistic), "chi-squared"
     if on_boundary or adds_groups:
         pvalue = (pvalue + (Reference(df - 1).sf(statistic) if df > 1 else 0.0)) / 2
-        method = f"a mixture of chi-squared, since {'sigma_group = 0' if adds_groups else 'the normal'} is at the boundary"
+        edge = "sigma_group = 0" if adds_groups else "the normal"
+        method = f"a mixture of chi-squared, since {edge} is at the boundary"
     return HypothesisTest("LR test", null, statistic, df, pvalue, method)
 
 

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 import simresid as sr
-from tests.calibration.measures import check_rejections, rejections
+from simresid.diagnostics import checks
+from simresid.diagnostics.bootstrap import Plan
+from tests.calibration.measures import ALPHA, CHECK_REFITS, check_rejections, rejections
+from tests.calibration.staged import iv_sample
 from tests.examples import views
 
 _BREAKS = np.array([-1.0, 0.0, 0.6, 1.5])
@@ -93,9 +96,9 @@ def family(model, rho, n, rng):
         "corrected score, add": sim.score_test(add="w"),
         "corrected LR, add": sim.lr_test(add="w"),
     }
-    checks = {row_name(fit, key): rejected for key, rejected in check_rejections(fit).items()}
+    found = {row_name(fit, key): rejected for key, rejected in check_rejections(fit).items()}
     spread = {"estimates": sim.params.to_numpy(), "errors": sim.bse.to_numpy()}
-    return rejections(tests) | checks | _bands(fit, sim) | spread | {"samples replaced": replaced}
+    return rejections(tests) | found | _bands(fit, sim) | spread | {"samples replaced": replaced}
 
 
 def correlation(model, rho, n, rng):
@@ -106,3 +109,16 @@ def correlation(model, rho, n, rng):
         for name in ("t", "score", "LR")
     }
     return {"interval of the fit": not lower <= rho <= upper, **rejections(tests)}
+
+
+def second_look(case, rng):
+    """Repeat, on fresh samples, single cells of other studies that were outside their range."""
+    if case == "interval, trend":
+        return {"rate": sr.trend(_fit("brackets", 0, 1_000, rng))["outside"].any()}
+    if case == "Heckman, kurtosis":
+        estimate, plan = _proper_fit("heckman", 0.6, 1_000, rng)[0].view.estimate, None
+        check = checks.Checks(estimate, 0).kurtosis()
+    else:
+        estimate = sr.iv_probit(*iv_sample("probit", 1, 400, rng, loading=1.2)).view.estimate
+        check, plan = checks.Checks(estimate, 0).heteroscedasticity(None), Plan(CHECK_REFITS)
+    return {"rate": checks.run(estimate, [check], [], plan).pvalue[0] <= ALPHA}

@@ -71,6 +71,35 @@ def instrumented_diagnostics(model, method, n, rng):
     return rejections(tests) | check_rejections(fit) | outside | _spread([sim])
 
 
+def robust_instruments(model, case, n, rng):
+    """The first stage's error is heteroscedastic, or 50 clusters share half of every variance.
+
+    A linear model's own error is heteroscedastic too. The instruments `r` and `t` are irrelevant.
+    """
+    values, options = rng.normal(size=(7, n)), {"cov_type": "robust"}
+    if case == "clusters":
+        options = {"cluster": np.arange(n) % 50}
+        values = (values + rng.normal(size=(7, 50))[:, options["cluster"]]) / np.sqrt(2)
+    x, a, b, r, t, v, error = values
+    if case == "robust":
+        v, error = v * np.exp(0.3 * r), error * np.exp(0.3 * a * (model == "linear"))
+    data = pd.DataFrame({"x": x, "a": a, "b": b, "r": r, "t": t, "d": 0.6 * a + 0.4 * b + v})
+
+    def fit(loading, instruments="a + b"):
+        y = OUTCOMES[model](0.2 + 0.5 * x + 0.5 * data.d + loading * v + error)
+        formula = f"y ~ x + [d ~ {instruments}]"
+        return getattr(sr, f"iv_{model}")(formula, data.assign(y=y), **options)
+
+    endogenous, found = fit(0.8), _rejected(fit(0).exogeneity_tests())
+    found["first stage, F"] = fit(0.8, "r + t").first_stage()["pvalue"].iloc[0] <= ALPHA
+    found["over-identification"] = endogenous.overidentification_test().pvalue <= ALPHA
+    bands = {"trend, an instrument": sr.trend(endogenous, "b", bootstrap=0)}
+    if model != "linear":
+        bands["QQ"] = sr.tables.qq_band(endogenous, rng=rng, bootstrap=0)
+        bands["calibration"] = sr.tables.calibration(endogenous, bootstrap=0)
+    return found | {name: table["outside"].any() for name, table in bands.items()}
+
+
 def normal_log_density(gap, log_sigma):
     return -0.5 * (gap * np.exp(-log_sigma)) ** 2 - log_sigma - 0.5 * np.log(2 * np.pi)
 

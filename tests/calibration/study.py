@@ -11,7 +11,18 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import simresid as sr
-from tests.calibration import causes, effects, family, measures, repairs, several, staged, systems
+from tests.calibration import (
+    causes,
+    effects,
+    family,
+    measures,
+    panels,
+    repairs,
+    several,
+    staged,
+    surveys,
+    systems,
+)
 from tests.calibration.designs import OTHER_ERRORS
 
 _CHUNK = 50
@@ -114,6 +125,56 @@ STUDIES = {
         (3, 7.5),
         1_000,
     ),
+    "surveys": Study(
+        surveys.survey,
+        (
+            *cells([2_000], ["outcome"]),
+            ("tobit", "regressor", 2_000),
+            ("probit", "survey", 2_000),
+            ("tobit", "two-way", 2_000),
+        ),
+        (3, 7.5),
+        1_000,
+    ),
+    "every-model": Study(
+        surveys.every_model,
+        tuple((model, "survey", 1_000) for model in surveys.MODELS),
+        (3, 7.5),
+        500,
+        cells_are_rows=True,
+    ),
+    "dependence": Study(
+        panels.independent,
+        (
+            *itertools.product(("probit", "tobit"), ("100 groups", "20 groups")),
+            *(("probit", design) for design in ("rare event", "dummies", "weights", "clusters")),
+            ("linear", "20 groups"),
+        ),
+        (3, 7.5),
+        1_000,
+    ),
+    "random-intercept": Study(
+        panels.random_intercept, (("probit", 200, 5), ("tobit", 200, 5)), (3, 7.5), 1_000
+    ),
+    "random-others": Study(
+        panels.random_intercept,
+        (*((model, 200, 5) for model in ("logit", "interval", "ordered")), ("probit", 20, 20)),
+        (3, 7.5),
+        500,
+    ),
+    "second-look": Study(
+        family.second_look,
+        (("interval, trend",), ("Heckman, kurtosis",), ("IV probit, heteroscedasticity",)),
+        (3, 7.5),
+        cells_are_rows=True,
+    ),
+    "robust-instruments": Study(
+        staged.robust_instruments,
+        (("probit", "robust", 1_000), ("tobit", "clusters", 1_000), ("linear", "robust", 1_000)),
+        (3, 7.5),
+        1_000,
+    ),
+    "own-covariance": Study(systems.own_covariance, (("t(10)", 500),), (3, 7.5), 1_000),
     "effects": Study(
         effects.many_effects,
         tuple(

@@ -57,13 +57,13 @@ def system_tests(distribution, n, rng):
 def system_diagnostics(distribution, n, rng):
     fit = sr.sur(FORMULAS, sample(distribution, n, rng), covariance="ar1", restrictions="a.x = b.x")
     view, table = fit.equation("b"), sr.tables.covariance(fit)
-    checks = fit._views[1].check("w")["pvalue"]
+    checks = fit.equation_fits[1].check("w")["pvalue"]
     checks = (
         checks
         if distribution == "normal"
         else checks.drop(["normality", "skewness", "kurtosis", "outliers"])
     )
-    structure = system_checks.covariance_check(fit.solution.whole, fit._sampling)["pvalue"]
+    structure = system_checks.covariance_check(fit.solution.whole, fit.record.sampling)["pvalue"]
     return {
         **(checks <= ALPHA),
         **(structure <= ALPHA),
@@ -71,3 +71,33 @@ def system_diagnostics(distribution, n, rng):
         "spread": sr.tables.spread(view, "u")["outside"].any(),
         "interval of a covariance": not table["lower"]["a", "b"] <= 0.5 <= table["upper"]["a", "b"],
     }
+
+
+def _own_mean(b, data):
+    return [b["a"] + b["slope"] * data["x"], np.exp(b["rate"] * data["x"])]
+
+
+def _own_covariance(b, data):
+    first = np.exp(b["spread"] * data["z"]) * b["sigma"]
+    return [[first**2, b["rho"] * first], [b["rho"] * first, 1.0]]
+
+
+def own_covariance(distribution, n, rng):
+    """A non-linear mean, and a covariance of the user's that varies with `z`."""
+    (x, z), errors = rng.normal(size=(2, n)), LAWS[distribution](rng, (2, n))
+    first, second = np.linalg.cholesky([[1, 0.5], [0.5, 1]]) @ errors
+    outcomes = {"p": 1 + 0.5 * x + np.exp(0.3 * z) * first, "q": np.exp(0.4 * x) + second}
+    fit = sr.quasi_ml(
+        "p + q ~ x + z",
+        pd.DataFrame({"x": x, "z": z, **outcomes}),
+        mean=_own_mean,
+        start={"a": 1, "slope": 0.5, "rate": 0.4},
+        covariance=_own_covariance,
+        covariance_start={"sigma": 1, "spread": 0.3, "rho": 0.5},
+    )
+    structure = system_checks.covariance_check(fit.solution.whole, fit.record.sampling)["pvalue"]
+    return (
+        _tests("the mean", fit, "slope = 0.5")
+        | _tests("the covariance", fit, "spread = 0.3")
+        | {**(structure <= ALPHA), "estimates": fit.params.to_numpy(), "errors": fit.bse.to_numpy()}
+    )

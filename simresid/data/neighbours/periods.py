@@ -43,10 +43,10 @@ class Periods:
         # Grouped trials, and the cases of a frequency, share one row of the table.
         if (repeats := is_tied & (np.diff(rows.positions[order]) != 0)).any():
             first, second = (rows.name(int(order[np.argmax(repeats) + j])) for j in (0, 1))
-            advice = "For a panel, give group= too." if group is None else "Each needs its own."
-            raise RepeatedTimeError(
-                f"{name!r} is the same in {first} and {second}{' of one group' * (group is not None)}. {advice}"
+            advice = (
+                ". For a panel, give group= too." if group is None else ", which share a group."
             )
+            raise RepeatedTimeError(f"{name!r} is the same in {first} and {second}{advice}")
         step = _step(gaps[is_same & ~is_tied])
         periods = np.where(is_same, np.clip(np.rint(gaps / step), 1, most + 1), most + 1)
         cells = np.full(len(rows), -1)

@@ -116,7 +116,7 @@ class SecondStage:
 
     @cached_property
     def noise(self) -> Array:
-        """The covariance that is due to the draws. Sampling weights leave only its observed form."""
+        """The covariance that is due to the draws. Under sampling weights it is observed."""
         if self.estimate.sampling.sampling_weights is not None:
             added = self.likelihood.row_scores() - self.estimate.scores
             moves = (

@@ -27,9 +27,10 @@ from simresid.likelihoods.residuals import Hermite
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 
-_FIRST_NODES, _MOST_NODES, _FEWEST_NODES = 12, 192, 5
+_FEWEST_NODES, _FIRST_NODES, _MANY_NODES, _MOST_NODES = 5, 12, 48, 192
 # The nodes are doubled until that moves the log-likelihood, and each estimate in standard errors,
-# by less than this. It holds for so many groups, and grows with any more up to a limit.
+# by less than this. It holds for so many groups, and grows with any more up to a limit, which is
+# also enough once the nodes are many.
 _TOLERANCE, _PER_GROUPS, _LOOSEST = 1e-4, 500, 0.01
 _NOTICEABLE, _ROUNDS = 0.05, 30
 
@@ -56,9 +57,9 @@ def _require_options(specification: Specification) -> None:
         raise OptionError("With random=, cov_type is 'observed', 'robust' or 'cluster'.")
     if not isinstance(given["mundlak"], bool | np.bool_):
         raise OptionError(f"mundlak is True or False, not {given['mundlak']!r}.")
-    if (nodes := given["nodes"]) is not None:
-        if options.whole_number("nodes", nodes, _FEWEST_NODES) > _MOST_NODES:
-            raise OptionError(f"nodes must be at most {_MOST_NODES}, not {nodes}.")
+    nodes = given["nodes"]
+    if nodes is not None and options.whole_number("nodes", nodes, _FEWEST_NODES) > _MOST_NODES:
+        raise OptionError(f"nodes must be at most {_MOST_NODES}, not {nodes}.")
 
 
 class _Likelihood:
@@ -142,9 +143,10 @@ def with_random_intercept(
             peak, posterior = likelihood(theta), likelihood.posterior()
             accuracy = _accuracy(regression, peak, likelihood.adapt(theta, 2 * nodes), nodes)
             tolerance = _TOLERANCE * max(1, len(sizes) / _PER_GROUPS)
+            tolerance = max(tolerance, _LOOSEST * (nodes >= _MANY_NODES))
             if is_last or (accuracy.move < min(tolerance, _LOOSEST) and accuracy.gap < tolerance):
                 break
-        elif is_last or nodes > 2 * _FIRST_NODES:
+        elif is_last or nodes >= (2 * _FIRST_NODES if regression.shapes else _MANY_NODES):
             raise unidentified_errors.explain(regression, sample, theta) or _no_maximum(call)
         nodes *= 2
     at = regression.at(theta)
@@ -221,16 +223,16 @@ def _require_nested(pooled: FittedRegression, groups: Clusters, labels: pd.Index
                 f"The group {labels.tolist()[int(np.argmin(inside))]!r} of {labels.name!r} lies in "
                 "several clusters or strata. With a random intercept, each must lie in one."
             )
-    if (weights := sampling.sampling_weights) is not None:
-        if (
-            differs := ~np.isclose(weights, weights[groups.representatives][groups.codes], 1e-6, 0)
-        ).any():
-            raise OptionError(
-                "With a random intercept, sampling_weights are those of the groups, but they vary "
-                f"in the group {labels.tolist()[groups.codes[np.argmax(differs)]]!r} of "
-                f"{labels.name!r}. Give each group one weight, or use cluster= in the place of "
-                "random=."
-            )
+    weights = sampling.case_weights
+    if (
+        differs := ~np.isclose(weights, weights[groups.representatives][groups.codes], 1e-6, 0)
+    ).any():
+        label = labels.tolist()[groups.codes[np.argmax(differs)]]
+        raise OptionError(
+            "With a random intercept, sampling_weights are those of the groups, but they vary in "
+            f"the group {label!r} of {labels.name!r}. Give each group one weight, or use cluster= "
+            "in the place of random=."
+        )
 
 
 def _notes(estimate: GroupedEstimate) -> list[str]:

@@ -43,7 +43,7 @@ class Block:
         return self.regression.sampling.case_weights[self.starts]
 
     def total(self, values: Array, axis: int = -1) -> Array:
-        """Sum over the observations of each group. The rows are on the last axis, or else `axis`."""
+        """Sum over the observations of each group. The rows are on this `axis`."""
         if self.regression.nobs > len(self.rows):
             values = values * self.regression.sampling.counts.reshape(-1, *[1] * (-1 - axis))
         return np.asarray(np.add.reduceat(values, self.starts, axis))

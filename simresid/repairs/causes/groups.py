@@ -52,7 +52,8 @@ class Groups(Dependent):
         )
 
     def title(self, after: Part) -> str:
-        return f"Rows with the same {group_name(after, after.model.dependence.group)[0]} share an effect"
+        name = group_name(after, after.model.dependence.group)[0]
+        return f"Rows with the same {name} share an effect"
 
     def size(self, before: Part, after: Part) -> str:
         estimate = after.view.estimate

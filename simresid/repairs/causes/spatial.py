@@ -11,7 +11,7 @@ from simresid.repairs.model import Part
 
 @dataclass(frozen=True)
 class Spatial(Dependent):
-    """Clusters that are the squares of a grid. It needs coordinates that are columns of the data."""
+    """Clusters that are the squares of a grid. The coordinates must be columns of the data."""
 
     cause = "spatial"
     checks = ("spatial",)
