@@ -58,7 +58,7 @@ def _free(sums: Sums) -> Mask:
 
 def _centre_and_spread(sums: Sums, power: float) -> tuple[Array, Array]:
     """Return Wilson and Hilferty's mean and standard deviation of ``(1 + m)^power``."""
-    variance = np.where(_free(sums), linalg.diagonal(sums.covariance), 0.0)
+    variance = np.where(_free(sums), sums.variances, 0.0)
     return 1 - power * (1 - power) * variance / 2, power * np.sqrt(variance)
 
 

@@ -23,10 +23,12 @@ from simresid.likelihoods.random_intercept import RandomIntercept, given_interce
 from simresid.likelihoods.residuals import Hermite
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 
 _CORRELATIONS = np.linspace(-0.99, 0.99, 397)
 # That of a χ² with one degree of freedom
 _MOST_SKEWNESS = math.sqrt(8)
+_BINS = 5
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,14 @@ class Correlation:
 
     @property
     def deviate(self) -> float:
-        """The normal deviate, by Wilson and Hilferty's cube root of a shifted χ²."""
+        """The normal deviate. On the long side it is that of a shifted χ², by Wilson and Hilferty.
+
+        On the short side that χ² would end too soon, and Hall's (1992) cubic takes its place.
+        """
         x, skewness = self.excess / self.spread, self._skewness
-        return float(6 / skewness * (np.cbrt(1 + skewness * x / 2) - 1) + skewness / 6)
+        if skewness * x > 0:
+            return float(6 / skewness * (np.cbrt(1 + skewness * x / 2) - 1) + skewness / 6)
+        return 2 / skewness * (1 - (1 - skewness * x / 6) ** 3) + skewness / 6
 
     @property
     def _skewness(self) -> float:
@@ -69,8 +76,9 @@ class Correlation:
     def at(self, deviate: float) -> float:
         """Return the `estimate` that has a normal deviate."""
         skewness = self._skewness
-        x = 2 / skewness * ((1 + skewness / 6 * (deviate - skewness / 6)) ** 3 - 1)
-        return self._implied(x * self.spread)
+        tilt = skewness * (deviate - skewness / 6)
+        x = 2 * ((1 + tilt / 6) ** 3 - 1) if tilt > 0 else 6 * (1 - np.cbrt(1 - tilt / 2))
+        return self._implied(x / skewness * self.spread)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +90,7 @@ class Residuals:
     """
 
     estimate: FittedRegression
+    equation: int
     values: Array
     slopes: Array
     mehler: Array
@@ -107,60 +116,82 @@ class Residuals:
         if (key := (cls, equation)) not in estimate.memo:
             estimate.memo[key] = tuple(map(np.concatenate, zip(*estimate.each(own), strict=True)))
         values, slopes, mehler = estimate.memo[key]
-        return cls(estimate, values[:, 0], slopes, mehler)
+        return cls(estimate, equation, values[:, 0], slopes, mehler)
 
-    @property
-    def _is_modelled(self) -> bool:
-        """Whether the model gives the variances, as it does not under a survey or least squares."""
-        sampling = self.estimate.sampling
-        return self.estimate.model.assumes_normality and not (
-            sampling.strata
-            or sampling.sampling_weights is not None
-            or sampling.cov_type == "robust"
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        """The variance and the third moment of one observation of each row.
+
+        A row's own square would make a skewed residual reject far too often. So it stands for the
+        variance only after least squares, and otherwise powers are pooled over similar rows.
+        """
+        estimate, counts = self.estimate, self.estimate.sampling.counts
+        single, is_weighted = self.values / counts, estimate.sampling.sampling_weights is not None
+        if not (is_weighted or estimate.model.assumes_normality):
+            return single**2, np.zeros(len(single))
+        index = estimate.at.index[self.equation]
+        edges = np.quantile(index[:: 1 + len(index) // 20_000], np.linspace(0, 1, _BINS + 1)[1:-1])
+        bins = Clusters(np.searchsorted(edges + 1e-9 * np.ptp(index), index), _BINS)
+        scale = self._exogenous_weights(bins) if is_weighted else 1.0
+        sizes, plain = np.maximum(bins.total(counts), 1), single / scale
+        square, cube = (bins.total(counts * plain * plain * own) / sizes for own in (1.0, plain))
+        variances = (
+            square[bins.codes] * scale**2 if is_weighted else self.mehler[:, 0].clip(0) / counts
+        )
+        return variances, cube[bins.codes] * scale**3
+
+    def _exogenous_weights(self, bins: Clusters) -> Array:
+        """Return the part of the sampling weights that the outcome and the index do not explain."""
+        estimate, k = self.estimate, self.equation
+        index = estimate.at.index[k] - estimate.at.index[k].mean()
+        latent = index + estimate.residual(Hermite(1, k)) * estimate.at.scale[k]
+        shown = [index, latent, latent**2, latent**3, estimate.model.open_sides(k)]
+        columns = np.column_stack([*shown, np.log(estimate.sampling.case_weights)])
+        columns -= (
+            bins.sums(columns) / np.maximum(np.bincount(bins.codes, None, _BINS), 1)[:, None]
+        )[bins.codes]
+        others = columns[:, :-1] / np.maximum(np.abs(columns[:, :-1]).max(axis=0), 1e-300)
+        return np.asarray(
+            np.exp(columns[:, -1] - others @ np.linalg.lstsq(others, columns[:, -1], 1e-8)[0])
         )
 
-    def covariance(self, units: Clusters | None) -> tuple[Array, Array, Array]:
-        """Return the variance of one observation of each row, `U` and `K`."""
+    def _estimation(self, units: Clusters | None) -> tuple[Array, Array]:
+        """Return `U` and `K`."""
         estimate, counts = self.estimate, self.estimate.sampling.counts
         inverse = estimate.expected_covariance
-        if units is None and self._is_modelled:
-            return self.mehler[:, 0].clip(0) / counts, self.slopes, -inverse
+        is_modelled = (
+            estimate.model.assumes_normality and estimate.sampling.sampling_weights is None
+        )
+        if units is None and is_modelled:
+            return self.slopes, -inverse
         scores = estimate.weights[:, None] * estimate.scores
         shared = scores / counts[:, None] if units is None else units.sums(scores)[units.codes]
         sandwich = inverse @ linalg.cross(scores, shared) @ inverse
         middle = np.block([[sandwich, -inverse], [-inverse, 0 * inverse]])
-        loadings = np.hstack([self.slopes, self.values[:, None] * shared])
-        return (self.values / counts) ** 2, loadings, middle
+        return np.hstack([self.slopes, self.values[:, None] * shared]), middle
 
     def correlation(self, links: Links, units: Clusters | None = None) -> Correlation | None:
         """Test the pairs of observations, or those of different `units`, if there are any."""
-        (variances, loadings, middle), counts = (
-            self.covariance(units),
-            self.estimate.sampling.counts,
-        )
+        (variances, cubes), counts = self._moments, self.estimate.sampling.counts
         rows = RowPairs(links, counts, variances)
         pairs: Pairs = rows if units is None else ClusterPairs(links, units, self.values)
-        mean, variance, third = _cumulants(pairs, loadings, middle)
+        mean, variance, third = _cumulants(pairs, *self._estimation(units))
         columns = np.column_stack([self.values, self.mehler])
         total, *slopes = np.einsum("ij,ij->j", columns, pairs.linked(columns)) / [1, 1, 2, 6, 24]
         if not variance > 1e-12 * (counts @ variances**2):
             return None
-        if units is None and self._is_modelled:
-            # Rare outcomes skew the product of two residuals, which normal theory misses.
-            third += (
-                4
-                * rows.cubed_weights()
-                * np.average((self.values / counts) ** 3, weights=counts) ** 2
-            )
-        return Correlation(
-            total - mean, math.sqrt(variance), third / variance**1.5, np.array(slopes)
-        )
+        if units is None:  # Rare outcomes skew a product of residuals, which normal theory misses.
+            third += 4 * rows.cubed(cubes)
+        skewness = third / variance**1.5
+        return Correlation(total - mean, math.sqrt(variance), skewness, np.array(slopes))
 
     def group_totals(self, groups: Clusters) -> tuple[Array, Array, Array]:
-        """Return each group's total, with its variance after the estimation and before it."""
-        variances, loadings, middle = self.covariance(None)
-        raw, sums = groups.total(self.estimate.sampling.counts * variances), groups.sums(loadings)
-        return groups.total(self.values), (raw + (sums @ middle * sums).sum(axis=1)).clip(0), raw
+        """Return each group's total, its variance, and the share that estimation leaves of it."""
+        sums, information = groups.sums(self.slopes), groups.total(self.mehler[:, 0])
+        taken = (sums @ self.estimate.expected_covariance * sums).sum(axis=1)
+        shares = (1 - taken / np.maximum(information, 1e-300)).clip(0)
+        variances = groups.total(self.estimate.sampling.counts * self._moments[0])
+        return groups.total(self.values), variances * shares, shares
 
     def totals_between(self, groups: Clusters, units: Clusters) -> tuple[Array, Array]:
         """Return each group's total, and its variance if it has several independent `units`."""
@@ -206,7 +237,7 @@ def beyond_intercepts(
 ) -> list[Correlation | None]:
     """Test links within the groups of a random intercept, for a correlation that it leaves."""
     sums = group_sums.group_sums(estimate, partial(_products, every), concerns_mean=False)
-    triples = zip(sums.total, sums.covariance.diagonal(), sums.independent.diagonal(), strict=True)
+    triples = zip(sums.total, sums.variances, sums.independent.diagonal(), strict=True)
     return [
         Correlation(total, math.sqrt(variance), 0.0, np.array([information]))
         if information > 1e-6 * raw

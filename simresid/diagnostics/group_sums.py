@@ -1,6 +1,5 @@
 """The variance of any sum of residuals, where the independent unit is a group of rows."""
 
-from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -61,4 +60,4 @@ def group_sums(estimate: GroupedEstimate, values: Values, concerns_mean: bool) -
     if not sampling.inflates(concerns_mean):
         return sums
     free = products(estimate, values, sums).along(slice(None), sums.directions)
-    return replace(sums, inflation=sampling.inflation(free, concerns_mean))
+    return sums.inflated(sampling, free, concerns_mean)

@@ -284,8 +284,7 @@ def _inflated(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
 
     # Least squares has no model of the spread to fall back on.
     least = 1.0 if estimate.model.assumes_normality else LEAST_INFLATION
-    inflation = estimate.sampling.inflation(estimate.total(own), moment.concerns_mean, least)
-    return replace(sums, inflation=inflation)
+    return sums.inflated(estimate.sampling, estimate.total(own), moment.concerns_mean, least)
 
 
 def _as_u_statistic(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:

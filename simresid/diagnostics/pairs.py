@@ -85,10 +85,11 @@ class RowPairs:
         gram, own_gram = (sparse.diags_array(cells.total(each)) for each in (mass, mass * own))
         return _traces(self.links.matrix, gram, own_gram, own, self.counts)
 
-    def cubed_weights(self) -> float:
-        """Return the sum of the cubes of the weights over the pairs."""
-        sizes = cells_of(self.links).total(self.counts)
-        return float(sizes @ self.links.matrix.power(3) @ sizes - self.counts @ self._own**3)
+    def cubed(self, values: Array) -> float:
+        """Return the sum over the pairs of their weight cubed times their two values."""
+        sums = cells_of(self.links).total(self.counts * values)
+        own = (self.counts * values * values) @ (self._own * self._own * self._own)
+        return float(sums @ (self.links.matrix.power(3) @ sums) - own)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,10 @@
 """Sums of residuals with their covariance, and the χ² statistic that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simresid.estimation.sampling import Products, Sampling
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -14,7 +15,8 @@ class Sums:
     """``T``, and its covariance `independent` for independent rows of a correct model.
 
     `raw` holds the variances that the sums would have at a known θ, and `projection` is
-    ``C J⁻¹``. Under a robust or clustered covariance, `inflation` is that of `standardized`.
+    ``C J⁻¹``. Under a robust or clustered covariance, `inflation` is that of `standardized`, and
+    `pointwise` that of each sum alone.
     `exposure` is the derivative of ``T`` in the error δ of a first stage. `own_squares` is what
     the statistic leaves out: the rows' products with themselves, less their expectation.
     """
@@ -26,6 +28,19 @@ class Sums:
     inflation: Array | None = None
     exposure: Array | None = None
     own_squares: Array | float = 0.0
+    pointwise: Array | float = 1.0
+
+    def inflated(
+        self, sampling: Sampling, products: Products, concerns_mean: bool, least: float = 1.0
+    ) -> "Sums":
+        """Allow for the design, given the observed products along the `directions`."""
+        loadings = self.independent @ self.directions
+        loadings = loadings / np.maximum(np.linalg.norm(loadings, axis=-1, keepdims=True), 1e-300)
+        joint, single = (
+            sampling.inflation(own, concerns_mean, least)
+            for own in (products, products.singly(loadings))
+        )
+        return replace(self, inflation=joint, pointwise=single[..., 0, 0])
 
     def take(self, span: slice) -> "Sums":
         """Keep some of the sums of one sample, before any inflation."""
@@ -60,6 +75,11 @@ class Sums:
             return self.independent
         loadings = self.independent @ self.directions
         return np.asarray(loadings @ self.inflation @ linalg.transpose(loadings))
+
+    @property
+    def variances(self) -> Array:
+        """That of each sum alone. The bounds on a joint `inflation` would overstate it."""
+        return np.asarray(linalg.diagonal(self.independent) * self.pointwise)
 
     @property
     def statistic(self) -> Array:

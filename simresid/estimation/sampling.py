@@ -39,6 +39,14 @@ class Products:
         totals = tuple(own[:, span] @ directions for own in self.totals)
         return Products((first, second, third), totals)
 
+    def singly(self, loadings: Array) -> "Products":
+        """Return a stack of those of single combinations, one for each row of the `loadings`."""
+        first, second, third = (
+            (loadings @ own * loadings).sum(axis=-1)[..., None, None] for own in self.squares
+        )
+        totals = tuple((loadings @ linalg.transpose(own))[..., None] for own in self.totals)
+        return Products((first, second, third), totals)
+
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
@@ -206,9 +214,10 @@ class Sampling:
         plain, own, _ = products.squares
         base = np.eye(own.shape[-1])
         if self.sampling_weights is not None:
-            # One made-up observation settles the directions that no real one informs.
-            root = linalg.inverse_root(plain + base / self.nobs)
-            base = root @ (own + base * (self.design_effect / self.nobs)) @ root
+            # What the rows fall short of the model's variance is given the usual weight.
+            whole = linalg.raise_eigenvalues(plain, 1.0)
+            root = linalg.inverse_root(whole)
+            base = root @ (own + self.design_effect * (whole - plain)) @ root
         variance = base
         if concerns_mean and not self.clusters:
             variance = linalg.raise_relative(own, base, least)

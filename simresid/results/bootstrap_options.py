@@ -31,8 +31,10 @@ def bands_need_bootstrap(view: View) -> bool:
 
 def checks_need_bootstrap(view: View) -> bool:
     """Say whether the sample is too small for χ² tests of the third and fourth moments."""
-    few_clusters = (view.estimate.cluster_count or 100) < 100
-    is_small = view.nobs / view.estimate.sampling.design_effect < (5_000 if few_clusters else 1_000)
+    sampling = view.estimate.sampling
+    enough = 1_000 if sampling.sampling_weights is None else 2_000
+    few_clusters = (sampling.cluster_count or 100) < 100
+    is_small = view.nobs / sampling.design_effect < (5_000 if few_clusters else enough)
     return (is_small and _is_affordable(view)) or bands_need_bootstrap(view)
 
 

@@ -23,7 +23,7 @@ _ALL = 1 - 1e-9
 # always cut some.
 _ENOUGH = {"serial": 0.5, "groups": _ALL, "spatial": 0.5}
 # Terms have taken up the groups' effects if they leave this share of the variance of their totals.
-_ABSORBED = 0.02
+ABSORBED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +138,7 @@ def tested(view: View, kind: str, every: Sequence[Links]) -> Tested:
 def _is_absorbed(residuals: Residuals, links: Links) -> bool:
     if len(residuals.estimate.theta) < (links.matrix.shape[0] - 1) / 2:
         return False
-    _, free, raw = (own[:-1].sum() for own in residuals.group_totals(cells_of(links)))
-    return bool(free < _ABSORBED * raw)
+    return bool(residuals.group_totals(cells_of(links))[2][:-1].mean() < ABSORBED)
 
 
 def _row(view: View, kind: str, links: Links) -> dict[str, Any]:

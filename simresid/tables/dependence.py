@@ -89,8 +89,8 @@ def _means(view: View, groups: Clusters, alpha: float) -> pd.DataFrame:
         )
         free = variances > 0
     else:
-        totals, variances, raw = Residuals.of(view.estimate, view.equation).group_totals(groups)
-        free = variances > 0.02 * raw
+        totals, variances, shares = Residuals.of(view.estimate, view.equation).group_totals(groups)
+        free = shares > dependence.ABSORBED
     weights = np.maximum(groups.total(view.estimate.weights), 1e-300)
     margin = np.where(free, _deviate(alpha) * np.sqrt(variances) / weights, np.nan)
     columns = {"estimate": totals / weights, "lower": -margin, "upper": margin}

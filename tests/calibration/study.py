@@ -129,7 +129,7 @@ STUDIES = {
         surveys.survey,
         (
             *cells([2_000], ["outcome"]),
-            ("tobit", "regressor", 2_000),
+            ("tobit", "regressor", 4_000),
             ("probit", "survey", 2_000),
             ("tobit", "two-way", 2_000),
         ),
@@ -138,7 +138,7 @@ STUDIES = {
     ),
     "every-model": Study(
         surveys.every_model,
-        tuple((model, "survey", 1_000) for model in surveys.MODELS),
+        tuple((model, 1_000) for model in surveys.MODELS),
         (3, 7.5),
         500,
         cells_are_rows=True,

@@ -88,7 +88,7 @@ _COLUMNS = ["x", "z", "u", "w", "spare", "e", "second", "third", "v", "a", "b"]
 def _population(design, n, rng):
     """Return standard normal columns, of which any clusters share 30% of the variance."""
     values, labels = rng.normal(size=(n, len(_COLUMNS))), {}
-    if design == "survey":
+    if design in ("clusters", "survey"):
         labels = {"psu": np.arange(n) % 100, "stratum": np.arange(n) % 20}
     elif design == "two-way":
         labels = {"psu": np.arange(n) % 50, "year": np.arange(n) * 40 // n}
@@ -111,6 +111,7 @@ def sample(model, design, n, rng):
     table["y"] = MODELS[model][0](latent, table)
     table["hi"] = _EDGES[np.searchsorted(_BREAKS, latent) + 1]
     options = {
+        "clusters": {"cluster": "psu"},
         "two-way": {"cluster": ["psu", "year"]},
         "survey": {"cluster": "psu", "strata": "stratum"},
     }.get(design, {})
@@ -159,12 +160,14 @@ def survey(model, design, n, rng):
     return {"t of the fit": _misses_slope(fit), **rejections(tests), **checks, **bands}
 
 
-def every_model(model, design, n, rng):
-    """The checks take their large-sample distributions."""
-    fit = fitted(model, design, n, rng)
-    found = {"t of the fit": _misses_slope(fit)}
-    if isinstance(fit, sr.Fit):
-        found["corrected t"] = fit.simulate(rng).t_test("x = 0.7").pvalue <= ALPHA
+def every_model(model, n, rng):
+    """Test the slope in a survey, and then with clusters alone, which the checks get too."""
+    found = {}
+    for design in ("survey", "clusters"):
+        fit = fitted(model, design, n, rng)
+        found[f"{design}: t of the fit"] = _misses_slope(fit)
+        if isinstance(fit, sr.Fit):
+            found[f"{design}: corrected t"] = fit.simulate(rng).t_test("x = 0.7").pvalue <= ALPHA
     if model == "two markets":  # All of their checks would take as long as the rest of the study.
         found["checks of the mean"] = fit.score_test("w").pvalue <= ALPHA
     elif hasattr(fit, "check"):

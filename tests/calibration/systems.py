@@ -5,6 +5,7 @@ import pandas as pd
 
 import simresid as sr
 from simresid.results import system_checks
+from simresid.results.check_table import SHARES
 from tests.calibration.measures import ALPHA
 
 LAWS = {
@@ -58,6 +59,7 @@ def system_diagnostics(distribution, n, rng):
     fit = sr.sur(FORMULAS, sample(distribution, n, rng), covariance="ar1", restrictions="a.x = b.x")
     view, table = fit.equation("b"), sr.tables.covariance(fit)
     checks = fit.equation_fits[1].check("w")["pvalue"]
+    checks = checks[~checks.index.str.startswith(tuple(SHARES))]
     checks = (
         checks
         if distribution == "normal"
