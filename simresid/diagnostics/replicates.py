@@ -126,7 +126,7 @@ def _simulate(seen: Copies, count: int, rng: np.random.Generator) -> Iterator[Co
         u, errors = (normal.draw(rng, (size, len(own))) for own in (block.starts, block.rows))
         shifted = given_intercept(at, u[:, block.codes])
         given = model.given.observe(shifted, model.given.latent_values(shifted, 0, errors)[None])
-        rule = quadrature.adapted(block, given, at, u, _NODES)
+        rule = quadrature.adapted(block, given, at, u, _NODES, within=0.05)
         rows = given.derivatives(given_intercept(at, rule.nodes[..., block.codes]))
         posterior, sizes = rule.posterior(block.total(rows.loglike)), model.sizes[block.groups]
         copy = replace(model, given=given, groups=block.codes, sizes=sizes, posterior=posterior)

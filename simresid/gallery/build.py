@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 
 from simresid.data import output
 from simresid.data.formatting import escape_markdown
-from simresid.gallery import causes, classic, family, preamble, several, systems
+from simresid.gallery import causes, classic, family, preamble, samples, several, systems
 from simresid.gallery.scenario import Scenario
 from simresid.plot import style
 from simresid.report.diagnosis import diagnose
@@ -32,6 +32,10 @@ _PARTS = {
     "Other models": (
         "The same charts serve every model.",
         (*family.SCENARIOS, *several.SCENARIOS, *systems.SCENARIOS),
+    ),
+    "Surveys, panels and maps": (
+        "Here `sr.diagnose` is also given the time, the group or the coordinates.",
+        samples.SCENARIOS,
     ),
 }
 SCENARIOS = tuple(scenario for _, own in _PARTS.values() for scenario in own)
@@ -81,16 +85,16 @@ def _section(scenario: Scenario, folder: Path) -> str:
         f"### {scenario.title}",
         "\n".join(textwrap.fill(line, 100) for line in scenario.caption.splitlines()),
         f"![{scenario.title}]({name}.png)",
-        "\n".join(_findings(fits, scenario.add)),
+        "\n".join(_findings(fits, scenario)),
         f"```python\n{code}```\n",
     ]
     return "\n\n".join(filter(None, parts))
 
 
-def _findings(fits: Mapping[str, Any], add: str | None) -> Iterator[str]:
+def _findings(fits: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
     for name, fit in fits.items():
         found = [
             f"{finding.title}." + "".join(f" (Or else: {own.title}.)" for own in finding.rivals)
-            for finding in diagnose(fit, add=add).findings
+            for finding in diagnose(fit, add=scenario.add, **scenario.options).findings
         ]
         yield f"- **{name}:** {escape_markdown(' '.join(found)) or 'No finding.'}"

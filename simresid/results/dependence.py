@@ -14,6 +14,7 @@ from simresid.diagnostics.dependence import Correlation, Residuals, beyond_inter
 from simresid.diagnostics.group_sums import NEEDS_OUTCOMES
 from simresid.diagnostics.pairs import cells_of, share_within
 from simresid.errors import NotApplicableError, OptionError
+from simresid.estimation.clusters import Clusters
 from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.results.view import View
 
@@ -127,7 +128,10 @@ def tested(view: View, kind: str, every: Sequence[Links]) -> Tested:
     if kind == "groups" and _is_absorbed(residuals, every[0]):
         raise NotApplicableError("The terms give each group an effect, or nearly so.")
     if not clusterings or held >= _ENOUGH[kind]:
-        found = [residuals.correlation(links) for links in every]
+        # The cases of one row of the table may be alike without any link to their neighbours.
+        is_grouped = kind != "groups" and view.nobs > len(view.sample.distinct)
+        rows = Clusters.of(view.sample.rows.positions) if is_grouped else None
+        found = [residuals.correlation(links, rows) for links in every]
         return Tested(found, note=note * bool(clusterings), allowed=bool(clusterings))
     if len(clusterings) > 1:
         raise NotApplicableError("Two-way clusters leave no independent units to test it with.")

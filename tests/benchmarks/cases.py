@@ -16,6 +16,7 @@ from statsmodels.discrete.discrete_model import Logit, Probit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import simresid as sr
+from simresid.results import dependence
 from tests.benchmarks import growth, peers, reading, reports, samples
 from tests.calibration import causes
 
@@ -186,6 +187,39 @@ def bands():
         yield Result(work, ours, "its fit", min(seconds for seconds, _ in fits), 1 / 5)
 
 
+def random():
+    design, latent = samples.regression(100_000)
+    group = np.arange(len(latent)) // 10
+    latent = latent + np.random.default_rng(1).normal(size=10_000)[group]
+    data, terms = _table(1.0 * (latent > 0), design).assign(g=group), " + ".join(TERMS[:3])
+    ours, fit = timed(lambda: sr.probit(f"y ~ {terms}", data, random="g", nodes=12), 3)
+    command = f'glmer(y ~ {terms} + (1 | g), data, binomial("probit"), nAGQ = 12)'
+    theirs, estimates = peers.r("lme4", command, data, "fixef")
+    assert_allclose(fit.params[:-1], estimates, atol=1e-3)
+    work = "random-effects probit, 100,000 rows in 10,000 groups, 3 regressors, 12 nodes"
+    yield Result(work, ours, "R glmer", theirs, 10)
+
+
+def dependent():
+    (design, latent), rng = samples.regression(MILLION), np.random.default_rng(1)
+    group, period = np.divmod(np.arange(MILLION), 10)
+    theirs, fit = timed(lambda: sr.probit(latent > 0, design), 3)
+    options = {
+        "serial": {"time": period, "group": group},
+        "groups": {"group": group},
+        "spatial": {"coordinates": rng.random((MILLION, 2))},
+    }
+
+    def check(own):
+        fit.view.estimate.memo.clear()
+        return next(dependence.rows_of(fit.view, dependence.Dependence(**own)))[1]["pvalue"]
+
+    for name, own in options.items():
+        ours, pvalue = timed(partial(check, own), 2)
+        assert pvalue > 1e-4
+        yield Result(f"the check `{name}` of a probit", ours, "our fit", theirs, 1 / 10)
+
+
 def draws():
     design, latent = samples.regression(MILLION)
     fit = sr.probit(latent > 0, design)
@@ -273,6 +307,8 @@ CASES = {
         paired,
         several,
         bands,
+        random,
+        dependent,
         draws,
         files,
         report,

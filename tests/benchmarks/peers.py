@@ -23,7 +23,7 @@ invisible(readBin(file, "raw", 27))
 data <- as.data.frame(matrix(readBin(file, "double", {size}), {rows}))
 names(data) <- c({names})
 seconds <- system.time(fit <- {command})[["elapsed"]]
-writeLines(c("", format(c(seconds, coef(fit)), digits = 15)), "{folder}/found.mat")
+writeLines(c("", format(c(seconds, {coef}(fit)), digits = 15)), "{folder}/found.mat")
 """
 
 
@@ -47,8 +47,15 @@ def gretl(command, data):
     return _run(["gretlcli", "-b"], _GRETL, data, series=series, command=f"{command} --quiet")
 
 
-def r(package, command, data):
+def r(package, command, data, coef="coef"):
     names = ", ".join(f'"{name}"' for name in data)
     return _run(
-        ["Rscript"], _R, data, package=package, command=command, size=data.size, names=names
+        ["Rscript"],
+        _R,
+        data,
+        package=package,
+        command=command,
+        size=data.size,
+        names=names,
+        coef=coef,
     )

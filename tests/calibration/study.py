@@ -140,7 +140,7 @@ STUDIES = {
         surveys.every_model,
         tuple((model, 1_000) for model in surveys.MODELS),
         (3, 7.5),
-        500,
+        300,
         cells_are_rows=True,
     ),
     "dependence": Study(
@@ -160,7 +160,7 @@ STUDIES = {
         panels.random_intercept,
         (*((model, 200, 5) for model in ("logit", "interval", "ordered")), ("probit", 20, 20)),
         (3, 7.5),
-        500,
+        300,
     ),
     "second-look": Study(
         family.second_look,

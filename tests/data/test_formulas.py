@@ -418,14 +418,14 @@ def test_a_limit_may_be_computed(data, model, left):
     assert_same(model("y ~ x", table, left=left), model("y ~ x", table, left=math.log(25)))
 
 
-@pytest.mark.parametrize(
-    "cluster",
-    ["group + k", "group*k", "group:k", "group, k", "group k", "C(group) + C(k)", ["group", "k"]],
-)
+@pytest.mark.filterwarnings("ignore:The two-way covariance")
+@pytest.mark.parametrize("cluster", ["group + k", "group, k", "group k", "C(group) + C(k)"])
 def test_two_cluster_names_are_never_added_up(data, cluster):
     for model in (sr.tobit, sr.two_stage_tobit):
-        with pytest.raises(sr.OptionError, match="'group', 'k', but two-way clusters"):
-            model("y ~ x", data, cluster=cluster)
+        assert_allclose(*(model("y ~ x", data, cluster=c).bse for c in (cluster, ["k", "group"])))
+        for product in ("group*k", "group:k"):
+            with pytest.raises(sr.OptionError, match="For two-way clusters, write"):
+                model("y ~ x", data, cluster=product)
     cells = sr.tobit("y ~ x", data, cluster="10 * group + k")
     assert_allclose(
         cells.bse, sr.tobit("y ~ x", data, cluster=data.groupby(["group", "k"]).ngroup()).bse

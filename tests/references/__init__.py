@@ -9,5 +9,5 @@ from pathlib import Path
 PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_text())
 SURVEY = json.loads(Path(__file__).with_name("survey.json").read_text())
 FORMULAS = json.loads(Path(__file__).with_name("formulas.json").read_text())
-
+SAMPLES = json.loads(Path(__file__).with_name("samples.json").read_text())
 ERRORS = json.loads(Path(__file__).with_name("errors.json").read_text())

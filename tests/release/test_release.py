@@ -17,7 +17,24 @@ RECORDS = {
 # (release, fit, row of the checks) -> why the recorded figures were wrong
 CORRECTED = {
     ("d734722", "tobit_own_mean", "heteroscedasticity"): "Rounding noise in a constant slope of "
-    "the mean was tested as a fourth regressor."
+    "the mean was tested as a fourth regressor.",
+    **dict.fromkeys(
+        [
+            *(
+                ("d734722", "sur", f"wife.{row}")
+                for row in ("functional_form", "nonlinearity:educ", "nonlinearity:exper")
+            ),
+            *(
+                ("d734722", "sur", f"husband.{row}")
+                for row in ("functional_form", "nonlinearity:huseduc", "nonlinearity:husage")
+            ),
+            *(
+                ("d734722", "quasi_ml", f"huswage.{row}")
+                for row in ("functional_form", "nonlinearity:huseduc")
+            ),
+        ],
+        "The larger of two variances made a system's tests of the mean reject too seldom.",
+    ),
 }
 # Fits whose derivatives are numerical are repeatable to fewer digits.
 ROUGH = ("tobit_own_mean", "two_stage", "quasi_ml")

@@ -13,8 +13,7 @@ from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.quadrature import gauss_hermite
 
-# The nodes need to be centred only this closely, in posterior standard deviations.
-_CENTRED, _MOST_STEPS = 0.01, 60
+_MOST_STEPS = 60
 
 
 class Rule(NamedTuple):
@@ -31,8 +30,13 @@ class Rule(NamedTuple):
         return Posterior(*self, chances / total, peak + np.log(total))
 
 
-def adapted(block: Block, given: LatentModel, at: Point, start: Array, count: int) -> Rule:
-    """Put `count` nodes round each group's posterior mode, which is sought from a `start`."""
+def adapted(
+    block: Block, given: LatentModel, at: Point, start: Array, count: int, within: float = 1e-5
+) -> Rule:
+    """Put `count` nodes round each group's posterior mode, which is sought from a `start`.
+
+    It is found to `within` so many posterior standard deviations.
+    """
 
     def terms(u: Array) -> Array:
         own = given.derivatives(given_intercept(at, u[..., block.codes]))
@@ -46,7 +50,7 @@ def adapted(block: Block, given: LatentModel, at: Point, start: Array, count: in
         best, length = terms(start), np.ones_like(start)
         for _ in range(_MOST_STEPS):
             step = best[2] / best[3]
-            if not (np.abs(step) * np.sqrt(best[3]) > _CENTRED).any():
+            if not (np.abs(step) * np.sqrt(best[3]) > within).any():
                 break
             trial = terms(best[0] + length * step)
             is_better = trial[1] >= best[1] - 1e-9 * (1 + np.abs(best[1]))
