@@ -96,15 +96,10 @@ STUDIES = {
     ),
     "selection-small": Study(several.several, (("recursive", 300),), (3, 7.5), 500),
     "several": Study(
-        several.several,
-        (
-            ("three probits", 1_000),
-            ("four probits", 500),
-            ("linked markets", 1_000),
-            ("separate markets", 500),
-        ),
-        (3, 7.5),
-        1_000,
+        several.several, (("three probits", 1_000), ("linked markets", 1_000)), (3, 7.5), 1_000
+    ),
+    "several-small": Study(
+        several.several, (("four probits", 500), ("separate markets", 500)), (3, 7.5), 500
     ),
     "weak-instruments": Study(
         several.weak_instruments,
