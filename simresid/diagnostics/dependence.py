@@ -208,14 +208,13 @@ class Residuals:
 def _cumulants(pairs: Pairs, loadings: Array, middle: Array) -> tuple[float, float, float]:
     linked = pairs.linked(loadings)
     covaried = pairs.covaried(linked)
-    first, second, third = (
-        middle @ linalg.cross(*sides)
-        for sides in ((loadings, linked), (covaried, linked), (covaried, pairs.linked(covaried)))
-    )
+    first, second = (middle @ linalg.cross(side, linked) for side in (loadings, covaried))
     square, cube = pairs.traces()
     square += np.trace(2 * second + first @ first)
-    cube += np.trace(3 * third + 3 * first @ second + first @ first @ first)
-    return float(np.trace(first)), 2 * square, 8 * cube
+    if cube is not None:
+        third = middle @ linalg.cross(covaried, pairs.linked(covaried))
+        cube += np.trace(3 * third + 3 * first @ second + first @ first @ first)
+    return float(np.trace(first)), 2 * square, 8 * (cube or 0.0)
 
 
 def _products(every: Sequence[Links], copies: Copies) -> Array:

@@ -5,6 +5,7 @@ of the powers of ``A'WA``. Nothing here is as large as rows × rows.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from simresid.data.neighbours.links import Links
 from simresid.estimation.clusters import Clusters
+from simresid.numerics import blocks
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
@@ -28,8 +30,8 @@ class Pairs(Protocol):
     def covaried(self, values: Array) -> Array:
         """Return ``A A'`` times some columns."""
 
-    def traces(self) -> tuple[float, float]:
-        """Return those of the square and of the cube of ``A'WA``."""
+    def traces(self) -> tuple[float, float | None]:
+        """Return those of the square of ``A'WA``, and of its cube unless that is negligible."""
 
 
 def cells_of(links: Links) -> Clusters:
@@ -41,19 +43,30 @@ def _spread(cells: Clusters, matrix: sparse.csr_array, totals: Array) -> Array:
     return np.asarray((matrix @ cells.sums(totals)).take(cells.codes, axis=0))
 
 
+def _has_triangles_to_skip(matrix: sparse.csr_array) -> bool:
+    return bool(_MOST_CELLS < matrix.shape[0] < matrix.nnz)
+
+
+def _sum_of_powers(matrix: sparse.csr_array, power: int, values: Array) -> float:
+    """Return a quadratic form in the powers of the matrix's entries."""
+    entries = reduce(np.multiply, [matrix.data] * power)
+    raised = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+    return float(values @ (raised @ values))
+
+
 def _traces(
     matrix: sparse.csr_array,
     gram: sparse.sparray,
     own_gram: sparse.sparray,
     own: Array,
     copies: Array | float,
-) -> tuple[float, float]:
+) -> tuple[float, float | None]:
     """Return the traces of ``C'SC − D`` from `S`, ``CC'``, ``CDC'`` and the diagonal of `D`."""
     product = sparse.csr_array(matrix @ gram)
     turned = sparse.csr_array(product.T)
     square = product.multiply(turned).sum() - (copies * own**2).sum()
-    if matrix.shape[0] > _MOST_CELLS and product.nnz > matrix.shape[0]:
-        return float(square), 0.0
+    if _has_triangles_to_skip(product):
+        return float(square), None
     cube = (product @ product).multiply(turned).sum() - 3 * (matrix @ own_gram).multiply(
         turned
     ).sum()
@@ -69,27 +82,40 @@ class RowPairs:
     variances: Array
 
     @cached_property
+    def _cells(self) -> Clusters:
+        return cells_of(self.links)
+
+    @cached_property
     def _own(self) -> Array:
         return np.asarray(self.links.matrix.diagonal()[self.links.cells])
 
     def linked(self, totals: Array) -> Array:
-        found = _spread(cells_of(self.links), self.links.matrix, totals)
-        return found - (self._own / self.counts)[:, None] * totals if self._own.any() else found
+        around, found = self.links.matrix @ self._cells.sums(totals), np.empty(totals.shape)
+
+        def fill(rows: slice) -> None:
+            own = (self._own[rows] / self.counts[rows])[:, None] * totals[rows]
+            found[rows] = around.take(self.links.cells[rows], axis=0) - own
+
+        blocks.each(fill, len(totals))
+        return found
 
     def covaried(self, values: Array) -> Array:
         return np.asarray((self.counts * self.variances)[:, None] * values)
 
-    def traces(self) -> tuple[float, float]:
-        cells, mass = cells_of(self.links), self.counts * self.variances
+    def traces(self) -> tuple[float, float | None]:
+        cells, mass = self._cells, self.counts * self.variances
         own = self._own * self.variances
+        if _has_triangles_to_skip(self.links.matrix):
+            square = _sum_of_powers(self.links.matrix, 2, cells.total(mass))
+            return square - float(self.counts @ own**2), None
         gram, own_gram = (sparse.diags_array(cells.total(each)) for each in (mass, mass * own))
         return _traces(self.links.matrix, gram, own_gram, own, self.counts)
 
     def cubed(self, values: Array) -> float:
         """Return the sum over the pairs of their weight cubed times their two values."""
-        sums = cells_of(self.links).total(self.counts * values)
+        sums = self._cells.total(self.counts * values)
         own = (self.counts * values * values) @ (self._own * self._own * self._own)
-        return float(sums @ (self.links.matrix.power(3) @ sums) - own)
+        return _sum_of_powers(self.links.matrix, 3, sums) - float(own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +150,7 @@ class ClusterPairs:
         sums = self.units.sums(self.residuals[:, None] * values)
         return np.asarray(self.residuals[:, None] * sums[self.units.codes])
 
-    def traces(self) -> tuple[float, float]:
+    def traces(self) -> tuple[float, float | None]:
         parts, cells, units, inside = self._parts
         totals, matrix = parts.total(self.residuals), self.links.matrix
         own = units.total(totals * (inside @ totals))

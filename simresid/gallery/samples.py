@@ -45,7 +45,7 @@ def serial_correlation() -> Drawn:
 def spatial_correlation() -> Drawn:
     data = survey(3_000)
     data["east"], data["north"] = 100 * np.random.default_rng(1).random((2, len(data)))
-    soil = np.sin(data.east / 9) * np.cos(data.north / 7)
+    soil = 1.5 * np.sin(data.east / 15) * np.cos(data.north / 12)
     data["adopts"], data["control"] = data.x + soil + data.u > 0, data.x + data.u > 0
     fit, control = sr.probit("adopts ~ x", data), sr.probit("control ~ x", data)
     axes = panels("With an unseen field", "Without it")

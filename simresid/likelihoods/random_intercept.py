@@ -97,8 +97,10 @@ class RandomIntercept(LatentModel):
     def of(given: LatentModel, groups: Indices, sizes: Array) -> "RandomIntercept":
         """Add an intercept to a model, with its posterior all at zero."""
         zero = np.zeros((1, len(sizes)))
-        kind = _WithLimits if isinstance(given, HasLimits) else RandomIntercept
-        return kind(given, groups, sizes, Posterior(zero, zero, zero + 1, zero[0]))
+        posterior = Posterior(zero, zero, zero + 1, zero[0])
+        if isinstance(given, HasLimits):
+            return _WithLimits(cast(Tobit, given), groups, sizes, posterior)
+        return RandomIntercept(given, groups, sizes, posterior)
 
     @property
     def name(self) -> str:

@@ -167,7 +167,7 @@ def _some(names: Sequence[str]) -> str:
 def _on_weights(model: Model) -> str:
     """Say whether any sampling weights matter."""
     rows = (
-        own.loc[weights_check.NAME]
+        own.loc[weights_check.NAME].to_dict()
         for own in model.checks.values()
         if weights_check.NAME in own.index
     )

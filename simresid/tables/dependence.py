@@ -77,7 +77,7 @@ def correlogram(
         columns=["x", "estimate", "lower", "upper", "outside"],
     )
     table.attrs = {"x": f"Lag, in steps of {periods.length}", "y": tested.unit, "alpha": alpha}
-    table.attrs |= scale_attrs(view)
+    table.attrs.update(scale_attrs(view).items())
     return table
 
 
@@ -96,7 +96,7 @@ def _means(view: View, groups: Clusters, alpha: float) -> pd.DataFrame:
     columns = {"estimate": totals / weights, "lower": -margin, "upper": margin}
     table = pd.DataFrame({"size": groups.total(view.estimate.sampling.counts), **columns})
     table["outside"] = table["estimate"].abs() > margin
-    table.attrs = {"alpha": alpha, **scale_attrs(view)}
+    table.attrs.update(scale_attrs(view).items(), alpha=alpha)
     return table
 
 
@@ -178,7 +178,7 @@ def residual_map(
         keys, cells = np.unique(numbers @ [2**20, 1], return_inverse=True)
         if len(keys) > wanted / 2:
             break
-    codes = np.full(len(known), -1)
+    codes = np.full(known.shape, -1)
     codes[known] = cells
     table = _means(view, _with_unplaced(codes, len(keys)), alpha).iloc[:-1]
     centres = corner + size * (np.column_stack(np.divmod(keys, 2**20)) + 0.5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.calibration import family, measures, repairs, several, staged, systems
+from tests.calibration import family, measures, panels, repairs, several, staged, surveys, systems
 from tests.calibration.__main__ import PAGE
 from tests.calibration.study import STUDIES, rates
 
@@ -45,6 +45,8 @@ def test_a_correct_model_is_rejected_one_time_in_twenty(measure, cell):
         (repairs.between_fits, ("clusters", 1_000), 40),
         (staged.two_stage, ("tobit", 1_000), 150),
         (systems.system_tests, ("t(10)", 1_000), 25),
+        (surveys.survey, ("probit", "outcome", 2_000), 15),
+        (panels.independent, ("probit", "20 groups"), 100),
     ],
 )
 def test_the_other_models_keep_their_level_and_their_spread(measure, cell, samples):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -12,6 +13,7 @@ import simresid as sr
 from simresid.cli import main
 from simresid.gallery.build import SCENARIOS
 from tests import examples
+from tests.calibration import panels
 
 ROOT = Path(__file__).parents[2]
 
@@ -249,3 +251,24 @@ def test_text_columns_and_separation_on_the_command_line(run):
     status, out, err = run(*arguments, "--separation", "drop", "--json")
     assert (status, f"Dropped {(data.y > 7).sum()} rows" in err) == (0, True)
     assert list(json.loads(out)["params"]) == ["Intercept", "x", "code[T.2]", "code[T.3]"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (
+            "--sampling-weights w --strata t --cluster g",
+            {"sampling_weights": "w", "strata": "t", "cluster": "g"},
+        ),
+        ("--cluster g+t", {"cluster": ["g", "t"]}),
+        ("--random g --nodes 9 --mundlak", {"random": "g", "nodes": 9, "mundlak": True}),
+    ],
+)
+def test_the_flags_of_a_sample_give_the_fit_of_the_arguments(run, flags, options):
+    data = panels.panel(40, 8, np.random.default_rng(0)).eval("d = latent > 0\nw = 1 + east**2")
+    data.to_csv("panel.csv", index=False)
+    status, out, _ = run("fit", "panel.csv", "d ~ x", "--model", "probit", "--json", *flags.split())
+    expected = sr.probit("d ~ x", data, **options)
+    assert status == 0
+    found = [list(json.loads(out)[key].values()) for key in ("params", "bse")]
+    assert_allclose(found, [expected.params, expected.bse], rtol=1e-7)

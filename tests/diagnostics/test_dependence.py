@@ -76,6 +76,16 @@ def test_the_cumulants_are_those_of_the_dense_quadratic_form(kind, clusters):
     assert_allclose([found.excess, found.spread, found.skewness], expected, rtol=1e-7, atol=1e-9)
 
 
+def test_with_many_places_only_the_skewness_is_simplified(monkeypatch):
+    fit = sr.probit("d ~ x + z + u", table())
+    links = dict(dependence.Dependence(**panels.OPTIONS).links(fit.view))["spatial"]
+    exact = (residuals := dependence.Residuals.of(fit.view.estimate, 0)).correlation(links)
+    monkeypatch.setattr("simresid.diagnostics.pairs._MOST_CELLS", 100)
+    quick = residuals.correlation(links)
+    assert_allclose([quick.excess, quick.spread], [exact.excess, exact.spread], rtol=1e-10)
+    assert abs(quick.skewness) < 0.1 * exact.skewness
+
+
 def test_a_probit_has_the_moments_of_the_expected_information():
     fit = sr.probit("d ~ x + z + u", data := table(groups=20))
     design = np.column_stack([np.ones(len(data)), data[["x", "z", "u"]]])

@@ -71,7 +71,7 @@ def for_outcome(
             raise NotApplicableError(
                 "With a random intercept, a prediction interval needs normal errors."
             )
-        model, at = model.given, model.widened(at)
+        at, model = model.widened(at), model.given
     has_outcome = isinstance(model, HasQuantiles) and kind == "observed" and view.equation == 0
     if not (kind == "latent" or has_outcome):
         raise NotApplicableError(
