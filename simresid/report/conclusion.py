@@ -40,15 +40,17 @@ def on_effects(table: pd.DataFrame, subject: str = "This", is_plural: bool = Fal
             f"on {prediction} changes materially."
         )
     moved = moved[~moved.index.get_level_values(0).duplicated()]
+    stays = np.allclose(moved["before"], moved["after"], rtol=1e-3, atol=0)
     parts = [
-        f"from {_ends(row)} for {_label(key, moved.index)}{_IN_WORDS.get(row['verdict'], '')}"
+        (f"at {number(row['after'], 2)}" if stays else f"from {_ends(row)}")
+        + f" for {_label(key, moved.index)}{_IN_WORDS.get(row['verdict'], '')}"
         for key, row in moved.head(_MOST_NAMED).iterrows()
     ]
     more = len(moved) - len(parts)
     rest = f" {counted(more, 'other effect')} change{'s' * (more == 1)} too." * (more > 0)
     return (
         f"{subject} change{'' if is_plural else 's'} the answer: the average effect on "
-        f"{prediction} goes {in_words(parts)}.{rest}"
+        f"{prediction} {'stays' if stays else 'goes'} {in_words(parts)}.{rest}"
     )
 
 

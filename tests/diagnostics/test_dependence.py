@@ -132,6 +132,15 @@ def test_dependence_is_named_first_and_its_repair_ends_the_search(kind, options,
     assert sr.plot.finding(finding).get_title().replace("\n", " ") == finding.title
 
 
+def test_an_effect_that_only_loses_its_significance_is_said_to_stay():
+    data = table("serial", 120)
+    effect = (fit := sr.linear("latent ~ x + z + u", data)).params["u"]
+    data = data.assign(latent=data.latent + (2.2 * fit.bse["u"] - effect) * data.u)
+    report = sr.diagnose(sr.linear("latent ~ x + z + u", data), time="t", group="g", bootstrap=0)
+    expected = f"stays at {2.2 * fit.bse['u']:.2g} for u (no longer significant)"
+    assert expected in report.findings[0].impact
+
+
 def test_a_later_cause_is_sought_with_the_dependence_allowed_for():
     data = table("groups", 120).assign(y=lambda own: (own.latent + 0.3 * own.x**2).clip(0))
     report = sr.diagnose(sr.tobit("y ~ x + z", data), group="g", bootstrap=0, alpha=0.01)
