@@ -12,10 +12,14 @@ from simresid.data.rows import Rows
 from simresid.errors import DataError
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.dummies import Dummies
+from simresid.numerics.implicit import by_columns
 
 
 def dependent_columns(matrix: Array, among: Sequence[int]) -> dict[int, Array]:
     """Return each column that earlier ones span, with the coefficients that cancel it out."""
+    if (dummies := Dummies.of(matrix)) and not dummies.first_dependency():
+        return {}
     places = np.array(among)
     empty = np.array([not matrix[:, j].any() for j in places])
     found = {int(j): np.eye(1, matrix.shape[1], j)[0] for j in places[empty]}
@@ -76,4 +80,4 @@ def without(design: Design, matrix: Array, aliases: Mapping[int, Array]) -> tupl
     # With irrational weights, no row breaks some of the relations and yet meets their sum.
     null = np.log(np.pi + np.arange(len(aliases))) @ np.array(list(aliases.values()))
     names, mean = tuple(design.names[j] for j in kept), _Estimable(design.mean, kept, null)
-    return Design(names, terms, design.factors, mean), np.asfortranarray(matrix[:, kept])
+    return Design(names, terms, design.factors, mean), by_columns(matrix[:, kept])

@@ -11,6 +11,7 @@ from simresid.data.names import quoted
 from simresid.data.rows import Rows
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.low_rank import SparsePlusLowRank
 
 _HUGE = 1e100
 
@@ -41,6 +42,11 @@ class Design:
     def variables(self) -> tuple[str, ...]:
         """The columns of the table that the design reads."""
         return tuple(dict.fromkeys(name for term in self.terms for name in term.variables))
+
+    def names_of_wide_terms(self, columns: int) -> dict[str, list[str]]:
+        """Return the names of the columns of each term that has more than this many."""
+        wide = (term for term in self.terms if len(term.columns) > columns)
+        return {term.name: [self.names[j] for j in term.columns] for term in wide}
 
     @property
     def generated(self) -> set[str]:
@@ -142,14 +148,22 @@ def constant_columns(matrix: Array) -> Mask:
     return np.asarray(fixed)
 
 
+def _values(matrix: object) -> Array:
+    """Return a design's columns, but for any dummies that are not stored in full."""
+    return matrix.left if isinstance(matrix, SparsePlusLowRank) else np.asarray(matrix)
+
+
 def is_finite(matrix: Array) -> bool:
     """Say whether all values can be computed with."""
+    matrix = _values(matrix)
     return not matrix.size or (float(matrix.min()) > -_HUGE and float(matrix.max()) < _HUGE)
 
 
 def require_finite(matrix: Array, names: Sequence[str], rows: Rows) -> None:
     """Refuse an infinite, undefined or overflowing value, naming its term and row."""
     if not is_finite(matrix):
+        if isinstance(implicit := cast(object, matrix), SparsePlusLowRank):
+            matrix, names = implicit.left, [names[j] for j in implicit.right.argmax(axis=0)]
         usable = np.abs(matrix) < _HUGE
         row, column = (int(position) for position in np.argwhere(~usable)[0])
         raise DataError(

@@ -1,55 +1,22 @@
 """Size limits, checked before anything large is allocated."""
 
-from contextlib import suppress
-from pathlib import Path
-
-import psutil
-
 from simresid.errors import LimitError
+from simresid.numerics.implicit import MAX_COLUMNS
+from simresid.numerics.memory import require_memory
 
 MAX_LEVELS = 2_000
-MAX_COLUMNS = 5_000
+# Those of the one factor that is kept as codes
+MAX_CODED_LEVELS = 200_000
 MAX_DRAWN_VALUES = 500_000_000
 MAX_REPLICATIONS = 1_000_000
 MAX_FILE_BYTES = 8 * 2**30
 
-_ALWAYS_FITS = 2**24
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
-
-def available_memory() -> int:
-    """Return the bytes that this process can expect to get, within any ``ulimit`` or container."""
-    sizes = [psutil.virtual_memory().available]
-    for name in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            sizes.append(int(Path(name).read_text()))
-    with suppress(ImportError):  # Windows has no such limits.
-        import resource
-
-        used = psutil.Process().memory_info()
-        for kind, taken in (
-            (resource.RLIMIT_AS, used.vms),
-            (resource.RLIMIT_DATA, getattr(used, "data", 0)),
-        ):
-            if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                sizes.append(max(most - taken, 0))
-    return min(sizes)
-
-
-def require_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse work that needs `size` bytes when that much is not available."""
-    if size > _ALWAYS_FITS and size > (free := available_memory()):
+def require_levels(name: str, levels: int, most: int = MAX_LEVELS) -> None:
+    """Refuse a factor with more levels than this."""
+    if levels > most:
         raise LimitError(
-            f"{what} would need about {size / 2**30:,.1f} GiB of memory, and "
-            f"{free / 2**30:,.1f} GiB is available. {remedy}"
-        )
-
-
-def require_levels(name: str, levels: int) -> None:
-    """Refuse a factor with so many levels that it must be an identifier."""
-    if levels > MAX_LEVELS:
-        raise LimitError(
-            f"{name!r} has {levels:,} levels, and a factor may have at most {MAX_LEVELS:,}. "
+            f"{name!r} has {levels:,} levels, and here a factor may have at most {most:,}. "
             "If it identifies rows or groups, leave it out or use it as the cluster."
         )
 

@@ -216,9 +216,9 @@ def _from_formula(
         missing.auxiliary_gaps(everything, auxiliary),
     )
     chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, excluded)
-    return chosen.equation(
-        text, chosen.rows.outcome(outcomes[0]), build(terms, chosen.rows), auxiliary
-    )
+    outcome = chosen.rows.outcome(outcomes[0])
+    built = build(terms, chosen.rows, coded="random" not in auxiliary)
+    return chosen.equation(text, outcome, built, auxiliary)
 
 
 def _from_arrays(

@@ -9,6 +9,7 @@ from simresid.data.columns import numbers
 from simresid.data.sample import Sample
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array
+from simresid.numerics.implicit import by_columns
 
 
 def by_outcome(sample: Sample, matrix: Array) -> tuple[Sample, Array]:
@@ -29,4 +30,4 @@ def by_outcome(sample: Sample, matrix: Array) -> tuple[Sample, Array]:
     places, failed = np.nonzero(counts)
     rows = rows.take(places).weighted(np.round(counts[places, failed]))
     outcome = rows.series(1.0 - failed, name)
-    return replace(sample, rows=rows, outcome=outcome), np.asfortranarray(matrix[places])
+    return replace(sample, rows=rows, outcome=outcome), by_columns(matrix[places])

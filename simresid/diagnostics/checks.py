@@ -23,6 +23,7 @@ from simresid.likelihoods.protocol import LatentModel, Point
 from simresid.likelihoods.residuals import Cross, Event, Hermite, Intercept, Residual, Score
 from simresid.numerics import blocks, normal, weighted
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.implicit import as_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,7 @@ class Checks:
         estimate, equation = self.estimate, self.estimate.regression.equations[self.equation]
 
         def given(rows: slice) -> Array:
-            return equation.take(rows).design if values is None else values[rows]
+            return equation.take(rows).tested if values is None else values[rows]
 
         # The design of a non-linear mean has the noise of numerical derivatives.
         noise = 1e-7 if values is None else 1e-12
@@ -172,8 +173,8 @@ class Checks:
         """
 
         def columns(part: FittedRegression, _: slice) -> Array:
-            design = part.regression.designs[self.equation]
-            return np.asarray(weights(part.model, part.at)[..., None] * design)
+            design = part.regression.equations[self.equation].tested
+            return as_matrix(weights(part.model, part.at)[..., None] * design)
 
         def effect(sums: Sums) -> float:
             def own(part: FittedRegression, _: slice) -> Array:

@@ -115,7 +115,7 @@ class Residuals:
             return tuple(part.weights[:, None] * each for each in columns)
 
         if (key := (cls, equation)) not in estimate.memo:
-            estimate.memo[key] = tuple(map(np.concatenate, zip(*estimate.each(own), strict=True)))
+            estimate.memo[key] = tuple(map(linalg.join_rows, zip(*estimate.each(own), strict=True)))
         values, slopes, mehler = estimate.memo[key]
         return cls(estimate, equation, values[:, 0], slopes, mehler)
 
@@ -168,8 +168,8 @@ class Residuals:
         scores = estimate.weights[:, None] * estimate.scores
         shared = scores / counts[:, None] if units is None else units.sums(scores)[units.codes]
         sandwich = inverse @ linalg.cross(scores, shared) @ inverse
-        middle = np.block([[sandwich, -inverse], [-inverse, 0 * inverse]])
-        return np.hstack([self.slopes, self.values[:, None] * shared]), middle
+        middle = linalg.symmetric_blocks([[sandwich, -inverse], [0 * inverse]])
+        return linalg.join_columns([self.slopes, self.values[:, None] * shared]), middle
 
     def correlation(self, links: Links, units: Clusters | None = None) -> Correlation | None:
         """Test the pairs of observations, or those of different `units`, if there are any."""
@@ -189,7 +189,7 @@ class Residuals:
     def group_totals(self, groups: Clusters) -> tuple[Array, Array, Array]:
         """Return each group's total, its variance, and the share that estimation leaves of it."""
         sums, information = groups.sums(self.slopes), groups.total(self.mehler[:, 0])
-        taken = (sums @ self.estimate.expected_covariance * sums).sum(axis=1)
+        taken = linalg.variances(sums, self.estimate.expected_covariance)
         shares = (1 - taken / np.maximum(information, 1e-300)).clip(0)
         variances = groups.total(self.estimate.sampling.counts * self._moments[0])
         return groups.total(self.values), variances * shares, shares
@@ -206,16 +206,22 @@ class Residuals:
         return owners.total(totals), owners.total(variances) * has_several
 
 
+def _trace(matrix: Array, times: Array | None = None) -> float:
+    return float(
+        (matrix.diagonal() if times is None else linalg.row_products(matrix, times.T)).sum()
+    )
+
+
 def _cumulants(pairs: Pairs, loadings: Array, middle: Array) -> tuple[float, float, float]:
     linked = pairs.linked(loadings)
     covaried = pairs.covaried(linked)
     first, second = (middle @ linalg.cross(side, linked) for side in (loadings, covaried))
     square, cube = pairs.traces()
-    square += np.trace(2 * second + first @ first)
+    square += 2 * _trace(second) + _trace(first, first)
     if cube is not None:
         third = middle @ linalg.cross(covaried, pairs.linked(covaried))
-        cube += np.trace(3 * third + 3 * first @ second + first @ first @ first)
-    return float(np.trace(first)), 2 * square, 8 * (cube or 0.0)
+        cube += 3 * _trace(third) + 3 * _trace(first, second) + _trace(first @ first, first)
+    return _trace(first), 2 * square, 8 * (cube or 0.0)
 
 
 def _products(every: Sequence[Links], copies: Copies) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -44,19 +45,20 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
     block = estimate.regression.blocks[equation]
     information = estimate.observed_information[block, block]
     inverse = linalg.inverse(information)
-    transform = estimate.regression.equations[equation].transform[list(slopes)]
-    variances = (transform @ inverse * transform).sum(axis=1) * estimate.sampling.design_effect
+    transform = np.asarray(estimate.regression.equations[equation].transform[list(slopes)])
+    variances = linalg.variances(transform, inverse) * estimate.sampling.design_effect
     dispersion, counts = 1.0, counts_of(estimate.model, equation)
     if counts and not counts.family.has_alpha:
         # Most counts vary more than Poisson ones, and by that yardstick many rows would be far.
         outer = estimate.sampling.squares(estimate.scores[:, block])
-        robust = (transform @ inverse @ outer @ inverse * transform).sum(axis=1)
+        robust = linalg.variances(transform @ inverse, outer)
         if is_quasi(estimate.model):
-            robust = (transform @ estimate.covariance * transform).sum(axis=1)
+            robust = linalg.variances(transform, estimate.covariance)
         squares = estimate.weights @ estimate.residual(Score(equation)) ** 2
         dispersion = max(float(squares) / estimate.total_variance(Score(equation)), 1.0)
         variances = np.maximum(variances, robust)
-    transform = transform / np.sqrt(variances)[:, None]
+    # What a unit of the gradient does to each slope, in its standard errors
+    effects = inverse @ (transform.T / np.sqrt(variances))
 
     def suspects(part: FittedRegression, rows: slice) -> tuple[Array, ...]:
         derivatives = part.model.derivatives(part.at)
@@ -64,37 +66,44 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
         weight = part.sampling.case_weights
         score = derivatives.scores[equation] * weight
         curvature = np.maximum(derivatives.curvature[equation][0], 0) * weight
-        distance = np.einsum("ij,ij->i", design @ inverse, design)
+        distance = linalg.variances(design, inverse)
         sigma = index_unit(part.model, part.at, equation) / weight / math.sqrt(dispersion)
         room = 1 - curvature * distance
-        bound = np.sqrt(distance) * np.maximum(np.abs(score), _FURTHEST / sigma)
+        largest = np.maximum(np.abs(score), _FURTHEST / sigma)
         # A row with a parameter of its own moves no other.
-        kept = np.flatnonzero((bound > _MOVE * room) & (room > 1e-9))
+        kept = np.flatnonzero((np.sqrt(distance) * largest > _MOVE * room) & (room > 1e-9))
+        reach = np.zeros(len(room))
+        reach[kept] = np.abs(design[kept] @ effects).max(axis=1, initial=0.0) / room[kept]
+        matters = (reach * largest)[kept] > _MOVE
+        matters[np.argsort(room[kept])[:_GROUP]] = True
+        kept = kept[matters]
         # Of a row with a frequency, no more observations are needed than can be removed together.
         copies = np.minimum(part.sampling.counts, _GROUP)
         kept, count = np.repeat(kept, copies[kept].astype(np.intp)), part.sampling.counts / copies
-        own = design, score, curvature, room, sigma, count
+        own = reach, score, curvature, room, sigma, count
         return kept + (rows.start or 0), *(values[kept] for values in own)
 
     pieces = zip(*estimate.each(suspects), strict=True)
-    rows, design, score, curvature, room, sigma, count = map(np.concatenate, pieces)
+    rows, reach, score, curvature, room, sigma, count = map(np.concatenate, pieces)
     nothing = Influence(np.zeros(0, np.intp), 0.0, 1.0, 0.0)
     if not len(rows):
         return nothing
-    reach = np.abs(design @ inverse @ transform.T).max(axis=1) / room
     own = estimate.take(rows)
+    design = estimate.net_of_groups(own.regression.designs[equation], cast(slice, rows))
     squares = np.maximum(-normal.log_quantile(own.sampled_tail(equation)), 0) ** 2
     groups = list(_far_groups(1 - room))
     best, least = nothing, 0.0
     for chosen in [*np.flatnonzero(reach * np.abs(score) > _MOVE)[:, None], *groups]:
-        rest = information - design[chosen].T * curvature[chosen] @ design[chosen]
-        if not linalg.is_positive_definite(rest - 1e-10 * information):
+        # By Woodbury's formula, the information without these rows is never formed.
+        columns, root = np.asarray(design[chosen]), np.sqrt(curvature[chosen])
+        hat = columns @ inverse @ columns.T
+        rest = np.eye(len(chosen)) - root[:, None] * hat * root
+        if np.linalg.eigvalsh(rest)[0] <= 1e-10:
             continue
-        gradient = score[chosen] @ design[chosen]
-        step = np.linalg.solve(rest, gradient)
-        displacement = gradient @ step / own.sampling.case_weights[chosen].mean()
+        pull = score[chosen] + root * np.linalg.solve(rest, root * (hat @ score[chosen]))
+        displacement = score[chosen] @ hat @ pull / own.sampling.case_weights[chosen].mean()
         statistic = (displacement + squares[chosen].sum()) / dispersion
-        move = np.abs(transform @ step).max()
+        move = np.abs(pull @ columns @ effects).max()
         if move > _MOVE and (tail := log_chi2_tail(float(statistic), len(chosen))) < least:
             best, least = Influence(rows[chosen], float(statistic), 1.0, float(move)), tail
     with np.errstate(divide="ignore"):

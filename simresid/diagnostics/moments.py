@@ -25,6 +25,7 @@ from simresid.estimation.sampling import LEAST_INFLATION, Products
 from simresid.likelihoods.residuals import Event, Hermite, Pearson, Residual, Score
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.implicit import as_matrix
 
 # (a block of the estimate, which rows it is) -> the weights w of those rows, one column each
 Columns = Callable[[FittedRegression, slice], Array]
@@ -108,7 +109,7 @@ class Weighted:
         """Return `h̄`, one row an observation."""
         columns = self.columns(part, rows)
         pieces = [part.moments.value(r)[..., None] * columns for r in self.residuals]
-        return np.concatenate(pieces, axis=-1) if len(pieces) > 1 else pieces[0]
+        return linalg.join_columns(pieces)
 
     def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         """Return its sums."""
@@ -129,7 +130,7 @@ class Weighted:
         return Expectations(
             np.concatenate(total, axis=-1),
             linalg.symmetric_blocks(variance),
-            np.concatenate(cross, axis=-2),
+            linalg.join_rows(cross),
         )
 
 
@@ -222,7 +223,8 @@ def _independent(estimate: FittedRegression, moments: Sequence[Moment]) -> list[
 def corrected(estimate: FittedRegression, expected: Expectations, gradient: Array) -> Sums:
     """Allow for the estimation, given the `gradient` of the log-likelihood."""
     total, variance, cross = expected.total, expected.variance, expected.cross
-    cross, overidentifying = np.split(cross, [gradient.shape[-1]], axis=-1)
+    if estimate.first_stage_effect:
+        cross, overidentifying = np.split(cross, [gradient.shape[-1]], axis=-1)
     projection = cross @ estimate.expected_covariance
     covariance = variance - projection @ linalg.transpose(cross)
     # The gradient is zero at the maximum. Removing it keeps T valid at rounded estimates too.
@@ -251,13 +253,13 @@ def _efficient_scores(part: FittedRegression, rows: slice, moment: Moment, sums:
     """Return ``h̄ − C J⁻¹ s`` for a block of rows, with their effect through a first stage."""
     values = moment.values(part, rows)
     # In the layout of the values, the subtraction is several times as fast.
-    if values.ndim == 2 and values.flags.f_contiguous:
+    if isinstance(values, np.ndarray) and values.ndim == 2 and values.flags.f_contiguous:
         values = values - (sums.projection @ part.scores.T).T
     else:
         values = values - part.scores @ linalg.transpose(sums.projection)
     if part.first_stage_effect and sums.exposure is not None:
         values += part.first_stage_effect.influence @ linalg.transpose(sums.exposure)
-    return np.asarray(values)
+    return as_matrix(values)
 
 
 def _averaged(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:

@@ -16,7 +16,9 @@ from simresid.estimation.clusters import Clusters
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
+from simresid.numerics.implicit import as_matrix, is_implicit
 from simresid.numerics.linalg import sparse_diagonal
+from simresid.numerics.low_rank import SparsePlusLowRank
 
 # With more cells than this the statistic is all but symmetric, and triangles are not counted.
 _MOST_CELLS = 200_000
@@ -42,6 +44,8 @@ def cells_of(links: Links) -> Clusters:
 
 def _spread(cells: Clusters, matrix: sparse.csr_array, totals: Array) -> Array:
     """Return for each row the weighted sum of the totals of the cells round its own."""
+    if is_implicit(totals):
+        return as_matrix((SparsePlusLowRank.of(matrix) @ cells.sums(totals))[cells.codes])
     around, found = matrix @ cells.sums(totals), np.empty(totals.shape)
     blocks.each(lambda rows: around.take(cells.codes[rows], 0, found[rows], "wrap"), len(found))
     return found
@@ -95,6 +99,8 @@ class RowPairs:
 
     def linked(self, totals: Array) -> Array:
         found, share = _spread(self._cells, self.links.matrix, totals), self._own / self.counts
+        if is_implicit(totals):
+            return as_matrix(found - share[:, None] * totals)
 
         def without_own(rows: slice) -> None:
             found[rows] -= share[rows, None] * totals[rows]
@@ -103,7 +109,7 @@ class RowPairs:
         return found
 
     def covaried(self, values: Array) -> Array:
-        return np.asarray((self.counts * self.variances)[:, None] * values)
+        return as_matrix((self.counts * self.variances)[:, None] * values)
 
     def traces(self) -> tuple[float, float | None]:
         cells, mass = self._cells, self.counts * self.variances
@@ -151,7 +157,7 @@ class ClusterPairs:
 
     def covaried(self, values: Array) -> Array:
         sums = self.units.sums(self.residuals[:, None] * values)
-        return np.asarray(self.residuals[:, None] * sums[self.units.codes])
+        return as_matrix(self.residuals[:, None] * sums[self.units.codes])
 
     def traces(self) -> tuple[float, float | None]:
         parts, cells, units, inside = self._parts

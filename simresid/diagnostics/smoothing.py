@@ -67,9 +67,10 @@ class _LocalMeans(Weighted):
             if part.first_stage_effect
             else []
         )
-        table = np.column_stack([*own, part.regression.row_scores(products), *overidentifying])
+        scores = part.regression.row_scores(products)
+        table = linalg.join_columns([np.column_stack(own), scores, *overidentifying])
         cells = Clusters(self.columns.cells[rows] % len(kernel), len(kernel))
-        sums = cells.sums(part.weights[:, None] * table)
+        sums = np.asarray(cells.sums(part.weights[:, None] * table))
         variance = linalg.weighted_cross(kernel, sums[:, 1], kernel)
         return Expectations(sums[:, 0] @ kernel, variance, kernel.T @ sums[:, 2:])
 

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.implicit import as_matrix, is_implicit
+from simresid.numerics.low_rank import SparsePlusLowRank
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,8 @@ class Clusters:
 
     def sums(self, values: Array) -> Array:
         """Sum the rows of `values`, its last axis but one, within each cluster."""
+        if is_implicit(values):
+            return as_matrix(SparsePlusLowRank.of(self.members) @ values)
         by_row = np.moveaxis(values, -2, 0)
         sums = self.members @ by_row.reshape(len(self.codes), -1)
         return np.moveaxis(np.asarray(sums.reshape(self.count, *by_row.shape[1:])), 0, -2)

@@ -7,11 +7,15 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag, orth
+from scipy import sparse
+from scipy.linalg import orth
 
+from simresid.estimation.clusters import Clusters
 from simresid.estimation.sampling import Sampling
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.dummies import Dummies, demeaned, level_means
+from simresid.numerics.low_rank import SparsePlusLowRank
 
 _ZERO = 1e-11
 
@@ -34,15 +38,19 @@ class Confined:
         if not sampling.is_sandwich or not size:
             return cls.none(size)
         kinds = [own.codes for own in sampling.clusterings] or [np.arange(len(slopes))]
+        unit = "cluster" if sampling.clusters else "row"
+        if dummies := Dummies.of(slopes):
+            return cls(*_with_dummies(dummies, kinds), unit)
         columns = slopes.reshape(-1, size)
         gram = linalg.cross(columns, columns)
         every = linalg.informative_directions(gram, gram.diagonal())
         every = every[:, every.any(axis=0)]
         repeats = len(columns) // len(slopes)
-        own = np.hstack([_own_to_a_cluster(columns @ every, np.repeat(k, repeats)) for k in kinds])
+        units, basis = columns @ every, np.eye(every.shape[1])
+        own = np.hstack([_own_to_a_cluster(units, np.repeat(k, repeats), basis) for k in kinds])
         if len(kinds) > 1 and own.size:
             own = orth(own, 1e-6)
-        return cls(every @ own, every, "cluster" if sampling.clusters else "row")
+        return cls(every @ own, every, unit)
 
     @classmethod
     def none(cls, size: int) -> Self:
@@ -53,7 +61,7 @@ class Confined:
     def joined(cls, parts: list[Self]) -> Self:
         """Set the directions of consecutive blocks of parameters side by side."""
         directions, every = (
-            block_diag(*(getattr(p, n) for p in parts)) for n in ("directions", "all")
+            linalg.block_diagonal(*(getattr(p, n) for p in parts)) for n in ("directions", "all")
         )
         return cls(directions, every, parts[0].unit)
 
@@ -69,8 +77,14 @@ class Confined:
 
     def involves(self, combinations: Array) -> Mask:
         """Say which combinations of the parameters, one a row, have no sandwich variance."""
-        own, whole = (((combinations @ d) ** 2).sum(axis=1) for d in (self.directions, self.all))
+        moves = (combinations @ own for own in (self.directions, self.all))
+        own, whole = (linalg.row_products(move, move) for move in moves)
         return np.asarray(own > 1e-10 * whole)
+
+    def concern(self, block: slice) -> bool:
+        """Say whether any direction moves one of these parameters."""
+        own = self.directions[block]
+        return bool(self.count and linalg.row_products(own, own).any())
 
     @property
     def reason(self) -> str:
@@ -84,13 +98,56 @@ class Confined:
         )
 
 
-def _own_to_a_cluster(columns: Array, codes: Indices) -> Array:
+def _with_dummies(dummies: Dummies, kinds: list[Indices]) -> tuple[Array, Array]:
+    """Return the directions and all of them, without a matrix of the levels by the levels."""
+    columns, every = (own / np.sqrt(len(dummies.codes)) for own in dummies.orthonormal())
+    count, within = len(dummies.places), SparsePlusLowRank.of(columns).left
+    inside = [Clusters(k, k.max() + 1).confining(dummies.codes) for k in kinds]
+    mixed = np.hstack(
+        [
+            _own_to_a_cluster(columns, codes, _candidates(dummies, within, codes, ~levels))
+            for codes, levels in zip(kinds, inside, strict=True)
+        ]
+    )
+    levels = np.flatnonzero(np.any(inside, axis=0))
+    mixed[levels] = 0
+    mixed = (
+        orth(mixed[:, np.linalg.norm(mixed, axis=0) > 1e-6], 1e-6) if mixed.any() else mixed[:, :0]
+    )
+    entries = np.ones(len(levels)), (levels, np.arange(len(levels)))
+    single = sparse.csr_array(entries, (count + within.shape[1], len(levels)))
+    own = linalg.join_columns([SparsePlusLowRank.of(single).simplest(), mixed])
+    return every @ own, every
+
+
+def _candidates(dummies: Dummies, within: Array, codes: Indices, shared: Mask) -> Array:
+    """Return a small basis that holds all such directions, but for levels that are not `shared`.
+
+    In the levels' effects, the matrix that `_own_to_a_cluster` takes apart is diagonal but for a
+    few columns. So its null vectors are made of those, divided by that diagonal.
+    """
+    count, size = len(dummies.places), within.shape[1]
+    factors = np.random.default_rng(1).uniform(-1, 1, codes.max() + 1)[codes, None]
+    gaps = demeaned(dummies.codes, count, factors)[0]
+    spread, *sides = (
+        level_means(dummies.codes, count, gaps * own) for own in (gaps, within, factors * within)
+    )
+    effects = np.hstack(sides) * np.sqrt(dummies.sizes)[:, None]
+    effects /= np.where(shared[:, None] & (spread > 0), spread, np.inf)
+    lengths = np.linalg.norm(effects, axis=0)
+    effects = (
+        orth(effects[:, lengths > 0] / lengths[lengths > 0]) if lengths.any() else effects[:, :0]
+    )
+    return linalg.block_diagonal(effects, np.eye(size))
+
+
+def _own_to_a_cluster(columns: Array, codes: Indices, basis: Array) -> Array:
     """Return the combinations of orthonormal columns that are sums of single clusters' ones.
 
     Those stay in the span of the columns when each cluster is multiplied by a number of its own.
-    Arbitrary numbers rule out the others, in a few rounds where clusters are few.
+    Arbitrary numbers rule out the others in the `basis`, in a few rounds where clusters are few.
     """
-    basis, rng = np.eye(columns.shape[1]), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     while basis.size:
         moved = rng.uniform(-1, 1, codes.max() + 1)[codes, None] * (columns @ basis)
         within = linalg.cross(columns, moved)

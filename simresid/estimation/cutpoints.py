@@ -22,8 +22,9 @@ from simresid.numerics.separation import separating_direction
 def anchored(estimate: FittedRegression, anchor: float) -> FittedRegression:
     """Move the latent scale so that the first cutpoint is at `anchor`. No probability changes."""
     model, theta = cast(Ordered, without_intercept(estimate.model)), estimate.theta.copy()
-    # The first orthonormal column is the intercept itself.
-    theta[0] += anchor - model.anchor
+    # The orthonormal columns' means are the coefficients that make a constant of them.
+    mean = estimate.regression.equations[0]
+    theta[: mean.size] += (anchor - model.anchor) * mean.means
     for item, block in zip(estimate.model.ancillary, estimate.regression.blocks[1:], strict=True):
         theta[block.start] += (anchor - model.anchor) * (item.role == "threshold")
     moved: LatentModel = replace(model, anchor=anchor)
@@ -56,7 +57,7 @@ def slopes_and_cutpoints(estimate: FittedRegression, sample: Sample) -> Paramete
     ]
     items += [Parameter("", name, "threshold") for name in names]
     cuts, *slopes = (distances - shared).swapaxes(0, 1)
-    return Parameters(tuple(items), np.vstack([own.transform[kept], *slopes, cuts]))
+    return Parameters(tuple(items), linalg.join_rows([own.transform[kept], *slopes, cuts]))
 
 
 def cutpoint_equations(sample: Sample, matrix: Array, model: LatentModel) -> dict[int, Equation]:

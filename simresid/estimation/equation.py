@@ -67,7 +67,7 @@ class Equation:
 
     def project(self, values: Array) -> Array:
         """Return ``values @ design``."""
-        sums = values.dot(self.columns)
+        sums = linalg.weighted_sum(values, self.columns)
         return np.asarray(sums @ self.transform if self.raw else sums)
 
     def least_squares(self, values: Array) -> tuple[Array, float]:
@@ -109,14 +109,17 @@ class Equation:
 
     def new_directions(self, columns: Array) -> Array:
         """Return what `columns` add to the design, made orthonormal, less any dependent one."""
-        basis = self.design
-        for column in columns.T:
-            rest = column
-            for _ in range(2):
-                rest = rest - basis @ np.linalg.solve(basis.T @ basis, basis.T @ rest)
-            if np.linalg.norm(rest) > 1e-9 * np.linalg.norm(column):
-                basis = np.column_stack([basis, rest / np.sqrt(np.mean(rest**2))])
-        return basis[:, self.size :]
+        return added_directions(self.design, columns, np.linalg.norm(columns, axis=0))
+
+    def rows_used(self, counts: Array) -> Array:
+        """Return the number of observations in which each of the user's columns is not zero."""
+        sizes = np.abs(self.matrix)
+        return np.asarray(counts @ (sizes > 1e-9 * sizes.max(axis=0)))
+
+    @property
+    def tested(self) -> Array:
+        """The columns that a check takes for the whole design."""
+        return self.design
 
     def extended(self, columns: Array) -> Self:
         """Append orthonormal columns."""
@@ -124,6 +127,17 @@ class Equation:
         return replace(
             self, columns=np.hstack([self.design, columns]), transform=transform, raw=False
         )
+
+
+def added_directions(design: Array, columns: Array, lengths: Array) -> Array:
+    """Return what columns add to a design, made orthonormal, if that is not lost in `lengths`."""
+    basis = design
+    for rest, length in zip(columns.T, lengths, strict=True):
+        for _ in range(2):
+            rest = rest - basis @ np.linalg.solve(basis.T @ basis, basis.T @ rest)
+        if np.linalg.norm(rest) > 1e-9 * length:
+            basis = np.column_stack([basis, rest / np.sqrt(np.mean(rest**2))])
+    return basis[:, design.shape[1] :]
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from simresid.likelihoods.residuals import Hermite, Residual, RowMoments, Score
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
+from simresid.numerics.implicit import as_matrix
 
 T = TypeVar("T")
 BOUNDARY = (
@@ -291,7 +292,8 @@ class FittedRegression:
     @property
     def observed_information(self) -> Array:
         """Minus the Hessian of the log-likelihood."""
-        return np.asarray(self.likelihood[2] + self.second_order)
+        information = self.likelihood[2]
+        return information + self.second_order if np.any(self.second_order) else information
 
     @cached_property
     def expected_information(self) -> Array:
@@ -300,7 +302,7 @@ class FittedRegression:
         information = self.summed_products()
         if information.ndim == 2 and not (
             linalg.is_positive_definite(information, 1e-13)
-            and (np.diag(information) > 1e-30 * np.diag(self.observed_information)).all()
+            and (information.diagonal() > 1e-30 * self.observed_information.diagonal()).all()
         ):
             raise IdentificationError(
                 "The fitted model leaves almost no outcome in doubt, so it has no expected "
@@ -343,8 +345,8 @@ class FittedRegression:
             return linalg.partial_inverse(self.outer_product, free)
         bread = linalg.partial_inverse(self.observed_information, free)
         if self.cov_type == "observed":
-            return np.asarray(bread * self.sampling.correction)
-        return np.asarray(bread @ self.outer_product @ bread)
+            return as_matrix(bread * self.sampling.correction)
+        return linalg.sandwich(bread, self.outer_product)
 
     @property
     def base_covariance(self) -> Array:

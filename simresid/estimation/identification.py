@@ -24,8 +24,8 @@ from simresid.numerics.arrays import Array
 from simresid.numerics.newton import Optimum
 
 
-def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs: float) -> Array:
-    """Return the triangular QR factor of a design, or name the terms that make it singular."""
+def require_rows(matrix: Array, names: Sequence[str], parameters: int, nobs: float) -> None:
+    """Refuse a design without columns, or with too few rows for the parameters."""
     if not names:
         raise DataError("The model has no terms. For an intercept alone, write 'y ~ 1'.")
     if nobs < parameters or len(matrix) < len(names):
@@ -33,6 +33,11 @@ def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs:
             f"There are fewer rows ({len(matrix):,}) than parameters ({parameters:,}). Use fewer "
             "terms, and check that no identifier is used as a factor."
         )
+
+
+def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs: float) -> Array:
+    """Return the triangular QR factor of a design, or name the terms that make it singular."""
+    require_rows(matrix, names, parameters, nobs)
     if (factor := linalg.benign_factor(matrix)) is not None:
         return factor
     if tiny := [

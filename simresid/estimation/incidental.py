@@ -33,8 +33,7 @@ class Effects:
         counts = [0]
         designs = *regression.equations, *regression.varying.values()
         for equation in (item for item in designs if item.size >= _FEWEST):
-            sizes = np.abs(equation.original(list(range(equation.size))))
-            used = regression.sampling.counts @ (sizes > 1e-9 * sizes.max(axis=0))
+            used = equation.rows_used(regression.sampling.counts)
             counts.append(int((used <= _SHARE * regression.nobs).sum()))
         return cls(max(counts), regression.nobs)
 

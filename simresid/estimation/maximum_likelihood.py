@@ -7,6 +7,7 @@ import numpy as np
 
 from simresid.estimation import partial_correlations, solver
 from simresid.estimation.coordinates import OlsenCoordinates
+from simresid.estimation.fixed_effects.concentrated import Concentrated
 from simresid.estimation.regression import Evaluation, Regression
 from simresid.numerics import blocks, linalg, newton
 from simresid.numerics.arrays import Array, Indices, Mask
@@ -63,6 +64,8 @@ def fit_one(
 
     The likelihood comes with it if the last step was too short to change that.
     """
+    if concentrated := Concentrated.of(regression, start):
+        return _fit_concentrated(concentrated, start[concentrated.levels :], maxiter), None
     start, visited = _warm(regression, start), list[tuple[Array, Evaluation]]()
 
     def evaluate(theta: Array) -> Evaluation:
@@ -82,6 +85,21 @@ def fit_one(
         _NO_STEP if len(regression.weights) <= blocks.ROWS else _NO_STEP_IF_LARGE
     )
     return optimum, (loglike, np.zeros_like(gradient), information) if is_there else None
+
+
+def _fit_concentrated(regression: Concentrated, start: Array, maxiter: int) -> newton.Optimum:
+    is_separated = np.array([regression.is_separated])
+    found = newton.Optimum(start[None], ~is_separated, is_separated)
+    if not is_separated[0] and len(start):
+        start, evaluate = (
+            _with_simple_errors(regression, start),
+            solver.stacked(regression.evaluate),
+        )
+        found = _maximize(regression, evaluate, start[None], maxiter=maxiter, flat=FLAT)
+    elif not is_separated[0]:
+        regression.evaluate(start)
+    converged = found.converged & np.isfinite(regression.path.loglike)
+    return newton.Optimum(regression.completed(found.point[0])[None], converged, found.flat)
 
 
 def fit_many(
@@ -140,6 +158,13 @@ def profile(
     The log-likelihood and its gradient come too, from the quadratic that gave the last step, and
     whether it was reached.
     """
+    if concentrated := Concentrated.of(regression, starts[0]):
+        rest = slice(concentrated.levels, None)
+        theta, loglike, slope, reached = profile(
+            concentrated, starts[:, rest], held[rest], tolerance
+        )
+        every = np.array([concentrated.completed(own) for own in theta])
+        return every, loglike, np.pad(slope, ((0, 0), (rest.start, 0))), reached
     count, size = starts.shape
     last = starts.copy(), np.empty(count), np.empty((count, size)), np.empty((count, size, size))
 

@@ -15,8 +15,10 @@ from simresid.errors import DataError, warn
 from simresid.estimation.equation import Equation
 from simresid.estimation.links import Link
 from simresid.estimation.regression import Regression
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
+from simresid.numerics.implicit import as_matrix
 
 # Stands for the equation of what belongs to both, such as their correlation.
 JOINT = "joint"
@@ -110,7 +112,7 @@ class Parameters:
         """Return their derivatives in the internal ones."""
         if not self.logged.any():
             return self.transform
-        return np.asarray(self.transform * np.where(self.logged, self.values(theta), 1.0)[:, None])
+        return as_matrix(self.transform * np.where(self.logged, self.values(theta), 1.0)[:, None])
 
     def internal(self, values: Array) -> Array:
         """Return the internal parameters that give these values of all parameters."""
@@ -135,7 +137,8 @@ class Parameters:
         """Show a parameter that is held at its boundary of zero, last in its equation."""
         place = max(j for j, item in enumerate(self.items) if item.equation == equation) + 1
         items = *self.items[:place], Parameter(equation, name, role, False), *self.items[place:]
-        return type(self)(items, np.insert(self.transform, place, 0.0, axis=0))
+        rows = self.transform[:place], 0 * self.transform[:1], self.transform[place:]
+        return type(self)(items, linalg.join_rows(rows))
 
     @property
     def with_errors(self) -> Mask:

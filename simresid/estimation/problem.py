@@ -13,6 +13,7 @@ from simresid.estimation import identification, maximum_likelihood, supplied, un
 from simresid.estimation.cutpoints import cutpoint_equations
 from simresid.estimation.equation import Equation
 from simresid.estimation.fitted_regression import BOUNDARY, FittedRegression
+from simresid.estimation.fixed_effects.equation import FactorEquation
 from simresid.estimation.parameters import Parameters
 from simresid.estimation.regression import Regression
 from simresid.estimation.specification import Specification
@@ -22,6 +23,7 @@ from simresid.likelihoods.counts.count import Count
 from simresid.likelihoods.protocol import LatentModel
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.dummies import Dummies
 from simresid.numerics.newton import Optimum
 
 _INDEFINITE = (
@@ -50,18 +52,20 @@ class Problem:
         specification: Specification,
     ) -> Self:
         """Join a model to each equation's sample and design matrix, refusing a singular design."""
-        first, joined = equations[0][0], []
+        first, joined = equations[0][0], list[Equation]()
         sampling = sampling_of(first.rows, first.auxiliary, specification)
         count = sum(matrix.shape[1] for _, matrix in equations) + len(model.ancillary)
         for sample, matrix in equations:
+            identification.require_rows(matrix, sample.design.names, count, sampling.nobs)
+            offset = offset_values(sample.rows, sample.auxiliary, sample.unknown)
+            if len(equations) == 1 and (dummies := Dummies.of(matrix)):
+                joined.append(FactorEquation.of(dummies, matrix, sample.design, offset))
+                continue
+            matrix = np.asarray(matrix)
             factor = identification.full_rank_factor(
                 matrix, sample.design.names, count, sampling.nobs
             )
-            joined.append(
-                Equation.orthonormal(
-                    matrix, factor, offset_values(sample.rows, sample.auxiliary, sample.unknown)
-                )
-            )
+            joined.append(Equation.orthonormal(matrix, factor, offset))
         first, varying = spread_equation(first, model, sampling.nobs)
         samples = (first, *(sample for sample, _ in equations[1:]))
         varying |= cutpoint_equations(first, equations[0][1], model)

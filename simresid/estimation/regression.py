@@ -16,10 +16,15 @@ from simresid.likelihoods.residuals import RowMoments
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
+from simresid.numerics.implicit import as_matrix
 
 _ONE = np.ones(1)
 # The log-likelihood, its gradient and the observed information
 Evaluation = tuple[Array, Array, Array]
+
+
+def _rotation_of(part: Equation | Constant) -> Array:
+    return part.transform if part.raw else linalg.identity_for(part.columns)
 
 
 class Counterfactual(NamedTuple):
@@ -93,15 +98,13 @@ class Regression:
         return [part.columns for part in self.parts]
 
     def _rotated(self, sums: Array) -> Array:
-        return sums if self._rotation is None else np.asarray(sums @ self._rotation)
+        return sums if self._rotation is None else as_matrix(sums @ self._rotation)
 
     @cached_property
     def _rotation(self) -> Array | None:
         if not any(part.raw for part in self.parts):
             return None
-        return linalg.block_diagonal(
-            *(p.transform if p.raw else np.eye(p.size) for p in self.parts)
-        )
+        return linalg.block_diagonal(*map(_rotation_of, self.parts))
 
     @cached_property
     def blocks(self) -> list[slice]:
@@ -185,12 +188,11 @@ class Regression:
         """``X'X`` of all equations' designs side by side."""
 
         def own(rows: slice) -> Array:
-            columns = np.hstack([item.take(rows).columns for item in self.equations])
+            columns = linalg.join_columns([item.take(rows).columns for item in self.equations])
             return linalg.weighted_cross(columns, self.weights[rows], columns)
 
-        parts = (item.transform if item.raw else np.eye(item.size) for item in self.equations)
-        rotation = linalg.block_diagonal(*parts)
-        return np.asarray(rotation.T @ blocks.total(own, len(self.weights)) @ rotation)
+        rotation = linalg.block_diagonal(*map(_rotation_of, self.equations))
+        return as_matrix(rotation.T @ blocks.total(own, len(self.weights)) @ rotation)
 
     def at(self, theta: Array) -> Point:
         """Return the row parameters."""
@@ -236,7 +238,7 @@ class Regression:
     def row_scores(self, scores: list[Array]) -> Array:
         """Turn derivatives in the row parameters into each row's score in all parameters."""
         pairs = zip(scores, self.designs, strict=True)
-        return np.concatenate([score[..., None] * design for score, design in pairs], axis=-1)
+        return linalg.join_columns([score[..., None] * design for score, design in pairs])
 
     def total(self, scores: list[Array]) -> Array:
         """Return the weighted sum over rows of `row_scores`."""
@@ -248,7 +250,7 @@ class Regression:
         """Return the weighted sum of ``columns[j] × products[j]`` times each design `j`."""
         triples = zip(columns, products, self._stored, strict=True)
         sums = [linalg.weighted_cross(w, self.weights * product, d) for w, product, d in triples]
-        return self._rotated(np.concatenate(sums, axis=-1))
+        return self._rotated(linalg.join_columns(sums))
 
     def information(self, entry: Callable[[int, int], Array]) -> Array:
         """Sum row matrices, given by ``entry(j, k)`` for ``j ≤ k``, into one for all parameters."""

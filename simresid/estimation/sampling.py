@@ -10,6 +10,7 @@ from simresid.estimation.clusters import Clusters, Strata
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
+from simresid.numerics.implicit import as_matrix
 
 CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
 
@@ -177,7 +178,7 @@ class Sampling:
         if self.strata and self.clusters:
             return self.strata.variance(totals[0])
         if self.strata:
-            return np.asarray(stratified - self.strata.centring(totals[0]))
+            return as_matrix(stratified - self.strata.centring(totals[0]))
         if not self.clusters:
             return own
         first, *others = (_between(sums, centred) for sums in totals)
@@ -232,5 +233,6 @@ class Sampling:
 
 def _between(sums: Array, centred: bool) -> Array:
     count = sums.shape[-2]
-    sums = sums - centred * sums.mean(axis=-2, keepdims=True)
-    return np.asarray(linalg.transpose(sums) @ sums * (count / (count - 1)))
+    if centred:
+        sums = sums - sums.mean(axis=-2, keepdims=True)
+    return as_matrix(linalg.gram(sums) * (count / (count - 1)))

@@ -13,8 +13,9 @@ from simresid.data.sample import Sample
 from simresid.errors import DataError, SeparationError, holding_warnings, warn
 from simresid.estimation.clusters import Clusters
 from simresid.estimation.equation import Equation
-from simresid.numerics import weighted
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics import linalg, weighted
+from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.caching import cached_property
 from simresid.numerics.separation import separating_direction
 
 T = TypeVar("T")
@@ -44,8 +45,9 @@ class _Cells(NamedTuple):
     name: str
     labels: list[object]
     codes: Indices
-    # The coefficients that make each cell's dummy, or NaN if the design does not span it
+    # The coefficients that make each cell's dummy, where that is `spanned` by the design
     dummies: Array
+    spanned: Mask
 
 
 def _cells(sample: Sample, equation: Equation) -> Iterator[_Cells]:
@@ -59,10 +61,11 @@ def _cells(sample: Sample, equation: Equation) -> Iterator[_Cells]:
             continue
         codes, labels = pd.MultiIndex.from_arrays(columns).factorize(sort=True)
         means = Clusters(codes, len(labels)).sums(equation.design) / size
-        spanned = np.isclose(size * (means**2).sum(axis=1), np.bincount(codes), rtol=1e-8)
-        dummies = np.where(spanned[:, None], means @ equation.transform.T, np.nan)
+        spanned = np.isclose(
+            size * linalg.row_products(means, means), np.bincount(codes), rtol=1e-8
+        )
         shown = [tuple(map(_level, cell)) if len(cell) > 1 else _level(cell[0]) for cell in labels]
-        yield _Cells(":".join(variables), shown, codes, dummies)
+        yield _Cells(":".join(variables), shown, codes, means @ equation.transform.T, spanned)
 
 
 def _is_discrete(column: pd.Series) -> bool:
@@ -81,10 +84,9 @@ class _Search:
 
     def __init__(self, sample: Sample, equation: Equation, sides: Array) -> None:
         self._sides, self._cells = sides, list(_cells(sample, equation))
-        matrix = equation.original(list(range(equation.size)))
-        self._peaks = np.abs(matrix).max(axis=0)
-        # Undoing the orthonormal coordinates leaves rounding noise, which would hide exact ties.
-        self._matrix = np.round(matrix / self._peaks, 11)
+        self._given = equation.matrix
+        mean, spread = weighted.mean_and_spread(self._given, np.ones(len(sides)))
+        self._sizes = np.hypot(mean, spread)
         self.settled, self.columns = np.zeros(len(sides), bool), np.zeros(equation.size, bool)
         self.levels: dict[str, list[object]] = {}
         # Leaving out one level's rows can leave another with one outcome.
@@ -92,16 +94,23 @@ class _Search:
             pass
         while not (self.levels or self.settled.all()) and self._by_direction():
             pass
-        self.columns &= np.ptp(self._matrix, axis=0) > 0
+        self.columns &= spread > 1e-11 * self._sizes
+
+    @cached_property
+    def _matrix(self) -> Array:
+        # Undoing the orthonormal coordinates leaves rounding noise, which would hide exact ties.
+        return np.asarray(np.round(self._given / np.abs(self._given).max(axis=0), 11))
 
     def _by_levels(self, cells: _Cells) -> bool:
         left = ~self.settled
         counts = np.bincount(cells.codes, left)
         alike = np.abs(np.bincount(cells.codes, self._sides * left)) == counts
-        found = np.flatnonzero(alike & (counts > 0) & ~np.isnan(cells.dummies[:, 0]))
+        found = np.flatnonzero(alike & (counts > 0) & cells.spanned)
         if found.size:
             self.settled |= np.isin(cells.codes, found)
-            self.columns |= (np.abs(cells.dummies[found]) * self._peaks > 1e-7).any(axis=0)
+            # With irrational weights, the coefficients of different cells do not cancel.
+            together = np.log(np.pi + np.arange(found.size)) @ cells.dummies[found]
+            self.columns |= np.abs(together) * self._sizes > 1e-7 * np.sqrt(1 / len(left))
             self.levels.setdefault(cells.name, []).extend(cells.labels[j] for j in found)
         return bool(found.size)
 

@@ -13,11 +13,11 @@ from typing import Protocol
 
 import numpy as np
 
-from simresid.data.limits import require_memory
 from simresid.likelihoods.protocol import Ancillary, Point
 from simresid.likelihoods.residuals import Cross, Hermite, Residual, Score
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.memory import require_memory
 from simresid.numerics.orthant import partials
 
 _VALUES_AT_ONCE = 2_000_000

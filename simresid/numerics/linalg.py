@@ -1,16 +1,22 @@
 """Weighted cross products and small symmetric matrices.
 
-Leading axes are batch axes, so one call serves one fit or a stack of bootstrap refits.
+Leading axes are batch axes, so one call serves one fit or a stack of bootstrap refits. A
+single matrix may be `implicit`, and these functions keep it so where they can.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import LinearOperator, eigs
 
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.implicit import MAX_COLUMNS, as_matrix, is_implicit
+from simresid.numerics.low_rank import Gram, SparsePlusLowRank, side_by_side
 
-_RUN = 512
+_RUN, _FEW = 512, 20
 # A column is dependent when this share of its length is all that the earlier ones leave.
 DEPENDENT = 1e-9
 # Columns are far from dependent if no eigenvalue of their correlations, uncentred, is below this.
@@ -21,7 +27,7 @@ NEGLIGIBLE = 1e-9
 
 def transpose(matrix: Array) -> Array:
     """Swap the last two axes."""
-    return matrix.swapaxes(-1, -2)
+    return matrix.T if matrix.ndim == 2 else matrix.swapaxes(-1, -2)
 
 
 def apply(matrix: Array, vector: Array) -> Array:
@@ -33,6 +39,11 @@ def cross(left: Array, right: Array) -> Array:
     """Return ``Σ_i left_i right_i'``."""
     if left.ndim > 2 or right.ndim > 2:
         return np.asarray(transpose(left) @ right)
+    if is_implicit(left, right):
+        return as_matrix(left.T @ right)
+    if min(left.shape[1], right.shape[1]) > MAX_COLUMNS:
+        nothing = sparse.csr_array((left.shape[1], right.shape[1]))
+        return as_matrix(SparsePlusLowRank(nothing, left.T, right.T))
     if len(left) % _RUN or not 8 <= left.shape[1] <= 32 >= right.shape[1] >= 8:
         return np.asarray(left.T.dot(right))  # unlike @, dot lets other threads run meanwhile
     # BLAS is faster on many short runs of rows than on one long and thin product.
@@ -42,7 +53,9 @@ def cross(left: Array, right: Array) -> Array:
 
 def weighted_sum(weights: Array, columns: Array) -> Array:
     """Return ``Σ_i weights_i columns_i``."""
-    if columns.ndim == 2:
+    if is_implicit(columns):
+        return np.asarray(weights @ columns)
+    if columns.ndim <= 2:
         return np.asarray(weights.dot(columns))
     return apply(transpose(columns), weights)
 
@@ -58,21 +71,110 @@ def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
     return cross(left, right * weights[..., None])
 
 
+def gram(columns: Array) -> Array:
+    """Return ``columns' columns``."""
+    if is_implicit(columns) or (columns.ndim == 2 and columns.shape[1] > MAX_COLUMNS):
+        return as_matrix(Gram(columns.T))
+    return np.asarray(transpose(columns) @ columns)
+
+
+def sandwich(bread: Array, meat: Array) -> Array:
+    """Return ``bread meat bread'``."""
+    if (own := _as_gram(meat)) is not None and is_implicit(bread):
+        rest = SparsePlusLowRank.of(bread @ own.rest @ bread.T)
+        return as_matrix(Gram(bread @ own.root, rest))
+    return as_matrix(bread @ meat @ transpose(bread))
+
+
+def _as_gram(matrix: object) -> Gram | None:
+    return matrix if isinstance(matrix, Gram) else None
+
+
+def row_products(left: Array, right: Array) -> Array:
+    """Return the product of each row of one matrix with the same row of another."""
+    if _has_form(left) and _has_form(right):
+        return SparsePlusLowRank.of(left).row_products(SparsePlusLowRank.of(right))
+    return np.asarray(np.einsum("...j,...j->...", left, right))
+
+
+def _has_form(matrix: object) -> bool:
+    return isinstance(matrix, SparsePlusLowRank)
+
+
+def covariances(left: Array, covariance: Array, right: Array) -> Array:
+    """Return the covariance of two combinations of a vector, for each of their rows.
+
+    A single row stands for all.
+    """
+    if is_implicit(left) != is_implicit(right) and 1 in (len(left), len(right)):
+        many, one = (left, right) if is_implicit(left) else (right, left)
+        return np.asarray(many @ (covariance @ one[0]))
+    if (own := _as_gram(covariance)) is not None:
+        rest = covariances(left, as_matrix(own.rest), right)
+        return np.asarray(row_products(left @ own.root, right @ own.root) + rest)
+    return row_products(left @ covariance, right)
+
+
+def variances(combinations: Array, covariance: Array) -> Array:
+    """Return the variance of each row of `combinations` of a vector with this covariance."""
+    return covariances(combinations, covariance, combinations)
+
+
+def join_columns(matrices: Sequence[Array]) -> Array:
+    """Set matrices, or stacks of them, side by side."""
+    if len(matrices) == 1:
+        return matrices[0]
+    if is_implicit(*matrices) and all(matrix.ndim == 2 for matrix in matrices):
+        return side_by_side(matrices)
+    return np.concatenate(matrices, axis=-1)
+
+
+def join_rows(matrices: Sequence[Array]) -> Array:
+    """Set them one below the other."""
+    if len(matrices) > 1 and not is_implicit(*matrices):
+        return np.concatenate(matrices, axis=-2)
+    if all(map(_has_form, matrices)):
+        parts = [SparsePlusLowRank.of(matrix) for matrix in matrices]
+        if all(np.array_equal(part.right, parts[0].right) for part in parts):
+            entries = sparse.csr_array(sparse.vstack([part.sparse for part in parts], "csr"))
+            left = np.vstack([part.left for part in parts])
+            return as_matrix(SparsePlusLowRank(entries, left, parts[0].right))
+    return transpose(join_columns([transpose(matrix) for matrix in matrices]))
+
+
+def with_columns(matrix: Array, places: Sequence[int], columns: Array) -> Array:
+    """Return a copy with other columns at some places. A single row of those stands for all."""
+    if not is_implicit(matrix):
+        found = matrix.copy()
+        found[:, places] = columns
+        return found
+    kept, count = np.ones(matrix.shape[1]), len(places)
+    kept[places] = 0.0
+    entries = np.ones(count), (np.arange(count), places)
+    placing = SparsePlusLowRank.of(sparse.csr_array(entries, (count, len(kept))))
+    if len(columns) == 1:
+        return as_matrix(matrix * kept + columns @ placing)
+    return as_matrix(SparsePlusLowRank.of(matrix * kept) + SparsePlusLowRank.of(columns) @ placing)
+
+
 def symmetric_blocks(upper: list[list[Array]]) -> Array:
     """Assemble a symmetric matrix; ``upper[j]`` lists the blocks from the diagonal rightwards."""
-    if len(upper) == 1:
-        return upper[0][0]
     rows = [[*(transpose(upper[k][j - k]) for k in range(j)), *row] for j, row in enumerate(upper)]
-    return np.concatenate([np.concatenate(row, axis=-1) for row in rows], axis=-2)
+    return join_rows([join_columns(row) for row in rows])
 
 
 def block_diagonal(*matrices: Array) -> Array:
-    """Set square matrices along the diagonal."""
-    size, start = sum(map(len, matrices)), 0
-    result = np.zeros((size, size))
+    """Set matrices along the diagonal."""
+    height, width = (sum(matrix.shape[axis] for matrix in matrices) for axis in (0, 1))
+    if is_implicit(*matrices):
+        parts = [SparsePlusLowRank.of(matrix) for matrix in matrices]
+        entries = sparse.csr_array(sparse.block_diag([part.sparse for part in parts]))
+        sides = (block_diagonal(*(getattr(p, side) for p in parts)) for side in ("left", "right"))
+        return as_matrix(SparsePlusLowRank(entries, *sides))
+    result, row, column = np.zeros((height, width)), 0, 0
     for matrix in matrices:
-        result[start : start + len(matrix), start : start + len(matrix)] = matrix
-        start += len(matrix)
+        result[row : row + len(matrix), column : column + matrix.shape[1]] = matrix
+        row, column = row + len(matrix), column + matrix.shape[1]
     return result
 
 
@@ -86,30 +188,75 @@ def sparse_diagonal(values: Array) -> sparse.csr_array:
     return sparse.csr_array(sparse.dia_array((values[None], [0]), shape=(len(values),) * 2))
 
 
+def identity_for(columns: Array) -> Array:
+    """Return the identity matrix of some columns' size, which is implicit if they are."""
+    if is_implicit(columns):
+        return as_matrix(SparsePlusLowRank.of(sparse_diagonal(np.ones(columns.shape[-1]))))
+    return np.eye(columns.shape[-1])
+
+
 def _outer_scale(matrix: Array) -> Array:
     spread = np.sqrt(np.abs(diagonal(matrix)))
     spread = np.where(spread > 0, spread, 1.0)
     return np.asarray(spread[..., :, None] * spread[..., None, :])
 
 
+def _eliminated(matrix: object) -> tuple[Array, Array, Array] | None:
+    return matrix.eliminated() if isinstance(matrix, SparsePlusLowRank) else None
+
+
 def inverse(matrix: Array) -> Array:
     """Invert a symmetric positive definite matrix, whatever the units of its rows."""
+    if parts := _eliminated(matrix):
+        reciprocal, columns, rest = parts
+        left = columns @ inverse(rest)
+        return as_matrix(SparsePlusLowRank(sparse_diagonal(reciprocal), left, columns))
     scale = _outer_scale(matrix)
     result = np.linalg.inv(matrix / scale) / scale
     return np.asarray((result + transpose(result)) / 2)
+
+
+def least_squares(columns: Array, values: Array, weights: Array) -> Array:
+    """Return the coefficients of a weighted regression."""
+    if is_implicit(columns):
+        sums = weighted_sum(weights * values, columns)
+        return solve(weighted_cross(columns, weights, columns), sums)
+    root = np.sqrt(weights)
+    return np.asarray(np.linalg.lstsq(columns * root[:, None], values * root, rcond=None)[0])
 
 
 def partial_inverse(matrix: Array, kept: Mask) -> Array:
     """Invert the block of the rows that are `kept`, and leave zeros elsewhere."""
     if kept.all():
         return inverse(matrix)
-    result = np.zeros_like(matrix)
-    result[np.ix_(kept, kept)] = inverse(matrix[np.ix_(kept, kept)])
+    return padded(inverse(matrix[kept][:, kept]), kept)
+
+
+def padded(matrix: Array, kept: Mask) -> Array:
+    """Give a square matrix the rows and columns that are `kept`, among others of zeros."""
+    if is_implicit(matrix):
+        placing = SparsePlusLowRank.of(sparse_diagonal(np.ones(len(kept)))[:, kept])
+        return as_matrix(placing @ matrix @ placing.T)
+    result = np.zeros((len(kept),) * 2)
+    result[np.ix_(kept, kept)] = matrix
     return result
+
+
+def solve(matrix: Array, vector: Array) -> Array:
+    """Solve a symmetric positive definite system."""
+    return np.asarray(
+        inverse(matrix) @ vector if is_implicit(matrix) else np.linalg.solve(matrix, vector)
+    )
 
 
 def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
     """Say whether a symmetric matrix is positive definite, whatever the units of its rows."""
+    if parts := _eliminated(matrix):
+        reciprocal, _, rest = parts
+        least = tolerance * np.diag(matrix.diagonal()[reciprocal == 0])
+        return bool((reciprocal >= 0).all()) and (
+            not rest.size or is_positive_definite(rest - least, 0.0)
+        )
     if not np.isfinite(matrix).all():
         return False
     return not lapack.dpotrf(matrix / _outer_scale(matrix) - tolerance * np.eye(len(matrix)))[1]
@@ -127,6 +274,19 @@ def relative_eigenvalues(matrix: Array, reference: Array) -> Array:
     return np.asarray(np.linalg.eigvalsh(np.linalg.solve(root, np.linalg.solve(root, matrix).T)))
 
 
+def largest_eigenvalues(first: Array, second: Array, count: int) -> Array:
+    """Return the last of the ascending eigenvalues of a product, if those are real.
+
+    For a few, of implicit matrices, Arnoldi's method needs only products with vectors.
+    """
+    if not is_implicit(first, second) or count > min(_FEW, len(first) // 4):
+        return np.sort(np.linalg.eigvals(first @ second).real)[-count:]
+    product = LinearOperator(first.shape, lambda vector: first @ (second @ vector), dtype=float)
+    start = np.log(np.pi + np.arange(len(first)))
+    found = eigs(product, count, which="LR", v0=start, tol=1e-10, return_eigenvectors=False)
+    return np.sort(found.real)
+
+
 def whitener(matrix: Array) -> Array:
     """Return a full-rank `B` with ``B' matrix B`` the identity, as far as the matrix allows."""
     spread = np.sqrt(diagonal(_outer_scale(matrix)))
@@ -137,6 +297,8 @@ def whitener(matrix: Array) -> Array:
 
 def undetermined(information: Array, tolerance: float) -> list[int]:
     """Return the parameters that take part in a direction without information, if there is one."""
+    if is_implicit(information) and is_positive_definite(information, tolerance):
+        return []
     values, vectors = np.linalg.eigh(information / _outer_scale(information))
     return [
         int(j) for j in np.flatnonzero((vectors[:, values < tolerance] ** 2).sum(axis=1) > 1e-4)
@@ -178,6 +340,7 @@ def informative_directions(covariance: Array, reference: Array) -> Array:
     A direction is dropped, as a column of zeros, when its variance is negligible beside the
     variances `reference` that the same sums had before any correction.
     """
+    covariance = np.asarray(covariance)
     spread = np.sqrt(np.where(reference > 0, reference, np.inf))[..., None]
     values, vectors = np.linalg.eigh(covariance / spread / transpose(spread))
     kept = values > NEGLIGIBLE

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simresid.numerics import blocks
+from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.implicit import as_matrix, is_implicit
 
 
 def mean_and_spread(values: Array, weights: Array) -> tuple[Array, Array]:
@@ -18,7 +19,10 @@ def streamed_moments(values: Callable[[slice], Array], weights: Array) -> tuple[
 
     def moments(rows: slice) -> tuple[Array, Array, Array]:
         block, own = values(rows), np.ascontiguousarray(weights[rows])
-        mean = own.dot(block) / own.sum()
+        mean = linalg.weighted_sum(own, block) / own.sum()
+        if is_implicit(block):
+            centred = (block - mean).T
+            return own.sum(), mean, linalg.row_products(centred * own, centred)
         return own.sum(), mean, own.dot((block - mean) ** 2)
 
     counts, means, squares = map(np.array, zip(*blocks.each(moments, len(weights)), strict=True))
@@ -33,7 +37,7 @@ def standardizer(mean: Array, spread: Array, noise: float = 1e-12) -> Callable[[
     Those vary by no more than the share `noise` of their mean.
     """
     varying = spread > noise * np.abs(mean)
-    return lambda columns: np.asarray((columns[:, varying] - mean[varying]) / spread[varying])
+    return lambda columns: as_matrix((columns[:, varying] - mean[varying]) / spread[varying])
 
 
 def standardize(columns: Array, weights: Array) -> Array:

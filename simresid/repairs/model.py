@@ -12,6 +12,7 @@ from simresid.errors import NotApplicableError
 from simresid.estimation.parameters import by_equation
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.residuals import Score
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Indices
 from simresid.numerics.caching import cached_property
 from simresid.results.dependence import KINDS, Dependence
@@ -197,7 +198,6 @@ class Part:
         estimate, k = self.view.estimate, self.view.equation
         root = np.sqrt(estimate.weights * np.maximum(estimate.variance(Score(k)), 0))
         scale = root * estimate.at.scale[k]
-        design = before.view.mean.design * root[:, None]
-        index = (estimate.at.index[k] - before.view.mean.offset) * root
-        rest = index - design @ np.linalg.lstsq(design, index, rcond=None)[0]
+        design, index = before.view.mean.design, estimate.at.index[k] - before.view.mean.offset
+        rest = (index - design @ linalg.least_squares(design, index, root**2)) * root
         return float(np.sqrt(rest @ rest / (scale @ scale)))

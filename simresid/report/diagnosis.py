@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
-from simresid.data import options
+from simresid.data import limits, options
 from simresid.errors import OptionError
 from simresid.estimation.parameters import by_row
 from simresid.models.two_stage_tobit import full_tobit, two_stage_tobit
@@ -55,9 +55,16 @@ class Diagnosis(FitReport):
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """The corrected and the naive t-test of each second-stage coefficient, with the verdict."""
+        """The corrected and the naive t-test of each second-stage coefficient, with the verdict.
+
+        The effects of a factor with over 2,000 levels are left out.
+        """
         sim = self.simulation
-        slopes = sim.shown.where(lambda item: item.role in ("coefficient", "spread"))
+        wide = sim.view.sample.design.names_of_wide_terms(limits.MAX_LEVELS)
+        effects = {name for own in wide.values() for name in own}
+        slopes = sim.shown.where(
+            lambda item: item.role in ("coefficient", "spread") and item.name not in effects
+        )
         tests = [
             (sim.equation(item.equation) if item.equation else sim).t_test(
                 drop=[item.name], alpha=self.alpha

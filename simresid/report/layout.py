@@ -22,6 +22,7 @@ from simresid.tables import overview
 # By default, counting the legend of the overview
 MOST_FIGURES = 14
 _MOST_PICTURED, _PANELS, _MOST_VARIABLES, _MOST_INTERVALS = 7, 6, 12, 40
+_MOST_LISTED = 100
 
 
 def document(report: Contents, tests: list[Block]) -> Document:
@@ -42,7 +43,7 @@ def document(report: Contents, tests: list[Block]) -> Document:
     sections: dict[str, list[Block]] = {
         "Findings": [Lead(lead), *others[:-1], *cards, *others[-1:] * (not impact)],
         "Does the conclusion change?": [*impact, *others[-1:] * bool(impact)],
-        "Estimates": [summary.facts, summary.table],
+        "Estimates": [summary.facts, *_without_effects(report, summary.table)],
         "In two stages": _two_stage(report),
         "Marginal effects": _effects(report),
         **{title: list(parts) for title, parts in fit.exhibits.items()},
@@ -60,6 +61,17 @@ def document(report: Contents, tests: list[Block]) -> Document:
     }
     title = f"{fit.record.name} diagnostics"
     return Document(title, fit.formula, {name: own for name, own in sections.items() if own})
+
+
+def _without_effects(report: Contents, table: pd.DataFrame) -> list[Block]:
+    """Lay out a table of coefficients, with a sentence in the place of those of a large factor."""
+    designs = (charts.sim.view.sample.design for charts in report.charts.values())
+    wide = {k: v for own in designs for k, v in own.names_of_wide_terms(_MOST_LISTED).items()}
+    listed = ~table.index.get_level_values(-1).isin([name for own in wide.values() for name in own])
+    notes = [
+        f"The {len(own):,} coefficients of {term} are not listed." for term, own in wide.items()
+    ]
+    return [table[listed], *notes]
 
 
 def _has_pairs(report: Contents) -> bool:
@@ -182,4 +194,4 @@ def second_stage(report: Contents, sim: Simulation, tests: pd.DataFrame) -> list
                 charts.verdict(term),
                 *([] if charts.crowded else [charts.seed_spread(term)]),
             ]
-    return [text, tests, Grid(panels)] if panels else [text, tests]
+    return [text, *_without_effects(report, tests), *[Grid(panels)] * bool(panels)]

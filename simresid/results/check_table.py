@@ -102,11 +102,10 @@ def _family(view: View, add: Any) -> Iterator[tuple[str, checks.Check | str]]:
         if not is_factor(column) and weighted.more_than(2, column.to_numpy()):
             yield f"nonlinearity:{name}", build.nonlinearity(column.to_numpy())
     confined, block = estimate.confined, estimate.regression.blocks[view.equation]
-    hidden = estimate.clusters and confined.directions[block].any() and IN_ONE_CLUSTER
+    hidden = estimate.clusters and confined.concern(block) and IN_ONE_CLUSTER
     yield "heteroscedasticity", hidden or build.heteroscedasticity(None) or "No regressor varies."
     for name, column in variables.items():
-        spread = build.heteroscedasticity(hypotheses.as_columns(column)) or "It does not vary."
-        yield f"heteroscedasticity:{name}", IN_ONE_CLUSTER if _confines(view, column) else spread
+        yield f"heteroscedasticity:{name}", _spread_by(view, build, column)
     yield "normality", build.normality()
     yield "skewness", build.skewness()
     yield "kurtosis", build.kurtosis()
@@ -146,6 +145,14 @@ def _family(view: View, add: Any) -> Iterator[tuple[str, checks.Check | str]]:
         reason = "It is in the model already, or is a combination of its terms."
         omitted = build.omitted(fixed(columns)) if columns.size else reason
         yield f"omitted:{name}", view.hidden_by_clusters(columns) or omitted
+
+
+def _spread_by(view: View, build: checks.Checks, column: pd.Series) -> checks.Check | str:
+    if _confines(view, column):
+        return IN_ONE_CLUSTER
+    if is_factor(column) and len(column.cat.categories) > limits.MAX_LEVELS:
+        return f"It would compare over {limits.MAX_LEVELS:,} levels."
+    return build.heteroscedasticity(hypotheses.as_columns(column)) or "It does not vary."
 
 
 def _parallel_lines(view: View, build: checks.Checks) -> Iterator[tuple[str, checks.Check | str]]:

@@ -12,8 +12,9 @@ from simresid.data.options import significance
 from simresid.errors import NotApplicableError
 from simresid.estimation.fitted_regression import BOUNDARY
 from simresid.estimation.parameters import Parameters
-from simresid.estimation.reference import Reference
+from simresid.estimation.reference import Reference, reference_tail
 from simresid.likelihoods.protocol import SPREADS
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 
 _LONG = ["estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
@@ -54,7 +55,7 @@ class Coefficients(Printable):
 
     def _errors(self, covariance: Array) -> pd.Series:
         jacobian = self.shown.jacobian(self._source.theta)
-        variances = (jacobian @ covariance * jacobian).sum(axis=1)
+        variances = linalg.variances(jacobian, covariance)
         return pd.Series(np.sqrt(np.abs(variances)), self.shown.index, copy=False)
 
     @property
@@ -86,7 +87,10 @@ class Coefficients(Printable):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for zero: normal, or t with one less than the clusters."""
-        return self.tvalues.map(lambda t: self._reference.sf(t * t))
+        squares = self.tvalues**2
+        return pd.Series(
+            reference_tail(squares.to_numpy(), np.array(1), self._clusters), squares.index
+        )
 
     @property
     def rho(self) -> float:
@@ -107,7 +111,7 @@ class Coefficients(Printable):
         """
         known, index = self.shown.with_errors, self.shown.index
         jacobian = self.shown.jacobian(self._source.theta)
-        values = jacobian @ self._source.covariance @ jacobian.T
+        values = np.asarray(linalg.sandwich(jacobian, self._source.covariance))
         return pd.DataFrame((values + values.T) / 2, index, index).where(known & known[:, None])
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:

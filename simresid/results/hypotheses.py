@@ -11,15 +11,17 @@ import pandas as pd
 from simresid.data import missing
 from simresid.data.columns import is_factor
 from simresid.data.design import require_finite
-from simresid.data.formulas.encoding import build
+from simresid.data.formulas.encoding import build, is_large
 from simresid.data.formulas.terms import parse_terms
-from simresid.data.limits import require_design, require_levels
+from simresid.data.limits import require_levels
 from simresid.data.names import matches
 from simresid.data.options import counted, listing, suggestion
 from simresid.data.sample import Sample
 from simresid.errors import DataError, OptionError
 from simresid.estimation.parameters import Parameters
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.dummies import with_dummies
 
 
 def linear(hypothesis: str | Sequence[str], names: pd.Index) -> tuple[Array, Array, str]:
@@ -66,12 +68,11 @@ def _equations(text: str, names: pd.Index) -> list[Array]:
 
 
 def _affine(node: ast.expr, text: str, names: pd.Index) -> Array:
-    unit = np.eye(len(names) + 1)
     match node:
         case ast.Constant(int() | float() as value):
             return np.append(np.zeros(len(names)), value)
         case ast.Name(name) if re.fullmatch(r"_p\d+", name) and int(name[2:]) < len(names):
-            return np.asarray(unit[int(name[2:])])
+            return np.asarray(np.eye(1, len(names) + 1, int(name[2:]))[0])
         case ast.Name(name):
             raise OptionError(f"The model has no parameter {name!r}. {suggestion(name, names)}")
         case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
@@ -141,19 +142,18 @@ def restriction(
 
     It may name the parameters of any of the `groups`.
     """
-    known = {
-        item.label: (item, row)
-        for group in groups
-        for item, row in zip(group.items, group.transform, strict=True)
-    }
-    labels, transform = pd.Index(list(known)), np.array([row for _, row in known.values()])
+    items = (item for group in groups for item in group.items)
+    known = {item.label: (item, row) for row, item in enumerate(items)}
+    every = linalg.join_rows([group.transform for group in groups])
+    labels, transform = pd.Index(list(known)), every[[row for _, row in known.values()]]
     if hypothesis is None:
         slopes = [label for label, (item, _) in known.items() if item.role in ("spread", "nominal")]
-        names = [[*sample.design.names, *slopes][j] for j in term_columns(sample, drop, slopes)]
+        offered = [*sample.design.names, *slopes]
+        names = [offered[j] for j in term_columns(sample, drop, slopes)]
         if unknown := [name for name in names if name not in known]:
             raise OptionError(f"The model has no term {unknown[0]!r}.")
         return (
-            transform[labels.get_indexer(pd.Index(names))],
+            np.asarray(transform[labels.get_indexer(pd.Index(names))]),
             np.zeros(len(names)),
             f"{' = '.join(names)} = 0",
         )
@@ -215,8 +215,9 @@ def as_columns(column: pd.Series) -> Array:
         return column.to_numpy(dtype=float)[:, None]
     levels = len(column.cat.categories)
     require_levels(str(column.name), levels)
-    require_design(len(column), levels)
-    return np.asarray(1.0 * (column.cat.codes.to_numpy()[:, None] == np.arange(1, levels)))
+    codes = column.cat.codes.to_numpy().astype(np.intp) - 1
+    dummies = with_dummies(np.zeros((len(codes), 0)), codes, np.ones(levels - 1))
+    return dummies if is_large(levels, len(codes)) else np.array(dummies)
 
 
 def refuse_outcome(sample: Sample, columns: Sequence[str]) -> None:

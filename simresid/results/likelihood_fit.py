@@ -10,8 +10,10 @@ from simresid.diagnostics.simulated.restrictions import wald_gap
 from simresid.errors import OptionError, SimresidError
 from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.reference import Reference
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
+from simresid.numerics.implicit import MAX_COLUMNS
 from simresid.results import fit_statistics, model_tests
 from simresid.results.hypothesis_tests import Discrepancy, HypothesisTest
 from simresid.results.predicting import Predicting
@@ -40,7 +42,11 @@ class LikelihoodFit(Predicting):
         estimate = self.view.estimate
         if not self._is_weighted:
             return 2 * self._parameter_count - 2 * self.llf
-        return 2 * float((estimate.observed_information * estimate.covariance).sum() - self.llf)
+        information = estimate.observed_information
+        effects = linalg.covariances(
+            information, estimate.covariance, linalg.identity_for(information)
+        )
+        return 2 * float(effects.sum() - self.llf)
 
     @property
     def _is_weighted(self) -> bool:
@@ -172,6 +178,8 @@ class LikelihoodFit(Predicting):
         view, found = self.view, {}
         estimate, design = view.estimate, self._structural_design
         slopes = [design.names[j] for term in design.terms if term.variables for j in term.columns]
+        shown = set(self.shown.within(view.sample.name if view.only is None else "").labels)
+        slopes = [name for name in slopes if name in shown]
         by_likelihood, (loglike, count) = not estimate.sampling.is_sandwich, self._null
         has_constant = all(
             math.isclose(own.means @ own.means, 1) for own in estimate.regression.equations
@@ -181,11 +189,7 @@ class LikelihoodFit(Predicting):
                 statistic, df = max(0.0, 2 * (self.llf - loglike)), self._parameter_count - count
                 test = HypothesisTest("LR test", "", statistic, df, Reference(df).sf(statistic), "")
                 found["LR, all slopes"] = test
-            elif slopes := [
-                name
-                for name in slopes
-                if name in self.shown.within(view.sample.name if view.only is None else "").labels
-            ]:
+            elif 0 < len(slopes) <= MAX_COLUMNS:
                 found[view.in_equation("Wald, slopes")] = self.wald_test(drop=slopes)
         with suppress(SimresidError):
             if estimate.regression.having("correlation").any() and not estimate.at_boundary:

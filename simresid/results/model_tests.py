@@ -94,12 +94,12 @@ def lr_weights(small: FittedRegression, large: FittedRegression, count: int) -> 
 
     def products(rows: slice) -> Products:
         parts = large.part(rows), small.part(rows)
-        return parts[0].sampling.products(np.hstack([part.scores for part in parts]))
+        return parts[0].sampling.products(linalg.join_columns([part.scores for part in parts]))
 
     variance = large.sampling.variance(blocks.total(products, len(large.weights)))
     forms = linalg.inverse(large.observed_information), -linalg.inverse(small.observed_information)
-    values = np.sort(np.linalg.eigvals(linalg.block_diagonal(*forms) @ variance).real)
-    return np.asarray(np.maximum(values[-count:], 1e-6 * values[-1]))
+    values = linalg.largest_eigenvalues(linalg.block_diagonal(*forms), variance, count)
+    return np.asarray(np.maximum(values, 1e-6 * values[-1]))
 
 
 def vuong_test(first: View, second: View, correction: str) -> HypothesisTest:

@@ -14,7 +14,9 @@ from simresid.likelihoods.counts.count import Count
 from simresid.likelihoods.counts.equations import is_within
 from simresid.likelihoods.protocol import Conditioned, HasLimits, LatentModel, Nests
 from simresid.likelihoods.random_intercept import RandomIntercept, without_intercept
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.implicit import is_implicit
 from simresid.results.view import View
 
 _TOLERANCE = 1e-7
@@ -122,12 +124,14 @@ def _holds(wider: Equation | Constant, part: Equation, normalized: bool) -> bool
 
 
 def _within(small: Equation, large: Equation) -> bool:
-    return _spans(large, np.column_stack([small.design, small.offset - large.offset]))
+    return _spans(large, small.design) and _spans(large, (small.offset - large.offset)[:, None])
 
 
 def _spans(equation: Equation, columns: Array) -> bool:
     design = equation.design
-    rest = columns - design @ np.linalg.solve(design.T @ design, design.T @ columns)
+    if is_implicit(columns):  # With irrational weights, a sum lacks whatever one of them does.
+        columns = columns @ np.log(np.pi + np.arange(columns.shape[1]))[:, None]
+    rest = columns - design @ linalg.solve(design.T @ design, design.T @ columns)
     return bool(
         (np.linalg.norm(rest, axis=0) <= _TOLERANCE * np.linalg.norm(columns, axis=0)).all()
     )

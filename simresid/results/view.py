@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from simresid.data import limits, options
 from simresid.data.sample import Sample
 from simresid.diagnostics.simulated.latent import estimated_from_draws
@@ -20,6 +18,7 @@ from simresid.likelihoods.counts.equations import Wording, counts_of, wording
 from simresid.likelihoods.protocol import LatentModel
 from simresid.likelihoods.recursive import Recursive
 from simresid.likelihoods.residuals import Hermite, Score
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Seed
 from simresid.numerics.caching import cached_property
 from simresid.results import hypotheses
@@ -99,12 +98,16 @@ class View:
         shown = self.parameters.where(lambda item: item.role != "threshold")
         return shown if self.only is None else shown.within(self.sample.name)
 
+    @property
+    def _stored_columns(self) -> int:
+        return len(self.estimate.theta) - getattr(self.mean, "levels", 0)
+
     @cached_property
     def cases(self) -> "View":
         """The same fit with each row repeated as often as its frequency weight."""
         if self.nobs == len(self.estimate.weights):
             return self
-        limits.require_draws(self.nobs, 1, len(self.estimate.theta))
+        limits.require_draws(self.nobs, 1, self._stored_columns)
         estimate = self.estimate.take(rows := self.estimate.sampling.cases)
         sampling = estimate.sampling.once_each()
         estimate = replace(estimate, regression=replace(estimate.regression, sampling=sampling))
@@ -151,14 +154,14 @@ class View:
     def draw(self, rng: Seed, draws: int) -> SecondStage:
         """Draw the latent values of the `cases`."""
         draws = options.whole_number("draws", draws)
-        limits.require_draws(self.nobs, draws * len(self.samples), len(self.estimate.theta))
+        limits.require_draws(self.nobs, draws * len(self.samples), self._stored_columns)
         return SecondStage.draw(self.cases.estimate, options.generator(rng), draws)
 
     def hidden_by_clusters(self, columns: Array) -> str | None:
         """Say why columns cannot be tested, if they give some cluster an effect of its own."""
         if self.estimate.clusters is None or not columns.size:
             return None
-        designs = self.mean.design, np.hstack([self.mean.design, columns])
+        designs = self.mean.design, linalg.join_columns([self.mean.design, columns])
         before, after = (Confined.of(design, self.estimate.sampling) for design in designs)
         return IN_ONE_CLUSTER if after.count > before.count else None
 

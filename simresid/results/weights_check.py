@@ -6,6 +6,8 @@ import numpy as np
 
 from simresid.diagnostics.weighting import unweighted_scores
 from simresid.estimation.reference import reference_tail
+from simresid.numerics import linalg
+from simresid.numerics.implicit import MAX_COLUMNS
 from simresid.results.view import View
 
 NAME = "weights"
@@ -15,12 +17,14 @@ _LEVEL = 0.05
 def row_of(view: View) -> dict[str, Any]:
     """Compare the weighted and the unweighted estimates. A difference is no fault of the fit."""
     estimate, parameters = view.estimate, view.parameters
+    if len(estimate.theta) > MAX_COLUMNS:
+        return {"note": f"Does not apply. It would compare over {MAX_COLUMNS:,} estimates."}
     sums, step = unweighted_scores(estimate)
     if not 0 < sums.df < (estimate.cluster_count or np.inf):
         reason = "The clusters are too few for it." if sums.df else "The weights change nothing."
         return {"note": f"Does not apply. {reason}"}
     jacobian = parameters.jacobian(estimate.theta)
-    errors = np.sqrt(np.abs((jacobian @ estimate.covariance * jacobian).sum(axis=1)))
+    errors = np.sqrt(np.abs(linalg.variances(jacobian, estimate.covariance)))
     usable = parameters.with_errors & (errors > 0)
     moves = np.abs(jacobian @ step) / np.where(usable, errors, np.inf)
     pvalue = float(reference_tail(sums.statistic, sums.df, estimate.cluster_count))

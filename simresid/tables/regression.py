@@ -97,7 +97,7 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
     if inside:
         # The row of the transform is the one direction that the other terms do not span.
         row = equation.transform[inside[0]]
-        direction = np.linalg.solve(linalg.weighted_cross(design, weights, design), row)
+        direction = linalg.solve(linalg.weighted_cross(design, weights, design), row)
         columns = (design @ direction / (row @ direction))[:, None]
         name = view.sample.design.names[inside[0]]
     else:
@@ -130,7 +130,7 @@ def _in_model(view: View, x: Any) -> list[int]:
 
 def _net(values: Array, design: Array, weights: Array) -> Array:
     gram = linalg.weighted_cross(design, weights, design)
-    return np.asarray(values - design @ np.linalg.solve(gram, (weights * values) @ design))
+    return np.asarray(values - design @ linalg.solve(gram, (weights * values) @ design))
 
 
 def influence(source: Any) -> pd.DataFrame:
@@ -155,7 +155,7 @@ def influence(source: Any) -> pd.DataFrame:
     design = estimate.net_of_groups(design, slice(None))
     inverse = linalg.inverse(estimate.expected_information[block, block])
     weights = estimate.sampling.case_weights
-    distance = np.einsum("ij,ij->i", design @ inverse, design) * weights
+    distance = linalg.variances(design, inverse) * weights
     leverage = distance * estimate.variance(Score(equation))
     # A row with a parameter of its own is fitted exactly, and moves no other.
     room = np.where(leverage < 1 - 1e-8, 1 - leverage, np.inf)

@@ -14,6 +14,7 @@ import pytest
 
 import simresid as sr
 from simresid.data import limits
+from simresid.numerics import memory
 from tests.data.test_reading import zipped
 
 
@@ -50,7 +51,7 @@ def test_an_identifier_as_a_factor(wide, terms, message):
 
 
 def test_a_design_beyond_the_available_memory(wide, monkeypatch):
-    monkeypatch.setattr(limits, "available_memory", lambda: 2**30)
+    monkeypatch.setattr(memory, "available_memory", lambda: 2**30)
     assert_refused_early(lambda: sr.probit("y ~ C(c)", wide), "1.0 GiB is available")
 
 
@@ -86,6 +87,6 @@ sr.probit("y ~ C(g)", data)
 
 def test_memory_is_known_without_the_means_of_unix(monkeypatch):
     monkeypatch.setitem(sys.modules, "resource", None)
-    monkeypatch.setattr(limits, "_CONTAINER_LIMITS", ["absent"])
+    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", ["absent"])
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=12_345))
-    assert limits.available_memory() == 12_345
+    assert memory.available_memory() == 12_345

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product as combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula
+from formulaic.transforms.contrasts import TreatmentContrasts
 
 from simresid.data import aliasing, limits, spellings
 from simresid.data.design import Design, LinearMean, Stack, Term, require_finite
@@ -22,6 +23,10 @@ from simresid.data.rows import Rows
 from simresid.errors import DataError
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.dummies import with_dummies
+
+# A factor is kept as codes from this many levels, and from this many entries in its dummies.
+FEWEST_CODED, FEWEST_ENTRIES = 50, 2**20
 
 # The variables of a block of columns, each with whether it gives up a column to the intercept
 Block = tuple[tuple[int, bool], ...]
@@ -65,6 +70,15 @@ class _Variable:
             raise DataError(f"{text!r} gives other columns here than it did in the fit.")
         return _Coded([text + key for key in value.columns][reduced:], value.arrays[reduced:])
 
+    def dummies(self, value: Value, reduced: bool, rows: Rows) -> tuple[list[str], Indices]:
+        """Return the names of a factor's dummies, and which one each row has, or −1."""
+        text, contrasts = self.learnt.expression.text, cast(Factor, self.form).contrasts
+        if not isinstance(value, Factor):
+            raise DataError(f"{text!r} gives other columns here than it did in the fit.")
+        table = self._table(contrasts, reduced, sparse=True)
+        places = (table @ np.arange(1, table.shape[1] + 1)).astype(np.intp) - 1
+        return self._names(contrasts, reduced), places.take(self._codes(value, rows))
+
     def _codes(self, value: Factor, rows: Rows) -> Indices:
         text, own = self.learnt.expression.text, value.column.cat.codes.to_numpy()
         if (own < 0).any():
@@ -77,28 +91,37 @@ class _Variable:
         return np.array([places[level] for level in value.seen], np.intp).take(own)
 
     def _contrasts(self, contrasts: Any, codes: Indices, reduced: bool) -> _Coded:
-        text, levels = self.learnt.expression.text, self.levels
-        if reduced and len(levels) == 1:
+        if reduced and len(self.levels) == 1:
             return _Coded([], [])
+        table = self._table(contrasts, reduced, sparse=False).to_numpy(dtype=float)
+        return _Coded(self._names(contrasts, reduced), np.ascontiguousarray(table.T), codes)
+
+    def _table(self, contrasts: Any, reduced: bool, sparse: bool) -> Any:
         try:
-            table = contrasts.get_coding_matrix(levels, reduced_rank=reduced)
+            return contrasts.get_coding_matrix(self.levels, reduced_rank=reduced, sparse=sparse)
         except (ValueError, TypeError, IndexError) as error:
             raise DataError(
-                f"The contrasts of {text!r} do not suit its levels {listing(levels)}: {error}"
+                f"The contrasts of {self.learnt.expression.text!r} do not suit its levels "
+                f"{listing(self.levels)}: {error}"
             ) from error
-        form = contrasts.get_factor_format(levels, reduced_rank=reduced)
-        fields = contrasts.get_coding_column_names(levels, reduced_rank=reduced)
-        names = [form.format(name=text, field=field) for field in fields]
-        return _Coded(names, np.ascontiguousarray(table.to_numpy(dtype=float).T), codes)
+
+    def _names(self, contrasts: Any, reduced: bool) -> list[str]:
+        form = contrasts.get_factor_format(self.levels, reduced_rank=reduced)
+        fields = contrasts.get_coding_column_names(self.levels, reduced_rank=reduced)
+        return [form.format(name=self.learnt.expression.text, field=field) for field in fields]
 
 
 @dataclass(frozen=True, eq=False)
 class _Encoder:
-    """Encodes rows as the fitted ones were: same levels, knots and centring."""
+    """Encodes rows as the fitted ones were: same levels, knots and centring.
+
+    The dummies of the term with the number `large` are not stored in full.
+    """
 
     variables: Mapping[int, _Variable]
     products: tuple[Product, ...]
     blocks: tuple[tuple[Block, ...], ...]
+    large: int | None = None
 
     def __call__(self, rows: Rows) -> Array:
         values = {j: item.learnt.predict(rows) for j, item in self.variables.items()}
@@ -106,6 +129,12 @@ class _Encoder:
 
     def encode(self, values: Mapping[int, Value], rows: Rows) -> tuple[list[list[str]], Array]:
         """Return the names of each term's columns, and the matrix."""
+        if (k := self.large) is not None:
+            small = replace(self, blocks=(*self.blocks[:k], (), *self.blocks[k + 1 :]), large=None)
+            (names, others), (((j, cut),),) = small.encode(values, rows), self.blocks[k]
+            names[k], codes = self.variables[j].dummies(values[j], cut, rows)
+            start = sum(map(len, names[:k]))
+            return names, with_dummies(others, codes, np.ones(len(names[k])), start)
         parts = {part for blocks in self.blocks for block in blocks for part in block}
         coded = {(j, cut): self.variables[j].coded(values[j], cut, rows) for j, cut in parts}
         terms = [
@@ -159,13 +188,14 @@ def _blocks(
     )
 
 
-def build(terms: Terms, rows: Rows) -> Built:
-    """Return the design on complete rows."""
+def build(terms: Terms, rows: Rows, *, coded: bool = False) -> Built:
+    """Return the design on complete rows. If `coded`, one large factor is not stored in full."""
     if _is_plain(terms, rows):
         return _build_plain(terms, rows)
     learnt = {j: rows.learn(expression) for j, expression in terms.variables.items()}
     values = {j: value for j, (_, value) in learnt.items()}
-    _require_sense(terms, values, rows)
+    large = _large_factor(terms, values, rows) if coded else None
+    _require_sense(terms, values, rows, large)
     none = np.zeros(0, np.intp)
     variables = {
         j: _Variable(own, value.take(none), value.levels if isinstance(value, Factor) else [])
@@ -173,7 +203,7 @@ def build(terms: Terms, rows: Rows) -> Built:
     }
     spans = frozenset(j for j, value in values.items() if value.spans)
     blocks = _blocks(tuple(product.variables for product in terms.products), spans)
-    encoder = _Encoder(variables, terms.products, blocks)
+    encoder = _Encoder(variables, terms.products, blocks, large)
     by_term, matrix = encoder.encode(values, rows)
     names = tuple(name for own in by_term for name in own)
     places = iter(range(len(names)))
@@ -220,15 +250,47 @@ def _is_continuous(value: Value) -> bool:
     )
 
 
-def _require_sense(terms: Terms, values: Mapping[int, Value], rows: Rows) -> None:
+def is_large(levels: int, rows: int) -> bool:
+    """Say whether to keep a factor as codes. One with under two rows a level is an identifier."""
+    return max(FEWEST_CODED, FEWEST_ENTRIES / rows) <= levels <= rows / 2
+
+
+def _large_factor(terms: Terms, values: Mapping[int, Value], rows: Rows) -> int | None:
+    """Return the term of the largest factor that enters by plain dummies alone, if it is large.
+
+    With any intercept, they must give each level an effect of its own.
+    """
+    products, widths = terms.products, {}
+    uses = [j for product in products for j in product.variables]
+    has_intercept = any(not item.variables and item.scale == 1 for item in products)
+    for k, product in enumerate(products):
+        if len(product.variables) == 1 == product.scale == uses.count(product.variables[0]):
+            value = values[product.variables[0]]
+            is_plain = isinstance(value, Factor) and isinstance(value.contrasts, TreatmentContrasts)
+            is_first = not any(
+                not item.variables or all(values[j].spans for j in item.variables)
+                for item in products[:k]
+            )
+            if is_plain and value.spans and (has_intercept or is_first):
+                widths[k] = value.width
+    large = [k for k, width in widths.items() if is_large(width, len(rows))]
+    return max(large, key=widths.__getitem__, default=None)
+
+
+def _require_sense(
+    terms: Terms, values: Mapping[int, Value], rows: Rows, large: int | None
+) -> None:
     """Refuse a mistake that only the values show, and a design that is too large to build."""
     for doubt in terms.doubts:
         if all(_is_continuous(values[j]) for j in doubt.variables):
             raise DataError(doubt.message)
     factors = {terms.variables[j].text: v for j, v in values.items() if isinstance(v, Factor)}
+    coded = None if large is None else values[terms.products[large].variables[0]]
     for text, factor in factors.items():
-        limits.require_levels(text, factor.width)
-    widths = (math.prod(values[j].width for j in item.variables) for item in terms.products)
+        most = limits.MAX_CODED_LEVELS if factor is coded else limits.MAX_LEVELS
+        limits.require_levels(text, factor.width, most)
+    in_full = (item for k, item in enumerate(terms.products) if k != large)
+    widths = (math.prod(values[j].width for j in item.variables) for item in in_full)
     limits.require_design(len(rows), sum(widths))
     for text, factor in factors.items():
         if len(factor.seen) == 1 and not rows.separated and not factor.undefined.any():

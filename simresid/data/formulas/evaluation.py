@@ -13,12 +13,12 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from simresid.data import limits
 from simresid.data.formulas.expressions import Expression, Mode
 from simresid.data.formulas.transforms import LEARNING
 from simresid.data.formulas.values import Value, value_of
 from simresid.data.portable import Portable
 from simresid.errors import DataError, SimresidError
+from simresid.numerics import memory
 from simresid.numerics.arrays import Array, Indices
 
 Columns = Mapping[str, pd.Series]
@@ -164,7 +164,7 @@ class _Learner(ast.NodeTransformer):
 
     def expanded_rows(self) -> Indices:
         weights = np.asarray(self._table.weights)
-        limits.require_memory(
+        memory.require_memory(
             (24 + 16 * len(self._columns)) * weights.sum(),
             f"Evaluating {self._text!r} on all {weights.sum():,.0f} cases",
             "Write the statistic in it as a number, or use center or scale.",

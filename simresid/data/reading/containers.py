@@ -19,6 +19,7 @@ from simresid.data import limits
 from simresid.data.options import listing
 from simresid.data.reading.settings import Reading
 from simresid.errors import DataError, LimitError, SimresidError
+from simresid.numerics import memory
 
 REMEDY = "Keep only the rows and columns that you need."
 _CHUNK = 2**18
@@ -83,7 +84,7 @@ def _require_size(size: int, most: int) -> None:
 
 def size_limit() -> int:
     """Return the largest uncompressed size to read. Parsing takes several times the size."""
-    return min(limits.MAX_FILE_BYTES, limits.available_memory() // 8)
+    return min(limits.MAX_FILE_BYTES, memory.available_memory() // 8)
 
 
 def load(source: Any) -> Source:

@@ -5,13 +5,13 @@ import re
 import zipfile
 from typing import Any
 
-from simresid.data import limits
 from simresid.data.options import listing
 from simresid.data.reading.cells import is_number
 from simresid.data.reading.containers import Source, parsing
 from simresid.data.reading.grid import Record
 from simresid.data.reading.settings import Reading, flag, require
 from simresid.errors import DataError
+from simresid.numerics import memory
 
 _NOTES = re.compile(
     r"read.?me|notes?|about|info\w*|meta.?data|code.?book|(data )?dictionary|legend|sources?|"
@@ -57,7 +57,7 @@ def _require_extent(source: Source) -> None:
                 rows = int(last[2])
                 columns = sum((letter - 64) * 26**j for j, letter in enumerate(last[1][::-1]))
                 what = f"A sheet of {rows:,} rows by {columns:,} columns"
-                limits.require_memory(
+                memory.require_memory(
                     80 * rows * columns, what, "Delete the cells outside the table."
                 )
 

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from simresid.data import limits
 from simresid.data.reading.containers import REMEDY, Source, parsing
 from simresid.data.reading.settings import require
+from simresid.numerics import memory
 
 
 def read(source: Source) -> pd.DataFrame:
@@ -15,7 +15,7 @@ def read(source: Source) -> pd.DataFrame:
         facts = file.metadata
         stored = sum(facts.row_group(j).total_byte_size for j in range(facts.num_row_groups))
         size = max(stored, 8 * facts.num_rows * facts.num_columns)
-        limits.require_memory(3 * size, f"A table of {facts.num_rows:,} rows", REMEDY)
+        memory.require_memory(3 * size, f"A table of {facts.num_rows:,} rows", REMEDY)
         frame: pd.DataFrame = file.read().to_pandas()
     frame.attrs = {}
     if not any(name is not None for name in frame.index.names):

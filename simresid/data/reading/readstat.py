@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from simresid.data import limits
 from simresid.data.options import listing
 from simresid.data.reading import labels, marks
 from simresid.data.reading.containers import REMEDY, Source, parsing
 from simresid.data.reading.settings import Reading, require
+from simresid.numerics import memory
 
 
 @contextmanager
@@ -31,7 +31,7 @@ def _read(source: Source, reading: Reading, kind: str, reader: str, **options: A
     with parsing(kind), _path(source) as path:
         facts = read(path, metadataonly=True, **options)[1]
         rows = max(facts.number_rows or 0, 0)
-        limits.require_memory(32 * rows * facts.number_columns, f"A table of {rows:,} rows", REMEDY)
+        memory.require_memory(32 * rows * facts.number_columns, f"A table of {rows:,} rows", REMEDY)
         return read(path, dates_as_pandas_datetime=True, **options)
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from simresid.errors import ConvergenceError, NotApplicableError
 from simresid.estimation import solver
 from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.fixed_effects.concentrated import Concentrated
 from simresid.estimation.regression import Evaluation, Regression
 from simresid.estimation.restricted import maximize_restricted
 from simresid.likelihoods.linear import Linear
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
+from simresid.numerics.implicit import as_matrix
 
 _STEPS = 100
 
@@ -45,6 +47,13 @@ class LatentLikelihood(ABC):
     def row_scores(self) -> Array:
         """Return each row's score at the first-stage estimate, averaged over the draws."""
 
+    def _as_regression(self) -> tuple[Regression, Array, Mask] | None:
+        """Return the regression of one sample that it is, a start, and what is free of that.
+
+        The effects of a large factor can then be concentrated out.
+        """
+        return None
+
     def covariance(self, theta: Array) -> Array:
         """Return ``I⁻¹``, with the same zeros."""
         return linalg.partial_inverse(self.information(theta), self.free)
@@ -57,6 +66,12 @@ class LatentLikelihood(ABC):
             theta = start.copy()
             theta[free] = own
             return theta
+
+        plain = None if restriction else self._as_regression()
+        if plain and (concentrated := Concentrated.of(*plain[:2])):
+            best, converged = concentrated.maximize_in(plain[2], _STEPS)
+            if converged:
+                return whole(best[plain[2]])
 
         def evaluate(own: Array) -> Evaluation:
             value, gradient, information = self.evaluate(whole(own))
@@ -114,9 +129,14 @@ class AnyErrors(LatentLikelihood):
         return np.append(theta[self.free], [1.0] * (not self.estimate.regression.scale_parts))
 
     def _padded(self, matrix: Array) -> Array:
-        result, size = np.zeros((len(self.free),) * 2), int(self.free.sum())
-        result[np.ix_(self.free, self.free)] = matrix[:size, :size]
-        return result
+        size = int(self.free.sum())
+        return linalg.padded(matrix[:size, :size], self.free)
+
+    def _as_regression(self) -> tuple[Regression, Array, Mask] | None:
+        if self.latent.shape[:2] != (1, 1):
+            return None
+        start = self._own(self.estimate.theta)
+        return self._seen(self.latent[0, 0]), start, np.arange(len(start)) < self.free.sum()
 
     def evaluate(self, theta: Array) -> Evaluation:
         """Return its value, its gradient and the observed information."""
@@ -160,4 +180,7 @@ class NoLatentRegression(LatentLikelihood):
     def information(self, theta: Array) -> Array:
         """Return ``J``."""
         at = self.estimate if theta is self.estimate.theta else replace(self.estimate, theta=theta)
-        return np.asarray(at.expected_information * np.outer(self.free, self.free))
+        return as_matrix(at.expected_information * self.free * self.free[:, None])
+
+    def _as_regression(self) -> tuple[Regression, Array, Mask]:
+        return self.estimate.regression, self.estimate.theta, self.free

@@ -47,7 +47,8 @@ class NormalErrors(LatentLikelihood):
             self.estimate.regression,
         )
         precision = linalg.inverse(covariance)
-        coefficients = precision[self._owners[:, None], self._owners] * regression.gram
+        factors = precision if len(precision) == 1 else precision[np.ix_(*[self._owners] * 2)]
+        coefficients = factors * regression.gram
         relative = [precision @ derivative for derivative in derivatives]
         ancillary = [[regression.nobs * np.trace(a @ b) / 2 for b in relative] for a in relative]
         return linalg.block_diagonal(coefficients, np.reshape(ancillary, (len(relative),) * 2))
@@ -73,7 +74,9 @@ class NormalErrors(LatentLikelihood):
         means = zip(errors.mean(axis=1), self.estimate.regression.designs, strict=False)
         squares = np.einsum("idr,jdr->rij", errors, errors) / errors.shape[1] - precision
         spreads = ((squares * derivative).sum(axis=(1, 2)) / 2 for derivative in derivatives)
-        return np.column_stack([*(own[:, None] * design for own, design in means), *spreads])
+        return linalg.join_columns(
+            [*(own[:, None] * design for own, design in means), *(own[:, None] for own in spreads)]
+        )
 
     def _products_at(self, theta: Array) -> tuple[Array, Array]:
         (cross, squares), owners = self._products, self._owners
@@ -104,7 +107,7 @@ class NormalErrors(LatentLikelihood):
             self.estimate.theta.copy(),
             self._products[0][:, 0],
         )
-        theta[: len(cross)] += np.linalg.solve(regression.gram, cross)
+        theta[: len(cross)] += linalg.solve(regression.gram, cross)
         variance = self._products_at(theta)[1][0, 0] / self.latent.shape[-1]
         theta[regression.having("scale")] = np.sqrt(max(variance, 0.0))
         return theta

@@ -108,7 +108,7 @@ def under_null(stage: SecondStage, columns: Array, equation: int) -> SimulatedRe
     """
     wider, added = _extended(stage.estimate, columns, equation)
     larger = replace(stage, estimate=wider)
-    matrix = np.eye(len(wider.theta))[added]
+    matrix = np.eye(columns.shape[1], len(wider.theta), added.start)
     naive = matrix @ larger.naive_covariance @ matrix.T
     (score,) = moment_sums(stage.estimate, [Weighted((Score(equation),), fixed(columns))])
     variance = naive @ score.covariance @ naive + matrix @ larger.noise @ matrix.T

@@ -17,17 +17,20 @@ from simresid.likelihoods.recursive import Recursive
 from simresid.numerics import blocks, linalg, normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
+from simresid.numerics.implicit import as_matrix, is_implicit
 
 _DRAWS_AT_ONCE = 2**17
 
 
 def simulation_covariance(naive: Array, missing: Array, draws: int) -> Array:
     """Return ``I⁻¹ (I − J) I⁻¹ / S``, which the draws add to the covariance of the estimate."""
-    return np.asarray(naive @ missing @ naive / draws)
+    return as_matrix(naive @ missing @ naive / draws)
 
 
 def information_ratio(latent: Array, observed: Array) -> float:
     """Return the largest eigenvalue of ``J⁻¹I``, the paper's λ or μ."""
+    if is_implicit(latent):
+        return max(1.0, float(linalg.largest_eigenvalues(linalg.inverse(observed), latent, 1)[0]))
     return max(1.0, float(linalg.relative_eigenvalues(latent, observed)[-1]))
 
 
@@ -130,7 +133,7 @@ class SecondStage:
     @cached_property
     def covariance(self) -> Array:
         """``Cov(θ̂) + I⁻¹ (I − J) I⁻¹ / S``."""
-        return np.asarray(self.estimate.base_covariance + self.noise)
+        return as_matrix(self.estimate.base_covariance + self.noise)
 
     def residuals(self, equation: int) -> Array:
         """Return the simulated residuals ``z − x'b̃``, shaped (draw, row)."""

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from simresid.numerics import blocks
+from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.results.predictions.counterfactual import Changes, Counterfactuals, Shift, block_of
 from simresid.results.predictions.indices import Index
@@ -68,13 +68,10 @@ class Averages:
         for index, whole in zip(self.indices, shifts, strict=True):
             value, matrix = block_of(index.fitted, rows), index.matrix(rows)
             if whole is not None:
-                shift, matrix = whole.part(rows), matrix.copy()
-                value = (
-                    value
-                    + shift.rest
-                    + (shift.columns - matrix[:, shift.places]) @ index.coefficients[shift.places]
-                )
-                matrix[:, shift.places] = shift.columns
+                shift = whole.part(rows)
+                own = index.coefficients[shift.places]
+                value = value + shift.rest + (shift.columns @ own - matrix[:, shift.places] @ own)
+                matrix = linalg.with_columns(matrix, shift.places, shift.columns)
             found.append((self._mean(weights, value), self._mean(weights, matrix)))
         return found
 

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simresid.data import limits
 from simresid.data.options import listing, significance
 from simresid.errors import DataError, LimitError, NotApplicableError, warn
 from simresid.estimation.parameters import by_row
 from simresid.estimation.reference import Reference, reference_tail
+from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 from simresid.results.predictions.averages import Average, Averages
 from simresid.results.predictions.counterfactual import Changes, Shift
@@ -80,6 +82,11 @@ class MarginalEffects:
             "as the other moves. Write that term in the formula, in place of the column."
             for name, term in derived_columns(self.variables, self.rows).items()
         )
+        for own in [own for own in chosen if len(own.levels) > limits.MAX_LEVELS]:
+            note = f"{own.name!r} has over {limits.MAX_LEVELS:,} levels, which get no effects."
+            if wanted is not None or len(chosen) == 1:
+                raise LimitError(f"{note} For some of them, compare predictions.")
+            chosen, doubts[note] = [other for other in chosen if other is not own], None
         for key, changes in self._settings():
             for label, average in self._contrasts(chosen, changes, doubts):
                 found.setdefault(label, {})[key] = average
@@ -195,7 +202,7 @@ def delta_method_columns(
 ) -> dict[str, Array]:
     """Return some functions of the parameters with their errors, p-values and intervals."""
     estimate = values.ravel()
-    error = np.sqrt(np.abs((gradients @ covariance * gradients).sum(axis=-1))).ravel()
+    error = np.sqrt(np.abs(linalg.variances(gradients, covariance))).ravel()
     with np.errstate(divide="ignore", invalid="ignore"):
         pvalue = reference_tail((estimate / error) ** 2, np.array(1), clusters)
     margin = error * math.sqrt(Reference(1, clusters).critical(alpha))

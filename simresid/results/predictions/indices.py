@@ -103,8 +103,10 @@ def indices_of(view: View) -> list[Index]:
                 )
             else:
                 design, places, fitted = sample.design, [0, *sample.nominal], part.index(own)
-            placing = np.eye(len(design.names))[places]
-            loadings, matrix = placing.T @ loadings, partial(_placed, part, placing)
+            matrix = partial(_columns, part)
+            if part.size < len(design.names):
+                placing = np.eye(len(design.names))[places]
+                loadings, matrix = placing.T @ loadings, partial(_placed, part, placing)
         unit = 1.0 if part.link == "log" else unit
         found.append(
             Index(
@@ -125,6 +127,9 @@ def _one(_: slice) -> Array:
     return np.ones((1, 1))
 
 
+def _columns(part: Equation, rows: slice) -> Array:
+    return part.take(rows).matrix
+
+
 def _placed(part: Equation, placing: Array, rows: slice) -> Array:
-    matrix = part.take(rows).matrix
-    return matrix if matrix.shape[1] == placing.shape[1] else np.asarray(matrix @ placing)
+    return np.asarray(_columns(part, rows) @ placing)

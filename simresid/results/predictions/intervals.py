@@ -10,16 +10,16 @@ from simresid.estimation.reference import Reference
 from simresid.likelihoods.counts.equations import index_unit, is_quasi
 from simresid.likelihoods.protocol import HasQuantiles, LatentModel, Point
 from simresid.likelihoods.random_intercept import RandomIntercept
-from simresid.numerics import normal
+from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array
 from simresid.results.predictions.predictor import Function, Predictor
 from simresid.results.view import View
 
 
-def _gradient(predictor: Predictor, columns: Sequence[Array], slopes: Sequence[Array]) -> Array:
-    """Return each row's derivative in the internal parameters, from those in the indices."""
-    triples = zip(slopes, columns, predictor.indices, strict=True)
-    return np.asarray(sum(slope[:, None] * (own @ index.loadings) for slope, own, index in triples))
+def _covariances(predictor: Predictor, columns: Sequence[Array]) -> list[list[Array]]:
+    """Return the covariance of each two estimated indices, by row."""
+    sides = [own @ index.loadings for own, index in zip(columns, predictor.indices, strict=True)]
+    return [[linalg.covariances(a, predictor.covariance, b) for b in sides] for a in sides]
 
 
 def confidence(
@@ -36,16 +36,13 @@ def confidence(
     """
     centre, slopes = predictor.gradient(function, values)
     multiple, ends = math.sqrt(Reference(1, predictor.clusters).critical(alpha)), []
+    covariances = _covariances(predictor, columns)
     for label in range(len(centre)):
         # An index that a row lacks does not count there.
-        gradient = _gradient(predictor, columns, [np.nan_to_num(slope[label]) for slope in slopes])
-        direction = gradient @ predictor.covariance
-        error = np.sqrt(np.abs((direction * gradient).sum(axis=1, keepdims=True)))
-        direction *= multiple / np.where(error > 0, error, np.inf)
-        moves = [
-            (own @ index.loadings * direction).sum(axis=1)
-            for own, index in zip(columns, predictor.indices, strict=True)
-        ]
+        own = [np.nan_to_num(slope[label]) for slope in slopes]
+        directions = [sum(map(np.multiply, row, own)) for row in covariances]
+        error = np.sqrt(np.abs(sum(map(np.multiply, directions, own))))
+        moves = [each * multiple / np.where(error > 0, error, np.inf) for each in directions]
         with np.errstate(all="ignore"):
             ends.append(
                 [
@@ -88,9 +85,7 @@ def for_outcome(
     for k in view.equations if kind == "latent" else [0]:
         gradient = columns[k] @ predictor.indices[k].loadings
         unit = index_unit(model, at, k) * model.error_distribution(at, k).width
-        score = multiple * np.sqrt(
-            1 + (gradient @ predictor.covariance * gradient).sum(axis=1) / unit**2
-        )
+        score = multiple * np.sqrt(1 + linalg.variances(gradient, predictor.covariance) / unit**2)
         if isinstance(model, HasQuantiles) and has_outcome:
             ends.append(
                 [

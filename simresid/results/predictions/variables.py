@@ -1,5 +1,6 @@
 """The variables of a model: which are continuous, which have levels, and what each may be."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -70,11 +71,16 @@ def _described(name: str, is_factor: bool, columns: Collection[str], rows: Rows)
     ]
     levels = dict(zip(map(level_label, seen), given, strict=True))
     # With treatment contrasts, the base is the level that has no column.
-    base = [
-        label for label in levels if not any(name in c and f"[T.{label}]" in c for c in columns)
-    ]
+    coded = {part for c in columns if name in c for part in _bracketed(c)}
+    base = [label for label in levels if label not in coded]
     first = {base[0]: levels[base[0]]} if len(base) == 1 else {}
     return Regressor(name, levels=first | levels, is_dummy=not is_factor)
+
+
+def _bracketed(column: str) -> list[str]:
+    """Return every text that could be a level in the name of a column."""
+    starts = [found.end() for found in re.finditer(r"\[T\.", column)]
+    return [column[j:k] for j in starts for k in range(j, len(column)) if column[k] == "]"]
 
 
 def level_label(level: Any) -> str:

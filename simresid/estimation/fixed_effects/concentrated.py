@@ -1,0 +1,130 @@
+"""The likelihood with each level's effect at its maximum, given the other parameters."""
+
+from dataclasses import dataclass, replace
+from typing import Self, cast
+
+import numpy as np
+
+from simresid.estimation import solver
+from simresid.estimation.equation import Equation
+from simresid.estimation.fixed_effects.equation import FactorEquation
+from simresid.estimation.regression import Evaluation, Regression
+from simresid.numerics import blocks, linalg, newton
+from simresid.numerics.arrays import Array, Indices, Mask
+
+# In σ. After a step this short, an effect is within about its square of the maximum.
+_TOLERANCE = 1e-4
+_FLAT, _MOST_STEPS = 1e-13, 60
+
+
+@dataclass
+class _Path:
+    """The best point so far, and how the effects move from there with the other parameters."""
+
+    theta: Array
+    slopes: Array
+    loglike: float = -np.inf
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Concentrated(Regression):
+    """A regression in all parameters of the `whole` one but the effects."""
+
+    whole: Regression
+    path: _Path
+
+    @classmethod
+    def of(cls, whole: Regression, start: Array) -> Self | None:
+        """Set out from a start in all parameters, if there are effects to concentrate out."""
+        if not isinstance(mean := whole.equations[0], FactorEquation):
+            return None
+        rest = Equation(mean.within, np.eye(mean.within.shape[1]), mean.offset)
+        path = _Path(start, np.zeros((mean.levels, len(start) - mean.levels)))
+        return cls(whole.model, (rest,), whole.sampling, whole.varying, whole=whole, path=path)
+
+    @property
+    def _mean(self) -> FactorEquation:
+        return cast(FactorEquation, self.whole.equations[0])
+
+    @property
+    def levels(self) -> int:
+        """The number of effects, which come first among all parameters."""
+        return self._mean.levels
+
+    @property
+    def is_separated(self) -> bool:
+        """Whether in some level all rows gain from a move of its effect to the same side."""
+        codes = self._mean.codes
+        sides = np.bincount(codes, np.broadcast_to(self.model.open_sides(0), len(codes)))
+        return bool((np.abs(sides) == np.bincount(codes)).any())
+
+    def completed(self, rest: Array) -> Array:
+        """Return all parameters, with the effects that the best point so far predicts."""
+        effects, known = np.split(self.path.theta, [self.levels])
+        return np.append(effects + self.path.slopes @ (rest - known), rest)
+
+    def evaluate(self, theta: Array) -> Evaluation:
+        if theta.ndim > 1:
+            found = zip(*map(self.evaluate, theta), strict=True)
+            return cast(Evaluation, tuple(map(np.array, found)))
+        size, count = len(theta), self.levels
+        every, has_maximum = self._with_best_effects(self.completed(theta))
+        loglike, gradient, information = self.whole.evaluate(every)
+        if not has_maximum:
+            # Where that is a gain, the likelihood is flat, and otherwise the step was too long.
+            value = loglike if loglike >= self.path.loglike else np.array(-np.inf)
+            return value, np.zeros(size), np.zeros((size, size))
+        pivots, border = linalg.diagonal(information)[:count], np.asarray(information[:, count:])
+        step, slopes = gradient[:count] / pivots, -border[:count] / pivots[:, None]
+        loglike = loglike + gradient[:count] @ step / 2
+        if loglike >= self.path.loglike - 1e-11 * (1 + abs(loglike)):
+            every[:count] += step
+            self.path.theta, self.path.slopes, self.path.loglike = every, slopes, float(loglike)
+        return (
+            loglike,
+            gradient[count:] + gradient[:count] @ slopes,
+            border[count:] + border[:count].T @ slopes,
+        )
+
+    def maximize_in(self, free: Mask, maxiter: int) -> tuple[Array, bool]:
+        """Return all parameters at the maximum in those that are `free`, and whether it is one."""
+        rest, moving = self.path.theta[self.levels :].copy(), free[self.levels :]
+
+        def evaluate(own: Array) -> Evaluation:
+            rest[moving] = own
+            value, gradient, information = self.evaluate(rest)
+            return value, gradient[moving], information[np.ix_(moving, moving)]
+
+        rest[moving], converged = solver.maximize(evaluate, rest[moving], self.nobs, maxiter)
+        return self.completed(rest), converged
+
+    def _with_best_effects(self, theta: Array) -> tuple[Array, bool]:
+        """Solve for the effects, each a problem of its own. Say whether all have a maximum."""
+        mean, at = self._mean, self.whole.at(theta)
+        unit, totals = float(np.mean(at.scale[0])), np.bincount(mean.codes, self.weights)
+        shifts = np.zeros(self.levels)
+
+        def sums(rows: slice) -> Array:
+            codes, weights = mean.codes[rows], self.weights[rows]
+            ancillary, scale = (
+                tuple(own if np.size(own) == 1 else own[rows] for own in values)
+                for values in (at.ancillary, at.scale)
+            )
+            index = (at.index[0][rows] + shifts.take(codes),)
+            found = self.model.take(rows).derivatives(
+                replace(at, index=index, ancillary=ancillary, scale=scale)
+            )
+            own = found.loglike, found.scores[0], found.curvature[0][0]
+            return np.array([np.bincount(codes, weights * each, self.levels) for each in own])
+
+        def objective(points: Array, which: Indices) -> Evaluation:
+            shifts[which] = unit * points[:, 0]
+            value, slope, curvature = (blocks.total(sums, len(mean.codes)) / totals)[:, which]
+            return value, unit * slope[:, None], unit**2 * curvature[:, None, None]
+
+        found = newton.maximize(
+            objective, shifts[:, None].copy(), maxiter=_MOST_STEPS, flat=_FLAT, tolerance=_TOLERANCE
+        )
+        moves = np.zeros(len(theta))
+        moves[: self.levels] = unit * found.point[:, 0] / mean.scales
+        return theta + moves, bool(found.converged.all())
