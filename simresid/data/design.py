@@ -1,6 +1,6 @@
 """What the columns of a design matrix stand for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol, cast, runtime_checkable
 
@@ -60,6 +60,22 @@ class Encodes(Protocol):
 
     def encode(self, rows: Rows, /) -> Array:
         """Return the design matrix of some rows."""
+
+
+@runtime_checkable
+class _ByTerm(Protocol):
+    def some_terms(self, rows: Rows, terms: Collection[int]) -> Array: ...
+
+
+def term_columns(design: Design, terms: Sequence[Term], rows: Rows) -> Array:
+    """Return the columns of some terms of a linear mean, in their order, on any rows."""
+    places, mean = [j for term in terms for j in term.columns], design.mean
+    if isinstance(mean, LinearMean) and isinstance(mean.encode, _ByTerm):
+        matrix = mean.encode.some_terms(rows, [design.terms.index(term) for term in terms])
+        require_finite(matrix, [design.names[j] for j in places], rows)
+        return matrix
+    require_finite(matrix := cast(Encodes, mean).encode(rows), design.names, rows)
+    return matrix[:, places]
 
 
 @dataclass(frozen=True, eq=False)

@@ -133,6 +133,12 @@ class Rows:
         """Give the rows in use these frequencies."""
         return replace(self, weights=None if weights is None or (weights == 1).all() else weights)
 
+    @property
+    def files(self) -> list[str]:
+        """The file that the table was read from, if any."""
+        source = self.frame.attrs.get("source")
+        return [source] if isinstance(source, str) else []
+
     def others(self, frame: pd.DataFrame) -> Self:
         """Return the rows of a new table, to be read as these were."""
         return type(self)(frame, fitted=self)

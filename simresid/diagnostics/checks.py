@@ -119,9 +119,9 @@ class Checks:
         moment = Weighted((Intercept(3), Intercept(4)), constant)
         return Check(moment, _quantile_gap, "sigma_group, gap from normal quantiles")
 
-    def nonlinearity(self, values: Array) -> Check:
+    def nonlinearity(self, values: Array, twentieths: Array) -> Check:
         """Check that a spline in `values` does not belong in the mean."""
-        knots = weighted.spline_knots(values, self.estimate.weights)
+        knots = weighted.spline_knots(values, twentieths)
         return self.omitted(derived(partial(weighted.spline_basis, knots), values))
 
     def functional_form(self) -> Check:
@@ -160,9 +160,10 @@ class Checks:
         """Compare σ at the 95th and the 5th percentile of its fitted log, or across groups."""
         weights, slopes = self.estimate.weights, sums.coefficients
         change = blocks.gather(lambda rows: columns(self.estimate, rows).dot(slopes), len(weights))
-        low, high = change.min(), change.max()
         if weighted.more_than(10, change):
             low, high = weighted.quantiles(change, weights, np.array([0.05, 0.95]), overwrite=True)
+        else:
+            low, high = change.min(), change.max()
         # The step is linear in the variance. Downwards it could pass zero, so use logs there.
         return float(np.sqrt(1 + 2 * max(high, 0.0)) / np.exp(max(low, -50.0)))
 

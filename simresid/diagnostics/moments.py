@@ -8,9 +8,11 @@ Every check and every band is a choice of `h`. The middle term is present only w
 averaged over `S` draws in place of `h̄`.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, singledispatch
+from itertools import accumulate, pairwise, starmap
 from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
@@ -157,7 +159,7 @@ def separate_sums(
     wholes, observed = _with_products(estimate, moments)
     found = []
     for whole, products, own in zip(wholes, observed, widths, strict=True):
-        for span in map(slice, np.cumsum([0, *own]), np.cumsum(own)):
+        for span in spans(own):
             test = whole.take(span)
             inflation = estimate.unit_sampling.inflation(
                 products.along(span, test.directions), True
@@ -214,10 +216,45 @@ def _of_copies(moment: Moment, copies: Copies) -> Array:
 def _independent(estimate: FittedRegression, moments: Sequence[Moment]) -> list[Sums]:
     def own(part: FittedRegression, rows: slice) -> tuple[list[Expectations], Array]:
         gradient = part.regression.total([part.moments.value(s) for s in part.score_residuals])
-        return [moment.expectations(part, rows) for moment in moments], gradient
+        return _expectations(part, rows, moments), gradient
 
     expected, gradient = estimate.total(own)
     return [corrected(estimate, item, gradient) for item in expected]
+
+
+def _expectations(
+    part: FittedRegression, rows: slice, moments: Sequence[Moment]
+) -> list[Expectations]:
+    """Return those of each moment. In a large sample, those of one residual are made together."""
+    alike, found = defaultdict[Residual, dict[int, Array]](dict), {}
+    for j, moment in enumerate(moments):
+        is_plain = type(moment) is Weighted and len(moment.residuals) == 1 and rows != slice(None)
+        columns = cast(Weighted, moment).columns(part, rows) if is_plain else None
+        if isinstance(columns, np.ndarray) and columns.ndim == 2 and part.theta.ndim == 1:
+            alike[cast(Weighted, moment).residuals[0]][j] = columns
+        else:
+            found[j] = moment.expectations(part, rows)
+    for residual, group in alike.items():
+        found |= zip(group, _together(part, residual, list(group.values())), strict=True)
+    return [found[j] for j in range(len(moments))]
+
+
+def _together(part: FittedRegression, residual: Residual, each: list[Array]) -> list[Expectations]:
+    """One wide product is several times as fast as many thin ones."""
+    moments, columns = part.moments, np.concatenate([own.T for own in each]).T
+    products = [moments.covariance(residual, score) for score in part.score_residuals]
+    cross = part.cross([columns] * len(products), products)
+    total = linalg.weighted_sum(part.weights * moments.value(residual), columns)
+    weighted = columns * (part.weights * moments.covariance(residual, residual))[:, None]
+    return [
+        Expectations(total[span], linalg.cross(weighted[:, span], columns[:, span]), cross[span])
+        for span in spans([own.shape[1] for own in each])
+    ]
+
+
+def spans(widths: Sequence[int]) -> list[slice]:
+    """Return where each of some blocks of columns lies among all."""
+    return list(starmap(slice, pairwise(accumulate(widths, initial=0))))
 
 
 def corrected(estimate: FittedRegression, expected: Expectations, gradient: Array) -> Sums:

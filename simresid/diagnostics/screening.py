@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from simresid.diagnostics.checks import Checks
-from simresid.diagnostics.moments import Expectations, corrected, separate_sums
+from simresid.diagnostics.moments import Expectations, corrected, separate_sums, spans
 from simresid.diagnostics.sums import Sums
 from simresid.estimation.clusters import Clusters
 from simresid.estimation.fitted_regression import FittedRegression
@@ -72,10 +72,6 @@ def _suits_one_pass(estimate: FittedRegression, batches: Sequence[Terms]) -> boo
     return is_plain and len(estimate.weights) > blocks.ROWS and len(estimate.theta) < columns
 
 
-def _spans(batch: Terms) -> list[slice]:
-    return list(map(slice, np.cumsum([0, *batch.widths]), np.cumsum(batch.widths)))
-
-
 def _batch_sums(batch: Terms, rows: slice, table: Array) -> tuple[Array, Array]:
     """Return the columns' products with a `table`, but with its first two columns their squares.
 
@@ -89,7 +85,7 @@ def _batch_sums(batch: Terms, rows: slice, table: Array) -> tuple[Array, Array]:
         return sums[:, 2:], squares
     columns, weights = batch.columns(rows), np.ascontiguousarray(table[:, :2].T)
     squares[:, range(size), range(size)] = weights.dot(columns * columns)
-    for span in (span for span in _spans(batch) if span.stop - span.start > 1):
+    for span in (span for span in spans(batch.widths) if span.stop - span.start > 1):
         own = columns[:, span]
         squares[:, span, span] = [linalg.weighted_cross(own, row, own) for row in weights]
     return linalg.cross(columns, table)[:, 2:], squares
@@ -102,20 +98,28 @@ def _in_one_pass(estimate: FittedRegression, score: Score, batches: Sequence[Ter
     """
 
     def own(part: FittedRegression, rows: slice) -> tuple[Array, Array, list[tuple[Array, Array]]]:
-        moments, weights, scores = part.moments, part.weights, part.scores
-        observed = weights * moments.value(score)
-        products = [weights * moments.covariance(score, other) for other in part.score_residuals]
-        expected = part.regression.row_scores(products)
-        squares = products[score.parameter], observed * moments.value(score)
-        table = np.vstack([*squares, observed, expected.T, observed * scores.T]).T.copy()
+        moments, weights, residuals = part.moments, part.weights, part.score_residuals
+        values = [moments.value(other) for other in residuals]
+        observed = weights * values[score.parameter]
+        products = [weights * moments.covariance(score, other) for other in residuals]
+        factors = [*products, *(observed * value for value in values)]
+        stored = part.regression.stored * 2
+        table = np.empty((3 + 2 * len(part.theta), len(weights)))
+        table[:3] = products[score.parameter], factors[len(values) + score.parameter], observed
+        for factor, design, span in zip(
+            factors, stored, spans([own.shape[1] for own in stored]), strict=True
+        ):
+            np.multiply(design.T, factor, out=table[3:][span])
+        table = table.T.copy()
         found = [_batch_sums(batch, rows, table) for batch in batches]
-        return weights.dot(scores), part.sampling.squares(scores), found
+        outer = part.regression.information(lambda j, k: values[j] * values[k])
+        return part.regression.total(values), np.asarray(outer), found
 
     gradient, outer, totals = estimate.total(own)
     found = []
     for batch, (sides, (variance, squares)) in zip(batches, totals, strict=True):
-        expected, observed = np.split(sides[:, 1:], 2, axis=1)
-        for span in _spans(batch):
+        expected, observed = map(estimate.regression.rotated, np.split(sides[:, 1:], 2, axis=1))
+        for span in spans(batch.widths):
             term = Expectations(sides[span, 0], variance[span, span], expected[span])
             sums = corrected(estimate, term, gradient)
             mixed = observed[span] @ sums.projection.T

@@ -119,7 +119,7 @@ class Equation:
     @property
     def tested(self) -> Array:
         """The columns that a check takes for the whole design."""
-        return self.design
+        return self.columns
 
     def extended(self, columns: Array) -> Self:
         """Append orthonormal columns."""

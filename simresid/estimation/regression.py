@@ -93,11 +93,12 @@ class Regression:
         return [part.design for part in self.parts]
 
     @cached_property
-    def _stored(self) -> list[Array]:
-        """The `designs`, or raw columns whose sums `_rotated` turns into theirs."""
+    def stored(self) -> list[Array]:
+        """The `designs`, or raw columns whose sums `rotated` turns into theirs."""
         return [part.columns for part in self.parts]
 
-    def _rotated(self, sums: Array) -> Array:
+    def rotated(self, sums: Array) -> Array:
+        """Turn sums over the `stored` columns into those over the `designs`."""
         return sums if self._rotation is None else as_matrix(sums @ self._rotation)
 
     @cached_property
@@ -242,19 +243,19 @@ class Regression:
 
     def total(self, scores: list[Array]) -> Array:
         """Return the weighted sum over rows of `row_scores`."""
-        pairs = zip(scores, self._stored, strict=True)
+        pairs = zip(scores, self.stored, strict=True)
         sums = [linalg.weighted_sum(self.weights * score, columns) for score, columns in pairs]
-        return self._rotated(np.concatenate(sums, axis=-1))
+        return self.rotated(np.concatenate(sums, axis=-1))
 
     def cross(self, columns: Sequence[Array], products: Sequence[Array]) -> Array:
         """Return the weighted sum of ``columns[j] × products[j]`` times each design `j`."""
-        triples = zip(columns, products, self._stored, strict=True)
+        triples = zip(columns, products, self.stored, strict=True)
         sums = [linalg.weighted_cross(w, self.weights * product, d) for w, product, d in triples]
-        return self._rotated(linalg.join_columns(sums))
+        return self.rotated(linalg.join_columns(sums))
 
     def information(self, entry: Callable[[int, int], Array]) -> Array:
         """Sum row matrices, given by ``entry(j, k)`` for ``j ≤ k``, into one for all parameters."""
-        stored = self._stored
+        stored = self.stored
         upper = [
             [
                 linalg.weighted_cross(left, self.weights * entry(j, k), right)
@@ -262,7 +263,7 @@ class Regression:
             ]
             for j, left in enumerate(stored)
         ]
-        return self._rotated(linalg.transpose(self._rotated(linalg.symmetric_blocks(upper))))
+        return self.rotated(linalg.transpose(self.rotated(linalg.symmetric_blocks(upper))))
 
     def evaluate(self, theta: Array) -> Evaluation:
         """Return the log-likelihood, its gradient and the observed information."""

@@ -10,7 +10,7 @@ from typing import Any, Self, cast, get_args
 import numpy as np
 import pandas as pd
 
-from simresid.data import options
+from simresid.data import options, progress
 from simresid.data.auxiliary import OF_THE_SAMPLE, OFFSETS
 from simresid.data.formulas.expressions import remembering
 from simresid.data.formulas.terms import as_sum
@@ -110,7 +110,7 @@ class Specification:
         if self._has_table:
             own["data"] = own_frame(self["data"])
         call = replace(self, arguments={**self.arguments, **own}, names=dict(self.names))
-        with remembering(call.names):
+        with remembering(call.names), progress.of_rows("fitting"):
             if self.arguments.get("separation") != "drop":
                 return self.estimator(call)
             return without_separated(

@@ -9,8 +9,9 @@ import numpy as np
 from simresid.distributions.base import Distribution
 from simresid.distributions.normal import NORMAL
 from simresid.likelihoods.censored import Censored
-from simresid.likelihoods.censored_moments import Cell
+from simresid.likelihoods.censored_moments import Cell, ProbitMoments
 from simresid.likelihoods.protocol import RELATIVE_SIGMA, Ancillary, Derivatives, Point, Predictions
+from simresid.likelihoods.residuals import RowMoments
 from simresid.likelihoods.shape_derivatives import shape_parameters, with_shapes
 from simresid.numerics.arrays import Mask
 from simresid.numerics.caching import cached_property
@@ -80,6 +81,9 @@ class Binary(Censored):
         if not self.ancillary:
             return derivatives(self.distribution)
         return with_shapes(derivatives, self.error_distribution(at))
+
+    def moments(self, at: Point) -> RowMoments:
+        return ProbitMoments(self, at) if self.distribution.is_normal else super().moments(at)
 
     def predictions(self, at: Point, equation: int) -> Predictions:
         """Return the index, and the probability of the event, which is also the outcome's mean."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -186,6 +187,34 @@ class CensoredMoments:
             squares += linalg.weighted_sum(weights, mass)[..., _earlier(points)]
             products = [product + own for product, own in zip(products, seen, strict=True)]
         return squares, self._as_scores(products)
+
+
+class ProbitMoments(CensoredMoments):
+    """Those of two outcomes and normal errors. Each residual is the first times a polynomial."""
+
+    @cached_property
+    def _cut(self) -> Array:
+        return standardized(self._at, 0.0, 0.0)[0]
+
+    @cached_property
+    def _hazards(self) -> tuple[Array, Array]:
+        return normal.both_hazards(self._cut)
+
+    @cached_property
+    def _polynomials(self) -> list[Array]:
+        return normal.hermite(self._cut, 3)
+
+    @cached_property
+    def _observed(self) -> list[Array]:
+        (below, above), happened = self._hazards, (self._model.upper > 0).astype(float)
+        first = happened * above - (1 - happened) * below
+        return [first, *(first * own for own in self._polynomials[1:])]
+
+    def _product(self, j: int, k: int) -> Array:
+        if j == _EVENT:
+            return super()._product(j, k)
+        factors = (self._polynomials[order - 1] for order in (j, k) if order > 1)
+        return reduce(np.multiply, factors, np.multiply(*self._hazards))
 
 
 def _earlier(points: Array) -> Array:

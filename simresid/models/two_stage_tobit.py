@@ -100,7 +100,10 @@ def _fit(specification: Specification) -> TwoStageFit:
     if "offset" in sample.auxiliary:
         raise OptionError("The two-stage Tobit takes no offset(). Use tobit.")
     model, sample = censor(sample)
-    problem, seen = Problem.of(model, [(sample, matrix)], specification), ~model.is_hidden(0)
+    problem, seen = (
+        Problem.of(model, [(sample, np.asarray(matrix))], specification),
+        ~model.is_hidden(0),
+    )
     if seen.all():
         raise IdentificationError(
             "No row is censored, so there is no probit to start from. Use tobit."

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, reduce
 from typing import Any, TypeVar
 
@@ -21,6 +22,8 @@ U = TypeVar("U")
 
 ROWS = 24_576
 _MOST_THREADS = 8
+# Is told the number of rows after each pass over several blocks
+ON_ROWS = ContextVar[Callable[[int], object]]("on_rows", default=int)
 
 
 def split(rows: int, size: int | None = None) -> list[slice]:
@@ -69,6 +72,12 @@ serial_blas = _Restraint()
 def _joined(function: Callable[[slice], T], rows: int, join: Callable[[Iterable[T]], U]) -> U:
     if rows <= ROWS:
         return join([function(slice(None))])
+    found = _in_blocks(function, rows, join)
+    ON_ROWS.get()(rows)
+    return found
+
+
+def _in_blocks(function: Callable[[slice], T], rows: int, join: Callable[[Iterable[T]], U]) -> U:
     errors: Any = np.geterr()
 
     def work(block: slice) -> T:

@@ -4,7 +4,7 @@ They stand in for arrays. Whatever a class does not do in its own form is done o
 so other code gets the right result, or a `LimitError` if that matrix is too large.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any, cast
 
 import numpy as np
@@ -18,7 +18,7 @@ MAX_COLUMNS = 5_000
 _REMEDY = "Merge some levels of the factor, or give it a random intercept with random=."
 
 
-class Implicit(np.lib.mixins.NDArrayOperatorsMixin, ABC):
+class Implicit(np.lib.mixins.NDArrayOperatorsMixin):
     """A matrix that is known by its products."""
 
     ndim = 2

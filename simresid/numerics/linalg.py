@@ -217,12 +217,14 @@ def inverse(matrix: Array) -> Array:
 
 
 def least_squares(columns: Array, values: Array, weights: Array) -> Array:
-    """Return the coefficients of a weighted regression."""
-    if is_implicit(columns):
-        sums = weighted_sum(weights * values, columns)
-        return solve(weighted_cross(columns, weights, columns), sums)
-    root = np.sqrt(weights)
-    return np.asarray(np.linalg.lstsq(columns * root[:, None], values * root, rcond=None)[0])
+    """Return the coefficients of a weighted regression on columns that are far from dependent."""
+    square, sums = (
+        weighted_cross(columns, weights, columns),
+        weighted_sum(weights * values, columns),
+    )
+    if is_implicit(square):
+        return solve(square, sums)
+    return np.asarray(np.linalg.lstsq(square, sums, rcond=None)[0])
 
 
 def partial_inverse(matrix: Array, kept: Mask) -> Array:

@@ -82,6 +82,17 @@ def upper_tail(x: Array) -> tuple[Array, Array]:
     return log_mass, (right + left * kernel) / (mass * math.sqrt(2 * math.pi))
 
 
+def both_hazards(x: Array) -> tuple[Array, Array]:
+    """Return ``φ(x)/Φ(x)`` and ``φ(x)/Φ(−x)``, from one ``erfcx`` call."""
+    scaled = special.erfcx(np.abs(x) * math.sqrt(0.5))
+    kernel = np.exp(-0.5 * x * x)
+    steep = math.sqrt(2 / math.pi) / scaled
+    gentle = math.sqrt(2 / math.pi) * kernel / (2 - scaled * kernel)
+    left = (x < 0).astype(float)
+    right = 1 - left
+    return left * steep + right * gentle, right * steep + left * gentle
+
+
 def tail_likelihood(x: Array) -> tuple[Array, Array]:
     """Return `upper_tail` in half the time, with the log exact in absolute terms only."""
     if not x.max(initial=0.0) < 6:

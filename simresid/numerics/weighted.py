@@ -37,7 +37,9 @@ def standardizer(mean: Array, spread: Array, noise: float = 1e-12) -> Callable[[
     Those vary by no more than the share `noise` of their mean.
     """
     varying = spread > noise * np.abs(mean)
-    return lambda columns: as_matrix((columns[:, varying] - mean[varying]) / spread[varying])
+    kept = slice(None) if varying.all() else varying
+    mean, factors = mean[kept], 1 / spread[kept]
+    return lambda columns: as_matrix((columns[:, kept] - mean) * factors)
 
 
 def standardize(columns: Array, weights: Array) -> Array:
@@ -49,11 +51,19 @@ def quantiles(values: Array, weights: Array, levels: Array, *, overwrite: bool =
     """Return the smallest values that have at least these shares of the weight at or below them."""
     if (weights == 1).all():
         ordered = values if overwrite else values.copy()
-        ordered.sort()
-        return np.asarray(ordered[np.ceil((levels - 1e-12) * len(values)).astype(int) - 1])
+        places = np.ceil((levels - 1e-12) * len(values)).astype(int) - 1
+        if places.size > 2:
+            ordered.sort()
+            return np.asarray(ordered[places])
+        return np.array([_ranked(ordered, place) for place in places])
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     return np.asarray(values[order[np.searchsorted(cumulative, (levels - 1e-12) * cumulative[-1])]])
+
+
+def _ranked(values: Array, place: int) -> float:
+    values.partition(place)
+    return float(values[place])
 
 
 def more_than(count: int, values: Array) -> bool:
@@ -76,20 +86,31 @@ def distinct(values: Array) -> tuple[Array, Indices]:
     return exact[first], (np.cumsum(first) - 1)[codes]
 
 
-def spline_knots(values: Array, weights: Array) -> Array:
-    """Return up to four knots at quantiles, so that a few extreme values do not decide a test."""
-    levels = np.array([0.05, 0.35, 0.65, 0.95])
-    knots = np.unique(quantiles(values, weights, levels))
+def twentieths(values: Array, weights: Array) -> Array:
+    """Return the quantiles at 5%, 10% and so on up to 95%."""
+    return quantiles(values, weights, np.arange(1, 20) / 20)
+
+
+def spline_knots(values: Array, known: Array) -> Array:
+    """Return up to four knots among the `twentieths`, so that no extreme values decide a test."""
+    knots = np.unique(known[::6])
     if knots.size < 3:
         seen = np.unique(values)
-        knots = np.unique(quantiles(seen, np.ones(seen.size), levels))
+        knots = np.unique(twentieths(seen, np.ones(seen.size))[::6])
     return np.asarray(knots[np.append(True, np.diff(knots) > 1e-13 * np.ptp(knots))])
 
 
 def spline_basis(knots: Array, values: Array) -> Array:
     """Return a natural cubic spline without its constant: the line, and up to two curves."""
     x, knots = ((v - knots[0]) / (knots[-1] - knots[0]) for v in (values, knots))
-    cubes = np.maximum(x - knots[:, None], 0)
-    cubes = cubes * cubes * cubes
-    slopes = (cubes[:-1] - cubes[-1]) / (1 - knots[:-1, None])
-    return np.vstack([x, slopes[:-1] - slopes[-1]]).T
+    basis = np.empty((len(knots) - 1, len(x)))
+    last, final = (_cube_above(x, knot) for knot in knots[-2:])
+    basis[0], last = x, (last - final) / (1 - knots[-2])
+    for curve, knot in zip(basis[1:], knots, strict=False):
+        np.subtract((_cube_above(x, knot) - final) / (1 - knot), last, out=curve)
+    return basis.T
+
+
+def _cube_above(x: Array, knot: float) -> Array:
+    beyond = np.maximum(x - knot, 0)
+    return np.asarray(beyond * beyond * beyond)

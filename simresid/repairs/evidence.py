@@ -1,6 +1,6 @@
 """How much better one fit is than another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,12 @@ class Evidence:
                 else _design_effect(small, large)
             )
         return cls(max(2 * gain / float(scale), 0.0), added, gain, clusters)
+
+    def on_scale_of(self, other: "Evidence") -> "Evidence":
+        """Scale the LR statistic as another one was, so that only their gains tell them apart."""
+        if not (self.gain and other.gain and other.gain > 0):
+            return self
+        return replace(self, statistic=max(self.gain, 0.0) * other.statistic / other.gain)
 
     @property
     def log_pvalue(self) -> float:

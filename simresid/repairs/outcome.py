@@ -50,7 +50,9 @@ class Outcome:
         return self.all_rows[self.chain]
 
 
-def investigate(model: Model, alpha: float, shows_progress: bool = False) -> Outcome:
+def investigate(
+    model: Model, alpha: float, shows_progress: bool = False, n_jobs: int | None = None
+) -> Outcome:
     """Search a model whose checks are known. If none of them fails, nothing is fitted."""
     log = Log()
     if model.failing(alpha):
@@ -60,14 +62,18 @@ def investigate(model: Model, alpha: float, shows_progress: bool = False) -> Out
         ):
             if model.fit.record.specification.is_imported:
                 model.fit.refit()  # refuses a formula that means something else here
-            return _investigated(model, alpha, log, bar.update)
+            return _investigated(
+                model, alpha, log, partial(Refits, on_fit=bar.update, n_jobs=n_jobs)
+            )
     return Outcome.of(model, log)
 
 
-def _investigated(model: Model, alpha: float, log: Log, on_fit: Callable[[], object]) -> Outcome:
+def _investigated(
+    model: Model, alpha: float, log: Log, refits_of: Callable[[Model], Refits]
+) -> Outcome:
     dropped, far = code.left_out(model), tuple(far_rows(model, alpha, log))
     base, rewritten = _with_true_terms(model)
-    all_rows = Refits(base, on_fit)
+    all_rows = refits_of(base)
     judged = _without(all_rows, far)
     chain = search(judged, alpha, log)
     # A row may be far only from the wrong model. One that decides a coefficient is always named.
@@ -99,9 +105,8 @@ def _confirmed(chain: Chain, without: Refits) -> Chain:
 def _without(refits: Refits, far: tuple[FarRows, ...]) -> Refits:
     if not far:
         return refits
-    return Refits(
-        refits.base.without(np.concatenate([own.positions for own in far])), refits.on_fit
-    )
+    rest = refits.base.without(np.concatenate([own.positions for own in far]))
+    return Refits(rest, refits.on_fit, refits.n_jobs)
 
 
 def _can_fit(refits: Refits, chain: Chain, log: Log) -> bool:

@@ -17,6 +17,8 @@ CONFIRMS = 0.02
 _PROMISE = 3.0
 # The most that a repair may leave of the statistic of its rival's check
 _LEFT = 0.6
+# From this many rows, other forms of a repair are not fitted if no check fails at this level.
+_LARGE, _TRACE = 100_000, 0.05
 
 
 def _described(change: Change) -> str:
@@ -44,6 +46,14 @@ def _is_outdone(base: Model, statistic: float, trials: list[Trial]) -> bool:
     )
 
 
+def _is_mended(trials: list[Trial], change: Change) -> bool:
+    """Say whether, in a large sample, the first form of this repair left no trace of the fault."""
+    first = next((own.model for own in trials if own.change.key == change.key), None)
+    if first is None or not change.checks or len(first.view.estimate.weights) < _LARGE:
+        return False
+    return not first.failing(_TRACE)
+
+
 def trials_of(refits: Refits, chain: Chain, log: Log, like: Change | None = None) -> list[Trial]:
     """Refit every candidate, or only those in the variables of one, and put the best first."""
     model, done, trials = refits[chain], {change.key for change in chain}, list[Trial]()
@@ -55,11 +65,18 @@ def trials_of(refits: Refits, chain: Chain, log: Log, like: Change | None = None
     if like:
         changes = [own for own in changes if own.key[1:] == like.key[1:]]
     promise = {own: _strength(model, own) for own in changes if own.key not in done}
-    for change in sorted(promise, key=lambda own: -round(promise[own], 6)):
+    ordered = sorted(promise, key=lambda own: -round(promise[own], 6))
+
+    def is_worth_fitting(change: Change) -> bool:
+        is_screened = change.checks and not change.another_model
+        is_outdone = is_screened and _is_outdone(refits.base, _PROMISE * promise[change], trials)
+        return not (is_outdone or _is_mended(trials, change))
+
+    for place, change in enumerate(ordered):
         with log.attempt(_described(change)):
-            is_screened = change.checks and not change.another_model
-            if is_screened and _is_outdone(refits.base, _PROMISE * promise[change], trials):
+            if not is_worth_fitting(change):
                 continue
+            refits.fit_ahead(chain, filter(is_worth_fitting, ordered[place:]))
             after = refits[*chain, change]
             trials.append(Trial(change, after, Evidence.of(model, after)))
             log.tried.add((change.cause, change.equation))
@@ -118,7 +135,7 @@ def preferred(trials: list[Trial]) -> Trial:
         own
         for own in trials
         if own.change.key == top.change.key
-        and own.evidence.log_pvalue <= top.evidence.log_pvalue + _CLOSE
+        and own.evidence.on_scale_of(top.evidence).log_pvalue <= top.evidence.log_pvalue + _CLOSE
     ]
     return min(close, key=lambda own: own.evidence.added)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from simresid.data.formatting import number
 from simresid.errors import SimresidError
 from simresid.estimation.specification import Specification
-from simresid.numerics import weighted
+from simresid.numerics import blocks, weighted
 from simresid.numerics.arrays import Array
 from simresid.repairs.change import Change
 from simresid.repairs.formula_edits import with_added, with_term
@@ -50,7 +50,12 @@ def is_new(part: Part, terms: str) -> bool:
     """Say whether terms can be evaluated, and none of their columns is collinear with the model."""
     with suppress(SimresidError):
         columns, _ = hypotheses.added(part.view.sample, terms)
-        return bool(part.view.mean.new_directions(columns).shape[1] == columns.shape[1])
+        mean, some = part.view.mean, slice(None, None, 1 + len(columns) // blocks.ROWS)
+        # What is new in some rows is new, but a rare column may need all.
+        with suppress(np.linalg.LinAlgError):
+            if mean.take(some).new_directions(columns[some]).shape[1] == columns.shape[1]:
+                return True
+        return bool(mean.new_directions(columns).shape[1] == columns.shape[1])
     return False
 
 

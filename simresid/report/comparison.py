@@ -263,7 +263,9 @@ class Comparison(Report):
         return Grid(named, 3 if len(named) % 3 == 0 else 2)
 
     def _inputs(self) -> list[str]:
-        return [path for item in self.diagnoses.values() for path in item.contents.inputs]
+        return [
+            path for item in self.diagnoses.values() for path in item.contents.fit.record.rows.files
+        ]
 
 
 def _named(name: str, chart: Chart) -> Chart:

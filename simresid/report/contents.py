@@ -129,7 +129,11 @@ class Contents:
         if isinstance(first.estimate, GroupedEstimate):  # The checks have warned that it has none.
             quiet["bootstrap"] = None
         with holding_warnings():
-            outcome = investigate(model, alpha, band["progress"]) if repair else Outcome.of(model)
+            outcome = (
+                investigate(model, alpha, band["progress"], band["n_jobs"])
+                if repair
+                else Outcome.of(model)
+            )
             found = (
                 causes.findings(model, outcome, alpha)
                 if repair
@@ -180,12 +184,6 @@ class Contents:
     def caveats(self) -> tuple[str, ...]:
         """Sentences on what these data cannot reveal."""
         return (*self.fit.record.caveats, *CAVEATS)
-
-    @property
-    def inputs(self) -> list[str]:
-        """The file that the data were read from, if any."""
-        source = self.fit.record.rows.frame.attrs.get("source")
-        return [source] if isinstance(source, str) else []
 
     @cached_property
     def effects(self) -> pd.DataFrame | None:

@@ -163,8 +163,9 @@ def diagnose(  # type: ignore[misc]
     alpha
         The chance of any false finding, and the level of each band.
     add, bootstrap, n_jobs, progress
-        As for `Fit.check`. The last three apply to the bands too. The default bootstrap of the
-        checks stops early once it is settled whether there is a finding.
+        As for `Fit.check`. The last three apply to the bands too, and the last two to the
+        repairs. The default bootstrap of the checks stops early once it is settled whether there
+        is a finding.
 
     Returns
     -------

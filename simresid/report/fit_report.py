@@ -90,4 +90,4 @@ class FitReport(CheckedReport):
         }
 
     def _inputs(self) -> list[str]:
-        return self.contents.inputs
+        return self.contents.fit.record.rows.files

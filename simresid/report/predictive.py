@@ -89,8 +89,7 @@ class PredictiveDiagnosis(CheckedReport):
         }
 
     def _inputs(self) -> list[str]:
-        source = self.predictive.sample.rows.frame.attrs.get("source")
-        return [source] if isinstance(source, str) else []
+        return self.predictive.sample.rows.files
 
     def _compose(self) -> Document:
         own, band, (lead, *others) = self.predictive, {"alpha": self.alpha}, self._paragraphs

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from simresid.data import limits, options
+from simresid.data import limits, options, progress
 from simresid.data.columns import is_factor
 from simresid.data.design import require_finite
 from simresid.data.group_means import informative_means
@@ -32,7 +32,7 @@ from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.results import count_checks, dependence, further_checks, hypotheses, weights_check
 from simresid.results.bootstrap_options import BootstrapOptions, checks_need_bootstrap
 from simresid.results.hypothesis_tests import HypothesisTest
-from simresid.results.regressors import regressors
+from simresid.results.regressors import regressors, twentieths
 from simresid.results.view import IN_ONE_CLUSTER, View
 
 MomentFunction = Callable[[Array, pd.DataFrame], Any]
@@ -100,7 +100,10 @@ def _family(view: View, add: Any) -> Iterator[tuple[str, checks.Check | str]]:
     yield "functional_form", build.functional_form()
     for name, column in variables.items():
         if not is_factor(column) and weighted.more_than(2, column.to_numpy()):
-            yield f"nonlinearity:{name}", build.nonlinearity(column.to_numpy())
+            yield (
+                f"nonlinearity:{name}",
+                build.nonlinearity(column.to_numpy(), twentieths(view, name, column)),
+            )
     confined, block = estimate.confined, estimate.regression.blocks[view.equation]
     hidden = estimate.clusters and confined.concern(block) and IN_ONE_CLUSTER
     yield "heteroscedasticity", hidden or build.heteroscedasticity(None) or "No regressor varies."
@@ -192,6 +195,13 @@ def check(
     view: View, add: Any, resampling: BootstrapOptions, neighbours: dependence.Dependence
 ) -> pd.DataFrame:
     """Tabulate the checks of a fit."""
+    with progress.of_rows("checking"):
+        return _table(view, add, resampling, neighbours)
+
+
+def _table(
+    view: View, add: Any, resampling: BootstrapOptions, neighbours: dependence.Dependence
+) -> pd.DataFrame:
     view.estimate.require_interior()
     dependent = dict(dependence.rows_of(view, neighbours))
     cases, plan = resampling.plan(view, checks_need_bootstrap(view))

@@ -76,7 +76,9 @@ def _mean_columns(
         yield f"omitted:{name}", orthonormal(own, variances, constant)
     for name, own in columns.items():
         if not is_factor(variables[name]) and weighted.more_than(2, x := own[:, 0]):
-            basis = weighted.spline_basis(weighted.spline_knots(x, np.ones(len(x))), x)
+            basis = weighted.spline_basis(
+                weighted.spline_knots(x, weighted.twentieths(x, np.ones(len(x)))), x
+            )
             yield f"nonlinearity:{name}", orthonormal(basis, variances, linear)
     for a, b in islice(_pairs(columns), _MOST_PAIRS):
         products = (columns[a][:, :, None] * columns[b][:, None]).reshape(len(variances), -1)

@@ -5,6 +5,8 @@ import pandas as pd
 
 from simresid.data.columns import is_factor
 from simresid.errors import DataError
+from simresid.numerics import weighted
+from simresid.numerics.arrays import Array
 from simresid.results.view import View
 
 
@@ -26,3 +28,11 @@ def regressors(view: View) -> dict[str, pd.Series]:
             for j in (j for term in terms for j in term.columns):
                 found[sample.design.names[j]] = pd.Series(equation.original([j])[:, 0])
     return found
+
+
+def twentieths(view: View, name: str, column: pd.Series) -> Array:
+    """Return those of one of the `regressors`, which is sorted once for all its checks."""
+    memo, key = view.estimate.memo, (twentieths, view.equation, name)
+    if key not in memo:
+        memo[key] = weighted.twentieths(column.to_numpy(), view.estimate.weights)
+    return np.asarray(memo[key])

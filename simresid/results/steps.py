@@ -8,10 +8,9 @@ from simresid.data.columns import is_factor
 from simresid.diagnostics.screening import Terms
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
-from simresid.results.regressors import regressors
+from simresid.results.regressors import regressors, twentieths
 from simresid.results.view import View
 
-_DECILES = np.arange(1, 10) / 10
 # Up to this many values, the check of non-linearity can show any shape.
 _FEW = 4
 
@@ -23,7 +22,7 @@ def thresholds(view: View) -> dict[str, tuple[Array, Terms]]:
         if is_factor(column) or name in view.sample.design.generated:
             continue
         if weighted.more_than(_FEW, values := column.to_numpy()):
-            cuts = np.unique(weighted.quantiles(values, view.estimate.weights, _DECILES))
+            cuts = np.unique(twentieths(view, name, column)[1::2])
             # Values that differ by rounding alone stay on one side.
             margin = 1e-12 * max(-values.min(), values.max())
             if len(cuts := cuts[cuts + margin < values.max()]):

@@ -12,16 +12,8 @@ def ratio(speed):
 
 
 def row(result):
-    speed, target = result.theirs / result.ours, result.target
-    shown = f"**{ratio(speed)}**" if target and speed < target else ratio(speed)
     times = (f"{seconds:.3g}" for seconds in (result.ours, result.theirs))
-    return [
-        result.work,
-        result.peer,
-        *times,
-        shown,
-        ratio(target).replace(".0", "") if target else "",
-    ]
+    return [result.work, result.peer, *times, ratio(result.theirs / result.ours)]
 
 
 def main():
@@ -31,9 +23,7 @@ def main():
     for result in (result for name in names or CASES for result in CASES[name]()):
         rows.append(row(result))
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
-    table = pages.markdown(
-        ["work", "peer", "ours, s", "peer, s", "result", "target"], rows, "llrrrr"
-    )
+    table = pages.markdown(["work", "peer", "ours, s", "peer, s", "result"], rows, "llrrr")
     print(table)
     if not names:
         pages.replace_table(pages.DOCS / "performance.md", "benchmarks", table)

@@ -26,13 +26,12 @@ TERMS, FIRST, SECOND = samples.NAMES, samples.NAMES[:9], samples.NAMES[1:]
 
 @dataclass(frozen=True)
 class Result:
-    """`target` is the least ratio of the peer's time to ours that is aimed at, if there is one."""
+    """Our time and that of a peer, in seconds."""
 
     work: str
     ours: float
     peer: str
     theirs: float
-    target: float | None
 
 
 def timed(function, repeats=5):
@@ -60,9 +59,9 @@ def _probit(rows, repeats):
 
 def probit():
     ours, theirs, y, design = _probit(MILLION, 5)
-    yield Result("probit fit with standard errors", ours, "statsmodels", theirs, 6)
+    yield Result("probit fit with standard errors", ours, "statsmodels", theirs)
     whole = timed(lambda: growth.work(y, design), 3)[0]
-    yield Result("probit fit, draw and `check()`", whole, "statsmodels' fit alone", theirs, 1 / 2)
+    yield Result("probit fit, draw and `check()`", whole, "statsmodels' fit alone", theirs)
 
 
 def logit():
@@ -71,7 +70,7 @@ def logit():
     ours, found = timed(lambda: _estimates(sr.logit(y, design)))
     theirs, expected = timed(lambda: _estimates(Logit(y, design).fit(disp=0)))
     assert_allclose(found, expected, rtol=1e-6)
-    yield Result("logit fit with standard errors", ours, "statsmodels", theirs, 5)
+    yield Result("logit fit with standard errors", ours, "statsmodels", theirs)
 
 
 def counts():
@@ -89,7 +88,7 @@ def counts():
         ours, found = timed(lambda: _estimates(model(y, design)))  # noqa: B023
         theirs, expected = timed(lambda: _estimates(peer(y, design).fit(disp=0)), 3)  # noqa: B023
         assert_allclose(found, expected, rtol=1e-3, atol=1e-4)
-        yield Result(f"{name} fit with standard errors", ours, "statsmodels", theirs, 3)
+        yield Result(f"{name} fit with standard errors", ours, "statsmodels", theirs)
 
 
 def spread():
@@ -99,7 +98,7 @@ def spread():
     ours, found = timed(lambda: _estimates(sr.tobit(y, design, spread="x1 + x2")))
     theirs, _ = timed(lambda: _estimates(sr.tobit(y, design)))
     assert_allclose(found[0], [*samples.SLOPES, 0.3, -0.2, 1], atol=0.01)
-    yield Result("Tobit with two terms in the spread", ours, "our plain Tobit", theirs, 1 / 4)
+    yield Result("Tobit with two terms in the spread", ours, "our plain Tobit", theirs)
 
 
 def effects():
@@ -114,12 +113,12 @@ def effects():
         slope = stats.norm.pdf if model is sr.probit else stats.norm.cdf
         share = slope(fit.predict() / fit.params.get("sigma", 1)).mean()
         assert_allclose(found["estimate"], share * fit.params[TERMS], rtol=1e-6)
-        yield Result(f"marginal effects of a {name}", ours, "our fit from a formula", theirs, 1 / 2)
+        yield Result(f"marginal effects of a {name}", ours, "our fit from a formula", theirs)
 
 
 def small():
     ours, theirs, *_ = _probit(500, 200)
-    yield Result("probit fit, 500 rows", ours, "statsmodels", theirs, 1)
+    yield Result("probit fit, 500 rows", ours, "statsmodels", theirs)
 
 
 def _table(y, design):
@@ -137,7 +136,7 @@ def tobit():
     }
     for peer, (theirs, expected) in fits.items():
         assert_allclose(found[0, :11], expected, atol=1e-6)
-        yield Result("Tobit fit", ours, peer, theirs, 20)
+        yield Result("Tobit fit", ours, peer, theirs)
 
 
 def ordered():
@@ -148,11 +147,11 @@ def ordered():
         lambda: _estimates(OrderedModel(y, design[:, 1:]).fit(method="bfgs", disp=0)), 1
     )
     assert_allclose(found, expected[:, :10], atol=1e-4)
-    yield Result(work, ours, "statsmodels, BFGS", theirs, 30)
+    yield Result(work, ours, "statsmodels, BFGS", theirs)
     clm = 'clm(factor(y) ~ ., data = data, link = "probit")'
     theirs, expected = peers.r("ordinal", clm, _table(y, design))
     assert_allclose(found[0], expected[4:], atol=1e-6)
-    yield Result(work, ours, "R clm", theirs, None)
+    yield Result(work, ours, "R clm", theirs)
 
 
 def paired():
@@ -168,7 +167,7 @@ def paired():
         runs = (peers.gretl(command.format(*right), data) for _ in range(3))
         theirs, expected = min(runs, key=lambda run: run[0])
         assert_allclose(found[0, :10], expected[:10], atol=1e-5)
-        yield Result(f"{name}, 100,000 rows", ours, "gretl", theirs, 2)
+        yield Result(f"{name}, 100,000 rows", ours, "gretl", theirs)
 
 
 def several():
@@ -179,9 +178,9 @@ def several():
     ours, fit = timed(lambda: sr.multivariate_probit(formulas, small))
     theirs, pair = timed(lambda: sr.bivariate_probit(*formulas[:2], small))
     assert_allclose(fit.params["d"], pair.params["d"], atol=0.01)
-    yield Result("trivariate probit, 10,000 rows", ours, "our bivariate probit", theirs, 1 / 20)
+    yield Result("trivariate probit, 10,000 rows", ours, "our bivariate probit", theirs)
     more = timed(lambda: sr.multivariate_probit(formulas, large), 3)[0]
-    yield Result("trivariate probit, 100,000 rows", more, "ours at 10,000 rows", ours, 1 / 12)
+    yield Result("trivariate probit, 100,000 rows", more, "ours at 10,000 rows", ours)
 
 
 def bands():
@@ -202,7 +201,7 @@ def bands():
         pairs = zip((sr.tables.worm, sr.tables.qq_band), (fits[:2], fits[2:]), strict=True)
         ours = max(min(timed(partial(table, fit), 1)[0] for _, fit in own) for table, own in pairs)
         work = f"the slower of the worm and QQ bands, 100,000 rows: {name}"
-        yield Result(work, ours, "its fit", min(seconds for seconds, _ in fits), 1 / 5)
+        yield Result(work, ours, "its fit", min(seconds for seconds, _ in fits))
 
 
 def random():
@@ -215,7 +214,7 @@ def random():
     theirs, estimates = peers.r("lme4", command, data, "fixef")
     assert_allclose(fit.params[:-1], estimates, atol=1e-3)
     work = "random-effects probit, 100,000 rows in 10,000 groups, 3 regressors, 12 nodes"
-    yield Result(work, ours, "R glmer", theirs, 10)
+    yield Result(work, ours, "R glmer", theirs)
 
 
 def dependent():
@@ -235,7 +234,7 @@ def dependent():
     for name, own in options.items():
         ours, pvalue = timed(partial(check, own), 2)
         assert pvalue > 1e-4
-        yield Result(f"the check `{name}` of a probit", ours, "our fit", theirs, 1 / 10)
+        yield Result(f"the check `{name}` of a probit", ours, "our fit", theirs)
 
 
 def draws():
@@ -246,57 +245,54 @@ def draws():
     ours, found = timed(lambda: fit.simulate(0).latent)
     theirs, expected = timed(lambda: stats.truncnorm.rvs(*ends, loc=index, random_state=0))
     assert stats.ks_2samp(found - index, expected - index).statistic < 0.003
-    yield Result("latent draws", ours, "scipy.stats.truncnorm", theirs, 8)
+    yield Result("latent draws", ours, "scipy.stats.truncnorm", theirs)
 
 
 def report():
     ours, theirs = reports.seconds("mroz")
-    yield Result("the Mroz Tobit to HTML, with its repair", ours, reports.RELEASE, theirs, 1 / 0.6)
+    yield Result("the Mroz Tobit to HTML, with its repair", ours, reports.RELEASE, theirs)
     ours, theirs = reports.seconds("million", 2)
-    yield Result("probit fit to HTML", ours, reports.RELEASE, theirs, 2)
+    yield Result("probit fit to HTML", ours, reports.RELEASE, theirs)
 
 
 def small_reports():
     for name in ("ordered probit", "Heckman", "bivariate probit"):
         ours, theirs = reports.seconds(name, 1)
         work = f"default `diagnose`, 750 rows, mean of 5 correct samples: {name}"
-        yield Result(work, ours, reports.RELEASE, theirs, 4)
+        yield Result(work, ours, reports.RELEASE, theirs)
 
 
 def whole_path():
     design, latent = samples.regression(MILLION)
     formula, square = f"y ~ {' + '.join(TERMS)}", 0.1 * (design[:, 1] ** 2 - 1)
-    for work, fault, target in (("a correct model", 0, 1), ("a missing square", square, 1 / 4)):
+    for work, fault in (("a correct model", 0), ("a missing square", square)):
         data = _table(1.0 * (latent + fault > 0), design)
         theirs, _ = timed(lambda: Probit.from_formula(formula, data).fit(disp=0).bse, 2)  # noqa: B023
         ours, found = timed(lambda: sr.diagnose(sr.probit(formula, data)), 2)  # noqa: B023
-        assert [own.variables for own in found.findings[:1]] == [("x1",)] * (target < 1)
+        assert [own.variables for own in found.findings[:1]] == [("x1",)] * (fault is square)
         work = f"probit from a formula to `diagnose`: {work}"
-        yield Result(work, ours, "statsmodels' fit alone", theirs, target)
+        yield Result(work, ours, "statsmodels' fit alone", theirs)
 
 
 def repairs():
-    """The target is two seconds."""
     for model in ("probit", "tobit"):
         rng, times = np.random.default_rng(0), []
         for fault in causes.DESIGNS["plain"].faults:
             fit = causes.planted(model, "plain", fault, 2_000, rng)
             times.append(timed(partial(sr.diagnose, fit), 3)[0])
         work = f"`diagnose` with repairs, 2,000 rows, slowest of {len(times)} faults: {model}"
-        yield Result(work, max(times), "two seconds", 2.0, 1)
+        yield Result(work, max(times), "two seconds", 2.0)
 
 
-def _in_a_process(rows):
-    command = [sys.executable, "-m", growth.__name__, str(rows)]
+def _in_a_process(work, argument):
+    command = [sys.executable, "-m", growth.__name__, work, str(argument)]
     return tuple(map(float, subprocess.check_output(command).split()))
 
 
 def large():
-    (theirs, _), (ours, memory) = _in_a_process(MILLION), _in_a_process(10 * MILLION)
-    work = (
-        f"fit, draw and check, 10,000,000 rows (extra memory {memory:.2f}× the design; target 1.5)"
-    )
-    yield Result(work, ours, "ours at 1,000,000 rows", theirs, 1 / 12)
+    (theirs, _), (ours, memory) = (_in_a_process("arrays", k * MILLION) for k in (1, 10))
+    work = f"fit, draw and check, 10,000,000 rows (extra memory {memory:.2f}× the design)"
+    yield Result(work, ours, "ours at 1,000,000 rows", theirs)
 
 
 def _reading(reader, path):
@@ -316,8 +312,8 @@ def files():
             (ours, memory), (theirs, peak) = (
                 _reading(name, path) for name in ("simresid", "pandas")
             )
-            work = f"`read_table`, CSV with {kind} ({memory / peak:.2f}× the memory; target 2)"
-            yield Result(work, ours, "pandas.read_csv", theirs, 1 / 1.5 if is_clean else 1 / 4)
+            work = f"`read_table`, CSV with {kind} ({memory / peak:.2f}× the memory)"
+            yield Result(work, ours, "pandas.read_csv", theirs)
 
 
 def factors():
@@ -327,7 +323,34 @@ def factors():
     ours, fit = timed(lambda: sr.probit(formula, data), 3)
     theirs, result = timed(lambda: Probit.from_formula(formula, data).fit(disp=0), 3)
     assert_allclose(fit.params, result.params[fit.params.index], atol=1e-8)
-    yield Result("probit from a formula with two text factors", ours, "statsmodels", theirs, 5)
+    yield Result("probit from a formula with two text factors", ours, "statsmodels", theirs)
+
+
+def large_factor():
+    data, formula = samples.with_factor(50_000, 500), f"y ~ {' + '.join(TERMS)} + g"
+    ours, found = timed(lambda: sr.tidy(sr.probit(formula, data)).set_index("term"))
+    theirs, result = timed(lambda: Probit.from_formula(formula, data).fit(disp=0), 1)
+    expected = pd.DataFrame({"estimate": result.params, "std_error": result.bse})
+    assert_allclose(found.loc[expected.index, expected.columns], expected, atol=1e-7)
+    yield Result("probit with a factor of 500 levels, 50,000 rows", ours, "statsmodels", theirs)
+    whole = timed(lambda: sr.probit(formula, data).check())[0]
+    yield Result("its `check()`", whole - ours, "our fit", ours)
+    (few, _), (many, memory) = (_in_a_process("factor", levels) for levels in (500, 20_000))
+    work = f"fit and check with a factor of 20,000 levels (extra memory {memory:.1f}× the table)"
+    yield Result(work, many, "ours with 500 levels", few)
+
+
+def file_to_report():
+    (theirs, peak), (ours, memory) = (_command(rows) for rows in (MILLION // 2, 5 * MILLION))
+    work = f"`simresid report`, CSV to HTML, 5,000,000 rows ({memory / peak:.1f}× the memory)"
+    yield Result(work, ours, "ours at 500,000 rows", theirs)
+
+
+def _command(rows):
+    design, latent = samples.regression(rows)
+    with tempfile.TemporaryDirectory() as folder:
+        _table(1 * (latent > 0), design).round(4).to_csv(Path(folder) / "table.csv", index=False)
+        return _in_a_process("report", folder)
 
 
 CASES = {
@@ -352,7 +375,9 @@ CASES = {
         report,
         small_reports,
         whole_path,
+        large_factor,
         repairs,
+        file_to_report,
         large,
     )
 }

@@ -17,6 +17,14 @@ def regression(rows):
     return design, latent
 
 
+def with_factor(rows, levels):
+    """Return a table in which a binary `y` also depends on the effects of a factor `g`."""
+    (design, latent), rng = regression(rows), np.random.default_rng(1)
+    codes = rng.integers(levels, size=rows)
+    y = 1.0 * (latent + 0.3 * rng.normal(size=levels)[codes] > 0)
+    return pd.DataFrame(design[:, 1:], columns=NAMES).assign(y=y, g=pd.Categorical(codes))
+
+
 def two_equations(rows):
     """`y` and `d` depend on x1 to x9, and `s` on x2 to x10. The errors' correlation is 0.5.
 

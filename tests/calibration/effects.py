@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import simresid as sr
-from tests.calibration.measures import check_rejections
+from tests.calibration.measures import ALPHA, check_rejections
 
 
 def many_effects(model, groups, size, rng):
@@ -22,3 +22,23 @@ def many_effects(model, groups, size, rng):
         return many_effects(model, groups, size, rng) | {"samples replaced": True}
     found = check_rejections(fit)
     return {name: found[name] for name in found if name != "outliers"} | {"samples replaced": False}
+
+
+def large_factor(model, groups, size, rng):
+    """The same with so many groups that the factor is kept as codes, and with all the checks."""
+    group = np.repeat(range(groups), size)
+    effect = rng.normal(size=groups)[group] / 2
+    x, z, error = rng.normal(size=(3, len(group)))
+    x += effect / 2
+    mean = 0.5 * x - 0.3 * z + effect
+    y = {
+        "probit": 1 * (mean + error > 0),
+        "tobit": np.maximum(mean + error, 0),
+        "linear": mean + error,
+        "poisson": rng.poisson(np.exp(mean)),
+    }[model]
+    data = pd.DataFrame({"g": group, "x": x, "z": z, "y": y})
+    options = {} if model == "linear" else {"separation": "drop"}
+    table = getattr(sr, model)("y ~ x + z + C(g)", data, **options).check().dropna(subset="pvalue")
+    found = table["pvalue"] <= ALPHA
+    return {**found, "any of them, adjusted": (table["adjusted_pvalue"] <= ALPHA).any()}

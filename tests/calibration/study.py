@@ -230,6 +230,16 @@ STUDIES = {
         (0, 7.5),
         200,
     ),
+    "large-factor": Study(
+        effects.large_factor,
+        tuple(
+            (model, *shape)
+            for model in ("probit", "tobit", "linear", "poisson")
+            for shape in ((10_000, 5), (2_500, 40))
+        ),
+        (0, 7.5),
+        100,
+    ),
     "repairs": Study(
         repairs.repairs,
         tuple(

@@ -178,6 +178,11 @@ def test_slow_work_shows_progress_on_a_terminal_only(is_terminal, capsys, monkey
     sr.diagnose(fit, bootstrap=19)
     shown = capsys.readouterr().err
     assert ("bootstrap" in shown, "repairs" in shown) == (is_terminal, is_terminal)
+    assert "fitting" not in shown
+    monkeypatch.setattr("simresid.numerics.blocks.ROWS", fit.nobs - 1)
+    fit.refit().check(bootstrap=0)
+    shown = capsys.readouterr().err
+    assert ("fitting" in shown, "checking" in shown) == (is_terminal, is_terminal)
 
 
 def test_failed_refits_are_counted_and_replaced():

@@ -195,3 +195,23 @@ def test_thousands_of_levels_need_no_full_matrix(cluster):
     assert "Does not apply" in checks.loc["heteroscedasticity:g", "note"]
     with pytest.raises(sr.LimitError, match="full matrix of 6,002 by"):
         fit.cov_params()
+
+
+def test_a_report_of_thousands_of_levels_repairs_the_fault_and_lists_no_effects(tmp_path):
+    data = many_levels()
+    data = data.assign(y=(data["y"] + data["x"] ** 2 / 2).clip(lower=-1))
+    report = sr.diagnose(sr.tobit("y ~ x + C(g)", data, left=-1, separation="drop"))
+    assert report.findings[0].repair.fit.formula == "y ~ x + C(g) + I(x**2)"
+    assert list(report.tests.index) == ["Intercept", "x"]
+    report.save(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The 5,999 coefficients of C(g) are not listed." in page
+    assert "[T.77]" not in page
+
+
+def test_an_identifier_or_a_second_large_factor_is_refused():
+    data = many_levels().assign(h=lambda d: d["g"] // 2, row=np.arange(30_000))
+    with pytest.raises(sr.LimitError, match="30,000 levels"):
+        sr.linear("y ~ x + C(row)", data)
+    with pytest.raises(sr.LimitError, match=r"'C\(h\)' has 3,000 levels"):
+        sr.linear("y ~ x + C(g) + C(h)", data)

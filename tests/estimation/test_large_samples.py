@@ -1,6 +1,9 @@
 """What the work on large samples and on many workers must leave unchanged."""
 
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from joblib import parallel_config
@@ -11,8 +14,12 @@ import simresid as sr
 from simresid.diagnostics import smoothing
 from simresid.diagnostics.moments import Weighted, moment_sums
 from simresid.estimation.regression import Regression
-from simresid.likelihoods.residuals import Hermite
+from simresid.likelihoods.binary import Binary
+from simresid.likelihoods.censored_moments import CensoredMoments
+from simresid.likelihoods.protocol import Point
+from simresid.likelihoods.residuals import Event, Hermite, Score
 from simresid.numerics import blocks
+from simresid.repairs import refits
 from tests import examples
 from tests.benchmarks import samples
 from tests.calibration import measures
@@ -73,12 +80,26 @@ def test_a_later_edit_of_an_array_does_not_reach_the_fit():
     assert fit.check(bootstrap=0).equals(expected)
 
 
+def test_a_probits_closed_form_is_the_sum_over_its_outcomes():
+    index = np.r_[np.linspace(-30, 30, 241), 0.0]
+    model, at = Binary.of(np.arange(242) % 2 == 0), Point((index,), (), (np.ones(1),))
+    fast, general = model.moments(at), CensoredMoments(model, at)
+    assert type(fast) is not type(general)
+    residuals = [Score(0), Event(), *map(Hermite, range(1, 5))]
+    for first in residuals:
+        assert_allclose(fast.value(first), general.value(first), rtol=1e-12)
+        for second in residuals:
+            found, expected = (own.covariance(first, second) for own in (fast, general))
+            assert_allclose(found, expected, rtol=1e-11)
+
+
 def test_dask_gives_the_serial_results():
     def work(n_jobs):
         fit = examples.fitted("tobit")
         return (
             fit.check("w", bootstrap=199, n_jobs=n_jobs),
             sr.trend(fit, bootstrap=199, n_jobs=n_jobs),
+            sr.diagnose(fit.refit(drop="x"), add="x", bootstrap=0, n_jobs=n_jobs).impact.round(9),
             rates(measures.corrected_tests, ("probit", "paper", 100), 4, n_jobs),
         )
 
@@ -89,6 +110,23 @@ def test_dask_gives_the_serial_results():
         spread = work(-1)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 3
     assert all(first.equals(second) for first, second in zip(spread, work(None), strict=True))
+
+
+def test_repairs_on_workers_are_the_serial_ones(mroz, monkeypatch):
+    fit, ahead = sr.tobit("hours ~ educ + exper + age + kidslt6", mroz), []
+    expected, attempted = sr.diagnose(fit, bootstrap=0), refits._attempted
+
+    def in_a_copy(work):
+        ahead.append(work)
+        return pickle.loads(pickle.dumps(attempted(pickle.loads(pickle.dumps(work)))))
+
+    monkeypatch.setattr(refits, "_attempted", in_a_copy)
+    with parallel_config(backend="threading"):
+        found = sr.diagnose(fit, bootstrap=0, n_jobs=3)
+    assert (str(found), found.skipped) == (str(expected), expected.skipped)
+    pd.testing.assert_frame_equal(found.impact, expected.impact, rtol=1e-10)
+    assert len(ahead) >= 3
+    assert expected.findings
 
 
 def test_summing_within_cells_first_changes_no_band():

@@ -161,3 +161,24 @@ def test_after_least_squares_a_slight_curve_comes_before_gross_tails():
     found = diagnosed("sr.linear('y ~ x + z', data)", data).findings
     assert [own.cause for own in found] == ["curve", "distribution"]
     assert found[0].repair.gain < found[1].repair.gain
+
+
+def _curved(shape, seed=3):
+    x, z, e = np.random.default_rng(seed).normal(size=(3, 2_000))
+    return {"x": x, "z": z, "g": np.arange(2_000) % 200, "y": 0.5 * x + shape(x) + 0.3 * z + e}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sandwich_does_not_make_a_spline_of_a_square(seed):
+    fit = sr.linear("y ~ x + z", _curved(lambda x: x**2 / 4, seed), cluster="g")
+    assert "I(x**2)" in sr.diagnose(fit, bootstrap=0).repaired.formula
+
+
+@pytest.mark.parametrize(("shape", "repair"), [(np.square, "I(x**2)"), (np.abs, "ns(x")])
+def test_a_large_sample_tries_splines_only_if_the_square_leaves_a_fault(
+    shape, repair, fits, monkeypatch
+):
+    monkeypatch.setattr("simresid.repairs.ranking._LARGE", 2_000)
+    report = sr.diagnose(sr.linear("y ~ x + z", _curved(lambda x: 2 * shape(x))))
+    assert repair in report.repaired.formula
+    assert any("ns(x" in call["formula"] for call in fits) == (repair == "ns(x")

@@ -1,7 +1,7 @@
 """From terms to a design matrix, for the fitted rows and for new ones."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product as combinations
@@ -126,6 +126,13 @@ class _Encoder:
     def __call__(self, rows: Rows) -> Array:
         values = {j: item.learnt.predict(rows) for j, item in self.variables.items()}
         return self.encode(values, rows)[1]
+
+    def some_terms(self, rows: Rows, terms: Collection[int]) -> Array:
+        """Return the columns of the terms with these numbers, and evaluate no other."""
+        blocks = tuple(own if k in terms else () for k, own in enumerate(self.blocks))
+        variables = {j: self.variables[j] for k in terms for j in self.products[k].variables}
+        large = self.large if self.large in terms else None
+        return type(self)(variables, self.products, blocks, large)(rows)
 
     def encode(self, values: Mapping[int, Value], rows: Rows) -> tuple[list[list[str]], Array]:
         """Return the names of each term's columns, and the matrix."""

@@ -52,18 +52,19 @@ def _jumps(part: Part, name: str) -> bool:
 def _shapes(
     part: Part, name: str, values: Array, weights: Array
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
-    x, (levels, codes) = quoted(name), np.unique(values, return_inverse=True)
-    counts, present = np.bincount(codes, weights), tuple(map(term_code, own_terms(part.view, name)))
+    x, levels = quoted(name), np.unique(values)
+    present = tuple(map(term_code, own_terms(part.view, name)))
     # Where x enters by its log, that is what to bend.
     base = present[0] if present and x not in present and _LOG.match(present[0]) else x
     powers = [x, f"I({base}**2)", f"I({base}**3)"]
-    missing = [term for term in powers if is_new(part, term)]
+    missing = [term for term in powers if term not in present and is_new(part, term)]
     simple = [*missing[: 1 + (x in missing)], *[f"np.log({x})"] * bool(levels[0] > 0)]
-    if levels[0] == 0 and counts[0] >= _SPIKE * counts.sum() and len(levels) > 3:
+    if levels[0] == 0 and weights @ (values == 0) >= _SPIKE * weights.sum() and len(levels) > 3:
         simple.append(f"I({x} == 0)")
     if not part.model.has_likelihood:
         simple.append(" + ".join(missing[:2]))
-    yield from ((term, ()) for term in dict.fromkeys(simple) if term and is_new(part, term))
+    fresh = (term for term in dict.fromkeys(simple) if term)
+    yield from ((term, ()) for term in fresh if term in missing or is_new(part, term))
     # A term can be taken out only if its variable is in no interaction, and the test is an LR test.
     joined = any(
         name in t.variables and len(t.variables) > 1 for t in part.view.sample.design.terms
@@ -76,7 +77,7 @@ def _shapes(
         sizes = (3, 5, 7) if _jumps(part, name) else (3, 5)
         splines = (_spline(base, base == x, values, weights, df) for df in sizes)
         yield from ((term, present) for term in dict.fromkeys(splines) if term)
-    elif len(levels) > 3 and counts.min() >= _FEWEST:
+    elif len(levels) > 3 and min(weights @ (values == own) for own in levels) >= _FEWEST:
         yield f"C({x})", present
 
 

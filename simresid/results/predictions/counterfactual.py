@@ -9,8 +9,9 @@ import pandas as pd
 
 from simresid.data import names
 from simresid.data.auxiliary import offset_values
-from simresid.data.design import Design, LinearMean, Term
+from simresid.data.design import Design, LinearMean, Term, term_columns
 from simresid.data.rows import Rows
+from simresid.numerics import blocks
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 from simresid.results.predictions.indices import Index
@@ -109,14 +110,14 @@ class Counterfactuals:
             and isinstance(cast(Design, index.design).mean, LinearMean)
         )
         rows = self._changed(changes, alike and not any(map(np.ndim, changes.values())))
-        columns, rest = index.columns(rows), np.zeros(1)
+        rest, design = np.zeros(1), cast(Design, index.design)
         if in_offset:
             texts = {role: spec for role, spec in index.offsets.items() if isinstance(spec, str)}
             rest = offset_values(rows, texts) - offset_values(self.rows, texts)
         if index.is_linear:
             places = [j for term in terms for j in term.columns]
-            return Shift(places, columns[:, places], rest)
-        mean = cast(Design, index.design).mean
+            return Shift(places, term_columns(design, terms, rows), rest)
+        columns, mean = index.columns(rows), design.mean
         # The tangent moves with the data, and this is what that leaves of the change in the mean.
         tangent = (columns - index.matrix(slice(None))) @ index.coefficients
         rest = rest + mean(rows, index.coefficients) - mean(self.rows, index.coefficients) - tangent
@@ -129,29 +130,34 @@ class Counterfactuals:
         if (plain := self._plain(index, [name])) is not None:
             return Shift([plain[name]], np.ones((1, 1)), np.zeros(1))
         seen = self.rows.column(name, name).to_numpy()
-        values = np.full(len(seen), float(changes[name])) if name in changes else seen
+        values = np.array([float(changes[name])]) if name in changes else seen
         low, high = min(seen.min(), values.min()), max(seen.max(), values.max())
         size = np.minimum(seen.std(), np.abs(values)) if low > 0 or high < 0 else seen.std()
         step = np.maximum(_STEP * size, 1e-12 * np.abs(values))
         # At the ends of the range a term, such as a spline, may be undefined further out.
         middle = np.clip(values, low + step, high - step)
         points = np.maximum(middle - step, low), middle, np.minimum(middle + step, high)
-        shifts = [cast(Shift, self.shift(index, {**changes, name: x}, [name])) for x in points]
-        tables = [np.column_stack([s.columns, np.broadcast_to(s.rest, len(seen))]) for s in shifts]
-        left, right = (
-            (tables[k + 1] - tables[k]) / (points[k + 1] - points[k])[:, None] for k in (0, 1)
-        )
-        weights = np.append(index.coefficients[shifts[0].places], 1.0)
-        judged = (
-            (left, right)
-            if index.is_linear
-            else ((left @ weights)[:, None], (right @ weights)[:, None])
-        )
-        first, second = (
-            (np.abs(a) > _JUMP * np.abs(b)).any(axis=1, keepdims=True)
-            for a, b in (judged, judged[::-1])
-        )
-        found = np.where(
-            first & ~second, right, np.where(second & ~first, left, (left + right) / 2)
-        )
+        moved = ({**changes, name: x[0] if name in changes else x} for x in points)
+        shifts = [cast(Shift, self.shift(index, own, [name])) for own in moved]
+        weights = None if index.is_linear else np.append(index.coefficients[shifts[0].places], 1.0)
+
+        def own(rows: slice) -> Array:
+            parts = (shift.part(rows) for shift in shifts)
+            tables = [np.array(np.broadcast_arrays(*part.columns.T, part.rest)) for part in parts]
+            return _smooth_slopes(tables, [block_of(x, rows) for x in points], weights)
+
+        count = max(len(shifts[0].columns), len(shifts[0].rest))
+        found = np.concatenate(blocks.each(own, count), axis=1).T
         return Shift(shifts[0].places, found[:, :-1], found[:, -1])
+
+
+def _smooth_slopes(tables: list[Array], points: list[Array], weights: Array | None) -> Array:
+    """Return the slopes of some functions, one a row, from their values at three points.
+
+    Beside a jump in one of them, or in their sum with any `weights`, the other side's is taken.
+    """
+    left, right = ((tables[k + 1] - tables[k]) / (points[k + 1] - points[k]) for k in (0, 1))
+    judged = [np.abs(side if weights is None else weights[None] @ side) for side in (left, right)]
+    first, second = ((a > _JUMP * b).any(axis=0) for a, b in (judged, judged[::-1]))
+    smooth = np.where(second & ~first, left, (left + right) / 2)
+    return np.asarray(np.where(first & ~second, right, smooth))
