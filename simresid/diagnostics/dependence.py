@@ -22,7 +22,7 @@ from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.likelihoods.counts.equations import mean_residual
 from simresid.likelihoods.random_intercept import RandomIntercept, given_intercept
 from simresid.likelihoods.residuals import Hermite
-from simresid.numerics import linalg
+from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
@@ -115,7 +115,9 @@ class Residuals:
             return tuple(part.weights[:, None] * each for each in columns)
 
         if (key := (cls, equation)) not in estimate.memo:
-            estimate.memo[key] = tuple(map(linalg.join_rows, zip(*estimate.each(own), strict=True)))
+            estimate.memo[key] = tuple(
+                map(assembly.join_rows, zip(*estimate.each(own), strict=True))
+            )
         values, slopes, mehler = estimate.memo[key]
         return cls(estimate, equation, values[:, 0], slopes, mehler)
 
@@ -168,8 +170,8 @@ class Residuals:
         scores = estimate.weights[:, None] * estimate.scores
         shared = scores / counts[:, None] if units is None else units.sums(scores)[units.codes]
         sandwich = inverse @ linalg.cross(scores, shared) @ inverse
-        middle = linalg.symmetric_blocks([[sandwich, -inverse], [0 * inverse]])
-        return linalg.join_columns([self.slopes, self.values[:, None] * shared]), middle
+        middle = assembly.symmetric_blocks([[sandwich, -inverse], [0 * inverse]])
+        return assembly.join_columns([self.slopes, self.values[:, None] * shared]), middle
 
     def correlation(self, links: Links, units: Clusters | None = None) -> Correlation | None:
         """Test the pairs of observations, or those of different `units`, if there are any."""

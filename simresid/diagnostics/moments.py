@@ -25,7 +25,7 @@ from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.sampling import LEAST_INFLATION, Products
 from simresid.likelihoods.residuals import Event, Hermite, Pearson, Residual, Score
-from simresid.numerics import blocks, linalg
+from simresid.numerics import assembly, blocks, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.implicit import as_matrix
 
@@ -111,7 +111,7 @@ class Weighted:
         """Return `h̄`, one row an observation."""
         columns = self.columns(part, rows)
         pieces = [part.moments.value(r)[..., None] * columns for r in self.residuals]
-        return linalg.join_columns(pieces)
+        return assembly.join_columns(pieces)
 
     def expectations(self, part: FittedRegression, rows: slice) -> Expectations:
         """Return its sums."""
@@ -131,8 +131,8 @@ class Weighted:
         ]
         return Expectations(
             np.concatenate(total, axis=-1),
-            linalg.symmetric_blocks(variance),
-            linalg.join_rows(cross),
+            assembly.symmetric_blocks(variance),
+            assembly.join_rows(cross),
         )
 
 

@@ -15,9 +15,9 @@ from simresid.data.neighbours.links import Links
 from simresid.estimation.clusters import Clusters
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array
+from simresid.numerics.assembly import sparse_diagonal
 from simresid.numerics.caching import cached_property
 from simresid.numerics.implicit import as_matrix, is_implicit
-from simresid.numerics.linalg import sparse_diagonal
 from simresid.numerics.low_rank import SparsePlusLowRank
 
 # With more cells than this the statistic is all but symmetric, and triangles are not counted.

@@ -11,7 +11,7 @@ from simresid.diagnostics.moments import Expectations, Weighted
 from simresid.estimation.clusters import Clusters
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.likelihoods.residuals import Event, Hermite, Residual
-from simresid.numerics import linalg, weighted
+from simresid.numerics import assembly, linalg, weighted
 from simresid.numerics.arrays import Array, Indices, Mask
 
 _GRID = 30
@@ -68,7 +68,7 @@ class _LocalMeans(Weighted):
             else []
         )
         scores = part.regression.row_scores(products)
-        table = linalg.join_columns([np.column_stack(own), scores, *overidentifying])
+        table = assembly.join_columns([np.column_stack(own), scores, *overidentifying])
         cells = Clusters(self.columns.cells[rows] % len(kernel), len(kernel))
         sums = np.asarray(cells.sums(part.weights[:, None] * table))
         variance = linalg.weighted_cross(kernel, sums[:, 1], kernel)

@@ -8,7 +8,7 @@ from simresid.diagnostics.moments import Expectations, moment_sums
 from simresid.diagnostics.sums import Sums
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.likelihoods.residuals import Score
-from simresid.numerics import linalg
+from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array
 
 
@@ -35,7 +35,7 @@ class _UnweightedScores:
             upper.append([linalg.weighted_cross(own, part.weights * p, w) for p, w in pairs])
             cross.append(part.cross([own] * len(scores), products))
         total = part.weights @ self.values(part, rows)
-        return Expectations(total, linalg.symmetric_blocks(upper), np.vstack(cross))
+        return Expectations(total, assembly.symmetric_blocks(upper), np.vstack(cross))
 
 
 def unweighted_scores(estimate: FittedRegression) -> tuple[Sums, Array]:

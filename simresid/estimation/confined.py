@@ -12,7 +12,7 @@ from scipy.linalg import orth
 
 from simresid.estimation.clusters import Clusters
 from simresid.estimation.sampling import Sampling
-from simresid.numerics import linalg
+from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.dummies import Dummies, demeaned, level_means
 from simresid.numerics.low_rank import SparsePlusLowRank
@@ -61,7 +61,7 @@ class Confined:
     def joined(cls, parts: list[Self]) -> Self:
         """Set the directions of consecutive blocks of parameters side by side."""
         directions, every = (
-            linalg.block_diagonal(*(getattr(p, n) for p in parts)) for n in ("directions", "all")
+            assembly.block_diagonal(*(getattr(p, n) for p in parts)) for n in ("directions", "all")
         )
         return cls(directions, every, parts[0].unit)
 
@@ -116,7 +116,7 @@ def _with_dummies(dummies: Dummies, kinds: list[Indices]) -> tuple[Array, Array]
     )
     entries = np.ones(len(levels)), (levels, np.arange(len(levels)))
     single = sparse.csr_array(entries, (count + within.shape[1], len(levels)))
-    own = linalg.join_columns([SparsePlusLowRank.of(single).simplest(), mixed])
+    own = assembly.join_columns([SparsePlusLowRank.of(single).simplest(), mixed])
     return every @ own, every
 
 
@@ -138,7 +138,7 @@ def _candidates(dummies: Dummies, within: Array, codes: Indices, shared: Mask) -
     effects = (
         orth(effects[:, lengths > 0] / lengths[lengths > 0]) if lengths.any() else effects[:, :0]
     )
-    return linalg.block_diagonal(effects, np.eye(size))
+    return assembly.block_diagonal(effects, np.eye(size))
 
 
 def _own_to_a_cluster(columns: Array, codes: Indices, basis: Array) -> Array:

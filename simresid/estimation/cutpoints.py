@@ -14,7 +14,7 @@ from simresid.estimation.parameters import Parameter, Parameters
 from simresid.likelihoods.ordered import Ordered
 from simresid.likelihoods.protocol import LatentModel
 from simresid.likelihoods.random_intercept import RandomIntercept, without_intercept
-from simresid.numerics import linalg
+from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.separation import separating_direction
 
@@ -57,7 +57,7 @@ def slopes_and_cutpoints(estimate: FittedRegression, sample: Sample) -> Paramete
     ]
     items += [Parameter("", name, "threshold") for name in names]
     cuts, *slopes = (distances - shared).swapaxes(0, 1)
-    return Parameters(tuple(items), linalg.join_rows([own.transform[kept], *slopes, cuts]))
+    return Parameters(tuple(items), assembly.join_rows([own.transform[kept], *slopes, cuts]))
 
 
 def cutpoint_equations(sample: Sample, matrix: Array, model: LatentModel) -> dict[int, Equation]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from simresid.estimation.links import Link
-from simresid.numerics import blocks, linalg
+from simresid.numerics import assembly, blocks, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
 
@@ -123,7 +123,7 @@ class Equation:
 
     def extended(self, columns: Array) -> Self:
         """Append orthonormal columns."""
-        transform = linalg.block_diagonal(self.transform, np.eye(columns.shape[1]))
+        transform = assembly.block_diagonal(self.transform, np.eye(columns.shape[1]))
         return replace(
             self, columns=np.hstack([self.design, columns]), transform=transform, raw=False
         )

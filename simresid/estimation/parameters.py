@@ -15,7 +15,7 @@ from simresid.errors import DataError, warn
 from simresid.estimation.equation import Equation
 from simresid.estimation.links import Link
 from simresid.estimation.regression import Regression
-from simresid.numerics import linalg
+from simresid.numerics import assembly
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.implicit import as_matrix
@@ -138,7 +138,7 @@ class Parameters:
         place = max(j for j, item in enumerate(self.items) if item.equation == equation) + 1
         items = *self.items[:place], Parameter(equation, name, role, False), *self.items[place:]
         rows = self.transform[:place], 0 * self.transform[:1], self.transform[place:]
-        return type(self)(items, linalg.join_rows(rows))
+        return type(self)(items, assembly.join_rows(rows))
 
     @property
     def with_errors(self) -> Mask:

@@ -13,7 +13,7 @@ from simresid.estimation.equation import Constant, Equation, StackedEquation
 from simresid.estimation.sampling import Sampling
 from simresid.likelihoods.protocol import SPREADS, Derivatives, LatentModel, Point
 from simresid.likelihoods.residuals import RowMoments
-from simresid.numerics import blocks, linalg
+from simresid.numerics import assembly, blocks, linalg
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.implicit import as_matrix
@@ -24,7 +24,7 @@ Evaluation = tuple[Array, Array, Array]
 
 
 def _rotation_of(part: Equation | Constant) -> Array:
-    return part.transform if part.raw else linalg.identity_for(part.columns)
+    return part.transform if part.raw else assembly.identity_for(part.columns)
 
 
 class Counterfactual(NamedTuple):
@@ -105,7 +105,7 @@ class Regression:
     def _rotation(self) -> Array | None:
         if not any(part.raw for part in self.parts):
             return None
-        return linalg.block_diagonal(*map(_rotation_of, self.parts))
+        return assembly.block_diagonal(*map(_rotation_of, self.parts))
 
     @cached_property
     def blocks(self) -> list[slice]:
@@ -116,7 +116,7 @@ class Regression:
     @cached_property
     def transform(self) -> Array:
         """The matrix that takes internal parameters to the coefficients of the user's columns."""
-        return linalg.block_diagonal(*(part.transform for part in self.parts))
+        return assembly.block_diagonal(*(part.transform for part in self.parts))
 
     @cached_property
     def scale_parts(self) -> dict[int, int]:
@@ -189,10 +189,10 @@ class Regression:
         """``X'X`` of all equations' designs side by side."""
 
         def own(rows: slice) -> Array:
-            columns = linalg.join_columns([item.take(rows).columns for item in self.equations])
+            columns = assembly.join_columns([item.take(rows).columns for item in self.equations])
             return linalg.weighted_cross(columns, self.weights[rows], columns)
 
-        rotation = linalg.block_diagonal(*map(_rotation_of, self.equations))
+        rotation = assembly.block_diagonal(*map(_rotation_of, self.equations))
         return as_matrix(rotation.T @ blocks.total(own, len(self.weights)) @ rotation)
 
     def at(self, theta: Array) -> Point:
@@ -239,7 +239,7 @@ class Regression:
     def row_scores(self, scores: list[Array]) -> Array:
         """Turn derivatives in the row parameters into each row's score in all parameters."""
         pairs = zip(scores, self.designs, strict=True)
-        return linalg.join_columns([score[..., None] * design for score, design in pairs])
+        return assembly.join_columns([score[..., None] * design for score, design in pairs])
 
     def total(self, scores: list[Array]) -> Array:
         """Return the weighted sum over rows of `row_scores`."""
@@ -251,7 +251,7 @@ class Regression:
         """Return the weighted sum of ``columns[j] × products[j]`` times each design `j`."""
         triples = zip(columns, products, self.stored, strict=True)
         sums = [linalg.weighted_cross(w, self.weights * product, d) for w, product, d in triples]
-        return self.rotated(linalg.join_columns(sums))
+        return self.rotated(assembly.join_columns(sums))
 
     def information(self, entry: Callable[[int, int], Array]) -> Array:
         """Sum row matrices, given by ``entry(j, k)`` for ``j ≤ k``, into one for all parameters."""
@@ -263,7 +263,7 @@ class Regression:
             ]
             for j, left in enumerate(stored)
         ]
-        return self.rotated(linalg.transpose(self.rotated(linalg.symmetric_blocks(upper))))
+        return self.rotated(linalg.transpose(self.rotated(assembly.symmetric_blocks(upper))))
 
     def evaluate(self, theta: Array) -> Evaluation:
         """Return the log-likelihood, its gradient and the observed information."""

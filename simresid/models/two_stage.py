@@ -20,7 +20,7 @@ from simresid.estimation.specification import Specification
 from simresid.estimation.survey import sampling_of
 from simresid.estimation.two_step.stages import Stages
 from simresid.estimation.two_step.user_factors import NumericFactor, maximize_factor
-from simresid.numerics import linalg
+from simresid.numerics import assembly
 from simresid.numerics.arrays import Array
 from simresid.results.record import FitRecord
 from simresid.results.two_stage_fit import Presentation, TwoStageFit
@@ -130,7 +130,7 @@ def _fit(specification: Specification) -> TwoStageFit:
     own, own_basis = maximize_factor(
         calls[1], partial(_before, late, shared), own, sampling, maxiter
     )
-    basis = linalg.block_diagonal(own_basis, shared_basis)
+    basis = assembly.block_diagonal(own_basis, shared_basis)
     stages = Stages(
         NumericFactor(early, shared_basis, sampling.weights),
         NumericFactor(late, basis, sampling.weights),

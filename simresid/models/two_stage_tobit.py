@@ -24,7 +24,7 @@ from simresid.estimation.two_step.tobit_factors import (
 from simresid.likelihoods.binary import Binary
 from simresid.models import tobit
 from simresid.models.tobit import censor, censoring_facts
-from simresid.numerics import linalg
+from simresid.numerics import assembly
 from simresid.results.fit import Fit
 from simresid.results.record import FitRecord
 from simresid.results.two_stage_fit import Presentation, TwoStageFit
@@ -135,7 +135,7 @@ def _fit(specification: Specification) -> TwoStageFit:
         Parameters.identity(shown),
         partial(tobit_parameters, transform, limit_coefficients(problem, limit)),
         ["sigma", *sample.design.names],
-        linalg.block_diagonal(np.eye(1), transform),
+        assembly.block_diagonal(np.eye(1), transform),
     )
     record = FitRecord.of(
         problem, "Tobit", "in two stages", censoring_facts(problem), stages.loglike

@@ -4,8 +4,6 @@ Leading axes are batch axes, so one call serves one fit or a stack of bootstrap 
 single matrix may be `implicit`, and these functions keep it so where they can.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -13,8 +11,9 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.assembly import padded, sparse_diagonal
 from simresid.numerics.implicit import MAX_COLUMNS, as_matrix, is_implicit
-from simresid.numerics.low_rank import Gram, SparsePlusLowRank, side_by_side
+from simresid.numerics.low_rank import Gram, SparsePlusLowRank, has_form
 
 _RUN, _FEW = 512, 20
 # A column is dependent when this share of its length is all that the earlier ones leave.
@@ -92,13 +91,9 @@ def _as_gram(matrix: object) -> Gram | None:
 
 def row_products(left: Array, right: Array) -> Array:
     """Return the product of each row of one matrix with the same row of another."""
-    if _has_form(left) and _has_form(right):
+    if has_form(left, right):
         return SparsePlusLowRank.of(left).row_products(SparsePlusLowRank.of(right))
     return np.asarray(np.einsum("...j,...j->...", left, right))
-
-
-def _has_form(matrix: object) -> bool:
-    return isinstance(matrix, SparsePlusLowRank)
 
 
 def covariances(left: Array, covariance: Array, right: Array) -> Array:
@@ -120,79 +115,9 @@ def variances(combinations: Array, covariance: Array) -> Array:
     return covariances(combinations, covariance, combinations)
 
 
-def join_columns(matrices: Sequence[Array]) -> Array:
-    """Set matrices, or stacks of them, side by side."""
-    if len(matrices) == 1:
-        return matrices[0]
-    if is_implicit(*matrices) and all(matrix.ndim == 2 for matrix in matrices):
-        return side_by_side(matrices)
-    return np.concatenate(matrices, axis=-1)
-
-
-def join_rows(matrices: Sequence[Array]) -> Array:
-    """Set them one below the other."""
-    if len(matrices) > 1 and not is_implicit(*matrices):
-        return np.concatenate(matrices, axis=-2)
-    if all(map(_has_form, matrices)):
-        parts = [SparsePlusLowRank.of(matrix) for matrix in matrices]
-        if all(np.array_equal(part.right, parts[0].right) for part in parts):
-            entries = sparse.csr_array(sparse.vstack([part.sparse for part in parts], "csr"))
-            left = np.vstack([part.left for part in parts])
-            return as_matrix(SparsePlusLowRank(entries, left, parts[0].right))
-    return transpose(join_columns([transpose(matrix) for matrix in matrices]))
-
-
-def with_columns(matrix: Array, places: Sequence[int], columns: Array) -> Array:
-    """Return a copy with other columns at some places. A single row of those stands for all."""
-    if not is_implicit(matrix):
-        found = matrix.copy()
-        found[:, places] = columns
-        return found
-    kept, count = np.ones(matrix.shape[1]), len(places)
-    kept[places] = 0.0
-    entries = np.ones(count), (np.arange(count), places)
-    placing = SparsePlusLowRank.of(sparse.csr_array(entries, (count, len(kept))))
-    if len(columns) == 1:
-        return as_matrix(matrix * kept + columns @ placing)
-    return as_matrix(SparsePlusLowRank.of(matrix * kept) + SparsePlusLowRank.of(columns) @ placing)
-
-
-def symmetric_blocks(upper: list[list[Array]]) -> Array:
-    """Assemble a symmetric matrix; ``upper[j]`` lists the blocks from the diagonal rightwards."""
-    rows = [[*(transpose(upper[k][j - k]) for k in range(j)), *row] for j, row in enumerate(upper)]
-    return join_rows([join_columns(row) for row in rows])
-
-
-def block_diagonal(*matrices: Array) -> Array:
-    """Set matrices along the diagonal."""
-    height, width = (sum(matrix.shape[axis] for matrix in matrices) for axis in (0, 1))
-    if is_implicit(*matrices):
-        parts = [SparsePlusLowRank.of(matrix) for matrix in matrices]
-        entries = sparse.csr_array(sparse.block_diag([part.sparse for part in parts]))
-        sides = (block_diagonal(*(getattr(p, side) for p in parts)) for side in ("left", "right"))
-        return as_matrix(SparsePlusLowRank(entries, *sides))
-    result, row, column = np.zeros((height, width)), 0, 0
-    for matrix in matrices:
-        result[row : row + len(matrix), column : column + matrix.shape[1]] = matrix
-        row, column = row + len(matrix), column + matrix.shape[1]
-    return result
-
-
 def diagonal(matrix: Array) -> Array:
     """Return the diagonal of each matrix of a stack."""
     return matrix.diagonal(0, -2, -1)
-
-
-def sparse_diagonal(values: Array) -> sparse.csr_array:
-    """Return a diagonal matrix, as ``diags_array`` does from SciPy 1.12."""
-    return sparse.csr_array(sparse.dia_array((values[None], [0]), shape=(len(values),) * 2))
-
-
-def identity_for(columns: Array) -> Array:
-    """Return the identity matrix of some columns' size, which is implicit if they are."""
-    if is_implicit(columns):
-        return as_matrix(SparsePlusLowRank.of(sparse_diagonal(np.ones(columns.shape[-1]))))
-    return np.eye(columns.shape[-1])
 
 
 def _outer_scale(matrix: Array) -> Array:
@@ -232,16 +157,6 @@ def partial_inverse(matrix: Array, kept: Mask) -> Array:
     if kept.all():
         return inverse(matrix)
     return padded(inverse(matrix[kept][:, kept]), kept)
-
-
-def padded(matrix: Array, kept: Mask) -> Array:
-    """Give a square matrix the rows and columns that are `kept`, among others of zeros."""
-    if is_implicit(matrix):
-        placing = SparsePlusLowRank.of(sparse_diagonal(np.ones(len(kept)))[:, kept])
-        return as_matrix(placing @ matrix @ placing.T)
-    result = np.zeros((len(kept),) * 2)
-    result[np.ix_(kept, kept)] = matrix
-    return result
 
 
 def solve(matrix: Array, vector: Array) -> Array:

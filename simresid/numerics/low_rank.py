@@ -3,7 +3,6 @@
 A design with many dummies has it, and so have its information matrix and the inverse of that.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -201,14 +200,6 @@ class Gram(Implicit):
         return Gram(self.root * np.sqrt(other), self.rest * other) if is_scaling else None
 
 
-def side_by_side(matrices: Sequence[Array]) -> Array:
-    """Join the columns of some matrices, which must be thin unless they have this form."""
-    parts = [SparsePlusLowRank.of(matrix) for matrix in matrices]
-    right = np.zeros((sum(p.shape[1] for p in parts), sum(p.left.shape[1] for p in parts)))
-    row = column = 0
-    for part in parts:
-        height, width = part.right.shape
-        right[row : row + height, column : column + width] = part.right
-        row, column = row + height, column + width
-    entries = sparse.csr_array(sparse.hstack([part.sparse.tocsr() for part in parts], "csr"))
-    return as_matrix(SparsePlusLowRank(entries, np.hstack([part.left for part in parts]), right))
+def has_form(*matrices: object) -> bool:
+    """Say whether all of these are sparse plus low rank."""
+    return all(isinstance(matrix, SparsePlusLowRank) for matrix in matrices)

@@ -19,7 +19,7 @@ from simresid.data.options import counted, listing, suggestion
 from simresid.data.sample import Sample
 from simresid.errors import DataError, OptionError
 from simresid.estimation.parameters import Parameters
-from simresid.numerics import linalg
+from simresid.numerics import assembly
 from simresid.numerics.arrays import Array
 from simresid.numerics.dummies import with_dummies
 
@@ -144,7 +144,7 @@ def restriction(
     """
     items = (item for group in groups for item in group.items)
     known = {item.label: (item, row) for row, item in enumerate(items)}
-    every = linalg.join_rows([group.transform for group in groups])
+    every = assembly.join_rows([group.transform for group in groups])
     labels, transform = pd.Index(list(known)), every[[row for _, row in known.values()]]
     if hypothesis is None:
         slopes = [label for label, (item, _) in known.items() if item.role in ("spread", "nominal")]

@@ -10,7 +10,7 @@ from simresid.diagnostics.simulated.restrictions import wald_gap
 from simresid.errors import OptionError, SimresidError
 from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.reference import Reference
-from simresid.numerics import linalg
+from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 from simresid.numerics.implicit import MAX_COLUMNS
@@ -44,7 +44,7 @@ class LikelihoodFit(Predicting):
             return 2 * self._parameter_count - 2 * self.llf
         information = estimate.observed_information
         effects = linalg.covariances(
-            information, estimate.covariance, linalg.identity_for(information)
+            information, estimate.covariance, assembly.identity_for(information)
         )
         return 2 * float(effects.sum() - self.llf)
 

@@ -13,7 +13,7 @@ from simresid.estimation.random_effects.estimate import GroupedEstimate
 from simresid.estimation.reference import Reference
 from simresid.estimation.sampling import Products
 from simresid.likelihoods.counts.count import ALPHA
-from simresid.numerics import blocks, linalg
+from simresid.numerics import assembly, blocks, linalg
 from simresid.numerics.arrays import Array
 from simresid.results import nesting
 from simresid.results.hypothesis_tests import Discrepancy, HypothesisTest
@@ -94,11 +94,11 @@ def lr_weights(small: FittedRegression, large: FittedRegression, count: int) -> 
 
     def products(rows: slice) -> Products:
         parts = large.part(rows), small.part(rows)
-        return parts[0].sampling.products(linalg.join_columns([part.scores for part in parts]))
+        return parts[0].sampling.products(assembly.join_columns([part.scores for part in parts]))
 
     variance = large.sampling.variance(blocks.total(products, len(large.weights)))
     forms = linalg.inverse(large.observed_information), -linalg.inverse(small.observed_information)
-    values = linalg.largest_eigenvalues(linalg.block_diagonal(*forms), variance, count)
+    values = linalg.largest_eigenvalues(assembly.block_diagonal(*forms), variance, count)
     return np.asarray(np.maximum(values, 1e-6 * values[-1]))
 
 

@@ -22,7 +22,7 @@ from simresid.estimation.restricted import Restriction
 from simresid.estimation.sampling import Sampling
 from simresid.estimation.specification import Specification
 from simresid.estimation.survey import design_notes
-from simresid.numerics import differences, linalg
+from simresid.numerics import assembly, differences, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 from simresid.results import hypotheses, system_checks, system_tests
@@ -128,7 +128,7 @@ class SystemFit(Predicting, Estimates):
 
     @staticmethod
     def _padded(covariance: Array) -> Array:
-        return linalg.block_diagonal(covariance, np.zeros((1, 1)))
+        return assembly.block_diagonal(covariance, np.zeros((1, 1)))
 
     @property
     def naive_bse(self) -> pd.Series:

@@ -18,7 +18,7 @@ from simresid.likelihoods.counts.equations import Wording, counts_of, wording
 from simresid.likelihoods.protocol import LatentModel
 from simresid.likelihoods.recursive import Recursive
 from simresid.likelihoods.residuals import Hermite, Score
-from simresid.numerics import linalg
+from simresid.numerics import assembly
 from simresid.numerics.arrays import Array, Seed
 from simresid.numerics.caching import cached_property
 from simresid.results import hypotheses
@@ -161,7 +161,7 @@ class View:
         """Say why columns cannot be tested, if they give some cluster an effect of its own."""
         if self.estimate.clusters is None or not columns.size:
             return None
-        designs = self.mean.design, linalg.join_columns([self.mean.design, columns])
+        designs = self.mean.design, assembly.join_columns([self.mean.design, columns])
         before, after = (Confined.of(design, self.estimate.sampling) for design in designs)
         return IN_ONE_CLUSTER if after.count > before.count else None
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import simresid as sr
 from simresid.data.formulas import encoding
 from simresid.estimation.fixed_effects.equation import FactorEquation
+from simresid.estimation.maximum_likelihood import fit_one
 
 pytestmark = pytest.mark.filterwarnings("ignore::simresid.SimresidWarning")
 
@@ -126,6 +127,15 @@ def test_tests_draws_and_bands_are_those_of_full_dummies(name, monkeypatch):
     assert_alike(name, lambda fit: fit.check(bootstrap=0, time="t", group="g")["pvalue"], 1e-4)
     assert_alike(name, lambda fit: [fit.refit(add="I(x**2)").lr_test(fit).pvalue])
     assert_alike(name, lambda fit: sr.tables.trend(fit, "w", bootstrap=0), 1e-4)
+
+
+@pytest.mark.parametrize("name", ["frequencies", "negative binomial"])
+def test_effects_come_back_from_where_the_likelihood_is_straight(name):
+    estimate = both(name)[0].view.estimate
+    start = estimate.theta + 12.0 * (np.arange(len(estimate.theta)) < 3)
+    optimum, _ = fit_one(estimate.regression, start, 50)
+    assert optimum.converged[0]
+    assert_allclose(optimum.point[0], estimate.theta, atol=1e-8)
 
 
 def test_a_pickle_holds_no_full_matrix():

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import simresid as sr
-from simresid.numerics import linalg, low_rank
+from simresid.numerics import assembly, linalg, low_rank
 from simresid.numerics.dummies import Dummies, with_dummies
 from simresid.numerics.implicit import is_implicit
 from simresid.numerics.low_rank import SparsePlusLowRank
@@ -39,13 +39,13 @@ KEEPING = {
     "centred": lambda a, b, v: a - v[:20],
     "rows": lambda a, b, v: a[np.arange(30)[::-1] // 2],
     "block": lambda a, b, v: a[3:, np.arange(20) != 4],
-    "joined": lambda a, b, v: linalg.join_columns([a, v[:, None], b]),
-    "stacked": lambda a, b, v: linalg.join_rows([a, v[None, :20], b, a * 2]),
-    "diagonal blocks": lambda a, b, v: linalg.block_diagonal(a, np.ones((2, 3)), b),
-    "replaced": lambda a, b, v: linalg.with_columns(a, [3, 1], np.c_[v, v**2]),
-    "set": lambda a, b, v: linalg.with_columns(a, [3, 1], v[None, :2]),
+    "joined": lambda a, b, v: assembly.join_columns([a, v[:, None], b]),
+    "stacked": lambda a, b, v: assembly.join_rows([a, v[None, :20], b, a * 2]),
+    "diagonal blocks": lambda a, b, v: assembly.block_diagonal(a, np.ones((2, 3)), b),
+    "replaced": lambda a, b, v: assembly.with_columns(a, [3, 1], np.c_[v, v**2]),
+    "set": lambda a, b, v: assembly.with_columns(a, [3, 1], v[None, :2]),
     "sandwich": lambda a, b, v: linalg.sandwich(a, 2 * linalg.gram(b) + a.T @ a),
-    "padded": lambda a, b, v: linalg.padded(a.T @ b, np.arange(23) % 8 > 0),
+    "padded": lambda a, b, v: assembly.padded(a.T @ b, np.arange(23) % 8 > 0),
 }
 OTHERS = {
     "vector": lambda a, b, v: v @ a @ (b.T @ v),
@@ -102,4 +102,4 @@ def test_a_product_that_would_not_be_sparse_is_made_in_full(monkeypatch):
     assert not is_implicit(found)
     assert_allclose(found, full.T @ full)
     with pytest.raises(sr.LimitError, match="5,001 by 5,001"):
-        np.asarray(SparsePlusLowRank.of(linalg.sparse_diagonal(np.ones(5_001))))
+        np.asarray(SparsePlusLowRank.of(assembly.sparse_diagonal(np.ones(5_001))))

@@ -10,7 +10,7 @@ from simresid.data.auxiliary import require_one_column
 from simresid.data.options import counted
 from simresid.data.rows import Rows
 from simresid.numerics.arrays import Indices
-from simresid.numerics.linalg import sparse_diagonal
+from simresid.numerics.assembly import sparse_diagonal
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from simresid.data.rows import Rows
 from simresid.errors import DataError, OptionError
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Indices
-from simresid.numerics.linalg import sparse_diagonal
+from simresid.numerics.assembly import sparse_diagonal
 
 NEIGHBOURS, _MOST_NEIGHBOURS = 5, 100
 _LONGITUDE, _LATITUDE = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}

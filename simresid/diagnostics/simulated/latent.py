@@ -12,7 +12,7 @@ from simresid.estimation.fixed_effects.concentrated import Concentrated
 from simresid.estimation.regression import Evaluation, Regression
 from simresid.estimation.restricted import maximize_restricted
 from simresid.likelihoods.linear import Linear
-from simresid.numerics import blocks, linalg
+from simresid.numerics import assembly, blocks, linalg
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.implicit import as_matrix
@@ -130,7 +130,7 @@ class AnyErrors(LatentLikelihood):
 
     def _padded(self, matrix: Array) -> Array:
         size = int(self.free.sum())
-        return linalg.padded(matrix[:size, :size], self.free)
+        return assembly.padded(matrix[:size, :size], self.free)
 
     def _as_regression(self) -> tuple[Regression, Array, Mask] | None:
         if self.latent.shape[:2] != (1, 1):

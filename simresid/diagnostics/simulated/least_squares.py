@@ -7,7 +7,7 @@ import numpy as np
 from simresid.diagnostics.simulated.latent import LatentLikelihood
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.regression import Evaluation
-from simresid.numerics import linalg
+from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
 
@@ -51,7 +51,7 @@ class NormalErrors(LatentLikelihood):
         coefficients = factors * regression.gram
         relative = [precision @ derivative for derivative in derivatives]
         ancillary = [[regression.nobs * np.trace(a @ b) / 2 for b in relative] for a in relative]
-        return linalg.block_diagonal(coefficients, np.reshape(ancillary, (len(relative),) * 2))
+        return assembly.block_diagonal(coefficients, np.reshape(ancillary, (len(relative),) * 2))
 
     @cached_property
     def _products(self) -> tuple[Array, Array]:
@@ -74,7 +74,7 @@ class NormalErrors(LatentLikelihood):
         means = zip(errors.mean(axis=1), self.estimate.regression.designs, strict=False)
         squares = np.einsum("idr,jdr->rij", errors, errors) / errors.shape[1] - precision
         spreads = ((squares * derivative).sum(axis=(1, 2)) / 2 for derivative in derivatives)
-        return linalg.join_columns(
+        return assembly.join_columns(
             [*(own[:, None] * design for own, design in means), *(own[:, None] for own in spreads)]
         )
 

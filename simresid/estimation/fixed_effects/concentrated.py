@@ -14,7 +14,7 @@ from simresid.numerics.arrays import Array, Indices, Mask
 
 # In σ. After a step this short, an effect is within about its square of the maximum.
 _TOLERANCE = 1e-4
-_FLAT, _MOST_STEPS = 1e-13, 60
+_FLAT, _MOST_STEPS, _LONGEST = 1e-13, 60, 4.0
 
 
 @dataclass
@@ -120,7 +120,10 @@ class Concentrated(Regression):
         def objective(points: Array, which: Indices) -> Evaluation:
             shifts[which] = unit * points[:, 0]
             value, slope, curvature = (blocks.total(sums, len(mean.codes)) / totals)[:, which]
-            return value, unit * slope[:, None], unit**2 * curvature[:, None, None]
+            # Far out, some likelihoods are all but straight, and a Newton step would be endless.
+            least = np.abs(unit * slope) / (_LONGEST * (1 + np.abs(points[:, 0])))
+            curvature = np.where(unit**2 * np.abs(curvature) < least, least, unit**2 * curvature)
+            return value, unit * slope[:, None], curvature[:, None, None]
 
         found = newton.maximize(
             objective, shifts[:, None].copy(), maxiter=_MOST_STEPS, flat=_FLAT, tolerance=_TOLERANCE

@@ -11,7 +11,7 @@ from simresid.data.design import Design
 from simresid.data.options import listing
 from simresid.errors import CollinearityError
 from simresid.estimation.equation import Equation, added_directions
-from simresid.numerics import linalg
+from simresid.numerics import assembly
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.dummies import Dummies, demeaned
 from simresid.numerics.implicit import as_matrix
@@ -84,9 +84,9 @@ class FactorEquation(Equation):
     def extended(self, columns: Array) -> Self:
         return replace(
             self,
-            columns=linalg.join_columns([self.columns, columns]),
-            transform=linalg.block_diagonal(self.transform, np.eye(columns.shape[1])),
-            given=linalg.join_columns([self.given, columns]),
+            columns=assembly.join_columns([self.columns, columns]),
+            transform=assembly.block_diagonal(self.transform, np.eye(columns.shape[1])),
+            given=assembly.join_columns([self.given, columns]),
             within=np.hstack([self.within, columns]),
         )
 

@@ -11,7 +11,7 @@ from simresid.data.rows import Rows
 from simresid.data.sample import Sample
 from simresid.estimation import identification
 from simresid.estimation.equation import Equation
-from simresid.numerics import linalg
+from simresid.numerics import assembly
 from simresid.numerics.arrays import Array
 
 
@@ -57,7 +57,7 @@ def linear_mean(
     design, start = np.zeros((rows, len(parts), len(labels))), 0
     for number, part in enumerate(parts):
         design[:, number, start : start + part.size], start = part.design, start + part.size
-    transform = linalg.block_diagonal(*(part.transform for part in parts))
+    transform = assembly.block_diagonal(*(part.transform for part in parts))
     if restriction is None:
         return LinearSystemMean(
             equations,

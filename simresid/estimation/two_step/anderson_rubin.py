@@ -20,7 +20,7 @@ from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.reference import Reference
 from simresid.estimation.starts import start_for
 from simresid.estimation.two_step.control_function import ControlFunction
-from simresid.numerics import linalg, normal
+from simresid.numerics import assembly, linalg, normal
 from simresid.numerics.arrays import Array
 
 _ANGLES, _DIRECTIONS = 90, 300
@@ -66,7 +66,7 @@ class AndersonRubin:
             both = sampling.variance(sampling.products(rows.reshape(len(rows), -1)), centred=True)
         else:
             stage = units[:, None] * first.root @ (units[:, None] * first.root).T / nobs
-            both = linalg.block_diagonal(own.T @ bread @ own, np.kron(stage, np.eye(count)))
+            both = assembly.block_diagonal(own.T @ bread @ own, np.kron(stage, np.eye(count)))
         variances = both.reshape(gaps.shape[1], count, gaps.shape[1], count).swapaxes(1, 2)
         if not all(linalg.is_positive_definite(variances[j, j]) for j in range(len(variances))):
             raise NotApplicableError(
@@ -105,7 +105,7 @@ class AndersonRubin:
         form, size = form / np.abs(self.variances).max(), len(self.gaps)
         zero, one = np.zeros((size, size)), np.eye(size)
         left = np.block([[zero, one], [-form[0, 0], -form[0, 1] - form[1, 0]]])
-        roots = pencils.eigvals(left, linalg.block_diagonal(one, form[1, 1]))
+        roots = pencils.eigvals(left, assembly.block_diagonal(one, form[1, 1]))
         return np.asarray(np.arctan(roots.real[np.isfinite(roots)]))
 
     def confidence_set(self, regressor: int, alpha: float) -> list[tuple[float, float]]:
@@ -138,7 +138,7 @@ def _reduced_form(function: ControlFunction) -> FittedRegression:
     """Fit the outcome on the orthonormal instruments, and then the whitened residuals."""
     problem, first, design = function.problem, function.first, function.data.first_design
     columns = np.asfortranarray(np.hstack([first.instruments.design, first.whitened]))
-    transform = linalg.block_diagonal(first.instruments.transform, np.eye(len(first.root)))
+    transform = assembly.block_diagonal(first.instruments.transform, np.eye(len(first.root)))
     equation = Equation(columns, transform, problem.regression.equations[0].offset)
     names = (*design.names, *problem.samples[0].design.names[function.size :])
     sample = replace(problem.samples[0], design=replace(design, names=names))

@@ -15,7 +15,7 @@ from simresid.estimation.equation import Equation
 from simresid.estimation.reference import Reference
 from simresid.estimation.regression import Evaluation
 from simresid.estimation.sampling import Sampling
-from simresid.numerics import linalg
+from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
@@ -107,7 +107,7 @@ class FirstStage:
         own = np.einsum("aij,bjk,ki->ab", turned, turned, squares - np.eye(len(squares)) / 2)
         upper = [[np.kron(np.eye(len(slopes)), precision), cross], [(own + own.T) / 2]]
         value = -(volume + np.trace(squares)) / 2
-        return nobs * value, nobs * gradient, nobs * linalg.symmetric_blocks(upper)
+        return nobs * value, nobs * gradient, nobs * assembly.symmetric_blocks(upper)
 
     def information(self, theta: Array, expected: bool) -> Array:
         """Return the expected information, which least squares makes the observed one too."""
@@ -117,7 +117,7 @@ class FirstStage:
             np.kron(np.eye(len(self.slopes)), precision),
             np.einsum("aij,bji->ab", turned, turned) / 2,
         )
-        return self.sampling.nobs * linalg.block_diagonal(*parts)
+        return self.sampling.nobs * assembly.block_diagonal(*parts)
 
     def scores(self, theta: Array) -> Array:
         """Return the gradient of one observation of each row."""

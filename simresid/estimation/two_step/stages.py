@@ -15,7 +15,7 @@ from simresid.estimation.confined import Confined
 from simresid.estimation.regression import Evaluation
 from simresid.estimation.sampling import Sampling
 from simresid.estimation.solver import maximize
-from simresid.numerics import linalg
+from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
@@ -45,7 +45,7 @@ class Stages:
     joint: bool = False
 
     def _padded(self, matrix: Array) -> Array:
-        return linalg.block_diagonal(np.zeros((self.own, self.own)), matrix)
+        return assembly.block_diagonal(np.zeros((self.own, self.own)), matrix)
 
     def evaluate(self, theta: Array) -> Evaluation:
         """Return the joint log-likelihood, its gradient and minus its Hessian."""
@@ -104,7 +104,7 @@ class Stages:
     def _bread(self, first: Array, second: Array) -> Array:
         """Return ``A⁻¹``, for `A` the block-triangular derivative of the stages' scores."""
         own = self.own
-        bread = linalg.block_diagonal(linalg.inverse(second[:own, :own]), linalg.inverse(first))
+        bread = assembly.block_diagonal(linalg.inverse(second[:own, :own]), linalg.inverse(first))
         bread[:own, own:] = -bread[:own, :own] @ second[:own, own:] @ bread[own:, own:]
         return bread
 
@@ -114,7 +114,7 @@ class Stages:
             return linalg.inverse(second + self._padded(first))
         bread = self._bread(first, second)
         return np.asarray(
-            bread @ linalg.block_diagonal(second[: self.own, : self.own], first) @ bread.T
+            bread @ assembly.block_diagonal(second[: self.own, : self.own], first) @ bread.T
         )
 
     @cached_property
@@ -151,6 +151,6 @@ class Stages:
     def naive_covariance(self) -> Array:
         """What each stage would report alone."""
         first, second = self.expected if self.sampling.cov_type == "expected" else self.observed
-        return linalg.block_diagonal(
+        return assembly.block_diagonal(
             linalg.inverse(second[: self.own, : self.own]), linalg.inverse(first)
         )

@@ -8,7 +8,7 @@ from simresid.errors import OptionError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
 from simresid.estimation.regression import Evaluation, Regression
-from simresid.numerics import linalg, normal
+from simresid.numerics import assembly, linalg, normal
 from simresid.numerics.arrays import Array, Mask
 
 
@@ -46,7 +46,7 @@ class Amount:
     def _summed(self, spread: Array, mixed: Array, own: Array, weights: Array) -> Array:
         cross = (weights * mixed) @ self.design
         slopes = linalg.weighted_cross(self.design, weights * own, self.design)
-        return linalg.symmetric_blocks([[np.array([[weights @ spread]]), cross[None]], [slopes]])
+        return assembly.symmetric_blocks([[np.array([[weights @ spread]]), cross[None]], [slopes]])
 
     def scores(self, theta: Array) -> Array:
         index, ratio, _, mills = self._rows(theta)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from simresid.numerics import blocks, linalg
+from simresid.numerics import assembly, blocks
 from simresid.numerics.arrays import Array, Indices
 from simresid.results.predictions.counterfactual import Changes, Counterfactuals, Shift, block_of
 from simresid.results.predictions.indices import Index
@@ -71,7 +71,7 @@ class Averages:
                 shift = whole.part(rows)
                 own = index.coefficients[shift.places]
                 value = value + shift.rest + (shift.columns @ own - matrix[:, shift.places] @ own)
-                matrix = linalg.with_columns(matrix, shift.places, shift.columns)
+                matrix = assembly.with_columns(matrix, shift.places, shift.columns)
             found.append((self._mean(weights, value), self._mean(weights, matrix)))
         return found
 
