@@ -323,9 +323,13 @@ def run(
             large_sample, replicates.values
         )
     elif applies.any():
-        tails = reference_tail(
-            estimate.effects.discounted(statistic, df), df, estimate.cluster_count
-        )
+        of_mean, of_terms = np.zeros((2, len(rows)), bool)
+        of_mean[: len(checks)] = [
+            check.moment.concerns_mean and Event() not in check.moment.residuals for check in checks
+        ]
+        of_terms[: len(checks)] = [check.columns is not None for check in checks]
+        discounted = estimate.effects.discounted(statistic, df, of_mean & of_terms, of_mean)
+        tails = reference_tail(discounted, df, estimate.cluster_count)
         large_sample = np.where(np.isnan(df)[applies], large_sample, tails[applies])
         pvalue[applies], adjusted[applies] = large_sample, multiplicity.holm(large_sample)
     return CheckResults(statistic, df, pvalue, adjusted, effect, surprising, replicates)

@@ -69,29 +69,32 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
         distance = linalg.variances(design, inverse)
         sigma = index_unit(part.model, part.at, equation) / weight / math.sqrt(dispersion)
         room = 1 - curvature * distance
+        # A negative binomial's curvature grows with the count, so it would pick the largest ones.
+        expected = part.variance(Score(equation)) * weight if counts else curvature
+        leverage = expected * distance
         largest = np.maximum(np.abs(score), _FURTHEST / sigma)
         # A row with a parameter of its own moves no other.
         kept = np.flatnonzero((np.sqrt(distance) * largest > _MOVE * room) & (room > 1e-9))
         reach = np.zeros(len(room))
         reach[kept] = np.abs(design[kept] @ effects).max(axis=1, initial=0.0) / room[kept]
         matters = (reach * largest)[kept] > _MOVE
-        matters[np.argsort(room[kept])[:_GROUP]] = True
+        matters[np.argsort(-leverage[kept])[:_GROUP]] = True
         kept = kept[matters]
         # Of a row with a frequency, no more observations are needed than can be removed together.
         copies = np.minimum(part.sampling.counts, _GROUP)
         kept, count = np.repeat(kept, copies[kept].astype(np.intp)), part.sampling.counts / copies
-        own = reach, score, curvature, room, sigma, count
+        own = reach, score, curvature, room, leverage, sigma, count
         return kept + (rows.start or 0), *(values[kept] for values in own)
 
     pieces = zip(*estimate.each(suspects), strict=True)
-    rows, reach, score, curvature, room, sigma, count = map(np.concatenate, pieces)
+    rows, reach, score, curvature, room, leverage, sigma, count = map(np.concatenate, pieces)
     nothing = Influence(np.zeros(0, np.intp), 0.0, 1.0, 0.0)
     if not len(rows):
         return nothing
     own = estimate.take(rows)
     design = estimate.net_of_groups(own.regression.designs[equation], cast(slice, rows))
     squares = np.maximum(-normal.log_quantile(own.sampled_tail(equation)), 0) ** 2
-    groups = list(_far_groups(1 - room))
+    groups = list(_far_groups(leverage))
     best, least = nothing, 0.0
     for chosen in [*np.flatnonzero(reach * np.abs(score) > _MOVE)[:, None], *groups]:
         # By Woodbury's formula, the information without these rows is never formed.

@@ -54,7 +54,7 @@ def screen(
         if not 0 < sums.df < (estimate.cluster_count or np.inf):
             found.append(None)
             continue
-        statistic = estimate.effects.discounted(sums.statistic, sums.df)
+        statistic = estimate.effects.discounted(sums.statistic, sums.df, *[np.array(True)] * 2)
         pvalue = float(reference_tail(statistic, sums.df, estimate.cluster_count))
         found.append(Screened(float(sums.statistic), int(sums.df), pvalue, build.shift(sums)))
     return found

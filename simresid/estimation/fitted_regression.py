@@ -184,7 +184,12 @@ class FittedRegression:
     @cached_property
     def effects(self) -> Effects:
         """How many effects there are that few rows determine."""
-        return Effects.of(self.regression)
+        return Effects.of(self.regression, self._leverages)
+
+    def _leverages(self, equation: int) -> Array:
+        block, design = self.regression.blocks[equation], self.regression.designs[equation]
+        distance = linalg.variances(design, linalg.inverse(self.summed_products()[block, block]))
+        return np.asarray(distance * self.variance(Score(equation)) * self.sampling.case_weights)
 
     @cached_property
     def confined(self) -> Confined:

@@ -1,13 +1,17 @@
 """Many effects with few observations each: the incidental-parameter problem."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from simresid.distributions.counts.poisson import POISSON
 from simresid.estimation.regression import Regression
-from simresid.numerics.arrays import Array
+from simresid.likelihoods.counts.count import Count
+from simresid.likelihoods.counts.equations import counts_of
+from simresid.numerics.arrays import Array, Mask
 
 # An effect is a column that is zero in all but this share of the rows.
 _SHARE, _FEWEST = 0.15, 15
@@ -22,20 +26,33 @@ _EXCESS = 3.0
 
 @dataclass(frozen=True)
 class Effects:
-    """The `count` of effects in the equation that has the most, and the observations."""
+    """The `count` of effects in the equation that has the most, and the observations.
+
+    They `spare_slopes` if those stay unbiased, as in least squares and in a Poisson model. Without
+    a σ to take it up, what they fit of the errors gives a check of the spread a `spread_shift`.
+    """
 
     count: int
     nobs: int
+    spare_slopes: bool = False
+    spread_shift: float = 0.0
 
     @classmethod
-    def of(cls, regression: Regression) -> Self:
+    def of(cls, regression: Regression, leverages: Callable[[int], Array]) -> Self:
         """Count the columns that concern few rows, such as the dummies of a large factor."""
-        counts = [0]
+        counts, model = [0], regression.model
         designs = *regression.equations, *regression.varying.values()
         for equation in (item for item in designs if item.size >= _FEWEST):
             used = equation.rows_used(regression.sampling.counts)
             counts.append(int((used <= _SHARE * regression.nobs).sum()))
-        return cls(max(counts), regression.nobs)
+        if max(counts) < _FEWEST:
+            return cls(max(counts), regression.nobs)
+        is_poisson = isinstance(model, Count) and model.family == POISSON
+        is_plain = len(designs) == 1 and (is_poisson or not model.assumes_normality)
+        # Each squared residual is too small by its leverage, and has a variance of about 2.
+        counted = (k for k in range(len(regression.equations)) if counts_of(model, k))
+        squares = sum(regression.sampling.counts @ leverages(k) ** 2 for k in counted)
+        return cls(max(counts), regression.nobs, is_plain, math.sqrt(squares / 2))
 
     @property
     def bias_estimates(self) -> bool:
@@ -45,21 +62,25 @@ class Effects:
     @property
     def bias_checks(self) -> bool:
         """Whether they shift the checks. A large sample shows even a small bias."""
-        return self.bias_estimates or self._shift > _NOTICEABLE
+        return self.bias_estimates or max(self._shift, 2 * self.spread_shift) > _NOTICEABLE
 
     @property
     def _shift(self) -> float:
         return _BIAS * self.count / math.sqrt(self.nobs)
 
-    def discounted(self, statistic: Array, df: Array) -> Array:
-        """Return χ² statistics less as much as the effects could have added to them."""
+    def discounted(self, statistic: Array, df: Array, of_terms: Mask, of_mean: Mask) -> Array:
+        """Return χ² statistics less as much as the effects could have added to them.
+
+        Some are tests `of_mean`, and of those some are `of_terms` that no estimate enters.
+        """
         if self.count >= _FEWEST:
             excess = _EXCESS * self.count / self.nobs * np.where(df >= _FEWEST, df, 0)
             statistic = np.maximum(statistic - excess, 0)
         if not self.bias_checks:
             return statistic
         root = np.sqrt(statistic) * (1 - self.count / self.nobs)
-        return np.asarray(np.maximum(root - self._shift, 0) ** 2)
+        shift = np.where(of_mean, self._shift, max(self._shift, self.spread_shift))
+        return np.asarray(np.maximum(root - shift * ~(of_terms & self.spare_slopes), 0) ** 2)
 
     @property
     def note(self) -> str:

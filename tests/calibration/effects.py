@@ -25,20 +25,24 @@ def many_effects(model, groups, size, rng):
 
 
 def large_factor(model, groups, size, rng):
-    """The same with so many groups that the factor is kept as codes, and with all the checks."""
+    """The same with up to thousands of groups, for more models and with all the checks."""
     group = np.repeat(range(groups), size)
     effect = rng.normal(size=groups)[group] / 2
     x, z, error = rng.normal(size=(3, len(group)))
     x += effect / 2
     mean = 0.5 * x - 0.3 * z + effect
+    options = {"cluster": "g"} if "clustered" in model else {}
+    model = model.removeprefix("clustered ").replace(" ", "_")
     y = {
         "probit": 1 * (mean + error > 0),
         "tobit": np.maximum(mean + error, 0),
         "linear": mean + error,
         "poisson": rng.poisson(np.exp(mean)),
+        "negative_binomial": rng.negative_binomial(1, 1 / (1 + np.exp(mean))),
     }[model]
     data = pd.DataFrame({"g": group, "x": x, "z": z, "y": y})
-    options = {} if model == "linear" else {"separation": "drop"}
-    table = getattr(sr, model)("y ~ x + z + C(g)", data, **options).check().dropna(subset="pvalue")
+    options |= {} if model == "linear" else {"separation": "drop"}
+    table = getattr(sr, model)("y ~ x + z + C(g)", data, **options).check(bootstrap=0)
+    table = table.dropna(subset="adjusted_pvalue")
     found = table["pvalue"] <= ALPHA
     return {**found, "any of them, adjusted": (table["adjusted_pvalue"] <= ALPHA).any()}

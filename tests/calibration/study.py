@@ -234,11 +234,21 @@ STUDIES = {
         effects.large_factor,
         tuple(
             (model, *shape)
-            for model in ("probit", "tobit", "linear", "poisson")
+            for model in ("probit", "tobit", "linear", "clustered linear")
             for shape in ((10_000, 5), (2_500, 40))
         ),
         (0, 7.5),
-        100,
+        200,
+    ),
+    "count-effects": Study(
+        effects.large_factor,
+        tuple(
+            (model, *shape)
+            for model in ("poisson", "clustered poisson", "negative binomial")
+            for shape in ((100, 5), (50, 40), (10_000, 5), (2_500, 40))
+        ),
+        (0, 7.5),
+        200,
     ),
     "repairs": Study(
         repairs.repairs,

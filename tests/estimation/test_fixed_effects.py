@@ -13,6 +13,8 @@ import simresid as sr
 from simresid.data.formulas import encoding
 from simresid.estimation.fixed_effects.equation import FactorEquation
 from simresid.estimation.maximum_likelihood import fit_one
+from tests.calibration import effects
+from tests.calibration.study import rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::simresid.SimresidWarning")
 
@@ -188,7 +190,7 @@ def test_thousands_of_levels_need_no_full_matrix(cluster):
     tracemalloc.start()
     try:
         fit = sr.linear("y ~ x + C(g)", data, cluster=cluster)
-        error, checks, effects = fit.bse["x"], fit.check(), fit.marginal_effects()
+        error, checks, slopes = fit.bse["x"], fit.check(), fit.marginal_effects()
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -199,8 +201,8 @@ def test_thousands_of_levels_need_no_full_matrix(cluster):
     scores = (x * (y - slope * x)).groupby(data["g"]).sum()
     middle = scores @ scores * 6_000 / 5_999 if cluster else ((y - slope * x) ** 2).mean() * (x @ x)
     assert_allclose([fit.params["x"], error], [slope, np.sqrt(middle) / (x @ x)], rtol=1e-7)
-    assert_allclose(effects["std_error"], error, rtol=1e-5)
-    assert "'g'" in effects.attrs["notes"][0]
+    assert_allclose(slopes["std_error"], error, rtol=1e-5)
+    assert "'g'" in slopes.attrs["notes"][0]
     assert checks["pvalue"][["functional_form", "nonlinearity:x", "influence"]].notna().all()
     assert "Does not apply" in checks.loc["heteroscedasticity:g", "note"]
     with pytest.raises(sr.LimitError, match="full matrix of 6,002 by"):
@@ -225,3 +227,16 @@ def test_an_identifier_or_a_second_large_factor_is_refused():
         sr.linear("y ~ x + C(row)", data)
     with pytest.raises(sr.LimitError, match=r"'C\(h\)' has 3,000 levels"):
         sr.linear("y ~ x + C(g) + C(h)", data)
+
+
+@pytest.mark.parametrize("cell", [("poisson", 4_000, 5), ("negative binomial", 100, 5)])
+def test_the_effects_of_counts_set_off_no_check(cell):
+    found = rates(effects.large_factor, cell, 8)
+    assert found[["dispersion", "zeros", "influence", "any of them, adjusted"]].max() <= 25
+
+
+def test_least_squares_keeps_its_power_among_many_effects():
+    data = many_levels()
+    fit = sr.linear("y ~ x + C(g)", data.assign(y=data["y"] + data["x"] ** 2 / 25))
+    assert fit.view.estimate.effects.bias_checks
+    assert fit.check().loc["nonlinearity:x", "adjusted_pvalue"] < 0.001
