@@ -73,14 +73,23 @@ class Effects:
 
         Some are tests `of_mean`, and of those some are `of_terms` that no estimate enters.
         """
-        if self.count >= _FEWEST:
-            excess = _EXCESS * self.count / self.nobs * np.where(df >= _FEWEST, df, 0)
-            statistic = np.maximum(statistic - excess, 0)
+        excess, factor, shift = self._allowance(df, of_terms, of_mean)
+        rest = np.maximum(statistic - excess, 0)
         if not self.bias_checks:
-            return statistic
-        root = np.sqrt(statistic) * (1 - self.count / self.nobs)
+            return np.asarray(rest)
+        return np.asarray(np.maximum(np.sqrt(rest) * factor - shift, 0) ** 2)
+
+    def needed(self, critical: Array, df: Array, of_terms: Mask, of_mean: Mask) -> Array:
+        """Return the statistics that are these once they are `discounted`."""
+        excess, factor, shift = self._allowance(df, of_terms, of_mean)
+        rest = ((np.sqrt(critical) + shift) / factor) ** 2 if self.bias_checks else critical
+        return np.asarray(rest + excess)
+
+    def _allowance(self, df: Array, of_terms: Mask, of_mean: Mask) -> tuple[Array, float, Array]:
+        share = self.count / self.nobs
+        excess = _EXCESS * share * np.where(df >= _FEWEST, df, 0) * (self.count >= _FEWEST)
         shift = np.where(of_mean, self._shift, max(self._shift, self.spread_shift))
-        return np.asarray(np.maximum(root - shift * ~(of_terms & self.spare_slopes), 0) ** 2)
+        return excess, 1 - share, shift * ~(of_terms & self.spare_slopes)
 
     @property
     def note(self) -> str:

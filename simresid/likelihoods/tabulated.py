@@ -26,7 +26,7 @@ class Tabulated:
         self._products: dict[frozenset[Residual], Array] = {}
 
     def _table(self, kinks: Array) -> tuple[IntegratedMoments, sparse.csr_array]:
-        nodes, matrix = interpolation.piecewise(self._keys, self._width, kinks)
+        nodes, matrix = interpolation.piecewise(self._keys.ravel(), self._width, kinks)
         return self._integrate(nodes), matrix
 
     @cached_property
@@ -37,7 +37,8 @@ class Tabulated:
         """Return the expected product of two residuals."""
         if (key := frozenset((first, second))) not in self._products:
             moments, matrix = self._smooth
-            self._products[key] = matrix @ moments.covariance(first, second)
+            found = matrix @ moments.covariance(first, second).ravel()
+            self._products[key] = found.reshape(self._keys.shape)
         return self._products[key]
 
     def cdf_moments(
@@ -47,3 +48,32 @@ class Tabulated:
         moments, matrix = self._table(-points)
         squares, products = moments.cdf_moments(points, equation, matrix.T @ weights)
         return squares, [matrix @ product for product in products]
+
+
+class TabulatedStack(Tabulated):
+    """The same for a stack of samples, each with a table of its own at the same keys.
+
+    The moments of a distribution function are the `direct` ones.
+    """
+
+    def __init__(
+        self,
+        keys: Array,
+        integrate: Callable[[Array], IntegratedMoments],
+        width: float,
+        direct: IntegratedMoments,
+    ) -> None:
+        super().__init__(keys, integrate, width)
+        self._direct = direct
+
+    def _table(self, kinks: Array) -> tuple[IntegratedMoments, sparse.csr_array]:
+        moments, matrix = super()._table(kinks)
+        count, nodes = len(self._keys), matrix.shape[1]
+        places = matrix.indices.reshape(count, -1) + nodes * np.arange(count)[:, None]
+        entries = matrix.data, places.ravel(), matrix.indptr
+        return moments, sparse.csr_array(entries, (self._keys.size, count * nodes))
+
+    def cdf_moments(
+        self, points: Array, equation: int, weights: Array
+    ) -> tuple[Array, list[Array]]:
+        return self._direct.cdf_moments(points, equation, weights)

@@ -10,7 +10,7 @@ from simresid.likelihoods.integrated import IntegratedMoments
 from simresid.likelihoods.protocol import Ancillary, Derivatives, LatentModel, Point
 from simresid.likelihoods.regions import Direction, Region
 from simresid.likelihoods.residuals import Cross, Event, Hermite, Residual, RowMoments, Score
-from simresid.likelihoods.tabulated import Tabulated
+from simresid.likelihoods.tabulated import Tabulated, TabulatedStack
 from simresid.numerics import interpolation
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
@@ -54,13 +54,20 @@ class TwoEquations(LatentModel):
         def integrated(point: Point) -> IntegratedMoments:
             return IntegratedMoments(self, point, lambda own: own.conditional(point), self.step(at))
 
-        keys = self.key(at)
-        if keys is None or keys.ndim > 1 or len(keys) < interpolation.WORTHWHILE:
+        def at_keys(nodes: Array) -> IntegratedMoments:
+            second = nodes * at.scale[1] + np.zeros_like(at.index[1][..., :1])
+            return integrated(replace(at, index=(0 * second, second)))
+
+        if (keys := self.key(at)) is None or keys.size < interpolation.WORTHWHILE:
             return integrated(at)
-        return Tabulated(
-            keys,
-            lambda nodes: integrated(replace(at, index=(0 * nodes, nodes * at.scale[1]))),
-            float(np.clip(self.step(at), 0.05, 0.75)) / 2,
+        width = float(np.clip(self.step(at), 0.05, 0.75)) / 2
+        if keys.ndim == 1:
+            return Tabulated(keys, at_keys, width)
+        is_worthwhile = 1.5 * interpolation.node_count(keys, width) < keys.shape[-1]
+        return (
+            TabulatedStack(keys, at_keys, width, integrated(at))
+            if is_worthwhile
+            else integrated(at)
         )
 
     def rho(self, at: Point) -> Array:

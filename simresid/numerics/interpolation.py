@@ -19,6 +19,11 @@ _LAGRANGE = np.linalg.inv(chebyshev.chebvander(_PLACES, _DEGREE))
 _REACH = 7.5
 
 
+def node_count(values: Array, width: float) -> float:
+    """Return about the most nodes that `piecewise` would take."""
+    return (float(np.ptp(values)) / width + 1) * len(_PLACES)
+
+
 def piecewise(values: Array, width: float, kinks: Array) -> tuple[Array, sparse.csr_array]:
     """Return nodes, and the matrix that takes a function there to the function at the `values`.
 

@@ -216,7 +216,11 @@ def detectable(model: Model, alpha: float) -> dict[str, float]:
         own = table[table.index.str.startswith(kinds) & (table["statistic"] > 1e-8)]
         if len(own):
             df, effect = own["df"].to_numpy(), own["effect"].to_numpy()
-            needed = special.chndtrinc(special.chdtri(df, level), df, 1 - _POWER)
+            critical = special.chdtri(df, level)
+            if model.known is None or not model.known.attrs.get("refits"):
+                scope = own.index.str.startswith("nonlinearity"), np.array(name == "shift")
+                critical = model.view.estimate.effects.needed(critical, df, *scope)
+            needed = special.chndtrinc(critical, df, 1 - _POWER)
             sizes = (np.log(effect) if name == "ratio" else effect) * np.sqrt(
                 needed / own["statistic"]
             )
@@ -233,7 +237,8 @@ def _unseen(model: Model, alpha: float) -> str:
         amount = f"{number(shift, 2)}{words.unit}" if shift < 2 else f"2{words.unit} or more"
         faults.append(f"a curve that shifts the {words.mean} by {amount}")
     if "ratio" in sizes and not is_quasi(model.view.model):
-        ratio = number(sizes["ratio"], 2) if sizes["ratio"] < 10 else "10 or more"
+        size = sizes["ratio"]
+        ratio = number(size, 2 + (size < 1.05)) if size < 10 else "10 or more"
         faults.append(f"a {words.spread} that varies by a factor of {ratio}")
     if not faults:
         return ""

@@ -48,7 +48,7 @@ def document(report: Contents, tests: list[Block]) -> Document:
         "Marginal effects": _effects(report),
         **{title: list(parts) for title, parts in fit.exhibits.items()},
         "Corrected tests": tests,
-        "Overview": [_overview(report, room - len(pairs)), *pairs],
+        "Overview": [*_on_bands(report), _overview(report, room - len(pairs)), *pairs],
     }
     for name, charts in report.charts.items() if report.has_all_charts else ():
         sections[f"More charts of the {name} equation" if name else "More charts"] = _all(
@@ -72,6 +72,15 @@ def _without_effects(report: Contents, table: pd.DataFrame) -> list[Block]:
         f"The {len(own):,} coefficients of {term} are not listed." for term, own in wide.items()
     ]
     return [table[listed], *notes]
+
+
+def _on_bands(report: Contents) -> list[Block]:
+    effects = report.first.sim.view.estimate.effects
+    text = (
+        f"The {effects.count:,} effects fit part of the errors, which can take a curve outside its "
+        "band in a correct model too. The checks allow for that, and the bands do not."
+    )
+    return [text] if effects.bias_checks else []
 
 
 def _has_pairs(report: Contents) -> bool:

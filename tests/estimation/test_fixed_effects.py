@@ -13,6 +13,8 @@ import simresid as sr
 from simresid.data.formulas import encoding
 from simresid.estimation.fixed_effects.equation import FactorEquation
 from simresid.estimation.maximum_likelihood import fit_one
+from simresid.repairs.model import Model
+from simresid.report.conclusion import detectable
 from tests.calibration import effects
 from tests.calibration.study import rates
 
@@ -219,6 +221,7 @@ def test_a_report_of_thousands_of_levels_repairs_the_fault_and_lists_no_effects(
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "The 5,999 coefficients of C(g) are not listed." in page
     assert "[T.77]" not in page
+    assert "The checks allow for that, and the bands do not." in page
 
 
 def test_an_identifier_or_a_second_large_factor_is_refused():
@@ -240,3 +243,16 @@ def test_least_squares_keeps_its_power_among_many_effects():
     fit = sr.linear("y ~ x + C(g)", data.assign(y=data["y"] + data["x"] ** 2 / 25))
     assert fit.view.estimate.effects.bias_checks
     assert fit.check().loc["nonlinearity:x", "adjusted_pvalue"] < 0.001
+
+
+def test_the_fault_that_a_report_says_it_would_find_allows_for_the_effects():
+    data = many_levels()
+    noise = np.random.default_rng(3).normal(size=len(data))
+
+    def fitted(ratio):
+        spread = ratio ** (data["x"] / np.ptp(data["x"].quantile([0.05, 0.95])))
+        return sr.linear("y ~ x + C(g)", data.assign(y=data["x"] + spread * noise))
+
+    ratio = detectable(Model(fitted(1.0)), 0.05)["ratio"]
+    pvalues = [fitted(ratio**k).check().loc["heteroscedasticity:x", "pvalue"] for k in (0.5, 2)]
+    assert pvalues[0] > 0.05 > pvalues[1]

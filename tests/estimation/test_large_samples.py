@@ -12,13 +12,15 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import simresid as sr
 from simresid.diagnostics import smoothing
-from simresid.diagnostics.moments import Weighted, moment_sums
+from simresid.diagnostics.moments import Weighted, constant, moment_sums
+from simresid.diagnostics.sampler import ModelSampler
 from simresid.estimation.regression import Regression
 from simresid.likelihoods.binary import Binary
 from simresid.likelihoods.censored_moments import CensoredMoments
 from simresid.likelihoods.protocol import Point
 from simresid.likelihoods.residuals import Event, Hermite, Score
-from simresid.numerics import blocks
+from simresid.likelihoods.tabulated import TabulatedStack
+from simresid.numerics import blocks, interpolation
 from simresid.repairs import refits
 from tests import examples
 from tests.benchmarks import samples
@@ -91,6 +93,20 @@ def test_a_probits_closed_form_is_the_sum_over_its_outcomes():
         for second in residuals:
             found, expected = (own.covariance(first, second) for own in (fast, general))
             assert_allclose(found, expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("name", ["heckman", "treatment", "disequilibrium"])
+def test_tables_of_expected_products_change_no_bootstrap(name, monkeypatch):
+    def statistics(nodes):
+        monkeypatch.setattr(interpolation, "node_count", lambda *_: nodes)
+        fits = ModelSampler.of(examples.standard(name).view.estimate).refit(
+            np.random.default_rng(0), 6
+        )
+        assert isinstance(fits.model.expected_products(fits.at), TabulatedStack) == (not nodes)
+        moments = [Weighted((Hermite(3, k), Hermite(4, k)), constant) for k in (0, 1)]
+        return [own.statistic for own in moment_sums(fits, moments)]
+
+    assert_allclose(statistics(0), statistics(np.inf), rtol=1e-5)
 
 
 def test_dask_gives_the_serial_results():
