@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import simresid as sr
@@ -40,7 +41,7 @@ def factor(levels):
 
 def report(folder):
     table, page = (str(Path(folder) / name) for name in ("table.csv", "report.html"))
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(StringIO()):
         found = _measured(
             lambda: main(["report", table, _FORMULA, "--model", "probit", "-o", page]), 1
         )
