@@ -52,7 +52,7 @@ def test_an_identifier_as_a_factor(wide, terms, message):
 
 def test_a_design_beyond_the_available_memory(wide, monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 2**30)
-    assert_refused_early(lambda: sr.probit("y ~ C(c)", wide), "1.0 GiB is available")
+    assert_refused_early(lambda: sr.probit("y ~ C(c, contr.sum)", wide), "1.0 GiB is available")
 
 
 def test_too_many_draws(probit):
@@ -79,7 +79,7 @@ import resource, numpy as np, psutil, simresid as sr
 data = {"y": np.arange(40_000) // 1_000 % 2, "g": np.arange(40_000) % 1_000}
 most = psutil.Process().memory_info().vms + 2**29
 resource.setrlimit(resource.RLIMIT_AS, (most, most))
-sr.probit("y ~ C(g)", data)
+sr.probit("y ~ C(g, contr.sum)", data)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert re.search(r"LimitError: A design .* 1\.2 GiB .* 0\.[0-5] GiB is available", run.stderr)

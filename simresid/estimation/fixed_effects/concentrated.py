@@ -6,10 +6,11 @@ from typing import Self, cast
 import numpy as np
 
 from simresid.estimation import solver
+from simresid.estimation.coordinates import LinearCoordinates
 from simresid.estimation.equation import Equation
 from simresid.estimation.fixed_effects.equation import FactorEquation
 from simresid.estimation.regression import Evaluation, Regression
-from simresid.numerics import blocks, linalg, newton
+from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices, Mask
 
 # In σ. After a step this short, an effect is within about its square of the maximum.
@@ -125,8 +126,14 @@ class Concentrated(Regression):
             curvature = np.where(unit**2 * np.abs(curvature) < least, least, unit**2 * curvature)
             return value, unit * slope[:, None], curvature[:, None, None]
 
-        found = newton.maximize(
-            objective, shifts[:, None].copy(), maxiter=_MOST_STEPS, flat=_FLAT, tolerance=_TOLERANCE
+        found = solver.maximize_each(
+            objective,
+            LinearCoordinates(np.zeros(1), np.eye(1)),
+            np.zeros((self.levels, 1)),
+            1.0,
+            maxiter=_MOST_STEPS,
+            flat=_FLAT,
+            tolerance=_TOLERANCE,
         )
         moves = np.zeros(len(theta))
         moves[: self.levels] = unit * found.point[:, 0] / mean.scales
