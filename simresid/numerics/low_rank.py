@@ -117,7 +117,9 @@ class SparsePlusLowRank(Implicit):
         else:
             entries = entries.tocsr()
             values = entries.data * np.repeat(each, np.diff(entries.indptr))
-        scaled = type(entries)((values, entries.indices, entries.indptr), entries.shape)
+        # SciPy may sort the indices of either matrix in place, so they are not shared.
+        places = entries.indices.copy(), entries.indptr.copy()
+        scaled = type(entries)((values, *places), entries.shape)
         return SparsePlusLowRank(scaled, self.left * factors, self.right)
 
     def _followed_by(self, other: "SparsePlusLowRank") -> Array | None:

@@ -95,6 +95,13 @@ def test_a_matrix_without_a_diagonal_block_is_inverted_in_full():
     assert_allclose(linalg.inverse(matrix.T @ matrix), np.linalg.inv(full.T @ full), atol=1e-9)
 
 
+def test_a_multiple_shares_no_storage_that_scipy_may_reorder():
+    matrix, full = drawn(np.random.default_rng(0), 60, 20)
+    square = matrix.T @ matrix
+    (2 * square).sparse.sort_indices()
+    assert_allclose(np.asarray(square), full.T @ full, atol=1e-9)
+
+
 def test_a_product_that_would_not_be_sparse_is_made_in_full(monkeypatch):
     matrix, full = drawn(np.random.default_rng(0), 60, 20)
     monkeypatch.setattr(low_rank, "_MOST_ENTRIES", 50)
