@@ -277,3 +277,16 @@ def test_cutpoints_that_cross_in_the_sample_are_pointed_out():
     data.loc["r0", ["z", "step"]] = -9, 3
     with pytest.warns(sr.SimresidWarning, match="cutpoints cross in 1 row"):
         sr.ordered_probit("step ~ x + z", data, nominal="z")
+
+
+def test_the_order_of_the_nominal_terms_changes_no_prediction():
+    a, b, e = np.random.default_rng(0).normal(size=(3, 1_500))
+    data = pd.DataFrame({"a": a, "b": b})
+    data["y"] = np.digitize(0.8 * a - 0.3 * b + e * np.exp(0.15 * a), [-1, 0, 1])
+    fits = [sr.ordered_probit("y ~ a + b", data, nominal=terms) for terms in ("a + b", "b + a")]
+    for result in (
+        lambda fit: fit.marginal_effects(),
+        lambda fit: fit.marginal_effects(at={"a": 1}),
+        lambda fit: fit.predict(data[:5], kind="probability", interval="confidence"),
+    ):
+        pd.testing.assert_frame_equal(*map(result, fits), rtol=1e-5)

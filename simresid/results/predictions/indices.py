@@ -104,7 +104,7 @@ def indices_of(view: View) -> list[Index]:
             else:
                 design, places, fitted = sample.design, [0, *sample.nominal], part.index(own)
             matrix = partial(_columns, part)
-            if part.size < len(design.names):
+            if isinstance(places, list) or part.size < len(design.names):
                 placing = np.eye(len(design.names))[places]
                 loadings, matrix = placing.T @ loadings, partial(_placed, part, placing)
         unit = 1.0 if part.link == "log" else unit
