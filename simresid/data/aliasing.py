@@ -78,6 +78,6 @@ def without(design: Design, matrix: Array, aliases: Mapping[int, Array]) -> tupl
         for term in design.terms
     )
     # With irrational weights, no row breaks some of the relations and yet meets their sum.
-    null = np.log(np.pi + np.arange(len(aliases))) @ np.array(list(aliases.values()))
+    null = linalg.irrational_weights(len(aliases)) @ np.array(list(aliases.values()))
     names, mean = tuple(design.names[j] for j in kept), _Estimable(design.mean, kept, null)
     return Design(names, terms, design.factors, mean), by_columns(matrix[:, kept])

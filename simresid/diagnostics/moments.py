@@ -12,7 +12,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, singledispatch
-from itertools import accumulate, pairwise, starmap
 from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
@@ -159,7 +158,7 @@ def separate_sums(
     wholes, observed = _with_products(estimate, moments)
     found = []
     for whole, products, own in zip(wholes, observed, widths, strict=True):
-        for span in spans(own):
+        for span in assembly.spans(own):
             test = whole.take(span)
             inflation = estimate.unit_sampling.inflation(
                 products.along(span, test.directions), True
@@ -248,13 +247,8 @@ def _together(part: FittedRegression, residual: Residual, each: list[Array]) -> 
     weighted = columns * (part.weights * moments.covariance(residual, residual))[:, None]
     return [
         Expectations(total[span], linalg.cross(weighted[:, span], columns[:, span]), cross[span])
-        for span in spans([own.shape[1] for own in each])
+        for span in assembly.spans([own.shape[1] for own in each])
     ]
-
-
-def spans(widths: Sequence[int]) -> list[slice]:
-    """Return where each of some blocks of columns lies among all."""
-    return list(starmap(slice, pairwise(accumulate(widths, initial=0))))
 
 
 def corrected(estimate: FittedRegression, expected: Expectations, gradient: Array) -> Sums:

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from simresid.diagnostics.checks import Checks
-from simresid.diagnostics.moments import Expectations, corrected, separate_sums, spans
+from simresid.diagnostics.moments import Expectations, corrected, separate_sums
 from simresid.diagnostics.sums import Sums
 from simresid.estimation.clusters import Clusters
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.reference import reference_tail
 from simresid.estimation.sampling import Products
 from simresid.likelihoods.residuals import Score
-from simresid.numerics import blocks, linalg
+from simresid.numerics import assembly, blocks, linalg
 from simresid.numerics.arrays import Array, Indices
 
 
@@ -85,7 +85,7 @@ def _batch_sums(batch: Terms, rows: slice, table: Array) -> tuple[Array, Array]:
         return sums[:, 2:], squares
     columns, weights = batch.columns(rows), np.ascontiguousarray(table[:, :2].T)
     squares[:, range(size), range(size)] = weights.dot(columns * columns)
-    for span in (span for span in spans(batch.widths) if span.stop - span.start > 1):
+    for span in (span for span in assembly.spans(batch.widths) if span.stop - span.start > 1):
         own = columns[:, span]
         squares[:, span, span] = [linalg.weighted_cross(own, row, own) for row in weights]
     return linalg.cross(columns, table)[:, 2:], squares
@@ -107,7 +107,7 @@ def _in_one_pass(estimate: FittedRegression, score: Score, batches: Sequence[Ter
         table = np.empty((3 + 2 * len(part.theta), len(weights)))
         table[:3] = products[score.parameter], factors[len(values) + score.parameter], observed
         for factor, design, span in zip(
-            factors, stored, spans([own.shape[1] for own in stored]), strict=True
+            factors, stored, assembly.spans([own.shape[1] for own in stored]), strict=True
         ):
             np.multiply(design.T, factor, out=table[3:][span])
         table = table.T.copy()
@@ -119,7 +119,7 @@ def _in_one_pass(estimate: FittedRegression, score: Score, batches: Sequence[Ter
     found = []
     for batch, (sides, (variance, squares)) in zip(batches, totals, strict=True):
         expected, observed = map(estimate.regression.rotated, np.split(sides[:, 1:], 2, axis=1))
-        for span in spans(batch.widths):
+        for span in assembly.spans(batch.widths):
             term = Expectations(sides[span, 0], variance[span, span], expected[span])
             sums = corrected(estimate, term, gradient)
             mixed = observed[span] @ sums.projection.T

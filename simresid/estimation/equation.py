@@ -50,6 +50,11 @@ class Equation:
         """The number of coefficients."""
         return int(self.columns.shape[-1])
 
+    @property
+    def levels(self) -> int:
+        """The number of those coefficients whose columns are kept as a factor's codes."""
+        return 0
+
     @cached_property
     def has_constant(self) -> bool:
         """Whether the first column is constant."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate, combinations
+from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -110,8 +110,7 @@ class Regression:
     @cached_property
     def blocks(self) -> list[slice]:
         """Where each row parameter's block lies in the parameter vector."""
-        ends = accumulate(part.size for part in self.parts)
-        return [slice(end - part.size, end) for end, part in zip(ends, self.parts, strict=True)]
+        return assembly.spans([part.size for part in self.parts])
 
     @cached_property
     def transform(self) -> Array:

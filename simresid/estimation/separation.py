@@ -109,7 +109,7 @@ class _Search:
         if found.size:
             self.settled |= np.isin(cells.codes, found)
             # With irrational weights, the coefficients of different cells do not cancel.
-            together = np.log(np.pi + np.arange(found.size)) @ cells.dummies[found]
+            together = linalg.irrational_weights(found.size) @ cells.dummies[found]
             self.columns |= np.abs(together) * self._sizes > 1e-7 * np.sqrt(1 / len(left))
             self.levels.setdefault(cells.name, []).extend(cells.labels[j] for j in found)
         return bool(found.size)

@@ -1,6 +1,7 @@
 """Matrices that are put together from others. If a part is implicit, so is the whole."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,11 @@ from scipy import sparse
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.implicit import as_matrix, is_implicit
 from simresid.numerics.low_rank import SparsePlusLowRank, has_form
+
+
+def spans(widths: Sequence[int]) -> list[slice]:
+    """Return where each of some blocks of columns lies among all."""
+    return list(starmap(slice, pairwise(accumulate(widths, initial=0))))
 
 
 def _turned(matrix: Array) -> Array:

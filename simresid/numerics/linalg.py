@@ -199,9 +199,14 @@ def largest_eigenvalues(first: Array, second: Array, count: int) -> Array:
     if not is_implicit(first, second) or count > min(_FEW, len(first) // 4):
         return np.sort(np.linalg.eigvals(first @ second).real)[-count:]
     product = LinearOperator(first.shape, lambda vector: first @ (second @ vector), dtype=float)
-    start = np.log(np.pi + np.arange(len(first)))
+    start = irrational_weights(len(first))
     found = eigs(product, count, which="LR", v0=start, tol=1e-10, return_eigenvectors=False)
     return np.sort(found.real)
+
+
+def irrational_weights(count: int) -> Array:
+    """Return weights under which no vectors that arise from data cancel in a sum."""
+    return np.asarray(np.log(np.pi + np.arange(count)))
 
 
 def whitener(matrix: Array) -> Array:

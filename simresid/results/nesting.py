@@ -130,7 +130,7 @@ def _within(small: Equation, large: Equation) -> bool:
 def _spans(equation: Equation, columns: Array) -> bool:
     design = equation.design
     if is_implicit(columns):  # With irrational weights, a sum lacks whatever one of them does.
-        columns = columns @ np.log(np.pi + np.arange(columns.shape[1]))[:, None]
+        columns = columns @ linalg.irrational_weights(columns.shape[1])[:, None]
     rest = columns - design @ linalg.solve(design.T @ design, design.T @ columns)
     return bool(
         (np.linalg.norm(rest, axis=0) <= _TOLERANCE * np.linalg.norm(columns, axis=0)).all()

@@ -100,7 +100,7 @@ class View:
 
     @property
     def _stored_columns(self) -> int:
-        return len(self.estimate.theta) - getattr(self.mean, "levels", 0)
+        return len(self.estimate.theta) - self.mean.levels
 
     @cached_property
     def cases(self) -> "View":

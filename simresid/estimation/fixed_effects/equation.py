@@ -45,7 +45,6 @@ class FactorEquation(Equation):
 
     @property
     def levels(self) -> int:
-        """The number of levels."""
         return len(self.scales)
 
     @property
