@@ -83,10 +83,10 @@ def to_text(table: pd.DataFrame, spelled: Callable[[str], str] = str) -> str:
 
 def to_html(table: pd.DataFrame) -> str:
     """Return a table as escaped HTML."""
-    auxiliary = ["right" if right else "left" for right in right_aligned(table)]
+    sides = ["right" if right else "left" for right in right_aligned(table)]
 
     def line(row: list[str], tag: str) -> str:
-        pairs = zip(row, auxiliary, strict=True)
+        pairs = zip(row, sides, strict=True)
         inner = (f'<{tag} style="text-align:{side}">{html.escape(c)}</{tag}>' for c, side in pairs)
         return f"<tr>{''.join(inner)}</tr>"
 

@@ -151,8 +151,7 @@ def _require_complete(rows: Rows, missing: Mapping[str, Mask], needed: Mask) -> 
             raise DataError(
                 f"{name!r} is missing in {counted(int(lacking.sum()), 'row')} of the fit, first in "
                 f"{rows.name(int(np.argmax(lacking)))}, so the refit cannot use the same rows. "
-                "Make "
-                f"both fits on data.dropna(subset=[{name!r}])."
+                f"Make both fits on data.dropna(subset=[{name!r}])."
             )
 
 

@@ -49,5 +49,4 @@ def pile_notes(values: Array, weights: Array, name: str, censored: Mask | None =
 
 def of_linear(sample: Sample, y: Array) -> list[str]:
     """Describe the piles of a linear model's outcome. Its projection stays valid, so none warns."""
-    weights = sample.weights
-    return pile_notes(y, weights, str(sample.outcome.name))
+    return pile_notes(y, sample.weights, str(sample.outcome.name))

@@ -15,6 +15,7 @@ from simresid.distributions.integrals import RangeIntegrals, TabulatedIntegrals
 from simresid.numerics import normal, quadrature
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
+from simresid.numerics.gamma import log_complement
 
 # An interval this narrow is taken for its midpoint, since a difference of tails would cancel.
 _NARROW = 1e-4
@@ -54,13 +55,6 @@ class Terms(NamedTuple):
     loglike: Array
     scores: list[Array]
     curvature: list[list[Array]]
-
-
-def log_complement(log_probability: Array) -> Array:
-    """Return ``log(1 − p)`` from ``log p``."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        near_one, small = np.log(-np.expm1(log_probability)), np.log1p(-np.exp(log_probability))
-    return np.where(log_probability > -0.7, near_one, small)
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,9 +284,7 @@ class Distribution(ABC):
 
     def to_normal(self, e: Array) -> Array:
         """Return the normal score of an error, through the log of its nearer tail."""
-        below, above = self.log_tails(e)
-        near = normal.log_quantile(np.minimum(below, above))
-        return np.where(below < above, near, -near)
+        return normal.from_log_tails(*self.log_tails(e))
 
     def probability(self, lower: Array, upper: Array) -> Array:
         """Return ``F(upper) − F(lower)``, which is zero for an empty interval."""

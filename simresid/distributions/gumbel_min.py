@@ -5,9 +5,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from simresid.distributions.base import Distribution, log_complement
+from simresid.distributions.base import Distribution
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array
+from simresid.numerics.gamma import log_complement
 
 # Below this, ``F(e)`` is ``exp(e)`` to the last digit.
 _REMOTE = -40.0

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
-from simresid.distributions.base import Distribution, Shape, log_complement
+from simresid.distributions.base import Distribution, Shape
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array
+from simresid.numerics.gamma import log_complement
 
 _DF = Shape(
     "df",

@@ -36,8 +36,7 @@ class FittedRegression:
 
     `second_order` is what a non-linear mean adds to the observed information. An estimate
     `at_boundary` has its correlation at ±1, or next to it. It has a `first_stage_effect` if it
-    rests on a first
-    stage.
+    rests on a first stage.
     """
 
     regression: Regression

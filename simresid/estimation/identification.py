@@ -77,8 +77,7 @@ def explain_failure(
             "The likelihood has no maximum: the mean moves ever further beyond the limit while "
             "sigma grows. The outcome is more skewed, or more evenly spread, than a truncated "
             f"{regression.model.distribution.adjective} distribution can be. Model its log "
-            "instead, "
-            "as two_part does with amount='lognormal'."
+            "instead, as two_part does with amount='lognormal'."
         )
     has_sigma = any(item == SIGMA for item in regression.model.ancillary)
     if len(samples) == 1 and has_sigma and _fits_exactly(regression, theta):

@@ -91,8 +91,8 @@ def _refuse_if_outdone(best: FittedRegression, ends: list[FittedRegression]) -> 
         if end.loglike > best.loglike + FAR_BELOW:
             raise ConvergenceError(
                 f"The log-likelihood rises to {end.loglike:.2f} as rho goes to ±1, and the best "
-                "proper "
-                f"peak has only {best.loglike:.2f}, so it is a false one. Try correlated=False."
+                f"proper peak has only {best.loglike:.2f}, so it is a false one. Try "
+                "correlated=False."
             )
 
 

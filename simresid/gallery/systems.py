@@ -50,8 +50,7 @@ SCENARIOS = (
         endogenous,
         "IV probit: a fault that residuals cannot show",
         "d shares an error with the outcome. The plain probit's residuals look clean, and its "
-        "slope "
-        "is close to zero. With two instruments, all four estimators find the effect.",
+        "slope is close to zero. With two instruments, all four estimators find the effect.",
     ),
     Scenario(
         invalid_instrument,
@@ -63,7 +62,7 @@ SCENARIOS = (
         system,
         "SUR: the wrong covariance, and skewed errors",
         "Four years have AR(1) errors that are skewed. One common correlation misses the decay "
-        "with "
-        "the lag, which AR(1) follows. The skew remains, and the sandwich errors allow for it.",
+        "with the lag, which AR(1) follows. The skew remains, and the sandwich errors allow "
+        "for it.",
     ),
 )

@@ -38,8 +38,7 @@ class LogLinear(Linear):
         if (np.isnan(factor := own.log_mgf(at.scale[0]))).any():
             raise NotApplicableError(
                 f"With {own.adjective} errors of this size in its log, the outcome has no mean "
-                "that "
-                "can be computed. Use kind='latent' or kind='probability', or normal errors."
+                "that can be computed. Use kind='latent' or kind='probability', or normal errors."
             )
         return np.asarray(self.origin + np.exp(at.index[0] + factor))
 

@@ -84,8 +84,7 @@ class Truncated(Limited):
             np.where(start < end, own.log_mass(np.minimum(start, end), end) - whole, _ON_A_LIMIT)
             for start, end in ((lower, errors), (errors, upper))
         )
-        near = normal.log_quantile(np.minimum(below, above))
-        return np.where(below < above, near, -near)
+        return normal.from_log_tails(below, above)
 
     def latent_values(self, at: Point, equation: int, scores: Array) -> Array:
         """Return the outcomes that have these `normal_scores`."""

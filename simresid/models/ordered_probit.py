@@ -206,7 +206,6 @@ def _crossing_notes(estimate: FittedRegression) -> list[str]:
     warn(
         note := f"The cutpoints cross in {counted(count, 'row')}, which gives a level a negative "
         "probability there. Those rows get no prediction, and the log-likelihood and the checks "
-        "are "
-        "too favourable. Merge rare levels, or give nominal fewer terms."
+        "are too favourable. Merge rare levels, or give nominal fewer terms."
     )
     return [note]

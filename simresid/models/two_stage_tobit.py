@@ -1,6 +1,5 @@
 """The Tobit in two stages: a probit for ``γ = b/σ``, then σ from the uncensored rows."""
 
-import inspect
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -79,13 +78,7 @@ def two_stage_tobit(
 
 def full_tobit(specification: Specification) -> Fit:
     """Fit the Tobit of a call of `two_stage_tobit`, on the same rows. This is internal."""
-    parameters = inspect.signature(tobit.tobit).parameters
-    given = {
-        name: specification.arguments.get(name, own.default) for name, own in parameters.items()
-    }
-    call = replace(
-        specification, constructor=tobit.tobit, estimator=tobit.estimate, arguments=given
-    )
+    call = specification.passed_to(tobit.tobit, tobit.estimate)
     with holding_warnings():  # The two stages have given them.
         return cast(Fit, call.fit())
 

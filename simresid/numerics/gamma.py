@@ -59,7 +59,7 @@ def log_ratio(top: Array, bottom: Array, gap: Array) -> Array:
 
 
 def log_complement(log_probability: Array) -> Array:
-    """Return ``log(1 − p)``."""
+    """Return ``log(1 − p)`` from ``log p``."""
     own = np.minimum(log_probability, 0.0)
     with np.errstate(divide="ignore"):
         return np.where(own > -0.7, np.log(-np.expm1(own)), np.log1p(-np.exp(own)))

@@ -42,6 +42,12 @@ def log_quantile(log_probability: Array) -> Array:
     return np.asarray(special.ndtri_exp(log_probability))
 
 
+def from_log_tails(below: Array, above: Array) -> Array:
+    """Return the value with these log probabilities below and above it, from the smaller one."""
+    near = log_quantile(np.minimum(below, above))
+    return np.where(below < above, near, -near)
+
+
 def probability(lower: Array, upper: Array) -> Array:
     """Return ``Φ(upper) − Φ(lower)``, computed on the nearer tail."""
     flip = lower > -upper

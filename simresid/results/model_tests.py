@@ -58,8 +58,7 @@ def lr_test(first: View, second: View) -> HypothesisTest:
     if gain < -1e-6:
         raise NotApplicableError(
             "The larger model has the lower log-likelihood, so its estimates are not at its "
-            "highest "
-            "peak. Start it from those of the smaller."
+            "highest peak. Start it from those of the smaller."
         )
     statistic, null = max(0.0, 2 * gain), f"the smaller model, with {counted(df, 'restriction')}"
     edge = _boundary(small, large)

@@ -4,13 +4,13 @@ Under the model they are exchangeable. Whatever is computed alike for every data
 therefore has an exact Monte Carlo test, however the rows depend on each other.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from simresid.numerics import normal
+from simresid.numerics import blocks, normal
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 
@@ -18,9 +18,8 @@ from simresid.numerics.caching import cached_property
 _CELLS = 2**18
 
 
-def _spans(rows: int, size: int) -> Iterator[slice]:
-    step = max(1, _CELLS // size)
-    return (slice(start, start + step) for start in range(0, rows, step))
+def _spans(rows: int, size: int) -> list[slice]:
+    return blocks.split(rows, max(1, _CELLS // size))
 
 
 def _ranks(values: Array) -> tuple[Array, Array]:

@@ -73,13 +73,8 @@ class CountDistribution(ABC):
     def bounds(self, y: Array, index: Array, alpha: Array) -> tuple[Array, Array]:
         """Return ``Φ⁻¹F(y − 1)`` and ``Φ⁻¹F(y)``, each from its nearer tail."""
         below, mass, above = self.tails(y, index, alpha)
-        lower = _score(below, np.logaddexp(mass, above))
-        return lower, np.maximum(lower, _score(np.logaddexp(below, mass), above))
-
-
-def _score(below: Array, above: Array) -> Array:
-    near = normal.log_quantile(np.minimum(below, above))
-    return np.where(below < above, near, -near)
+        lower = normal.from_log_tails(below, np.logaddexp(mass, above))
+        return lower, np.maximum(lower, normal.from_log_tails(np.logaddexp(below, mass), above))
 
 
 @dataclass(frozen=True)

@@ -65,10 +65,8 @@ class Structure:
         """Return its derivatives."""
         sigma, correlation, rho = self._factors(parameters)
         half = self.owners.T[:, :, None] * sigma * correlation
-        second_order = np.outer(sigma, sigma) * self.powers * rho ** np.maximum(self.powers - 1, 0)
-        return np.moveaxis(np.concatenate([half + linalg.transpose(half), second_order]), 0, -1)[
-            None
-        ]
+        in_rho = np.outer(sigma, sigma) * self.powers * rho ** np.maximum(self.powers - 1, 0)
+        return np.moveaxis(np.concatenate([half + linalg.transpose(half), in_rho]), 0, -1)[None]
 
     def start(self, observed: Array) -> Array:
         """Return parameters that come close to an observed covariance."""

@@ -85,10 +85,8 @@ class _Augmented:
 
     def __call__(self, rows: Rows, coefficients: Array) -> Array:
         size = len(self.structural.names)
-        first_stage_effect = (
-            rows.table()[self.residuals].to_numpy(dtype=float) @ coefficients[size:]
-        )
-        return np.asarray(self.structural.mean(rows, coefficients[:size]) + first_stage_effect)
+        controls = rows.table()[self.residuals].to_numpy(dtype=float) @ coefficients[size:]
+        return np.asarray(self.structural.mean(rows, coefficients[:size]) + controls)
 
 
 def _with_residuals(data: Instrumented, residuals: Array) -> Sample:

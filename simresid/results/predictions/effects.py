@@ -143,8 +143,7 @@ class MarginalEffects:
         if steps and not smooth and name not in changes:
             raise DataError(
                 "It enters only through steps, which have no derivative. Make those a column of "
-                "the "
-                "table, for the discrete change."
+                "the table, for the discrete change."
             )
         if steps and name not in changes:
             doubts[
