@@ -12,6 +12,7 @@ from simresid.data.formatting import number, p_equals
 from simresid.numerics.arrays import Seed
 from simresid.plot import style
 from simresid.results.hypothesis_tests import SimulatedTest
+from simresid.tables import heights
 
 _ZONES = {"accept": ("#dcebf5", ""), "inconclusive": ("#f4f4f4", "////"), "reject": ("#e9a877", "")}
 _METHODS = [
@@ -20,11 +21,6 @@ _METHODS = [
     ("o", style.ORANGE, "white"),
     ("^", style.VERMILION, "white"),
 ]
-
-
-def intervals_height(terms: int) -> float:
-    """Return the height in inches that `intervals` needs."""
-    return max(2.0, 1.3 + 0.26 * terms)
 
 
 def intervals(
@@ -57,7 +53,7 @@ def intervals(
     """
     table = tables.intervals(source, alpha=alpha, rng=rng)
     scaled = table.div(table["std_error"], axis=0)
-    ax = style.axes(ax, intervals_height(len(table)))
+    ax = style.axes(ax, heights.intervals(len(table)))
     rows = np.arange(len(table))
     ax.axvline(0, color=style.GREY, linewidth=0.6)
     for prefix, shift, colour, face in (
@@ -237,10 +233,10 @@ def iv_methods(
     table = tables.iv_methods(source, scale=scale, alpha=alpha)
     terms = sorted(
         table.index.unique("term"), key=lambda term: term not in table.attrs["endogenous"]
-    )[:12]
+    )[: heights.MOST_ESTIMATES]
     names = table.index.get_level_values("method")
     methods = {name: table[names == name].droplevel("method").loc[terms] for name in names.unique()}
-    ax = style.axes(ax, 1.5 + 0.42 * len(terms))
+    ax = style.axes(ax, heights.iv_methods(len(terms)))
     ax.axvline(0, color=style.GREY, linewidth=0.6)
     for rank, (name, rows) in enumerate(methods.items()):
         scaled, (marker, colour, face) = (

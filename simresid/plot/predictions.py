@@ -11,8 +11,7 @@ from simresid import tables
 from simresid.errors import NotApplicableError
 from simresid.plot import layers, messages, style
 from simresid.results.predictions.variables import level_label
-
-_MOST_ROWS = 40
+from simresid.tables import heights
 
 
 def _require_few(count: int, what: str) -> None:
@@ -141,13 +140,13 @@ def marginal_effects(
     places, rows = pd.factorize(names)
     fits = list(table["fit"].unique())
     _require_few(len(fits), "fits")
-    if len(rows) > _MOST_ROWS:
+    if len(rows) > heights.MOST_EFFECTS:
         raise NotApplicableError(
-            f"A chart holds {_MOST_ROWS} effects, and there are {len(rows)}. Choose some with "
-            "variables=."
+            f"A chart holds {heights.MOST_EFFECTS} effects, and there are {len(rows)}. Choose "
+            "some with variables=."
         )
     scaled = table[["estimate", "lower", "upper"]].mul(table["unit"], axis=0)
-    ax = style.axes(ax, max(2.2, 1.55 + len(rows) * (0.17 + 0.07 * len(fits))))
+    ax = style.axes(ax, heights.marginal_effects(len(rows), len(fits)))
     scaled["row"] = places
     layers.intervals(ax, {name: scaled[table["fit"] == name] for name in fits}, list(rows))
     style.message(ax, messages.largest_effect(scaled, list(names)))

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.plot import style
-
-_MOST_PAIRS = 36
+from simresid.tables import heights
 
 
 def covariance(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
@@ -48,9 +47,9 @@ def covariance_on(ax: Axes | None, table: pd.DataFrame, alpha: float) -> Axes:
     misses = (
         (table["observed"] - table["implied"]).abs() / (table["upper"] - table["lower"])
     ).to_numpy()
-    table = table.iloc[np.sort(np.argsort(-misses, kind="stable")[:_MOST_PAIRS])]
+    table = table.iloc[np.sort(np.argsort(-misses, kind="stable")[: heights.MOST_PAIRS])]
     scaled, rows = table.div(table["scale"], axis=0), np.arange(len(table))
-    ax = style.axes(ax, max(2.0, 1.3 + 0.2 * len(table)))
+    ax = style.axes(ax, heights.covariance(len(table)))
     ax.hlines(rows, scaled["lower"], scaled["upper"], color=style.BLUE, linewidth=1.2)
     ax.plot(
         scaled["observed"],

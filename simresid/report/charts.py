@@ -11,6 +11,7 @@ from simresid.results.dependence import Dependence
 from simresid.results.predictive import Predictive
 from simresid.results.simulation import Simulation
 from simresid.results.system_fit import SystemFit
+from simresid.tables import heights
 from simresid.tables.overview import Panel
 
 if TYPE_CHECKING:
@@ -211,14 +212,14 @@ class Charts:
             self._titled("Naive and corrected intervals"),
             reading,
             draw,
-            (3.5, max(2.0, 1.3 + 0.26 * terms)),
+            (3.5, heights.intervals(terms)),
         )
 
     def estimators(self) -> Chart:
         """The coefficients by each method of estimation."""
         reading = "All are consistent under the model, so they should agree within their intervals."
         chart = self._chart("Estimators", reading, "iv_methods", alpha=self.band["alpha"])
-        return replace(chart, size=(3.5, 1.5 + 0.42 * min(len(self.sim.params), 12)))
+        return replace(chart, size=(3.5, heights.iv_methods(len(self.sim.params))))
 
     def lineup(self) -> Chart:
         """The real residual plot among null plots."""
@@ -253,10 +254,8 @@ def covariance_chart(fit: SystemFit, alpha: float) -> Chart:
         _plot().covariance(fit, alpha=alpha, ax=figure.add_subplot())
 
     reading = "Each mark should lie in its interval, as unrestricted ones do by construction."
-    pairs = min(len(fit.equations) * (len(fit.equations) + 1) // 2, 36)
-    return Chart(
-        "Observed and implied covariance", reading, draw, (3.5, max(2.0, 1.3 + 0.2 * pairs))
-    )
+    pairs = len(fit.equations) * (len(fit.equations) + 1) // 2
+    return Chart("Observed and implied covariance", reading, draw, (3.5, heights.covariance(pairs)))
 
 
 def finding_chart(finding: Finding, band: Mapping[str, Any]) -> Chart:
@@ -278,5 +277,5 @@ def effects_chart(fits: Mapping[str, Any], rows: int, alpha: float) -> Chart:
             _plot().marginal_effects(fits, alpha=alpha, ax=figure.add_subplot())
 
     reading = "A continuous variable's effect is for one standard deviation (SD)."
-    height = max(2.2, 1.55 + min(rows, 40) * (0.17 + 0.07 * len(fits)))
+    height = heights.marginal_effects(rows, len(fits))
     return Chart("Average marginal effects", reading, draw, (3.5, height))

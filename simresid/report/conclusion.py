@@ -16,6 +16,7 @@ from simresid.repairs.outcome import Outcome
 from simresid.repairs.search import MOST_FINDINGS
 from simresid.report import counts
 from simresid.report.findings import Finding
+from simresid.report.wording import tally
 from simresid.results import weights_check
 from simresid.results.further_checks import named
 
@@ -103,17 +104,15 @@ def paragraphs(
 def _paragraphs(
     model: Model, findings: Sequence[Finding], outcome: Outcome, alpha: float
 ) -> tuple[str, ...]:
-    checks = counted(model.check_count, "check")
-    scope = f"at the {100 * alpha:g}% level, allowing for the {checks} made"
+    has_repairs = any(own.repair for own in findings)
+    count = tally(len(findings), model.check_count, alpha, has_repairs=has_repairs)
     if not findings:
-        lead = f"No fault was detected {scope}. That is absence of evidence, and no more."
         others = _unconfirmed(model, alpha), _on_weights(model), _unseen(model, alpha)
-        return (lead, *filter(None, others))
-    first, count = findings[0], f"{counted(len(findings), 'finding')} {scope}."
+        return (count, *filter(None, others))
+    first = findings[0]
     lead = " ".join(filter(None, [f"{first.title}.", first.advice, first.impact]))
-    if not any(own.repair for own in findings):
-        several = " One fault can set off several checks, so mend the worst and check again."
-        return (lead, count + several * (len(findings) > 1))
+    if not has_repairs:
+        return lead, count
     is_all_said = len(outcome.chain) == 1 and first.repair and not first.rows
     together = "" if is_all_said or not outcome.chain else _together(outcome, alpha)
     last = " ".join([count, *_after_the_search(model, outcome, alpha)])

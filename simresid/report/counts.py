@@ -7,10 +7,8 @@ import pandas as pd
 from simresid.data.formatting import number
 from simresid.data.names import quoted
 from simresid.likelihoods.counts.count import Count
+from simresid.report.wording import SMALL_RATIO, SMALL_SHIFT, Words, is_near_one, variables_of
 
-# The title, the size, the advice, and whether the fault is small
-Words = tuple[str, str, str, bool]
-_SMALL_RATIO, _SMALL_GAP = 1.1, 0.05
 ONLY_THE_MEAN = (
     "If the mean is all that matters, use sr.poisson with cov_type='robust', which needs no "
     "distribution to be right."
@@ -21,10 +19,6 @@ def _otherwise(counts: Count) -> str:
     if counts.family.smallest:
         return "A truncated count model is biased by a wrong distribution, so mind the estimates."
     return ONLY_THE_MEAN
-
-
-def _is_small(ratio: float) -> bool:
-    return 1 / _SMALL_RATIO < ratio < _SMALL_RATIO
 
 
 def _dispersion(checks: pd.DataFrame, names: list[str], counts: Count) -> Words:
@@ -44,7 +38,7 @@ def _dispersion(checks: pd.DataFrame, names: list[str], counts: Count) -> Words:
         f"Their variance is about {number(effect, 2)} times the fitted one, so the standard errors "
         f"are too {'small' if effect > 1 else 'large'}.",
         f"{advice} {_otherwise(counts)}",
-        _is_small(effect),
+        is_near_one(effect),
     )
 
 
@@ -55,7 +49,7 @@ def _zeros(checks: pd.DataFrame, names: list[str], counts: Count) -> Words:
         checks["note"]["zeros"] or f"There are {number(ratio, 3)} times as many as it expects.",
         "Rule out a wrong dispersion first. Then fit a hurdle model, with sr.two_part. "
         + _otherwise(counts),
-        _is_small(ratio),
+        is_near_one(ratio),
     )
 
 
@@ -66,12 +60,12 @@ def _shape(checks: pd.DataFrame, names: list[str], counts: Count) -> Words:
         f"The counts are not {family}",
         f"The quantiles of their residuals are typically {size} from the normal ones.",
         f"See in the rootogram which counts are too frequent. {_otherwise(counts)}",
-        gap < _SMALL_GAP,
+        gap < SMALL_SHIFT,
     )
 
 
 def _spread(checks: pd.DataFrame, names: list[str], counts: Count) -> Words:
-    variables = [name.partition(":")[2] for name in names if ":" in name][:5]
+    variables = variables_of(names)
     ratio = float(checks["effect"][next((name for name in names if ":" in name), names[0])])
     terms = f"spread={' + '.join(map(quoted, variables))!r}" if variables else "spread="
     return (
@@ -79,7 +73,7 @@ def _spread(checks: pd.DataFrame, names: list[str], counts: Count) -> Words:
         "Over the usual range, the spread of the residuals varies by a factor of "
         f"{number(ratio, 3) if ratio <= 3 else 'more than 3'}.",
         f"Fit a negative binomial model with {terms}. {_otherwise(counts)}",
-        ratio < _SMALL_RATIO,
+        ratio < SMALL_RATIO,
     )
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from simresid.data.formatting import number
+from simresid.report.wording import Words
 
 INFLATES = " Until then the other checks reject too often, and may be false alarms."
 # The title, the size with a place for the effect, the advice, and the effect that is small
@@ -43,7 +44,7 @@ WORDS = {
 }
 
 
-def described(checks: pd.DataFrame, name: str) -> tuple[str, str, str, bool]:
+def described(checks: pd.DataFrame, name: str) -> Words:
     """Return the title, the size and the advice for a check, and whether the fault is small."""
     (title, size, advice, small), effect = WORDS[name], float(checks["effect"][name])
     return title, size.format(number(effect, 2)), advice, abs(effect) < small

@@ -3,7 +3,6 @@
 from typing import Any
 
 from simresid._version import SCHEMA_VERSION, __version__
-from simresid.data.options import counted
 from simresid.estimation.parameters import by_row
 from simresid.report import layout, predictive_findings
 from simresid.report.base import CheckedReport
@@ -11,6 +10,7 @@ from simresid.report.charts import finding_chart, predictive_chart
 from simresid.report.contents import CAVEATS, Choices
 from simresid.report.document import Block, Card, Document, Grid, Lead
 from simresid.report.findings import as_dict
+from simresid.report.wording import tally
 from simresid.results.predictive import CONSERVATIVE, Predictive, checked, variables_with
 from simresid.results.predictive_checks import NARROW
 from simresid.tables.overview import predictive_panels
@@ -50,19 +50,11 @@ class PredictiveDiagnosis(CheckedReport):
 
     @property
     def _paragraphs(self) -> tuple[str, ...]:
-        count = counted(int(self.checks["pvalue"].count()), "check")
-        scope = f"at the {100 * self.alpha:g}% level, allowing for the {count} made"
+        count = tally(len(self.findings), int(self.checks["pvalue"].count()), self.alpha)
+        leads = [f"{own.title}. {own.advice}" for own in self.findings[:1]]
         rest = (*[CONSERVATIVE] * (not self.predictive.held_out), *self.predictive.notes)
         rest += (NARROW,) * (self.checks["note"].get("dispersion") == NARROW)
-        if not self.findings:
-            return (
-                f"No fault was detected {scope}. That is absence of evidence, and no more.",
-                *rest,
-            )
-        several = " One fault can set off several checks, so mend the worst and check again."
-        tally = f"{counted(len(self.findings), 'finding')} {scope}."
-        lead = f"{self.findings[0].title}. {self.findings[0].advice}"
-        return lead, tally + several * (len(self.findings) > 1), *rest
+        return *leads, count, *rest
 
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and the findings as plain values. What does not apply is None.

@@ -13,6 +13,7 @@ from simresid.diagnostics.predictive.ranking import distances, net_of
 from simresid.errors import SimresidError
 from simresid.report import dependence
 from simresid.report.findings import Finding
+from simresid.report.wording import SMALL_SHIFT, is_near_one
 from simresid.results.dependence import KINDS, Dependence
 from simresid.results.predictive import Predictive
 from simresid.results.predictive_checks import Checked
@@ -101,7 +102,7 @@ _WORDS = {
 _SHAPE = ("normality", "zeros", "dispersion", "outliers")
 # What else each fault sets off, in ways that no regression of the sums can take out
 _SETS_OFF = {"dispersion": (*_SHAPE, "heteroscedasticity"), "zeros": _SHAPE, "normality": _SHAPE}
-_SMALL_SHIFT, _SMALL_RATIO, _UNSPECIFIC = 0.05, 1.1, 0.8
+_UNSPECIFIC = 0.8
 
 
 def _kind(check: str) -> str:
@@ -208,7 +209,7 @@ def _finding(
     cause, *texts = _WORDS[kind]
     title, size, advice = (text.format(**words) for text in texts)
     is_ratio = kind in ("dispersion", "zeros", "heteroscedasticity")
-    small = 1 / _SMALL_RATIO < effect < _SMALL_RATIO if is_ratio else abs(effect) < _SMALL_SHIFT
+    small = is_near_one(effect) if is_ratio else abs(effect) < SMALL_SHIFT
     axes = [variables[name].rename(name) for name in names]
     # Only one series shows its runs against the time.
     time = neighbours.time if neighbours.group is None else None

@@ -16,13 +16,12 @@ from simresid.likelihoods.recursive import Recursive
 from simresid.repairs.model import Model
 from simresid.report import counts, dependence
 from simresid.report.findings import Finding
+from simresid.report.wording import SMALL_RATIO, SMALL_SHIFT, Words, variables_of
 from simresid.results import interactions
 from simresid.results.dependence import KINDS
 from simresid.results.view import View
 
 _SHAPE = ["normality", "skewness", "kurtosis"]
-# A departure counts as small below this share of σ, or this ratio of one σ to another.
-_SMALL_SHIFT, _SMALL_RATIO = 0.05, 1.1
 _CHI2_AT_1_PERCENT = 6.63
 # One step from the fit gives the size of a departure only up to about these values.
 _MOST_SHIFT, _MOST_RATIO, _MOST_SHAPE = 0.5, 3.0, 1.0
@@ -167,7 +166,7 @@ def _joint(checks: pd.DataFrame, failed: list[str], equations: int) -> Iterator[
                 advice,
                 name,
                 pvalue,
-                error < _SMALL_SHIFT,
+                error < SMALL_SHIFT,
             )
             continue
         yield Finding(
@@ -178,7 +177,7 @@ def _joint(checks: pd.DataFrame, failed: list[str], equations: int) -> Iterator[
             "each other in another way than by a correlation, and rho is not to be trusted.",
             name,
             pvalue,
-            error < 100 * _SMALL_SHIFT,
+            error < 100 * SMALL_SHIFT,
         )
 
 
@@ -225,7 +224,7 @@ def _variables(names: list[str], view: View) -> tuple[str, ...]:
     """Return the columns that some checks concern."""
     if names[0].startswith("interaction:"):
         return tuple(own.variable for own in interactions.pairs(view)[names[0]])
-    return tuple(dict.fromkeys(name.partition(":")[2] for name in names if ":" in name))[:5]
+    return tuple(variables_of(names))
 
 
 def _about(size: float, most: float, digits: int = 2) -> str:
@@ -239,7 +238,7 @@ def _own_effect(checks: pd.DataFrame, names: list[str]) -> tuple[float, str]:
     return float(checks["effect"][name]), name.partition(":")[2] or "the regressors"
 
 
-def _influence(checks: pd.DataFrame) -> tuple[str, str, str, bool]:
+def _influence(checks: pd.DataFrame) -> Words:
     return (
         "A few rows move a coefficient on their own",
         f"{checks['note']['influence']} Only a refit can say how far.",
@@ -248,9 +247,7 @@ def _influence(checks: pd.DataFrame) -> tuple[str, str, str, bool]:
     )
 
 
-def _mean(
-    checks: pd.DataFrame, name: str, subject: Subject, confounded: bool
-) -> tuple[str, str, str, bool]:
+def _mean(checks: pd.DataFrame, name: str, subject: Subject, confounded: bool) -> Words:
     """Describe a wrong mean. Its check may be `confounded` with that of the errors."""
     kind, _, variable = name.partition(":")
     shift = float(checks["effect"][name])
@@ -284,11 +281,11 @@ def _mean(
         advice = "Look for a missing square or interaction, or a regressor that belongs in logs."
     if not subject.has_formula and kind in ("omitted", "nonlinearity", "step", "interaction"):
         advice = "Change your mean function to allow for that. Terms are added only to a formula."
-    return title, size, advice, shift < _SMALL_SHIFT
+    return title, size, advice, shift < SMALL_SHIFT
 
 
-def _spread(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[str, str, str, bool]:
-    variables = [name.partition(":")[2] for name in names if ":" in name][:5]
+def _spread(checks: pd.DataFrame, names: list[str], subject: Subject) -> Words:
+    variables = variables_of(names)
     (ratio, own), remedy = (
         _own_effect(checks, names),
         f"model it. This model takes no spread; {subject.nearest}",
@@ -305,12 +302,12 @@ def _spread(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[s
         f"{_about(ratio, _MOST_RATIO, 3)}.",
         "Unequal spread biases these estimates, and robust standard errors do not repair that. "
         f"Rule out a wrong mean first; then {remedy}.",
-        ratio < _SMALL_RATIO,
+        ratio < SMALL_RATIO,
     )
 
 
-def _parallel_lines(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, str, bool]:
-    variables = [name.partition(":")[2] for name in names if ":" in name][:5]
+def _parallel_lines(checks: pd.DataFrame, names: list[str]) -> Words:
+    variables = variables_of(names)
     (shift, own), terms = _own_effect(checks, names), " + ".join(map(quoted, variables))
     remedy = f"fit.refit(nominal={terms!r})" if variables else "nominal="
     return (
@@ -319,11 +316,11 @@ def _parallel_lines(checks: pd.DataFrame, names: list[str]) -> tuple[str, str, s
         f"{_about(shift, _MOST_SHIFT)} sigma.",
         f"The lines are not parallel. Let the cutpoints vary, with {remedy}. Unequal spread looks "
         "much the same, and needs fewer parameters.",
-        shift < _SMALL_SHIFT,
+        shift < SMALL_SHIFT,
     )
 
 
-def _shape(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[str, str, str, bool]:
+def _shape(checks: pd.DataFrame, names: list[str], subject: Subject) -> Words:
     gap, skewness, kurtosis = (float(checks["effect"][name]) for name in _SHAPE)
     errors = subject.errors
     beside = "" if errors == "normal" else f", compared with {errors} ones"
@@ -362,11 +359,11 @@ def _shape(checks: pd.DataFrame, names: list[str], subject: Subject) -> tuple[st
         + sizes,
         f"These estimates rely on {errors} errors. Try {remedy}, and look for outliers or a "
         f"missing group.{nearest}",
-        gap < _SMALL_SHIFT,
+        gap < SMALL_SHIFT,
     )
 
 
-def _outlier(checks: pd.DataFrame) -> tuple[str, str, str, bool]:
+def _outlier(checks: pd.DataFrame) -> Words:
     distance = number(float(checks["statistic"]["outliers"]), 2)
     return (
         "Some outcome is too far out for the model",
