@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -30,12 +31,10 @@ def test_a_probability_has_the_interval_of_its_index():
 
 
 def test_those_of_least_squares_in_a_large_sample():
-    data = examples.table(4_000)
-    expected = smf.ols("traded ~ x", data).fit().get_prediction({"x": [0.5, 40]}).summary_frame()
+    data, new = examples.table(4_000), {"x": [0.5, 40]}
+    expected = smf.ols("traded ~ x", data).fit().get_prediction(pd.DataFrame(new)).summary_frame()
     for interval, name in (("confidence", "mean"), ("prediction", "obs")):
-        found = sr.linear("traded ~ x", data).predict(
-            {"x": [0.5, 40]}, "observed", interval=interval
-        )
+        found = sr.linear("traded ~ x", data).predict(new, "observed", interval=interval)
         assert_allclose(
             found["upper"] - found["lower"],
             expected[f"{name}_ci_upper"] - expected[f"{name}_ci_lower"],
