@@ -282,7 +282,9 @@ def calibration(
     estimate, equation = request.view.estimate, request.view.equation
     if not estimate.has_expected_moments:
         require_outcomes(estimate, "Calibration")
-    if not estimate.model.is_hidden(equation).any() or not estimate.total_variance(Event(equation)):
+    # An outcome that is seen can have the event of another equation, such as being treated.
+    hides = any(estimate.model.is_hidden(k).any() for k in range(len(request.view.samples)))
+    if not hides or not estimate.total_variance(Event(equation)):
         raise NotApplicableError(
             "Every outcome is seen exactly, so there is no share to calibrate."
         )

@@ -96,6 +96,14 @@ def test_the_checks_have_the_power_that_plain_ks_lacks():
     assert max(found["omitted: plain KS"], found["skewed: plain KS"]) < 20
 
 
+@pytest.mark.costly
+@pytest.mark.parametrize("name", STUDIES)
+def test_every_cell_of_a_study_gives_figures(name):
+    study = STUDIES[name]
+    for cell in study.cells:
+        assert rates(study.measure, cell, 2).notna().any(), cell
+
+
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_manual_has_a_column_for_every_cell(name):
     study, text = STUDIES[name], PAGE.read_text(encoding="utf-8").split(f"<!-- {name} -->\n")[1]

@@ -83,6 +83,13 @@ def test_one_calibration_bin_is_the_overall_share(tobit):
         sr.tables.calibration(sr.tobit("x ~ z", DATA, left=None))
 
 
+def test_the_calibration_of_a_treatment_model_is_that_of_being_treated():
+    fit = examples.standard("treatment")
+    whole, choice = (sr.tables.calibration(own) for own in (fit, examples.views(fit)[1]))
+    assert_allclose(whole[["x", "estimate"]], choice[["x", "estimate"]])
+    assert_allclose(sr.tables.calibration(fit, bins=1)["estimate"], DATA.chosen.mean())
+
+
 def test_influence_matches_statsmodels():
     family = sm.families.Binomial(sm.families.links.Probit())
     glm = sm.formula.glm("d ~ x + z + kind", DATA, family=family).fit(tol=1e-13)
