@@ -284,12 +284,13 @@ def calibration(
         require_outcomes(estimate, "Calibration")
     # An outcome that is seen can have the event of another equation, such as being treated.
     hides = any(estimate.model.is_hidden(k).any() for k in range(len(request.view.samples)))
-    if not hides or not estimate.total_variance(Event(equation)):
+    variance = estimate.total_variance(Event(equation)) if hides else 0.0
+    if not variance:
         raise NotApplicableError(
             "Every outcome is seen exactly, so there is no share to calibrate."
         )
     event = estimate.model.event(equation)
-    if estimate.total_variance(Event(equation)) < 0.5:
+    if variance < 0.5:
         raise NotApplicableError(
             f"The model all but settles which rows are {event}, so there is no share to calibrate."
         )
