@@ -72,6 +72,7 @@ if TYPE_CHECKING:
         HypothesisTest,
         SimulatedTest,
     )
+    from simresid.results.inference.simulated_outcomes import OutcomeTest
     from simresid.tables.curves import trend
 
 __all__ = [
@@ -95,6 +96,7 @@ __all__ = [
     "NotApplicableError",
     "OptionError",
     "OrderedFit",
+    "OutcomeTest",
     "Predictive",
     "PredictiveDiagnosis",
     "Repair",
@@ -158,6 +160,7 @@ _HOMES = {
     "common.latex": ["to_latex"],
     "data.reading.table": ["read_table"],
     "results.inference.hypothesis_tests": ["CorrectedTest", "HypothesisTest", "SimulatedTest"],
+    "results.inference.simulated_outcomes": ["OutcomeTest"],
     "models.bivariate_probit": ["bivariate_probit"],
     "models.counts": ["negative_binomial", "poisson"],
     "models.disequilibrium": ["disequilibrium"],

@@ -23,22 +23,36 @@ class TableFacts(TypedDict, total=False):
     refits: int
     failed_refits: int
     alpha: float
+    # The p-value of a curve: the least `alpha` at which it leaves its band
+    pvalue: float
+    # What the check that it stands for tests for, and its large-sample p-value
+    check: tuple[str, float]
     # The axes: their labels, the horizontal one within a sentence, and its groups by their places
     x: str
     y: str
     x_in_words: str
     groups: dict[float, str]
     by: str
+    # The scale that suits the horizontal variable, and some of its values with their ranks
+    xscale: str
+    ranks: tuple[tuple[float, ...], tuple[float, ...]]
     # The residuals: their equation, their scale, and the names of the outcomes that colour them
     equation: str
     sigma: float
+    unit: str
     normal_scores: bool
     quantile_residuals: bool
     pearson: bool
     outcomes: list[str]
     range: tuple[float, float]
+    # The checks of the errors' shape, as signed normal deviates, and the correlation of two
+    shape: dict[str, float]
+    # Whether the outcomes in some bins are counts, and how many independent rows a QQ plot has
+    counts: bool
+    rows: float
     # Why a trend can show nothing: each group has a coefficient, or the file's order is no chance
     absorbed: bool
+    only_spread: bool
     sorted_by_outcome: bool
     # Predictions and marginal effects: their kind, and what they are of, in words
     kind: str
@@ -46,6 +60,7 @@ class TableFacts(TypedDict, total=False):
     prediction_after: str
     notes: list[str]
     discrete: bool
+    courses: tuple[tuple[str, float], ...]
     # Debiased effects: the places of the rows whose verdicts the residuals decided
     overruled: list[int]
     missed: list[int]

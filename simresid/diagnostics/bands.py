@@ -38,11 +38,15 @@ class CurveMoment:
 
 @dataclass(frozen=True)
 class Band:
-    """The departures and their limits. Limits are NaN at a point that cannot be judged."""
+    """The departures and their limits. Limits are NaN at a point that cannot be judged.
+
+    The `pvalue` is the least level at which the curve would leave its band.
+    """
 
     estimate: Array
     lower: Array
     upper: Array
+    pvalue: float
     replicates: bootstrap.BootstrapStatistics | None
 
     @property
@@ -66,17 +70,27 @@ def _signed_power(values: Array, power: float) -> Array:
     return np.asarray(np.sign(values) * np.abs(values) ** power)
 
 
+def _departures(sums: Sums, power: float) -> Array:
+    """Return the distance of each point from the middle of its band, in standard deviations."""
+    centre, spread = _centre_and_spread(sums, power)
+    gap = np.abs(_signed_power(1 + sums.total, power) - centre)
+    return np.asarray(gap / np.where(spread > 0, spread, np.inf))
+
+
 def _largest(curve: CurveMoment, fits: FittedRegression, rng: np.random.Generator) -> Array:
     (sums,) = moment_sums(fits, [curve.redraw(fits, rng) if curve.redraw else curve.moment])
-    centre, spread = _centre_and_spread(sums, curve.power)
-    gap = np.abs(_signed_power(1 + sums.total, curve.power) - centre)
-    return np.asarray((gap / np.where(spread > 0, spread, np.inf)).max(axis=-1))
+    return np.asarray(_departures(sums, curve.power).max(axis=-1))
 
 
-def _gaussian_multiplier(covariance: Array, alpha: float, clusters: int | None) -> float:
-    spread = np.sqrt(np.diag(covariance))
-    pointwise = gaussian_maximum.pointwise_level(covariance / np.outer(spread, spread), alpha)
-    return math.sqrt(Reference(1, clusters).critical(pointwise))
+def _gaussian(
+    covariance: Array, alpha: float, clusters: int | None, largest: float
+) -> tuple[float, float]:
+    """Return the multiplier of a large-sample band, and the p-value of the `largest` departure."""
+    spread, reference = np.sqrt(np.diag(covariance)), Reference(1, clusters)
+    pointwise, pvalue = gaussian_maximum.level_and_pvalue(
+        covariance / np.outer(spread, spread), alpha, reference.sf(largest**2)
+    )
+    return math.sqrt(reference.critical(pointwise)), pvalue
 
 
 def simultaneous(
@@ -93,16 +107,21 @@ def simultaneous(
     )
     is_rare = sums.raw < curve.least_variance * estimate.sampling.design_effect
     unjudged = free & (replicates is None) & (curve.thin | is_rare)
-    judged, multiplier = free & ~unjudged, 0.0
+    judged, multiplier, pvalue = free & ~unjudged, 0.0, 1.0
+    largest = float(np.max(_departures(sums, curve.power), where=judged, initial=0))
     if replicates:
         # The margin keeps a curve inside when it ties with the sample that sets the limit.
         multiplier = float(np.sort(replicates.values)[-rank]) * (1 + 1e-7)
+        pvalue = (1 + np.sum(replicates.values * (1 + 1e-7) >= largest)) / (
+            1 + len(replicates.values)
+        )
     elif judged.any():
         covariance = sums.covariance[np.ix_(judged, judged)]
-        multiplier = _gaussian_multiplier(covariance, alpha, estimate.cluster_count)
-        if curve.power == 1 and len(estimate.regression.equations) == 1:  # a mean of residuals
-            multiplier *= math.sqrt(estimate.small_sample_factor)
+        is_mean = curve.power == 1 and len(estimate.regression.equations) == 1
+        factor = math.sqrt(estimate.small_sample_factor) if is_mean else 1.0
+        multiplier, pvalue = _gaussian(covariance, alpha, estimate.cluster_count, largest / factor)
+        multiplier *= factor
     centre, spread = _centre_and_spread(sums, curve.power)
     margin = np.where(unjudged, np.nan, multiplier * spread)
     lower, upper = (_signed_power(centre + s * margin, 1 / curve.power) - 1 for s in (-1, 1))
-    return Band(np.where(free, sums.total, 0.0), lower, upper, replicates)
+    return Band(np.where(free, sums.total, 0.0), lower, upper, float(pvalue), replicates)

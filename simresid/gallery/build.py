@@ -13,7 +13,7 @@ from simresid.common import output
 from simresid.common.formatting import escape_markdown
 from simresid.gallery import causes, classic, counts, family, preamble, samples, several, systems
 from simresid.gallery.scenario import Scenario
-from simresid.plot import style
+from simresid.plot import figures
 from simresid.report.diagnosis import diagnose
 from simresid.report.formats.figures import image
 
@@ -80,7 +80,7 @@ def _section(scenario: Scenario, folder: Path) -> str:
             title = ax.get_title("left") + (f" (Fig. {number})" if number else "")
             ax.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
         if scenario not in causes.SCENARIOS and not figure.legends:
-            style.one_legend(figure, axes)
+            figures.one_legend(axes)
         (folder / f"{name}.png").write_bytes(image(figure, "png", 150))
     finally:
         plt.close(figure)

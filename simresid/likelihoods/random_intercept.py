@@ -23,6 +23,7 @@ from simresid.likelihoods.residuals import Event, Hermite, Intercept, Residual, 
 from simresid.likelihoods.seen import SeenOutcome, seen_outcome
 from simresid.likelihoods.single.tobit import Tobit
 from simresid.likelihoods.traits import Traits
+from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes, gauss_hermite
@@ -241,6 +242,12 @@ class RandomIntercept(Likelihood):
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         raise NotApplicableError(f"A moment test {NO_SAMPLES}")
+
+    def with_new_intercepts(self, at: Point, rng: np.random.Generator, count: int) -> Likelihood:
+        """Return a stack of fresh samples of the rows, with a new intercept for each group."""
+        u, errors = (normal.draw(rng, (count, len(units))) for units in (self.sizes, self.groups))
+        shifted = given_intercept(at, u[:, self.groups])
+        return self.given.observe(shifted, self.given.latent_values(shifted, 0, errors)[None])
 
     def observe(self, at: Point, latent: Array) -> Self:
         raise NotApplicableError(f"Sampling from the model {NO_SAMPLES}")

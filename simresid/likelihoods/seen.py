@@ -1,8 +1,10 @@
-"""The outcome as it was seen, for a model whose effects are on the mean of just that."""
+"""The outcome as it was seen, for effects on the mean of just that and for fresh samples."""
 
 import math
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from simresid.errors import NotApplicableError
 from simresid.likelihoods.point import Point
@@ -43,3 +45,21 @@ def seen_outcome(likelihood: object, at: Point) -> SeenOutcome:
     if not isinstance(likelihood, ShowsOutcome):
         raise NotApplicableError(ANOTHER_TARGET)
     return likelihood.seen(at)
+
+
+@runtime_checkable
+class Records(Protocol):
+    """A model that can say what its rows showed, in the units of the data."""
+
+    def recorded(self, equation: int) -> Array:
+        """Return each row's outcome: 1 for an event, and NaN where it was not seen at all."""
+
+
+def recorded(likelihood: object, equation: int) -> Array:
+    """Return the outcomes that a likelihood holds, with any leading axes that they have."""
+    if not isinstance(likelihood, Records):
+        raise NotApplicableError(
+            "The model does not say what its rows showed. Give it a method recorded(equation) that "
+            "returns each row's outcome."
+        )
+    return np.asarray(likelihood.recorded(equation), float)

@@ -37,12 +37,12 @@ class Wording:
 
     mean: str = "latent mean"
     index: str = "the latent index"
-    unit: str = " sigma"
+    unit: str = " standard deviations of the error"
     shift: str = "sigma, shift of the mean"
-    spread: str = "sigma"
+    spread: str = "standard deviation of the errors"
     ratio: str = "ratio of high sigma to low"
     varying: str = "spread of the errors"
-    parameter: str = "sigma"
+    parameter: str = "the standard deviation of the errors"
     conditional: str = "within its limits"
     open_ended: str = "are censored, or in an open-ended category"
 

@@ -68,7 +68,7 @@ _DEFAULTS = (
 _OPTIONAL = (
     *("left", "right", "hurdle_weights", "outcome_quantile", "y", "count_cdf", "classes", "links"),
     *("choice", "choices", "unconditioned", "limit", "nests", "is_like"),
-    *("codes", "levels", "interval"),
+    *("codes", "levels", "interval", "recorded"),
 )
 
 

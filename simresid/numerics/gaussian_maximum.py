@@ -1,5 +1,6 @@
 """The largest absolute entry of a correlated Gaussian vector."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -25,24 +26,35 @@ def _root(correlation: Array) -> Array:
     return np.asarray((vectors * faded) @ vectors.T)
 
 
-def pointwise_level(correlation: Array, alpha: float) -> float:
-    """Return the two-sided level for each entry at which some entry rejects with chance `alpha`.
+def _chance(correlation: Array) -> Callable[[float], float]:
+    """Return the chance that some entry rejects, as a function of each entry's two-sided level.
 
     With `d` entries that chance is ``d × level × E[1/S]``, where `S` counts the entries that reject
     given that one, chosen at random, does. Averaging over such conditional points is accurate to
-    about 1% of `alpha`, however small that is. The mean depends little on the level, so a few
-    substitutions solve for it.
+    about 1% of the chance, however small that is.
     """
     size = len(correlation)
     points, uniforms = _points(size)
     chosen, free = np.arange(_POINTS) % size, _root(correlation) @ points
     slopes = correlation.take(chosen, axis=1)
     free -= slopes * free[chosen, np.arange(_POINTS)]
-    level = alpha / np.sqrt(size)
-    for _ in range(4):
+
+    def chance(level: float) -> float:
         entries = slopes * normal.quantile(uniforms * level / 2)
         entries -= free
         beyond = np.abs(entries, out=entries) > -normal.quantile(level / 2)
-        rejecting = beyond.sum(axis=0, dtype=np.int16)
-        level = alpha / (size * np.mean(1 / rejecting))
-    return float(level)
+        return float(size * level * np.mean(1 / beyond.sum(axis=0, dtype=np.int16).clip(1)))
+
+    return chance
+
+
+def level_and_pvalue(correlation: Array, alpha: float, least: float) -> tuple[float, float]:
+    """Return each entry's level at which some entry rejects with chance `alpha`, and a p-value.
+
+    The p-value is that of a vector whose entries have no two-sided p-value below `least`. The
+    chance is nearly proportional to the level, so a few substitutions solve for that.
+    """
+    chance, level = _chance(correlation), alpha / np.sqrt(len(correlation))
+    for _ in range(4):
+        level *= alpha / chance(level)
+    return float(level), min(1.0, chance(max(least, 1e-100)))

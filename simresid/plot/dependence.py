@@ -11,11 +11,13 @@ from matplotlib.ticker import MaxNLocator
 
 from simresid import tables
 from simresid.common.facts import facts_of
-from simresid.plot import layers, style
-from simresid.plot.parameter_texts import chart_of
+from simresid.plot import figures, layers, style
+from simresid.plot.frame import GAP
+from simresid.plot.look import FIXED, chart_of
 
 # With more groups than these, they are not named, and then not all of them are drawn.
 _MOST_NAMED, _MOST_DRAWN = 20, 2_000
+_SHRUNK = "An intercept is drawn towards zero, the more so the less its group's rows reveal."
 _COLOURS = LinearSegmentedColormap.from_list("", [style.VERMILION, "#f4f4f4", style.BLUE])
 
 
@@ -50,10 +52,7 @@ def correlogram(
 def correlogram_on(ax: Axes, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.correlogram`."""
     x, estimate, outside = (table[name].to_numpy() for name in ("x", "estimate", "outside"))
-    look: dict[str, Any] = {"color": style.BAND, "alpha": 0.4, "linewidth": 0}
-    heights = table["upper"] - table["lower"]
-    for bar in ax.bar(x, heights, 1.0, table["lower"], label=layers.band_label(table), **look):
-        bar.sticky_edges.y.clear()
+    layers.band_bars(ax, x, table, 1.0)
     layers.baseline(ax, 0)
     ax.vlines(x, 0, estimate, color=style.INK, linewidth=1.0)
     ax.plot(x, estimate, "o", color=style.INK, markersize=3, label="estimate", zorder=4)
@@ -61,8 +60,12 @@ def correlogram_on(ax: Axes, table: pd.DataFrame) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
     ax.set_xlim(x[0] - 0.6, x[-1] + 0.6)
     count = int(outside.sum())
-    message = f"Correlation at {count} of {len(x)} lags"
-    style.message(ax, message if count else "No correlation over time is detected")
+    message = f"The errors are correlated at {count} of {len(x)} lags"
+    style.message(
+        ax,
+        message if count else "No correlation over time shows",
+        "With independent errors, every dot lies in the grey band.",
+    )
     return style.finish(
         ax, facts_of(table)["x"], layers.named(table, facts_of(table)["y"].capitalize())
     )
@@ -75,7 +78,7 @@ def _ranked(ax: Axes, table: pd.DataFrame, order: pd.Series) -> tuple[pd.DataFra
     ax.set_xlim(0.5 - 0.01 * len(table), 0.5 + 1.01 * len(table))
     if len(table) <= _MOST_NAMED:
         names = [f"{key:g}" if isinstance(key, float) else str(key) for key in table.index]
-        style.category_ticks(ax, table["x"].tolist(), names)
+        style.columns(ax, table["x"].tolist(), names)
     shown = np.unique(np.linspace(0, len(table) - 1, _MOST_DRAWN).round().astype(int))
     return table.iloc[shown], float(np.clip(150 / len(shown), 0.15, 5))
 
@@ -84,7 +87,7 @@ def _share_outside(table: pd.DataFrame, what: str) -> str:
     judged = table["outside"][table["upper"].notna()].astype(bool)
     expected = facts_of(table)["alpha"] * len(judged)
     return (
-        f"{judged.sum():,} of {len(judged):,} {what} lie outside their range; chance gives "
+        f"{judged.sum():,} of {len(judged):,} {what} lie outside their range, where chance gives "
         f"{expected:,.{int(expected < 2)}f}"
     )
 
@@ -103,7 +106,7 @@ def group_means(source: Any, group: Any, *, alpha: float = 0.05, ax: Axes | None
     >>> import simresid as sr
     >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
     >>> sr.plot.group_means(fit, "unem").get_ylabel()
-    'Mean residual / σ'
+    'Mean residual ÷ σ'
     """
     return group_means_on(style.axes(ax), tables.group_means(source, group, alpha=alpha))
 
@@ -111,18 +114,24 @@ def group_means(source: Any, group: Any, *, alpha: float = 0.05, ax: Axes | None
 def group_means_on(ax: Axes, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.group_means`."""
     rows, width = _ranked(ax, table, table["estimate"])
-    look: dict[str, Any] = {"color": "#c8c8c8", "linewidth": 1.4 * width}
+    look: dict[str, Any] = {"color": style.BAND, "alpha": 0.45, "linewidth": 1.4 * width}
     ax.vlines(rows["x"], rows["lower"], rows["upper"], **look)
-    ax.fill_between([], [], color=look["color"], label=f"{1 - facts_of(table)['alpha']:.0%} range")
+    ax.fill_between(
+        [], [], color=style.BAND, alpha=0.45, label=f"{1 - facts_of(table)['alpha']:.0%} range"
+    )
     layers.baseline(ax, 0)
     size, outside = float(np.clip(30 / np.sqrt(len(rows)), 1.2, 3.5)), rows["outside"].astype(bool)
     ax.plot(rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="mean")
     if outside.any():
         marks: dict[str, Any] = {"color": style.VERMILION, "markersize": 1.4 * size}
         ax.plot(rows["x"][outside], rows["estimate"][outside], "D", label="outside", **marks)
-    style.message(ax, _share_outside(table, "group means"))
+    style.message(
+        ax,
+        _share_outside(table, "group means"),
+        "With independent rows, few means lie outside their grey range.",
+    )
     name = f"{facts_of(table)['group']}, in the order of the means"
-    return style.finish(ax, name, layers.named(table, "Mean residual / σ", "Mean normal score"))
+    return style.finish(ax, name, layers.named(table, "Mean residual ÷ σ", "Mean normal score"))
 
 
 @chart_of(tables.residual_map)
@@ -149,7 +158,7 @@ def residual_map(
     'husage'
     """
     table = tables.residual_map(source, coordinates, distance=distance, alpha=alpha)
-    return residual_map_on(style.axes(ax, 3.3), table)
+    return residual_map_on(style.axes(ax, 2.3), table)
 
 
 def residual_map_on(ax: Axes, table: pd.DataFrame) -> Axes:
@@ -171,15 +180,21 @@ def residual_map_on(ax: Axes, table: pd.DataFrame) -> Axes:
     for sign, marker, label in ((1, "+", "above its range"), (-1, "_", "below its range")):
         if len(rows := table[table["outside"].astype(bool) & (sign * deviates > 0)]):
             look: dict[str, Any] = {"color": style.INK, "markersize": size, "markeredgewidth": 0.7}
-            ax.plot(rows["x"], rows["y"], marker, label=label, **look)
+            ax.plot(rows["x"], rows["y"], marker, label=label, gid=FIXED, **look)
     ax.autoscale_view()
     if 0.2 < across[1] * facts_of(table)["cell"][1] / (across[0] * facts_of(table)["cell"][0]) < 5:
         ax.set_aspect(facts_of(table)["aspect"], "datalim")
-    bar = ax.figure.colorbar(cells, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
-    bar.ax.tick_params(labelsize=style.SMALL, length=2, width=0.6, pad=1.5)
+    frame, size = style.lettering(ax), figures.small_size(ax)
+    frame.second, frame.ratio, frame.is_beside = ax.inset_axes((1 + GAP, 0, 0.035, 1)), 0.035, True
+    bar = ax.figure.colorbar(cells, cax=frame.second)
+    bar.ax.tick_params(labelsize=size, length=2, width=0.6, pad=1.5)
     bar.ax.spines[:].set_visible(False)
-    bar.set_label("Mean residual / standard error", fontsize=style.SMALL, labelpad=1)
-    style.message(ax, _share_outside(table, "areas"))
+    bar.set_label("Mean residual ÷ standard error", fontsize=size, labelpad=1)
+    style.message(
+        ax,
+        _share_outside(table, "areas"),
+        "With independent rows, few areas are marked, and not in patches.",
+    )
     return style.finish(ax, facts_of(table)["x"], facts_of(table)["y"])
 
 
@@ -210,11 +225,9 @@ def intercepts_on(ax: Axes, table: pd.DataFrame) -> Axes:
     ax.fill_between([], [], color=colour, label=level)
     layers.baseline(ax, 0)
     size = float(np.clip(30 / np.sqrt(len(rows)), 1.2, 3.5))
-    ax.plot(
-        rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="posterior mean"
-    )
+    ax.plot(rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="estimate")
     share = facts_of(table)["intraclass_correlation"]
-    style.message(ax, f"The intercepts make up {share:.0%} of the latent error's variance")
+    style.message(ax, f"The intercepts make up {share:.0%} of the latent error's variance", _SHRUNK)
     return style.finish(
         ax, f"{facts_of(table)['group']}, in the order of the intercepts", "Random intercept"
     )

@@ -9,11 +9,18 @@ from matplotlib.axes import Axes
 from simresid import tables
 from simresid.common.facts import facts_of
 from simresid.numerics.arrays import Seed
-from simresid.plot import layers, messages, style
-from simresid.plot.parameter_texts import chart_of
+from simresid.plot import clouds, layers, messages, style
+from simresid.plot.look import chart_of
+from simresid.tables import quantile_band
 from simresid.tables.sources import resolve
 
 _TAIL_POINTS = 400
+_CALM = "No departure from the fitted distribution shows"
+WORM = (
+    "If the model is right, the line stays in the grey band. A line that rises at its right end "
+    "means a long upper tail."
+)
+EXCESS = "Quantile less the normal one"
 
 
 def _score(table: pd.DataFrame) -> str:
@@ -61,27 +68,34 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
     """
     source, rng = resolve(source).with_one_draw(rng)
     points, curve = tables.qq(source, rng=rng), tables.qq_band(source, rng=rng, **band)
-    if len(points) > layers.MAX_POINTS:
+    ax, is_judged = style.axes(ax), len(curve) > 0 and curve["lower"].notna().all()
+    if is_judged:
+        facts = facts_of(curve)
+        ends = quantile_band.around(points["x"].to_numpy(), curve, facts["rows"], facts["alpha"])
+        outside = (points["error"] < ends[0]) | (points["error"] > ends[1])
+        points, count = points.assign(lower=ends[0], upper=ends[1], outside=outside), outside.sum()
+    if len(points) > clouds.MAX_POINTS:
         # Sorted points lie on a curve, so the middle can be thinned without changing the picture.
         middle = np.linspace(_TAIL_POINTS, len(points) - _TAIL_POINTS - 1, 1_200).astype(int)
         points = points.take(np.r_[:_TAIL_POINTS, middle, -_TAIL_POINTS:0])
-    ax = style.axes(ax)
-    layers.cloud(ax, points, "error")
-    layers.line(
-        ax, points["x"].to_numpy(), 1, "model" if facts_of(points)["normal_scores"] else "normal"
-    )
-    if len(curve):
-        look: dict[str, Any] = {"color": style.BAND, "alpha": 0.4, "linewidth": 0, "zorder": 0.5}
-        ax.fill_betweenx(
-            curve["error"], curve["lower"], curve["upper"], label=layers.band_label(curve), **look
-        )
-        # All the points of an empty tail have one place. The innermost stands for them.
-        outside = curve[curve["outside"]].sort_values("error", key=abs).drop_duplicates("estimate")
-        layers.mark_outside(ax, outside["estimate"].to_numpy(), outside["error"].to_numpy())
-    if len(curve):
+    clouds.cloud(ax, points, "error")
+    layers.line(ax, points["x"].to_numpy(), 1, "model")
+    reading = " Drawn points follow the line by construction." * bool(points["hidden"].any())
+    if is_judged:
+        look = layers.BAND_LOOK | {"zorder": 0.5, "label": layers.band_label(curve)}
+        ax.fill_between(points["x"], points["lower"], points["upper"], **look)
+        # Diamonds on them all would hide the points, so one stands for its neighbours.
+        marked = points[points["outside"]]
+        marked = marked[~(marked["x"] * 4).round().duplicated()]
+        layers.mark_outside(ax, marked["x"].to_numpy(), marked["error"].to_numpy())
+        title = messages.distribution(curve) if count else "Every point lies within the band"
         style.message(
-            ax, f"The quantiles {'leave' if curve['outside'].any() else 'stay in'} their band"
+            ax, title, f"If the model is right, all points stay in the grey band.{reading}"
         )
+        style.lettering(
+            ax
+        ).test = f"Test of this draw: p\u00a0{'≤' if count else '>'}\u00a0{facts['alpha']:g}."
+    style.message(ax, "The errors against normal quantiles", "" if is_judged else reading)
     name = "Standardised latent error" if points["hidden"].any() else "Standardised residual"
     return style.finish(ax, "Normal quantile", layers.named(points, name, _score(points)))
 
@@ -120,17 +134,18 @@ def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
     >>> fit = sr.tobit("hours ~ educ + age", data)
     >>> ax = sr.plot.worm(fit)
     >>> ax.get_ylabel()
-    'Excess over the normal quantile'
+    'Quantile less the normal one'
     """
     curve = tables.worm(source, **band)
     ax = style.axes(ax)
     layers.baseline(ax, 0)
     layers.banded_curve(ax, curve, "trend")
-    style.message(ax, messages.worm(curve))
+    title = messages.distribution(curve) if messages.rejects(curve) else messages.calm(curve, _CALM)
+    style.message(ax, title, WORM, messages.tests(curve))
     return style.finish(
         ax,
         layers.named(curve, "Standardised latent error", _score(curve)),
-        "Excess over the normal quantile",
+        EXCESS,
     )
 
 
@@ -152,7 +167,7 @@ def calibration(
     >>> fit = sr.probit("inlf ~ educ + age", data)
     >>> ax = sr.plot.calibration(fit)
     >>> ax.get_ylabel()
-    'Share inlf = 1'
+    'Observed share, inlf = 1'
     """
     table = tables.calibration(source, bins=bins, **band)
     return calibration_on(style.axes(ax), table)
@@ -171,10 +186,19 @@ def calibration_on(ax: Axes, table: pd.DataFrame) -> Axes:
         label=layers.band_label(table),
     )
     layers.line(ax, np.array([table["lower"].min(), table["upper"].max()]), 1, "model")
-    ax.plot(x, table["estimate"], "o", color=style.BLUE, markersize=4, label="share", zorder=4)
-    layers.mark_outside(ax, x[outside], table["estimate"].to_numpy()[outside], 5.5)
-    misses = f"{outside.sum()} of {len(x)} shares miss" if outside.any() else "No share misses"
-    style.message(ax, f"{misses} the band")
-    return style.finish(
-        ax, "Fitted probability", f"Share {facts_of(table)['event']}", 2 if outside.any() else 3
+    ax.plot(
+        x, table["estimate"], "o", color=style.BLUE, markersize=4, label="observed share", zorder=4
     )
+    layers.mark_outside(ax, x[outside], table["estimate"].to_numpy()[outside], 5.5)
+    title = "The observed shares agree with the fitted probabilities"
+    if count := outside.sum():
+        title = (
+            f"{count} of {len(x)} observed shares differ{'s' * int(count == 1)} from the fitted "
+            "probability"
+        )
+    reading = (
+        "Rows are grouped by their fitted probability. If the model is right, each dot lies on "
+        "its grey bar."
+    )
+    style.message(ax, title, reading, messages.tests(table))
+    return style.finish(ax, "Fitted probability", f"Observed share, {facts_of(table)['event']}")

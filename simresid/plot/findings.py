@@ -9,18 +9,33 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.common.facts import facts_of
-from simresid.plot import dependence, layers, messages, style
-from simresid.plot.counts import rootogram_on
-from simresid.plot.distribution import calibration_on
+from simresid.plot import clouds, dependence, layers, messages, scales, style
+from simresid.plot.distribution import EXCESS, WORM, calibration_on
+from simresid.plot.frequencies import rootogram_on
 from simresid.plot.joint_errors import joint_on
-from simresid.plot.parameter_texts import chart_of
+from simresid.plot.look import chart_of
 from simresid.plot.residual import RATIO
 from simresid.plot.systems import covariance_on
 from simresid.tables.findings import AFTER, BEFORE
 
 Series = dict[str, pd.DataFrame]
 
-_REPAIRED, _MEAN = "after the repair", "Mean residual / σ"
+_REPAIRED, _MEAN = "after the repair", "Mean residual ÷ σ"
+_READINGS = {
+    "trend": "A model without this fault keeps its line in the grey band.",
+    "curve": (
+        "Above are the fitted effects, beside what the data suggest. Below, a model without this "
+        "fault keeps its line in the grey band."
+    ),
+    "groups": "A model without this fault keeps each group in the band of its colour.",
+    "clouds": "A model without this fault has a cloud of even height.",
+    "spread": "With the fitted spread right, the data would stay in the grey band around 1.",
+    "worm": WORM,
+    "forest": "The lines are 95% intervals.",
+    "cutpoints": "If the lines were parallel, the effect would be the same at every cutpoint.",
+    "rows": "The ringed rows lie far from what the model predicts.",
+    "trials": "With independent trials, about 95% of the rows would lie in the grey band.",
+}
 
 
 @chart_of(tables.finding)
@@ -46,42 +61,44 @@ def finding(source: Any, number: int | None = None, *, ax: Axes | None = None, *
     series = {str(name): rows for name, rows in table.groupby("series", sort=False)}
     for rows in series.values():
         facts_of(rows).update(facts_of(table))
-    ax = style.axes(ax, style.TALL if kind in ("curve", "groups", "clouds", "rootogram") else 3.3)
+    ax = style.axes(ax, style.TALL if kind in ("curve", "groups", "clouds", "rootogram") else 2.1)
     if kind == "curve" and (shape := series.get(f"shape {AFTER}")) is not None:
         words, equation = messages.shape(shape), facts_of(table)["equation"]
-        style.message(
-            ax, words + f" ({equation})" * bool(equation) if words else facts_of(table)["title"]
-        )
-    style.message(ax, facts_of(table)["title"])
-    return _DRAW[kind](ax, series)
+        style.message(ax, words + f" ({equation} equation)" * bool(equation) if words else "")
+    style.message(ax, facts_of(table)["title"], _READINGS.get(kind, ""))
+    # The finding has a test of its own, which allows for all the checks.
+    style.lettering(_DRAW[kind](ax, series)).test = ""
+    return ax
 
 
-def _both_curves(ax: Axes, series: Series, level: float) -> pd.DataFrame:
+def _both_curves(ax: Axes, series: Series, level: float) -> str:
+    """Draw the curves before and after the repair, and return the label of their variable."""
     before = series[BEFORE].astype({"outside": bool})
+    label = layers.horizontal(ax, before) if "x" in facts_of(before) else ""
     layers.baseline(ax, level)
     layers.banded_curve(ax, before, "as fitted")
     if AFTER in series:
         layers.second_curve(ax, series[AFTER], _REPAIRED)
-    layers.label_groups(ax, before)
-    return before
+    return label
 
 
 def _trend(ax: Axes, series: Series) -> Axes:
-    return style.finish(ax, facts_of(_both_curves(ax, series, 0))["x"], _MEAN, 2)
+    return style.finish(ax, _both_curves(ax, series, 0), _MEAN)
 
 
 def _curve(ax: Axes, series: Series) -> Axes:
-    table = _both_curves(ax, series, 0)
-    upper, data = style.upper_panel(ax, 0.52), series["data"]
+    xlabel, data = _both_curves(ax, series, 0), series["data"]
+    is_count = facts_of(data).get("quantile_residuals")
+    upper = style.second_panel(
+        ax, 1.15, "Effect on the log mean" if is_count else "Effect on the index ÷ σ"
+    )
     for when, colour, line in ((BEFORE, style.INK, "-"), (AFTER, style.BLUE, (0, (4, 1.5)))):
         if (shape := series.get(f"shape {when}")) is not None:
             look: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": 1.4}
             upper.plot(layers.positions(shape), shape["estimate"], **look)
     dots: dict[str, Any] = {"color": style.ORANGE, "markersize": 3.2, "zorder": 1.8}
     upper.plot(layers.positions(data), data["estimate"], "o", label="the data", **dots)
-    is_count = facts_of(table).get("quantile_residuals")
-    style.label_y(upper, "Effect on the log mean" if is_count else "Effect on the index / σ", 14)
-    return style.finish(ax, facts_of(table)["x"], _MEAN)
+    return style.finish(ax, xlabel, _MEAN)
 
 
 def _before_above_after(
@@ -96,17 +113,14 @@ def _before_above_after(
     low, high = np.nanmin(ends), np.nanmax(ends)
     panels = {AFTER if AFTER in series else BEFORE: ax}
     ax.set_ylim(limits := (low - 0.05 * (high - low), high + 0.05 * (high - low)))
-    layers.label_groups(ax, series[BEFORE])
+    xlabel = layers.horizontal(ax, series[BEFORE])
     if AFTER in series:
-        panels[BEFORE] = style.upper_panel(ax, 0.475)
-        panels[BEFORE].set(yticks=ax.get_yticks(), ylim=limits)
-        style.label_y(panels[BEFORE], f"{label}, as fitted", 20)
+        panels[BEFORE] = style.second_panel(ax, 1.0, f"{label}, as fitted")
+        panels[BEFORE].set_ylim(limits)
     for when, panel in panels.items():
         layers.baseline(panel, 0)
         draw(panel, series[when])
-    return style.finish(
-        ax, facts_of(series[BEFORE])["x"], label + f", {_REPAIRED}" * (AFTER in series)
-    )
+    return style.finish(ax, xlabel, label + f", {_REPAIRED}" * (AFTER in series))
 
 
 def _groups(ax: Axes, series: Series) -> Axes:
@@ -118,25 +132,25 @@ def _groups(ax: Axes, series: Series) -> Axes:
 
 def _clouds(ax: Axes, series: Series) -> Axes:
     def draw(panel: Axes, rows: pd.DataFrame) -> None:
-        layers.cloud(panel, rows, "residual")
+        clouds.cloud(panel, rows, "residual")
 
-    return _before_above_after(ax, series, draw, ["residual"], "Residual / σ")
+    return _before_above_after(ax, series, draw, ["residual"], "Residual ÷ σ")
 
 
 def _spread(ax: Axes, series: Series) -> Axes:
     table = series[BEFORE].astype({"outside": bool})
+    xlabel = layers.horizontal(ax, table)
     layers.baseline(ax, 1)
     layers.banded_curve(ax, table, "the data")
     if AFTER in series:
-        layers.second_curve(ax, series[AFTER], "the repair's σ")
-    layers.label_groups(ax, table)
-    style.ratio_axis(ax)
-    return style.finish(ax, facts_of(table)["x"], RATIO, 2)
+        layers.second_curve(ax, series[AFTER], "the repair's spread")
+    scales.ratios(ax)
+    return style.finish(ax, xlabel, RATIO)
 
 
 def _worm(ax: Axes, series: Series) -> Axes:
     _both_curves(ax, series, 0)
-    return style.finish(ax, "Normal score of the error", "Excess over the normal quantile", 2)
+    return style.finish(ax, "Normal score of the error", EXCESS)
 
 
 def _forest(ax: Axes, series: Series) -> Axes:
@@ -155,42 +169,38 @@ def _cutpoints(ax: Axes, series: Series) -> Axes:
         )
         ax.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=1.2)
         look: dict[str, Any] = {"color": colour, "markersize": 4, "linewidth": 0.8}
-        ax.plot(
-            x, rows["estimate"], f"{style.MARKERS[rank]}-", label=style.literal(term, 22, 1), **look
-        )
+        ax.plot(x, rows["estimate"], f"{style.MARKERS[rank]}-", label=layers.entry(term), **look)
         label = "if the lines were parallel" if rank == len(series) - 1 else None
         ax.plot(x, rows["parallel"], linestyle=(0, (1, 2)), label=label, **look)
-    width, step = max(5, 40 // len(rows)), -(-len(rows) // 8)
-    names = [name if len(name) <= width else name.replace("|", " | ") for name in rows["x"]]
-    ax.set_xticks(range(0, len(rows), step), [style.literal(n, width, 3) for n in names[::step]])
+    style.columns(ax, range(len(rows)), [name.replace("|", " | ") for name in rows["x"]])
     ax.set_xlim(-0.5, len(rows) - 0.5)
-    return style.finish(ax, facts_of(rows)["x"], "Effect on the index at that cutpoint", 2)
+    return style.finish(ax, facts_of(rows)["x"], "Effect on the index at that cutpoint")
 
 
 def _rows(ax: Axes, series: Series) -> Axes:
     table = series[BEFORE].set_index("row")
     facts_of(table).update(facts_of(series[BEFORE]))
-    style.compress(ax, "y", table["residual"].to_numpy(), 2.0)
-    layers.cloud(ax, table, "residual", "expected")
+    scales.compress(ax, "y", table["residual"].to_numpy(), 2.0)
+    xlabel = layers.horizontal(ax, table)
+    clouds.cloud(ax, table, "residual", "expected")
     layers.baseline(ax, 0)
-    layers.label_groups(ax, table)
     layers.name_rows(ax, table[table["far"]].head(8), "far out")
-    return style.finish(ax, facts_of(table)["x"], "Generalized residual / σ")
+    return style.finish(ax, xlabel, "Generalized residual ÷ σ")
 
 
 def _trials(ax: Axes, series: Series) -> Axes:
     table = series[BEFORE]
     (lower, upper, reach), many = table[["lower", "upper", "reach"]].iloc[0], len(table) > 300
-    ax.axhspan(lower, upper, color=style.BAND, alpha=0.4, linewidth=0, label="±2 SD, binomial")
+    ax.axhspan(lower, upper, color=style.BAND, alpha=0.4, linewidth=0, label="95% range, binomial")
     line: dict[str, Any] = {"color": style.BLUE, "linestyle": (0, (4, 1.5)), "linewidth": 1.2}
-    ax.axhline(reach, label="±2 SD, the data", zorder=4, **line)
+    ax.axhline(reach, label="95% range, the data", zorder=4, **line)
     ax.axhline(-reach, zorder=4, **line)
     layers.baseline(ax, 0)
     dots: dict[str, Any] = {"color": style.INK, "markersize": 1.8 if many else 3, "alpha": 0.7}
-    dots |= {"markeredgewidth": 0, "rasterized": len(table) > layers.MAX_POINTS}
+    dots |= {"markeredgewidth": 0, "rasterized": len(table) > clouds.MAX_POINTS}
     ax.plot(table["x"], table["estimate"], "o", label="a row", **dots)
     ax.use_sticky_edges = False
-    return style.finish(ax, facts_of(table)["x"], "Residual, in binomial SDs")
+    return style.finish(ax, facts_of(table)["x"], "Residual ÷ binomial standard deviation")
 
 
 _DRAW: dict[str, Callable[[Axes, Series], Axes]] = {

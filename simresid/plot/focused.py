@@ -13,22 +13,25 @@ from simresid.common.facts import facts_of
 from simresid.common.formatting import number
 from simresid.common.options import counted
 from simresid.plot import layers, style
-from simresid.plot.parameter_texts import chart_of
+from simresid.plot.look import chart_of
 from simresid.results.debiased.effects import FEW_ROWS
-from simresid.tables import heights
 
 # The label, the colour, the marker and the filling of each role
 _ROLES = {
     "fitted": (None, style.INK, "s", style.INK),
     "kept": ("repair offered", style.BLUE, "o", style.BLUE),
-    "tried": ("repair tried", style.BAND, "o", "white"),
+    "tried": ("repair tried", style.BAND, "o", style.PAPER),
     "debiased": (None, style.VERMILION, "D", style.VERMILION),
 }
 # The bias is said to build up over a stretch of no more than this share of the rows.
 _STRETCH = 0.35
-_TICK_GAP = 0.14
+_TICK_GAP, _MOST_MODELS = 0.14, 40
+# The names of repairs are long, so their chart takes two columns of a journal.
+WIDE = 6.5
 
-
+_RUNNING_SUM = (
+    "The line adds up each row's part of the correction. Without a bias it ends in the grey range."
+)
 _TITLES = {
     "unchecked": "The effect of {} under each model",
     "extrapolated": "The effect of {} is extrapolated",
@@ -64,9 +67,9 @@ def focus(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
     table = tables.focus(source, effect)
     shown = table.dropna(subset="estimate")
     is_tried = (shown["role"] == "tried").to_numpy()
-    shown = shown[~is_tried | (is_tried.cumsum() <= heights.MOST_MODELS - (~is_tried).sum())]
+    shown = shown[~is_tried | (is_tried.cumsum() <= _MOST_MODELS - (~is_tried).sum())]
     ax, places = (
-        style.axes(ax, heights.focus(len(shown)), heights.FOCUS_WIDTH),
+        style.axes(ax, width=WIDE),
         np.arange(len(shown)),
     )
     ax.axvline(0, color=style.GREY, linewidth=0.6)
@@ -78,13 +81,16 @@ def focus(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
             rows = shown[chosen]
             ax.hlines(places[chosen], rows["lower"], rows["upper"], color=colour, linewidth=1.1)
             ax.plot(rows["estimate"], places[chosen], marker, label=label, **look)
-    ax.set_yticks(
-        places,
-        [style.literal(re.sub(r"knots=\[.*?]", "knots=…", name), 56, 2) for name in shown.index],
+    style.rows(ax, [re.sub(r"knots=\[.*?]", "knots=…", name) for name in shown.index])
+    reading = " Each repair includes those that had been kept when it was fitted." * (
+        len(shown) > 3
     )
-    ax.set_ylim(len(shown) - 0.5, -0.5)
-    style.message(ax, _on_bias(table))
-    return style.finish(ax, f"Effect on {facts_of(table)['prediction']}", "", 2)
+    style.message(
+        ax,
+        _on_bias(table),
+        f"The lines are {100 * (1 - facts_of(table)['alpha']):g}% intervals.{reading}",
+    )
+    return style.finish(ax, f"Effect on {facts_of(table)['prediction']}", "")
 
 
 def _steepest(table: pd.DataFrame) -> str:
@@ -138,13 +144,13 @@ def bias(source: Any, x: str | None = None, effect: Any = None, *, ax: Axes | No
     ax.plot(shares, sums, color=style.INK, linewidth=1.3, label="running sum")
     ax.plot(shares[-1:], sums[-1:], "D", color=style.VERMILION, markersize=4, label="all rows")
     if facts["discrete"]:
-        style.category_ticks(ax, list((shares[1:] + shares[:-1]) / 2), list(map(str, table["x"])))
+        style.columns(ax, list((shares[1:] + shares[:-1]) / 2), list(map(str, table["x"])))
     else:
         ticks = np.unique(np.abs(shares[1:, None] - np.linspace(0.1, 0.9, 5)).argmin(axis=0))
         ticks = ticks[np.diff(shares[1:][ticks], prepend=-1) > _TICK_GAP]
         ax.set_xticks(shares[1:][ticks], [_short(value) for value in table["x"].iloc[ticks]])
     where = f"The bias builds up most where {facts['x']} {_steepest(table)}"
-    style.message(ax, where if facts["case"] == "biased" else _on_bias(table))
+    style.message(ax, where if facts["case"] == "biased" else _on_bias(table), _RUNNING_SUM)
     return style.finish(
         ax, f"Rows in order of {facts['x']}", f"Correction to the effect of {facts['effect']}"
     )
@@ -178,18 +184,25 @@ def overlap(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
         halves = {"rows": table["share"], "variance of the estimate": -table["variance"]}
     looks: tuple[dict[str, Any], ...] = (
         {"color": style.BLUE},
-        {"facecolor": "white", "edgecolor": style.VERMILION, "hatch": "////"},
+        {"facecolor": style.PAPER, "edgecolor": style.VERMILION, "hatch": "////"},
     )
     for (label, shares), look in zip(halves.items(), looks, strict=True):
         bins: dict[str, Any] = {"width": 0.92 * (above["upper"] - above["lower"]), "linewidth": 0.6}
         middles = (above["lower"] + above["upper"]) / 2
-        ax.bar(middles, shares, label=style.literal(label, 24), **bins, **look)
+        ax.bar(middles, shares, label=layers.entry(label), **bins, **look)
     layers.baseline(ax, 0)
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{abs(share):.0%}"))
+    ax.yaxis.set_major_formatter(FuncFormatter(_per_cent))
     count = counted(round(facts["effective_rows"]), "effective row")
     title = f"The effect of {facts['effect']} rests on {count}"
     if facts["case"] == "extrapolated":
         is_few = facts["effective_rows"] < FEW_ROWS
         title = f"{title}, and is extrapolated" if is_few else _on_bias(table)
-    style.message(ax, title)
-    return style.finish(ax, xlabel, ylabel, 2)
+    reading = "The effect can be estimated only where both groups have rows."
+    if not facts["discrete"]:
+        reading = "A few rows decide the estimate if much of its variance lies where few rows do."
+    style.message(ax, title, reading)
+    return style.finish(ax, xlabel, ylabel)
+
+
+def _per_cent(share: float, _: int) -> str:
+    return f"{100 * abs(share):g}%"

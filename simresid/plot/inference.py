@@ -11,17 +11,17 @@ from simresid import tables
 from simresid.common.facts import facts_of
 from simresid.common.formatting import number, p_equals
 from simresid.numerics.arrays import Seed
-from simresid.plot import style
-from simresid.plot.parameter_texts import chart_of
+from simresid.plot import figures, style
+from simresid.plot.look import FIXED, chart_of
 from simresid.results.inference.hypothesis_tests import SimulatedTest
-from simresid.tables import heights
 
+_MOST_ESTIMATES = 12
 _ZONES = {"accept": ("#dcebf5", ""), "inconclusive": ("#f4f4f4", "////"), "reject": ("#e9a877", "")}
 _METHODS = [
     ("o", style.BLUE, style.BLUE),
     ("s", style.INK, style.INK),
-    ("o", style.ORANGE, "white"),
-    ("^", style.VERMILION, "white"),
+    ("o", style.ORANGE, style.PAPER),
+    ("^", style.VERMILION, style.PAPER),
 ]
 
 
@@ -45,16 +45,16 @@ def intervals(
     >>> fit = sr.tobit("hours ~ educ + age", data)
     >>> ax = sr.plot.intervals(fit)
     >>> ax.get_xlabel()
-    'Estimate / corrected std. error'
+    'Estimate ÷ corrected standard error'
     """
     table = tables.intervals(source, alpha=alpha, rng=rng)
     scaled = table.div(table["std_error"], axis=0)
-    ax = style.axes(ax, heights.intervals(len(table)))
+    ax = style.axes(ax)
     rows = np.arange(len(table))
     ax.axvline(0, color=style.GREY, linewidth=0.6)
     for prefix, shift, colour, face in (
         ("", -0.17, style.BLUE, style.BLUE),
-        ("naive_", 0.17, style.ORANGE, "white"),
+        ("naive_", 0.17, style.ORANGE, style.PAPER),
     ):
         ax.hlines(
             rows + shift,
@@ -73,10 +73,7 @@ def intervals(
             markersize=3.5,
             label=label,
         )
-    ax.set_yticks(
-        rows, [style.literal(" ".join(np.atleast_1d(name)), 16, 2) for name in table.index]
-    )
-    ax.set_ylim(len(table) - 0.4, -0.6)
+    style.rows(ax, [" ".join(np.atleast_1d(name)) for name in table.index], 0.26)
     short = (
         1
         - (
@@ -84,8 +81,10 @@ def intervals(
         ).median()
     )
     words = f"typically {abs(short):.0%} too {'short' if short > 0 else 'long'}"
-    style.message(ax, f"Naive intervals are {words}")
-    return style.finish(ax, "Estimate / corrected std. error", "")
+    style.message(
+        ax, f"Naive intervals are {words}", "Naive intervals take the drawn values for data."
+    )
+    return style.finish(ax, "Estimate ÷ corrected standard error", "")
 
 
 @chart_of(tables.verdict)
@@ -108,7 +107,7 @@ def verdict(test: SimulatedTest, *, ax: Axes | None = None) -> Axes:
     table = tables.verdict(test)
     size = facts_of(table)["statistic"]
     end = 1.2 * max(size, 1.15 * table["lower"].max())
-    ax = style.axes(ax, 1.7)
+    ax = style.axes(ax, 0.75)
     for name, (left, right) in zip(table.index, table.clip(upper=end).to_numpy(), strict=True):
         colour, hatch = _ZONES[name]
         ax.axvspan(
@@ -121,6 +120,7 @@ def verdict(test: SimulatedTest, *, ax: Axes | None = None) -> Axes:
             hatch=hatch,
             linewidth=0.5,
             label=name,
+            gid=FIXED,
         )
     ax.plot(
         [size, size],
@@ -136,12 +136,17 @@ def verdict(test: SimulatedTest, *, ax: Axes | None = None) -> Axes:
         size,
         0.84,
         f"{number(size, 3)}: {test.verdict}",
-        fontsize=style.FONT,
+        fontsize=figures.label_size(ax),
+        color=figures.text_colour(ax),
         horizontalalignment=side,
     )
     ax.set(xlim=(0, end), ylim=(0, 1.1), yticks=[])
     sns.despine(ax=ax, left=True)
-    style.message(ax, f"{test.name} of {test.null}")
+    style.message(
+        ax,
+        f"{test.name} of {test.null}",
+        "The naive statistic settles the test only outside the hatched range.",
+    )
     return style.finish(ax, f"Naive statistic (corrected {p_equals(test.pvalue)})", "")
 
 
@@ -180,7 +185,7 @@ def seed_spread(
         binrange=(0, 1),
         color=style.ORANGE,
         alpha=0.6,
-        edgecolor="white",
+        edgecolor=style.PAPER,
         label="simulated",
         ax=ax,
     )
@@ -188,8 +193,12 @@ def seed_spread(
     ax.axvline(0.05, color=style.GREY, linewidth=0.8, linestyle=(0, (4, 3)), label="0.05")
     ax.axvline(exact, color=style.INK, linewidth=1.4, label=f"seed-free, {p_equals(exact)}")
     ax.set_xlim(-0.02, 1.02)
-    style.message(ax, f"{(table['pvalue'] <= 0.05).mean():.0%} of the seeds reject at 0.05")
-    return style.finish(ax, f"p-value for {facts_of(table)['null']}", "Seeds")
+    style.message(
+        ax,
+        f"{(table['pvalue'] <= 0.05).mean():.0%} of the seeds reject at 0.05",
+        "A test on one draw changes with the seed. The seed-free test does not.",
+    )
+    return style.finish(ax, f"p-value for {facts_of(table)['null']}", "Number of seeds")
 
 
 @chart_of(tables.iv_methods)
@@ -213,15 +222,15 @@ def iv_methods(
     >>> fit = sr.iv_probit("inlf ~ educ + [nwifeinc ~ huseduc + huswage]", data)
     >>> ax = sr.plot.iv_methods(fit)
     >>> ax.get_xlabel()
-    'Estimate / std. error, structural scale'
+    'Estimate ÷ standard error, structural scale'
     """
     table = tables.iv_methods(source, scale=scale, alpha=alpha)
     terms = sorted(
         table.index.unique("term"), key=lambda term: term not in facts_of(table)["endogenous"]
-    )[: heights.MOST_ESTIMATES]
+    )[:_MOST_ESTIMATES]
     names = table.index.get_level_values("method")
     methods = {name: table[names == name].droplevel("method").loc[terms] for name in names.unique()}
-    ax = style.axes(ax, heights.iv_methods(len(terms)))
+    ax = style.axes(ax)
     ax.axvline(0, color=style.GREY, linewidth=0.6)
     for rank, (name, rows) in enumerate(methods.items()):
         scaled, (marker, colour, face) = (
@@ -239,9 +248,12 @@ def iv_methods(
             markersize=3.2,
             label=name,
         )
-    ax.set_yticks(range(len(terms)), [style.literal(term, 16, 2) for term in terms])
-    ax.set_ylim(len(terms) - 0.5, -0.5)
+    style.rows(ax, terms, 0.42)
     estimates = pd.concat([rows["estimate"] for rows in methods.values()], axis=1)
     gap = (np.ptp(estimates.to_numpy(), axis=1) / methods["2SCML"]["std_error"]).max()
-    style.message(ax, f"The estimators differ by up to {gap:.1f} standard errors")
-    return style.finish(ax, f"Estimate / std. error, {scale} scale", "", 4)
+    style.message(
+        ax,
+        f"The estimators differ by up to {gap:.1f} standard errors",
+        "If the model is right, all estimate the same coefficients, and should agree.",
+    )
+    return style.finish(ax, f"Estimate ÷ standard error, {scale} scale", "")

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from simresid import tables
 from simresid.common.facts import facts_of
 from simresid.numerics.arrays import Seed
-from simresid.plot import fonts, layers, style
-from simresid.plot.parameter_texts import chart_of
+from simresid.plot import clouds, figures, fonts, style, typesetting
+from simresid.plot.look import chart_of
 
 PAIRS, _FEW_PAIRS = (7.0, 7.0), (3.5, 4.1)
+_READING = "If the model is right, the cloud is elliptical, with about 5% of it outside the line."
 _RADIUS = np.sqrt(-2 * np.log(0.05))
 
 
@@ -44,7 +46,7 @@ def joint(
 
 def _cloud_in_ellipse(ax: Axes, table: pd.DataFrame, rho: float, label: str, size: float) -> float:
     """Draw the errors and their 95% ellipse. Return the share that lies outside it."""
-    layers.cloud(ax, table, "y", "both drawn", size, "one observed")
+    clouds.cloud(ax, table, "y", "both drawn", size, "one observed")
     angles, (x, y) = np.linspace(0, 2 * np.pi, 200), table[["x", "y"]].to_numpy().T
     ellipse = _RADIUS * np.cos([angles, angles - np.arccos(rho)])
     ax.plot(*ellipse, color=style.INK, linewidth=0.9, label=label)
@@ -55,13 +57,12 @@ def _cloud_in_ellipse(ax: Axes, table: pd.DataFrame, rho: float, label: str, siz
 def joint_on(ax: Axes, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.joint`."""
     rho = facts_of(table)["rho"]
-    share = _cloud_in_ellipse(ax, table, rho, f"95% at ρ = {rho:.2f}", 1.0)
-    style.message(ax, f"{share:.1%} of the errors lie outside the 95% ellipse")
+    share = _cloud_in_ellipse(ax, table, rho, f"95% ellipse, ρ = {rho:.2f}", 1.0)
+    style.message(ax, f"{share:.1%} of the errors lie outside the 95% ellipse", _READING)
     return style.finish(
         ax,
         f"Standardised error, {facts_of(table)['x']}",
         f"Standardised error, {facts_of(table)['y']}",
-        2,
     )
 
 
@@ -86,29 +87,29 @@ def pairs(source: Any, *, rng: Seed = None, figure: Figure | None = None) -> Fig
     correlations = facts_of(table)["correlations"]
     names = list(dict.fromkeys(name for pair in correlations for name in pair))
     count, reach = len(names) - 1, max(3.2, 1.04 * table[["x", "y"]].abs().to_numpy().max())
-    figure = figure or style.new_figure(PAIRS if count > 2 else _FEW_PAIRS)
+    figure = figures.empty(figure, *(PAIRS if count > 2 else _FEW_PAIRS), "constrained")
+    width = figure.bbox.width / figure.dpi
     grid, every = figure.add_gridspec(count, count), []
     for (first, second), rows in table.groupby(["first", "second"], sort=False):
         column, row, rho = names.index(first), names.index(second) - 1, correlations[first, second]
-        every.append(ax := style.axes(figure.add_subplot(grid[row, column])))
+        every.append(ax := style.plain_axes(figure.add_subplot(grid[row, column])))
         share = _cloud_in_ellipse(ax, rows, rho, "fitted 95% ellipse", 1.2 / count)
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
         ax.set_title(
-            f"ρ = {rho:.2f}, {share:.0%} out".replace("-", "−"), fontsize=style.SMALL, pad=2
+            f"ρ = {rho:.2f}, {share:.0%} out".replace("-", "−"),
+            fontsize=figures.small_size(ax),
+            pad=2,
         )
         ax.tick_params(labelbottom=row == count - 1, labelleft=not column)
-        if row == count - 1:
-            ax.set_xlabel(style.literal(first, 14), fontsize=style.FONT, labelpad=2)
-        if not column:
-            style.label_y(ax, str(second), 14)
+        font, room = ax.xaxis.label.get_fontproperties(), 0.75 * width / count
+        ax.set_xlabel(typesetting.wrapped(first, font, room) * (row == count - 1), labelpad=2)
+        ax.set_ylabel(typesetting.wrapped(second, font, room) * (not column), labelpad=2)
         fonts.with_fallbacks(ax)
     first, second = max(correlations, key=lambda pair: round(abs(correlations[pair]), 9))
     text = f"The standardised errors of {first} and {second} are the most correlated"
     if not any(correlations.values()):
         text = "The standardised errors, which the model takes for independent"
-    look: dict[str, Any] = {"fontsize": style.FONT, "fontweight": "bold", "color": style.INK}
-    fonts.with_fallbacks(
-        figure.suptitle(style.literal(text, 12 * int(figure.bbox.width / figure.dpi), 3), **look)
-    )
-    style.one_legend(figure, every)
+    font = FontProperties(size=figures.label_size(every[0]), weight="bold")
+    title = figure.suptitle(typesetting.wrapped(text, font, 0.95 * width), fontproperties=font)
+    fonts.with_fallbacks(title)
     return figure

@@ -1,49 +1,46 @@
 """Figures of several panels."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from simresid import tables
-from simresid.common.docstrings import shares
 from simresid.common.facts import facts_of
 from simresid.errors import NotApplicableError
 from simresid.numerics.arrays import Seed
-from simresid.plot import fonts, layers, style
-from simresid.plot.counts import rootogram
+from simresid.plot import clouds, figures, fonts, layers, scales, style, typesetting
 from simresid.plot.dependence import intercepts
 from simresid.plot.distribution import calibration, qq, worm
-from simresid.plot.parameter_texts import DRAWING, chart_of
+from simresid.plot.frequencies import outcomes, rootogram
+from simresid.plot.look import chart_of
 from simresid.plot.regression import influence, latent
 from simresid.plot.residual import residuals, spread, trend
 from simresid.tables.overview import Panel
 from simresid.tables.parameter_texts import BAND, RESIDUALS
 from simresid.tables.sources import resolve
 
-OVERVIEW = (7.0, 9.2)
-LINEUP = (7.0, 5.6)
+LINEUP = (7.0, 5.8)
+_LINEUP = (
+    "One panel shows your data, and the others samples from the model. If you can pick it out, "
+    "the model is wrong."
+)
+# The charts without their decorator, since the overview finishes them all together
 _CHARTS: dict[str, Callable[..., Axes]] = {
-    chart.__name__: chart
+    chart.__name__: inspect.unwrap(chart)
     for chart in (
-        calibration,
-        influence,
-        intercepts,
-        latent,
-        qq,
-        residuals,
-        rootogram,
-        spread,
-        trend,
-        worm,
+        *(calibration, influence, intercepts, latent, outcomes, qq),
+        *(residuals, rootogram, spread, trend, worm),
     )
 }
 
 
-@shares(RESIDUALS, BAND, DRAWING)
+@chart_of(None, RESIDUALS, BAND)
 def overview(source: Any, *, rng: Seed = None, figure: Figure | None = None, **band: Any) -> Figure:
     """Plot the six charts that say most, with the most suspect variables, under one legend.
 
@@ -81,25 +78,23 @@ def overview(source: Any, *, rng: Seed = None, figure: Figure | None = None, **b
     """
     drawn, rng = resolve(source).with_one_draw(rng)
     panels = iter(drawn.panels(drawn.checks()))
-    figure = figure or style.new_figure(OVERVIEW)
-    every = list(figure.subplots(3, 2).flat)
+    every = figures.grid(figure, 6, 2)
+    whole: Any = every[0].figure
     for letter, ax in zip("abcdef", every, strict=True):
         # A chart that does not apply says so before it draws.
         for panel in panels:
             with suppress(NotApplicableError):
-                _draw_panel(panel, drawn, rng, ax, band)
-                style.title(ax, f"({letter}) {style.unescaped(ax.get_title())}")
+                frame = style.lettering(_draw_panel(panel, drawn, rng, ax, band))
+                frame.title = f"({letter}) {frame.title}"
                 break
         else:
             ax.remove()
-    style.one_legend(figure, [ax for ax in every if ax in figure.axes])
-    return figure
+    return cast(Figure, whole)
 
 
-def _draw_panel(panel: Panel, source: Any, rng: Seed, ax: Axes, band: Mapping[str, Any]) -> None:
-    options = {} if panel.chart in ("latent", "influence", "intercepts") else dict(band)
-    options |= {"rng": rng} if panel.chart in ("residuals", "spread", "qq") else {}
-    _CHARTS[panel.chart](source, *filter(None, [panel.x]), ax=ax, **options)
+def _draw_panel(panel: Panel, source: Any, rng: Seed, ax: Axes, band: Mapping[str, Any]) -> Axes:
+    options = panel.options(band, rng)
+    return _CHARTS[panel.chart](source, *filter(None, [panel.x]), ax=ax, **options)
 
 
 @chart_of(tables.lineup)
@@ -125,26 +120,31 @@ def lineup(
     """
     table = tables.lineup(source, x, panels=panels, rng=rng)
     columns = math.ceil(math.sqrt(panels))
-    figure = figure or style.new_figure(LINEUP)
+    figure = figures.empty(figure, *LINEUP, "constrained")
     grid = figure.subplots(
         math.ceil(panels / columns), columns, sharex=True, sharey=True, squeeze=False
     )
     for ax in grid.flat[panels:]:
         ax.remove()
+    scale = scales.horizontal(grid.flat[0], facts_of(table))
     for (number, points), ax in zip(table.groupby("panel"), grid.flat, strict=False):
         facts_of(points).update(facts_of(table))
-        style.axes(ax)
-        layers.cloud(ax, points, "residual", size=0.45)
+        clouds.cloud(style.plain_axes(ax), points, "residual", size=0.45)
+        for points_of_a_kind in ax.collections:  # A legend would have to stand on the label.
+            points_of_a_kind.set_label(f"_{points_of_a_kind.get_label()}")
         layers.baseline(ax, 0)
-        style.title(ax, str(number))
+        ax.set_title(str(number), fontsize=figures.label_size(ax), fontweight="bold", pad=3)
         # Ticks would tempt the reader to recognise the data instead of judging the pattern.
-        ax.tick_params(length=0, labelbottom=False, labelleft=False)
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.get_offset_text().set_visible(False)
-    below, beside = (
-        facts_of(table)["x"],
-        layers.named(table, "Simulated residual", "Simulated residual (normal score)"),
+        ax.set(xticks=[], yticks=[])
+    font, (width, height) = (
+        FontProperties(size=figures.label_size(ax)),
+        figure.bbox.size / figure.dpi,
     )
-    fonts.with_fallbacks(figure.supxlabel(style.literal(below, 80), fontsize=style.FONT))
-    fonts.with_fallbacks(figure.supylabel(style.literal(beside), fontsize=style.FONT))
+    beside = layers.named(table, "Simulated residual", "Simulated residual, as a normal score")
+    for put, text, room in (
+        (figure.suptitle, _LINEUP, width),
+        (figure.supxlabel, facts_of(table)["x"] + scale, width),
+        (figure.supylabel, beside, height),
+    ):
+        fonts.with_fallbacks(put(typesetting.wrapped(text, font, 0.9 * room), fontproperties=font))
     return figure

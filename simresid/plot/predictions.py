@@ -8,12 +8,15 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from simresid import tables
+from simresid.common import options
 from simresid.common.facts import facts_of
 from simresid.errors import NotApplicableError
 from simresid.plot import layers, messages, style
-from simresid.plot.parameter_texts import chart_of
+from simresid.plot.look import chart_of
 from simresid.results.predictions.variables import level_label
-from simresid.tables import heights
+
+_MOST_EFFECTS, _MOST_CHANGES = 40, 12
+_PER_SD = " +1 SD is a rise by one standard deviation of the variable."
 
 
 def _require_few(count: int, what: str) -> None:
@@ -64,7 +67,7 @@ def effects(
         places = [place_of[name] for place_of, name in zip(numbers.values(), key, strict=True)]
         colour, label = (
             palette[places[-1]],
-            style.literal(", ".join(map(str, key)), 18, 1) if keys else None,
+            layers.entry(", ".join(map(str, key))) if keys else None,
         )
         if facts_of(table)["discrete"]:
             where = np.arange(len(levels)) + 0.5 * (rank - (len(curves) - 1) / 2) / len(curves)
@@ -90,13 +93,13 @@ def effects(
                 label=label,
             )
     if facts_of(table)["discrete"]:
-        style.category_ticks(ax, range(len(levels)), list(map(level_label, levels)))
+        style.columns(ax, range(len(levels)), list(map(level_label, levels)))
         ax.set_xlim(-0.6, len(levels) - 0.4)
     subject = facts_of(table)["prediction"].removeprefix("the ")
-    style.message(
-        ax, messages.prediction([rows for _, rows in curves], x, facts_of(table)["discrete"])
-    )
-    return style.finish(ax, x, subject[0].upper() + subject[1:], 2 if len(keys) > 1 else 3)
+    (title, pvalue), interval = messages.prediction(table), f"{100 * (1 - alpha):g}% interval"
+    reading = f"Each prediction is an average over the rows, with its {interval}."
+    style.message(ax, title, reading, None if pvalue is None else {"Test of no change": pvalue})
+    return style.finish(ax, x, subject[0].upper() + subject[1:])
 
 
 @chart_of(tables.marginal_effects)
@@ -123,23 +126,80 @@ def marginal_effects(
     >>> data = sr.datasets.mroz()
     >>> fit = sr.probit("inlf ~ educ + age", data)
     >>> sr.plot.marginal_effects([fit, fit.refit(add="kidslt6")]).get_yticklabels()[0].get_text()
-    'educ (SD)'
+    'educ (+1 SD)'
     """
     table = tables.marginal_effects(source, kind, variables=variables, alpha=alpha)
-    names = table["variable"] + (table["unit"] != 1).map({True: " (SD)", False: ""})
+    ax, scaled, names = _forest(ax, table, alpha)
+    style.message(ax, messages.largest_effect(scaled, names))
+    return ax
+
+
+def _forest(
+    ax: Axes | None, table: pd.DataFrame, alpha: float
+) -> tuple[Axes, pd.DataFrame, list[str]]:
+    """Draw some fits' effects, each for its ``unit``. Return them as drawn, with their names."""
+    names = table["variable"] + (table["unit"] != 1).map({True: " (+1 SD)", False: ""})
     if "outcome" in table:
         names += ": " + table["outcome"].astype(str)
-    places, rows = pd.factorize(names)
-    fits = list(table["fit"].unique())
+    (places, rows), fits = pd.factorize(names), list(table["fit"].unique())
     _require_few(len(fits), "fits")
-    if len(rows) > heights.MOST_EFFECTS:
+    if len(rows) > _MOST_EFFECTS:
         raise NotApplicableError(
-            f"A chart holds {heights.MOST_EFFECTS} effects, and there are {len(rows)}. Choose "
-            "some with variables=."
+            f"A chart holds {_MOST_EFFECTS} effects, and there are {len(rows)}. Choose some with "
+            "variables=."
         )
-    scaled = table[["estimate", "lower", "upper"]].mul(table["unit"], axis=0)
-    ax = style.axes(ax, heights.marginal_effects(len(rows), len(fits)))
-    scaled["row"] = places
+    scaled = table[["estimate", "lower", "upper"]].mul(table["unit"], axis=0).assign(row=places)
+    ax = style.axes(ax)
     layers.intervals(ax, {name: scaled[table["fit"] == name] for name in fits}, list(rows))
-    style.message(ax, messages.largest_effect(scaled, list(names)))
-    return style.finish(ax, f"Effect on {facts_of(table)['prediction']}", "", width=28)
+    reading = f"The lines are {100 * (1 - alpha):g}% intervals."
+    style.message(ax, "", reading + _PER_SD * bool((table["unit"] != 1).any()))
+    label = f"Average effect on {facts_of(table)['prediction']}"
+    return style.finish(ax, label, ""), scaled, list(names)
+
+
+@chart_of(tables.impact)
+def impact(source: Any, *, ax: Axes | None = None) -> Axes:
+    """Plot a report's average effects as fitted, after the repairs and debiased.
+
+    A continuous variable's effect is shown for one standard deviation, so that all share an axis.
+
+    Returns
+    -------
+    Axes
+        A forest plot with a row for each effect. Of more than twelve, those that change come first
+        and the last are left to the table.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> report = sr.diagnose(sr.probit("inlf ~ educ + exper", sr.datasets.mroz()), bootstrap=0)
+    >>> sr.plot.impact(report).get_yticklabels()[0].get_text()
+    'educ (+1 SD)'
+    """
+    table = tables.impact(source)
+    changes = table["verdict"].str.contains("changes|significance")
+    keys = (
+        table[[name for name in ("variable", "outcome") if name in table]]
+        .astype(str)
+        .agg(" ".join, axis=1)
+    )
+    shown = keys.isin(pd.concat([keys[changes], keys]).unique()[:_MOST_CHANGES])
+    ax, count, total = (
+        _forest(ax, table[shown], facts_of(table)["alpha"])[0],
+        keys[changes].nunique(),
+        keys.nunique(),
+    )
+    title = f"The conclusion changes for {count} of {options.counted(total, 'effect')}"
+    if not count:
+        is_sure = (table["verdict"] != "unknown").all()
+        title = (
+            "The conclusion holds for every effect"
+            if is_sure
+            else "No conclusion is shown to change"
+        )
+    style.message(ax, title)
+    style.lettering(ax).reading += "".join(f" {note}" for note in facts_of(table)["notes"])
+    style.lettering(ax).reading += f" The chart shows {_MOST_CHANGES} of them." * (
+        total > _MOST_CHANGES
+    )
+    return ax

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from simresid import tables
@@ -12,15 +11,19 @@ from simresid.common.formatting import number
 from simresid.common.options import whole_number
 from simresid.errors import OptionError
 from simresid.numerics.arrays import Seed
-from simresid.plot import layers, messages, style
-from simresid.plot.parameter_texts import chart_of
+from simresid.plot import clouds, layers, levels, residual, scales, style
+from simresid.plot.look import chart_of
 from simresid.tables.parameter_texts import BAND
 
 _MOST_LABELS = 12
+_INFLUENCE = (
+    "A row moves the estimates if its regressors are unusual (high leverage) and its residual is "
+    "large."
+)
 
 
 @chart_of(tables.latent)
-def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
+def latent(source: Any, *, xscale: str = "auto", rng: Seed = None, ax: Axes | None = None) -> Axes:
     """Plot the latent values against the fitted index, by outcome, with the limits or cutpoints.
 
     Returns
@@ -38,8 +41,8 @@ def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
     'Simulated latent value'
     """
     table = tables.latent(source, rng=rng)
-    ax = style.axes(ax)
-    layers.cloud(ax, table, "latent")
+    xlabel = layers.horizontal(ax := style.axes(ax), table, xscale)
+    clouds.cloud(ax, table, "latent")
     layers.line(
         ax,
         table["x"].to_numpy(),
@@ -52,13 +55,25 @@ def latent(source: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
         label = None if j else name + "s" * (len(lines) > 1)
         ax.axhline(height, color=style.VERMILION, linewidth=0.9, label=label, zorder=2.5)
     drawn = {0: "No latent value is hidden", 1: "Latent values, drawn given the outcome"}
-    style.message(ax, drawn.get(share, f"{number(100 * share, 2)}% of the latent values are drawn"))
-    return style.finish(ax, facts_of(table)["x"], layers.named(table, "Simulated latent value"))
+    title = drawn.get(share, f"{number(100 * share, 2)}% of the latent values are hidden")
+    reading = "Open points are drawn from the model, given what their row showed. " * bool(share)
+    style.message(
+        ax,
+        title,
+        reading + "If the model is right, the points scatter evenly about the dashed line.",
+    )
+    return style.finish(ax, xlabel, layers.named(table, "Simulated latent value"))
 
 
 @chart_of(tables.component, BAND)
 def component(
-    source: Any, x: str, *, rng: Seed = None, ax: Axes | None = None, **band: Any
+    source: Any,
+    x: str,
+    *,
+    xscale: str = "auto",
+    rng: Seed = None,
+    ax: Axes | None = None,
+    **band: Any,
 ) -> Axes:
     """Plot a regressor's fitted effect plus the residual, and above it the trend in its band.
 
@@ -76,27 +91,32 @@ def component(
     >>> ax.get_ylabel()
     'Component + residual'
     """
-    points, curve = tables.component(source, x, rng=rng), tables.trend(source, x, **band)
-    first = np.unique(layers.positions(points), return_index=True)[1]
-    fitted = pd.DataFrame(
-        {"x": points["x"].array[first], "estimate": points["component"].to_numpy()[first]}
+    points, curve = tables.component(source, x, rng=rng), residual.curve_for(source, x, None, band)
+    places, first = np.unique(layers.positions(points), return_index=True)
+    fitted, ax = points["component"].to_numpy()[first], style.axes(ax, style.TALL)
+    label, look = (
+        layers.named(points, "Component + residual"),
+        dict[str, Any](label="fitted effect", zorder=4.5),
     )
-    facts_of(fitted).update(facts_of(points))
-    ax = style.axes(ax, style.TALL)
-    layers.cloud(ax, points, "partial_residual")
-    layers.second_curve(ax, fitted, "fitted")
-    ax.lines[-1].set_color(style.INK)
-    layers.label_groups(ax, points)
-    upper = style.upper_panel(ax, 0.42)
-    layers.baseline(upper, 0)
-    layers.banded_curve(upper, curve, "trend")
-    style.label_y(upper, "Mean residual")
-    style.message(ax, messages.trend(curve))
-    return style.finish(ax, facts_of(points)["x"], layers.named(points, "Component + residual"))
+    if is_sideways := levels.is_sideways(curve):
+        scales.horizontal(ax, facts_of(points), xscale)
+        levels.boxes(ax, points, "partial_residual")
+        ax.plot(fitted, places, "o", color=style.VERMILION, markersize=3.5, **look)
+        levels.name_levels(ax, points)
+        style.finish(ax, label, facts_of(points)["x"])
+    else:
+        style.finish(ax, layers.horizontal(ax, points, xscale), label)
+        width = 2 * facts_of(points)["sigma"] * facts_of(points)["trend_factor"]
+        scales.compress(ax, "y", points["partial_residual"].to_numpy(), width)
+        clouds.cloud(ax, points, "partial_residual")
+        ax.plot(places, fitted, color=style.INK, linestyle=(0, (4, 1.5)), linewidth=1.3, **look)
+    return residual.add_curve(ax, curve, is_sideways)
 
 
 @chart_of(tables.added_variable)
-def added_variable(source: Any, x: Any, *, rng: Seed = None, ax: Axes | None = None) -> Axes:
+def added_variable(
+    source: Any, x: Any, *, xscale: str = "auto", rng: Seed = None, ax: Axes | None = None
+) -> Axes:
     """Plot the latent values against one term, both net of the other terms.
 
     Returns
@@ -114,8 +134,9 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None, ax: Axes | None = N
     'Latent value, net of other terms'
     """
     table = tables.added_variable(source, x, rng=rng)
-    ax = style.axes(ax)
-    layers.cloud(ax, table, "residual")
+    name, ax = facts_of(table)["x"], style.axes(ax)
+    label = layers.horizontal(ax, table, xscale).replace(name, f"{name}, net of other terms", 1)
+    clouds.cloud(ax, table, "residual")
     layers.baseline(ax, 0)
     layers.line(
         ax,
@@ -123,13 +144,11 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None, ax: Axes | None = N
         facts_of(table)["slope"],
         f"slope {number(facts_of(table)['slope'], 3)}",
     )
-    name, slope = facts_of(table)["x"], number(facts_of(table)["slope"], 2)
-    style.message(ax, f"Net of the others, {name} has a slope of {slope}")
-    return style.finish(
-        ax,
-        f"{facts_of(table)['x']}, net of other terms",
-        layers.named(table, "Latent value, net of other terms"),
+    title = f"Net of the other terms, {name} has a slope of {number(facts_of(table)['slope'], 2)}"
+    style.message(
+        ax, title, "The slope is that of this draw. See whether a few rows make it alone."
     )
+    return style.finish(ax, label, layers.named(table, "Latent value, net of other terms"))
 
 
 @chart_of(tables.influence)
@@ -153,7 +172,7 @@ def influence(source: Any, *, labels: int = 5, ax: Axes | None = None) -> Axes:
     >>> fit = sr.tobit("hours ~ educ + age", data)
     >>> ax = sr.plot.influence(fit)
     >>> ax.get_ylabel()
-    'Generalized residual / σ'
+    'Generalized residual ÷ σ'
     """
     if whole_number("labels", labels, 0) > _MOST_LABELS:
         raise OptionError(
@@ -162,14 +181,14 @@ def influence(source: Any, *, labels: int = 5, ax: Axes | None = None) -> Axes:
     table = tables.influence(source)
     order = np.argsort(-table["cooks_distance"].to_numpy(), kind="stable")
     shown, ax = table.rename(columns={"leverage": "x"}), style.axes(ax)
-    style.compress(ax, "x", shown["x"].to_numpy(), float(shown["x"].median()))
-    style.compress(ax, "y", shown["residual"].to_numpy(), 2.0)
-    layers.cloud(ax, shown, "residual", "expected")
+    scales.compress(ax, "x", shown["x"].to_numpy(), float(shown["x"].median()))
+    scales.compress(ax, "y", shown["residual"].to_numpy(), 2.0)
+    clouds.cloud(ax, shown, "residual", "expected")
     layers.baseline(ax, 0)
     ax.set_xlim(left=0)
     if labels:
         layers.name_rows(ax, shown.iloc[order[:labels]], "most influential")
-    style.message(ax, f"Row {table.index[order[0]]} moves the estimates most")
+    style.message(ax, f"Row {table.index[order[0]]} moves the estimates most", _INFLUENCE)
     return style.finish(
-        ax, "Leverage", layers.named(table, "Generalized residual / σ", "Expected normal score")
+        ax, "Leverage", layers.named(table, "Generalized residual ÷ σ", "Expected normal score")
     )

@@ -1,25 +1,32 @@
 """Residuals, their trend and their spread, against any variable."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from simresid import tables
-from simresid.common.docstrings import shares
-from simresid.common.facts import facts_of
-from simresid.errors import OptionError
+from simresid.common.facts import facts_of, with_facts
+from simresid.errors import NotApplicableError, OptionError
 from simresid.numerics.arrays import Seed
-from simresid.plot import layers, messages, style
-from simresid.plot.parameter_texts import DRAWING, chart_of
+from simresid.plot import clouds, figures, layers, levels, messages, scales, style
+from simresid.plot.look import chart_of
 from simresid.tables.curves import as_ratios
 from simresid.tables.parameter_texts import BAND, RESIDUALS
+from simresid.tables.sources import resolve
 
-RATIO = "σ / fitted σ"
-_CURVE_SHARE, _ABSORBED = 0.42, 0.1
+RATIO = "Spread ÷ fitted spread"
+IN_BAND = "If the model is right, the line stays in the grey band."
+ON_BARS = "If the model is right, each square lies on its grey bar."
+_ONLY_SPREAD = "The fit matches the mean of each level, so only spread and shape can differ."
+# The size of the curve's panel beside that of the points, and the least range of a mean in σ
+_UPPER, _BESIDE, _ABSORBED = 0.8, 0.6, 0.1
+_MOST_CHARTS = 36
 
 
 @chart_of(tables.residuals, BAND)
@@ -31,22 +38,30 @@ def residuals(
     facets: bool = False,
     kind: str = "simulated",
     trend: bool = True,
+    xscale: str = "auto",
     rng: Seed = None,
     ax: Axes | None = None,
+    figure: Figure | None = None,
     **band: Any,
-) -> Axes:
+) -> Any:
     """Plot residuals with the ±1.96σ lines, and above them the seed-free trend in its band.
 
     Parameters
     ----------
+    x
+        The variable on the horizontal axis: a column of the data, in the model or not, an
+        expression such as ``"np.log(faminc)"``, an array of values, or ``"row"`` for the order of
+        the rows. The default is the fitted index, or the predicted mean of a `Predictive`. A list
+        of names gives a grid with a chart for each, and ``"all"`` one for every regressor.
     trend
         Whether to draw the trend and its band, as is the default. If False, leave out the options
         of the band.
 
     Returns
     -------
-    Axes
-        The chart of the points, or the first facet. The trend's panel is its ``child_axes[0]``.
+    Axes or Figure
+        The chart of the points, or the first facet. The trend's panel is its ``child_axes[0]``. A
+        grid returns its Figure.
 
     See Also
     --------
@@ -65,6 +80,9 @@ def residuals(
     local mean of the generalized residuals ``E[e | y]``, which involves no draw. Diamonds mark
     where it leaves its band.
 
+    A factor gets a horizontal box for each level, beside the levels' means. If the model gives each
+    level a coefficient, those means are zero by construction, and the levels' spreads are shown.
+
     References
     ----------
     Gourieroux, C., A. Monfort, E. Renault and A. Trognon (1984). *Simulated Residuals*. Working
@@ -78,51 +96,155 @@ def residuals(
     >>> ax = sr.plot.residuals(fit, "age")
     >>> ax.get_ylabel()
     'Simulated residual'
+    >>> len(sr.plot.residuals(fit, ["educ", "age"], color="black").axes)
+    2
     """
     if band and not trend:
         raise OptionError(f"{min(band)}= is an option of the band, which trend=False leaves out.")
-    points = tables.residuals(source, x, by=by, kind=kind, rng=rng)
-    curve = tables.trend(source, x, by=by, **band) if trend else None
-    return _drawn(partial(_residuals, kind=kind), [points, curve], facets, ax)
+
+    def draw(source: Any, x: Any, rng: Seed, ax: Axes | None) -> Axes:
+        points = tables.residuals(source, x, by=by, kind=kind, rng=rng)
+        curve = curve_for(source, x, by, band) if trend else None
+        return _drawn(partial(_residuals, kind=kind, xscale=xscale), [points, curve], facets, ax)
+
+    if (names := _several(source, x)) is None:
+        if figure is not None:
+            raise OptionError("figure= is for a grid of several variables. For one, give ax=.")
+        return draw(source, x, rng, ax)
+    if facets or ax is not None:
+        raise OptionError("A grid of several variables takes figure=, and neither ax nor facets.")
+    source, rng = resolve(source).with_one_draw(rng) if kind == "simulated" else (source, rng)
+    every = figures.grid(figure, len(names), min(len(names), 2 if len(names) < 7 else 3))
+    for name, cell in zip(names, every, strict=True):
+        draw(source, name, rng, cell)
+    return every[0].figure
+
+
+def _several(source: Any, x: Any) -> list[str] | None:
+    """Return the variables of a grid; None if `x` is one variable, or a list of its values."""
+    resolved = resolve(source)
+    if isinstance(x, str) and x == "all" and x not in resolved.table.columns:
+        names = resolved.regressors()
+    elif isinstance(x, list | tuple | pd.Index) and len(x) != len(resolved.table):
+        if not all(isinstance(name, str) for name in x):
+            return None
+        names = list(x)
+    else:
+        return None
+    if not 0 < len(names) <= _MOST_CHARTS:
+        raise NotApplicableError(
+            f"A grid holds from 1 to {_MOST_CHARTS} variables, and there are {len(names):,}. Give "
+            "a list of the names to show."
+        )
+    return names
+
+
+def curve_for(source: Any, x: Any, by: Any, band: Any) -> pd.DataFrame:
+    """Return the trend, or the spread of groups whose means are zero by construction."""
+    curve = tables.trend(source, x, by=by, **band)
+    if facts_of(curve)["absorbed"] and by is None:
+        with suppress(NotApplicableError):
+            return with_facts(tables.spread(source, x, **band), only_spread=True)
+    return curve
+
+
+def explain(ax: Axes, curve: pd.DataFrame) -> None:
+    """Title a chart by its curve, of the mean or of the spread, with the test of that."""
+    title = messages.spread(curve) if "ratio" in curve else messages.trend(curve)
+    if messages.why_untested(curve, 1.0 if "ratio" in curve else facts_of(curve)["sigma"]):
+        return style.message(ax, title, _ONLY_SPREAD * bool(facts_of(curve).get("only_spread")))
+    reading = ON_BARS if layers.is_grouped(curve) else IN_BAND
+    if "by" in curve:
+        reading = "If the model is right, each group stays in the band of its colour."
+    reading = f"{_ONLY_SPREAD} {reading}" if facts_of(curve).get("only_spread") else reading
+    return style.message(ax, title, reading, messages.tests(curve))
+
+
+def curve_label(curve: pd.DataFrame, has_unit: bool = False) -> str:
+    """Label the axis of a curve, of the mean or of the spread."""
+    if "ratio" in curve:
+        return RATIO
+    if facts_of(curve).get("pearson"):
+        return "Mean Pearson residual"
+    return layers.in_units(curve, "Mean residual") if has_unit else "Mean residual"
+
+
+def curve_on(ax: Axes, curve: pd.DataFrame, is_sideways: bool = False) -> None:
+    """Draw a curve, of the mean or of the spread, in its band."""
+    is_spread, which = "ratio" in curve, "x" if is_sideways else "y"
+    shown = as_ratios(curve) if is_spread else curve
+    if is_sideways:
+        levels.ranges(ax, shown, float(is_spread), "group's " + ("spread" if is_spread else "mean"))
+    else:
+        layers.baseline(ax, float(is_spread))
+        name = "group's " + ("spread" if is_spread else "mean")
+        layers.banded_curve(ax, shown, name if layers.is_grouped(curve) else "trend")
+    if is_spread:
+        return scales.ratios(ax, which)
+    # Means that are zero by construction must not be magnified into a pattern.
+    sigma, largest = (
+        facts_of(curve)["sigma"],
+        np.nanmax(curve[["estimate", "lower", "upper"]].abs()),
+    )
+    if largest < sigma * (_ABSORBED if facts_of(curve)["absorbed"] else 1e-5):
+        ax.set(**{f"{which}lim": (-_ABSORBED * sigma, _ABSORBED * sigma)})
+    return None
+
+
+def _with_curve(
+    ax: Axes | None,
+    points: pd.DataFrame,
+    curve: pd.DataFrame | None,
+    labels: tuple[str, str],
+    xscale: str,
+) -> Axes:
+    """Draw the residuals with any curve. The `labels` are of their axis and of hidden rows."""
+    is_sideways = levels.is_sideways(points) or bool(
+        curve is not None and facts_of(curve).get("only_spread")
+    )
+    ax = style.axes(ax, style.PANEL if curve is None else style.TALL)
+    name, label = facts_of(points)["x"], layers.named(points, labels[0])
+    values = np.append(points["residual"], facts_of(points).get("range", ()))
+    scales.compress(ax, "x" if is_sideways else "y", values, 2 * facts_of(points)["sigma"])
+    if is_sideways:
+        scales.horizontal(ax, facts_of(points), xscale)
+        levels.boxes(ax, points, "residual", labels[1])
+        levels.name_levels(ax, points)
+        style.finish(ax, label, name)
+    else:
+        style.finish(ax, layers.horizontal(ax, points, xscale), label)
+        clouds.cloud(ax, points, "residual", labels[1])
+        ax.update_datalim([(0, values.min()), (0, values.max())], updatex=False)
+    return ax if curve is None else add_curve(ax, curve, is_sideways)
+
+
+def add_curve(ax: Axes, curve: pd.DataFrame, is_sideways: bool) -> Axes:
+    """Give a chart of points a second panel for a curve, and the title of that curve."""
+    size, label = _BESIDE if is_sideways else _UPPER, curve_label(curve, not is_sideways)
+    curve_on(style.second_panel(ax, size, label, is_beside=is_sideways), curve, is_sideways)
+    explain(ax, curve)
+    return ax
 
 
 def _residuals(
-    ax: Axes | None, points: pd.DataFrame, curve: pd.DataFrame | None, kind: str
+    ax: Axes | None, points: pd.DataFrame, curve: pd.DataFrame | None, kind: str, xscale: str
 ) -> Axes:
-    ax = style.axes(ax, style.PANEL[1] if curve is None else style.TALL)
-    layers.cloud(ax, points, "residual", "drawn" if kind == "simulated" else "expected")
-    layers.baseline(ax, 0)
-    layers.usual_range(ax, points)
-    layers.label_groups(ax, points)
-    if curve is not None:
-        upper = _upper_panel(ax, points)
-        _trend_on(upper, curve)
-        style.label_y(
-            upper, "Mean Pearson residual" if facts_of(curve).get("pearson") else "Their mean", 14
-        )
-        style.message(ax, messages.trend(curve))
+    facts, is_drawn = facts_of(points), kind == "simulated"
     name = f"{kind.capitalize()} residual" if points["hidden"].any() else "Residual"
-    score = f"{name} (normal score)" if kind == "simulated" else "Expected normal score"
-    if facts_of(points).get("quantile_residuals") and kind == "simulated":
-        score = "Randomised quantile residual"
-    return style.finish(ax, facts_of(points)["x"], layers.named(points, name, score))
-
-
-def _upper_panel(ax: Axes, points: pd.DataFrame) -> Axes:
-    """Make room for a curve. Facets share the range of all their points."""
-    if ends := facts_of(points).get("range"):
-        ax.update_datalim([(0, end) for end in ends], updatex=False)
-        ax.autoscale_view()
-    return style.upper_panel(ax, _CURVE_SHARE)
-
-
-def _trend_on(ax: Axes, curve: pd.DataFrame) -> None:
-    layers.baseline(ax, 0)
-    layers.banded_curve(ax, curve, "mean" if layers.is_grouped(curve) else "trend")
-    # Means that are zero by construction must not be magnified into a pattern.
-    largest = np.nanmax(curve[["estimate", "lower", "upper"]].abs()) / facts_of(curve)["sigma"]
-    if largest < (_ABSORBED if facts_of(curve)["absorbed"] else 1e-5):
-        ax.set_ylim(-_ABSORBED * facts_of(curve)["sigma"], _ABSORBED * facts_of(curve)["sigma"])
+    if facts["normal_scores"]:
+        name = f"{name}, as a normal score" if is_drawn else "Expected normal score"
+    if facts.get("quantile_residuals") and is_drawn:
+        name = "Randomised quantile residual"
+    ax = _with_curve(ax, points, curve, (name, "drawn" if is_drawn else "expected"), xscale)
+    is_sideways = style.lettering(ax).rows is not None
+    (ax.axvline if is_sideways else ax.axhline)(0, color=style.GREY, linewidth=0.6, zorder=1.5)
+    layers.usual_range(ax, points, is_sideways)
+    if curve is None:
+        reading = "If the model is right, about 95% of the points lie between the dashed lines."
+        if not is_drawn and points["hidden"].any():
+            reading = "Generalized residuals lie on curves in any model. Look only for far ones."
+        style.message(ax, f"The residuals against {facts['x_in_words']}", reading)
+    return ax
 
 
 def _drawn(
@@ -135,19 +257,15 @@ def _drawn(
     if "by" not in first or ax is not None:
         raise OptionError("facets=True needs by=, and makes its own figure: leave out ax.")
     names = list(first["by"].unique().sort_values())
-    columns = 2 if len(names) in (2, 4) else min(3, len(names))
-    rows, height = (
-        -(-len(names) // columns),
-        style.TALL if len(frames) > 1 and all(t is not None for t in frames) else style.PANEL[1],
-    )
-    figure = style.new_figure((2 * style.PANEL[0], (height - 0.5) * rows + 0.3))
-    every: list[Axes] = []
-    for j, name in enumerate(names):
-        every.append(figure.add_subplot(rows, columns, j + 1, sharex=every[0] if every else None))
-        style.title(every[-1], layers.group_label(first, name))
-        draw(every[-1], *(None if table is None else _facet(table, name) for table in frames))
-    layers.same_heights([panel for ax in every for panel in ax.child_axes] or every)
-    style.one_legend(figure, every)
+    every = figures.grid(None, len(names), 2 if len(names) in (2, 4) else min(3, len(names)))
+    for name, cell in zip(names, every, strict=True):
+        frame = style.lettering(
+            draw(cell, *(None if t is None else _facet(t, name) for t in frames))
+        )
+        frame.title, frame.is_facet = layers.group_name(first, name), True
+        frame.test = frame.test.replace("the band", "all bands together")
+    for panels in zip(*(style.lettering(cell).panels for cell in every), strict=True):
+        layers.same_ranges(panels)
     return every[0]
 
 
@@ -165,6 +283,7 @@ def trend(
     *,
     by: Any = None,
     facets: bool = False,
+    xscale: str = "auto",
     ax: Axes | None = None,
     **band: Any,
 ) -> Axes:
@@ -197,23 +316,25 @@ def trend(
     >>> fit = sr.tobit("hours ~ educ + age", data)
     >>> ax = sr.plot.trend(fit, "age")
     >>> ax.get_ylabel()
-    'Mean generalized residual'
+    'Mean residual, in units of hours'
     """
-    return _drawn(_trend, [tables.trend(source, x, by=by, **band)], facets, ax)
+    return _drawn(partial(_curve, xscale=xscale), [curve_for(source, x, by, band)], facets, ax)
 
 
-def _trend(ax: Axes | None, curve: pd.DataFrame) -> Axes:
-    ax = style.axes(ax)
-    _trend_on(ax, curve)
-    layers.label_groups(ax, curve)
-    style.message(ax, messages.trend(curve))
-    score = "Mean Pearson residual" if facts_of(curve).get("pearson") else "Mean normal score"
-    return style.finish(
-        ax, facts_of(curve)["x"], layers.named(curve, "Mean generalized residual", score)
-    )
+def _curve(ax: Axes | None, curve: pd.DataFrame, xscale: str) -> Axes:
+    ax, label = style.axes(ax), layers.named(curve, curve_label(curve, has_unit=True))
+    if is_sideways := levels.is_sideways(curve):
+        scales.horizontal(ax, facts_of(curve), xscale)
+        levels.name_levels(ax, curve)
+        style.finish(ax, label, facts_of(curve)["x"])
+    else:
+        style.finish(ax, layers.horizontal(ax, curve, xscale), label)
+    curve_on(ax, curve, is_sideways)
+    explain(ax, curve)
+    return ax
 
 
-@shares(RESIDUALS, BAND, DRAWING)
+@chart_of(None, RESIDUALS, BAND)
 def spread(
     source: Any,
     x: Any = None,
@@ -221,6 +342,7 @@ def spread(
     by: Any = None,
     facets: bool = False,
     points: bool = True,
+    xscale: str = "auto",
     rng: Seed = None,
     ax: Axes | None = None,
     **band: Any,
@@ -245,29 +367,13 @@ def spread(
     >>> fit = sr.tobit("hours ~ educ + age", data)
     >>> ax = sr.plot.spread(fit, "age")
     >>> ax.get_ylabel()
-    'Size of residual / σ'
+    'Size of residual ÷ σ'
     """
     curve = tables.spread(source, x, by=by, **band)
-    cloud = tables.residuals(source, x, by=by, rng=rng) if points else None
-    if cloud is not None:
-        cloud["residual"] = cloud["residual"].abs() / facts_of(cloud)["sigma"]
-    return _drawn(_spread, [as_ratios(curve), cloud], facets, ax)
-
-
-def _spread(ax: Axes | None, curve: pd.DataFrame, cloud: pd.DataFrame | None) -> Axes:
-    ax = panel = style.axes(ax, style.PANEL[1] if cloud is None else style.TALL)
-    layers.label_groups(ax, curve)
-    label = layers.named(curve, RATIO)
-    if cloud is not None:
-        layers.cloud(ax, cloud, "residual")
-        ax.set_ylim(bottom=0, auto=None)
-        panel, label = (
-            _upper_panel(ax, cloud),
-            layers.named(curve, "Size of residual / σ", "Size of normal score"),
-        )
-        style.label_y(panel, RATIO)
-    layers.baseline(panel, 1)
-    layers.banded_curve(panel, curve, "mean" if layers.is_grouped(curve) else "trend")
-    style.ratio_axis(panel)
-    style.message(ax, messages.spread(curve))
-    return style.finish(ax, facts_of(curve)["x"], label)
+    if not points:
+        return _drawn(partial(_curve, xscale=xscale), [curve], facets, ax)
+    cloud = tables.residuals(source, x, by=by, rng=rng)
+    cloud["residual"] = cloud["residual"].abs() / facts_of(cloud)["sigma"]
+    name = "Size of normal score" if facts_of(cloud)["normal_scores"] else "Size of residual ÷ σ"
+    draw = partial(_with_curve, labels=(name, "drawn"), xscale=xscale)
+    return _drawn(draw, [with_facts(cloud, sigma=1.0), curve], facets, ax)

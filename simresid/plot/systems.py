@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.plot import style
-from simresid.plot.parameter_texts import chart_of
-from simresid.tables import heights
+from simresid.plot.look import chart_of
+
+_MOST_PAIRS = 36
 
 
 @chart_of(tables.covariance)
@@ -30,7 +31,7 @@ def covariance(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> A
     >>> fit = sr.sur({"wife": "educ ~ city", "husband": "huseduc ~ city"}, data)
     >>> ax = sr.plot.covariance(fit)
     >>> ax.get_xlabel()
-    "Covariance / implied σ's"
+    'Covariance ÷ product of the implied σ'
     """
     return covariance_on(ax, tables.covariance(source, alpha=alpha), alpha)
 
@@ -38,13 +39,13 @@ def covariance(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> A
 def covariance_on(ax: Axes | None, table: pd.DataFrame, alpha: float) -> Axes:
     """Draw a table from `tables.covariance`."""
     count = int(((table["implied"] < table["lower"]) | (table["implied"] > table["upper"])).sum())
-    message = f"The structure misses {count} of {len(table)} covariances"
+    message = f"The model misses {count} of the {len(table)} variances and covariances"
     misses = (
         (table["observed"] - table["implied"]).abs() / (table["upper"] - table["lower"])
     ).to_numpy()
-    table = table.iloc[np.sort(np.argsort(-misses, kind="stable")[: heights.MOST_PAIRS])]
+    table = table.iloc[np.sort(np.argsort(-misses, kind="stable")[:_MOST_PAIRS])]
     scaled, rows = table.div(table["scale"], axis=0), np.arange(len(table))
-    ax = style.axes(ax, heights.covariance(len(table)))
+    ax = style.axes(ax)
     ax.hlines(rows, scaled["lower"], scaled["upper"], color=style.BLUE, linewidth=1.2)
     ax.plot(
         scaled["observed"],
@@ -52,7 +53,7 @@ def covariance_on(ax: Axes | None, table: pd.DataFrame, alpha: float) -> Axes:
         "o",
         color=style.BLUE,
         markersize=3.5,
-        label=f"observed, {100 * (1 - alpha):g}%",
+        label=f"observed, {100 * (1 - alpha):g}% interval",
     )
     ax.plot(
         scaled["implied"],
@@ -63,11 +64,6 @@ def covariance_on(ax: Axes | None, table: pd.DataFrame, alpha: float) -> Axes:
         markeredgewidth=1.3,
         label="implied",
     )
-    labels = [
-        ", ".join(style.literal(name, 10, 1) for name in dict.fromkeys(pair))
-        for pair in table.index
-    ]
-    ax.set_yticks(rows, labels)
-    ax.set_ylim(len(table) - 0.4, -0.6)
-    style.message(ax, message)
-    return style.finish(ax, "Covariance / implied σ's", "")
+    style.rows(ax, [", ".join(dict.fromkeys(pair)) for pair in table.index])
+    style.message(ax, message, "If the model is right, each implied value lies in its interval.")
+    return style.finish(ax, "Covariance ÷ product of the implied σ", "")

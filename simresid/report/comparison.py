@@ -19,7 +19,6 @@ from simresid.report.charts import effects_chart
 from simresid.report.diagnosis import diagnose
 from simresid.report.fit_report import FitReport
 from simresid.report.formats.document import Block, Card, Document, Grid
-from simresid.report.formats.figures import Chart
 from simresid.results.fits.fit import Fit
 from simresid.results.fits.predictive import Predictive
 from simresid.results.fits.system_fit import SystemFit
@@ -257,7 +256,6 @@ class Comparison(Report):
         )
         chart = effects_chart(
             {name: contents[name].fit for name in subjects},
-            len(table),
             next(iter(contents.values())).alpha,
         )
         what = (
@@ -269,29 +267,20 @@ class Comparison(Report):
 
     def _grid(self, kind: str) -> Grid:
         pairs = (
-            (name, getattr(charts, kind)())
+            (name, charts.panel(kind))
             for name, diag in self.diagnoses.items()
             for charts in diag.contents.charts.values()
         )
-        named = [_named(name, chart) for name, chart in pairs]
+        named = [
+            replace(chart, title=f"{name}: {chart.title}", prefix=f"{name}: ")
+            for name, chart in pairs
+        ]
         return Grid(named, 3 if len(named) % 3 == 0 else 2)
 
     def _inputs(self) -> list[str]:
         return [
             path for diag in self.diagnoses.values() for path in diag.contents.fit.record.rows.files
         ]
-
-
-def _named(name: str, chart: Chart) -> Chart:
-    """Put the name of its fit into a chart's title."""
-
-    def draw(figure: Any) -> None:
-        from simresid.plot import style
-
-        chart.draw(figure)
-        style.title(ax := figure.axes[0], f"{name}: {style.unescaped(ax.get_title())}")
-
-    return replace(chart, title=f"{name}: {chart.title}", draw=draw, size=(3.5, 3.4))
 
 
 def compare(fits: Mapping[str, Any] | list[Any] | tuple[Any, ...], **options: Any) -> Comparison:

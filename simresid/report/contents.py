@@ -18,6 +18,7 @@ from simresid.repairs.code import code
 from simresid.repairs.focus import Focus
 from simresid.repairs.impact import impact
 from simresid.repairs.result import SearchResult, investigate
+from simresid.repairs.shown_effects import ShownEffects
 from simresid.repairs.state import SearchState
 from simresid.report.charts import Charts, covariance_chart
 from simresid.report.effect_table import EffectTable, effect_table
@@ -119,6 +120,7 @@ class Contents:
     remaining: tuple[str, ...]
     skipped: Mapping[str, str]
     changed: pd.DataFrame | None
+    shown_effects: ShownEffects | None
     has_all_charts: bool
     two_stage: TwoStageFit | None
     dependence: Dependence
@@ -156,6 +158,7 @@ class Contents:
             candidates = named_candidates(first, add)
             findings = tuple(_with_candidate(f, candidates, choices.dependence) for f in findings)
             changed = _changed(result, alpha) if repair and findings else None
+            shown = ShownEffects.of(result, changed, alpha)
             answer = Answer.of(state, result, focus, alpha, bool(findings)) if focus else None
             findings = ranked(findings, answer) if answer else findings
             return cls(
@@ -166,12 +169,15 @@ class Contents:
                 findings,
                 candidates,
                 {sim.view.sample.name: Charts(sim, quiet, seed or 0) for sim in sims},
-                conclusion.paragraphs(state, findings, result, alpha, changed, answer),
+                conclusion.paragraphs(
+                    state, findings, result, alpha, shown and shown.table, answer
+                ),
                 result.repaired.fit,
                 code(result.repaired, result.dropped),
                 conclusion.remaining(result, alpha),
                 result.log.skipped,
                 changed,
+                shown,
                 choices.has_all_charts,
                 choices.two_stage,
                 choices.dependence,
@@ -192,7 +198,7 @@ class Contents:
         """A paragraph for the paper."""
         count = int(self.checks.frame()["adjusted_pvalue"].count())
         return paragraph(
-            self.fit.record, count, self.findings, self.changed, self.answer, self.alpha
+            self.fit.record, count, self.findings, self.shown_effects, self.answer, self.alpha
         )
 
     @property

@@ -87,10 +87,9 @@ class FitReport(CheckedReport):
                 wrap(focus_caption(self.contents.answer)),
                 formatting.to_text(shown_focus(self.contents.answer)),
             ]
-        elif self.contents.changed is not None and not self.impact.empty:
-            table = formatting.to_text(shown_impact(self.impact))
-            lines += ["", wrap(impact_caption(self.impact)), table]
-            lines += map(wrap, facts_of(self.impact)["notes"])
+        elif shown := self.contents.shown_effects:
+            lines += ["", wrap(impact_caption(shown)), formatting.to_text(shown_impact(shown))]
+            lines += map(wrap, facts_of(shown.table)["notes"])
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:

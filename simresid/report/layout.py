@@ -1,6 +1,7 @@
 """The sections of the report on one fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import zip_longest
 
 import pandas as pd
@@ -8,18 +9,29 @@ import pandas as pd
 from simresid.common.facts import facts_of
 from simresid.common.formatting import number
 from simresid.common.options import counted
-from simresid.estimation.design.parameters import JOINT, by_equation, dotted
-from simresid.report.charts import Charts, finding_chart, focus_charts
+from simresid.estimation.design.parameters import JOINT, by_equation
+from simresid.report.charts import Charts, finding_chart, focus_charts, impact_chart
 from simresid.report.contents import Contents, candidate_axis
 from simresid.report.findings.effects import impact_caption, shown_impact
+from simresid.report.findings.finding import sentence
 from simresid.report.findings.focus import focus_caption, shown_focus
-from simresid.report.formats.document import FOLDED, Block, Card, Document, Folded, Grid, Lead
+from simresid.report.formats.document import (
+    FAILS,
+    FOLDED,
+    Block,
+    Card,
+    Document,
+    Folded,
+    Grid,
+    Lead,
+)
 from simresid.report.formats.figures import Chart
 from simresid.results.base.regressors import regressors
 from simresid.results.checks.kind import CheckId
 from simresid.results.checks.kinds.dependence import DEPENDENCE, SPATIAL
 from simresid.results.checks.kinds.mean import NONLINEARITY, OMITTED
 from simresid.results.checks.kinds.spread import HETEROSCEDASTICITY
+from simresid.results.checks.table import CheckTable
 from simresid.results.fits.simulation import Simulation
 from simresid.tables import overview
 
@@ -46,20 +58,21 @@ def document(report: Contents, tests: list[Block]) -> Document:
     on_focus = _focus(report)
     impact, room = _impact(report), MOST_FIGURES - 1 - sum(card.chart is not None for card in cards)
     room -= sum(len(block.charts) for block in on_focus if isinstance(block, Grid))
+    shown = report.shown_effects
+    picture = [Grid([impact_chart(shown)])] if shown and not on_focus else []
+    room -= len(picture)
     pairs = [Grid([report.first.pairs()])] if _has_pairs(report) else []
     skipped = [f"It was not possible to {what}. {why}" for what, why in report.skipped.items()]
     sections: dict[str, list[Block]] = {
-        "Your effect": [Lead(lead), *others[:1], *on_focus] * bool(on_focus),
+        "Your effect": [Lead(lead), *on_focus[:1], *others[:1], *on_focus[1:]] * bool(on_focus),
+        "Summary": [Lead(lead), *picture, *others[:-1]] * bool(cards and not on_focus),
         "Findings": [
-            *(others[1:-1] if on_focus else [Lead(lead), *others[:-1]]),
+            *(others[1:-1] if on_focus else [] if cards else [Lead(lead), *others[:-1]]),
             *cards,
             *[Folded(FOLDED, folded)] * bool(folded),
-            *others[-1:] * bool(on_focus or not impact),
+            *others[-1:],
         ],
-        "All effects" if on_focus else "Does the conclusion change?": [
-            *impact,
-            *others[-1:] * bool(impact and not on_focus),
-        ],
+        "All effects" if on_focus else "Does the conclusion change?": impact,
         "For the paper": _for_the_paper(report) if on_focus else [],
         "Estimates": [summary.facts, *_without_effects(report, summary.table)],
         "In two stages": _two_stage(report),
@@ -73,7 +86,7 @@ def document(report: Contents, tests: list[Block]) -> Document:
             report, charts, sections["Overview"]
         )
     sections |= {
-        "Checks": checks_section(report.checks.frame()),
+        "Checks": checks_section(report.checks, report.alpha),
         "What these data cannot reveal": list(report.caveats),
         "Record": [report.provenance(), *fit.notes, *skipped],
     }
@@ -124,10 +137,7 @@ def _overview(report: Contents, room: int) -> Grid:
         if pd.notna(row.pvalue) and kind.cause not in pictured and has_map:
             whole.append(first.dependence(kind.picture, report.dependence))
     ranked = [
-        map(
-            charts.panel,
-            overview.main_panels(charts.sim.view, report.checks)[:_PANELS],
-        )
+        [charts.panel(*p) for p in overview.main_panels(charts.sim.view, report.checks)[:_PANELS]]
         for charts in report.charts.values()
     ]
     turns = (chart for turn in zip_longest(*ranked) for chart in turn if chart)
@@ -152,36 +162,56 @@ def _all(report: Contents, charts: Charts, shown: list[Block]) -> list[Block]:
 def _every_chart(report: Contents, charts: Charts) -> Iterator[Chart]:
     view = charts.sim.view
     checks, equation = report.checks, view.sample.name
-    yield from (charts.residuals(), charts.spread(), charts.qq(), charts.influence())
-    yield from [charts.worm()] * charts.draws
-    picture = charts.panel(overview.Panel(view.traits.response.picture))
-    yield from [picture, charts.calibration(), charts.generalized()] * charts.hides
-    yield from [charts.residuals("row", "row order")] * overview.has_row_order(view)
+    names = ["residuals", "spread", "qq", "influence", *["worm"] * charts.draws, "outcomes"]
+    yield from map(
+        charts.panel, names + [view.traits.response.picture, "calibration"] * charts.hides
+    )
+    yield from [charts.generalized()] * charts.hides
+    yield from [charts.panel("residuals", "row")] * overview.has_row_order(view)
     for name in checks.by_suspicion(equation, NONLINEARITY)[:_MOST_VARIABLES]:
-        yield charts.residuals(name, name)
+        yield charts.panel("residuals", name, name)
     for name, candidate in report.candidates.items():
         axis = candidate_axis(view, candidate.spec, name)
         if axis is not None and pd.notna(checks[CheckId(OMITTED, (name,), equation)].pvalue):
-            yield charts.residuals(axis, name)
+            yield charts.panel("residuals", axis, name)
     for name in checks.by_suspicion(equation, HETEROSCEDASTICITY)[:_MOST_VARIABLES]:
-        yield charts.spread(name, name)
+        yield charts.panel("spread", name, name)
 
 
-def checks_section(checks: pd.DataFrame) -> list[Block]:
+def marked_checks(checks: CheckTable, alpha: float) -> tuple[pd.DataFrame, list[CheckId]]:
+    """Return the table of checks with the failed ones first and marked, and its checks in order."""
+    failing = checks.failing(alpha)
+    order = list(dict.fromkeys([*failing, *checks.rows]))
+    table = replace(checks, rows={check: checks[check] for check in order}).frame()
+    table.insert(0, "result", [FAILS * (check in failing) for check in order])
+    return table, order
+
+
+def checks_section(checks: CheckTable, alpha: float) -> list[Block]:
     """Lay out a table of checks, with its method and its notes."""
+    (table, order), facts = marked_checks(checks, alpha), checks.facts
     method = (
-        f"No check involves a draw. P-values: {facts_of(checks)['method']}. Variances: "
-        f"{facts_of(checks)['variance']}. The adjusted p-value allows for the whole table."
+        "A check fails if its adjusted p-value, which allows for the whole table, is at most "
+        f"{alpha:g}. No check involves a draw. P-values: {facts['method']}. Variances: "
+        f"{facts['variance']}."
     )
-    notes = [f"{name}: {note}" for name, note in dotted(checks)["note"].items() if note]
-    return [method, checks.drop(columns="note"), *notes]
+    names = pd.Index([check.in_words for check in order], name="test for")
+    notes = [
+        f"{sentence(name)}: {note}" for name, note in zip(names, table["note"], strict=True) if note
+    ]
+    return [method, table.drop(columns="note").set_axis(names), *notes]
 
 
 def _impact(report: Contents) -> list[Block]:
-    if (table := report.changed) is None or table.empty:
+    if (shown := report.shown_effects) is None:
         return []
-    caption = f"{impact_caption(table)}. Standard errors are in brackets."
-    return [caption, shown_impact(table), *facts_of(table)["notes"]]
+    caption = f"{impact_caption(shown)}. Standard errors are in brackets."
+    if "debiased" in shown.columns:
+        caption += (
+            " A debiased effect is corrected by the residuals, and does not rely on the model's "
+            "form."
+        )
+    return [caption, shown_impact(shown), *facts_of(shown.table)["notes"]]
 
 
 def _focus(report: Contents) -> list[Block]:
@@ -189,7 +219,7 @@ def _focus(report: Contents) -> list[Block]:
         return []
     caption = f"{focus_caption(answer)}. Standard errors are in brackets."
     forest, *others = focus_charts(answer)
-    return [caption, shown_focus(answer), Grid([forest]), *[Grid(others)] * bool(others)]
+    return [Grid([forest]), caption, shown_focus(answer), *[Grid(others)] * bool(others)]
 
 
 def _for_the_paper(report: Contents) -> list[Block]:
@@ -221,8 +251,9 @@ def second_stage(report: Contents, sim: Simulation, tests: pd.DataFrame) -> list
     text = (
         f"The regression on {counted(sim.draws, 'draw')} of the latent values has an R² of "
         f"{sim.view.in_equation(number(sim.rsquared, 2))}. The standard errors, t and p-values "
-        "allow for the estimation and the draws. The verdict is what the naive t can settle "
-        "alone; it never contradicts them."
+        "allow for the estimation and the draws. The naive t treats the draws as data. The "
+        "verdict says whether it is so small, or so large, that no correction could change the "
+        "outcome of the test."
     )
     panels = []
     for equation, rows in by_equation(tests, sim.view.sample.name).items():
@@ -232,7 +263,7 @@ def second_stage(report: Contents, sim: Simulation, tests: pd.DataFrame) -> list
         if report.has_all_charts and not slopes.empty:
             # The closest call shows best what the correction and the seed can do.
             term = str((slopes["t"].abs() - 2).abs().idxmin())
-            panels += [charts.intervals(len(rows))] if len(rows) <= _MOST_INTERVALS else []
+            panels += [charts.intervals()] if len(rows) <= _MOST_INTERVALS else []
             panels += [
                 charts.verdict(term),
                 *([] if charts.crowded else [charts.seed_spread(term)]),

@@ -136,7 +136,7 @@ class PredictiveDiagnosis(CheckedReport):
         sections: dict[str, list[Block]] = {
             "Findings": [Lead(lead), *others, *cards],
             "Overview": [Grid(self._overview(band)[:most])],
-            "Checks": layout.checks_section(self.checks),
+            "Checks": layout.checks_section(self._table, self.alpha),
             "What these data cannot reveal": list(CAVEATS),
             "Record": [record],
         }

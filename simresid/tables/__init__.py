@@ -5,14 +5,14 @@ fit, it makes one draw with `rng`, by default the seed 0. Labels and settings ar
 Of several equations a table shows the first; pass ``fit.equation(name)`` for another.
 """
 
-from simresid.tables.curves import calibration, qq_band, rootogram, spread, trend, worm
+from simresid.tables.curves import calibration, outcomes, qq_band, rootogram, spread, trend, worm
 from simresid.tables.dependence import correlogram, group_means, intercepts, residual_map
 from simresid.tables.findings import finding
 from simresid.tables.focused import bias, focus, overlap
 from simresid.tables.inference import intervals, iv_methods, seed_spread, verdict
 from simresid.tables.joint_errors import joint, pairs
 from simresid.tables.points import latent, lineup, qq, residuals
-from simresid.tables.predictions import effects, marginal_effects
+from simresid.tables.predictions import effects, impact, marginal_effects
 from simresid.tables.regression import added_variable, component, influence
 from simresid.tables.systems import covariance
 
@@ -27,6 +27,7 @@ __all__ = [
     "finding",
     "focus",
     "group_means",
+    "impact",
     "influence",
     "intercepts",
     "intervals",
@@ -35,6 +36,7 @@ __all__ = [
     "latent",
     "lineup",
     "marginal_effects",
+    "outcomes",
     "overlap",
     "pairs",
     "qq",

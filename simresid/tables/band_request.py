@@ -1,6 +1,7 @@
 """A curve of a fit in its simultaneous band under the model."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
@@ -9,11 +10,15 @@ import pandas as pd
 from simresid.common.facts import TableFacts, facts_of
 from simresid.diagnostics import bands
 from simresid.diagnostics.bootstrap import describe
+from simresid.diagnostics.checks import MomentCheck
+from simresid.diagnostics.moments import moment_sums
+from simresid.errors import NotApplicableError
+from simresid.estimation.sampling.reference import Reference
 from simresid.likelihoods.residuals import Hermite, Residual, Score
 from simresid.numerics.arrays import Array
 from simresid.results.base.view import FitView
 from simresid.results.inference.bootstrap_options import BootstrapOptions, bands_need_bootstrap
-from simresid.tables import outcomes
+from simresid.tables import chart_checks, classes
 from simresid.tables.banded import BandOptions, in_groups, split_level, with_ratios
 from simresid.tables.covariate import ChartGroups, Covariate
 from simresid.tables.observations import scale_facts
@@ -40,17 +45,36 @@ class BandRequest:
         facts_of(table).update(
             {
                 "alpha": self._alpha,
+                "pvalue": band.pvalue,
                 **scale_facts(self.view),
                 **cast(TableFacts, describe(band.replicates)),
             }
         )
         return table
 
-    def along(self, x: Any, by: Any, tabulate: Callable[[Covariate], pd.DataFrame]) -> pd.DataFrame:
+    def add_check(self, table: pd.DataFrame, fault: str, check: MomentCheck | None) -> None:
+        """Give a table the p-value of a check, unless the sample is too small for that."""
+        if check is None or self._plan or bands_need_bootstrap(self.view):
+            return
+        with suppress(NotApplicableError):
+            (sums,) = moment_sums(self.view.estimate, [check.moment])
+            if sums.df:
+                reference = Reference(int(sums.df), self.view.estimate.cluster_count)
+                facts_of(table)["check"] = fault, reference.sf(float(sums.statistic))
+
+    def along(
+        self,
+        x: Any,
+        by: Any,
+        tabulate: Callable[[Covariate], pd.DataFrame],
+        check: chart_checks.Builder,
+    ) -> pd.DataFrame:
         """Tabulate along a variable, in all rows or in each group. The groups share the level."""
         covariate, alpha = Covariate.of(self.view, x), self._alpha
         if by is None:
             table = tabulate(covariate)
+            if table["lower"].notna().all() and not np.isnan(covariate.values).any():
+                self.add_check(table, *check(self.view, covariate))
         else:
             groups = ChartGroups.of(self.view, by)
             self._alpha = alpha / len(groups.names)
@@ -58,7 +82,7 @@ class BandRequest:
             facts_of(table)["alpha"] = alpha
         facts_of(table).update({**covariate.facts, "sigma": self.view.chart_unit})
         if isinstance(x, str) and x == "row" and covariate.label != x:
-            facts_of(table)["sorted_by_outcome"] = outcomes.is_sorted_by_outcome(self.view)
+            facts_of(table)["sorted_by_outcome"] = classes.is_sorted_by_outcome(self.view)
         return table
 
     def local(

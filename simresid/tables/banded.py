@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from simresid.common import options
-from simresid.common.facts import facts_of
+from simresid.common.facts import facts_of, with_facts
 from simresid.errors import OptionError
 from simresid.numerics.arrays import Array
 from simresid.tables.covariate import ChartGroups, Covariate
 
-_MOST_DILUTION = 20
+# Beyond this factor, a ratio of σ means only that the rows reveal almost nothing of it.
+_MOST_RATIO = 1e3
 
 
 class BandOptions(TypedDict, total=False):
@@ -44,12 +45,21 @@ def in_groups(
     table = table.reset_index(drop=True)
     table["by"] = pd.Categorical(table["by"], names)
     facts_of(table).update({**facts_of(next(iter(parts.values()))), "by": groups.label})
-    return table
+    least = min(facts_of(part)["pvalue"] for part in parts.values())
+    return with_facts(table, pvalue=min(1.0, len(names) * least))
 
 
 def with_ratios(table: pd.DataFrame, variance: Array) -> pd.DataFrame:
     """Add the ratios of σ that would give a table's root mean squares."""
     # What is hidden dilutes the mean square. A row that is seen has a variance of 2.
     for old, new in (("estimate", "ratio"), ("lower", "ratio_lower"), ("upper", "ratio_upper")):
-        table[new] = np.maximum(table[old], 1e-6) ** np.clip(2 / variance, 1, _MOST_DILUTION)
+        logs = np.log(np.maximum(table[old], 1e-6)) * np.maximum(2 / variance, 1)
+        table[new] = np.exp(logs.clip(-np.log(_MOST_RATIO), np.log(_MOST_RATIO)))
     return table
+
+
+def shape_facts(sums: Array, covariance: Array) -> dict[str, float]:
+    """Standardise the sums of the second, third and fourth Hermite residuals."""
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    facts = dict(zip(("spread", "skewness", "kurtosis"), map(float, sums / spread), strict=True))
+    return facts | {"correlation": float(covariance[1, 2] / spread[1] / spread[2])}

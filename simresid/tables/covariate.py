@@ -1,5 +1,6 @@
 """The variable on the horizontal axis of a chart."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from simresid.common.facts import TableFacts
 from simresid.common.formatting import number
-from simresid.common.options import counted
+from simresid.common.options import counted, listing
 from simresid.data.design.design import require_finite
 from simresid.data.equation_data import EquationData
 from simresid.data.table import cells, dates, names
@@ -17,8 +18,10 @@ from simresid.diagnostics import smoothing
 from simresid.errors import DataError, NotApplicableError, warn
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices, Mask
+from simresid.numerics.caching import cached_property
 from simresid.results.base.view import FitView
 from simresid.results.inference import hypotheses
+from simresid.tables.axis_scale import scale_of
 
 # A numeric variable with no more distinct values than this is shown in groups.
 _DISCRETE = 10
@@ -49,7 +52,7 @@ class Covariate:
             return cls.numeric(
                 "Fitted index",
                 sample.masked(view.estimate.finite_index(view.equation)),
-                "the index",
+                "the fitted index",
             )
         is_term = keyword != "row" and keyword in sample.design.names
         if is_term and not names.matches(sample.rows.frame, x):
@@ -118,11 +121,13 @@ class Covariate:
             label, values, {float(level): _label(level) for level in levels}, in_words=in_words
         )
 
-    @property
+    @cached_property
     def facts(self) -> TableFacts:
         """What a chart needs to label the axis, and to name it in a title."""
         facts: TableFacts = {"x": self.label, "x_in_words": self.in_words or self.label}
-        return facts | {"groups": self.groups} if self.groups else facts
+        if self.groups:
+            return facts | {"groups": self.groups}
+        return facts if self.is_date else facts | scale_of(self.values)
 
     def shown(self, places: Array) -> Any:
         """Return places as the user's own values."""
@@ -196,6 +201,16 @@ class ChartGroups:
         is_distinct = len(set(self.names)) == len(self.names)
         names = [name if is_distinct else f"{name} ({j})" for j, name in enumerate(self.names, 1)]
         return pd.Categorical.from_codes(self.codes, pd.Index(names))
+
+
+def chartable(columns: Mapping[str, pd.Series]) -> list[str]:
+    """Return the names of some variables, with a warning about factors too large for a chart."""
+    large = [k for k, v in columns.items() if is_factor(v) and len(v.cat.categories) > _MOST_GROUPS]
+    if large:
+        warn(
+            f"The grid leaves out {listing(large)}, as a chart shows at most {_MOST_GROUPS} levels."
+        )
+    return [name for name in columns if name not in large]
 
 
 def _label(level: Any) -> str:

@@ -4,7 +4,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from simresid.common import options
+from simresid.common import options, size_limits
 from simresid.common.docstrings import shares
 from simresid.errors import OptionError
 from simresid.numerics.arrays import Seed
@@ -35,7 +35,8 @@ def trend(
         group too small for the normal approximation has limits only under the bootstrap, and one
         that lies within a single cluster has none. ``shift`` is the one-step estimate of how far
         the latent mean is off there, in σ; for counts, the log of the mean. With `by`, the column
-        ``by`` names each group.
+        ``by`` names each group. ``attrs["pvalue"]`` is the least `alpha` at which the curve leaves
+        its band.
 
     See Also
     --------
@@ -176,3 +177,36 @@ def rootogram(source: Any, **band: Unpack[BandOptions]) -> pd.DataFrame:
         ``outside`` says whether the observed number leaves the band.
     """
     return resolve(source).rootogram(band)
+
+
+@shares(RESIDUALS)
+def outcomes(
+    source: Any, *, draws: int | None = None, alpha: float = 0.05, rng: Seed = None
+) -> pd.DataFrame:
+    """Return the frequencies of the observed outcomes, and of outcomes simulated from the model.
+
+    A correct model keeps every observed frequency between ``lower`` and ``upper`` with probability
+    ``1 − alpha`` or more. A fit matches the total of each category by construction, so a binary or
+    an ordered outcome is counted within groups of rows that are predicted alike.
+
+    Parameters
+    ----------
+    draws
+        The number of samples to simulate from a fit, 199 by default. A `Predictive` has its own.
+    alpha
+        The probability that a correct model leaves the band anywhere, 0.05 by default.
+    rng
+        The seed of the simulated samples of a fit: a whole number or a ``numpy.random.Generator``,
+        by default 0.
+
+    Returns
+    -------
+    DataFrame
+        One row for each bin ``x``, which holds the outcomes ``from`` one number ``to`` another.
+        ``observed``, ``expected``, ``lower`` and ``upper`` are numbers of observations, and
+        ``outside`` says whether the observed number leaves the band. For categories,
+        ``prediction`` names the group of rows. ``attrs["pvalue"]`` tests all bins together.
+    """
+    if draws is not None:
+        size_limits.require_replications(options.whole_number("draws", draws, 19))
+    return resolve(source).outcomes(draws, options.significance(alpha), rng)

@@ -138,11 +138,12 @@ def _curve(case: _Case) -> pd.DataFrame:
     if not is_linear or axis.levels is not None:
         return _stacked("trend", parts)
     known = np.flatnonzero(~np.isnan(axis.values))
-    low, high = np.quantile(axis.values[known], [0.01, 0.99] if axis.groups is None else [0, 1])
+    levels = np.linspace(*((0.01, 0.99) if axis.groups is None else (0, 1)), _SHAPE_POINTS)
+    spaced = np.quantile(axis.values[known], levels)
+    if axis.facts.get("xscale", "linear") == "linear":
+        spaced = np.linspace(spaced[0], spaced[-1], _SHAPE_POINTS)
     places, first = np.unique(axis.values[known], return_index=True)
-    wanted = np.unique(
-        np.searchsorted(places, np.linspace(low, high, _SHAPE_POINTS)).clip(0, len(places) - 1)
-    )
+    wanted = np.unique(np.searchsorted(places, spaced).clip(0, len(places) - 1))
     shapes = {}
     for when, fit in case.fits.items():
         effect = regression.own_effect(view := view_of(fit), name) / view.latent_unit
@@ -192,7 +193,12 @@ def _spread(case: _Case) -> pd.DataFrame:
 
 def _joint(case: _Case) -> pd.DataFrame:
     pair = joint_errors.least_normal(view_of(case.before))
-    return _stacked("joint", {BEFORE: joint_errors.joint(case.before, pair)})
+    return _errors_of(case.before, pair)
+
+
+def _errors_of(fit: Any, pair: Any) -> pd.DataFrame:
+    table = joint_errors.joint(fit, pair)
+    return _stacked("joint", {BEFORE: table.assign(row=table.index.to_flat_index())})
 
 
 def _worm(case: _Case) -> pd.DataFrame:
@@ -228,7 +234,7 @@ def _spillover(case: _Case) -> pd.DataFrame:
 def _correlation(case: _Case) -> pd.DataFrame:
     """Tabulate two errors of the repaired fit, since draws follow the fitted correlation."""
     pair = list(combinations(case.before.equations, 2))[_strongest_link(case)]
-    return _stacked("joint", {BEFORE: joint_errors.joint(case.finding.fits[-1], pair)})
+    return _errors_of(case.finding.fits[-1], pair)
 
 
 def _log_outcome(case: _Case) -> pd.DataFrame:
@@ -236,6 +242,7 @@ def _log_outcome(case: _Case) -> pd.DataFrame:
     for when, fit in case.fits.items():
         parts[when] = table = points.residuals(fit, x)
         table["residual"] /= facts_of(table)["sigma"]
+        table["row"] = table.index.to_flat_index()
     return _stacked("clouds", parts)
 
 
@@ -265,13 +272,18 @@ def _two_part(case: _Case) -> pd.DataFrame:
     view, fit, parts = view_of(case.before), case.finding.fits[1], {}
     columns = view.mean.original(list(slopes.values())).T
     spread = np.array([weighted.mean_and_spread(col, view.estimate.weights)[1] for col in columns])
-    for label, equation in (("whether", "participation"), ("how much", "amount")):
+    for label, equation in (
+        ("whether above the limit", "participation"),
+        ("how far above", "amount"),
+    ):
         unit = view_of(fit.equation(equation)).latent_unit / spread
         parts[label] = _coefficients(fit, equation, list(slopes), unit)
     first, second = parts.values()
     widths = np.hypot(first["upper"] - first["lower"], second["upper"] - second["lower"])
     gaps = (first["estimate"] - second["estimate"]) / widths
-    return _stacked("forest", _largest(parts, gaps), x="Effect of one SD, in σ")
+    return _stacked(
+        "forest", _largest(parts, gaps), x="Effect of one standard deviation on the index, in σ"
+    )
 
 
 def _influence(case: _Case) -> pd.DataFrame:
@@ -285,7 +297,7 @@ def _influence(case: _Case) -> pd.DataFrame:
         for label, fit in zip(("all rows", "without them"), case.finding.fits, strict=True)
     }
     gaps = parts["all rows"]["estimate"] - parts["without them"]["estimate"]
-    return _stacked("forest", _largest(parts, gaps), x="Estimate / standard error")
+    return _stacked("forest", _largest(parts, gaps), x="Coefficient ÷ standard error")
 
 
 def _outlier(case: _Case) -> pd.DataFrame:
@@ -410,11 +422,11 @@ def _pooled_outlier(case: _Case) -> pd.DataFrame:
 
 
 def _pooled_distribution(case: _Case) -> pd.DataFrame:
-    return _worm(case) if case.before.tally is None else _rootogram(case)
+    return _rootogram(case) if case.before.tally.bins.are_counts else _worm(case)
 
 
 def _pooled_zeros(case: _Case) -> pd.DataFrame:
-    if case.before.tally is None and case.before.pool.is_low[:, 1:].any():
+    if not case.before.tally.bins.are_counts and case.before.pool.is_low[:, 1:].any():
         return _stacked("calibration", case.each(curves.calibration))
     return _pooled_distribution(case)
 

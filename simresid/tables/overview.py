@@ -1,9 +1,11 @@
 """The choice of the charts that say most about one equation, given its checks."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from simresid.numerics.arrays import Seed
 from simresid.results.base.view import FitView
 from simresid.results.checks.kind import CheckId
 from simresid.results.checks.kinds.influence import INFLUENCE
@@ -13,7 +15,9 @@ from simresid.results.checks.kinds.shape import NORMALITY, OUTLIERS
 from simresid.results.checks.kinds.spread import HETEROSCEDASTICITY
 from simresid.results.checks.table import CheckTable
 from simresid.results.fits.predictive import Predictive
-from simresid.tables.outcomes import is_sorted_by_outcome
+from simresid.tables.classes import is_sorted_by_outcome, of_rows
+
+_MOST_SIMULATED = 20_000
 
 
 class Panel(NamedTuple):
@@ -21,6 +25,12 @@ class Panel(NamedTuple):
 
     chart: str
     x: str | None = None
+
+    def options(self, band: Mapping[str, Any], rng: Seed) -> dict[str, Any]:
+        """Return those of the options of a band, and the seed of the draw, that the chart takes."""
+        if self.chart in ("latent", "influence", "intercepts", "outcomes"):
+            return {"alpha": band["alpha"]} if self.chart == "outcomes" and "alpha" in band else {}
+        return {**band, "rng": rng} if self.chart in ("residuals", "spread", "qq") else dict(band)
 
 
 def main_panels(view: FitView, checks: CheckTable) -> list[Panel]:
@@ -32,10 +42,21 @@ def main_panels(view: FitView, checks: CheckTable) -> list[Panel]:
         checks[CheckId(k, (), name)].pvalue for k in (INFLUENCE, OUTLIERS, NORMALITY)
     )
     has_shares = hidden.any() and view.estimate.has_expected_moments and view.draws_residuals
+    # A rootogram shows counts already, and the calibration chart a binary outcome.
+    has_outcomes = (
+        view.traits.response.has_latent_value
+        and view.traits.knows_outcomes
+        and not (view.traits.is_slow or view.traits.estimates_mean)
+        and len(view.samples) < 3
+        and view.nobs <= _MOST_SIMULATED
+        and view.sample.outcome.nunique() > 2
+        and len(of_rows(view).categories) + (not hidden.all()) > 2
+    )
     picture = Panel(view.traits.response.picture)
     panels = [
         # With many equations, a report has room for only one or two charts of each.
         *[picture] * bool(hidden.any() and len(view.samples) < 3),
+        *[Panel("outcomes")] * has_outcomes,
         Panel("residuals"),
         *[Panel("intercepts")] * bool(view.estimate.intercepts),
         *(Panel("residuals", name) for name in curved[:1]),
@@ -63,7 +84,7 @@ def predictive_panels(source: Predictive, checks: CheckTable) -> list[Panel]:
     )
     shape = [Panel("spread", uneven[0] if uneven else None), Panel("worm")]
     panels = [
-        *[Panel("rootogram")] * (source.tally is not None),
+        Panel("rootogram" if source.tally.bins.are_counts else "outcomes"),
         Panel("residuals"),
         *(Panel("residuals", name) for name in curved[:1]),
         *shape * (not source.pool.is_binary),

@@ -11,7 +11,7 @@ from simresid.common.docstrings import shares
 from simresid.common.facts import facts_of, with_facts
 from simresid.errors import NotApplicableError, OptionError
 from simresid.numerics.arrays import Seed
-from simresid.tables import outcomes
+from simresid.tables import classes
 from simresid.tables.covariate import Covariate
 from simresid.tables.observations import per_observation
 from simresid.tables.parameter_texts import FITTED, RESIDUALS
@@ -73,7 +73,7 @@ def latent(source: Any, *, rng: Seed = None) -> pd.DataFrame:
         raise NotApplicableError("A count has no latent value. See its rootogram or its residuals.")
     index = replace(Covariate.of(sim.view, None), groups=None)
     table = per_observation(sim.view, index, latent=sim.stage.latent[sim.view.equation, 0])
-    facts_of(table)["thresholds"] = outcomes.thresholds(sim.view)
+    facts_of(table)["thresholds"] = classes.thresholds(sim.view)
     return table
 
 

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.docstrings import shares
-from simresid.common.facts import TableFacts, facts_of
+from simresid.common.facts import TableFacts, facts_of, with_facts
 from simresid.errors import NotApplicableError, OptionError
+from simresid.estimation.sampling.reference import Reference
 from simresid.numerics import weighted
+from simresid.repairs.shown_effects import ShownEffects
+from simresid.results.predictions.course import Course
 from simresid.results.predictions.effects import MarginalEffects
 from simresid.results.predictions.predicting import Predicting
 from simresid.results.predictions.variables import Regressor, require_variable
@@ -17,6 +20,7 @@ from simresid.tables.parameter_texts import PREDICTIONS
 from simresid.tables.sources import resolve
 
 _GRID = 25
+_FITS = {"before": "as fitted", "after": "repaired", "debiased": "debiased"}
 
 
 def _named(source: Any) -> dict[str, Predicting]:
@@ -94,7 +98,7 @@ def effects(
     grid = _grid(having[0], variable) if values is None else list(np.atleast_1d(values))
     if len(grid) < 2:
         raise OptionError("values must hold two or more values of x.")
-    tables = {}
+    tables, courses = {}, list[Course]()
     for (name, predictor), ame in zip(predictors.items(), ames, strict=True):
         held = {
             key: value
@@ -102,16 +106,19 @@ def effects(
             if key in ame.variables or ame is having[0]
         }
         if x in ame.variables:
-            table = MarginalEffects(predictor, {**held, x: grid}, None, alpha).predictions()
+            margins = MarginalEffects(predictor, {**held, x: grid}, None, alpha)
+            table, judged = margins.curves(is_ordered=not variable.levels)
+            courses += judged
         else:  # A fit without the variable predicts the same at every value.
             level = MarginalEffects(predictor, held, None, alpha).predictions()
             table = pd.concat(dict.fromkeys(grid, level))
             table = table if len(level) > 1 else table.droplevel(1)
             facts_of(table).update(facts_of(level))
+            courses.append(Course("flat", 1.0))
         if "probability" in predictor.subject:
             table[["lower", "upper"]] = table[["lower", "upper"]].clip(0, 1)
         tables[name] = _flat(table, "x")
-    return _joined(tables, x=x, discrete=bool(variable.levels))
+    return _joined(tables, x=x, discrete=bool(variable.levels), courses=tuple(courses))
 
 
 def _grid(margins: MarginalEffects, variable: Regressor) -> list[Any]:
@@ -163,3 +170,51 @@ def marginal_effects(
     table = _joined(tables)
     table["unit"] = table["variable"].map(units).fillna(1.0)
     return table
+
+
+def impact(source: Any) -> pd.DataFrame:
+    """Return a report's average effects as fitted, after the repairs and debiased, with intervals.
+
+    These are the figures that the report shows. If the repaired model cannot be used with some
+    rows that the report names, all figures are without those rows, and ``attrs["notes"]`` says so.
+
+    Parameters
+    ----------
+    source
+        A report from `diagnose` that has a finding.
+
+    Returns
+    -------
+    DataFrame
+        One row for each ``fit``, each ``variable`` and any level or equation, named in ``outcome``.
+        It has the ``estimate``, its ``std_error``, the interval from ``lower`` to ``upper``, and
+        the ``verdict`` of ``report.impact``. ``unit`` is the variable's standard deviation, or 1
+        for a change of level.
+    """
+    comparison = getattr(getattr(source, "contents", None), "shown_effects", source)
+    if comparison is not None and not isinstance(comparison, ShownEffects):
+        raise OptionError(f"Give a report from sr.diagnose on a fit, not {type(source).__name__}.")
+    if comparison is None or comparison.table["change"].isna().all():
+        raise NotApplicableError(
+            "The report has no repaired or debiased effects on the scale of the fitted ones. Use "
+            "sr.plot.marginal_effects."
+        )
+    table, parts = comparison.table, {}
+    reach = (
+        Reference(1, comparison.state.view.estimate.cluster_count).critical(comparison.alpha) ** 0.5
+    )
+    for column in comparison.columns:
+        estimate, error = table[column], table[f"std_error_{column}"]
+        ends = {"lower": estimate - reach * error, "upper": estimate + reach * error}
+        part = pd.DataFrame(
+            {"estimate": estimate, "std_error": error, **ends, "verdict": table["verdict"]}
+        )
+        parts[_FITS[column]] = _flat(
+            with_facts(part, prediction=facts_of(table)["prediction"]), "variable"
+        )
+    joined = _joined(
+        parts, alpha=comparison.alpha, notes=[f"All are {comparison.rows}."] * comparison.lacks_rows
+    )
+    variables = comparison.state.averages().variables
+    units = {name: variable.spread for name, variable in variables.items() if not variable.levels}
+    return joined.assign(unit=joined["variable"].map(units).fillna(1.0))

@@ -14,7 +14,7 @@ from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Seed
 from simresid.results.base.view import FitView
 from simresid.results.inference import hypotheses
-from simresid.tables import outcomes
+from simresid.tables import classes
 from simresid.tables.covariate import Covariate
 from simresid.tables.observations import drawn_scores, per_observation, scale_facts
 from simresid.tables.parameter_texts import FITTED
@@ -167,8 +167,8 @@ def influence(source: Any) -> pd.DataFrame:
         * (estimate.residual(Score(equation)) / room) ** 2
         * (weights / estimate.sampling.design_effect / len(inverse)),
         "hidden": view.likelihood.is_hidden(equation),
-        "outcome": (classes := outcomes.classes(view)).codes,
+        "outcome": (kinds := classes.of_rows(view)).codes,
     }
     table = pd.DataFrame(columns, view.sample.rows.index)
-    facts_of(table).update({**scale_facts(view), "outcomes": list(classes.categories)})
+    facts_of(table).update({**scale_facts(view), "outcomes": list(kinds.categories)})
     return table

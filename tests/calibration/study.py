@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 import simresid as sr
 from tests.calibration import (
     causes,
+    charts,
     counts,
     debiased,
     effects,
@@ -76,6 +77,32 @@ STUDIES = {
     "checks": Study(measures.checks, cells([100, 500, 1_000, 5_000]), (3.5, 7)),
     "bands": Study(measures.bands, cells([100, 500, 5_000]), (3.5, 7)),
     "grouped-bands": Study(measures.grouped_bands, cells([500, 2_000], ["five"]), (3.5, 7), 3_000),
+    "titles": Study(
+        charts.correct,
+        (
+            *(
+                (m, 1_000)
+                for m in (
+                    "probit",
+                    "tobit",
+                    "linear",
+                    "ordered_probit",
+                    "poisson",
+                    "negative_binomial",
+                )
+            ),
+            ("tobit", 400),
+            ("clustered Tobit", 1_000),
+        ),
+        (3, 7.5),
+        600,
+    ),
+    "planted-titles": Study(
+        charts.planted,
+        tuple(itertools.product(charts.FAULTS, (10, 40, 75), [2_000])),
+        samples=200,
+        cells_are_rows=True,
+    ),
     "errors-tests": Study(measures.corrected_tests, _ERRORS, (3.5, 7)),
     "errors-checks": Study(measures.checks, _ERRORS, (3.5, 7)),
     "errors-bands": Study(measures.bands, _ERRORS, (3.5, 7)),

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 import simresid as sr
 from simresid.estimation.sampling.reference import Reference
-from simresid.numerics.gaussian_maximum import pointwise_level
+from simresid.numerics.gaussian_maximum import level_and_pvalue
 from tests.references import PUBLISHED
 
 
@@ -55,7 +55,10 @@ def test_the_clustered_reference_is_hotellings_law():
 @pytest.mark.parametrize("rho", [0.0, 0.5, 0.95])
 def test_the_simultaneous_level_matches_the_equicorrelated_integral(rho, alpha):
     size = 25
-    limit = stats.norm.isf(pointwise_level(rho + (1 - rho) * np.eye(size), alpha) / 2)
+    correlation = rho + (1 - rho) * np.eye(size)
+    level = level_and_pvalue(correlation, alpha, 0.5)[0]
+    assert level_and_pvalue(correlation, 0.5, level)[1] == pytest.approx(alpha, rel=0.01)
+    limit = stats.norm.isf(level / 2)
 
     def some_beyond(common):
         distribution = stats.norm(np.sqrt(rho) * common, np.sqrt(1 - rho))

@@ -63,10 +63,11 @@ def distances(sums: Array, upwards: bool = False) -> Distances | None:
     return Distances(statistic, df, tail)
 
 
-def envelope(curves: Array, alpha: float) -> tuple[Array, Array]:
+def envelope(curves: Array, alpha: float) -> tuple[Array, Array, float]:
     """Return a band that holds the whole of the first curve with probability ``1 − alpha``.
 
-    Each curve is measured against the mean and the standard deviation of the others.
+    Each curve is measured against the mean and the standard deviation of the others. The third
+    value is the p-value of the first curve.
     """
     size = len(curves)
     if (rank := math.floor(alpha * size + 1e-9)) < 1:
@@ -79,4 +80,4 @@ def envelope(curves: Array, alpha: float) -> tuple[Array, Array]:
     largest = (ratio * np.abs(gaps) / np.where(is_free, spreads, np.inf)).max(axis=1)
     margin = np.sort(largest)[-rank - 1] * (1 + 1e-7) * spreads[0]
     centre = np.where(is_free, curves[1:].mean(axis=0), curves[0])
-    return centre - margin, centre + margin
+    return centre - margin, centre + margin, float(np.mean(largest * (1 + 1e-7) >= largest[0]))

@@ -105,6 +105,10 @@ class Count(Likelihood):
         ends = self._bounds(at)
         return ((weight, normal.truncated_quantile(*ends, level)) for level, weight in nodes)
 
+    def recorded(self, equation: int) -> Array:
+        """Return the counts."""
+        return self.y
+
     def observe(self, at: Point, latent: Array) -> Self:
         return replace(self, y=self.family.quantile(latent[0] - at.index[0], *self.parameters(at)))
 

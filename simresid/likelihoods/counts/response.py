@@ -25,7 +25,7 @@ class CountResponse(Response):
         spread="spread",
         ratio="ratio of high spread to low",
         varying="dispersion",
-        parameter="alpha",
+        parameter="the dispersion alpha",
         conditional="where it is positive",
         open_ended="have the least possible count",
     )

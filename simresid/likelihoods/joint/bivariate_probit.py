@@ -47,6 +47,10 @@ class BivariateProbit(TwoEquations):
         """Return the quadrant of the errors that each row's two signs imply."""
         return [(np.array(True), self._quadrant(at))]
 
+    def recorded(self, equation: int) -> Array:
+        """Return 1 for the equation's event, and 0 otherwise."""
+        return np.asarray(self.signs[equation] > 0, float)
+
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
         return self._showing(*np.where(latent > 0, 1.0, -1.0))

@@ -61,6 +61,12 @@ class Heckman(TwoEquations):
         latent[0] = np.where(self.selected, self.y, latent[0])
         return latent
 
+    def recorded(self, equation: int) -> Array:
+        """Return the outcome of the selected rows, or whether each row was selected."""
+        return np.asarray(
+            self.selected if equation else np.where(self.selected, self.y, np.nan), float
+        )
+
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
         return replace(self, y=latent[0], selected=latent[1] > 0)

@@ -47,6 +47,11 @@ class HeckmanProbit(TwoEquations):
         signs = np.where(self.selected, self.signs, np.where(at.index[0] > 0, 1.0, -1.0))
         return [(self.selected, self._seen(at, signs)), (~self.selected, unselected)]
 
+    def recorded(self, equation: int) -> Array:
+        """Return the event of the selected rows, or whether each row was selected."""
+        events = np.where(self.selected, self.signs > 0, np.nan)
+        return np.asarray(self.selected if equation else events, float)
+
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
         return replace(self, signs=np.where(latent[0] > 0, 1.0, -1.0), selected=latent[1] > 0)

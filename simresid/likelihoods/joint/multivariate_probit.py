@@ -140,6 +140,10 @@ class MultivariateProbit(Likelihood):
             rest = orthant.given(equation, error).log_probability(mass > 1 / SMALL)
             yield weight * mass * np.exp(rest), error
 
+    def recorded(self, equation: int) -> Array:
+        """Return 1 for the equation's event, and 0 otherwise."""
+        return np.asarray(self.signs[equation] > 0, float)
+
     def observe(self, at: Point, latent: Array) -> Self:
         return replace(self, signs=tuple(np.where(latent > 0, 1.0, -1.0)))
 

@@ -42,6 +42,10 @@ class _ValueAndSign(TwoEquations):
         latent[0] = self.y  # to the last bit
         return latent
 
+    def recorded(self, equation: int) -> Array:
+        """Return the outcome, or whether each row was treated."""
+        return np.asarray(self.treated if equation else self.y, float)
+
     def observe(self, at: Point, latent: Array) -> Self:
         return replace(self, y=latent[0], treated=latent[1] > 0)
 

@@ -70,6 +70,10 @@ class Disequilibrium(TwoEquations):
         latent = super().draw(at, uniforms)
         return np.where(latent == latent.min(axis=0), self.quantity, latent)
 
+    def recorded(self, equation: int) -> Array:
+        """Return the quantity that was traded."""
+        return self.quantity
+
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""
         return replace(self, quantity=latent.min(axis=0))

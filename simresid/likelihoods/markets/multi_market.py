@@ -208,6 +208,10 @@ class MultiMarket(Likelihood):
     def outcomes(self, at: Point, nodes: Nodes) -> Iterator[tuple[Array, Self]]:
         raise NotApplicableError(_NO_MOMENT_TEST)
 
+    def recorded(self, equation: int) -> Array:
+        """Return the quantity that was traded in the equation's market."""
+        return self.quantities[equation // 2]
+
     def observe(self, at: Point, latent: Array) -> Self:
         traded = self.markets(at).quantities(np.moveaxis(latent, 0, -1)[..., None])[..., 0]
         return replace(self, quantities=(traded[..., 0], traded[..., 1]))

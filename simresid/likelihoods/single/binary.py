@@ -15,7 +15,7 @@ from simresid.likelihoods.seen import SeenOutcome
 from simresid.likelihoods.single.censored import CensoredKernel
 from simresid.likelihoods.single.censored_moments import Cell, ProbitMoments
 from simresid.likelihoods.single.shape_derivatives import shape_parameters, with_shapes
-from simresid.numerics.arrays import Mask
+from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 
 _CELLS = [Cell(-np.inf, 0.0), Cell(0.0, np.inf, is_event=True)]
@@ -66,6 +66,10 @@ class Binary(CensoredKernel):
     def cells(self) -> list[Cell]:
         """The two ranges of the latent value: below zero and above it."""
         return _CELLS
+
+    def recorded(self, equation: int) -> Array:
+        """Return 1 for the event, and 0 otherwise."""
+        return np.asarray(self.upper > 0, float)
 
     def derivatives(self, at: Point) -> Derivatives:
         """Return the derivatives of a log tail at ``index/σ``, faster than for general bounds."""

@@ -91,6 +91,10 @@ class CensoredKernel(Likelihood):
         ends, distribution = standardized(at, self.lower, self.upper), self.error_distribution(at)
         return ((weight, distribution.truncated_quantile(*ends, level)) for level, weight in nodes)
 
+    def recorded(self, equation: int) -> Array:
+        """Return the value, its limit, or its bracket's middle or one end. This is internal."""
+        return self.rough_values()
+
     def observe(self, at: Point, latent: Array) -> Self:
         lower = upper = value = latent[0]
         for cell in self.cells:

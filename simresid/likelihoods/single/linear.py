@@ -93,6 +93,10 @@ class LogLinear(Linear):
         """Return the outcome, and not its log."""
         return SeenOutcome(self.origin + np.exp(self.lower), self.origin)
 
+    def recorded(self, equation: int) -> Array:
+        """Return the outcome, and not its log."""
+        return np.asarray(self.origin + np.exp(self.lower))
+
     def _mean(self, at: Point) -> Array:
         errors = self.error_distribution(at)
         if (np.isnan(factor := errors.log_mgf(at.scale[0]))).any():

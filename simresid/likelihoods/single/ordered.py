@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -110,6 +111,11 @@ class Ordered(Likelihood):
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         """Yield the weights and the values of a quadrature over the error, given the category."""
         return self.interval(at).errors(at, equation, nodes)
+
+    def recorded(self, equation: int) -> Array:
+        """Return each row's level if those are numbers, and otherwise its place among them."""
+        is_numeric = all(isinstance(level, Real) for level in self.levels)
+        return np.array(self.levels if is_numeric else range(len(self.levels)), float)[self.codes]
 
     def observe(self, at: Point, latent: Array) -> Self:
         """Return the sample that these latent values would have shown."""

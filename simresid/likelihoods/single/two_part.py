@@ -20,7 +20,7 @@ from simresid.likelihoods.residuals import (
     Score,
     Spread,
 )
-from simresid.likelihoods.seen import SeenOutcome, seen_outcome
+from simresid.likelihoods.seen import SeenOutcome, recorded, seen_outcome
 from simresid.likelihoods.single.binary import Binary
 from simresid.likelihoods.single.tobit import Tobit
 from simresid.likelihoods.single.truncated import Truncated
@@ -157,6 +157,11 @@ class TwoPart(Likelihood):
     def latent_values(self, at: Point, equation: int, scores: Array) -> Array:
         part, point = self._part(at, equation)
         return part.latent_values(point, 0, scores)
+
+    def recorded(self, equation: int) -> Array:
+        """Return the outcome with its limit, or for participation whether it is above that."""
+        amounts = np.where(self.above, recorded(self.amount, 0), self.limit)
+        return np.asarray(self.above if equation else amounts, float)
 
     def observe(self, at: Point, latent: Array) -> Self:
         first, second = _split(at)

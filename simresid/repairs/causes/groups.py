@@ -82,7 +82,7 @@ class GroupEffects(Dependent):
         if self.options.get("random") is not None and (random := after.view.estimate.intercepts):
             return (
                 f"It makes up {random.intraclass_correlation:.0%} of the variance of the latent "
-                f"error: sigma_group is {number(random.spread, 3)}."
+                f"error. Its standard deviation, sigma_group, is {number(random.spread, 3)}."
             )
         return f"Two rows of one group have a correlation of about {self.correlation(before)}."
 

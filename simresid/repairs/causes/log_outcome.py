@@ -91,7 +91,10 @@ class LogOutcome(Change):
 
     def size(self, before: EquationState, after: EquationState) -> str:
         old, new = (number(part.view.latent_unit, 3) for part in (before, after))
-        return f"In logs sigma is {new}. The model had errors of {old} at every level."
+        return (
+            f"In logs the errors have a standard deviation of {new}. Your model gave them one of "
+            f"{old} at every level of the outcome."
+        )
 
 
 def _log(limit: Any) -> Any:

@@ -45,5 +45,5 @@ class ParallelLines(OptionTerms):
             most = max(
                 usual_range(gap, sample.population) for gap in gaps
             ) / after.view.estimate.scale(0)
-            moves.append(f"{number(most, 2)} sigma with {name}")
+            moves.append(f"{number(most, 2)} standard deviations of the error with {name}")
         return f"Over the usual range, two cutpoints move apart by up to {in_words(tuple(moves))}."

@@ -58,7 +58,9 @@ class TrialDispersion(Dependent):
     def size(self, before: EquationState, after: EquationState) -> str:
         text = trials.size(before.row(trials.TRIAL_DISPERSION).effect, before.view)
         if self.options.get("random") is not None and (random := after.view.estimate.intercepts):
-            text += f" The rows' intercepts have a sigma_group of {number(random.spread, 3)}."
+            text += (
+                f" The rows' intercepts have a standard deviation of {number(random.spread, 3)}."
+            )
         return text
 
 

@@ -30,14 +30,15 @@ _AMOUNTS = {
 class TwoParts(Change):
     """A two-part model with this kind of `amount`, in the place of a Tobit with one limit.
 
-    Below an upper `limit`, the outcome becomes the `shortfall` from it. The `offsets` stay those of
-    a truncated amount, and are terms wherever the scale is another.
+    Below an upper `limit`, the `outcome` becomes the `shortfall` from it. The `offsets` stay those
+    of a truncated amount, and are terms wherever the scale is another.
     """
 
     amount: str
     limit: float
     shortfall: str | None
     offsets: Offsets
+    outcome: str
 
     cause = "two_part"
     checks = (ONE_INDEX,)
@@ -64,8 +65,10 @@ class TwoParts(Change):
         limit, shortfall = float(limits[0].max()), None
         if limits[0] is right:
             shortfall = f"I({repr(limit).removesuffix('.0')} - {sides(call['formula'])[0]})"
-        offsets = Offsets.of(part)
-        yield from (cls(0, part.name, (), kind, limit, shortfall, offsets) for kind in _AMOUNTS)
+        offsets, name = Offsets.of(part), str(sample.outcome.name)
+        yield from (
+            cls(0, part.name, (), kind, limit, shortfall, offsets, name) for kind in _AMOUNTS
+        )
 
     def apply(self, call: Specification) -> Specification:
         changes: dict[str, Any] = {"amount": self.amount}
@@ -97,7 +100,11 @@ class TwoParts(Change):
         return f"fit {model}{self.offsets.words(where)}"
 
     def title(self, after: EquationState) -> str:
-        return "One index does not drive both whether and how much"
+        side, name = "below" if self.shortfall else "above", self.outcome
+        return (
+            f"What decides whether {name} is {side} {self.limit:g} differs from what decides by "
+            "how much"
+        )
 
     def size(self, before: EquationState, after: EquationState) -> str:
         fit, design = after.state.fit, after.view.sample.design
@@ -118,8 +125,8 @@ class TwoParts(Change):
             f"{number(fit.params[equation, name], 2)} (t = {fit.tvalues[equation, name]:.1f})"
             for equation in ("participation", "amount")
         )
-        amount = "the log of how much" if self.amount == "lognormal" else "how much"
+        amount = "the log of the amount" if self.amount == "lognormal" else "the amount"
         return (
-            f"The parts differ most in {name}, whose coefficient is {whether} for whether and "
-            f"{much} for {amount}."
+            f"The two equations differ most in {name}, whose coefficient is {whether} for "
+            f"participation and {much} for {amount}."
         ) + f" Both are those of {self.shortfall}." * bool(self.shortfall)

@@ -22,6 +22,7 @@ from simresid.results.checks.kinds.influence import INFLUENCE, row_names
 from simresid.results.checks.kinds.intercepts import INTERCEPT_NORMALITY, MUNDLAK
 from simresid.results.checks.kinds.mean import FUNCTIONAL_FORM
 from simresid.results.checks.kinds.shape import JOINT_NORMALITY, NORMALITY, OUTLIERS
+from simresid.results.checks.standing_out import values_of
 
 # What no repair is meant to remove on its own
 _UNSPECIFIC = (FUNCTIONAL_FORM.cause, OUTLIERS.cause, INFLUENCE.cause)
@@ -79,13 +80,13 @@ def _repaired(original: SearchState, result: SearchResult, place: int, alpha: fl
     finding, advice = evidence.named(step, original, alpha), f"{sentence(change.remedy)}."
     if finding.pvalue > alpha:
         advice += (
-            " Its own check does not fail: other checks led to it, and the refit bears it out "
-            f"({p_equals(Evidence.of(step.before, step.after).pvalue)})."
+            " Its own test does not reject. Other failed tests led to it, and the refitted model "
+            f"confirms it ({p_equals(Evidence.of(step.before, step.after).pvalue)})."
         )
     elif evidence.persists(step, finding.identifier, step.after, alpha):
         stays = evidence.persists(step, finding.identifier, result.judged[result.chain], alpha)
         advice += (
-            " That mends only a part of the fault: its check still fails."
+            " That repairs only a part of the fault: its check still fails."
             if stays
             else " Its check still fails, until the later repairs are made too."
         )
@@ -141,7 +142,10 @@ def _impact(
     """Say what the last change does to the effects, and whether that is nothing of note."""
     if not compared:
         reason = result.judged.obstacle(chain)
-        return f"Its marginal effects are of no use without a further repair. {reason}", False
+        return (
+            f"This repair alone gives no usable effects, and needs the later ones. {reason}",
+            False,
+        )
     table = impact.impact(compared[0], compared[1], alpha, result.judged_referee)
     is_small = impact.all_hold(table)
     if chain[-1].comes_first and effects.has_wider_errors(table):
@@ -178,7 +182,10 @@ def _far_rows(original: SearchState, far: FarRows, result: SearchResult, alpha: 
         title = f"{who} {'is' if is_one else 'are'} too far out for the model"
         distance = number(part.row(far.check).statistic, 2)
         worst = "It" if is_one else "The worst"
-        size = f"{worst} is as improbable as an error of {distance} sigma. {size}"
+        size = (
+            f"{worst} is as improbable as a normal error of {distance} standard deviations. {size}"
+        )
+    size = f"{values_of(part.view, _places(far))} {size}".strip()
     table = impact.impact(far.before, far.without, alpha)
     removed = evidence.removed(original, far.before, far.without, alpha)
     return Finding(

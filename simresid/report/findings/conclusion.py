@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from simresid.common.formatting import number
+from simresid.common.options import counted
 from simresid.errors import SimresidError
 from simresid.repairs import impact
 from simresid.repairs.answer import Answer
@@ -21,9 +22,9 @@ from simresid.report.findings.effects import (
     on_effects,
     on_errors,
     on_residuals,
-    some_of,
 )
 from simresid.report.findings.finding import Finding, tally
+from simresid.results.checks.kind import CheckId
 from simresid.results.checks.kinds.counts import DISPERSION, ONLY_THE_MEAN
 from simresid.results.checks.kinds.influence import INFLUENCE, row_names
 from simresid.results.checks.kinds.mean import FUNCTIONAL_FORM, NONLINEARITY
@@ -77,16 +78,33 @@ def _paragraphs(
             "" if has_focus else _unseen(state, alpha),
         )
         return (count, *filter(None, others))
-    first = findings[0]
-    lead = " ".join(filter(None, [f"{first.title}.", first.advice, first.impact]))
-    lead = relevance.on_findings(findings) if has_focus else lead
     biases = "" if has_focus else on_residuals(changed, bool(result.chain))
+    lead = relevance.on_findings(findings) if has_focus else _lead(findings, result, alpha)
     if not has_repairs:
         return lead, biases, allowed, count
-    is_all_said = has_focus or (len(result.chain) == 1 and first.repair and not first.rows)
-    together = "" if is_all_said or not result.chain else _together(result, alpha)
     last = " ".join([count, *_after_the_search(state, result, alpha)])
-    return tuple(filter(None, [lead, together, biases, allowed, _on_weights(state), last]))
+    return tuple(filter(None, [lead, biases, allowed, _on_weights(state), last]))
+
+
+def _lead(findings: Sequence[Finding], result: SearchResult, alpha: float) -> str:
+    """Name the first fault, and say what all of them together do to the effects."""
+    first, together = findings[0], _together(result, alpha) if result.chain else ""
+    if len(findings) == 1:
+        return " ".join(filter(None, [f"{first.title}.", first.advice, first.impact]))
+    opening = f"{first.title}. That is the first of {len(findings)} faults that were found."
+    # No repair speaks for a row that may be an error, or for a fault that has none.
+    is_apart = first.rows or not first.repair or not together
+    parts = [first.advice * (not first.repair), first.impact] if is_apart else []
+    return " ".join(filter(None, [opening, *parts, together]))
+
+
+def _tests_for(checks: Sequence[CheckId]) -> str:
+    """Name the first two of some checks in words, and count the rest."""
+    names = [check.in_words for check in checks[:2]]
+    rest = [counted(len(checks) - 2, "other fault")] * (len(checks) > 2)
+    return f"the test{'s' * (len(checks) > 1)} for {', and for '.join([*names, *rest])}" + "," * (
+        len(checks) > 1
+    )
 
 
 def _together(result: SearchResult, alpha: float) -> str:
@@ -94,9 +112,7 @@ def _together(result: SearchResult, alpha: float) -> str:
     base, count = result.judged.base, len(result.chain)
     if result.judged.obstacle(result.chain):
         return ""
-    subject = (
-        "the fault that has a repair" if count == 1 else f"the {count} repaired faults together"
-    )
+    subject = "the repair" if count == 1 else f"the {count} repairs together"
     subject = f"Without the rows that are named, {subject}" if result.far else subject.capitalize()
     table = impact.impact(base, result.judged[result.chain], alpha, result.judged_referee)
     is_wider = any(change.comes_first for change in result.chain) and has_wider_errors(table)
@@ -109,7 +125,7 @@ def _after_the_search(state: SearchState, result: SearchResult, alpha: float) ->
     if not left:
         yield f"After the last repair no check{' of the mean' * (final.scope == 'mean')} fails."
     else:
-        fail = f"After the last repair {some_of(left)} still fail{'s' * (len(left) == 1)}"
+        fail = f"After the last repair {_tests_for(left)} still fail{'s' * (len(left) == 1)}"
         if result.log.was_cut_short and not result.blocked:
             yield (
                 f"{fail}. The search stops at {MOST_FINDINGS} repairs: diagnose that fit to go on."
@@ -124,14 +140,15 @@ def _after_the_search(state: SearchState, result: SearchResult, alpha: float) ->
             yield ONLY_THE_MEAN
     if hidden := _hidden_by_clusters(result, alpha):
         yield (
-            f"With the clusters, {some_of(hidden)} no longer fail{'s' * (len(hidden) == 1)}. That "
-            "may only be because clusters widen every check, and a refit with them did not "
+            f"With the clusters, {_tests_for(hidden)} no longer fail{'s' * (len(hidden) == 1)}. "
+            "That may only be because clusters widen every check, and a refit with them did not "
             "confirm a fault."
         )
     if doubts := [name for name in _weakened(state, result, alpha) if name not in hidden]:
         verb = "fails" if len(doubts) == 1 else "fail"
         yield (
-            f"Keep an eye on {some_of(sorted(doubts))}, which no longer {verb} but would at the "
+            f"With the repairs, {_tests_for(sorted(doubts, key=lambda check: check.label))} no "
+            f"longer {verb}, but would at the "
             f"{100 * _SUSPECT:g}% level if checked alone."
         )
     if result.explained:
@@ -144,7 +161,7 @@ def _after_the_search(state: SearchState, result: SearchResult, alpha: float) ->
         yield f"The repairs write {name} as {term}."
 
 
-def _hidden_by_clusters(result: SearchResult, alpha: float) -> list[str]:
+def _hidden_by_clusters(result: SearchResult, alpha: float) -> list[CheckId]:
     """Return the checks that fail with every repair but the clusters that the search added."""
     plain = tuple(c for c in result.chain if c.changes_likelihood or not c.checks)
     if plain == result.chain:
@@ -152,15 +169,15 @@ def _hidden_by_clusters(result: SearchResult, alpha: float) -> list[str]:
     passing = result.judged[result.chain].failing(alpha)
     with suppress(SimresidError):
         failed = (check for check in result.judged[plain].failing(alpha) if check not in passing)
-        return [check.label for check in failed if check.kind.concerns != "dependence"]
+        return [check for check in failed if check.kind.concerns != "dependence"]
     return []
 
 
-def _weakened(state: SearchState, result: SearchResult, alpha: float) -> list[str]:
+def _weakened(state: SearchState, result: SearchResult, alpha: float) -> list[CheckId]:
     """Return the checks that failed, and now pass only by the allowance for their number."""
     final, failed = result.judged[result.chain], state.failing(alpha)
     return [
-        check.label
+        check
         for check in final.statistics.keys() - final.failing(alpha).keys()
         if (check in failed or check.in_equation("") in failed)
         and final.covers(check.kind.is_of_errors)
@@ -175,15 +192,15 @@ def _on_weights(state: SearchState) -> str:
     return min(tested, key=lambda row: row.pvalue).note if tested else ""
 
 
-def _left(state: SearchState, result: SearchResult, alpha: float) -> list[str]:
-    """Name the failed checks that nothing else in the conclusion accounts for."""
+def _left(state: SearchState, result: SearchResult, alpha: float) -> list[CheckId]:
+    """Return the failed checks that nothing else in the conclusion accounts for."""
     failed = state.failing(alpha)
-    return [c.label for c in failed if not (c.kind == INFLUENCE and result.log.has_tail_rows)]
+    return [c for c in failed if not (c.kind == INFLUENCE and result.log.has_tail_rows)]
 
 
 def _unconfirmed(state: SearchState, result: SearchResult, alpha: float) -> str:
     names = _left(state, result, alpha)
-    return f"A refit did not confirm what {some_of(names)} suggested." if names else ""
+    return f"A refit did not confirm what {_tests_for(names)} suggested." if names else ""
 
 
 def remaining(result: SearchResult, alpha: float) -> tuple[str, ...]:

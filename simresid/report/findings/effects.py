@@ -9,6 +9,7 @@ from simresid.common.facts import facts_of
 from simresid.common.formatting import number, rounded_like, with_errors
 from simresid.common.options import counted, in_words
 from simresid.repairs import impact
+from simresid.repairs.shown_effects import ShownEffects
 from simresid.report.findings import focus
 from simresid.results.predictions.effects import effect_name
 
@@ -37,11 +38,11 @@ def on_effects(table: pd.DataFrame, subject: str = "This", is_plural: bool = Fal
         verdict = f"change for {in_words(names)}" if names else "hold for every variable"
         return f"Effects in logs compare only by sign and significance, which {verdict}."
     if moved.empty:
-        return _on_unchanged(table, f"{subject} {'are' if is_plural else 'is'}")
+        return _on_unchanged(table, "This repair" if subject == "This" else subject, is_plural)
     return f"{subject} change{'' if is_plural else 's'} the answer: {_moves(moved, prediction)}"
 
 
-def _on_unchanged(table: pd.DataFrame, subject: str) -> str:
+def _on_unchanged(table: pd.DataFrame, subject: str, is_plural: bool) -> str:
     """Say that a repair changes no effect, or none in a way that the residuals bear out."""
     prediction = facts_of(table)["prediction"]
     if len(extrapolated := impact.rows_that_are(table, "extrapolated")):
@@ -53,8 +54,7 @@ def _on_unchanged(table: pd.DataFrame, subject: str) -> str:
         )
     if (overruled := impact.rows_that_are(table, "overruled")).empty:
         return (
-            f"{subject} significant but harmless: no average effect on {prediction} changes "
-            "materially."
+            f"{subject} change{'s' * (not is_plural)} no average effect on {prediction} materially."
         )
     key, row = next(overruled.iterrows())
     name, earlier = (
@@ -63,14 +63,14 @@ def _on_unchanged(table: pd.DataFrame, subject: str) -> str:
     )
     if abs(row["after"] - row["debiased"]) >= abs(row["before"] - row["debiased"]):
         return (
-            "The residuals do not bear out what the repair does to the effect of "
-            f"{_names(overruled)}. For {name}, the figure before it, {earlier}, is the nearer to "
-            f"the debiased one, {_debiased(row)}."
+            f"The residuals do not confirm what the repair{'s do' if is_plural else ' does'} to "
+            f"the effect of {_names(overruled)}. For {name}, the figure before, {earlier}, is the "
+            f"nearer to the debiased one, {_debiased(row)}."
         )
     return (
-        f"The repair moves the effect of {_names(overruled)}, but the residuals cannot confirm "
-        f"that yours has a bias that matters. For {name}, give the debiased figure beside yours: "
-        f"{_debiased(row)}."
+        f"The repair{'s move' if is_plural else ' moves'} the effect of {_names(overruled)}, but "
+        f"the residuals cannot confirm that yours has a bias that matters. For {name}, give the "
+        f"debiased figure beside yours: {_debiased(row)}."
     )
 
 
@@ -165,32 +165,26 @@ def on_errors(table: pd.DataFrame, subject: str = "This", is_plural: bool = Fals
     )
 
 
-def impact_caption(table: pd.DataFrame) -> str:
+def impact_caption(shown: ShownEffects) -> str:
     """Say what the table of effects before and after shows."""
-    before, after = facts_of(table)["prediction"], facts_of(table)["prediction_after"]
-    if table["change"].isna().all():
+    before, after = facts_of(shown.table)["prediction"], facts_of(shown.table)["prediction_after"]
+    if shown.table["change"].isna().all():
         return f"Average marginal effects on {before} before the repairs, and on {after} after them"
-    if not _is_repaired(table):
-        return f"Average marginal effects on {before}, as fitted and debiased"
-    return f"Average marginal effects on {before}, before and after the repairs, on all rows"
+    if "after" not in shown.columns:
+        return f"Average marginal effects on {before}, as fitted" + " and debiased" * (
+            len(shown.columns) > 1
+        )
+    return f"Average marginal effects on {before}, before and after the repairs, {shown.rows}"
 
 
-def _is_repaired(table: pd.DataFrame) -> bool:
-    pairs = ("before", "after"), ("std_error_before", "std_error_after")
-    return not all(table[old].equals(table[new]) for old, new in pairs)
-
-
-def shown_impact(table: pd.DataFrame) -> pd.DataFrame:
+def shown_impact(shown: ShownEffects) -> pd.DataFrame:
     """Return the table of effects as a report shows it, with the standard errors in brackets."""
-    is_repaired = _is_repaired(table)
-    names = [
-        "before",
-        *["after"] * is_repaired,
-        *["debiased"] * bool(table["debiased"].notna().any()),
-    ]
-    shown = with_errors(table[names], table[[f"std_error_{name}" for name in names]])
-    shown = shown if is_repaired else shown.rename(columns={"before": "fitted"})
-    return shown.join(table[[*["bias_pvalue"] * ("debiased" in names), "verdict"]])
+    table, names = shown.table, shown.columns
+    cells = with_errors(table[names], table[[f"std_error_{name}" for name in names]])
+    cells = cells if "after" in names else cells.rename(columns={"before": "fitted"})
+    return cells.join(
+        table[[*["bias_pvalue"] * ("debiased" in names), *["verdict"] * (len(names) > 1)]]
+    )
 
 
 def _ends(row: pd.Series) -> str:

@@ -172,11 +172,11 @@ class Finding(Printable):
     @property
     def evidence(self) -> str:
         """The check and its adjusted p-value, in words."""
-        text, gain = (
-            f"{self.check}, adjusted {p_equals(self.pvalue)}",
-            self.repair and self.repair.gain,
+        text = f"The test for {self.identifier.in_words} has an adjusted {p_equals(self.pvalue)}."
+        gain = self.repair and self.repair.gain
+        return (
+            text if gain is None else f"{text} The repair raises the log-likelihood by {gain:,.1f}."
         )
-        return text if gain is None else f"{text}; the repair gains {gain:,.1f} in log-likelihood"
 
 
 def as_dict(finding: Finding) -> dict[str, Any]:
@@ -201,13 +201,13 @@ def tally(
     scope = f"at the {100 * alpha:g}% level, allowing for the {counted(checks, 'check')} made"
     if not findings:
         return f"No {fault} was detected {scope}. That does not prove the model right."
-    several = " One fault can set off several checks, so mend the worst and check again."
+    several = " One fault can set off several checks, so repair the worst and check again."
     return f"{counted(findings, 'finding')} {scope}." + several * (findings > 1 and not has_repairs)
 
 
 def in_equation(title: str, equation: str) -> str:
     """Add the name of its equation to a finding's title, if there is a choice."""
-    return f"{title} ({equation})" if equation not in ("", JOINT) else title
+    return f"{title} ({equation} equation)" if equation not in ("", JOINT) else title
 
 
 def sentence(text: str) -> str:

@@ -112,7 +112,7 @@ def _on_judgement(answer: Answer, has_findings: bool) -> Iterator[str]:
                 answer.refusal or "A single row or cluster decides it, so it has no standard error."
             )
         if judgement.source != "repaired" and has_findings:
-            yield "The model fails a check that no repair mends, so report the figure with care."
+            yield "The model fails a check that no repair removes, so report the figure with care."
         return
     if judgement.case == "extrapolated":
         yield from _on_overlap(answer, debiased)

@@ -10,6 +10,7 @@ from simresid.common.formatting import number, rounded_like
 from simresid.common.options import counted, in_words
 from simresid.repairs import impact
 from simresid.repairs.answer import Answer
+from simresid.repairs.shown_effects import ShownEffects
 from simresid.report.findings.finding import Finding
 from simresid.report.findings.focus import (
     effective_rows,
@@ -40,7 +41,7 @@ def paragraph(
     record: FitRecord,
     checks: int,
     findings: Sequence[Finding],
-    changed: pd.DataFrame | None,
+    shown: ShownEffects | None,
     answer: Answer | None,
     alpha: float,
 ) -> str:
@@ -67,8 +68,9 @@ def paragraph(
         sentences += [text for row in list(rows)[:_MOST_EFFECTS] for text in _on_focus(answer, row)]
         if any(judgement.case != "unchecked" for judgement in answer.judgements):
             sentences.append(f"Debiased estimates come from {_METHOD}. {_CAVEAT}")
-    elif changed is not None and not changed.empty:
-        sentences += _on_effects(changed)
+    elif shown:
+        sentences += [f"What follows is {shown.rows}."] * shown.lacks_rows
+        sentences += _on_effects(shown.table)
     return " ".join(sentences)
 
 

@@ -23,6 +23,7 @@ from simresid.results.checks.kinds.shape import NORMALITY, OUTLIERS
 from simresid.results.checks.kinds.spread import HETEROSCEDASTICITY
 from simresid.results.checks.predictive_checks import Checked
 from simresid.results.checks.sizes import SMALL_SHIFT, is_near_one
+from simresid.results.checks.standing_out import plain
 from simresid.results.fits.predictive import Predictive, parts_of
 
 _SHAPE = (NORMALITY, ZEROS, DISPERSION, OUTLIERS)
@@ -161,6 +162,15 @@ def _finding(
         "row": far[0].upper() + far[1:],
     }
     title, size, advice = (text.format(**words) for text in template[:3])
+    if kind == OUTLIERS:
+        seen, mean = (
+            parts_of(source)[check.equation].observed,
+            parts_of(source)[check.equation].predicted,
+        )
+        size = (
+            f"It has {seen.name} = {plain(seen.iloc[far_row])}, where the model predicts "
+            f"{number(mean.iloc[far_row], 3)}. {size}"
+        )
     if kind == DISPERSION and effect < 1:
         advice = _TOO_NARROW + _OR_OVERFITTED * (not source.held_out)
     axes = [variables[name].rename(name) for name in names]

@@ -90,7 +90,7 @@ def _bearing(finding: Finding, answer: Answer) -> Bearing:
         return Bearing(
             False, size, f"Its repair accounts for only {share:.0%} of the bias in {effect}.", share
         )
-    text = f"The residuals do not bear out the move that its repair makes in {effect}."
+    text = f"The residuals do not confirm the move that its repair makes in {effect}."
     return Bearing(False, size, text, share)
 
 

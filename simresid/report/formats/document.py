@@ -2,14 +2,25 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
+from simresid.common import formatting
+from simresid.common.options import counted
 from simresid.numerics.caching import cached_property
 from simresid.report.findings.finding import Finding
-from simresid.report.formats.figures import Chart, shared_legend
+from simresid.report.formats.figures import Chart, SharedLegend
 
-CODE = "Code"
+CODE, FAILS = "Code", "FAILS"
+_HEADINGS = {
+    "std_error": "std. error",
+    "naive_std_error": "naive std. error",
+    "naive_t": "naive t",
+    "pvalue": "p-value",
+    "adjusted_pvalue": "adjusted p",
+    "bias_pvalue": "p of the bias",
+}
 FOLDED = "Findings that account for no bias in the focus"
 
 
@@ -24,10 +35,10 @@ class Card:
     def lines(self) -> dict[str, str]:
         """The finding's sentences, by their labels."""
         finding = self.finding
+        others = f" This accounts for {counted(len(finding.symptoms), 'other failed check')} too."
         lines = {
             "How much": finding.size,
-            "Evidence": finding.evidence,
-            "Symptoms": ", ".join(finding.symptoms),
+            "Evidence": finding.evidence + others * bool(finding.symptoms),
             "Or else": " ".join(f"{rival.title}." for rival in finding.rivals),
             "What to do": finding.advice,
             CODE: finding.repair.code if finding.repair else "",
@@ -61,14 +72,12 @@ class Grid:
     @cached_property
     def legend(self) -> Chart | None:
         """The legend that the charts share, or None if a lone chart keeps its own."""
-        if len(self.charts) > 1 and (shared := shared_legend(self.panels)).figure:
+        if (
+            len(self.charts) > 1
+            and (shared := SharedLegend("Legend", "", lambda: self.panels, width=4.0)).figure
+        ):
             return shared
         return None
-
-    @property
-    def caption(self) -> str:
-        """How to read the charts, with each thing said once."""
-        return " ".join(dict.fromkeys(chart.reading for chart in self.panels if chart.reading))
 
 
 @dataclass(frozen=True)
@@ -88,6 +97,19 @@ class Folded:
 
 # A paragraph, labelled facts, a table, findings or charts
 Block = str | Lead | Mapping[str, str] | pd.DataFrame | Card | Folded | Grid
+
+
+def table_parts(table: pd.DataFrame) -> dict[str, Any]:
+    """Return a table's ``rows`` as text under plain headings, and how to set them.
+
+    ``right`` says which columns hold numbers, and ``marked`` which rows are failed checks.
+    """
+    header, *rows = formatting.cells(table)
+    return {
+        "rows": [[_HEADINGS.get(name, name) for name in header], *rows],
+        "right": formatting.right_aligned(table),
+        "marked": [header[1:2] == ["result"] and row[1] == FAILS for row in rows],
+    }
 
 
 def kind_of(block: Block) -> str:

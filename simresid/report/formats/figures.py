@@ -1,17 +1,21 @@
 """A chart of a report: drawn when first needed, and saved without pyplot."""
 
+import inspect
 import io
 import re
 import threading
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+import pandas as pd
 
-from simresid.errors import DataError, LimitError, NotApplicableError
+from simresid.errors import DataError, LimitError, NotApplicableError, holding_warnings
 from simresid.numerics.caching import cached_property
+from simresid.report.formats import tooltips
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,25 +28,44 @@ METADATA: dict[str, dict[str, Any]] = {
 }
 # Journals ask for TrueType fonts. Matplotlib reads these two only from its settings.
 SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "simresid"}
-# The inches that a legend takes, and the dots an inch on a page
-_LEGEND, _DPI = 0.3, 200
+# A page is white, with text of one size, whatever style the user has chosen for other charts.
+_OF_A_STYLE = (
+    "axes.",
+    "xtick.",
+    "ytick.",
+    "text.color",
+    "font.size",
+    "legend.",
+    "lines.",
+    "patch.",
+)
+# The dots an inch on a page, and the inches of a chart in one column of it and in two
+_DPI, NARROW, WIDE = 200, 3.5, 7.0
 # Matplotlib's settings, its fonts and its parser of mathematics serve one thread at a time.
 _DRAWING = threading.RLock()
 
 
-def image(figure: "Figure", kind: str, dpi: int = 200) -> bytes:
-    """Return a figure as PNG, SVG or PDF."""
-    from matplotlib import rcParams
+@contextmanager
+def _house_settings(extra: Mapping[str, Any] | None = None) -> Iterator[None]:
+    """Draw alone, in the house style. rc_context would also undo what another thread sets."""
+    from matplotlib import rcParams, rcParamsDefault
 
-    buffer = io.BytesIO()
     with _DRAWING:
-        # rc_context would also undo what another thread sets meanwhile.
-        before: Any = {name: rcParams[name] for name in SETTINGS}
+        usual = {key: rcParamsDefault[key] for key in rcParams if key.startswith(_OF_A_STYLE)}
+        wanted: Any = {k: v for k, v in {**usual, **(extra or {})}.items() if rcParams[k] != v}
+        before: Any = {name: rcParams[name] for name in wanted}
         try:
-            rcParams.update(SETTINGS)
-            figure.savefig(buffer, format=kind, dpi=dpi, metadata=METADATA[kind], facecolor="white")
+            rcParams.update(wanted)
+            yield
         finally:
             rcParams.update(before)
+
+
+def image(figure: "Figure", kind: str, dpi: int = 200) -> bytes:
+    """Return a figure as PNG, SVG or PDF."""
+    buffer = io.BytesIO()
+    with _house_settings(SETTINGS):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=METADATA[kind], facecolor="white")
         # The layout is settled now, and solving it again for another format would double the work.
         figure.set_layout_engine("none")
     return buffer.getvalue()
@@ -50,54 +73,59 @@ def image(figure: "Figure", kind: str, dpi: int = 200) -> bytes:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A title, a line on how to read the chart, and the function that draws it on a figure.
+    """A title, and the `name` of the function of `plot` that draws it from some `arguments`.
 
-    `has_legend` is False for a chart in a grid, since the grid has one legend for all.
+    `prefix` goes before the title that the chart gives itself. `has_legend` is False for a chart in
+    a grid, since the grid has one legend for all. A tooltip adds the row's `outcome`, if given.
     """
 
     title: str
-    reading: str
-    draw: Callable[["Figure"], object]
-    size: tuple[float, float] = (3.5, 3.0)
+    name: str
+    arguments: Callable[[], Sequence[Any]]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    width: float = NARROW
+    outcome: pd.Series | None = None
+    prefix: str = ""
     has_legend: bool = True
 
-    @cached_property
-    def _drawn(self) -> "Figure | str":
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from matplotlib.figure import Figure
+    def _draw(self, figure: "Figure") -> None:
+        from simresid import plot
+        from simresid.plot import figures, look, style
 
-        width, height = self.size
-        size = width, height - _LEGEND * (not self.has_legend)
-        figure = Figure(size, _DPI, facecolor="white", layout="constrained")
-        FigureCanvasAgg(figure)
+        function = inspect.unwrap(getattr(plot, self.name))
+        if "ax" in inspect.signature(function).parameters:
+            drawn = function(*self.arguments(), ax=figures.grid(figure, 1, 1)[0], **self.options)
+            style.lettering(drawn).title = self.prefix + style.lettering(drawn).title
+        else:
+            figure.set_layout_engine("constrained")
+            drawn = function(*self.arguments(), figure=figure, **self.options)
+        look.complete(drawn, look.Look(legend=self.has_legend))
+
+    @cached_property
+    def figure(self) -> "Figure | None":
+        """The figure, or None if the chart does not apply."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+        from simresid.plot.figures import ChartFigure
+
         try:
-            with _DRAWING:
-                self.draw(figure)
-        except (NotApplicableError, DataError, LimitError) as reason:
-            return f"Not drawn. {reason}"
-        for ax in () if self.has_legend else figure.axes:
-            if legend := ax.get_legend():
-                legend.remove()
+            with _house_settings(), holding_warnings():
+                size = self.width, 0.88 * self.width
+                figure = ChartFigure(size, _DPI, facecolor="white", layout="none")
+                FigureCanvasAgg(figure)
+                self._draw(figure)
+        except (NotApplicableError, DataError, LimitError):
+            return None
         return figure
 
     @property
     def description(self) -> str:
         """What the chart shows, for a reader who cannot see it."""
-        from simresid.plot.style import unescaped
+        from simresid.plot.typesetting import unescaped
 
         first = self.figure.axes[:1] if self.figure and len(self.figure.axes) == 1 else []
         titles = [unescaped(ax.get_title()) for ax in first]
         return ". ".join(dict.fromkeys(filter(None, [self.title, *titles]))) + "."
-
-    @property
-    def figure(self) -> "Figure | None":
-        """The figure, or None if the chart does not apply."""
-        return None if isinstance(self._drawn, str) else self._drawn
-
-    @property
-    def caption(self) -> str:
-        """How to read the chart, or why there is none."""
-        return self._drawn if isinstance(self._drawn, str) else self.reading
 
     @cached_property
     def png(self) -> bytes | None:
@@ -107,13 +135,18 @@ class Chart:
         from PIL import Image
 
         canvas, buffer = cast(Any, self.figure.canvas), io.BytesIO()
-        with _DRAWING:
+        with _house_settings():
             canvas.draw()
             self.figure.set_layout_engine("none")
             picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         # A palette looks the same on a page, in a third of the bytes.
         picture.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png")
         return buffer.getvalue()
+
+    @cached_property
+    def tooltips(self) -> dict[str, Any] | None:
+        """The places of the points in the `png`, with their rows and values; None without any."""
+        return tooltips.of(self.figure, self.outcome) if self.figure and self.png else None
 
     @property
     def slug(self) -> str:
@@ -122,18 +155,14 @@ class Chart:
         return "-".join(re.findall("[a-z0-9]+", plain.lower()))[:60]
 
 
-def shared_legend(charts: Sequence[Chart]) -> Chart:
-    """Return the one legend of a grid."""
+class SharedLegend(Chart):
+    """The one legend of a grid, whose charts are its `arguments`."""
 
-    def draw(figure: "Figure") -> None:
-        from simresid.plot import style
+    def _draw(self, figure: "Figure") -> None:
+        from simresid.plot import figures
 
-        marks = style.entries(ax for chart in charts if chart.figure for ax in chart.figure.axes)
-        if not marks:
+        every = [ax for chart in self.arguments() for ax in chart.figure.axes]
+        if not (marks := figures.entries(every)):
             raise NotApplicableError("There is no legend.")
-        columns = max(2, 52 // (max(map(len, marks)) + 5))
-        figure.set_layout_engine("none")
-        figure.set_figheight(0.06 + 0.135 * -(-len(marks) // columns))
-        style.legend(figure, marks, columns, loc="center")
-
-    return Chart("Legend", "", draw, (3.5, 1.0))
+        box = figures.legend(figure, marks, every[0], self.width - 0.1, loc="center")
+        figure.set_figheight(box.get_window_extent().height / figure.dpi + 0.08)

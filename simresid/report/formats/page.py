@@ -5,8 +5,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from simresid.common import formatting
-from simresid.report.formats.document import Document, kind_of
+from simresid.report.formats.document import Document, kind_of, table_parts
 
 
 @cache
@@ -18,10 +17,10 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters.update(
         kind=kind_of,
-        cells=formatting.cells,
-        right_aligned=formatting.right_aligned,
+        parts=table_parts,
         base64=lambda content: base64.b64encode(content).decode(),
     )
     return environment.get_template("report.html")

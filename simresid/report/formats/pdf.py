@@ -9,10 +9,19 @@ import matplotlib
 import pandas as pd
 import typst
 
-from simresid.common import formatting, output
+from simresid.common import output
 from simresid.plot import fonts
 from simresid.report.formats import figures
-from simresid.report.formats.document import Block, Card, Document, Folded, Grid, Lead, kind_of
+from simresid.report.formats.document import (
+    Block,
+    Card,
+    Document,
+    Folded,
+    Grid,
+    Lead,
+    kind_of,
+    table_parts,
+)
 from simresid.report.formats.figures import Chart
 
 
@@ -39,7 +48,7 @@ def _content(block: Block, folder: Path) -> dict[str, Any]:
     if isinstance(block, str | Lead):
         return {"text": block if isinstance(block, str) else block.text}
     if isinstance(block, pd.DataFrame):
-        return {"rows": formatting.cells(block), "right": formatting.right_aligned(block)}
+        return table_parts(block)
     if isinstance(block, Card):
         finding = block.finding
         return {
@@ -53,12 +62,11 @@ def _content(block: Block, folder: Path) -> dict[str, Any]:
         findings = (card.finding for card in block.cards)
         return {"title": block.title, "items": [f"{f.title}. {f.advice}" for f in findings]}
     if isinstance(block, Grid):
-        is_wide = any(chart.size[0] > 4 for chart in block.panels)
+        is_wide = any(chart.width > 4 for chart in block.panels)
         return {
             "panels": [_picture(chart, folder) for chart in block.panels],
-            "columns": block.columns or (1 if is_wide else 2),
+            "columns": block.columns or (1 if is_wide or len(block.panels) == 1 else 2),
             "legend": _picture(block.legend, folder),
-            "caption": block.caption,
         }
     return {"lines": list(block.items())}
 
@@ -68,7 +76,7 @@ def _picture(chart: Chart | None, folder: Path) -> dict[str, Any] | None:
         return None
     name = f"{len(list(folder.iterdir()))}.svg"
     (folder / name).write_bytes(figures.image(chart.figure, "svg"))
-    return {"file": name, "description": chart.description, "width": chart.size[0]}
+    return {"file": name, "description": chart.description, "width": chart.width}
 
 
 def _drawable(value: Any) -> Any:

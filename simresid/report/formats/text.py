@@ -9,6 +9,7 @@ from simresid.common.facts import facts_of
 from simresid.estimation.design.parameters import dotted
 from simresid.report.diagnosis import Diagnosis
 from simresid.report.fit_report import FitReport
+from simresid.report.layout import marked_checks
 from simresid.results.base.estimates import Result
 from simresid.results.inference.hypothesis_tests import HypothesisTest
 
@@ -36,7 +37,10 @@ def _corrected(report: FitReport) -> list[str]:
 
 def transcript(report: FitReport, tests: Sequence[HypothesisTest] = ()) -> str:
     """Return the estimates, the corrected tests, the checks and the findings."""
-    checks, effects = report.checks, report.contents.effects
+    checks, effects = (
+        marked_checks(report.contents.checks, report.alpha)[0],
+        report.contents.effects,
+    )
     notes = "".join(f"\n{name}: {note}" for name, note in dotted(checks)["note"].items() if note)
     stages = report.contents.two_stage
     parts = [

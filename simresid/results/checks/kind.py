@@ -1,12 +1,13 @@
 """What identifies a check, what it finds, and the record that describes each kind of check."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self, cast
 
 from simresid.diagnostics.checks import MomentCheck
-from simresid.estimation.design.parameters import dotted_name
+from simresid.estimation.design.parameters import JOINT, dotted_name
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.protocol import HasLimits
 from simresid.likelihoods.traits import Traits
@@ -58,6 +59,9 @@ class CheckKind:
         dependence is settled first, since it inflates every other check.
     cause
         The cause of a finding on it.
+    fault
+        What it tests for, in words that can follow "the test for". ``{}`` stands for its variables,
+        and what is in square brackets is left out without any. The default is made of its name.
     moments
         Yields its checks in the main family, which the bootstrap calibrates together.
     rows
@@ -97,6 +101,7 @@ class CheckKind:
     is_screened: bool = False
     is_joint: bool = False
     on_request: bool = False
+    fault: str = ""
 
     def __eq__(self, other: object) -> bool:
         is_named_alike = isinstance(other, CheckKind) and other.name == self.name
@@ -134,6 +139,14 @@ class CheckId(NamedTuple):
     def label(self) -> str:
         """The check's name after that of any equation, such as ``amount.normality``."""
         return dotted_name(self.equation, self.name)
+
+    @property
+    def in_words(self) -> str:
+        """What the check tests for, such as 'a curve in age in the amount equation'."""
+        text = self.kind.fault or self.kind.name.replace("_", " ") + "[ in {}]"
+        text = re.sub(r"\[(.*?)]", r"\1" * bool(self.variables), text)
+        where = f" in the {self.equation} equation" * (self.equation not in ("", JOINT))
+        return text.replace("{}", " and ".join(self.variables)) + where
 
     def in_equation(self, equation: str) -> Self:
         """Return the same check of another equation."""

@@ -30,7 +30,7 @@ from simresid.results.checks.running import run_checks
 from simresid.results.checks.table import CheckTable
 from simresid.results.fits.likelihood_fit import LikelihoodFit
 from simresid.results.fits.simulation import Simulation
-from simresid.results.inference import score_tests
+from simresid.results.inference import score_tests, simulated_outcomes
 from simresid.results.inference.bootstrap_options import BootstrapOptions
 from simresid.results.inference.hypothesis_tests import HypothesisTest
 from simresid.results.inference.model_tests import WITH_FIRST_STAGE
@@ -358,6 +358,94 @@ class Fit(LikelihoodFit):
         (753, 5)
         """
         return Simulation(self, self.view.draw(rng, draws))
+
+    @shares(DRAWS)
+    def simulate_outcomes(self, rng: Seed = None, draws: int = 1) -> pd.DataFrame:
+        """Draw fresh outcomes from the fitted model, for the same regressors.
+
+        Parameters
+        ----------
+        draws
+            How many samples to draw, 1 by default.
+
+        Returns
+        -------
+        DataFrame
+            One row an observation and one column a sample, in the units of the data. An event is
+            1, a level that is no number is its place from 0, a bracket is its middle or its one
+            end, and an outcome that a row would not have shown is NaN.
+
+        See Also
+        --------
+        Fit.outcome_test : Test a statistic of the observed outcomes against such samples.
+        plot.outcomes : Draw the observed outcomes beside simulated ones.
+        Fit.simulate : Draw the latent values given the outcomes that were observed.
+
+        Notes
+        -----
+        The parameters are held at their estimates. Random intercepts are drawn anew, and rows of
+        one cluster share as much of their error as the residuals suggest. Of several equations the
+        outcome is that of the first; use ``fit.equation(name)`` for another. With ``trials=`` each
+        row has its number of events.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
+        >>> fit.simulate_outcomes(rng=0, draws=3).shape
+        (753, 3)
+        """
+        return simulated_outcomes.simulate_outcomes(self.view, rng, draws)
+
+    @shares(DRAWS)
+    def outcome_test(
+        self,
+        statistic: simulated_outcomes.Statistic,
+        *,
+        alternative: str = "two-sided",
+        draws: int = 999,
+        rng: Seed = 0,
+    ) -> simulated_outcomes.OutcomeTest:
+        """Test whether the model reproduces any statistic of the outcomes.
+
+        Parameters
+        ----------
+        statistic
+            A function that takes the outcomes as a Series, labelled like the rows of the data and
+            coded as by `simulate_outcomes`, and returns one number.
+        alternative
+            ``"two-sided"``, the default; or ``"greater"`` or ``"less"``, to reject only if the
+            observed statistic is too large, or too small.
+        draws
+            How many samples to simulate, 999 by default.
+        rng
+            The seed of the samples: a whole number, by default 0, or a ``numpy.random.Generator``.
+
+        Returns
+        -------
+        OutcomeTest
+            The observed ``statistic``, the ``expected`` one, and the ``pvalue``.
+
+        See Also
+        --------
+        Fit.simulate_outcomes : The simulated outcomes themselves.
+        Fit.moment_test : Test a function of the errors, without draws.
+
+        Notes
+        -----
+        The model was fitted to the observed outcomes, so they agree with it better than simulated
+        ones do. The test allows for that by taking out each simulated statistic's regression on
+        the score of its sample. It cannot with a random intercept, with three or more equations,
+        or with fewer than four samples to a parameter. It is then conservative, and says so.
+
+        Examples
+        --------
+        >>> import simresid as sr
+        >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
+        >>> fit.outcome_test(lambda y: y.between(1_900, 2_100).mean()).pvalue
+        0.002
+        """
+        return simulated_outcomes.outcome_test(self.view, statistic, alternative, rng, draws)
 
     @shares(CHECKS)
     def check(

@@ -83,8 +83,8 @@ class Predictive(Printable):
     ) -> None:
         y = sample.outcome.to_numpy()
         self.sample, self.columns, self.pool = sample, columns, Pool.of(y, draws)
-        self.tally = None if self.pool.is_binary else frequencies.tally(y, draws)
-        self.are_counts = self.tally is not None and not has_classes
+        self.tally = frequencies.tally(y, draws, self.pool.means, self.pool.is_binary)
+        self.are_counts = self.tally.bins.are_counts and not has_classes
         self.equations: tuple[str, ...] = ()
         self.observed, self.predicted = sample.outcome, sample.rows.series(self.pool.means, "mean")
         self.nobs, self.draws, self.held_out = len(y), len(draws), held_out

@@ -21,6 +21,7 @@ from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 from simresid.results.predictions.averages import Average, Averages
 from simresid.results.predictions.counterfactual import Changes, Slope
+from simresid.results.predictions.course import Course, course
 from simresid.results.predictions.derivatives import Fault
 from simresid.results.predictions.exclusive import DummySet, ExclusiveDummies
 from simresid.results.predictions.predictor import Predictor
@@ -331,6 +332,20 @@ class MarginalEffects:
         notes: _Notes = {}
         means = {key: self._averages.level(at) for key, at in self._settings(notes)}
         return self._noted(self._table(means, []).drop(columns="pvalue"), notes)
+
+    def curves(self, is_ordered: bool) -> tuple[pd.DataFrame, list[Course]]:
+        """Tabulate the average prediction at the values of one variable, with each one's course."""
+        notes: _Notes = {}
+        means = {key: self._averages.level(at) for key, at in self._settings(notes)}
+        table, predictor = self._table(means, []).drop(columns="pvalue"), self._predictor
+        values, gradients = (np.array([mean[k][0] for mean in means.values()]) for k in (0, 1))
+        is_blind = table["std_error"].isna().to_numpy().reshape(values.shape)
+        gradients[is_blind] = np.nan
+        courses = [
+            course(y, g @ predictor.covariance @ g.T, predictor.clusters, self._alpha, is_ordered)
+            for y, g in zip(values.T, gradients.swapaxes(0, 1), strict=True)
+        ]
+        return self._noted(table, notes), courses
 
     def _table(
         self, means: Mapping[tuple[Any, ...], Average | None], leading: list[str]

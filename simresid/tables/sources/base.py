@@ -32,7 +32,7 @@ class ResidualSource(ABC):
         """The fit by maximum likelihood, with all the equations that it shows."""
         raise NotApplicableError(
             "This needs a model's estimates, which simulations do not give. They have residuals, "
-            "trend, spread, qq, worm, calibration, rootogram, lineup and overview."
+            "trend, spread, qq, worm, calibration, outcomes, rootogram, lineup and overview."
         )
 
     @property
@@ -63,6 +63,15 @@ class ResidualSource(ABC):
     def draws_residuals(self) -> bool:
         """Whether the residuals involve a draw, as all do but those of a system."""
         return True
+
+    @property
+    @abstractmethod
+    def table(self) -> pd.DataFrame:
+        """The rows of the user's table that are in the model."""
+
+    @abstractmethod
+    def regressors(self) -> list[str]:
+        """Return the names of the variables that a chart can show the residuals against."""
 
     @abstractmethod
     def with_one_draw(self, rng: Seed) -> tuple[Self, Seed]:
@@ -123,6 +132,10 @@ class ResidualSource(ABC):
     @abstractmethod
     def rootogram(self, band: BandOptions) -> pd.DataFrame:
         """Tabulate the observed and the expected frequency of each count, with a band."""
+
+    @abstractmethod
+    def outcomes(self, draws: int | None, alpha: float, rng: Seed) -> pd.DataFrame:
+        """Tabulate the frequencies of the observed outcomes, in the envelope of simulated ones."""
 
 
 def no_qq_band() -> pd.DataFrame:

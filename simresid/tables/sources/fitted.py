@@ -8,29 +8,34 @@ import numpy as np
 import pandas as pd
 
 from simresid.common import options, size_limits
-from simresid.common.facts import facts_of
+from simresid.common.facts import facts_of, with_facts
 from simresid.diagnostics import smoothing
 from simresid.diagnostics.ecdf import TailShares
+from simresid.diagnostics.moments import Weighted, constant, moment_sums
 from simresid.diagnostics.sampler import BootstrapSampler, require_outcomes
 from simresid.diagnostics.simulated.second_stage import SecondStage
 from simresid.errors import ConvergenceError, NotApplicableError, OptionError
 from simresid.estimation.fitted_regression import FittedRegression
-from simresid.likelihoods.residuals import Event
-from simresid.numerics import normal
+from simresid.likelihoods.residuals import Event, Hermite
+from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array, Seed
+from simresid.results.base.regressors import regressors
 from simresid.results.base.view import FitView
 from simresid.results.checks.running import check_options
 from simresid.results.checks.table import CheckTable
 from simresid.results.fits.fit import Fit
 from simresid.results.fits.simulation import Simulation
 from simresid.results.fits.system_fit import SystemFit
+from simresid.tables import chart_checks
 from simresid.tables.band_request import BandRequest
-from simresid.tables.banded import BandOptions
-from simresid.tables.counts import fitted_rootogram
-from simresid.tables.covariate import ChartGroups, Covariate
+from simresid.tables.banded import BandOptions, shape_facts
+from simresid.tables.covariate import ChartGroups, Covariate, chartable
+from simresid.tables.frequencies import fitted_outcomes, fitted_rootogram
 from simresid.tables.observations import drawn_scores, per_observation, scale_facts
 from simresid.tables.overview import Panel, main_panels
 from simresid.tables.sources.base import ResidualSource, no_qq_band
+
+_DRAWS = 199
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,13 @@ class FitSource(ResidualSource):
     @property
     def draws_residuals(self) -> bool:
         return self.view.draws_residuals
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.view.sample.rows.frame
+
+    def regressors(self) -> list[str]:
+        return chartable(regressors(self.view))
 
     def whole_simulation(self, rng: Seed) -> Simulation:
         if self.drawn is None:
@@ -90,11 +102,11 @@ class FitSource(ResidualSource):
 
     def trend(self, x: Any, by: Any, band: BandOptions) -> pd.DataFrame:
         request = BandRequest(self.view, band)
-        return request.along(x, by, request.trend)
+        return request.along(x, by, request.trend, chart_checks.of_mean)
 
     def spread(self, x: Any, by: Any, band: BandOptions) -> pd.DataFrame:
         request = BandRequest(self.view, band)
-        return request.along(x, by, request.spread)
+        return request.along(x, by, request.spread, chart_checks.of_spread)
 
     def worm(self, band: BandOptions) -> pd.DataFrame:
         request = BandRequest(self.view, band)
@@ -107,7 +119,8 @@ class FitSource(ResidualSource):
             raise NotApplicableError(
                 "The model leaves these data no freedom to show the error distribution."
             )
-        return table
+        request.add_check(table, *chart_checks.of_shape(request.view))
+        return with_facts(table, shape=_shape(self.view))
 
     def qq_band(self, rng: Seed, band: BandOptions) -> pd.DataFrame:
         sim = self.simulation(rng)
@@ -117,7 +130,8 @@ class FitSource(ResidualSource):
         except NotApplicableError:
             return no_qq_band()
         table = request.table(shares.curve(), shares.points, shares.quantiles)
-        return table.rename(columns={"x": "error"})
+        rows = sim.view.nobs / sim.view.estimate.sampling.design_effect
+        return with_facts(table.rename(columns={"x": "error"}), rows=rows, shape=_shape(self.view))
 
     def calibration(self, bins: int | None, band: BandOptions) -> pd.DataFrame:
         request = BandRequest(self.view, band)
@@ -148,6 +162,9 @@ class FitSource(ResidualSource):
 
     def rootogram(self, band: BandOptions) -> pd.DataFrame:
         return fitted_rootogram(self.view, band)
+
+    def outcomes(self, draws: int | None, alpha: float, rng: Seed) -> pd.DataFrame:
+        return fitted_outcomes(self.view, draws or _DRAWS, alpha, rng)
 
     def qq(self, rng: Seed) -> pd.DataFrame:
         sim = self.simulation(rng)
@@ -216,6 +233,17 @@ class SystemSource(FitSource):
 
     def checks(self) -> CheckTable:
         return self.whole.check_table(None, *check_options(bootstrap=0))
+
+
+def _shape(view: FitView) -> dict[str, float]:
+    """Return the checks of the errors' second, third and fourth moments."""
+    estimate, key = view.estimate, ("shape", view.equation)
+    if key not in estimate.memo:
+        orders = tuple(Hermite(order, view.equation) for order in (2, 3, 4))
+        (sums,) = moment_sums(estimate, [Weighted(orders, constant)])
+        is_free = sums.independent.diagonal() > linalg.NEGLIGIBLE * sums.raw
+        estimate.memo[key] = shape_facts(sums.total * is_free, sums.covariance)
+    return dict(estimate.memo[key])
 
 
 def _simulated(view: FitView, stage: SecondStage) -> Array:

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from simresid.common import options
-from simresid.common.facts import TableFacts, facts_of
+from simresid.common.facts import TableFacts, facts_of, with_facts
 from simresid.diagnostics import smoothing
 from simresid.diagnostics.ecdf import TailShares
 from simresid.diagnostics.predictive.pool import Pool
-from simresid.diagnostics.predictive.ranking import envelope
+from simresid.diagnostics.predictive.ranking import envelope, net_of
 from simresid.errors import NotApplicableError, OptionError
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Seed
 from simresid.results.checks.dependence import Dependence
 from simresid.results.checks.table import CheckTable
 from simresid.results.fits.predictive import Predictive, checked
-from simresid.tables.banded import BandOptions, in_groups, split_level, with_ratios
-from simresid.tables.counts import frequency_table
-from simresid.tables.covariate import ChartGroups, Covariate
-from simresid.tables.outcomes import DRAWN, OBSERVED
+from simresid.tables.banded import BandOptions, in_groups, shape_facts, split_level, with_ratios
+from simresid.tables.classes import DRAWN, OBSERVED
+from simresid.tables.covariate import ChartGroups, Covariate, chartable
+from simresid.tables.frequencies import frequency_table, in_envelope
 from simresid.tables.overview import Panel, predictive_panels
 from simresid.tables.sources.base import ResidualSource, no_qq_band
 
@@ -47,12 +47,17 @@ def _banded(
     x: Any, curves: Array, alpha: float, scale: Callable[[Array], Array] = np.asarray
 ) -> pd.DataFrame:
     """Tabulate the first curve in the envelope of all, in the units that `scale` gives."""
-    lower, upper = envelope(curves, alpha)
+    lower, upper, pvalue = envelope(curves, alpha)
     ends, outside = (scale(lower), scale(upper)), (curves[0] < lower) | (curves[0] > upper)
     columns = {"estimate": scale(curves[0]), "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
     table = pd.DataFrame({"x": x, **columns, "outside": outside})
     facts_of(table).update(
-        {"alpha": alpha, **_FACTS, "method": f"{len(curves) - 1:,} simulated data sets"}
+        {
+            "alpha": alpha,
+            "pvalue": pvalue,
+            **_FACTS,
+            "method": f"{len(curves) - 1:,} simulated data sets",
+        }
     )
     return table
 
@@ -73,6 +78,13 @@ class PooledSource(ResidualSource):
     def pool(self) -> Pool:
         """The observed and the simulated outcomes, as ranks."""
         return self.predictive.pool
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.predictive.sample.rows.frame
+
+    def regressors(self) -> list[str]:
+        return chartable({k: v for k, v in self.predictive.columns.items() if k in self.table})
 
     def with_one_draw(self, rng: Seed) -> tuple[Self, Seed]:
         is_seed = isinstance(rng, int | None)
@@ -111,7 +123,7 @@ class PooledSource(ResidualSource):
     def points(self, axis: Covariate, **columns: Any) -> pd.DataFrame:
         pool, (codes, names) = self.pool, self._outcomes()
         hidden = pool.upto[:, 0] - pool.below[:, 0] > 1
-        if not pool.is_binary and (codes.all() or self.predictive.tally is None):
+        if not pool.is_binary and (codes.all() or not self.predictive.tally.bins.are_counts):
             codes, names = 1 * ~hidden, [DRAWN, OBSERVED]
         data = {"x": axis.shown(axis.values), **columns, "hidden": hidden, "outcome": codes}
         table = pd.DataFrame(data, self.predictive.sample.rows.index)[~np.isnan(axis.values)]
@@ -178,7 +190,16 @@ class PooledSource(ResidualSource):
         tails = TailShares.of_size(self.predictive.nobs)
         qq = _quantiles(tails, self.pool.shares_below(tails.points), level_of(band))
         x = qq["x"]
-        return qq.assign(estimate=x - qq["estimate"], lower=x - qq["upper"], upper=x - qq["lower"])
+        worm = qq.assign(estimate=x - qq["estimate"], lower=x - qq["upper"], upper=x - qq["lower"])
+        return with_facts(worm, shape=self._shape())
+
+    def _shape(self) -> dict[str, float]:
+        """Return the checks of the residuals' second, third and fourth moments."""
+        ones = np.ones((self.predictive.nobs, 1))
+        sums = np.column_stack([self.pool.sums(order, ones) for order in (1, 2, 3, 4)])
+        # A wrong mean or spread moves the higher moments too, so those are taken net of them.
+        sums = np.column_stack([sums[:, 1], net_of(sums[:, 2:], sums[:, :2], slice(1, None))])
+        return shape_facts(sums[0] - sums[1:].mean(axis=0), np.cov(sums[1:].T))
 
     def qq_band(self, rng: Seed, band: BandOptions) -> pd.DataFrame:
         pool, alpha, generator = self.pool, level_of(band), options.generator(rng or 0)
@@ -193,9 +214,9 @@ class PooledSource(ResidualSource):
             levels[:, 0] = normal.cdf(scores[rows])
             return np.array([(levels <= level).sum(axis=0) for level in normal.cdf(tails.points)]).T
 
-        return _quantiles(tails, pool.total(counts) / self.predictive.nobs, alpha).rename(
-            columns={"x": "error"}
-        )
+        rows = self.predictive.nobs
+        table = _quantiles(tails, pool.total(counts) / rows, alpha).rename(columns={"x": "error"})
+        return with_facts(table, rows=rows, shape=self._shape())
 
     def calibration(self, bins: int | None, band: BandOptions) -> pd.DataFrame:
         pool, y = self.pool, self.predictive.observed
@@ -215,15 +236,16 @@ class PooledSource(ResidualSource):
         return table
 
     def rootogram(self, band: BandOptions) -> pd.DataFrame:
-        if self.predictive.tally is None:
+        if not self.predictive.tally.bins.are_counts:
             raise NotApplicableError(
-                "A rootogram is for counts. For other outcomes, see the worm plot."
+                "A rootogram is for counts. For other outcomes, use sr.plot.outcomes."
             )
-        edges, counts = self.predictive.tally
-        table = frequency_table(
-            edges, counts[0], counts[1:].mean(axis=0), str(self.predictive.observed.name)
-        )
-        ends = _banded(edges[0], np.sqrt(counts), level_of(band), lambda root: root.clip(0) ** 2)
-        table = table.assign(lower=ends["lower"], upper=ends["upper"], outside=ends["outside"])
-        facts_of(table).update(facts_of(ends))
-        return table
+        return self.outcomes(None, level_of(band), None)
+
+    def outcomes(self, draws: int | None, alpha: float, rng: Seed) -> pd.DataFrame:
+        if draws is not None or rng is not None:
+            raise OptionError("The model has its simulations already. Leave out draws and rng.")
+        (bins, counts), name = self.predictive.tally, str(self.predictive.observed.name)
+        table = frequency_table(bins, counts[0], counts[1:].mean(axis=0), name, {})
+        facts_of(table).update({**_FACTS, "method": f"{len(counts) - 1:,} simulated data sets"})
+        return in_envelope(table, np.sqrt(counts), alpha, 0.0)

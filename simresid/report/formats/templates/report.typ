@@ -18,11 +18,16 @@
   chart.file, alt: chart.description, width: calc.min(room.width, chart.width * 0.78in),
 ))
 
+// A long name takes several lines. It breaks at its punctuation, or else after every 20 letters.
+#let cell(name, size) = if name.clusters().len() <= 30 { box(name) } else {
+  box(width: 17 * size, baseline: 100% - 0.76 * size, name.replace(regex("[_:.\\[]|[^\\s_:.\\[]{20}"), it => it.text + sym.zws))
+}
 #let plain-table(item, size, first, last) = {
   let columns = (0, ..range(first, last))
-  let cells(row) = columns.map(j => box(row.at(j)))
+  let cells(row) = columns.map(j => cell(row.at(j), size))
   set text(size: size)
   table(
+    fill: (_, y) => if y > 0 and item.marked.at(y - 1) { rgb("#fdeee3") },
     columns: columns.len(), stroke: none, inset: (x: 0.55em, y: 0.4em),
     align: columns.map(j => if item.right.at(j) { right } else { left }),
     table.header(table.hline(stroke: 0.7pt), ..cells(item.rows.first()).map(strong), table.hline(stroke: 0.4pt)),
@@ -57,9 +62,8 @@
 )
 
 #let charts(item) = {
-  block(sticky: true, grid(columns: (1fr,) * item.columns, gutter: 3mm, ..item.panels.map(picture)))
-  if item.legend != none { block(sticky: true, width: 100%, align(center, picture(item.legend))) }
-  text(size: 7.5pt, fill: grey, item.caption)
+  block(sticky: item.legend != none, grid(columns: (1fr,) * item.columns, gutter: 3mm, ..item.panels.map(picture)))
+  if item.legend != none { block(width: 100%, align(center, picture(item.legend))) }
 }
 
 #block(text(size: 15pt, weight: "bold", report.title))

@@ -95,6 +95,7 @@ DISPERSION = CheckKind(
     ),
     picture="rootogram",
     on_request=True,
+    fault="too much or too little variance",
 )
 
 
@@ -149,6 +150,7 @@ ZEROS = CheckKind(
     ),
     picture="rootogram",
     on_request=True,
+    fault="too many or too few zeros",
 )
 
 

@@ -23,8 +23,13 @@ from simresid.results.checks.kind import (
 
 LAGGED_OUTCOME = (
     "If a regressor is a lag of the outcome, this biases the coefficients, and clusters do not "
-    "mend that."
+    "repair that."
 )
+_FAULTS = {
+    "serial": "correlation over time",
+    "groups": "an effect that groups share",
+    "spatial": "correlation between neighbours",
+}
 _INFLATES = " Until then the other checks reject too often, and may be false alarms."
 
 
@@ -66,7 +71,8 @@ def _kind(
     size = "Their correlation is {effect} {side} the simulations'."
     simulated = SimulatedWords(title, size, advice + _INFLATES, "pooled_dependence")
     rows = partial(_rows, name)
-    return CheckKind(name, order, "dependence", name, None, rows, words, simulated, picture, 0.1)
+    kind = CheckKind(name, order, "dependence", name, None, rows, words, simulated, picture, 0.1)
+    return replace(kind, fault=_FAULTS[name])
 
 
 SERIAL = _kind(

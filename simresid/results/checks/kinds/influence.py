@@ -18,6 +18,7 @@ from simresid.results.checks.kind import (
     RowsOfChecks,
     Words,
 )
+from simresid.results.checks.standing_out import values_of
 
 _MOST_LEVELS = 20
 
@@ -53,9 +54,10 @@ def _rows(case: Examination) -> RowsOfChecks:
 
 
 def _words(failure: Failure) -> Words:
+    values = values_of(failure.view, np.unique(influential(failure.view).rows))
     return Words(
         "A few rows move a coefficient on their own",
-        f"{failure.row(INFLUENCE).note} Only a refit can say how far.",
+        f"{failure.row(INFLUENCE).note} {values} Only a refit can say how far.",
         "Look for an error there, and refit without them to see what changes.",
     )
 
@@ -69,4 +71,5 @@ INFLUENCE = CheckKind(
     words=_words,
     picture="influence",
     share=0.05,
+    fault="rows that move a coefficient alone",
 )

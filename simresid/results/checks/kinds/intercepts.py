@@ -31,6 +31,7 @@ MUNDLAK = CheckKind(
     words=_mundlak_words,
     picture="mundlak",
     on_request=True,
+    fault="intercepts related to the regressors",
 )
 
 
@@ -42,8 +43,8 @@ def _shape(case: Examination) -> Moments:
 def _shape_words(failure: Failure) -> Words:
     return Words(
         "The random intercepts are not normal",
-        f"Their quantiles are typically about {number(failure.effect, 2)} sigma_group from the "
-        "normal ones.",
+        f"Their quantiles are typically about {number(failure.effect, 2)} standard deviations "
+        "from the normal ones.",
         "Look for a missing variable that is constant within groups. The slopes of other terms "
         "suffer little; to confirm that, compare the effects with those of a fit with cluster= in "
         "the place of random=.",
@@ -60,4 +61,5 @@ INTERCEPT_NORMALITY = CheckKind(
     words=_shape_words,
     picture="intercepts",
     on_request=True,
+    fault="intercepts that are not normal",
 )

@@ -26,7 +26,7 @@ def _held_at_zero(role: str, order: int, title: str, option: str) -> CheckKind:
     """Make the `CheckKind` for the parameters of this `role`, which the `option` would estimate."""
     moments, words = partial(_moments, role), partial(_words, title, option)
     kind = CheckKind(role, order, "other", role, moments, words=words, picture=role)
-    return replace(kind, is_joint=True, on_request=True)
+    return replace(kind, is_joint=True, on_request=True, fault=f"a {role} between the equations")
 
 
 SPILLOVER = _held_at_zero(
@@ -56,4 +56,5 @@ COVARIANCE = CheckKind(
     words=_covariance_words,
     picture="covariance",
     is_joint=True,
+    fault="another structure of the covariance",
 )

@@ -71,6 +71,7 @@ FUNCTIONAL_FORM = CheckKind(
         SHIFTED,
         "Look for a missing curve or interaction, or try another link.",
     ),
+    fault="a wrong functional form",
 )
 
 
@@ -102,6 +103,7 @@ NONLINEARITY = CheckKind(
         SHIFTED,
         "Give {names} a square, a log or a spline.",
     ),
+    fault="a curve in {}",
 )
 
 
@@ -124,6 +126,7 @@ OVERIDENTIFICATION = CheckKind(
     moments=_instruments,
     words=_instrument_words,
     picture="overidentification",
+    fault="instruments that disagree",
 )
 
 
@@ -158,6 +161,7 @@ OMITTED = CheckKind(
         "Add {names} to the model. If it is measured after the outcome, it belongs neither there "
         "nor among the variables that are checked.",
     ),
+    fault="an effect of {}",
 )
 # A fit passes these two by construction, so only outside simulations get them.
 BIAS = CheckKind(
@@ -170,6 +174,7 @@ BIAS = CheckKind(
         SHIFTED,
         "See that the model has an intercept, and that the simulations use its offset and scale.",
     ),
+    fault="a bias in the predictions",
 )
 CALIBRATION_SLOPE = CheckKind(
     "calibration_slope",
@@ -181,4 +186,5 @@ CALIBRATION_SLOPE = CheckKind(
         SHIFTED,
         "A falling trend means overfitting: shrink the model, or recalibrate its predictions.",
     ),
+    fault="predictions that vary too much or too little",
 )

@@ -21,11 +21,13 @@ def _moments(case: Examination) -> Moments:
 
 def _words(failure: Failure) -> Words:
     return Words(
-        "One index does not drive both whether and how much",
-        f"The index for being censored is typically off by {about(failure.effect)} sigma.",
-        "Mend any other fault first. Then let the two differ. The nearest model that can is "
-        "sr.two_part, with one fixed limit and no instruments; otherwise fit a probit of "
-        "whether a row is censored, and sr.truncated to the other rows.",
+        f"What decides whether {failure.view.sample.outcome.name} is censored differs from what "
+        "decides its size",
+        "The index for being censored is typically off by "
+        f"{about(failure.effect)}{failure.view.words.unit}.",
+        "Repair any other fault first. Then give each an equation of its own. The nearest such "
+        "model is sr.two_part, with one fixed limit and no instruments; otherwise fit a probit "
+        "of whether a row is censored, and sr.truncated to the other rows.",
         failure.effect < SMALL_SHIFT,
     )
 
@@ -39,4 +41,5 @@ ONE_INDEX = CheckKind(
     words=_words,
     picture="two_part",
     on_request=True,
+    fault="a separate equation of participation",
 )

@@ -39,7 +39,7 @@ def _words(failure: Failure) -> Words:
     return Words(
         f"The effect of {', '.join(names)} differs between the cutpoints",
         f"With {names[0]}, the distances between the cutpoints are typically off by "
-        f"{about(failure.effect)} sigma.",
+        f"{about(failure.effect)}{failure.view.words.unit}.",
         f"The lines are not parallel. Let the cutpoints vary, with {remedy}. Unequal spread looks "
         "much the same, and needs fewer parameters.",
         failure.effect < SMALL_SHIFT,
@@ -55,4 +55,5 @@ PARALLEL_LINES = CheckKind(
     words=_words,
     picture="parallel_lines",
     joins_variables=True,
+    fault="lines that are not parallel[ in {}]",
 )

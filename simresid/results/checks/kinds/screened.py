@@ -106,6 +106,7 @@ STEP = CheckKind(
     share=0.1,
     reported_with="nonlinearity",
     is_screened=True,
+    fault="a jump in the effect of {}",
 )
 INTERACTION = CheckKind(
     "interaction",
@@ -118,4 +119,5 @@ INTERACTION = CheckKind(
     picture="interaction",
     share=0.15,
     is_screened=True,
+    fault="an interaction of {}",
 )

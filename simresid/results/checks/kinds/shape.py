@@ -9,6 +9,7 @@ from simresid.diagnostics.checks import EquationChecks, MomentCheck, joint_norma
 from simresid.results.checks.examination import Examination
 from simresid.results.checks.kind import CheckKind, Failure, Moments, SimulatedWords, Words
 from simresid.results.checks.sizes import MOST_SHIFT, SMALL_SHIFT, about
+from simresid.results.checks.standing_out import values_of
 
 _CHI2_AT_1_PERCENT = 6.63
 # One step from the fit gives a skewness or a kurtosis only up to about this value.
@@ -57,7 +58,10 @@ def _words(failure: Failure) -> Words:
         for kind, other in permutations(faults)
         if kind in failed and both.statistic - failure.row(other).statistic > enough
     ]
-    size = f"Their quantiles are typically {about(both.effect)} sigma from the {errors} ones."
+    size = (
+        f"Their quantiles are typically {about(both.effect)} standard deviations from the "
+        f"{errors} ones."
+    )
     if named and max(abs(skewness.effect), abs(kurtosis.effect)) <= _MOST_SHAPE:
         sizes = (f"{row.unit} is about {number(row.effect, 2)}" for row in map(failure.row, named))
         size += f" {'As normal scores, their' if beside else 'Their'} {' and '.join(sizes)}."
@@ -84,6 +88,7 @@ NORMALITY = CheckKind(
         "pooled_distribution",
     ),
     picture="worm",
+    fault="a wrong distribution",
 )
 SKEWNESS, KURTOSIS = (
     CheckKind(
@@ -99,10 +104,12 @@ SKEWNESS, KURTOSIS = (
 
 
 def _outlier_words(failure: Failure) -> Words:
-    row = failure.row(OUTLIERS)
+    row, view = failure.row(OUTLIERS), failure.view
+    values = values_of(view, view.estimate.sampled_tail(view.equation).argmin(keepdims=True))
     return Words(
         "Some outcome is too far out for the model",
-        f"{row.note} It is as improbable as an error of {number(row.statistic, 2)} sigma.",
+        f"{row.note} It is as improbable as a normal error of {number(row.statistic, 2)} standard "
+        f"deviations. {values}",
         "Look for an error in that row, and refit without it to see what changes.",
     )
 
@@ -121,6 +128,7 @@ OUTLIERS = CheckKind(
         "pooled_outlier",
     ),
     picture="outlier",
+    fault="outliers",
 )
 
 
@@ -134,7 +142,7 @@ def _joint_words(failure: Failure) -> Words:
         f"The {'two ' * (len(failure.view.samples) == 2)}errors are not jointly normal",
         "The fitted probabilities of the outcomes are typically off by "
         f"{about(failure.effect, 100 * MOST_SHIFT)}%.",
-        "Mend any fault of a single equation first. If none is found, the errors may depend on "
+        "Repair any fault of a single equation first. If none is found, the errors may depend on "
         "each other in another way than by a correlation, and rho is not to be trusted.",
         failure.effect < 100 * SMALL_SHIFT,
     )
@@ -149,4 +157,5 @@ JOINT_NORMALITY = CheckKind(
     words=_joint_words,
     picture="joint",
     is_joint=True,
+    fault="errors that are not jointly normal",
 )

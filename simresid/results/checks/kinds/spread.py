@@ -63,7 +63,7 @@ def _words(failure: Failure) -> Words:
     names, beyond = variables or ("the regressors",), ", beyond what is modelled" * bool(present)
     return Words(
         f"The spread of the errors varies with {', '.join(names)}{beyond}",
-        f"Over the usual range of {names[0]}, sigma varies by a factor of "
+        f"Over the usual range of {names[0]}, their standard deviation varies by a factor of "
         f"{about(failure.effect, MOST_RATIO, 3)}.",
         advice,
         failure.effect < SMALL_RATIO,
@@ -86,4 +86,5 @@ HETEROSCEDASTICITY = CheckKind(
     ),
     picture="spread",
     joins_variables=True,
+    fault="heteroscedasticity[ in {}]",
 )

@@ -101,4 +101,5 @@ TRIAL_DISPERSION = CheckKind(
     words=_words,
     picture="trials",
     share=0.05,
+    fault="too much or too little variance",
 )

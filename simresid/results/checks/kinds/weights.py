@@ -46,4 +46,12 @@ def _row(view: FitView) -> CheckRow:
     return replace(row, effect=float(moves.max()), unit=unit, note=note)
 
 
-WEIGHTS = CheckKind("weights", 150, "other", "weights", rows=_rows, is_joint=True)
+WEIGHTS = CheckKind(
+    "weights",
+    150,
+    "other",
+    "weights",
+    rows=_rows,
+    is_joint=True,
+    fault="sampling weights that matter",
+)

@@ -31,7 +31,7 @@ class _Categories(Protocol):
     def interval(self, at: Point) -> CensoredKernel: ...
 
 
-def classes(view: FitView) -> pd.Categorical:
+def of_rows(view: FitView) -> pd.Categorical:
     """Return each row's outcome if all are hidden in a few ways, and else whether it was seen."""
     key = "classes", view.equation
     if key not in view.estimate.memo:
@@ -121,7 +121,7 @@ def thresholds(view: FitView) -> list[float]:
 def is_sorted_by_outcome(view: FitView) -> bool:
     """Say whether the rows stand in the order of the outcome, or of whether it was seen."""
     order = np.argsort(view.sample.rows.positions, kind="stable")
-    codes, outcome = np.asarray(classes(view).codes)[order], view.sample.outcome
+    codes, outcome = np.asarray(of_rows(view).codes)[order], view.sample.outcome
     shares = np.bincount(codes) / len(codes)
     expected = (1 - shares @ shares) * len(codes)
     # A second key of the sort, or a few rows added later, leave a few changes more.

@@ -1,0 +1,174 @@
+"""Where a chart's panels go within the place that its Axes were given, each time it is drawn.
+
+A chart is more than its Axes: it has a title above, perhaps a second panel, and a legend and a
+note below. A `Frame` is the Axes' locator, and shrinks them until all of that has room. So a chart
+fits into any grid, whether or not a layout engine manages the figure, and the Axes are just the
+panel that shows their data.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, cast
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.text import Text
+from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation, Transform
+
+# The inches around a chart, between its lines, and that a neighbour's title takes
+PAD, _SKIP, _TITLE = 0.05, 0.05, 0.3
+# The gap before a second panel, as a share of the first
+GAP = 0.07
+# A figure's own title, labels and legend stand within this share of it from an edge.
+_EDGE = 0.15
+
+
+class Margins(NamedTuple):
+    """The inches that a chart's text takes on each side of its panels."""
+
+    left: float = 0.0
+    bottom: float = 0.0
+    right: float = 0.0
+    top: float = 0.0
+
+
+@dataclass(eq=False)
+class Frame:
+    """The place of one chart, whose panels would like to be `height` inches tall together.
+
+    A `second` panel stands above the first, or `is_beside` it, and is `ratio` times as large.
+    `footers` are the legend and the note, each with the shift in inches that places it. Charts of
+    one grid line up by sharing their `least` margins. `outer` is any locator that the Axes had.
+    """
+
+    ax: Axes
+    height: float
+    outer: Any = None
+    second: Axes | None = None
+    is_beside: bool = False
+    ratio: float = 0.0
+    footers: list[tuple[Artist, Affine2D]] = field(default_factory=list)
+    least: Margins = field(default_factory=Margins)
+    needs: Margins = field(default_factory=Margins)
+
+    def get_subplotspec(self) -> Any:
+        """Return the place in a grid, for which ``tight_layout`` asks a locator."""
+        return self.ax.get_subplotspec()
+
+    @property
+    def figure(self) -> Any:
+        """The figure or the subfigure."""
+        return self.ax.figure
+
+    @property
+    def panels(self) -> list[Axes]:
+        """The Axes, and the second panel unless they have been cleared of it."""
+        return [self.ax, *filter(lambda panel: panel is self.second, cast(Any, self.ax.child_axes))]
+
+    @property
+    def is_managed(self) -> bool:
+        """Whether a layout engine makes room for the text."""
+        engine = self.figure.figure.get_layout_engine()
+        return engine is not None and type(engine).__name__ != "PlaceHolderLayoutEngine"
+
+    @property
+    def first_share(self) -> float:
+        """The share of both panels' extent that the first one takes."""
+        return 1 / (1 + (GAP + self.ratio) * (len(self.panels) - 1))
+
+    def below(self) -> tuple[Transform, Affine2D]:
+        """Return coordinates for a footer, whose top centre is to be at their origin."""
+        shift = Affine2D()
+        corner = ScaledTranslation(0, 0, cast(Any, self.ax.transAxes))
+        return shift + self.figure.dpi_scale_trans + corner, shift
+
+    def cell(self, renderer: Any = None) -> Bbox:
+        """Return the place that the Axes were given, in pixels."""
+        place = self.outer(self.ax, renderer) if self.outer else self.ax.get_position(original=True)
+        return cast(Bbox, place.transformed(self.figure.transSubfigure))
+
+    def room(self, renderer: Any = None) -> Bbox:
+        """Return the pixels that the chart may fill. Of a gap, those below and left are its own."""
+        whole, cell, dpi = self.figure.bbox, self.cell(renderer), self.figure.dpi
+        if self.is_managed and (spec := self.get_subplotspec()):
+            rows, columns = spec.get_topmost_subplotspec().get_geometry()[:2]
+            size = (
+                len(spec.colspan) / columns * whole.width,
+                len(spec.rowspan) / rows * whole.height,
+            )
+            return Bbox.from_bounds(0, 0, 0.96 * size[0], size[1])
+        grid = (spec := self.get_subplotspec()) and spec.get_gridspec()
+        meets_edges = getattr(grid, "wspace", None) == getattr(grid, "hspace", None) == 0
+        left, bottom, right, top = (cell if meets_edges else whole).extents
+        for other in self.figure.axes:
+            box = other.get_position(original=True).transformed(other.figure.transSubfigure)
+            if box.x0 < cell.x1 - 1 and box.x1 > cell.x0 + 1:
+                is_titled = other.get_title() and not isinstance(other.get_axes_locator(), Frame)
+                floor = box.y1 + _TITLE * dpi * bool(is_titled)
+                bottom = max(bottom, floor) if box.y1 <= cell.y0 + 1 else bottom
+                top = min(top, cell.y1) if box.y0 >= cell.y1 - 1 else top
+            elif box.y0 < cell.y1 - 1 and box.y1 > cell.y0 + 1:
+                left, right = (max(left, box.x1), right) if box.x0 < cell.x0 else (left, cell.x1)
+        for text in (*self.figure.texts, *self.figure.legends):
+            box = text.get_window_extent(renderer)
+            x, y = self.figure.transSubfigure.inverted().transform(box.get_points().mean(axis=0))
+            top = min(top, box.y0) if y > 1 - _EDGE else top
+            bottom = max(bottom, box.y1) if y < _EDGE else bottom
+            left = max(left, box.x1) if x < _EDGE / 3 and _EDGE <= y <= 1 - _EDGE else left
+        return Bbox.from_extents(left, bottom, right, top).padded(-PAD * dpi)
+
+    def _shown_footers(self) -> list[tuple[Artist, Affine2D]]:
+        children = self.ax.get_children()
+        return [pair for pair in self.footers if pair[0] in children and pair[0].get_visible()]
+
+    def measure(self, renderer: Any = None) -> float:
+        """Find the margins that the chart `needs`. Return the depth of its axis, in inches."""
+        first, last, dpi = self.ax, self.panels[-1], self.figure.dpi
+        left = depth = right = 0.0
+        for panel in self.panels:
+            for axis in (panel.xaxis, panel.yaxis):
+                is_lower = panel is first or self.is_beside
+                if (is_lower or axis is panel.yaxis) and (
+                    box := axis.get_tightbbox(renderer, for_layout_only=True)
+                ):
+                    if panel is first or not self.is_beside:
+                        left = max(left, panel.bbox.x0 - box.x0)
+                    if panel is last or not self.is_beside:
+                        right = max(right, box.x1 - panel.bbox.x1)
+                    depth = max(depth, panel.bbox.y0 - box.y0) if is_lower else depth
+        names = {first.get_title(place) for place in ("left", "center", "right")} - {""}
+        titles = (t for t in first.get_children() if isinstance(t, Text) and t.get_text() in names)
+        top = max((t.get_window_extent(renderer).height / dpi + 0.1 for t in titles), default=PAD)
+        heights = (item.get_window_extent(renderer).height for item, _ in self._shown_footers())
+        bottom = depth / dpi + sum(height / dpi + _SKIP for height in heights)
+        self.needs = Margins(left / dpi, bottom, right / dpi, top)
+        return float(depth / dpi)
+
+    def __call__(self, ax: Axes, renderer: Any) -> Bbox:
+        """Place the text, and return the first panel's box in the figure's coordinates."""
+        depth, dpi, cell = self.measure(renderer), self.figure.dpi, self.cell(renderer)
+        left, bottom, right, top = (
+            dpi * max(*pair) for pair in zip(self.needs, self.least, strict=True)
+        )
+        if self.is_managed:
+            box, room = cell, Bbox.from_extents(cell.x0 - left, 0, cell.x1 + right, 1)
+        else:
+            room = self.room(renderer)
+            x0, y0 = max(cell.x0, room.x0 + left), max(cell.y0, room.y0 + bottom)
+            x1, y1 = min(cell.x1, room.x1 - right), min(cell.y1, room.y1 - top)
+            box = Bbox.from_extents(
+                x0, y0, max(x1, x0 + cell.width / 5), max(y1, y0 + cell.height / 5)
+            )
+
+        def middle(artist: Artist) -> float:
+            """Centre on the panels, as far as the room allows. Return pixels from their left."""
+            half = min(artist.get_window_extent(renderer).width, room.width) / 2
+            return float(min(max(box.x0 + box.width / 2, room.x0 + half), room.x1 - half) - box.x0)
+
+        across, up = (self.first_share, 1.0) if self.is_beside else (1.0, self.first_share)
+        if ax.title.get_text() and ax.title.get_horizontalalignment() == "center":
+            ax.title.set_x(middle(ax.title) / (across * box.width))
+        for item, shift in self._shown_footers():
+            shift.clear().translate(middle(item) / dpi, -depth - _SKIP)
+            depth += item.get_window_extent(renderer).height / dpi + _SKIP
+        first = Bbox.from_bounds(box.x0, box.y0, across * box.width, up * box.height)
+        return first.transformed(self.figure.transSubfigure.inverted())

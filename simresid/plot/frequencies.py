@@ -1,0 +1,192 @@
+"""Charts of how often each outcome occurs, in the data and under the model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from simresid import tables
+from simresid.common.facts import facts_of
+from simresid.numerics.arrays import Array, Seed
+from simresid.plot import layers, messages, scales, style
+from simresid.plot.look import chart_of
+
+
+@chart_of(tables.rootogram)
+def rootogram(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
+    """Plot the roots of the observed and expected frequencies, and above them the gap in its band.
+
+    Returns
+    -------
+    Axes
+        The chart of the square roots of the frequencies against the count. The panel of the gaps is
+        its ``child_axes[0]``.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> fit = sr.poisson("exper ~ age + kidsge6", sr.datasets.mroz())
+    >>> sr.plot.rootogram(fit).get_ylabel()
+    'Rows with each count'
+    """
+    return rootogram_on(style.axes(ax, style.TALL), tables.rootogram(source, **band))
+
+
+@chart_of(tables.outcomes)
+def outcomes(
+    source: Any,
+    *,
+    draws: int | None = None,
+    alpha: float = 0.05,
+    rng: Seed = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the observed outcomes beside those that the fitted model gives.
+
+    Returns
+    -------
+    Axes
+        A histogram of the observed outcomes, with the range of the simulated ones on each bar. A
+        category has a bar for each group of rows that are predicted alike.
+
+    See Also
+    --------
+    Fit.simulate_outcomes : The simulated outcomes themselves.
+    Fit.outcome_test : Test any statistic of the outcomes.
+    plot.rootogram : The same comparison for counts, without simulation.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
+    >>> sr.plot.outcomes(fit).get_xlabel()
+    'hours'
+    """
+    table, ax = tables.outcomes(source, draws=draws, alpha=alpha, rng=rng), style.axes(ax)
+    x, widths, slot = layers.positions(table), _widths(table), 0.8
+    reading = "If the model is right, each bar ends within the range of the simulated samples."
+    if "prediction" in table:
+        codes, names = pd.factorize(table["prediction"])
+        slot, colours = 0.8 / len(names), sns.blend_palette([style.ORANGE, "#56B4E9"], len(names))
+        x = x + slot * (codes - (len(names) - 1) / 2)
+        for j, colour in enumerate(colours):
+            rows, label = codes == j, None if j else "observed frequency"
+            ax.bar(x[rows], table["observed"][rows], 0.92 * slot, color=colour, label=label)
+        reading = (
+            f"From left to right, the bars are for rows with ever higher predictions. {reading}"
+        )
+        xlabel, ylabel = layers.horizontal(ax, table), "Rows"
+    else:
+        xlabel, ylabel = _histogram(ax, table)
+    low, expected, high, observed = (
+        table[name] / widths for name in ("lower", "expected", "upper", "observed")
+    )
+    label = f"simulated, {layers.band_label(table)}"
+    ax.vlines(x, low, high, color=style.INK, linewidth=1.2, label=label, zorder=3)
+    ax.hlines(
+        expected.clip(low, high),
+        x - slot / 4,
+        x + slot / 4,
+        color=style.INK,
+        linewidth=0.8,
+        zorder=3,
+    )
+    outside = table["outside"].to_numpy(bool)
+    layers.mark_outside(ax, x[outside], observed.to_numpy()[outside])
+    ax.set_ylim(bottom=0)
+    if "conservative" in facts_of(table)["method"] or "data sets" in facts_of(table)["method"]:
+        reading += " The test is conservative."
+    style.message(ax, _message(table), reading, messages.tests(table))
+    return style.finish(ax, layers.named(table, xlabel), ylabel)
+
+
+def _gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the roots of the observed frequencies and their limits, less the expected roots."""
+    roots = table[["observed", "lower", "upper"]].pow(0.5).sub(table["expected"] ** 0.5, axis=0)
+    gaps = roots.rename(columns={"observed": "estimate"})
+    gaps = gaps.assign(x=table["x"], outside=table["outside"].astype(bool))
+    facts_of(gaps).update(facts_of(table))
+    return gaps
+
+
+def _widths(table: pd.DataFrame) -> Array:
+    """Return how many counts each bin holds. A bar's height is its frequency over that."""
+    if not facts_of(table)["counts"]:
+        return np.ones(len(table))
+    widths = (table["to"] - table["from"] + 1).to_numpy(copy=True)
+    widths[-1] = widths[-2:][0] if len(table) > 1 else 1.0
+    return np.asarray(widths)
+
+
+def _histogram(ax: Axes, table: pd.DataFrame) -> tuple[str, str]:
+    """Draw the observed frequencies, and return the labels of the axes."""
+    x, heights, facts = layers.positions(table), table["observed"] / _widths(table), facts_of(table)
+    is_limit = (table["from"] == table["to"]).to_numpy() & (not facts["counts"])
+    is_open = ~np.isfinite(table[["from", "to"]].to_numpy()).all(axis=1)
+    kinds: list[tuple[Any, str, dict[str, Any]]] = [
+        (
+            ~is_open & ~is_limit,
+            "observed frequency",
+            {"color": style.ORANGE, "alpha": 0.6, "linewidth": 0},
+        ),
+        (is_limit, "observed at the limit", {"color": style.BLUE, "alpha": 0.5, "linewidth": 0}),
+        (is_open, "all beyond", {"fill": False, "edgecolor": style.ORANGE, "linewidth": 0.8}),
+    ]
+    for rows, label, look in kinds:
+        if rows.any():
+            ax.bar(x[rows], heights[rows], 0.8, label=label, **look)
+    scales.roots(ax)
+    ax.set_xlim(-0.7, len(x) - 0.3)
+    style.columns(ax, list(x), list(facts["groups"].values()), may_skip=True)
+    return facts["x"], "Rows with each count" if facts["counts"] else "Rows (square-root scale)"
+
+
+def _message(table: pd.DataFrame) -> str:
+    """Name the bin that is furthest off, or a limit if that is off too."""
+    if not (outside := table["outside"].to_numpy(bool)).any():
+        return "The model reproduces the observed frequencies"
+    gaps, name = messages.departures(_gaps(table)) * outside, facts_of(table)["x"]
+    is_single = (table["from"] == table["to"]).to_numpy()
+    is_first = outside[0] and is_single[0] and "prediction" not in table
+    worst = table.iloc[0 if is_first else int(np.argmax(np.abs(gaps).round(9)))]
+    amount = "more" if worst["observed"] > worst["expected"] else "fewer"
+    what = f"{name} {'= ' * int(worst['from'] == worst['to'])}{worst['x']}"
+    if worst["from"] < worst["to"] and not str(worst["x"]).startswith(("≤", ">")):
+        what = f"{name} of {worst['x']}"
+    among = f"among the {worst['prediction']} predictions, " if "prediction" in table else ""
+    return f"{among}{amount} rows have".capitalize() + f" {what} than the model expects"
+
+
+def rootogram_on(ax: Axes, table: pd.DataFrame, repaired: pd.DataFrame | None = None) -> Axes:
+    """Draw a table from `tables.rootogram`, and that of a repaired fit."""
+    x, widths, labels = layers.positions(table), _widths(table), _histogram(ax, table)
+    fits: list[tuple[pd.DataFrame, str, dict[str, Any]]] = [
+        (table, "expected", {"color": style.INK, "linewidth": 1.0, "markersize": 2.5})
+    ]
+    if repaired is not None:
+        look = {"color": style.BLUE, "linestyle": (0, (4, 1.5)), "linewidth": 1.3}
+        fits.append(
+            (repaired, "after the repair", look | {"markerfacecolor": "none", "markersize": 3.5})
+        )
+    for fit, label, look in fits:
+        heights = (fit["expected"] / widths).to_numpy()
+        # The last bin has no end, so a line to it would suggest a second peak.
+        ax.plot(
+            np.insert(x, -1, np.nan),
+            np.insert(heights, -1, np.nan),
+            marker="o",
+            label=label,
+            **look,
+        )
+    ax.set_ylim(bottom=0)
+    upper = style.second_panel(ax, 0.8, "Gap in the square roots")
+    layers.baseline(upper, 0)
+    layers.banded_curve(upper, _gaps(table), "observed less expected")
+    if repaired is not None:
+        look = {"color": style.BLUE, "markerfacecolor": "none", "markersize": 4.5, "zorder": 4.5}
+        upper.plot(x, _gaps(repaired)["estimate"], "o", **look)
+    reading = "If the model is right, each square lies on its grey bar."
+    style.message(ax, _message(table), reading, messages.tests(table))
+    return style.finish(ax, *labels)
