@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -120,19 +121,16 @@ def legend(parent: Any, marks: dict[str, Any], like: Axes, room: float, **place:
         typesetting.wrapped(typesetting.unescaped(label), font, room - mark) for label in marks
     ]
     widths = [typesetting.width(label, font) + mark for label in labels]
-    rows = next(
-        (
-            rows
-            for rows in range(1, len(labels))
-            if sum(sorted(widths)[-math.ceil(len(labels) / rows) :]) <= room + mark / 3
-        ),
-        len(labels),
-    )
+
+    def fits(count: int) -> bool:
+        return bool(sum(map(max, np.array_split(widths, count))) <= room + mark / 3)
+
+    # The fewest rows, in the fewest columns that give those
+    counts = [1, *filter(fits, range(2, len(labels) + 1))]
+    columns = min(counts, key=lambda count: math.ceil(len(labels) / count))
     gaps = {"columnspacing": 0.9, "handlelength": 1.5, "handletextpad": 0.4, "labelspacing": 0.2}
     options = {"prop": font, "frameon": False, "borderpad": 0.1, "labelcolor": text_colour(like)}
-    box = parent.legend(
-        marks.values(), labels, ncols=-(-len(labels) // rows), **gaps, **options, **place
-    )
+    box = parent.legend(marks.values(), labels, ncols=columns, **gaps, **options, **place)
     for handle in box.legend_handles:
         if handle is not None and hasattr(handle, "set_sizes"):
             handle.set_sizes([14 * (font.get_size_in_points() / SMALL) ** 2])

@@ -47,10 +47,9 @@ def calm(table: pd.DataFrame, title: str) -> str:
 
 
 def _rounded(x: Array, place: int) -> str:
-    """Return one of some values, to two digits or to about the gap from its neighbours."""
-    near = np.unique(x)
-    gap = np.ptp(near[max(0, np.searchsorted(near, x[place]) - 1) :][:3]) if len(near) > 1 else 1
-    digits = -int(np.floor(np.log10(min(gap, np.ptp(x) / 20) or 1)))
+    """Return one of some values, to about a twentieth of their range or else to two digits."""
+    unit = min(np.ptp(x) / 20, max(abs(x[place]) / 3, np.ptp(np.quantile(x, [0.25, 0.75])) / 10))
+    digits = -int(np.floor(np.log10(unit))) if unit else 0
     return f"{round(float(x[place]), digits) + 0.0:.10g}"
 
 
@@ -198,7 +197,8 @@ def shape(table: pd.DataFrame) -> str | None:
         )
         if min(sign * (y[top] - y[[0, -1]])) > 0.2 * size and sum(rises) < 0.2 * size:
             return f"The effect of {name} {verb} near {_rounded(x, top)}"
-    if abs(y[-1] - y[0]) > 0.8 * size:
+    # On a log or a rank axis a straight line bends, so the picture would belie these words.
+    if abs(y[-1] - y[0]) > 0.8 * size and facts_of(table).get("xscale", "linear") == "linear":
         chord = np.interp(x, x[[0, -1]], y[[0, -1]])
         bow = (y - chord) * np.sign(y[-1] - y[0])
         knee = int(np.argmax(np.abs(bow)))

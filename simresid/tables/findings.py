@@ -25,6 +25,7 @@ from simresid.results.base.regressors import regressors
 from simresid.results.base.view import FitView
 from simresid.results.checks.kinds import influence
 from simresid.tables import curves, dependence, joint_errors, points, regression, systems
+from simresid.tables.axis_scale import scale_of
 from simresid.tables.banded import BandOptions
 from simresid.tables.covariate import ChartGroups, Covariate
 from simresid.tables.parameter_texts import BAND
@@ -140,7 +141,9 @@ def _curve(case: _Case) -> pd.DataFrame:
     known = np.flatnonzero(~np.isnan(axis.values))
     levels = np.linspace(*((0.01, 0.99) if axis.groups is None else (0, 1)), _SHAPE_POINTS)
     spaced = np.quantile(axis.values[known], levels)
-    if axis.facts.get("xscale", "linear") == "linear":
+    # The picture shows no points, so a few far rows need not decide its scale.
+    scale = scale_of(spaced) if "ranks" in axis.facts else {}
+    if scale.get("xscale", "linear") == "linear":
         spaced = np.linspace(spaced[0], spaced[-1], _SHAPE_POINTS)
     places, first = np.unique(axis.values[known], return_index=True)
     wanted = np.unique(np.searchsorted(places, spaced).clip(0, len(places) - 1))
@@ -156,7 +159,7 @@ def _curve(case: _Case) -> pd.DataFrame:
     is_wild = (trend["shift"].abs() > _MOST_SHIFT) & trend["lower"].isna()
     shifted = (fitted + trend["shift"]).mask(is_wild)
     parts["data"] = pd.DataFrame({"x": trend["x"], "estimate": shifted})
-    return _stacked("curve", parts)
+    return _stacked("curve", parts, **scale)
 
 
 def _interaction(case: _Case) -> pd.DataFrame:

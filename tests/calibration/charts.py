@@ -1,4 +1,4 @@
-"""How often the title of a chart names a fault: in a correct model, and with one that is planted."""
+"""How often a chart's title names a fault: in a correct model, and with one that is planted."""
 
 import numpy as np
 import pandas as pd

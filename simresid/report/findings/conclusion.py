@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special
 
 from simresid.common.formatting import number
-from simresid.common.options import counted
 from simresid.errors import SimresidError
 from simresid.repairs import impact
 from simresid.repairs.answer import Answer
@@ -79,32 +78,31 @@ def _paragraphs(
         )
         return (count, *filter(None, others))
     biases = "" if has_focus else on_residuals(changed, bool(result.chain))
-    lead = relevance.on_findings(findings) if has_focus else _lead(findings, result, alpha)
+    lead = (relevance.on_findings(findings),) if has_focus else _lead(findings, result, alpha)
     if not has_repairs:
-        return lead, biases, allowed, count
+        return lead[0], biases, allowed, count
     last = " ".join([count, *_after_the_search(state, result, alpha)])
-    return tuple(filter(None, [lead, biases, allowed, _on_weights(state), last]))
+    return tuple(filter(None, [*lead, biases, allowed, _on_weights(state), last]))
 
 
-def _lead(findings: Sequence[Finding], result: SearchResult, alpha: float) -> str:
+def _lead(findings: Sequence[Finding], result: SearchResult, alpha: float) -> tuple[str, str]:
     """Name the first fault, and say what all of them together do to the effects."""
     first, together = findings[0], _together(result, alpha) if result.chain else ""
     if len(findings) == 1:
-        return " ".join(filter(None, [f"{first.title}.", first.advice, first.impact]))
+        return " ".join(filter(None, [f"{first.title}.", first.advice, first.impact])), ""
     opening = f"{first.title}. That is the first of {len(findings)} faults that were found."
-    # No repair speaks for a row that may be an error, or for a fault that has none.
-    is_apart = first.rows or not first.repair or not together
-    parts = [first.advice * (not first.repair), first.impact] if is_apart else []
-    return " ".join(filter(None, [opening, *parts, together]))
+    # The repairs do not speak for a row that may be an error, or for a fault that has none.
+    if first.rows or not (first.repair and together):
+        parts = opening, first.advice * (not first.rows), first.impact
+        return " ".join(filter(None, parts)), together
+    return f"{opening} {together}", ""
 
 
 def _tests_for(checks: Sequence[CheckId]) -> str:
-    """Name the first two of some checks in words, and count the rest."""
-    names = [check.in_words for check in checks[:2]]
-    rest = [counted(len(checks) - 2, "other fault")] * (len(checks) > 2)
-    return f"the test{'s' * (len(checks) > 1)} for {', and for '.join([*names, *rest])}" + "," * (
-        len(checks) > 1
-    )
+    """Count some checks, and name the first in words."""
+    if len(checks) == 1:
+        return f"the test for {checks[0].in_words}"
+    return f"{len(checks)} tests, among them that for {checks[0].in_words},"
 
 
 def _together(result: SearchResult, alpha: float) -> str:
