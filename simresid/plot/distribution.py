@@ -190,7 +190,7 @@ def calibration_on(ax: Axes, table: pd.DataFrame) -> Axes:
         x, table["estimate"], "o", color=style.BLUE, markersize=4, label="observed share", zorder=4
     )
     layers.mark_outside(ax, x[outside], table["estimate"].to_numpy()[outside], 5.5)
-    title = "The observed shares agree with the fitted probabilities"
+    title = "No misfit shows in the fitted probabilities"
     if count := outside.sum():
         title = (
             f"{count} of {len(x)} observed shares differ{'s' * int(count == 1)} from the fitted "

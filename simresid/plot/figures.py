@@ -55,9 +55,7 @@ class ChartFigure(Figure):
             heights[spec.rowspan[0]] += 2 * PAD * (grid.nrows > 1)
         self.set_figheight(sum(heights) + below)
         grid.set_height_ratios(heights)
-        grid.bottom = below / self.get_figheight()
-        for frame, spec in zip(frames, specs, strict=True):
-            frame.ax.set_subplotspec(spec)
+        self.subplots_adjust(0, below / self.get_figheight(), 1, 1, 0, 0)
 
 
 def points(size: Any, house: float) -> float:
@@ -92,7 +90,10 @@ def grid(figure: Any, count: int, columns: int) -> list[Axes]:
     figure = empty(figure, columns * COLUMN)
     edges = {"left": 0, "bottom": 0, "right": 1, "top": 1, "wspace": 0, "hspace": 0}
     is_managed = figure.figure.get_layout_engine() is not None
-    cells = figure.add_gridspec(-(-count // columns), columns, **{} if is_managed else edges)
+    if isinstance(figure, ChartFigure) and not is_managed:
+        figure.subplots_adjust(**edges)  # tight_layout refuses a grid that has edges of its own.
+    is_left_alone = is_managed or isinstance(figure, ChartFigure)
+    cells = figure.add_gridspec(-(-count // columns), columns, **{} if is_left_alone else edges)
     return [figure.add_subplot(cells[j]) for j in range(count)]
 
 

@@ -148,7 +148,8 @@ def bias(source: Any, x: str | None = None, effect: Any = None, *, ax: Axes | No
     else:
         ticks = np.unique(np.abs(shares[1:, None] - np.linspace(0.1, 0.9, 5)).argmin(axis=0))
         ticks = ticks[np.diff(shares[1:][ticks], prepend=-1) > _TICK_GAP]
-        ax.set_xticks(shares[1:][ticks], [_short(value) for value in table["x"].iloc[ticks]])
+        names = [_short(value) for value in table["x"].iloc[ticks]]
+        style.columns(ax, list(shares[1:][ticks]), names, may_skip=True)
     where = f"The bias builds up most where {facts['x']} {_steepest(table)}"
     style.message(ax, where if facts["case"] == "biased" else _on_bias(table), _RUNNING_SUM)
     return style.finish(

@@ -96,9 +96,13 @@ class Frame:
                 len(spec.rowspan) / rows * whole.height,
             )
             return Bbox.from_bounds(0, 0, 0.96 * size[0], size[1])
-        grid = (spec := self.get_subplotspec()) and spec.get_gridspec()
-        meets_edges = getattr(grid, "wspace", None) == getattr(grid, "hspace", None) == 0
-        left, bottom, right, top = (cell if meets_edges else whole).extents
+        gaps = (spec := self.get_subplotspec()) and spec.get_gridspec().get_subplot_params(
+            self.figure
+        )
+        left, bottom, right, top = whole.extents
+        if gaps and gaps.wspace == gaps.hspace == 0:  # An empty cell is no room to spread into.
+            bottom = bottom if spec.is_last_row() else cell.y0
+            right = right if spec.is_last_col() else cell.x1
         for other in self.figure.axes:
             box = other.get_position(original=True).transformed(other.figure.transSubfigure)
             if box.x0 < cell.x1 - 1 and box.x1 > cell.x0 + 1:

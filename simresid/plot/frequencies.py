@@ -146,7 +146,7 @@ def _histogram(ax: Axes, table: pd.DataFrame) -> tuple[str, str]:
 def _message(table: pd.DataFrame) -> str:
     """Name the bin that is furthest off, or a limit if that is off too."""
     if not (outside := table["outside"].to_numpy(bool)).any():
-        return "The model reproduces the observed frequencies"
+        return "No misfit shows in the frequencies"
     gaps, name = messages.departures(_gaps(table)) * outside, facts_of(table)["x"]
     is_single = (table["from"] == table["to"]).to_numpy()
     is_first = outside[0] and is_single[0] and "prediction" not in table
@@ -181,7 +181,7 @@ def rootogram_on(ax: Axes, table: pd.DataFrame, repaired: pd.DataFrame | None = 
             **look,
         )
     ax.set_ylim(bottom=0)
-    upper = style.second_panel(ax, 0.8, "Gap in the square roots")
+    upper = style.second_panel(ax, 0.8, "Gap, in square roots")
     layers.baseline(upper, 0)
     layers.banded_curve(upper, _gaps(table), "observed less expected")
     if repaired is not None:

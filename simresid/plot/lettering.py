@@ -102,7 +102,10 @@ class Lettering(Frame):
             )
             tall = self.height if self._grows else tall
         if self.columns:
-            depth = self._name_columns(self.columns, small, width - left)
+            # A layout engine narrows all panels for the long names of any one.
+            depth = self._name_columns(
+                self.columns, small, (width - left) * (1 - 0.3 * self.is_managed)
+            )
             tall -= depth * (not self._grows)
         self._label(width - left, tall)
         for text_artist in self._texts():
@@ -122,7 +125,7 @@ class Lettering(Frame):
         font, share, (xlabel, ylabel) = self._font(), self.first_share, self.labels
         across, up = (share, 1.0) if self.is_beside else (1.0, share)
         # A lone panel's vertical label may reach a little beyond it.
-        spare = 0.25 * (len(self.panels) == 1 or self.is_beside)
+        spare = 0.25 * (self._grows and (len(self.panels) == 1 or self.is_beside))
         labelled: list[tuple[Any, str, float]] = [
             (self.ax.xaxis, xlabel, across * width),
             (self.ax.yaxis, ylabel, up * height + spare),
@@ -131,12 +134,19 @@ class Lettering(Frame):
             axis, extent = (panel.xaxis, width) if self.is_beside else (panel.yaxis, height)
             labelled.append((axis, self.second_label, share * self.ratio * extent))
         for axis, text, room in labelled:
-            if text:
-                colour = self.ax.xaxis.label.get_color()
-                axis.set_label_text(
-                    typesetting.wrapped(text, font, room), fontproperties=font, color=colour
-                )
-                axis.labelpad = 2
+            if not text:
+                continue
+            label = typesetting.wrapped(text, font, room)
+            if (
+                axis.axis_name == "y"
+                and not self._grows
+                and (label.count("\n") > 1 or typesetting.width(label, font) > room)
+            ):
+                # A low panel has room for the name, but not for the unit after it.
+                font.set_size(figures.small_size(self.ax))
+                label = typesetting.wrapped(text.split(", in ")[0], font, room)
+            axis.set_label_text(label, fontproperties=font, color=self.ax.xaxis.label.get_color())
+            axis.labelpad = 2
 
     def _name_rows(self, ticks: Ticks, font: FontProperties, width: float, height: float) -> float:
         """Name the rows in at most so many inches of height, unless the figure can grow."""

@@ -26,7 +26,12 @@ P = ParamSpec("P")
 R_co = TypeVar("R_co", covariant=True)
 # An artist with this gid has colours that mean something, and keeps them.
 FIXED = "fixed"
-_ON_DARK = {style.INK: "#f0f0f0", style.GREY: "#b0b0b0", style.BLUE.lower(): "#56B4E9"}
+_ON_DARK = {
+    style.INK: "#f0f0f0",
+    style.NIGHT: "#f0f0f0",
+    style.GREY: "#b0b0b0",
+    style.BLUE.lower(): "#56B4E9",
+}
 
 _TEXTS = """
 ax

@@ -138,7 +138,8 @@ def _forest(
     ax: Axes | None, table: pd.DataFrame, alpha: float
 ) -> tuple[Axes, pd.DataFrame, list[str]]:
     """Draw some fits' effects, each for its ``unit``. Return them as drawn, with their names."""
-    names = table["variable"] + (table["unit"] != 1).map({True: " (+1 SD)", False: ""})
+    names = table["variable"].str.replace(r"\[T\.(.*)]$", r" = \1", regex=True)
+    names += (table["unit"] != 1).map({True: " (+1 SD)", False: ""})
     if "outcome" in table:
         names += ": " + table["outcome"].astype(str)
     (places, rows), fits = pd.factorize(names), list(table["fit"].unique())

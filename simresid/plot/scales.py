@@ -57,6 +57,15 @@ def _count(axis: Any, low: float, high: float) -> int:
     return int(np.clip(_characters(axis) // each, 2, 6))
 
 
+def _within_the_end(axis: Any, ticks: list[float]) -> list[float]:
+    """Drop a last tick whose label would reach far beyond a horizontal axis."""
+    if axis.axis_name != "x" or len(ticks) < 3:
+        return ticks
+    start, stop, last = axis.get_transform().transform([*axis.get_view_interval(), ticks[-1]])
+    room = (stop - last) / (stop - start) * _characters(axis)
+    return ticks if len(PlainNumbers()(ticks[-1])) / 2 <= room + 2 else ticks[:-1]
+
+
 class EvenTicks(Locator):
     """Up to seven equally spaced round numbers, as many as the axis has room for."""
 
@@ -65,7 +74,7 @@ class EvenTicks(Locator):
         low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
         count = _count(self.axis, low, high)
         ticks = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
-        return [tick for tick in ticks if low <= tick <= high]
+        return _within_the_end(self.axis, [tick for tick in ticks if low <= tick <= high])
 
 
 class RoundTicks(Locator):
@@ -93,7 +102,7 @@ class RoundTicks(Locator):
                 break
             if all(abs(places[j] - places[k]) > (sizes[j] + sizes[k]) / 2 + 1.9 for k in kept):
                 kept.append(j)
-        return sorted(values[kept])
+        return _within_the_end(axis, sorted(values[kept]))
 
 
 def _roundest(low: float, high: float) -> tuple[float, float]:

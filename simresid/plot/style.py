@@ -19,10 +19,10 @@ from simresid.plot.lettering import Lettering, Ticks
 
 # From the palette of Okabe and Ito, which stays distinct under colour blindness.
 BLUE, ORANGE, VERMILION = "#0072B2", "#E69F00", "#D55E00"
-GREEN, PURPLE = "#009E73", "#CC79A7"
+GREEN, PURPLE, NIGHT = "#009E73", "#CC79A7", "#10102e"
 INK, GREY, BAND, PAPER = "#1a1a1a", "#666666", "#8c8c8c", "#ffffff"
 # For groups, each colour with a line and a marker of its own
-COLOURS = [BLUE, VERMILION, INK, ORANGE, GREEN, PURPLE]
+COLOURS = [BLUE, VERMILION, NIGHT, ORANGE, GREEN, PURPLE]
 LINES: list[Any] = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3))]
 MARKERS = "os^Dv<>ph*"
 NO_BREAK = "\N{NO-BREAK SPACE}"

@@ -48,7 +48,10 @@ def longest_word(text: str, font: FontProperties) -> float:
 
 def _pieces(text: str, font: FontProperties, room: float) -> Iterator[str]:
     """Yield the parts between which a line may end, each with any space before it."""
-    for word in text.split(" "):
+    words = re.findall(r"[^ ]+(?: [=÷] [^ ]+)?", text)  # An equation stays whole where it can.
+    for word in (
+        w for unit in words for w in (unit.split(" ") if width(unit, font) > room else [unit])
+    ):
         parts = [word] if width(word, font) <= room else _BREAKS.split(word)
         for j, part in enumerate(filter(None, parts)):
             # Only a word of over 20 letters that fits on no line is ever divided.

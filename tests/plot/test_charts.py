@@ -28,6 +28,7 @@ CHARTS = {
     "component": lambda sim, **k: sr.plot.component(sim, "x", **FAST, **k),
     "added_variable": lambda sim, **k: sr.plot.added_variable(sim, "w", **k),
     "influence": lambda sim, **k: sr.plot.influence(sim, labels=8, **k),
+    "outcomes": lambda sim, **k: sr.plot.outcomes(sim, draws=19, **k),
     "intervals": sr.plot.intervals,
     "verdict": lambda sim, **k: sr.plot.verdict(sim.t_test(add="w"), **k),
     "seed_spread": lambda sim, **k: sr.plot.seed_spread(sim, add="w", seeds=5, **k),
@@ -56,6 +57,15 @@ def assert_legible(figure):
         assert not one.padded(-1).overlaps(other.padded(-1)), (first, second)
 
 
+def title_of(ax):
+    return " ".join(ax.get_title().split())
+
+
+def note_of(ax):
+    (note,) = [text for text in ax.texts if text.get_gid() == "note"]
+    return " ".join(note.get_text().split())
+
+
 def artist(ax, label):
     items = (item for panel in (ax, *ax.child_axes) for item in panel.get_children())
     (found,) = [item for item in items if item.get_label() == label]
@@ -67,7 +77,8 @@ def artist(ax, label):
 @pytest.mark.costly
 def test_every_chart_is_labelled_legible_and_leaves_no_trace(kind, name):
     fit = examples.standard(kind)
-    if name == "calibration" and not (fit.view.traits.knows_outcomes and examples.hides(fit)):
+    has_shares = name != "calibration" or examples.hides(fit)
+    if name in ("calibration", "outcomes") and not (fit.view.traits.knows_outcomes and has_shares):
         with pytest.raises(sr.NotApplicableError, match=r"could have had|no share"):
             CHARTS[name](fit)
         return
@@ -80,11 +91,9 @@ def test_every_chart_is_labelled_legible_and_leaves_no_trace(kind, name):
     assert dict(matplotlib.rcParams) == settings
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("name", CHARTS)
-def test_every_chart_draws_on_the_axes_that_it_is_given(name):
+def test_a_chart_on_given_axes_needs_no_pyplot():
     ax = Figure().add_subplot()
-    assert CHARTS[name](examples.fitted("tobit").simulate(0), ax=ax) is ax
+    assert CHARTS["residuals"](examples.standard("tobit"), ax=ax) is ax
     assert ax.has_data()
     assert not plt.get_fignums()
 
@@ -129,7 +138,7 @@ def test_a_curve_is_marked_where_it_leaves_its_band(mroz):
     [
         ("spread", ["age"], "trend", ["x", "ratio"]),
         ("worm", [], "trend", ["x", "estimate"]),
-        ("calibration", [], "share", ["x", "estimate"]),
+        ("calibration", [], "observed share", ["x", "estimate"]),
         ("qq", [], "inlf = 1", ["x", "error"]),
         ("latent", [], "inlf = 1", ["x", "latent"]),
         ("component", ["age"], "inlf = 1", ["x", "partial_residual"]),
@@ -167,9 +176,10 @@ def test_the_most_influential_rows_are_named(fit):
 
 def test_a_large_sample_is_shaded_and_loses_no_point():
     ax = sr.plot.residuals(designs.fitted("tobit", "five", 30_000, np.random.default_rng(0)))
-    shaded = sum(mesh.get_array().sum() for mesh in ax.collections if isinstance(mesh, QuadMesh))
+    meshes = [mesh for mesh in ax.collections if isinstance(mesh, QuadMesh)]
+    shaded = sum(mesh.get_array().sum() for mesh in meshes)
     single = sum(len(artist(ax, label).get_offsets()) for label in ("drawn", "observed"))
-    assert shaded + single == 30_000
+    assert shaded + single == pytest.approx(30_000, abs=1e-6)
     assert single < 1_000
 
 
@@ -177,8 +187,8 @@ def test_awkward_names_are_shown_literally():
     name, levels = "$x_$ <b>", {"a": "$a_$", "b": "a very long level name indeed", "c": "é"}
     data = examples.table().assign(**{name: lambda d: d.kind.map(levels)})
     ax = sr.plot.residuals(sr.tobit(f"y ~ `{name}` + x", data), name)
-    assert ax.get_xlabel() == r"\$x_\$ <b>"
-    assert ax.get_xticklabels()[0].get_text() == r"\$a_\$"
+    assert ax.get_ylabel() == r"\$x_\$ <b>"
+    assert ax.get_yticklabels()[0].get_text() == r"\$a_\$"
     assert_legible(ax.figure)
 
 

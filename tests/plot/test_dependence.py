@@ -53,7 +53,7 @@ def test_the_map_finds_a_patch():
 def test_the_intercepts_are_drawn_in_order_with_their_intervals():
     fit = sr.probit("d ~ x + z", table("groups"), random="g")
     found, ax = sr.tables.intercepts(fit).sort_values("estimate"), sr.plot.intercepts(fit)
-    assert_allclose(marks(ax, "posterior mean")[:, 1], found["estimate"])
+    assert_allclose(marks(ax, "estimate")[:, 1], found["estimate"])
     assert_allclose(np.array(ax.collections[0].get_segments())[..., 1], found[["lower", "upper"]])
     # At the maximum, the posterior second moments average to the variance.
     assert_allclose(found.eval("estimate**2 + std_error**2").mean(), fit.params.iloc[-1] ** 2, 1e-4)

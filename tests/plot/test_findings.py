@@ -66,13 +66,13 @@ def test_a_curve_shows_both_fitted_shapes_over_both_trends():
 
 def test_before_and_after_share_their_scale():
     ax = sr.plot.finding(first("sr.tobit('by_group ~ x + z + g', DATA)"))
-    assert ax.child_axes[0].get_ylim() == pytest.approx(ax.spines["left"].get_bounds())
+    assert ax.child_axes[0].get_ylim() == pytest.approx(ax.get_ylim())
 
 
 def test_the_spread_in_the_picture_is_the_one_in_the_text():
     finding = first("sr.tobit('spread ~ x + z', DATA)")
     ax = sr.plot.finding(finding)
-    curves = (artist(ax, label).get_data() for label in ("the data", "the repair's σ"))
+    curves = (artist(ax, label).get_data() for label in ("the data", "the repair's spread"))
     one_step, repaired = (np.polyfit(x, np.log(ratio), 1)[0] for x, ratio in curves)
     assert repaired == pytest.approx(finding.repair.fit.params["log_sigma[x]"], rel=0.1)
     # One step from the fit falls short of so gross a fault.
@@ -82,9 +82,11 @@ def test_the_spread_in_the_picture_is_the_one_in_the_text():
 def test_two_parts_are_compared_in_one_unit():
     finding = first("sr.tobit('hurdle ~ x', DATA)")
     ax, params, spread = sr.plot.finding(finding), finding.repair.fit.params, DATA["x"].std(ddof=0)
-    assert_allclose(artist(ax, "whether").get_xdata(), params["participation", "x"] * spread)
+    assert_allclose(
+        artist(ax, "whether above the limit").get_xdata(), params["participation", "x"] * spread
+    )
     amount = params["amount", "x"] / params["amount", "sigma"]
-    assert_allclose(artist(ax, "how much").get_xdata(), amount * spread)
+    assert_allclose(artist(ax, "how far above").get_xdata(), amount * spread)
 
 
 def test_the_effects_at_the_cutpoints_lie_round_the_parallel_one():

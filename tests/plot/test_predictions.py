@@ -46,10 +46,10 @@ def test_the_forest_shows_each_effect_for_one_standard_deviation():
     }
     ax = sr.plot.marginal_effects(fits)
     assert [label.get_text() for label in ax.get_yticklabels()] == [
-        "x (SD)",
-        "kind[T.b]",
-        "kind[T.c]",
-        "u (SD)",
+        "x (+1 SD)",
+        "kind = b",
+        "kind = c",
+        "u (+1 SD)",
     ]
     x, y = artist(ax, "two parts").get_data()
     assert_allclose(

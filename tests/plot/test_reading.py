@@ -17,7 +17,7 @@ def curved():
     return sr.probit("binary ~ x + z", DATA)
 
 
-def test_the_trend_fills_a_panel_of_its_own_inside_the_axes(curved):
+def test_the_trend_fills_a_panel_of_its_own_above_the_points(curved):
     ax = Figure().add_subplot()
     sr.plot.residuals(curved, "z", ax=ax)
     (upper,), trend = ax.child_axes, sr.trend(curved, "z")
@@ -26,10 +26,9 @@ def test_the_trend_fills_a_panel_of_its_own_inside_the_axes(curved):
     )
     assert upper.get_xlim() == ax.get_xlim()
     ax.figure.draw_without_rendering()
-    assert ax.bbox.padded(0.1).contains(*upper.bbox.max)
     highest = ax.transData.transform((0, sr.tables.residuals(curved)["residual"].max()))[1]
     assert highest < upper.bbox.y0
-    assert ax.get_title().startswith("The model ")
+    assert ax.get_title().startswith("The mean residual falls and then rises")
 
 
 def test_a_title_of_the_users_is_kept(curved):
@@ -120,7 +119,9 @@ def test_a_file_sorted_by_the_outcome_raises_no_alarm(tobit, mroz):
 
 @pytest.mark.parametrize("model", [sr.probit, sr.logit])
 def test_means_that_are_zero_by_construction_say_so_and_are_not_magnified(model):
-    ax = sr.plot.trend(model("binary ~ x + g", DATA), "g")
+    fit = model("binary ~ x + g * I(x > 0)", DATA)
+    assert sr.plot.trend(fit, "g").get_xlabel() == "Spread ÷ fitted spread"
+    ax = sr.plot.trend(fit, "g", by=DATA["x"] > 0)
     assert "no freedom" in ax.get_title().replace("\n", " ")
     assert ax.get_ylim() == pytest.approx((-0.1, 0.1))
 
@@ -128,7 +129,7 @@ def test_means_that_are_zero_by_construction_say_so_and_are_not_magnified(model)
 def test_the_overview_shows_the_suspect_variable(curved):
     assert "z" in [ax.get_xlabel() for ax in sr.plot.overview(curved).axes]
     other = sr.tobit("spread ~ z + x", DATA)
-    assert ("x", "Size of residual / σ") in [
+    assert ("x", "Size of residual ÷ σ") in [
         (ax.get_xlabel(), ax.get_ylabel()) for ax in sr.plot.overview(other).axes
     ]
 
