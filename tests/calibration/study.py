@@ -95,7 +95,7 @@ STUDIES = {
             ("clustered Tobit", 1_000),
         ),
         (3, 7.5),
-        600,
+        500,
     ),
     "planted-titles": Study(
         charts.planted,
