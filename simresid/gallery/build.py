@@ -11,17 +11,32 @@ from tqdm.auto import tqdm
 
 from simresid.common import output
 from simresid.common.formatting import escape_markdown
-from simresid.gallery import causes, classic, counts, family, preamble, samples, several, systems
+from simresid.gallery import (
+    causes,
+    classic,
+    counts,
+    family,
+    preamble,
+    real,
+    samples,
+    several,
+    systems,
+)
 from simresid.gallery.scenario import Scenario
-from simresid.plot import figures
 from simresid.report.diagnosis import diagnose
 from simresid.report.formats.figures import image
 
 _PARTS = {
     "The causes": (
-        "On the left is a fault that was planted in 2,000 simulated rows, and on the right one in "
-        "the data of Mroz (1987). Each picture is `sr.plot.finding` of the first finding.",
+        "On the left is a fault that was planted in 2,000 simulated rows, and on the right the "
+        "same fault in real data. Each picture is drawn by `sr.plot.finding`. Real data often "
+        "have several faults at once, so all findings of both fits are listed below it.",
         causes.SCENARIOS,
+    ),
+    "Charts for real data": (
+        "Real data have skewed variables, factors, heaps and repeated observations. These charts "
+        "are made for them.",
+        real.SCENARIOS,
     ),
     "Probit and Tobit": (
         "Numbers in the panel titles are those of the figures in Gourieroux, Monfort, Renault and "
@@ -34,11 +49,13 @@ _PARTS = {
         (*family.SCENARIOS, *several.SCENARIOS, *systems.SCENARIOS),
     ),
     "Counts, and any other model": (
-        "The points are randomised quantile residuals.",
+        "A rootogram compares how often each count occurs with how often the model expects it. In "
+        "the other charts, the points are randomised quantile residuals.",
         counts.SCENARIOS,
     ),
     "Surveys, panels and maps": (
-        "Here `sr.diagnose` is also given the time, the group or the coordinates.",
+        "Here `sr.diagnose` is also given the group or the coordinates. Errors that persist over "
+        "time are shown above, in [a real panel](#a-real-panel).",
         samples.SCENARIOS,
     ),
 }
@@ -49,6 +66,9 @@ _OPENING = """\
 What each fault looks like, and what to do about it. `simresid gallery` draws this page. Every seed
 is 0, and the findings are those of `sr.diagnose`. The code of each figure runs after the
 [setup](#setup) at the end.
+
+The real data come with the package, and `help(sr.datasets.load)` gives their columns and sources.
+The models are kept small so that each picture is clear. They are not those of the original studies.
 """
 
 
@@ -77,10 +97,8 @@ def _section(scenario: Scenario, folder: Path) -> str:
     figure, name = axes[0].figure, scenario.draw.__name__.replace("_", "-")
     try:
         for ax, number in zip(axes, scenario.figures, strict=False):
-            title = ax.get_title("left") + (f" (Fig. {number})" if number else "")
-            ax.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
-        if scenario not in causes.SCENARIOS and not figure.legends:
-            figures.one_legend(axes)
+            if number:
+                ax.title.set_text(f"{ax.get_title()} (Fig. {number})")
         (folder / f"{name}.png").write_bytes(image(figure, "png", 150))
     finally:
         plt.close(figure)
@@ -96,9 +114,11 @@ def _section(scenario: Scenario, folder: Path) -> str:
 
 
 def _findings(fits: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
-    for name, fit in fits.items():
+    for name, source in fits.items():
+        is_report = hasattr(source, "findings")
+        report = source if is_report else diagnose(source, add=scenario.add, **scenario.options)
         sentences = [
             f"{finding.title}." + "".join(f" (Or else: {rival.title}.)" for rival in finding.rivals)
-            for finding in diagnose(fit, add=scenario.add, **scenario.options).findings
+            for finding in report.findings
         ]
         yield f"- **{name}:** {escape_markdown(' '.join(sentences)) or 'No finding.'}"

@@ -1,4 +1,4 @@
-"""The field guide: each cause as planted in simulated data, and as found in the Mroz data."""
+"""The field guide: each cause as planted in simulated data, and as found in real data."""
 
 import numpy as np
 
@@ -8,88 +8,89 @@ from simresid.gallery.scenario import Drawn, Scenario
 
 
 def curve() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
+    data = survey(2_000)
     data["y"] = 0.6 * data.x - 0.25 * data.x**2 + data.u > 0
     planted = sr.probit("y ~ x", data)
-    real = sr.probit("inlf ~ educ + exper", mroz)
-    axes = pictures(planted, real)
-    return axes, {}
+    real = sr.probit("pira ~ inc", sr.datasets.load("401ksubs"))
+    axes, reports = pictures(planted, real)
+    return axes, reports
 
 
 def interaction() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
+    data = survey(2_000)
     data["d"] = 1 * (data.z > 0)
     data["y"] = (0.5 * data.x + 0.5 * data.x * data.d + data.u).clip(lower=0)
     planted = sr.tobit("y ~ x + d", data)
-    real = sr.linear("nwifeinc ~ huswage + hushrs", mroz)
-    axes = pictures(planted, real)
-    return axes, {}
+    real = sr.linear("lwage ~ educ + exper + expersq + female", sr.datasets.load("beauty"))
+    axes, reports = pictures(planted, real)
+    return axes, reports
 
 
 def omitted() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
+    data = survey(2_000)
     data["kidslt6"] = 1 * (data.w > 0.8)
     planted = sr.probit("y ~ x", data.assign(y=0.6 * data.x - 0.5 * data.kidslt6 + data.u > 0))
-    real = sr.probit("inlf ~ educ + age", mroz)
-    axes = pictures(planted, real, add="kidslt6")
-    return axes, {}
+    real = sr.probit("inlf ~ educ + age", sr.datasets.mroz())
+    axes, reports = pictures(planted, real, add="kidslt6")
+    return axes, reports
 
 
 def spread() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
+    data = survey(2_000)
     data["y"] = (0.5 + 0.6 * data.x + data.u * np.exp(0.35 * data.z)).clip(lower=0)
     planted = sr.tobit("y ~ x + z", data)
-    real = sr.tobit("exper ~ age + kidsge6", mroz)
-    axes = pictures(planted, real)
-    return axes, {}
+    real = sr.linear("children ~ ns(age, df=4)", sr.datasets.load("fertil2"))
+    axes, reports = pictures(planted, real)
+    return axes, reports
 
 
 def distribution() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
+    data = survey(2_000)
     data["y"] = (0.5 + 0.6 * data.x + np.exp(0.4 * data.u) / 0.4 - 2.5).clip(lower=0)
     planted = sr.tobit("y ~ x", data)
-    real = sr.linear("hushrs ~ huseduc + city", mroz)
-    axes = pictures(planted, real)
-    return axes, {}
+    real = sr.linear("hours ~ married", sr.datasets.load("wagepan"))
+    axes, reports = pictures(planted, real)
+    return axes, reports
 
 
 def two_parts() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
-    amount = (3 + 0.5 * data.x - 0.4 * data.z + data.u).abs()
+    data = survey(2_000)
+    amount = (5 + 0.5 * data.x - 0.4 * data.z + data.u).abs()
     data["y"] = amount * (0.3 + 0.5 * data.x + 0.5 * data.z + data.v > 0)
     planted = sr.tobit("y ~ x + z", data)
-    real = sr.tobit("hours ~ nwifeinc + educ + exper + age + kidslt6 + kidsge6", mroz)
-    axes = pictures(planted, real)
-    return axes, {}
+    real = sr.tobit("hours ~ educ + exper + age + kidslt6", sr.datasets.mroz())
+    axes, reports = pictures(planted, real)
+    return axes, reports
 
 
 def parallel_lines() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
+    data = survey(2_000)
     cuts = np.array([-1.0, 0.0, 1.0]) + np.outer(data.z.clip(-2, 2), [0.0, 0.25, 0.0])
     data["y"] = ((data.x + 0.3 * data.z + data.u).to_numpy()[:, None] > cuts).sum(axis=1)
     planted = sr.ordered_probit("y ~ x + z", data)
+    mroz = sr.datasets.mroz()
     mroz["work"] = np.digitize(mroz.hours, [1, 1_000, 1_900])
     real = sr.ordered_probit("work ~ educ + exper + age + kidslt6 + kidsge6", mroz)
-    axes = pictures(planted, real)
-    return axes, {}
+    axes, reports = pictures(planted, real)
+    return axes, reports
 
 
 def logs() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
+    data = survey(2_000)
     planted = sr.linear("y ~ x", data.assign(y=np.exp(1 + 0.4 * data.x + 0.5 * data.u)))
-    real = sr.linear("faminc ~ educ + huseduc", mroz)
-    axes = pictures(planted, real)
-    return axes, {}
+    real = sr.linear("salary ~ np.log(sales) + roe", sr.datasets.load("ceosal1"))
+    axes, reports = pictures(planted, real)
+    return axes, reports
 
 
 def influence() -> Drawn:
-    data, mroz = survey(2_000), sr.datasets.mroz()
+    data = survey(2_000)
     data["y"] = (0.5 * data.x + 0.3 * data.z + data.u).clip(lower=0)
     data.loc[7, ["x", "y"]] = 40, 0.5
     planted = sr.tobit("y ~ x + z", data)
-    real = sr.truncated("hours ~ educ + exper + age + kidslt6", mroz[mroz.hours > 0])
-    axes = pictures(planted, real)
-    return axes, {}
+    real = sr.tobit("gift ~ giftlast", sr.datasets.load("charity"))
+    axes, reports = pictures(planted, real, height=3.3)
+    return axes, reports
 
 
 def _entry(looks: str, mistaken: str, repair: str, case: str) -> str:
@@ -97,7 +98,7 @@ def _entry(looks: str, mistaken: str, repair: str, case: str) -> str:
         "It looks like": looks,
         "It is mistaken for": mistaken,
         "The repair": repair,
-        "In the Mroz data": case,
+        "In real data": case,
     }
     return "\n".join(f"- **{label}:** {text}" for label, text in parts.items())
 
@@ -111,7 +112,8 @@ SCENARIOS = (
             "a spread in that variable, or skewed errors. In a binary model these can be rivals "
             "that the data cannot tell apart.",
             "a square, a log or a spline.",
-            "further years of experience add less and less to the chance of working.",
+            "in `401ksubs`, the chance of having a retirement account rises with income, but each "
+            "further dollar adds less to the probit's index.",
         ),
     ),
     Scenario(
@@ -121,7 +123,9 @@ SCENARIOS = (
             "trends that cross: up in one group and down in another. Together they can be flat.",
             "a spread in either variable, or a wrong functional form.",
             "the product of the two variables.",
-            "other income is mostly the husband's wage times his hours, and a sum cannot fit that.",
+            "in `beauty`, wages rise less with experience for women than for men. The repair "
+            "removes most of the pattern, though the men's trend still leaves its band near twelve "
+            "years.",
         ),
     ),
     Scenario(
@@ -131,7 +135,8 @@ SCENARIOS = (
             "a trend against a variable that is not in the model. Offer it with `add=`.",
             "nothing, if it is not offered: the error then absorbs it.",
             "the variable, unless it is a consequence of the outcome.",
-            "women with young children work less often than their age and schooling predict.",
+            "in `mroz`, women with young children work less often than their age and schooling "
+            "predict.",
         ),
     ),
     Scenario(
@@ -140,8 +145,9 @@ SCENARIOS = (
         _entry(
             "a σ that rises or falls with a variable.",
             "heavy tails, outliers, or a curve. Unlike in OLS, it biases the coefficients.",
-            "`spread=`.",
-            "the older the women, the more their years of experience differ.",
+            "`spread=`. After least squares, robust standard errors are enough.",
+            "in `fertil2`, the older the women, the more their numbers of children differ. The "
+            "standard deviation is 0.2 children at age 15, and about 3 at age 45.",
         ),
     ),
     Scenario(
@@ -151,7 +157,8 @@ SCENARIOS = (
             "a worm in the shape of a U for a skew to the right, or of an S for heavy tails.",
             "outliers, or a Tobit that needs two parts.",
             "`distribution=`. Least squares needs no distribution, and only robust errors.",
-            "most husbands work near full time, and a few far more.",
+            "in `wagepan`, most young men work close to full time, and a few work far less or far "
+            "more. The worm has the S of heavy tails.",
         ),
     ),
     Scenario(
@@ -162,7 +169,8 @@ SCENARIOS = (
             "for how far. A Tobit forces them to be equal, in units of σ.",
             "skewed errors or a spread. No residual plot shows it directly.",
             "`sr.two_part`.",
-            "schooling brings women into work, but does not lengthen their hours.",
+            "in `mroz`, schooling makes women more likely to work, but shows no effect on the "
+            "hours of those who do.",
         ),
     ),
     Scenario(
@@ -172,7 +180,8 @@ SCENARIOS = (
             "an effect that differs from one cutpoint of an ordered model to the next.",
             "a spread, which makes it rise or fall steadily and needs fewer parameters.",
             "`nominal=`.",
-            "schooling moves women from no work to some, and not from part time to full time.",
+            "in `mroz`, schooling moves women from no work to some, but shows no effect on working "
+            "full time. The effect falls steadily, so a spread is a rival explanation.",
         ),
     ),
     Scenario(
@@ -183,7 +192,9 @@ SCENARIOS = (
             "three faults at once: a curve, a spread and a skew.",
             "in a Tobit, the log of the outcome and of its limit. After least squares it is robust "
             "errors, and `log=True` is an alternative that answers another question.",
-            "family income.",
+            "in `ceosal1`, half of the chief executives earn less than 1.04 million dollars, and "
+            "two earn more than ten times that. The floor and the long tail show, but the fan "
+            "hardly does.",
         ),
     ),
     Scenario(
@@ -193,7 +204,9 @@ SCENARIOS = (
             "an estimate that moves by standard errors when one row is left out.",
             "a curve or an interaction, either of which can bend to fit that row.",
             "none until you have looked at the row. If it is right, report both estimates.",
-            "one mother of young children works very long hours.",
+            "in `charity`, the median of the previous gifts is 10 guilders, and that of row 677 is "
+            "10,000. Without that row, the coefficient of the previous gift rises from 0.008 to "
+            "0.37.",
         ),
     ),
 )

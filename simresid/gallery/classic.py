@@ -18,7 +18,7 @@ def latent_values() -> Drawn:
     data = design()
     latent = 1 + data.x + data.u
     sim = both_fits(data, latent)["Probit"].simulate(rng=0)
-    axes = panels("Efficiency of one draw", "Latent and simulated values")
+    axes = panels("Efficiency of one draw", "Latent and simulated values", height=3.4)
     r = np.linspace(0, 1, 101)
     axes[0].plot(r, 1 / (1 + r - r**2), color="#0072B2")
     axes[0].set(xlabel="Share of information observed, r", ylabel="1 / (1 + r − r²)")
@@ -95,19 +95,12 @@ def mroz_hours() -> Drawn:
     return axes, {}
 
 
-def mroz_repair() -> Drawn:
-    fit = sr.probit("inlf ~ educ + exper", sr.datasets.mroz())
-    axes = panels("", "")
-    sr.plot.latent(fit, ax=axes[0])
-    sr.plot.finding(sr.diagnose(fit), ax=axes[1])
-    return axes, {"Probit": fit}
-
-
 def mroz_focus() -> Drawn:
     data = sr.datasets.mroz()
     fit = sr.tobit("hours ~ nwifeinc + educ + exper + age + kidslt6 + kidsge6", data)
-    axes = [sr.plot.focus(sr.diagnose(fit, focus="educ"))]
-    return axes, {"Tobit": fit}
+    report = sr.diagnose(fit, focus="educ")
+    axes = [sr.plot.focus(report)]
+    return axes, {"Tobit": report}
 
 
 SCENARIOS = (
@@ -151,7 +144,8 @@ SCENARIOS = (
         omitted_correlated,
         "An omitted variable, correlated with x",
         "w = cos(x) is left out, and x absorbs most of its effect. The cloud shows little, as it "
-        "would after OLS. The band allows for the absorption, so the trend can still tell.",
+        "would after OLS. The band allows for the absorption, so the Tobit's trend can "
+        "still tell. The probit's stays inside its band.",
         (10, 20, 11, 21),
         "w",
     ),
@@ -172,13 +166,6 @@ SCENARIOS = (
         "Mroz: hours of work",
         "The Tobit of the [tutorial](../docs/first-diagnosis.md). The 325 women who did not work "
         "have their latent hours drawn below zero.",
-    ),
-    Scenario(
-        mroz_repair,
-        "Mroz: the latent view, and a repair",
-        "Whether 753 married women worked. On the left, each woman's latent value is drawn from "
-        "the side of the threshold that her outcome shows. On the right, the trend of the "
-        "residuals against experience leaves its band, and a curve in experience brings it back.",
     ),
     Scenario(
         mroz_focus,

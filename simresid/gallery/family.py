@@ -80,7 +80,8 @@ SCENARIOS = (
     Scenario(
         heckman,
         "Heckman: a non-linear outcome",
-        "The wage is a parabola in x and is fitted as a line. The residuals of the outcome arch.",
+        "The wage is a parabola in x and is fitted as a line. The residuals of the outcome arch. "
+        "The two errors are correlated, so a weaker arch leaks into the selection equation.",
     ),
     Scenario(
         bivariate_probit,

@@ -22,13 +22,13 @@ def both_fits(data: pd.DataFrame, latent: pd.Series) -> dict[str, sr.Fit]:
     return {"Probit": sr.probit("d ~ x", seen), "Tobit": sr.tobit("y ~ x", seen)}
 
 
-def panels(*titles: str) -> list[Any]:
-    """Make titled axes, two in a row."""
+def panels(*titles: str, height: float = 4.2) -> list[Any]:
+    """Make axes, two in a row. Where a title is empty, the chart gives its own."""
     shape = (len(titles) + 1) // 2, min(len(titles), 2)
-    size = 3.5 * shape[1], 3.4 * shape[0] + 0.3
+    size = 3.7 * shape[1], height * shape[0]
     axes = plt.subplots(*shape, figsize=size, layout="constrained", squeeze=False)[1].ravel()
     for ax, title in zip(axes, titles, strict=True):
-        ax.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
+        ax.set_title(title, fontsize=8.5, fontweight="bold")
     return list(axes)
 
 
@@ -46,11 +46,15 @@ def survey(n: int = 1_000) -> pd.DataFrame:
     return pd.DataFrame(np.random.default_rng(0).normal(size=(n, 5)), columns=[*"xzwuv"])
 
 
-def pictures(planted: sr.Fit, real: sr.Fit, add: str | None = None) -> list[Any]:
+def pictures(
+    planted: sr.Fit, real: sr.Fit, add: str | None = None, height: float = 4.2
+) -> tuple[list[Any], dict[str, Any]]:
     """Show the first finding of one fit, and the finding with the same cause of another."""
-    axes = plt.subplots(1, 2, figsize=(7, 3.9), layout="constrained")[1]
-    first, others = (sr.diagnose(fit, add=add, bootstrap=0).findings for fit in (planted, real))
-    alike = next(finding for finding in others if finding.cause == first[0].cause)
-    for finding, ax in zip((first[0], alike), axes, strict=True):
-        sr.plot.finding(finding, ax=ax, bootstrap=0)
-    return list(axes)
+    fits = {"Planted": planted, "Real": real}
+    reports = {name: sr.diagnose(fit, add=add, bootstrap=0) for name, fit in fits.items()}
+    cause = reports["Planted"].findings[0].cause
+    axes = panels("", "", height=height)
+    for report, ax in zip(reports.values(), axes, strict=True):
+        alike = next(finding for finding in report.findings if finding.cause == cause)
+        sr.plot.finding(alike, ax=ax, bootstrap=0)
+    return axes, reports

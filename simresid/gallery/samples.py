@@ -30,18 +30,6 @@ def shared_effect() -> Drawn:
     return axes, {"Pooled probit": fit}
 
 
-def serial_correlation() -> Drawn:
-    data = survey(2_000)
-    data["person"], data["year"] = np.divmod(data.index, 10)
-    shocks = data.u.ewm(alpha=0.4).mean()
-    data["hours"] = (0.5 * data.x + 2 * shocks).clip(lower=0)
-    fit = sr.tobit("hours ~ x", data)
-    axes = panels("The pooled Tobit", "A random intercept is not enough")
-    sr.plot.correlogram(fit, "year", "person", lags=7, ax=axes[0])
-    sr.plot.correlogram(fit.refit(random="person"), "year", lags=7, ax=axes[1])
-    return axes, {"Pooled Tobit": fit}
-
-
 def spatial_correlation() -> Drawn:
     data = survey(3_000)
     data["east"], data["north"] = 100 * np.random.default_rng(1).random((2, len(data)))
@@ -66,13 +54,6 @@ SCENARIOS = (
         "An effect that a group shares",
         "With independent rows, one firm in twenty would have its mean outside the grey range.",
         options={"group": "firm"},
-    ),
-    Scenario(
-        serial_correlation,
-        "Errors that persist",
-        "A shared effect gives every lag the same correlation. This one fades, and so a random "
-        "intercept leaves too much at short lags and too little at long ones.",
-        options={"time": "year", "group": "person"},
     ),
     Scenario(
         spatial_correlation,

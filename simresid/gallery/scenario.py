@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-# The axes that were drawn on, and the fits whose findings are to be listed
+# The axes that were drawn on, and the fits or finished reports whose findings are to be listed
 Drawn = tuple[list[Any], Mapping[str, Any]]
 
 

@@ -18,17 +18,6 @@ def treatment() -> Drawn:
     return axes, {"Treatment": fit}
 
 
-def recursive_probit() -> Drawn:
-    data = survey(2_000)
-    data["insured"] = 1 * (data.z + 0.6 * data.u + 0.8 * data.v > 0)
-    data["visit"] = 0.5 * data.insured + data.x - 0.3 * data.x**2 + data.u > 0
-    fit = sr.bivariate_probit("visit ~ x + insured", "insured ~ x + z", data)
-    axes = panels("The latent outcome", "Its residuals")
-    sr.plot.latent(fit, ax=axes[0])
-    sr.plot.residuals(fit, "x", ax=axes[1])
-    return axes, {"Recursive probit": fit}
-
-
 def heckman_probit() -> Drawn:
     data = survey(2_000)
     data["granted"] = 0.3 + data.z + 0.6 * data.u + 0.8 * data.v > 0
@@ -53,7 +42,7 @@ def multivariate_probit() -> Drawn:
 
 
 def two_markets() -> Drawn:
-    data = survey()
+    data = survey(500)
     errors = np.random.default_rng(1).normal(size=(4, len(data)))
     labour = 1.5 * data.u + errors[2], 1.5 * data.v + errors[3]
     data["hours"] = np.minimum(*labour)
@@ -64,7 +53,7 @@ def two_markets() -> Drawn:
     fits["With spillovers"] = fits["Apart"].refit(spillovers=True)
     axes = panels(*fits)
     for fit, ax in zip(fits.values(), axes, strict=True):
-        sr.plot.trend(fit, "v", ax=ax).set_ylim(-0.8, 0.4)
+        sr.plot.trend(fit, "v", ax=ax).set_ylim(-0.9, 0.6)
     return axes, fits
 
 
@@ -74,11 +63,6 @@ SCENARIOS = (
         "Treatment: an effect that differs between people",
         "Training pays more at high x, and is fitted as one effect for all. Net of selection, the "
         "residuals of the trained rise with x and those of the others fall.",
-    ),
-    Scenario(
-        recursive_probit,
-        "Recursive probit: a non-linear outcome",
-        "Insurance is endogenous, and the index is a parabola in x. The residuals arch.",
     ),
     Scenario(
         heckman_probit,

@@ -12,10 +12,11 @@ def endogenous() -> Drawn:
     data["d"] = 0.6 * data.z + 0.6 * data.w + data.v
     data["y"] = 0.5 * data.x + 0.5 * data.d - 0.8 * data.v + data.u > 0
     fit = sr.iv_probit("y ~ x + [d ~ z + w]", data)
+    plain = sr.probit("y ~ x + d", data)
     axes = panels("Plain probit", "Four IV estimators")
-    sr.plot.residuals(sr.probit("y ~ x + d", data), "d", ax=axes[0])
+    sr.plot.residuals(plain, "d", ax=axes[0])
     sr.plot.iv_methods(fit, ax=axes[1])
-    return axes, {"Plain probit": sr.probit("y ~ x + d", data), "IV probit": fit}
+    return axes, {"Plain probit": plain, "IV probit": fit}
 
 
 def invalid_instrument() -> Drawn:
