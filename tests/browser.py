@@ -1,9 +1,10 @@
-"""Open a report in headless Chromium, try its links and its button, and take screenshots.
+"""Open a report in headless Chromium, try all that can be pressed, and take screenshots.
 
 It needs the package playwright and a chromium on the path, so it is no part of the test suite.
 """
 
 import argparse
+import json
 import shutil
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def look(browser, report, address, name, folder):
         viewport={"width": width, "height": height},
         permissions=["clipboard-read", "clipboard-write"],
         offline=True,
+        has_touch=name == "phone",
     )
     page, faults = context.new_page(), []
     page.on("pageerror", faults.append)
@@ -32,6 +34,14 @@ def look(browser, report, address, name, folder):
     page.get_by_role("button", name="Copy").first.click()
     page.get_by_role("button", name="Copied").wait_for()
     assert page.evaluate("navigator.clipboard.readText()") == report.findings[0].repair.code
+    chart = page.locator(".pointed").first
+    left, top, row, *_ = json.loads(chart.get_attribute("data-points"))["points"][-1]
+    box = chart.bounding_box()
+    place = {"x": left * box["width"] / 1000, "y": top * box["height"] / 1000}
+    (chart.tap if name == "phone" else chart.hover)(position=place)
+    assert chart.get_by_role("tooltip").inner_text().startswith(f"Row {row}\n")
+    verdict = page.get_by_role("columnheader", name="verdict").first.bounding_box()
+    assert verdict["x"] + verdict["width"] <= width
     page.get_by_role("link", name="Checks").click()
     assert 0 <= page.get_by_role("heading", name="Checks").bounding_box()["y"] < height / 2
     if name == "desktop":

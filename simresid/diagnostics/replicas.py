@@ -56,7 +56,7 @@ class Replicas:
     @property
     def observed(self) -> Array:
         """The outcomes of the real sample."""
-        return recorded(without_intercept(self.estimate.likelihood), self.equation)
+        return recorded(self.estimate.likelihood, self.equation)
 
     @property
     def method(self) -> str:

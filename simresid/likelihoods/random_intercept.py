@@ -20,7 +20,7 @@ from simresid.likelihoods.counts.response import HasCounts
 from simresid.likelihoods.point import Ancillary, Derivatives, Point
 from simresid.likelihoods.protocol import HasLimits, Likelihood, Prediction, Predictions
 from simresid.likelihoods.residuals import Event, Hermite, Intercept, Residual, RowMoments, Score
-from simresid.likelihoods.seen import SeenOutcome, seen_outcome
+from simresid.likelihoods.seen import SeenOutcome, recorded, seen_outcome
 from simresid.likelihoods.single.tobit import Tobit
 from simresid.likelihoods.traits import Traits
 from simresid.numerics import normal
@@ -242,6 +242,10 @@ class RandomIntercept(Likelihood):
 
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         raise NotApplicableError(f"A moment test {NO_SAMPLES}")
+
+    def recorded(self, equation: int) -> Array:
+        """Return each row's outcome."""
+        return recorded(self.given, equation)
 
     def with_new_intercepts(self, at: Point, rng: np.random.Generator, count: int) -> Likelihood:
         """Return a stack of fresh samples of the rows, with a new intercept for each group."""

@@ -18,7 +18,7 @@ _TAIL_POINTS = 400
 _CALM = "No departure from the fitted distribution shows"
 WORM = (
     "If the model is right, the line stays in the grey band. A line that rises at its right end "
-    "means a long upper tail."
+    "means a long upper tail. The far tails show only in a QQ plot."
 )
 EXCESS = "Quantile less the normal one"
 
@@ -82,7 +82,7 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
     layers.line(ax, points["x"].to_numpy(), 1, "model")
     reading = " Drawn points follow the line by construction." * bool(points["hidden"].any())
     if is_judged:
-        look = layers.BAND_LOOK | {"zorder": 0.5, "label": layers.band_label(curve)}
+        look: dict[str, Any] = layers.BAND_LOOK | {"zorder": 0.5, "label": layers.band_label(curve)}
         ax.fill_between(points["x"], points["lower"], points["upper"], **look)
         # Diamonds on them all would hide the points, so one stands for its neighbours.
         marked = points[points["outside"]]
@@ -94,7 +94,7 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
         )
         style.lettering(
             ax
-        ).test = f"Test of this draw: p\u00a0{'≤' if count else '>'}\u00a0{facts['alpha']:g}."
+        ).test = f"Test of the band: p\u00a0{'≤' if count else '>'}\u00a0{facts['alpha']:g}."
     style.message(ax, "The errors against normal quantiles", "" if is_judged else reading)
     name = "Standardised latent error" if points["hidden"].any() else "Standardised residual"
     return style.finish(ax, "Normal quantile", layers.named(points, name, _score(points)))

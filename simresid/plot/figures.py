@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from simresid.errors import OptionError
 from simresid.plot import fonts, typesetting
-from simresid.plot.frame import PAD, Frame, Margins
+from simresid.plot.frame import PAD, ChartFrame, Margins
 
 # The inches of a journal's column, and the points of its labels and its smallest text
 COLUMN, FONT, SMALL = 3.5, 8.5, 7.5
@@ -35,7 +35,7 @@ class ChartFigure(Figure):
     def fit(self) -> None:
         """Make each row of charts as tall as it needs to be, and line up their panels."""
         placed = (ax.get_axes_locator() for ax in self.axes if ax.get_subplotspec())
-        if not (frames := [frame for frame in placed if isinstance(frame, Frame)]):
+        if not (frames := [frame for frame in placed if isinstance(frame, ChartFrame)]):
             return
         specs = [frame.get_subplotspec() for frame in frames]
         grid, legends = specs[0].get_gridspec(), (box.get_window_extent() for box in self.legends)

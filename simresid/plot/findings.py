@@ -22,14 +22,14 @@ Series = dict[str, pd.DataFrame]
 
 _REPAIRED, _MEAN = "after the repair", "Mean residual ÷ σ"
 _READINGS = {
-    "trend": "A model without this fault keeps its line in the grey band.",
+    "trend": "A model without this fault stays in the grey band.",
     "curve": (
         "Above are the fitted effects, beside what the data suggest. Below, a model without this "
-        "fault keeps its line in the grey band."
+        "fault stays in the grey band."
     ),
     "groups": "A model without this fault keeps each group in the band of its colour.",
     "clouds": "A model without this fault has a cloud of even height.",
-    "spread": "With the fitted spread right, the data would stay in the grey band around 1.",
+    "spread": "If the fitted spread were right, the data would stay in the grey band around 1.",
     "worm": WORM,
     "forest": "The lines are 95% intervals.",
     "cutpoints": "If the lines were parallel, the effect would be the same at every cutpoint.",

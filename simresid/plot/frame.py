@@ -1,9 +1,9 @@
 """Where a chart's panels go within the place that its Axes were given, each time it is drawn.
 
 A chart is more than its Axes: it has a title above, perhaps a second panel, and a legend and a
-note below. A `Frame` is the Axes' locator, and shrinks them until all of that has room. So a chart
-fits into any grid, whether or not a layout engine manages the figure, and the Axes are just the
-panel that shows their data.
+note below. A `ChartFrame` is the Axes' locator, and shrinks them until all of that has room. So a
+chart fits into any grid, whether or not a layout engine manages the figure, and the Axes are just
+the panel that shows their data.
 """
 
 from dataclasses import dataclass, field
@@ -12,7 +12,10 @@ from typing import Any, NamedTuple, cast
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation, Transform
+
+from simresid.plot.scales import PlainNumbers
 
 # The inches around a chart, between its lines, and that a neighbour's title takes
 PAD, _SKIP, _TITLE = 0.05, 0.05, 0.3
@@ -32,12 +35,13 @@ class Margins(NamedTuple):
 
 
 @dataclass(eq=False)
-class Frame:
+class ChartFrame:
     """The place of one chart, whose panels would like to be `height` inches tall together.
 
     A `second` panel stands above the first, or `is_beside` it, and is `ratio` times as large.
     `footers` are the legend and the note, each with the shift in inches that places it. Charts of
     one grid line up by sharing their `least` margins. `outer` is any locator that the Axes had.
+    The horizontal axis takes a `depth` in inches. A frame that `is_pinned` is not measured again.
     """
 
     ax: Axes
@@ -49,6 +53,8 @@ class Frame:
     footers: list[tuple[Artist, Affine2D]] = field(default_factory=list)
     least: Margins = field(default_factory=Margins)
     needs: Margins = field(default_factory=Margins)
+    depth: float = 0.0
+    is_pinned: bool = False
 
     def get_subplotspec(self) -> Any:
         """Return the place in a grid, for which ``tight_layout`` asks a locator."""
@@ -106,7 +112,9 @@ class Frame:
         for other in self.figure.axes:
             box = other.get_position(original=True).transformed(other.figure.transSubfigure)
             if box.x0 < cell.x1 - 1 and box.x1 > cell.x0 + 1:
-                is_titled = other.get_title() and not isinstance(other.get_axes_locator(), Frame)
+                is_titled = other.get_title() and not isinstance(
+                    other.get_axes_locator(), ChartFrame
+                )
                 floor = box.y1 + _TITLE * dpi * bool(is_titled)
                 bottom = max(bottom, floor) if box.y1 <= cell.y0 + 1 else bottom
                 top = min(top, cell.y1) if box.y0 >= cell.y1 - 1 else top
@@ -124,8 +132,8 @@ class Frame:
         children = self.ax.get_children()
         return [pair for pair in self.footers if pair[0] in children and pair[0].get_visible()]
 
-    def measure(self, renderer: Any = None) -> float:
-        """Find the margins that the chart `needs`. Return the depth of its axis, in inches."""
+    def measure(self, renderer: Any = None) -> None:
+        """Find the margins that the chart `needs`."""
         first, last, dpi = self.ax, self.panels[-1], self.figure.dpi
         left = depth = right = 0.0
         for panel in self.panels:
@@ -145,11 +153,35 @@ class Frame:
         heights = (item.get_window_extent(renderer).height for item, _ in self._shown_footers())
         bottom = depth / dpi + sum(height / dpi + _SKIP for height in heights)
         self.needs = Margins(left / dpi, bottom, right / dpi, top)
-        return float(depth / dpi)
+        self.depth = depth / dpi
 
-    def __call__(self, ax: Axes, renderer: Any) -> Bbox:
+    def pin(self) -> None:
+        """Measure a chart that nobody will change once, and fix its text where it is."""
+        self.is_pinned, dpi = True, self.figure.dpi
+        for panel in self.panels:
+            panel.apply_aspect(cast(Any, panel.get_axes_locator())(panel, None))
+        for axis in (axis for panel in self.panels for axis in (panel.xaxis, panel.yaxis)):
+            if isinstance(axis.get_major_formatter(), PlainNumbers):
+                axis.set_major_locator(FixedLocator(list(axis.get_majorticklocs())))
+        self.measure()
+        for panel in self.panels:
+            below, left = panel.xaxis.label.get_position()[1], panel.yaxis.label.get_position()[0]
+            shifts = (0, (below - panel.bbox.y0) / dpi), ((left - panel.bbox.x0) / dpi, 0)
+            side = panel.yaxis.get_label_position() == "right"
+            for axis, place, shift in zip(
+                (panel.xaxis, panel.yaxis), [(0.5, 0), (0, 0.5)], shifts, strict=True
+            ):
+                if not side:
+                    offset = ScaledTranslation(*shift, self.figure.dpi_scale_trans)
+                    axis.set_label_coords(*place, transform=panel.transAxes + offset)
+        title, top = self.ax.title, 1 if self.is_beside else 1 / self.first_share
+        self.ax.set_title(title.get_text(), pad=5, y=top, fontproperties=title.get_fontproperties())
+
+    def __call__(self, ax: Any, renderer: Any) -> Bbox:
         """Place the text, and return the first panel's box in the figure's coordinates."""
-        depth, dpi, cell = self.measure(renderer), self.figure.dpi, self.cell(renderer)
+        if not self.is_pinned:
+            self.measure(renderer)
+        depth, dpi, cell = self.depth, self.figure.dpi, self.cell(renderer)
         left, bottom, right, top = (
             dpi * max(*pair) for pair in zip(self.needs, self.least, strict=True)
         )

@@ -139,7 +139,14 @@ def _histogram(ax: Axes, table: pd.DataFrame) -> tuple[str, str]:
             ax.bar(x[rows], heights[rows], 0.8, label=label, **look)
     scales.roots(ax)
     ax.set_xlim(-0.7, len(x) - 0.3)
-    style.columns(ax, list(x), list(facts["groups"].values()), may_skip=True)
+    places, names = x, np.array(list(facts["groups"].values()))
+    if not facts["counts"]:  # A limit is named under its bar, and any other number at a bar's end.
+        is_named = is_limit | (np.isfinite(table["to"]) & ~np.append(is_limit[1:], False))
+        places, names = (
+            (x + 0.5 * ~is_limit)[is_named],
+            np.array(list(map(scales.PlainNumbers(), table["to"][is_named]))),
+        )
+    style.columns(ax, list(places), list(names), may_skip=True)
     return facts["x"], "Rows with each count" if facts["counts"] else "Rows (square-root scale)"
 
 
@@ -166,7 +173,7 @@ def rootogram_on(ax: Axes, table: pd.DataFrame, repaired: pd.DataFrame | None = 
         (table, "expected", {"color": style.INK, "linewidth": 1.0, "markersize": 2.5})
     ]
     if repaired is not None:
-        look = {"color": style.BLUE, "linestyle": (0, (4, 1.5)), "linewidth": 1.3}
+        look: dict[str, Any] = {"color": style.BLUE, "linestyle": (0, (4, 1.5)), "linewidth": 1.3}
         fits.append(
             (repaired, "after the repair", look | {"markerfacecolor": "none", "markersize": 3.5})
         )
@@ -187,6 +194,6 @@ def rootogram_on(ax: Axes, table: pd.DataFrame, repaired: pd.DataFrame | None = 
     if repaired is not None:
         look = {"color": style.BLUE, "markerfacecolor": "none", "markersize": 4.5, "zorder": 4.5}
         upper.plot(x, _gaps(repaired)["estimate"], "o", **look)
-    reading = "If the model is right, each square lies on its grey bar."
+    reading = "If the model is right, each mark in the upper panel lies on its grey bar."
     style.message(ax, _message(table), reading, messages.tests(table))
     return style.finish(ax, *labels)

@@ -46,7 +46,7 @@ def joint(
 
 def _cloud_in_ellipse(ax: Axes, table: pd.DataFrame, rho: float, label: str, size: float) -> float:
     """Draw the errors and their 95% ellipse. Return the share that lies outside it."""
-    clouds.cloud(ax, table, "y", "both drawn", size, "one observed")
+    clouds.cloud(ax, table, "y", "both drawn", size, "one of them observed")
     angles, (x, y) = np.linspace(0, 2 * np.pi, 200), table[["x", "y"]].to_numpy().T
     ellipse = _RADIUS * np.cos([angles, angles - np.arccos(rho)])
     ax.plot(*ellipse, color=style.INK, linewidth=0.9, label=label)

@@ -13,12 +13,13 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 from simresid.plot import figures, fonts, typesetting
-from simresid.plot.frame import Frame
+from simresid.plot.frame import ChartFrame, Margins
 
 # A chart that is given less height than this many lines of text has no line on how to read it, and
 # its legend lacks the marks that explain themselves.
 _LINES_FOR_A_READING = 21
 _PLAIN = re.compile(r"(±1\.96σ?|trend|middle (half|95%)|group's (mean|spread)|observed frequency)$")
+_COMPRESSED = " An axis is compressed far from zero."
 # The names of rows take at most this share of a chart's width, or the second where room is short.
 _NAMES, _MOST_NAMES = 0.4, 0.55
 
@@ -32,7 +33,7 @@ class Ticks(NamedTuple):
 
 
 @dataclass(eq=False)
-class Lettering(Frame):
+class Lettering(ChartFrame):
     """A frame with the text that its chart is to get.
 
     The note is the `test` and then the `reading`. `earlier` holds what the user had drawn before.
@@ -55,6 +56,12 @@ class Lettering(Frame):
     def _grows(self) -> bool:
         return isinstance(self.figure, figures.ChartFigure) and not self.is_managed
 
+    @property
+    def note(self) -> str:
+        """The p-values, and how to read the chart."""
+        is_compressed = "asinh" in (self.ax.get_xscale(), self.ax.get_yscale())
+        return f"{self.test} {self.reading}{_COMPRESSED * is_compressed}".strip()
+
     def _font(self, factor: float = 1.0, weight: str = "normal") -> FontProperties:
         font = self.ax.xaxis.label.get_fontproperties().copy()
         font.set_size(factor * figures.label_size(self.ax))
@@ -69,12 +76,12 @@ class Lettering(Frame):
         )
         return width - 4 * line, self.height if self._grows else max(height - 9 * line, height / 4)
 
-    def set_text(self, has_legend: bool, has_note: bool) -> None:
-        """Break all text into lines that fit, and put it on the chart."""
+    def set_text(self, has_legend: bool, has_note: bool, is_final: bool = False) -> None:
+        """Break all text into lines that fit, and put it on a chart, which may be final."""
         ax, room, small = self.ax, self.room(), self._font(figures.SMALL / figures.FONT)
         width, height = room.width / self.figure.dpi, room.height / self.figure.dpi
         line = typesetting.height("x", self._font())
-        if self.title and not any(map(ax.get_title, ("left", "center", "right"))):
+        if self.title and not (ax.get_title("left") or ax.get_title() or ax.get_title("right")):
             bold = self._font(weight="bold")
             colour, text = figures.text_colour(ax), typesetting.wrapped(self.title, bold, width)
             ax.set_title(text, loc="center", pad=5, fontproperties=bold, color=colour)
@@ -85,7 +92,7 @@ class Lettering(Frame):
             anchor = {"bbox_to_anchor": (0, 0), "bbox_transform": place, "borderaxespad": 0}
             box = figures.legend(ax, marks, ax, width, loc="upper center", **anchor)
             self.footers.append((box, shift))
-        if has_note and (text := f"{self.test} {self.reading * has_room}".strip()):
+        if has_note and (text := self.note if has_room else self.test):
             place, shift = self.below()
             look: dict[str, Any] = {"color": figures.text_colour(ax), "alpha": 0.7, "gid": "note"}
             look |= {"ha": "center", "va": "top", "fontproperties": small, "transform": place}
@@ -111,7 +118,10 @@ class Lettering(Frame):
         for text_artist in self._texts():
             fonts.with_fallbacks(text_artist)
         if self._grows:
-            self.measure()
+            if is_final:  # The ticks are chosen for the panels at about their final size.
+                self.needs = Margins(left, taken - line, 0, line)
+                self.figure.fit()
+            self.pin() if is_final else self.measure()
             self.figure.fit()
 
     def _texts(self) -> list[Text]:
@@ -151,17 +161,17 @@ class Lettering(Frame):
     def _name_rows(self, ticks: Ticks, font: FontProperties, width: float, height: float) -> float:
         """Name the rows in at most so many inches of height, unless the figure can grow."""
         longest = max(typesetting.longest_word(name, font) for name in ticks.names)
-        for share in (_NAMES * (1 - 0.2 * self.is_beside), _MOST_NAMES):
+        for share in (_NAMES * (1 - 0.2 * self.is_beside) + 0.1 * (width > 5), _MOST_NAMES):
             room = min(max(share * width, longest), _MOST_NAMES * width)
             names = [typesetting.wrapped(name, font, room, 6) for name in ticks.names]
             needed = (
-                1.12 * (len(names) + 0.1) * max(typesetting.height(name, font) for name in names)
+                1.2 * (len(names) + 0.1) * max(typesetting.height(name, font) for name in names)
             )
             if self._grows or needed <= height:
                 break
         self.height, step = (
             max(self.height, needed),
-            1 if self._grows else math.ceil(needed / 1.1 / height),
+            1 if self._grows else math.ceil(needed / 1.15 / height),
         )
         self.ax.set_yticks(ticks.places[::step], names[::step])
         return max(typesetting.width(name, font) for name in names)

@@ -11,7 +11,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PathCollection, QuadMesh
-from matplotlib.colors import is_color_like, to_hex, to_rgb, to_rgba_array
+from matplotlib.colors import is_color_like, to_hex, to_rgb, to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -94,7 +94,7 @@ class Look:
 
     def apply(self, every: list[Axes]) -> None:
         """Recolour and resize the marks of some charts, alike in all."""
-        swaps, colours, paper = dict[str, Any](), self._colours(), every[0].get_facecolor()
+        swaps, colours, paper = dict[str, Any](), self._colours(), to_rgba(every[0].get_facecolor())
         paper = paper if paper[3] else cast(Any, every[0].figure).get_facecolor()
         is_dark = np.dot(to_rgb(paper), [0.3, 0.59, 0.11]) < 0.4
         neutral = (_ON_DARK if is_dark else {}) | {style.PAPER: paper}
@@ -221,10 +221,10 @@ def chart_of(
     return decorate
 
 
-def complete(drawn: Axes | Figure, look: Look) -> None:
+def complete(drawn: Axes | Figure, look: Look, is_final: bool = False) -> None:
     """Finish a chart, or all the charts of a figure, or of the facets that one Axes stands for."""
     is_one = isinstance(drawn, Axes) and not style.lettering(drawn).is_facet
-    every = (
+    every: list[Any] = (
         [drawn]
         if is_one
         else list(cast(Any, drawn.figure if isinstance(drawn, Axes) else drawn).axes)
@@ -232,7 +232,7 @@ def complete(drawn: Axes | Figure, look: Look) -> None:
     look.apply(every)
     for ax in every:
         if isinstance(frame := ax.get_axes_locator(), Lettering):
-            frame.set_text(look.legend and is_one, look.note)
+            frame.set_text(look.legend and is_one, look.note, is_final)
     if not is_one:
         figures.one_legend(every, look.legend)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, cast
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -138,7 +139,7 @@ def lineup(
         ax.set(xticks=[], yticks=[])
     font, (width, height) = (
         FontProperties(size=figures.label_size(ax)),
-        figure.bbox.size / figure.dpi,
+        np.divide(figure.bbox.size, figure.dpi),
     )
     beside = layers.named(table, "Simulated residual", "Simulated residual, as a normal score")
     for put, text, room in (

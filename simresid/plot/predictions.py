@@ -190,14 +190,10 @@ def impact(source: Any, *, ax: Axes | None = None) -> Axes:
         keys[changes].nunique(),
         keys.nunique(),
     )
-    title = f"The conclusion changes for {count} of {options.counted(total, 'effect')}"
+    title = f"{count} of {options.counted(total, 'effect')} change{'s' * (count == 1)} materially"
     if not count:
         is_sure = (table["verdict"] != "unknown").all()
-        title = (
-            "The conclusion holds for every effect"
-            if is_sure
-            else "No conclusion is shown to change"
-        )
+        title = "No effect changes materially" if is_sure else "No effect is shown to change"
     style.message(ax, title)
     style.lettering(ax).reading += "".join(f" {note}" for note in facts_of(table)["notes"])
     style.lettering(ax).reading += f" The chart shows {_MOST_CHANGES} of them." * (

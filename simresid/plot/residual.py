@@ -22,7 +22,7 @@ from simresid.tables.sources import resolve
 
 RATIO = "Spread ÷ fitted spread"
 IN_BAND = "If the model is right, the line stays in the grey band."
-ON_BARS = "If the model is right, each square lies on its grey bar."
+ON_BARS = "If the model is right, each mark lies on its grey bar."
 _ONLY_SPREAD = "The fit matches the mean of each level, so only spread and shape can differ."
 # The size of the curve's panel beside that of the points, and the least range of a mean in σ
 _UPPER, _BESIDE, _ABSORBED = 0.8, 0.6, 0.1
@@ -242,7 +242,10 @@ def _residuals(
     if curve is None:
         reading = "If the model is right, about 95% of the points lie between the dashed lines."
         if not is_drawn and points["hidden"].any():
-            reading = "Generalized residuals lie on curves in any model. Look only for far ones."
+            reading = (
+                "Generalized residuals form patterns even if the model is right. Look only for "
+                "far ones."
+            )
         style.message(ax, f"The residuals against {facts['x_in_words']}", reading)
     return ax
 

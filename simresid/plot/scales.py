@@ -73,8 +73,13 @@ class EvenTicks(Locator):
         """Return the places of the ticks."""
         low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
         count = _count(self.axis, low, high)
-        ticks = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
-        return _within_the_end(self.axis, [tick for tick in ticks if low <= tick <= high])
+        ticks = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        if self.axis.axis_name == "x" and len(ticks) > 1:  # type: ignore[union-attr]
+            room = (ticks[1] - ticks[0]) / (high - low) * _characters(self.axis)
+            is_crowded = max(map(len, PlainNumbers().format_ticks(list(ticks)))) + 1 > room
+            ticks = ticks[np.abs(ticks).argmin() % 2 :: 2] if is_crowded else ticks
+        return _within_the_end(self.axis, list(ticks))
 
 
 class RoundTicks(Locator):
@@ -160,7 +165,9 @@ def horizontal(ax: Axes, facts: TableFacts, wanted: str = "auto") -> str:
             f"{facts['x']} has values of zero or less, which a log scale cannot show. Use "
             "xscale='rank'."
         )
-    plain(ax.xaxis, RoundTicks((values[0], values[-1]) if scale == "rank" else (0, math.inf)))
+    # A tick among the last few rows would say nothing of where the others lie.
+    low, high = np.interp([0.003, 0.992], ranks, values)
+    plain(ax.xaxis, RoundTicks((low, high) if scale == "rank" else (0, math.inf)))
     return f" ({scale} scale)"
 
 
@@ -204,4 +211,5 @@ def across(ax: Axes, x: Array) -> Array:
     ends, scale = np.array([np.min(x), np.max(x)]), ax.xaxis.get_transform()
     if ax.get_xscale() == "linear":
         return ends
-    return np.asarray(scale.inverted().transform(np.linspace(*scale.transform(ends), 200)))
+    start, stop = scale.transform(ends)
+    return np.asarray(scale.inverted().transform(np.linspace(start, stop, 200)))

@@ -14,7 +14,7 @@ from matplotlib.colors import same_color
 from simresid.common.formatting import p_equals
 from simresid.errors import OptionError
 from simresid.plot import figures, scales
-from simresid.plot.frame import GAP, Frame
+from simresid.plot.frame import GAP, ChartFrame
 from simresid.plot.lettering import Lettering, Ticks
 
 # From the palette of Okabe and Ito, which stays distinct under colour blindness.
@@ -53,7 +53,7 @@ def axes(ax: Axes | None, height: float = PANEL, width: float = figures.COLUMN) 
     if not isinstance(ax, Axes):
         raise OptionError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     outer: Any = ax.get_axes_locator()
-    if isinstance(outer, Frame):
+    if isinstance(outer, ChartFrame):
         for footer in (item for item, _ in outer.footers if item in ax.get_children()):
             footer.remove()
         outer = outer.outer
@@ -79,7 +79,7 @@ def second_panel(ax: Axes, ratio: float, label: str, *, is_beside: bool = False)
     else:
         panel = ax.inset_axes((0, 1 + GAP, 1, ratio), sharex=ax, facecolor=ax.get_facecolor())
     panel.xaxis.label.set_fontsize(figures.label_size(ax))
-    plain_axes(panel).tick_params(**{"labelleft" if is_beside else "labelbottom": False})
+    plain_axes(panel).tick_params(labelleft=not is_beside, labelbottom=is_beside)
     shared.set(**ticks)
     panel.xaxis.get_offset_text().set_visible(False)
     frame.second, frame.ratio, frame.is_beside, frame.second_label = panel, ratio, is_beside, label

@@ -48,7 +48,9 @@ def longest_word(text: str, font: FontProperties) -> float:
 
 def _pieces(text: str, font: FontProperties, room: float) -> Iterator[str]:
     """Yield the parts between which a line may end, each with any space before it."""
-    words = re.findall(r"[^ ]+(?: [=÷] [^ ]+)?", text)  # An equation stays whole where it can.
+    words = re.findall(
+        r"(?:(?<=\. )\w\w? )?[^ ]+(?: [=÷] [^ ]+)?", text
+    )  # An equation stays whole, and no line ends on a sentence's first word if that is short.
     for word in (
         w for unit in words for w in (unit.split(" ") if width(unit, font) > room else [unit])
     ):
@@ -78,7 +80,7 @@ def wrapped(text: object, font: FontProperties, room: float, most: int = 8) -> s
     pieces = list(_pieces(plain, font, room))
     lines = _filled(pieces, font, room)
     clauses = plain.replace(", ", ",\n", 1)
-    if len(lines) == 2 and width(clauses, font) <= room:
+    if len(lines) == 2 and not plain.endswith(".") and width(clauses, font) <= room:
         lines = clauses.split("\n")
     elif len(lines) > 1:
         narrower = (_filled(pieces, font, share * room) for share in (0.6, 0.7, 0.8, 0.9))

@@ -170,7 +170,7 @@ class Contents:
                 candidates,
                 {sim.view.sample.name: Charts(sim, quiet, seed or 0) for sim in sims},
                 conclusion.paragraphs(
-                    state, findings, result, alpha, shown and shown.table, answer
+                    state, findings, result, alpha, shown.table if shown else None, answer
                 ),
                 result.repaired.fit,
                 code(result.repaired, result.dropped),

@@ -139,7 +139,8 @@ def _curve(case: _Case) -> pd.DataFrame:
     if not is_linear or axis.levels is not None:
         return _stacked("trend", parts)
     known = np.flatnonzero(~np.isnan(axis.values))
-    levels = np.linspace(*((0.01, 0.99) if axis.groups is None else (0, 1)), _SHAPE_POINTS)
+    tail = 0.01 * (axis.groups is None)
+    levels = np.linspace(tail, 1 - tail, _SHAPE_POINTS)
     spaced = np.quantile(axis.values[known], levels)
     # The picture shows no points, so a few far rows need not decide its scale.
     scale = scale_of(spaced) if "ranks" in axis.facts else {}
@@ -297,10 +298,14 @@ def _influence(case: _Case) -> pd.DataFrame:
     unit = ((both["upper"] - both["estimate"]) / _Z).groupby(level=0).min().to_numpy()
     parts = {
         label: _coefficients(fit, equation, names, unit)
-        for label, fit in zip(("all rows", "without them"), case.finding.fits, strict=True)
+        for label, fit in zip(
+            ("all rows", "without the named rows"), case.finding.fits, strict=True
+        )
     }
-    gaps = parts["all rows"]["estimate"] - parts["without them"]["estimate"]
-    return _stacked("forest", _largest(parts, gaps), x="Coefficient ÷ standard error")
+    gaps = parts["all rows"]["estimate"] - parts["without the named rows"]["estimate"]
+    return _stacked(
+        "forest", _largest(parts, gaps), x="Coefficient ÷ the smaller of its standard errors"
+    )
 
 
 def _outlier(case: _Case) -> pd.DataFrame:

@@ -88,7 +88,7 @@ def test_the_report_names_the_class_and_draws_it(tmp_path):
     [
         (MODEL.residuals, r"model.equation\('"),
         (lambda: sr.trend(MODEL, "x"), "Take a class"),
-        (lambda: sr.tables.rootogram(MODEL), "for counts"),
+        (lambda: sr.tables.rootogram(MODEL), "Take a class"),
         (lambda: MODEL.equation("tram"), "one of"),
         (lambda: MODEL.equation("bus").equation("car"), "no equation 'car'"),
         (lambda: model(ordered=True), "need an order"),

@@ -100,7 +100,9 @@ def test_the_effects_at_the_cutpoints_lie_round_the_parallel_one():
 def test_influence_shows_the_estimate_with_and_without():
     finding = first("sr.tobit('fine ~ x + z', FAR)")
     ax, whole = sr.plot.finding(finding), sr.tobit("fine ~ x + z", FAR)
-    with_row, without = (artist(ax, name).get_xdata()[0] for name in ("all rows", "without them"))
+    with_row, without = (
+        artist(ax, name).get_xdata()[0] for name in ("all rows", "without the named rows")
+    )
     assert without / with_row == pytest.approx(finding.repair.fit.params["x"] / whole.params["x"])
 
 

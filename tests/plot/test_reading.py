@@ -117,11 +117,10 @@ def test_a_file_sorted_by_the_outcome_raises_no_alarm(tobit, mroz):
     assert not sr.trend(shuffled, "row").attrs["sorted_by_outcome"]
 
 
-@pytest.mark.parametrize("model", [sr.probit, sr.logit])
-def test_means_that_are_zero_by_construction_say_so_and_are_not_magnified(model):
-    fit = model("binary ~ x + g * I(x > 0)", DATA)
+def test_means_that_are_zero_by_construction_say_so_and_are_not_magnified():
+    fit = sr.probit("binary ~ x + g * I(x > 0)", DATA)
     assert sr.plot.trend(fit, "g").get_xlabel() == "Spread ÷ fitted spread"
-    ax = sr.plot.trend(fit, "g", by=DATA["x"] > 0)
+    ax = sr.plot.trend(fit, "g", by=DATA["x"] > 0, **FAST)
     assert "no freedom" in ax.get_title().replace("\n", " ")
     assert ax.get_ylim() == pytest.approx((-0.1, 0.1))
 

@@ -355,6 +355,7 @@ def scripted(monkeypatch):
         monkeypatch.setattr(module, "causes", lambda: _KINDS)
     monkeypatch.setattr(far_rows, "suspects", suspects)
     monkeypatch.setattr(symptoms, "described", briefly)
+    monkeypatch.setattr(causes, "values_of", lambda view, rows: "")
     monkeypatch.setattr(causes, "code", lambda state, dropped: " ".join(sorted(state.steps)))
     monkeypatch.setattr("simresid.repairs.code.as_written", lambda state, dropped: state)
     monkeypatch.setattr("simresid.report.findings.conclusion.legend", lambda state, texts: "")

@@ -79,7 +79,7 @@ def test_harmless_is_told_from_a_changed_answer():
     harmless = diagnosed("sr.linear('whole ~ x + z', data)")
     assert harmless.findings[0].small
     assert set(harmless.impact["verdict"]) == {"holds"}
-    assert "significant but harmless" in harmless.conclusion
+    assert "This repair changes no average effect" in harmless.conclusion
     data = DATA.assign(y=DATA["x"] + 2 * np.log(DATA["z"] + 0.01))
     changed = diagnosed("sr.linear('y ~ x + z', data)", data.assign(y=data.y + 0.3 * DATA["heavy"]))
     assert (changed.findings[0].small, changed.impact["verdict"]["z"]) == (False, "changes size")

@@ -138,7 +138,7 @@ def test_a_repair_does_not_talk_an_experiment_out_of_its_effect():
     assert_allclose(row["debiased"], data.groupby("train")["re78"].mean().diff().iloc[1], rtol=1e-6)
     assert row["verdict"] == "holds"
     assert "changes the answer" not in repr(report)
-    assert "before it, 1.76, is the nearer to the debiased one, 1.79" in report.conclusion
+    assert "before, 1.76, is the nearer to the debiased one, 1.79" in report.conclusion
 
 
 def test_without_a_focus_a_change_comes_with_the_debiased_figure():

@@ -87,7 +87,7 @@ class LogOutcome(Change):
         )
 
     def title(self, after: EquationState) -> str:
-        return f"Effects and errors are proportional to the level of {self.outcome}"
+        return f"The model fits the log of {self.outcome} better than its level"
 
     def size(self, before: EquationState, after: EquationState) -> str:
         old, new = (number(part.view.latent_unit, 3) for part in (before, after))

@@ -143,7 +143,7 @@ def _impact(
     if not compared:
         reason = result.judged.obstacle(chain)
         return (
-            f"This repair alone gives no usable effects, and needs the later ones. {reason}",
+            f"This repair alone gives no usable effects. {reason}",
             False,
         )
     table = impact.impact(compared[0], compared[1], alpha, result.judged_referee)

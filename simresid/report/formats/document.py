@@ -31,6 +31,11 @@ class Card:
     finding: Finding
     chart: Chart | None
 
+    @cached_property
+    def picture(self) -> Chart | None:
+        """The chart as a page shows it, if it applies."""
+        return next(iter(Grid([self.chart]).panels), None) if self.chart else None
+
     @property
     def lines(self) -> dict[str, str]:
         """The finding's sentences, by their labels."""
@@ -66,8 +71,8 @@ class Grid:
     @cached_property
     def panels(self) -> list[Chart]:
         """The charts as a page shows them. Those that do not apply are left out."""
-        bare = [replace(chart, has_legend=False) for chart in self.charts]
-        return [chart for chart in (bare if len(bare) > 1 else self.charts) if chart.figure]
+        bare = (replace(c, has_legend=len(self.charts) == 1, has_note=False) for c in self.charts)
+        return [chart for chart in bare if chart.figure]
 
     @cached_property
     def legend(self) -> Chart | None:

@@ -51,7 +51,7 @@ def _house_settings(extra: Mapping[str, Any] | None = None) -> Iterator[None]:
     from matplotlib import rcParams, rcParamsDefault
 
     with _DRAWING:
-        usual = {key: rcParamsDefault[key] for key in rcParams if key.startswith(_OF_A_STYLE)}
+        usual: Any = {key: rcParamsDefault[key] for key in rcParams if key.startswith(_OF_A_STYLE)}
         wanted: Any = {k: v for k, v in {**usual, **(extra or {})}.items() if rcParams[k] != v}
         before: Any = {name: rcParams[name] for name in wanted}
         try:
@@ -76,7 +76,8 @@ class Chart:
     """A title, and the `name` of the function of `plot` that draws it from some `arguments`.
 
     `prefix` goes before the title that the chart gives itself. `has_legend` is False for a chart in
-    a grid, since the grid has one legend for all. A tooltip adds the row's `outcome`, if given.
+    a grid, since the grid has one legend for all. A page prints the note as text of its own. A
+    tooltip adds the row's `outcome`, if given.
     """
 
     title: str
@@ -87,6 +88,7 @@ class Chart:
     outcome: pd.Series | None = None
     prefix: str = ""
     has_legend: bool = True
+    has_note: bool = True
 
     def _draw(self, figure: "Figure") -> None:
         from simresid import plot
@@ -99,7 +101,7 @@ class Chart:
         else:
             figure.set_layout_engine("constrained")
             drawn = function(*self.arguments(), figure=figure, **self.options)
-        look.complete(drawn, look.Look(legend=self.has_legend))
+        look.complete(drawn, look.Look(legend=self.has_legend, note=self.has_note), is_final=True)
 
     @cached_property
     def figure(self) -> "Figure | None":
@@ -111,7 +113,8 @@ class Chart:
         try:
             with _house_settings(), holding_warnings():
                 size = self.width, 0.88 * self.width
-                figure = ChartFigure(size, _DPI, facecolor="white", layout="none")
+                figure = ChartFigure(size, _DPI, facecolor="white")
+                figure.set_layout_engine("none")
                 FigureCanvasAgg(figure)
                 self._draw(figure)
         except (NotApplicableError, DataError, LimitError):
@@ -126,6 +129,14 @@ class Chart:
         first = self.figure.axes[:1] if self.figure and len(self.figure.axes) == 1 else []
         titles = [unescaped(ax.get_title()) for ax in first]
         return ". ".join(dict.fromkeys(filter(None, [self.title, *titles]))) + "."
+
+    @property
+    def note(self) -> str:
+        """The chart's p-values, and how to read it."""
+        from simresid.plot.lettering import Lettering
+
+        frames = [ax.get_axes_locator() for ax in self.figure.axes] if self.figure else []
+        return " ".join(frame.note for frame in frames if isinstance(frame, Lettering))
 
     @cached_property
     def png(self) -> bytes | None:

@@ -56,7 +56,7 @@ def _content(block: Block, folder: Path) -> dict[str, Any]:
             "small": bool(finding.small),
             "lines": list(block.facts.items()),
             "code": finding.repair.code if finding.repair else None,
-            "chart": _picture(block.chart, folder),
+            "chart": _picture(block.picture, folder),
         }
     if isinstance(block, Folded):
         findings = (card.finding for card in block.cards)
@@ -76,7 +76,12 @@ def _picture(chart: Chart | None, folder: Path) -> dict[str, Any] | None:
         return None
     name = f"{len(list(folder.iterdir()))}.svg"
     (folder / name).write_bytes(figures.image(chart.figure, "svg"))
-    return {"file": name, "description": chart.description, "width": chart.width}
+    return {
+        "file": name,
+        "description": chart.description,
+        "note": chart.note,
+        "width": chart.width,
+    }
 
 
 def _drawable(value: Any) -> Any:

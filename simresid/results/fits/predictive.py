@@ -194,7 +194,7 @@ class UnorderedPredictive(Predictive):
         self.sample, self.columns, self.parts = sample, first.columns, parts
         self.nobs, self.draws, self.held_out = first.nobs, first.draws, first.held_out
         self.variables, self.notes, self.equations = first.variables, sample.notes, tuple(parts)
-        self.tally, self.are_counts = None, False
+        self.are_counts = False
         shown = np.argmax([part.observed for part in parts.values()], axis=0)
         likeliest = np.argmax([part.predicted for part in parts.values()], axis=0)
         self.observed = sample.rows.series(names[shown], str(sample.outcome.name))
@@ -202,7 +202,7 @@ class UnorderedPredictive(Predictive):
 
     def __getattr__(self, name: str) -> Any:
         """Refuse the ranks of the outcome, which all residuals and charts are made from."""
-        if name not in ("pool", "_bounds"):
+        if name not in ("pool", "tally", "_bounds"):
             raise AttributeError(f"A Predictive has no attribute {name!r}.")
         raise NotApplicableError(
             "Classes without an order have no one residual. Take a class, as in "

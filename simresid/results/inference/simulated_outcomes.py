@@ -84,7 +84,7 @@ def outcome_test(
             f"lambda y: (y == 0).mean(), not {statistic!r}."
         )
     size_limits.require_replications(options.whole_number("draws", draws, 19))
-    replicas, name = _replicas(view, draws, corrects=True), view.sample.outcome.name
+    replicas, name = _replicas(view, draws, corrects=True), str(view.sample.outcome.name)
 
     def evaluate(values: Array, whose: str) -> list[float]:
         columns = _labelled(view, values).items()

@@ -31,7 +31,7 @@ from simresid.tables.band_request import BandRequest
 from simresid.tables.banded import BandOptions, shape_facts
 from simresid.tables.covariate import ChartGroups, Covariate, chartable
 from simresid.tables.frequencies import fitted_outcomes, fitted_rootogram
-from simresid.tables.observations import drawn_scores, per_observation, scale_facts
+from simresid.tables.observations import drawn_scores, per_observation
 from simresid.tables.overview import Panel, main_panels
 from simresid.tables.sources.base import ResidualSource, no_qq_band
 
@@ -204,7 +204,7 @@ class FitSource(ResidualSource):
             table.insert(0, "panel", number)
             tables.append(table)
         result = pd.concat(tables)
-        facts_of(result).update({**covariate.facts, "real_panel": real, **scale_facts(view)})
+        facts_of(result).update({**facts_of(tables[real - 1]), "real_panel": real})
         return result
 
 

@@ -245,7 +245,10 @@ class PooledSource(ResidualSource):
     def outcomes(self, draws: int | None, alpha: float, rng: Seed) -> pd.DataFrame:
         if draws is not None or rng is not None:
             raise OptionError("The model has its simulations already. Leave out draws and rng.")
-        (bins, counts), name = self.predictive.tally, str(self.predictive.observed.name)
+        (bins, counts), name = (
+            self.predictive.tally,
+            str(self.predictive.observed.name),
+        )
         table = frequency_table(bins, counts[0], counts[1:].mean(axis=0), name, {})
         facts_of(table).update({**_FACTS, "method": f"{len(counts) - 1:,} simulated data sets"})
         return in_envelope(table, np.sqrt(counts), alpha, 0.0)

@@ -239,7 +239,7 @@ def test_the_charts_show_the_systems_own_numbers():
         artist(ax, "observed").get_offsets(),
         np.column_stack([fit.predict()["b"], fit.residuals["b"]]),
     )
-    assert ax.get_ylabel() == "Residual, b"
+    assert ax.get_ylabel() == "Residual (b)"
     ax, variance = sr.plot.covariance(fit), fit.params["joint", "sigma"] ** 2
     assert_allclose(
         artist(ax, "observed, 95%").get_xdata()[:3], (fit.residuals**2).mean() / variance
@@ -262,8 +262,7 @@ def test_the_report(tmp_path):
     assert "not normal. That moves no coefficient" in report.conclusion
     page = report.save(tmp_path / "sur.html").read_text(encoding="utf-8")
     assert all(
-        words in page
-        for words in ("naive_std_error", "The structure misses", "against the index (b)")
+        words in page for words in ("naive std. error", "The model misses", "against the index (b)")
     )
     assert (
         "a.sigma" in json.loads(report.save(tmp_path / "sur.json").read_text())["fit"]["naive_bse"]

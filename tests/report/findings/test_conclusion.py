@@ -20,7 +20,8 @@ from tests.repairs.scripted import (
 
 pytestmark = pytest.mark.usefixtures("scripted")
 
-HARMLESS = "significant but harmless: no average effect on E[y] changes materially."
+NOTHING = "no average effect on E[y] materially."
+HARMLESS = f"This repair changes {NOTHING}"
 CHANGES = "This changes the answer: the average effect on E[y]"
 IN_LOGS = "Effects in logs compare only by sign and significance, which"
 IGNORES = "The standard errors of a repair ignore the search that chose it."
@@ -37,7 +38,7 @@ def concluded(script):
 @cases(
     ("before", "after", "sentence"),
     {
-        "holds": ((5, 1), (5.2, 1), f"This is {HARMLESS}"),
+        "holds": ((5, 1), (5.2, 1), HARMLESS),
         "sign": ((5, 1), (-3, 1), f"{CHANGES} goes from 5.0 to -3.0 for x (the other sign)."),
         "loses": ((5, 1), (1, 1), f"{CHANGES} goes from 5.0 to 1.0 for x (no longer significant)."),
         "gains": ((1, 1), (5, 1), f"{CHANGES} goes from 1.0 to 5.0 for x (now significant)."),
@@ -60,7 +61,7 @@ def test_the_sentence_for_each_verdict(before, after, sentence):
 
 def test_an_added_variable_does_not_change_the_answer():
     table = compared({"x": (5, 1)}, {"x": (5, 1), "w": (9, 1)})
-    assert on_effects(table) == f"This is {HARMLESS}"
+    assert on_effects(table) == HARMLESS
 
 
 def test_without_effects_nothing_is_called_harmless():
@@ -100,7 +101,7 @@ def test_effects_in_logs_are_not_compared_by_size(effect, ending):
 @cases(
     ("error", "sentence", "is_small"),
     {
-        "by 14%": (1.14, f"This is {HARMLESS}", True),
+        "by 14%": (1.14, HARMLESS, True),
         "by 16%": (
             1.16,
             "This leaves the average effects much as they were, but their standard errors grow "
@@ -128,7 +129,7 @@ def test_dependence_is_not_harmless_if_standard_errors_grow(error, sentence, is_
 def test_a_curve_is_judged_by_its_effects_and_not_by_their_errors():
     script = {"": Model(curve_x=50), "square_x": Model(50, effects={"x": (1, 0.2)})}
     (finding,), _ = concluded(script)
-    assert (finding.impact, finding.small) == (f"This is {HARMLESS}", True)
+    assert (finding.impact, finding.small) == (HARMLESS, True)
 
 
 def two_curves(first, both):
@@ -142,13 +143,13 @@ def two_curves(first, both):
 @cases(
     ("script", "are_small", "together"),
     {
-        "neither matters": (two_curves(1, 1), [True, True], f"are {HARMLESS}"),
+        "neither matters": (two_curves(1, 1), [True, True], f"change {NOTHING}"),
         "the first matters": (
             two_curves(2, 2),
             [False, True],
             "change the answer: the average effect on E[y] goes from 1.0 to 2.0 for x.",
         ),
-        "they cancel": (two_curves(2, 1), [False, False], f"are {HARMLESS}"),
+        "they cancel": (two_curves(2, 1), [False, False], f"change {NOTHING}"),
         "they matter only together": (
             two_curves(1.09, 1.18),
             [True, True],
@@ -157,9 +158,12 @@ def two_curves(first, both):
     },
 )
 def test_each_repair_is_judged_by_its_step_and_all_by_their_sum(script, are_small, together):
-    findings, (_, middle, _) = concluded(script)
+    findings, (lead, _) = concluded(script)
     assert [finding.small for finding in findings] == are_small
-    assert middle == f"The 2 repaired faults together {together}"
+    assert (
+        lead.partition(" That is the first of 2 faults that were found. ")[2]
+        == f"The 2 repairs together {together}"
+    )
 
 
 def test_the_repairs_beside_a_far_row_are_judged_without_it():
@@ -174,13 +178,13 @@ def test_the_repairs_beside_a_far_row_are_judged_without_it():
     assert lead.endswith(
         "this row: without it the average effect on E[y] goes from 3.0 to 1.0 for x."
     )
-    assert middle == f"Without the rows that are named, the fault that has a repair is {HARMLESS}"
+    assert middle == f"Without the rows that are named, the repair changes {NOTHING}"
 
 
 def test_effects_of_no_use_get_no_verdict():
     script = {"": Model(groups=50), "random": Model(50, effects=UNUSABLE)}
     (finding,), _ = concluded(script)
-    assert finding.impact.startswith("Its marginal effects are of no use without a further repair.")
+    assert finding.impact.startswith("This repair alone gives no usable effects.")
     assert not finding.small
 
 
@@ -207,14 +211,14 @@ def after_dependence(repair, effects, final_effects):
 
 def test_a_repair_after_one_of_no_use_is_compared_with_the_last_usable_fit():
     (_, curve), _ = concluded(after_dependence("random", UNUSABLE, {"x": (1, 0.1)}))
-    assert (curve.impact, curve.small) == (f"This is {HARMLESS}", True)
+    assert (curve.impact, curve.small) == (HARMLESS, True)
 
 
 def test_repairs_together_are_not_harmless_if_dependence_widens_the_errors():
     wider = {"x": (1, 0.2)}
-    _, (_, middle, _) = concluded(after_dependence("clusters", wider, wider))
-    assert middle == (
-        "The 2 repaired faults together leave the average effects much as they were, but their "
+    _, (lead, _) = concluded(after_dependence("clusters", wider, wider))
+    assert lead.endswith(
+        "The 2 repairs together leave the average effects much as they were, but their "
         "standard errors grow by a factor of up to 2.0."
     )
 
@@ -230,19 +234,24 @@ NO_BETTER = "and no other repair that was tried fits clearly better."
     ("script", "ending"),
     {
         "nothing fails": (after_a_square(), "no check fails."),
-        "one check fails": (after_a_square(form=12), f"functional_form still fails, {NO_BETTER}"),
+        "one check fails": (
+            after_a_square(form=12),
+            f"the test for a wrong functional form still fails, {NO_BETTER}",
+        ),
         "two fail, the worst first": (
             after_a_square(form=12, normality=20),
-            f"normality and functional_form still fail, {NO_BETTER}",
+            f"2 tests, among them that for a wrong distribution, still fail, {NO_BETTER}",
         ),
         "cut short": (
             additive({f"square_{name}": 90 - 15 * k for k, name in enumerate("xzuvw")}),
-            "nonlinearity:w still fails. The search stops at 4 repairs: diagnose that fit to go "
+            "the test for a curve in w still fails. The search stops at 4 repairs: diagnose that "
+            "fit to go "
             "on.",
         ),
         "a check passes, but alone would fail at 1%": (
             after_a_square(form=chi2(0.0099)),
-            "no check fails. Keep an eye on functional_form, which no longer fails but would at "
+            "no check fails. With the repairs, the test for a wrong functional form no longer "
+            "fails, but would at "
             "the 1% level if checked alone.",
         ),
         "it would pass alone too": (after_a_square(form=chi2(0.0101)), "no check fails."),
@@ -267,7 +276,10 @@ def test_a_check_that_no_refit_confirms_is_mentioned_but_is_no_finding():
     findings, paragraphs = concluded({"": Model(product=12), "product": Model(1)})
     assert findings == ()
     assert paragraphs[0].startswith("No fault was detected at the 5% level")
-    assert paragraphs[1] == "A refit did not confirm what interaction:x:z suggested."
+    assert (
+        paragraphs[1]
+        == "A refit did not confirm what the test for an interaction of x and z suggested."
+    )
 
 
 @pytest.mark.parametrize(

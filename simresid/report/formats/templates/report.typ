@@ -14,9 +14,10 @@
   ..lines.map(((name, value)) => (text(fill: grey, name), value)).flatten(),
 )
 #let code(body) = block(fill: rgb("#f4f4f4"), inset: 6pt, width: 100%, raw(body))
-#let picture(chart) = layout(room => image(
-  chart.file, alt: chart.description, width: calc.min(room.width, chart.width * 0.78in),
-))
+#let picture(chart) = layout(room => block(breakable: false, width: calc.min(room.width, chart.width * 0.78in), {
+  image(chart.file, alt: chart.description, width: 100%)
+  if chart.note != "" { block(above: 0.5em, text(size: 7pt, fill: grey, chart.note)) }
+}))
 
 // A long name takes several lines. It breaks at its punctuation, or else after every 20 letters.
 #let cell(name, size) = if name.clusters().len() <= 30 { box(name) } else {

@@ -105,7 +105,7 @@ SKEWNESS, KURTOSIS = (
 
 def _outlier_words(failure: Failure) -> Words:
     row, view = failure.row(OUTLIERS), failure.view
-    values = values_of(view, view.estimate.sampled_tail(view.equation).argmin(keepdims=True))
+    values = values_of(view, view.estimate.sampled_tail(view.equation).argmin(0, keepdims=True))
     return Words(
         "Some outcome is too far out for the model",
         f"{row.note} It is as improbable as a normal error of {number(row.statistic, 2)} standard "
