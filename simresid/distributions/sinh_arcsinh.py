@@ -60,16 +60,16 @@ class SinhArcsinh(Distribution):
 
     def log_density(self, e: Array) -> Array:
         u = self.to_normal(e)
-        slope = self.values[1] * np.hypot(1, u) / np.hypot(1, e)
+        slope = self.values[1] * _root(u) / _root(e)
         return np.asarray(normal.log_density(u) + np.log(slope))
 
     def score(self, e: Array) -> Array:
-        u, root = self.to_normal(e), np.hypot(1, e)
-        return np.asarray((self.values[1] * u**3 / np.hypot(1, u) + e / root) / root)
+        u, root = self.to_normal(e), _root(e)
+        return np.asarray((self.values[1] * u * u * u / _root(u) + e / root) / root)
 
     def score_slope(self, e: Array) -> Array:
-        u, root, weight = self.to_normal(e), np.hypot(1, e), self.values[1]
-        inner = weight * u * u * (2 + 1 / (1 + u * u)) - u**3 / np.hypot(1, u) * e / root
+        u, root, weight = self.to_normal(e), _root(e), self.values[1]
+        inner = weight * u * u * (2 + 1 / (1 + u * u)) - u * u * u / _root(u) * e / root
         return np.asarray((weight * inner + 2 / root**2 - 1) / root**2)
 
     def log_cdf(self, e: Array) -> Array:

@@ -91,11 +91,10 @@ STUDIES = {
                     "negative_binomial",
                 )
             ),
-            ("tobit", 400),
             ("clustered Tobit", 1_000),
         ),
         (3, 7.5),
-        500,
+        400,
     ),
     "planted-titles": Study(
         charts.planted,

@@ -20,6 +20,7 @@ from simresid.data.formulas.values import Value, value_of
 from simresid.errors import DataError, LimitError, SimresidError
 from simresid.numerics import memory
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.caching import cached_property
 
 Columns = Mapping[str, pd.Series]
 
@@ -82,16 +83,20 @@ class Learnt:
                 return False
         return True
 
+    @cached_property
+    def _carries_over(self) -> bool:
+        """Whether a row's value depends on that row alone, as it must for new rows to have one."""
+        fitted = self._columns(self.table)
+        return not self.expression.follows_order and self._is_rowwise(
+            fitted, self._value(fitted, len(self.table))
+        )
+
     def predict(self, table: Table) -> Value:
         """Return the expression's value on new rows, with the statistics of the fitted ones."""
         new = self._columns(table)
-        if self.code not in self.expression.reads:
+        if self.code not in self.expression.reads and not self._carries_over:
             fitted = self._columns(self.table)
-            same = all(new[symbol].equals(column) for symbol, column in fitted.items())
-            if not same and (
-                self.expression.follows_order
-                or not self._is_rowwise(fitted, self._value(fitted, len(self.table)))
-            ):
+            if not all(new[symbol].equals(column) for symbol, column in fitted.items()):
                 raise DataError(
                     f"The value of {self.expression.text!r} in a row depends on the other rows, so "
                     "it cannot be carried over to new ones. Make it a column of both tables, or "
