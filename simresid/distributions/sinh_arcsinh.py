@@ -29,6 +29,12 @@ _TAIL_WEIGHT = Shape(
 )
 
 
+def _root(x: Array) -> Array:
+    """Return ``√(1 + x²)``, several times as fast as ``hypot`` and as safe from overflow."""
+    size = np.abs(x)
+    return np.asarray(np.maximum(np.sqrt(1 + np.minimum(size, 1e9) ** 2), size))
+
+
 class SinhArcsinh(Distribution):
     """The normal distribution at a `skew` ε of 0 and a `tail_weight` δ of 1.
 
