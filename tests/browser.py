@@ -40,7 +40,7 @@ def look(browser, report, address, name, folder):
     place = {"x": left * box["width"] / 1000, "y": top * box["height"] / 1000}
     (chart.tap if name == "phone" else chart.hover)(position=place)
     assert chart.get_by_role("tooltip").inner_text().startswith(f"Row {row}\n")
-    verdict = page.get_by_role("columnheader", name="verdict").first.bounding_box()
+    verdict = page.locator(".judged td:last-child").first.bounding_box()
     assert verdict["x"] + verdict["width"] <= width
     page.get_by_role("link", name="Checks").click()
     assert 0 <= page.get_by_role("heading", name="Checks").bounding_box()["y"] < height / 2

@@ -20,6 +20,7 @@ class TableFacts(TypedDict, total=False):
     # Where p-values and bands come from, and their level
     method: str
     variance: str
+    samples: int
     refits: int
     failed_refits: int
     alpha: float

@@ -10,7 +10,7 @@ from simresid.plot.distribution import calibration, qq, worm
 from simresid.plot.findings import finding
 from simresid.plot.focused import bias, focus, overlap
 from simresid.plot.frequencies import outcomes, rootogram
-from simresid.plot.inference import intervals, iv_methods, seed_spread, verdict
+from simresid.plot.inference import intervals, iv_methods, outcome_test, seed_spread, verdict
 from simresid.plot.joint_errors import joint, pairs
 from simresid.plot.look import restyle
 from simresid.plot.panels import lineup, overview
@@ -39,6 +39,7 @@ __all__ = [
     "latent",
     "lineup",
     "marginal_effects",
+    "outcome_test",
     "outcomes",
     "overlap",
     "overview",

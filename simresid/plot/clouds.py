@@ -61,10 +61,12 @@ def cloud(
 
     The area of a point is proportional to any sampling weight.
     """
-    x, kinds = layers.positions(table), _kinds(table, hidden, seen)
+    x = layers.group_numbers(table) * 1.0 if is_sideways else layers.positions(table)
+    kinds = _kinds(table, hidden, seen)
     if layers.is_grouped(table):
         # The golden ratio spreads each group evenly, and the same way every time.
-        x = x + 0.6 * (np.arange(len(x)) * 0.6180339887498949 % 1 - 0.5)
+        width = 0.6 * (1 if is_sideways else layers.group_gap(table))
+        x = x + width * (np.arange(len(x)) * 0.6180339887498949 % 1 - 0.5)
     x, values = (table[y].to_numpy(), x) if is_sideways else (x, table[y].to_numpy())
     shown, weights = (
         np.ones(len(x), bool),

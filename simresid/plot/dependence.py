@@ -185,7 +185,11 @@ def residual_map_on(ax: Axes, table: pd.DataFrame) -> Axes:
     if 0.2 < across[1] * facts_of(table)["cell"][1] / (across[0] * facts_of(table)["cell"][0]) < 5:
         ax.set_aspect(facts_of(table)["aspect"], "datalim")
     frame, size = style.lettering(ax), figures.small_size(ax)
-    frame.second, frame.ratio, frame.is_beside = ax.inset_axes((1 + GAP, 0, 0.035, 1)), 0.035, True
+    frame.second, frame.ratio, frame.is_beside = (
+        ax.inset_axes((1 + GAP[True], 0, 0.035, 1)),
+        0.035,
+        True,
+    )
     bar = ax.figure.colorbar(cells, cax=frame.second)
     bar.ax.tick_params(labelsize=size, length=2, width=0.6, pad=1.5)
     bar.ax.spines[:].set_visible(False)

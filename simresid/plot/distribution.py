@@ -18,7 +18,7 @@ _TAIL_POINTS = 400
 _CALM = "No departure from the fitted distribution shows"
 WORM = (
     "If the model is right, the line stays in the grey band. A line that rises at its right end "
-    "means a long upper tail. The far tails show only in a QQ plot."
+    "means a long upper tail. It stops short of the most extreme rows."
 )
 EXCESS = "Quantile less the normal one"
 
@@ -92,9 +92,10 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
         style.message(
             ax, title, f"If the model is right, all points stay in the grey band.{reading}"
         )
-        style.lettering(
-            ax
-        ).test = f"Test of the band: p\u00a0{'≤' if count else '>'}\u00a0{facts['alpha']:g}."
+        style.lettering(ax).test = (
+            "Test that it stays in the band: "
+            f"p\u00a0{'≤' if count else '>'}\u00a0{facts['alpha']:g}."
+        )
     style.message(ax, "The errors against normal quantiles", "" if is_judged else reading)
     name = "Standardised latent error" if points["hidden"].any() else "Standardised residual"
     return style.finish(ax, "Normal quantile", layers.named(points, name, _score(points)))

@@ -82,7 +82,7 @@ def focus(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
             ax.hlines(places[chosen], rows["lower"], rows["upper"], color=colour, linewidth=1.1)
             ax.plot(rows["estimate"], places[chosen], marker, label=label, **look)
     style.rows(ax, [re.sub(r"knots=\[.*?]", "knots=…", name) for name in shown.index])
-    reading = " Each repair includes those that had been kept when it was fitted." * (
+    reading = " A repair is made on top of the offered ones that were found before it." * (
         len(shown) > 3
     )
     style.message(
@@ -142,7 +142,7 @@ def bias(source: Any, x: str | None = None, effect: Any = None, *, ax: Axes | No
         shares, lower, upper, color=style.BAND, alpha=0.3, linewidth=0, label="range without a bias"
     )
     ax.plot(shares, sums, color=style.INK, linewidth=1.3, label="running sum")
-    ax.plot(shares[-1:], sums[-1:], "D", color=style.VERMILION, markersize=4, label="all rows")
+    ax.plot(shares[-1:], sums[-1:], "o", color=style.BLUE, markersize=4, label="all rows")
     if facts["discrete"]:
         style.columns(ax, list((shares[1:] + shares[:-1]) / 2), list(map(str, table["x"])))
     else:

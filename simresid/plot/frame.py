@@ -7,6 +7,7 @@ the panel that shows their data.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 from matplotlib.artist import Artist
@@ -19,8 +20,8 @@ from simresid.plot.scales import PlainNumbers
 
 # The inches around a chart, between its lines, and that a neighbour's title takes
 PAD, _SKIP, _TITLE = 0.05, 0.05, 0.3
-# The gap before a second panel, as a share of the first
-GAP = 0.07
+# The gap before a second panel as a share of the first, by whether it stands beside that
+GAP = {False: 0.07, True: 0.12}
 # A figure's own title, labels and legend stand within this share of it from an edge.
 _EDGE = 0.15
 
@@ -79,7 +80,7 @@ class ChartFrame:
     @property
     def first_share(self) -> float:
         """The share of both panels' extent that the first one takes."""
-        return 1 / (1 + (GAP + self.ratio) * (len(self.panels) - 1))
+        return 1 / (1 + (GAP[self.is_beside] + self.ratio) * (len(self.panels) - 1))
 
     def below(self) -> tuple[Transform, Affine2D]:
         """Return coordinates for a footer, whose top centre is to be at their origin."""
@@ -128,6 +129,12 @@ class ChartFrame:
             left = max(left, box.x1) if x < _EDGE / 3 and _EDGE <= y <= 1 - _EDGE else left
         return Bbox.from_extents(left, bottom, right, top).padded(-PAD * dpi)
 
+    def _twins(self) -> list[Axes]:
+        """Return the Axes of ``twinx``, which lie over the first panel wherever that goes."""
+        place, shared = self.ax.get_position(original=True), self.ax.get_shared_x_axes()
+        others = (a for a in self.figure.axes if a is not self.ax and shared.joined(a, self.ax))
+        return [a for a in others if a.get_position(original=True).bounds == place.bounds]
+
     def _shown_footers(self) -> list[tuple[Artist, Affine2D]]:
         children = self.ax.get_children()
         return [pair for pair in self.footers if pair[0] in children and pair[0].get_visible()]
@@ -147,6 +154,9 @@ class ChartFrame:
                     if panel is last or not self.is_beside:
                         right = max(right, box.x1 - panel.bbox.x1)
                     depth = max(depth, panel.bbox.y0 - box.y0) if is_lower else depth
+        for twin in self._twins():
+            if box := twin.yaxis.get_tightbbox(renderer, for_layout_only=True):
+                right = max(right, box.x1 - twin.bbox.x1)
         names = {first.get_title(place) for place in ("left", "center", "right")} - {""}
         titles = (t for t in first.get_children() if isinstance(t, Text) and t.get_text() in names)
         top = max((t.get_window_extent(renderer).height / dpi + 0.1 for t in titles), default=PAD)
@@ -175,7 +185,9 @@ class ChartFrame:
                     offset = ScaledTranslation(*shift, self.figure.dpi_scale_trans)
                     axis.set_label_coords(*place, transform=panel.transAxes + offset)
         title, top = self.ax.title, 1 if self.is_beside else 1 / self.first_share
-        self.ax.set_title(title.get_text(), pad=5, y=top, fontproperties=title.get_fontproperties())
+        self.ax.set_title(
+            title.get_text(), pad=5, y=top, fontproperties=title.get_fontproperties().copy()
+        )
 
     def __call__(self, ax: Any, renderer: Any) -> Bbox:
         """Place the text, and return the first panel's box in the figure's coordinates."""
@@ -198,7 +210,10 @@ class ChartFrame:
         def middle(artist: Artist) -> float:
             """Centre on the panels, as far as the room allows. Return pixels from their left."""
             half = min(artist.get_window_extent(renderer).width, room.width) / 2
-            return float(min(max(box.x0 + box.width / 2, room.x0 + half), room.x1 - half) - box.x0)
+            centre = min(max(box.x0 + box.width / 2, room.x0 + half), room.x1 - half)
+            # A layout engine may have left less room than the text was broken for.
+            half, whole = artist.get_window_extent(renderer).width / 2, self.figure.bbox
+            return float(min(max(centre, whole.x0 + half), whole.x1 - half) - box.x0)
 
         across, up = (self.first_share, 1.0) if self.is_beside else (1.0, self.first_share)
         if ax.title.get_text() and ax.title.get_horizontalalignment() == "center":
@@ -207,4 +222,11 @@ class ChartFrame:
             shift.clear().translate(middle(item) / dpi, -depth - _SKIP)
             depth += item.get_window_extent(renderer).height / dpi + _SKIP
         first = Bbox.from_bounds(box.x0, box.y0, across * box.width, up * box.height)
-        return first.transformed(self.figure.transSubfigure.inverted())
+        place = first.transformed(self.figure.transSubfigure.inverted())
+        for twin in self._twins():
+            twin.set_axes_locator(partial(_at, place))
+        return place
+
+
+def _at(place: Bbox, *_: Any) -> Bbox:
+    return place

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from simresid import tables
@@ -12,6 +11,9 @@ from simresid.common.facts import facts_of
 from simresid.numerics.arrays import Array, Seed
 from simresid.plot import layers, messages, scales, style
 from simresid.plot.look import chart_of
+
+_IN_RANGE = "If the model is right, each bar ends within the range of the simulated samples."
+_ROOTS = " The bars are on a square-root scale."
 
 
 @chart_of(tables.rootogram)
@@ -65,21 +67,17 @@ def outcomes(
     'hours'
     """
     table, ax = tables.outcomes(source, draws=draws, alpha=alpha, rng=rng), style.axes(ax)
-    x, widths, slot = layers.positions(table), _widths(table), 0.8
-    reading = "If the model is right, each bar ends within the range of the simulated samples."
+    title, reading = _message(table), _IN_RANGE
     if "prediction" in table:
-        codes, names = pd.factorize(table["prediction"])
-        slot, colours = 0.8 / len(names), sns.blend_palette([style.ORANGE, "#56B4E9"], len(names))
-        x = x + slot * (codes - (len(names) - 1) / 2)
-        for j, colour in enumerate(colours):
-            rows, label = codes == j, None if j else "observed frequency"
-            ax.bar(x[rows], table["observed"][rows], 0.92 * slot, color=colour, label=label)
-        reading = (
-            f"From left to right, the bars are for rows with ever higher predictions. {reading}"
-        )
-        xlabel, ylabel = layers.horizontal(ax, table), "Rows"
+        table, x, slot, labels = _categories(ax, table)
     else:
-        xlabel, ylabel = _histogram(ax, table)
+        x, slot, labels, reading = (
+            layers.positions(table),
+            0.8,
+            _histogram(ax, table),
+            reading + _ROOTS,
+        )
+    widths = _widths(table)
     low, expected, high, observed = (
         table[name] / widths for name in ("lower", "expected", "upper", "observed")
     )
@@ -98,8 +96,38 @@ def outcomes(
     ax.set_ylim(bottom=0)
     if "conservative" in facts_of(table)["method"] or "data sets" in facts_of(table)["method"]:
         reading += " The test is conservative."
-    style.message(ax, _message(table), reading, messages.tests(table))
-    return style.finish(ax, layers.named(table, xlabel), ylabel)
+    style.message(ax, title, reading, messages.tests(table))
+    if facts_of(table)["pvalue"] * (1 + facts_of(table)["samples"]) < 1.5:  # No sample went as far.
+        style.lettering(ax).test = style.lettering(ax).test.replace("=", "≤")
+    return style.finish(ax, layers.named(table, labels[0]), labels[1])
+
+
+def _categories(
+    ax: Axes, table: pd.DataFrame
+) -> tuple[pd.DataFrame, Array, float, tuple[str, str]]:
+    """Draw each category within each group. Return the bars' rows, places, width and labels."""
+    (codes, names), facts = pd.factorize(table["prediction"]), facts_of(table)
+    if len(facts["groups"]) == 2:  # The second category says all.
+        is_event, (_, event) = layers.positions(table) == 1, facts["groups"].values()
+        table, x = table[is_event], codes[is_event] * 1.0
+        ax.bar(x, table["observed"], 0.8, color=style.ORANGE, alpha=0.6, label="observed frequency")
+        ax.set_xlim(-0.6, len(names) - 0.4)
+        style.columns(ax, range(len(names)), list(names))
+        counted = f"{facts['x']} = {event}"
+        label = f"Rows with {counted if len(counted) < 20 else 'the event'}"
+        return table, x, 0.8, ("Rows grouped by their prediction", label)
+    slot = 0.8 / len(names)
+    x = layers.positions(table) + slot * (codes - (len(names) - 1) / 2)
+    for j, name in enumerate(names):
+        look: dict[str, Any] = {"color": style.ORANGE, "alpha": 0.2 + 0.25 * j, "linewidth": 0}
+        ax.bar(
+            x[codes == j],
+            table["observed"][codes == j],
+            0.92 * slot,
+            label=f"{name} predictions",
+            **look,
+        )
+    return table, x, slot, (layers.horizontal(ax, table), "Rows")
 
 
 def _gaps(table: pd.DataFrame) -> pd.DataFrame:
@@ -132,7 +160,11 @@ def _histogram(ax: Axes, table: pd.DataFrame) -> tuple[str, str]:
             {"color": style.ORANGE, "alpha": 0.6, "linewidth": 0},
         ),
         (is_limit, "observed at the limit", {"color": style.BLUE, "alpha": 0.5, "linewidth": 0}),
-        (is_open, "all beyond", {"fill": False, "edgecolor": style.ORANGE, "linewidth": 0.8}),
+        (
+            is_open,
+            "the rest, in one bin",
+            {"fill": False, "edgecolor": style.ORANGE, "linewidth": 0.8},
+        ),
     ]
     for rows, label, look in kinds:
         if rows.any():
@@ -147,7 +179,7 @@ def _histogram(ax: Axes, table: pd.DataFrame) -> tuple[str, str]:
             np.array(list(map(scales.PlainNumbers(), table["to"][is_named]))),
         )
     style.columns(ax, list(places), list(names), may_skip=True)
-    return facts["x"], "Rows with each count" if facts["counts"] else "Rows (square-root scale)"
+    return facts["x"], "Rows with each count" if facts["counts"] else "Rows"
 
 
 def _message(table: pd.DataFrame) -> str:
@@ -195,5 +227,5 @@ def rootogram_on(ax: Axes, table: pd.DataFrame, repaired: pd.DataFrame | None = 
         look = {"color": style.BLUE, "markerfacecolor": "none", "markersize": 4.5, "zorder": 4.5}
         upper.plot(x, _gaps(repaired)["estimate"], "o", **look)
     reading = "If the model is right, each mark in the upper panel lies on its grey bar."
-    style.message(ax, _message(table), reading, messages.tests(table))
+    style.message(ax, _message(table), reading + _ROOTS, messages.tests(table))
     return style.finish(ax, *labels)

@@ -11,9 +11,10 @@ from simresid import tables
 from simresid.common.facts import facts_of
 from simresid.common.formatting import number, p_equals
 from simresid.numerics.arrays import Seed
-from simresid.plot import figures, style
+from simresid.plot import figures, layers, scales, style
 from simresid.plot.look import FIXED, chart_of
 from simresid.results.inference.hypothesis_tests import SimulatedTest
+from simresid.results.inference.simulated_outcomes import OutcomeTest
 
 _MOST_ESTIMATES = 12
 _ZONES = {"accept": ("#dcebf5", ""), "inconclusive": ("#f4f4f4", "////"), "reject": ("#e9a877", "")}
@@ -82,7 +83,11 @@ def intervals(
     )
     words = f"typically {abs(short):.0%} too {'short' if short > 0 else 'long'}"
     style.message(
-        ax, f"Naive intervals are {words}", "Naive intervals take the drawn values for data."
+        ax,
+        f"Naive intervals are {words}"
+        if abs(short) >= 0.005
+        else "The correction hardly changes the intervals",
+        "Naive intervals take the drawn values for data.",
     )
     return style.finish(ax, "Estimate ÷ corrected standard error", "")
 
@@ -145,7 +150,8 @@ def verdict(test: SimulatedTest, *, ax: Axes | None = None) -> Axes:
     style.message(
         ax,
         f"{test.name} of {test.null}",
-        "The naive statistic settles the test only outside the hatched range.",
+        "The naive statistic settles the test only outside the hatched range."
+        * bool(np.ptp(test.bounds) > 0.01 * end),
     )
     return style.finish(ax, f"Naive statistic (corrected {p_equals(test.pvalue)})", "")
 
@@ -257,3 +263,45 @@ def iv_methods(
         "If the model is right, all estimate the same coefficients, and should agree.",
     )
     return style.finish(ax, f"Estimate ÷ standard error, {scale} scale", "")
+
+
+@chart_of(tables.outcome_test)
+def outcome_test(test: OutcomeTest, *, ax: Axes | None = None) -> Axes:
+    """Plot a statistic of the observed outcomes among those of the simulated samples.
+
+    Returns
+    -------
+    Axes
+        The histogram of the simulated statistics, with a line at the observed one.
+
+    Examples
+    --------
+    >>> import simresid as sr
+    >>> fit = sr.tobit("hours ~ educ + age", sr.datasets.mroz())
+    >>> sr.plot.outcome_test(fit.outcome_test(max, draws=99)).get_xlabel()
+    'Max of hours'
+    """
+    table, ax = tables.outcome_test(test), style.axes(ax)
+    facts, values = facts_of(table), table["statistic"].to_numpy()
+    # On a scale of ranks every histogram would be flat.
+    is_log = facts.get("xscale", "linear") != "linear" and min(values.min(), test.statistic) > 0
+    label = (
+        facts["x"][0].upper()
+        + facts["x"][1:]
+        + scales.horizontal(ax, facts, "log" if is_log else "linear")
+    )
+    edges = np.histogram_bin_edges(np.log(values) if is_log else values, 25)
+    if is_log:  # Rounding must not leave the extremes outside.
+        edges = np.exp(edges) * (1 + 1e-12 * np.linspace(-1, 1, len(edges)))
+    ax.hist(values, list(edges), color=style.ORANGE, alpha=0.6, label="simulated")
+    ax.axvspan(test.lower, test.upper, label="95% range", **layers.BAND_LOOK | {"zorder": 0.5})
+    ax.axvline(test.statistic, color=style.INK, linewidth=1.4, label="observed")
+    side = "larger" if test.statistic > np.median(values) else "smaller"
+    title = (
+        f"The statistic is {side} than the model gives"
+        if test.pvalue <= 0.05
+        else "No misfit shows in this statistic"
+    )
+    reading = "The grey range allows for the estimation, so it can be narrower than the histogram."
+    style.message(ax, title, reading * ("conservative" not in test.method), {"Test": test.pvalue})
+    return style.finish(ax, label, "Number of samples")

@@ -106,9 +106,9 @@ def pairs(source: Any, *, rng: Seed = None, figure: Figure | None = None) -> Fig
         ax.set_ylabel(typesetting.wrapped(second, font, room) * (not column), labelpad=2)
         fonts.with_fallbacks(ax)
     first, second = max(correlations, key=lambda pair: round(abs(correlations[pair]), 9))
-    text = f"The standardised errors of {first} and {second} are the most correlated"
+    text = f"The errors of {first} and {second} are the most correlated"
     if not any(correlations.values()):
-        text = "The standardised errors, which the model takes for independent"
+        text = "The errors, which the model takes for independent"
     font = FontProperties(size=figures.label_size(every[0]), weight="bold")
     title = figure.suptitle(typesetting.wrapped(text, font, 0.95 * width), fontproperties=font)
     fonts.with_fallbacks(title)

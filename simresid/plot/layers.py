@@ -11,22 +11,30 @@ from matplotlib.font_manager import FontProperties
 
 from simresid.common import options
 from simresid.common.facts import facts_of
-from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.plot import figures, fonts, scales, style, typesetting
 
 BAND_LOOK: dict[str, Any] = {"color": style.BAND, "alpha": 0.4, "linewidth": 0, "zorder": 2}
 
 
 def positions(table: pd.DataFrame) -> Array:
-    """Return the horizontal place of each row. Groups stand at the numbers from 0."""
+    """Return the horizontal place of each row. The levels of a factor stand at 0, 1 and so on."""
     x = table["x"]
-    if isinstance(x.dtype, pd.CategoricalDtype):
-        return np.asarray(x.cat.codes, dtype=float)
-    values = date2num(x.to_numpy()) if x.dtype.kind == "M" else x  # type: ignore[no-untyped-call]
-    if is_grouped(table):
-        places = list(facts_of(table)["groups"])
-        values = np.interp(values, places, range(len(places)))
-    return np.asarray(values, dtype=float)
+    if x.dtype.kind == "M":
+        return np.asarray(date2num(x.to_numpy()))  # type: ignore[no-untyped-call]
+    return np.asarray(x.cat.codes if isinstance(x.dtype, pd.CategoricalDtype) else x, dtype=float)
+
+
+def group_numbers(table: pd.DataFrame) -> Indices:
+    """Return the number of each row's group, from 0."""
+    places = list(facts_of(table)["groups"])
+    return np.interp(positions(table), places, range(len(places))).round().astype(np.intp)
+
+
+def group_gap(table: pd.DataFrame) -> float:
+    """Return the distance between the two closest groups."""
+    places = np.array(list(facts_of(table)["groups"]))
+    return float(np.diff(places).min()) if places.size > 1 else 1.0
 
 
 def is_grouped(table: pd.DataFrame) -> bool:
@@ -37,12 +45,21 @@ def is_grouped(table: pd.DataFrame) -> bool:
 def horizontal(ax: Axes, table: pd.DataFrame, xscale: str = "auto") -> str:
     """Give the horizontal axis its groups, its dates or its scale, and return its label."""
     options.choice("xscale", xscale, scales.XSCALES)
-    facts = facts_of(table)
-    label = facts["x"] + scales.horizontal(ax, facts, xscale)
+    facts, is_shared = facts_of(table), style.is_shared(ax.xaxis)
+    label = facts["x"] + scales.horizontal(
+        ax, facts, "linear" if is_shared and xscale == "auto" else xscale
+    )
     if is_grouped(table):
-        names = list(facts["groups"].values())
-        ax.set_xlim(-0.6, len(names) - 0.4)
-        style.columns(ax, range(len(names)), names)
+        places, gap = list(facts["groups"]), group_gap(table)
+        ends = places[0] - 0.6 * gap, places[-1] + 0.6 * gap
+        ax.update_datalim([(end, 0) for end in ends], updatey=False) if is_shared else ax.set_xlim(
+            ends
+        )
+        is_even = not is_shared and places[-1] - places[0] < 1.5 * gap * len(places)
+        if is_even or table["x"].dtype.kind not in "fM":
+            style.columns(ax, places, list(facts["groups"].values()))
+        elif table["x"].dtype.kind == "M":
+            scales.calendar(ax)
     elif table["x"].dtype.kind == "M":
         scales.calendar(ax)
     return label
@@ -84,7 +101,7 @@ def banded_curve(ax: Axes, table: pd.DataFrame, label: str) -> None:
         table["outside"].to_numpy(),
     )
     if is_grouped(table):
-        band_bars(ax, x, table)
+        band_bars(ax, x, table, 0.75 * group_gap(table))
         squares(ax, x, estimate, table["lower"].isna().to_numpy(), label)
     else:
         ax.fill_between(x, table["lower"], table["upper"], label=band_label(table), **BAND_LOOK)
@@ -94,7 +111,7 @@ def banded_curve(ax: Axes, table: pd.DataFrame, label: str) -> None:
     return None
 
 
-def band_bars(ax: Axes, x: Array, table: pd.DataFrame, width: float = 0.75) -> None:
+def band_bars(ax: Axes, x: Array, table: pd.DataFrame, width: float) -> None:
     """Draw a band as a bar at each place."""
     heights = table["upper"] - table["lower"]
     for bar in ax.bar(x, heights, width, table["lower"], label=band_label(table), **BAND_LOOK):
@@ -118,7 +135,7 @@ def _curves_by_group(ax: Axes, table: pd.DataFrame) -> None:
         rows, colour = table[table["by"] == name], style.COLOURS[j]
         x, look = positions(rows), dict[str, Any](linestyle=style.LINES[j], linewidth=1.3)
         if is_grouped(table):
-            x = x + 0.6 * (j - (len(names) - 1) / 2) / len(names)
+            x = x + 0.6 * group_gap(table) * (j - (len(names) - 1) / 2) / len(names)
             ax.vlines(x, rows["lower"], rows["upper"], color=colour, alpha=0.25, linewidth=4)
             look |= {"marker": style.MARKERS[j], "markersize": 3.5, "linewidth": 0.8}
             # Levels without an order have no line between them.

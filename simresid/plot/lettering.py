@@ -11,7 +11,9 @@ from matplotlib.artist import Artist
 from matplotlib.collections import PathCollection
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
+from simresid.errors import OptionError
 from simresid.plot import figures, fonts, typesetting
 from simresid.plot.frame import ChartFrame, Margins
 
@@ -20,6 +22,7 @@ from simresid.plot.frame import ChartFrame, Margins
 _LINES_FOR_A_READING = 21
 _PLAIN = re.compile(r"(±1\.96σ?|trend|middle (half|95%)|group's (mean|spread)|observed frequency)$")
 _COMPRESSED = " An axis is compressed far from zero."
+_SMALLEST = 6.0
 # The names of rows take at most this share of a chart's width, or the second where room is short.
 _NAMES, _MOST_NAMES = 0.4, 0.55
 
@@ -37,12 +40,14 @@ class Lettering(ChartFrame):
     """A frame with the text that its chart is to get.
 
     The note is the `test` and then the `reading`. `earlier` holds what the user had drawn before.
-    A chart that `is_facet` shares its legend with the others of its figure.
-    Each of the `clouds` has its points' rows, with their labels and their values by name.
+    A chart that `is_facet` shares its legend with the others of its figure. `set_title` is the
+    title in its lines. Each of the `clouds` has its points' rows, with their labels and their
+    values by name.
     """
 
     earlier: list[Artist] = field(default_factory=list)
     is_facet: bool = False
+    set_title: str = ""
     title: str = ""
     test: str = ""
     reading: str = ""
@@ -62,6 +67,12 @@ class Lettering(ChartFrame):
         is_compressed = "asinh" in (self.ax.get_xscale(), self.ax.get_yscale())
         return f"{self.test} {self.reading}{_COMPRESSED * is_compressed}".strip()
 
+    def __call__(self, ax: Any, renderer: Any) -> Bbox:
+        """Place the chart. A title that the user has since put at one side replaces its own."""
+        if ax.get_title() == self.set_title and (ax.get_title("left") or ax.get_title("right")):
+            ax.title.set_text("")
+        return super().__call__(ax, renderer)
+
     def _font(self, factor: float = 1.0, weight: str = "normal") -> FontProperties:
         font = self.ax.xaxis.label.get_fontproperties().copy()
         font.set_size(factor * figures.label_size(self.ax))
@@ -78,12 +89,14 @@ class Lettering(ChartFrame):
 
     def set_text(self, has_legend: bool, has_note: bool, is_final: bool = False) -> None:
         """Break all text into lines that fit, and put it on a chart, which may be final."""
+        self._refuse_other_names()
         ax, room, small = self.ax, self.room(), self._font(figures.SMALL / figures.FONT)
         width, height = room.width / self.figure.dpi, room.height / self.figure.dpi
         line = typesetting.height("x", self._font())
         if self.title and not (ax.get_title("left") or ax.get_title() or ax.get_title("right")):
             bold = self._font(weight="bold")
             colour, text = figures.text_colour(ax), typesetting.wrapped(self.title, bold, width)
+            self.set_title = text
             ax.set_title(text, loc="center", pad=5, fontproperties=bold, color=colour)
         has_room = self._grows or bool(height > _LINES_FOR_A_READING * line)
         marks = {k: v for k, v in figures.entries([ax]).items() if has_room or not _PLAIN.match(k)}
@@ -123,6 +136,22 @@ class Lettering(ChartFrame):
                 self.figure.fit()
             self.pin() if is_final else self.measure()
             self.figure.fit()
+
+    def _refuse_other_names(self) -> None:
+        """Refuse an axis that is shared with a chart that names its places otherwise."""
+        for which, kind in (("x", "columns"), ("y", "rows")):
+            shared = getattr(self.ax, f"get_shared_{which}_axes")().get_siblings(self.ax)
+            drawn = (other for other in shared if other in self.figure.axes and other.has_data())
+            if any(
+                getattr(other.get_axes_locator(), kind, None) != getattr(self, kind)
+                for other in drawn
+                if other is not self.ax
+            ):
+                raise OptionError(
+                    "One of these charts has names on an axis that it shares with another, so "
+                    "one of them would be labelled wrongly. Make the grid without "
+                    f"share{which}=True."
+                )
 
     def _texts(self) -> list[Text]:
         named = [*self.ax.get_xticklabels()] if self.columns else []
@@ -169,6 +198,15 @@ class Lettering(ChartFrame):
             )
             if self._grows or needed <= height:
                 break
+        # Rather than leave out a name, set them smaller.
+        while not self._grows and needed > 1.15 * height and font.get_size_in_points() > _SMALLEST:
+            font = font.copy()
+            font.set_size(font.get_size_in_points() - 0.5)
+            names = [
+                typesetting.wrapped(name, font, _MOST_NAMES * width, 6) for name in ticks.names
+            ]
+            needed = 1.15 * len(names) * max(typesetting.height(name, font) for name in names)
+            self.ax.tick_params("y", labelsize=font.get_size_in_points())
         self.height, step = (
             max(self.height, needed),
             1 if self._grows else math.ceil(needed / 1.15 / height),

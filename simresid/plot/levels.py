@@ -31,7 +31,7 @@ def name_levels(ax: Axes, table: pd.DataFrame) -> None:
 
 def boxes(ax: Axes, table: pd.DataFrame, column: str, hidden: str = "drawn") -> None:
     """Draw each level's quartiles, with whiskers over the central 95%, on top of its points."""
-    codes, values = layers.positions(table).round().astype(int), table[column].to_numpy()
+    codes, values = layers.group_numbers(table), table[column].to_numpy()
     weights = table["weight"].to_numpy() if "weight" in table else np.ones(len(table))
     rows, ends = np.unique(codes), np.zeros((codes.max() + 1, len(_LEVELS)))
     for row in rows:
@@ -66,7 +66,7 @@ def boxes(ax: Axes, table: pd.DataFrame, column: str, hidden: str = "drawn") -> 
 
 def ranges(ax: Axes, curve: pd.DataFrame, level: float, label: str) -> None:
     """Draw each level's estimate on a bar for its band, around the `level` of a correct model."""
-    rows, estimate = layers.positions(curve), curve["estimate"].to_numpy()
+    rows, estimate = layers.group_numbers(curve) * 1.0, curve["estimate"].to_numpy()
     ax.axvline(level, color=style.GREY, linewidth=0.6, zorder=1.5)
     widths, look = curve["upper"] - curve["lower"], layers.BAND_LOOK
     for bar in ax.barh(rows, widths, 0.62, curve["lower"], label=layers.band_label(curve), **look):

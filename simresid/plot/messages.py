@@ -10,7 +10,7 @@ import pandas as pd
 
 from simresid.common.facts import facts_of
 from simresid.numerics.arrays import Array
-from simresid.plot import layers
+from simresid.plot import layers, scales
 
 SORTED = "The file is sorted by the outcome, so its order says nothing"
 NO_FREEDOM = "The fit leaves these groups no freedom to differ"
@@ -28,7 +28,7 @@ def tests(table: pd.DataFrame) -> dict[str, float]:
     """Return the p-values of any check that a chart stands for, and of its band."""
     facts = facts_of(table)
     checks = {f"Test for {facts['check'][0]}": facts["check"][1]} if "check" in facts else {}
-    return checks | {"Test of the band": facts["pvalue"]}
+    return checks | {"Test that it stays in the band": facts["pvalue"]}
 
 
 def rejects(table: pd.DataFrame) -> bool:
@@ -50,7 +50,7 @@ def _rounded(x: Array, place: int) -> str:
     """Return one of some values, to about a twentieth of their range or else to two digits."""
     unit = min(np.ptp(x) / 20, max(abs(x[place]) / 3, np.ptp(np.quantile(x, [0.25, 0.75])) / 10))
     digits = -int(np.floor(np.log10(unit))) if unit else 0
-    return f"{round(float(x[place]), digits) + 0.0:.10g}"
+    return scales.PlainNumbers()(round(float(x[place]), digits))
 
 
 def departures(table: pd.DataFrame) -> Array:
@@ -64,7 +64,7 @@ def _where(table: pd.DataFrame, place: int) -> str:
     x, name = table["x"].iloc[place], facts_of(table)["x_in_words"]
     if layers.is_grouped(table):
         names = list(facts_of(table)["groups"].values())
-        return f"{name} is {names[round(layers.positions(table)[place])]}"
+        return f"{name} is {names[layers.group_numbers(table)[place]]}"
     is_date = table["x"].dtype.kind == "M"
     return f"{name} is near {str(x)[:10] if is_date else _rounded(layers.positions(table), place)}"
 
@@ -162,9 +162,8 @@ def distribution(table: pd.DataFrame) -> str:
     skew, tails, r = shape["skewness"], shape["kurtosis"], shape["correlation"]
     subject = "residuals" if facts_of(table).get("quantile_residuals") else "errors"
     # Without a σ of its own, a model can be wrong about the spread too.
-    if subject == "residuals" and abs(shape["spread"]) > max(
-        _DEVIATE, 0.5 * abs(skew), 0.25 * abs(tails)
-    ):
+    is_material = subject == "residuals" and abs(shape["excess variance"]) > 0.1
+    if is_material and abs(shape["spread"]) > max(_DEVIATE, 0.5 * abs(skew), 0.25 * abs(tails)):
         return (
             f"The residuals vary {'more' if shape['spread'] > 0 else 'less'} than the model allows"
         )

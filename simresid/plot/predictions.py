@@ -11,11 +11,13 @@ from simresid import tables
 from simresid.common import options
 from simresid.common.facts import facts_of
 from simresid.errors import NotApplicableError
-from simresid.plot import layers, messages, style
+from simresid.plot import layers, messages, scales, style
 from simresid.plot.look import chart_of
 from simresid.results.predictions.variables import level_label
 
 _MOST_EFFECTS, _MOST_CHANGES = 40, 12
+# Predictions that span more than this factor get a log axis.
+_STEEP = 1e3
 _PER_SD = " +1 SD is a rise by one standard deviation of the variable."
 
 
@@ -95,10 +97,17 @@ def effects(
     if facts_of(table)["discrete"]:
         style.columns(ax, range(len(levels)), list(map(level_label, levels)))
         ax.set_xlim(-0.6, len(levels) - 0.4)
+    low, high = table["estimate"].min(), table["estimate"].max()
+    if 0 < _STEEP * low < high and "probability" not in facts_of(table)["prediction"]:
+        ax.set_yscale("log")
+        ax.set_ylim(low / 2, 2 * high)
+        scales.plain(ax.yaxis, scales.RoundTicks())
     subject = facts_of(table)["prediction"].removeprefix("the ")
     (title, pvalue), interval = messages.prediction(table), f"{100 * (1 - alpha):g}% interval"
     reading = f"Each prediction is an average over the rows, with its {interval}."
-    style.message(ax, title, reading, None if pvalue is None else {"Test of no change": pvalue})
+    style.message(
+        ax, title, reading, None if pvalue is None else {"Test that it does not change": pvalue}
+    )
     return style.finish(ax, x, subject[0].upper() + subject[1:])
 
 

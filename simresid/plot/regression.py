@@ -101,7 +101,14 @@ def component(
     if is_sideways := levels.is_sideways(curve):
         scales.horizontal(ax, facts_of(points), xscale)
         levels.boxes(ax, points, "partial_residual")
-        ax.plot(fitted, places, "o", color=style.VERMILION, markersize=3.5, **look)
+        ax.plot(
+            fitted,
+            layers.group_numbers(points)[first],
+            "o",
+            color=style.VERMILION,
+            markersize=3.5,
+            **look,
+        )
         levels.name_levels(ax, points)
         style.finish(ax, label, facts_of(points)["x"])
     else:
@@ -148,7 +155,17 @@ def added_variable(
     style.message(
         ax, title, "The slope is that of this draw. See whether a few rows make it alone."
     )
-    return style.finish(ax, label, layers.named(table, "Latent value, net of other terms"))
+    return style.finish(
+        ax,
+        label,
+        layers.named(
+            table,
+            "Latent value, net of other terms",
+            "Index + residual, net of other terms"
+            if facts_of(table).get("quantile_residuals")
+            else None,
+        ),
+    )
 
 
 @chart_of(tables.influence)

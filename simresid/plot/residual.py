@@ -23,7 +23,7 @@ from simresid.tables.sources import resolve
 RATIO = "Spread ÷ fitted spread"
 IN_BAND = "If the model is right, the line stays in the grey band."
 ON_BARS = "If the model is right, each mark lies on its grey bar."
-_ONLY_SPREAD = "The fit matches the mean of each level, so only spread and shape can differ."
+_ONLY_SPREAD = "Each level has its own coefficient, so its spread is shown and not its mean."
 # The size of the curve's panel beside that of the points, and the least range of a mean in σ
 _UPPER, _BESIDE, _ABSORBED = 0.8, 0.6, 0.1
 _MOST_CHARTS = 36
@@ -266,7 +266,7 @@ def _drawn(
             draw(cell, *(None if t is None else _facet(t, name) for t in frames))
         )
         frame.title, frame.is_facet = layers.group_name(first, name), True
-        frame.test = frame.test.replace("the band", "all bands together")
+        frame.test = frame.test.replace("it stays in the band", "all groups stay in their bands")
     for panels in zip(*(style.lettering(cell).panels for cell in every), strict=True):
         layers.same_ranges(panels)
     return every[0]
@@ -377,6 +377,10 @@ def spread(
         return _drawn(partial(_curve, xscale=xscale), [curve], facets, ax)
     cloud = tables.residuals(source, x, by=by, rng=rng)
     cloud["residual"] = cloud["residual"].abs() / facts_of(cloud)["sigma"]
-    name = "Size of normal score" if facts_of(cloud)["normal_scores"] else "Size of residual ÷ σ"
+    name = (
+        "Absolute residual, as a normal score"
+        if facts_of(cloud)["normal_scores"]
+        else "Size of residual ÷ σ"
+    )
     draw = partial(_with_curve, labels=(name, "drawn"), xscale=xscale)
     return _drawn(draw, [with_facts(cloud, sigma=1.0), curve], facets, ax)

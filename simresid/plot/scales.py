@@ -17,6 +17,8 @@ from simresid.errors import OptionError
 from simresid.numerics.arrays import Array
 
 XSCALES = ("auto", "linear", "log", "rank")
+# The gid of two panels that stand side by side
+BESIDE = "beside"
 # A value squashes the others if it is this many times their 95th percentile.
 _SQUASHED = 4
 # A digit is about this many ems wide.
@@ -28,7 +30,7 @@ class PlainNumbers(Formatter):
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         """Return the label of one tick."""
-        if x and not 1e-4 <= abs(x) < 1e6:
+        if x and not 1e-4 <= abs(x) < 1e7:
             digits, power = f"{x:.8e}".split("e")
             text = f"{digits.rstrip('0').rstrip('.')}e{int(power)}"
         else:
@@ -58,12 +60,15 @@ def _count(axis: Any, low: float, high: float) -> int:
 
 
 def _within_the_end(axis: Any, ticks: list[float]) -> list[float]:
-    """Drop a last tick whose label would reach far beyond a horizontal axis."""
-    if axis.axis_name != "x" or len(ticks) < 3:
+    """Drop a tick whose label would reach far beyond a horizontal axis, or into the next panel."""
+    is_beside = axis.axes.get_gid() == BESIDE
+    if axis.axis_name != "x" or len(ticks) < 3 - is_beside:
         return ticks
-    start, stop, last = axis.get_transform().transform([*axis.get_view_interval(), ticks[-1]])
-    room = (stop - last) / (stop - start) * _characters(axis)
-    return ticks if len(PlainNumbers()(ticks[-1])) / 2 <= room + 2 else ticks[:-1]
+    start, stop, *places = axis.get_transform().transform([*axis.get_view_interval(), *ticks])
+    shares = (np.array(places) - start) / (stop - start)
+    room = (np.minimum(shares, 1 - shares) if is_beside else 1 - shares) * _characters(axis)
+    reach = np.array([len(label) / 2 for label in PlainNumbers().format_ticks(ticks)]) - room
+    return [tick for tick, over in zip(ticks, reach, strict=True) if over <= 2 - 1.2 * is_beside]
 
 
 class EvenTicks(Locator):
@@ -116,7 +121,8 @@ def _roundest(low: float, high: float) -> tuple[float, float]:
         return 0, 0.0
     near, far = sorted((abs(low), abs(high)))
     power, sign = 10.0 ** math.floor(math.log10(far)), math.copysign(1, low)
-    leading = [(rank, power * digit) for rank, digit in ((1, 1), (2, 5), (2, 2))]
+    # Of several powers of ten, the least lies nearest to the bulk of the rows.
+    leading = [(1, 10.0 ** math.ceil(math.log10(near))), (2, 5 * power), (2, 2 * power)]
     steps = (power / 10**k * factor for k in range(10) for factor in (1, 0.5))
     multiples = [(3 + j, math.floor(far / step) * step) for j, step in enumerate(steps)]
     offers = (offer for offer in (*leading, *multiples) if near <= offer[1] <= far)
@@ -165,9 +171,8 @@ def horizontal(ax: Axes, facts: TableFacts, wanted: str = "auto") -> str:
             f"{facts['x']} has values of zero or less, which a log scale cannot show. Use "
             "xscale='rank'."
         )
-    # A tick among the last few rows would say nothing of where the others lie.
-    low, high = np.interp([0.003, 0.992], ranks, values)
-    plain(ax.xaxis, RoundTicks((low, high) if scale == "rank" else (0, math.inf)))
+    ends = (values[0], values[-1]) if scale == "rank" else (0, math.inf)
+    plain(ax.xaxis, RoundTicks(ends))
     return f" ({scale} scale)"
 
 

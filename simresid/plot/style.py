@@ -75,13 +75,17 @@ def second_panel(ax: Axes, ratio: float, label: str, *, is_beside: bool = False)
         "major_formatter": shared.get_major_formatter(),
     }
     if is_beside:
-        panel = ax.inset_axes((1 + GAP, 0, ratio, 1), sharey=ax, facecolor=ax.get_facecolor())
+        panel = ax.inset_axes((1 + GAP[True], 0, ratio, 1), sharey=ax, facecolor=ax.get_facecolor())
     else:
-        panel = ax.inset_axes((0, 1 + GAP, 1, ratio), sharex=ax, facecolor=ax.get_facecolor())
+        panel = ax.inset_axes(
+            (0, 1 + GAP[False], 1, ratio), sharex=ax, facecolor=ax.get_facecolor()
+        )
     panel.xaxis.label.set_fontsize(figures.label_size(ax))
     plain_axes(panel).tick_params(labelleft=not is_beside, labelbottom=is_beside)
     shared.set(**ticks)
     panel.xaxis.get_offset_text().set_visible(False)
+    for side in (ax, panel) * is_beside:
+        side.set_gid(scales.BESIDE)
     frame.second, frame.ratio, frame.is_beside, frame.second_label = panel, ratio, is_beside, label
     return panel
 
@@ -98,6 +102,12 @@ def message(
     if tests:
         texts = (f"{name}: {p_equals(p).replace(' ', NO_BREAK)}." for name, p in tests.items())
         frame.test = " ".join(texts)
+
+
+def is_shared(axis: Any) -> bool:
+    """Say whether the user shares an axis with other charts."""
+    siblings = getattr(axis.axes, f"get_shared_{axis.axis_name}_axes")().get_siblings(axis.axes)
+    return any(other is not axis.axes and other in axis.figure.axes for other in siblings)
 
 
 def columns(

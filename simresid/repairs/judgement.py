@@ -82,6 +82,9 @@ def _case(figures: Figures, pvalue: float, is_rejected: bool, alpha: float) -> C
     repaired = (fitted if figures.repaired is None else figures.repaired)["estimate"]
     both_leave_it = impact.are_both_far(fitted["estimate"], error, repaired, debiased["estimate"])
     has_signs = pvalue <= _DOUBTFUL or both_leave_it or abs(gap) > 2 * _noise(figures)
+    # A figure that is far less precise than one without a model rests on a few rows.
+    sound = fitted if figures.sound is None else figures.sound
+    has_signs |= sound["std_error"] > 2 * debiased["std_error"]
     if abs(gap) > error and (pvalue <= alpha or (is_rejected and has_signs)):
         return "doubtful"
     return "slightly biased" if pvalue <= alpha else "unbiased"

@@ -192,8 +192,8 @@ def checks_section(checks: CheckTable, alpha: float) -> list[Block]:
     (table, order), facts = marked_checks(checks, alpha), checks.facts
     method = (
         "A check fails if its adjusted p-value, which allows for the whole table, is at most "
-        f"{alpha:g}. No check involves a draw. P-values: {facts['method']}. Variances: "
-        f"{facts['variance']}."
+        f"{alpha:g}. No check involves a draw. P-values: {facts['method']}. Their variances come "
+        f"from {facts['variance']}."
     )
     names = pd.Index([check.in_words for check in order], name="test for")
     notes = [
@@ -209,7 +209,8 @@ def _impact(report: Contents) -> list[Block]:
     if "debiased" in shown.columns:
         caption += (
             " A debiased effect is corrected by the residuals, and does not rely on the model's "
-            "form."
+            "form. An effect holds, even if its bias is significant, unless it changes sign or "
+            "significance, or is significant and moves by a tenth and by a standard error."
         )
     return [caption, shown_impact(shown), *facts_of(shown.table)["notes"]]
 

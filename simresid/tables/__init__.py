@@ -9,7 +9,7 @@ from simresid.tables.curves import calibration, outcomes, qq_band, rootogram, sp
 from simresid.tables.dependence import correlogram, group_means, intercepts, residual_map
 from simresid.tables.findings import finding
 from simresid.tables.focused import bias, focus, overlap
-from simresid.tables.inference import intervals, iv_methods, seed_spread, verdict
+from simresid.tables.inference import intervals, iv_methods, outcome_test, seed_spread, verdict
 from simresid.tables.joint_errors import joint, pairs
 from simresid.tables.points import latent, lineup, qq, residuals
 from simresid.tables.predictions import effects, impact, marginal_effects
@@ -36,6 +36,7 @@ __all__ = [
     "latent",
     "lineup",
     "marginal_effects",
+    "outcome_test",
     "outcomes",
     "overlap",
     "pairs",

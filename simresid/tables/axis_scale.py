@@ -7,8 +7,9 @@ from simresid.numerics import weighted
 from simresid.numerics.arrays import Array
 
 _SAMPLED, _KNOTS = 20_000, 48
-# A value that many rows share takes at most about this share of an axis of ranks.
-_HEAP = 0.08
+# A value that many rows share takes at most about this share of an axis of ranks, and a far one the
+# second.
+_HEAP, _APART = 0.08, 0.04
 # Half of the rows are squeezed if they lie within this share of the axis. A million normal values
 # take 0.14 of it. Logs must do clearly better, or ranks are taken.
 _SQUEEZED, _ROOMY = 0.13, 0.17
@@ -29,8 +30,12 @@ def scale_of(values: Array) -> TableFacts:
     if _is_squeezed(levels, ranks, _SQUEEZED):
         is_roomy = levels[0] > 0 and not _is_squeezed(np.log(levels), ranks, _ROOMY)
         scale = "log" if is_roomy else "rank"
+    # A value far beyond the bulk of the others stands apart from them.
+    is_far = np.diff(levels) > np.ptp(np.interp([0.02, 0.98], ranks, levels))
     knots = np.unique(np.searchsorted(ranks, np.linspace(ranks[0], ranks[-1], _KNOTS)))
     knots = np.unique(np.append(knots, knots[1:] - 1)) if len(levels) < len(sample) / 2 else knots
+    knots = np.union1d(knots, np.flatnonzero(is_far)[:, None] + [0, 1])
+    ranks = ranks + _APART / max(1, is_far.sum() / 2) * np.append(0, is_far.cumsum())
     return {"xscale": scale, "ranks": (tuple(levels[knots].tolist()), tuple(ranks[knots].tolist()))}
 
 

@@ -73,13 +73,13 @@ class BandRequest:
         covariate, alpha = Covariate.of(self.view, x), self._alpha
         if by is None:
             table = tabulate(covariate)
-            if table["lower"].notna().all() and not np.isnan(covariate.values).any():
-                self.add_check(table, *check(self.view, covariate))
         else:
             groups = ChartGroups.of(self.view, by)
             self._alpha = alpha / len(groups.names)
             table = in_groups(covariate, groups, tabulate)
             facts_of(table)["alpha"] = alpha
+        if table["lower"].notna().all() and not np.isnan(covariate.values).any():
+            self.add_check(table, *check(self.view, covariate))
         facts_of(table).update({**covariate.facts, "sigma": self.view.chart_unit})
         if isinstance(x, str) and x == "row" and covariate.label != x:
             facts_of(table)["sorted_by_outcome"] = classes.is_sorted_by_outcome(self.view)

@@ -58,8 +58,11 @@ def with_ratios(table: pd.DataFrame, variance: Array) -> pd.DataFrame:
     return table
 
 
-def shape_facts(sums: Array, covariance: Array) -> dict[str, float]:
+def shape_facts(sums: Array, covariance: Array, rows: float) -> dict[str, float]:
     """Standardise the sums of the second, third and fourth Hermite residuals."""
     spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     facts = dict(zip(("spread", "skewness", "kurtosis"), map(float, sums / spread), strict=True))
-    return facts | {"correlation": float(covariance[1, 2] / spread[1] / spread[2])}
+    return facts | {
+        "excess variance": float(sums[0] / rows),
+        "correlation": float(covariance[1, 2] / spread[1] / spread[2]),
+    }

@@ -84,7 +84,7 @@ def in_envelope(table: pd.DataFrame, roots: Array, alpha: float, shift: float) -
         **{name: np.maximum(end.clip(0) ** 2 - shift, 0) for name, end in ends.items()},
         outside=(roots[0] < lower) | (roots[0] > upper),
     )
-    return with_facts(table, alpha=alpha, pvalue=pvalue)
+    return with_facts(table, alpha=alpha, pvalue=pvalue, samples=len(roots) - 1)
 
 
 def fitted_outcomes(view: FitView, draws: int, alpha: float, rng: Seed) -> pd.DataFrame:

@@ -15,6 +15,8 @@ from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Seed
 from simresid.results.fits.iv_fit import IVFit, by_method
 from simresid.results.inference.hypothesis_tests import SimulatedTest
+from simresid.results.inference.simulated_outcomes import OutcomeTest
+from simresid.tables.axis_scale import scale_of
 from simresid.tables.parameter_texts import FITTED, INTERVALS
 from simresid.tables.sources import resolve
 
@@ -166,3 +168,23 @@ def iv_methods(source: Any, *, scale: str = "structural", alpha: float = 0.05) -
         )
     )
     return with_facts(table, scale=scale, alpha=alpha, endogenous=fit.endogenous)
+
+
+def outcome_test(test: OutcomeTest) -> pd.DataFrame:
+    """Return the statistic of each simulated sample of a test from `Fit.outcome_test`.
+
+    Parameters
+    ----------
+    test
+        The result of `Fit.outcome_test`.
+
+    Returns
+    -------
+    DataFrame
+        One row a sample, with its ``statistic``. ``attrs["statistic"]`` is the observed one.
+    """
+    if not isinstance(test, OutcomeTest):
+        raise OptionError(f"Give the result of fit.outcome_test, not {type(test).__name__}.")
+    table = pd.DataFrame({"statistic": test.simulated})
+    scale = scale_of(np.append(test.simulated, test.statistic))
+    return with_facts(table, statistic=test.statistic, pvalue=test.pvalue, x=test.null, **scale)

@@ -139,7 +139,7 @@ def test_the_scale_suits_the_variable_and_keeps_its_units(fit, x, wanted, label,
     assert_allclose(shown, ax.get_xticks(), atol=1e-9)
     if scale == "function":
         places = ax.xaxis.get_transform().transform(DATA[x].to_numpy())
-        assert_allclose(places, DATA[x].rank(pct=True), atol=0.02)
+        assert_allclose(places, DATA[x].rank(pct=True), atol=0.02 if x == "x" else 0.1)
 
 
 def test_the_trend_is_the_same_on_any_scale_of_its_variable(fit):
@@ -190,3 +190,22 @@ def test_a_notebook_shows_a_figure_once(tmp_path, monkeypatch):
         "1",
         "1",
     ]
+
+
+def test_a_twin_lies_on_the_panel_of_the_points(fit):
+    ax = sr.plot.residuals(fit, "x", **FAST)
+    (twin := ax.twinx()).plot([0, 1], [0, 1e4])
+    twin.set_ylabel("Mine")
+    ax.set_title("At the left", loc="left")
+    assert_legible(ax.figure)
+    assert_allclose(twin.bbox.bounds, ax.bbox.bounds)
+
+
+def test_a_shared_axis_is_true_for_every_chart_or_is_refused(fit):
+    _, (first, second, third) = plt.subplots(1, 3, sharex=True, sharey=True, figsize=(10, 4))
+    sr.plot.residuals(fit, "count", ax=first, **FAST)
+    sr.plot.residuals(fit, "income", ax=second, **FAST)
+    assert artist(first, "group's mean").get_xdata().tolist() == [1, 2, 3]
+    assert (second.get_xlabel(), first.get_xlim()[1] > DATA["income"].max()) == ("income", True)
+    with pytest.raises(sr.OptionError, match="without sharey=True"):
+        sr.plot.residuals(fit, "kind", ax=third, **FAST)

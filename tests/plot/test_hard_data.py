@@ -124,6 +124,12 @@ OTHERS = {
     "joint": of("joint", "joint"),
     "seed_spread": of("tobit", "seed_spread", drop=[INCOME], seeds=3),
     "verdict": lambda n, **k: sr.plot.verdict(fit("tobit", n).simulate(0).t_test(drop=INCOME), **k),
+    "outcome_test": lambda n, **k: sr.plot.outcome_test(
+        fit("tobit", n).outcome_test(max, draws=39), **k
+    ),
+    "outcomes, binary": of("joint", "outcomes", draws=39),
+    "trend, by": of("tobit", "trend", "age", by="member", **FAST),
+    "residuals, few values": of("tobit", "residuals", "wave", **FAST),
     "finding": of("report", "finding", **FAST),
     "bias": of("report", "bias"),
     "overlap": of("report", "overlap"),
@@ -273,3 +279,11 @@ def test_the_shading_of_whole_numbers_has_no_stripes():
     # Age is uniform, so each of its 48 values has a column, and all are shaded alike.
     assert len(columns) == 48
     assert columns.min() > 0.8 * columns.max()
+
+
+@pytest.mark.thorough
+def test_the_charts_of_a_report_are_clean():
+    charts = list(report(200)._document.charts())
+    assert len(charts) > 8
+    for chart in charts:
+        assert_clean(chart.figure)

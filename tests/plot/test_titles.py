@@ -86,7 +86,8 @@ def test_the_note_has_the_p_values_of_the_check_and_of_the_band():
     ]:
         band = getattr(sr.tables, chart)(fit, *arguments).attrs["pvalue"]
         assert note_of(getattr(sr.plot, chart)(fit, *arguments)).startswith(
-            f"Test for {fault}: p = {checks[check]:.3f}. Test of the band: p = {band:.3f}. If the"
+            f"Test for {fault}: p = {checks[check]:.3f}. Test that it stays in the band: p = "
+            f"{band:.3f}. If the"
         )
 
 

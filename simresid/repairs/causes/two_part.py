@@ -102,8 +102,8 @@ class TwoParts(Change):
     def title(self, after: EquationState) -> str:
         side, name = "below" if self.shortfall else "above", self.outcome
         return (
-            f"What decides whether {name} is {side} {self.limit:g} differs from what decides by "
-            "how much"
+            f"What decides whether {name} is {side} {self.limit:g} differs from what decides its "
+            "size"
         )
 
     def size(self, before: EquationState, after: EquationState) -> str:
@@ -117,16 +117,23 @@ class TwoParts(Change):
         }
         every = influence.slopes(after.view)
         slopes = [design.names[j] for j in [j for j in every if j in alone] or every]
-        gaps = (fit.tvalues["participation"] - fit.tvalues["amount"]).reindex(slopes).abs().dropna()
+        # Each equation's coefficients in units of its own σ, as in the finding's picture
+        units = {name: fit.equation(name).view.latent_unit for name in fit.equations}
+        b, errors = (
+            {k: column[k].reindex(slopes) / unit for k, unit in units.items()}
+            for column in (fit.params, fit.bse)
+        )
+        spread = np.hypot(errors["participation"], errors["amount"])
+        gaps = ((b["participation"] - b["amount"]) / spread).abs().dropna()
         if gaps.empty:
             return "The share of rows at the limit is not the one that the amounts imply."
         name = gaps.round(9).idxmax()
         whether, much = (
-            f"{number(fit.params[equation, name], 2)} (t = {fit.tvalues[equation, name]:.1f})"
+            f"{number(b[equation][name], 2)} (t = {fit.tvalues[equation, name]:.1f})"
             for equation in ("participation", "amount")
         )
         amount = "the log of the amount" if self.amount == "lognormal" else "the amount"
         return (
-            f"The two equations differ most in {name}, whose coefficient is {whether} for "
-            f"participation and {much} for {amount}."
+            f"The two equations differ most in {name}, whose coefficient over sigma is {whether} "
+            f"for participation and {much} for {amount}."
         ) + f" Both are those of {self.shortfall}." * bool(self.shortfall)

@@ -175,7 +175,10 @@ def _far_rows(original: SearchState, far: FarRows, result: SearchResult, alpha: 
     who, size, name = sentence(row_names(rows, _places(far))), sentence(_size(far)), far.move[0]
     design, variables = part.view.sample.design, tuple[str, ...]()
     if far.check == INFLUENCE:
-        title = f"{who} alone move{'s' * is_one} the coefficient of {name}"
+        title = (
+            f"{who} move{'s' * is_one} the coefficient of {name} on "
+            f"{'its' if is_one else 'their'} own"
+        )
         terms = (t for t in design.terms if name in (design.names[j] for j in t.columns))
         variables = next(terms).variables
     else:

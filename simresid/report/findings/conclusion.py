@@ -129,7 +129,7 @@ def _after_the_search(state: SearchState, result: SearchResult, alpha: float) ->
                 f"{fail}. The search stops at {MOST_FINDINGS} repairs: diagnose that fit to go on."
             )
         elif result.blocked or result.log.beyond_repair:
-            yield f"{fail}, which the cause without a repair may account for."
+            yield f"{fail}, perhaps because of the fault that could not be repaired."
         elif result.errors and result.errors.belongs_in_logs:
             yield f"{fail}, as is to be expected of an outcome that belongs in logs."
         else:
@@ -146,8 +146,8 @@ def _after_the_search(state: SearchState, result: SearchResult, alpha: float) ->
         verb = "fails" if len(doubts) == 1 else "fail"
         yield (
             f"With the repairs, {_tests_for(sorted(doubts, key=lambda check: check.label))} no "
-            f"longer {verb}, but would at the "
-            f"{100 * _SUSPECT:g}% level if checked alone."
+            f"longer {verb}, but only because of the allowance for many tests: alone, "
+            f"{'its p-value is' if len(doubts) == 1 else 'their p-values are'} below {_SUSPECT:g}."
         )
     if result.explained:
         rows, positions = state.fit.record.rows, [far.positions for far in result.explained]

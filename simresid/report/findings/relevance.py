@@ -121,8 +121,5 @@ def on_findings(findings: Sequence[Finding]) -> str:
     text = "".join(f"{first.title}. {first.impact} " for first in touching[:1])
     if rest := len(findings) - len(touching):
         others = counted(rest, "other finding" if touching else "finding")
-        text += (
-            f"{others} {'accounts' if rest == 1 else 'account'} for no bias that shows in this "
-            "effect."
-        )
+        text += f"{others} {'is' if rest == 1 else 'are'} not shown to bias this effect."
     return text.strip()

@@ -21,7 +21,7 @@ _HEADINGS = {
     "adjusted_pvalue": "adjusted p",
     "bias_pvalue": "p of the bias",
 }
-FOLDED = "Findings that account for no bias in the focus"
+FOLDED = "Findings that are not shown to bias the effect in focus"
 
 
 @dataclass(frozen=True)

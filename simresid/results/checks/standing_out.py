@@ -39,6 +39,11 @@ def _oddity(column: pd.Series, row: int) -> tuple[float, str]:
     rest = np.delete(column.to_numpy(float), row)
     low, median, high = np.nanquantile(rest, [_TAIL, 0.5, 1 - _TAIL])
     beyond = max(low - value, value - high, 0) / (high - low or np.nanstd(rest) or 1.0)
+    if beyond and np.nanmin(rest) < value < np.nanmax(rest):
+        side, share = (
+            ("lower", np.mean(rest < value)) if value < low else ("higher", np.mean(rest > value))
+        )
+        return float(beyond), f"and only {100 * share:.2g}% of the rows have a {side} value"
     ends = " to ".join(plain(float(number(end, 4))) for end in (np.nanmin(rest), np.nanmax(rest)))
     return float(
         beyond

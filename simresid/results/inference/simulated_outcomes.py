@@ -12,6 +12,7 @@ from simresid.common import options, size_limits
 from simresid.common.formatting import number, p_equals
 from simresid.diagnostics.replicas import Replicas, net_of_estimation
 from simresid.errors import OptionError
+from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Seed
 from simresid.results.base.view import FitView
 from simresid.results.inference.hypothesis_tests import HypothesisTest
@@ -95,14 +96,20 @@ def outcome_test(
     for batch in replicas.batches(options.generator(rng)):
         simulated += evaluate(batch.values, "a simulated sample")
         scores.append(batch.scores)
-    null = net_of_estimation(np.array(simulated)[:, None], np.concatenate(scores))[:, 0]
-    margin = 1e-9 * abs(observed)  # A tie counts against rejection.
+    # As normal scores, even a very skewed statistic is close to linear in the score.
+    values = np.array([observed, *simulated])
+    levels, places, counts = np.unique(
+        values.round(12 - _digits(values)), return_inverse=True, return_counts=True
+    )
+    deviates = normal.quantile((counts.cumsum() - counts / 2) / len(values))
+    seen, null = deviates[places[0]], deviates[places[1:], None]
+    null = net_of_estimation(null, np.concatenate(scores))[:, 0]
     above, below = (
         (1 + int(beyond.sum())) / (1 + draws)
-        for beyond in (null >= observed - margin, null <= observed + margin)
+        for beyond in (null >= seen - 1e-9, null <= seen + 1e-9)  # A tie counts against rejection.
     )
     pvalue = {"greater": above, "less": below}.get(alternative, min(1.0, 2 * min(above, below)))
-    lower, upper = map(float, np.quantile(null, [0.025, 0.975]))
+    lower, upper = map(float, np.interp(np.quantile(null, [0.025, 0.975]), deviates, levels))
     label = getattr(statistic, "__name__", "")
     return OutcomeTest(
         "Simulation test",
@@ -116,6 +123,11 @@ def outcome_test(
         upper,
         tuple(simulated),
     )
+
+
+def _digits(values: Array) -> int:
+    """Return the digits before the decimal point of a typical value."""
+    return int(np.log10(np.median(np.abs(values)) + 1e-290))
 
 
 def _one_number(value: Any, whose: str) -> float:

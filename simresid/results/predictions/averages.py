@@ -120,7 +120,9 @@ class Averages:
             return None
         kept = slice(None) if self._kept is None else self._kept
         rules = [concentration.FEW_GIVE_MOST, *[concentration.HALF_GIVE_ALL] * is_curved]
-        return concentration.lopsided(terms, self._shares[kept], self._codes[kept], rules)
+        return concentration.lopsided(
+            terms, self._shares[kept], self._codes[kept], rules, self.data.rows.name
+        )
 
     def level(self, changes: Changes, by_row: Array | None = None) -> Average:
         """Return the average prediction, and fill in any `blank` with that of each row."""

@@ -1,5 +1,7 @@
 """Whether most of an average comes from a few of its rows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simresid.numerics.arrays import Array, Indices
@@ -9,11 +11,13 @@ FEW_GIVE_MOST, HALF_GIVE_ALL = (0.02, 0.5), (0.5, 0.99)
 Rule = tuple[float, float]
 
 
-def lopsided(terms: Array, shares: Array, codes: Indices, rules: list[Rule]) -> str | None:
+def lopsided(
+    terms: Array, shares: Array, codes: Indices, rules: list[Rule], name: Callable[[int], str]
+) -> str | None:
     """Say how few rows give how much of the mean of some `terms`, in the first group where few do.
 
     The terms are by label and row, and count by their size. The `shares` of a group's rows sum to
-    one. Rows whose terms are zero have no part in it.
+    one. Rows whose terms are zero have no part in it. A single row is given its `name`.
     """
     sizes = np.abs(terms).sum(axis=0)
     if not 0 < (largest := sizes.max()) < np.inf:
@@ -33,5 +37,6 @@ def lopsided(terms: Array, shares: Array, codes: Indices, rules: list[Rule]) -> 
         for few, most in rules:
             if held[last := int(np.searchsorted(given, most))] <= few * counted[group]:
                 who = f"{last + 1:,} of the {len(rows):,} rows{' of a group' * (len(totals) > 1)}"
+                who += f", {name(int(order[0]))}," * (not last)
                 return f"{who} give{'s' * (not last)} {int(100 * given[last])}%"
     return None

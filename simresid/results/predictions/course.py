@@ -23,6 +23,8 @@ def course(
     values: Array, covariance: Array, clusters: int | None, alpha: float, is_ordered: bool
 ) -> Course:
     """Judge some predictions in their order. Without an order, all pairs of them are compared."""
+    if values.min() > 0:  # In logs, a prediction that grows fast has an error that does not.
+        values, covariance = np.log(values), covariance / np.outer(values, values)
     gaps, variances = values - values[:, None], np.diag(covariance)
     spread = variances + variances[:, None] - 2 * covariance
     is_free = np.nan_to_num(spread) > 1e-12 * np.nan_to_num(variances).max()

@@ -209,9 +209,9 @@ class MarginalEffects:
         if lopsided:
             first, few = next(iter(lopsided.items()))
             note = (
-                f"The average effect of {listing(lopsided)} is not that of a typical row: {few} of "
-                f"{'it' if len(lopsided) == 1 else f'that of {first!r}'}, signs aside. See the "
-                "effect at chosen values, with at=."
+                f"The average effect of {listing(lopsided)} is not that of a typical row: {few} "
+                f"of {'it' if len(lopsided) == 1 else f'that of {first!r}'}, whatever their "
+                "signs. See the effect at chosen values, with at=."
             )
             notes[note] = True
         if not effects:

@@ -242,7 +242,9 @@ def _shape(view: FitView) -> dict[str, float]:
         orders = tuple(Hermite(order, view.equation) for order in (2, 3, 4))
         (sums,) = moment_sums(estimate, [Weighted(orders, constant)])
         is_free = sums.independent.diagonal() > linalg.NEGLIGIBLE * sums.raw
-        estimate.memo[key] = shape_facts(sums.total * is_free, sums.covariance)
+        estimate.memo[key] = shape_facts(
+            sums.total * is_free, sums.covariance, estimate.weights.sum()
+        )
     return dict(estimate.memo[key])
 
 

@@ -199,7 +199,7 @@ class PooledSource(ResidualSource):
         sums = np.column_stack([self.pool.sums(order, ones) for order in (1, 2, 3, 4)])
         # A wrong mean or spread moves the higher moments too, so those are taken net of them.
         sums = np.column_stack([sums[:, 1], net_of(sums[:, 2:], sums[:, :2], slice(1, None))])
-        return shape_facts(sums[0] - sums[1:].mean(axis=0), np.cov(sums[1:].T))
+        return shape_facts(sums[0] - sums[1:].mean(axis=0), np.cov(sums[1:].T), len(ones))
 
     def qq_band(self, rng: Seed, band: BandOptions) -> pd.DataFrame:
         pool, alpha, generator = self.pool, level_of(band), options.generator(rng or 0)

@@ -251,8 +251,8 @@ NO_BETTER = "and no other repair that was tried fits clearly better."
         "a check passes, but alone would fail at 1%": (
             after_a_square(form=chi2(0.0099)),
             "no check fails. With the repairs, the test for a wrong functional form no longer "
-            "fails, but would at "
-            "the 1% level if checked alone.",
+            "fails, but only because of the allowance for many tests: alone, its p-value is "
+            "below 0.01.",
         ),
         "it would pass alone too": (after_a_square(form=chi2(0.0101)), "no check fails."),
         "it never failed": (after_a_square(normality=chi2(0.0099)), "no check fails."),

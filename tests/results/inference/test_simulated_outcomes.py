@@ -67,7 +67,7 @@ def test_a_statistic_of_the_errors_alone_has_its_exact_p_value():
     fit, v = sr.linear("y ~ x", data), data["v"].to_numpy()
     test = fit.outcome_test(lambda y: y.to_numpy() @ v, draws=9_999)
     exact = sr.linear("y ~ x + v", data).pvalues["v"]
-    assert test.pvalue == pytest.approx(exact, abs=0.012)
+    assert test.pvalue == pytest.approx(exact, abs=3 * np.sqrt(exact * (2 - exact) / 9_999))
     plain = 2 * np.mean(np.array(test.simulated) >= test.statistic)
     assert plain > test.pvalue + 0.1
     greater, less = (
@@ -150,3 +150,16 @@ def test_outside_simulations_and_systems_have_the_chart_too():
     assert sr.plot.outcomes(sr.sur(["w ~ x", "u ~ z"], DATA).equation("u")).has_data()
     with pytest.raises(sr.OptionError, match="Leave out draws"):
         sr.tables.outcomes(right, draws=99)
+
+
+def test_a_very_skewed_statistic_keeps_its_power_and_its_range():
+    """One row's mean is huge under the model, and its outcome is not."""
+    data = DATA.assign(x=DATA.x.mask(DATA.index == "r0", 9.0))
+    test = sr.negative_binomial("claims ~ x", data).outcome_test(pd.Series.max)
+    assert test.pvalue <= 2 * np.mean(np.array(test.simulated) <= test.statistic) + 0.01
+    assert min(test.simulated) <= test.lower < test.upper <= max(test.simulated)
+    ax = sr.plot.outcome_test(test)
+    assert (ax.lines[0].get_xdata()[0], sum(bar.get_height() for bar in ax.containers[0])) == (
+        test.statistic,
+        999,
+    )

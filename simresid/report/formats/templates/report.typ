@@ -21,7 +21,7 @@
 
 // A long name takes several lines. It breaks at its punctuation, or else after every 20 letters.
 #let cell(name, size) = if name.clusters().len() <= 30 { box(name) } else {
-  box(width: 17 * size, baseline: 100% - 0.76 * size, name.replace(regex("[_:.\\[]|[^\\s_:.\\[]{20}"), it => it.text + sym.zws))
+  box(width: 17 * size, name.replace(regex("[_:.\\[]|[^\\s_:.\\[]{20}"), it => it.text + sym.zws))
 }
 #let plain-table(item, size, first, last) = {
   let columns = (0, ..range(first, last))
