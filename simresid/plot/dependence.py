@@ -77,10 +77,23 @@ def _ranked(ax: Axes, table: pd.DataFrame, order: pd.Series) -> tuple[pd.DataFra
     table = table.assign(x=np.arange(1, len(table) + 1))
     ax.set_xlim(0.5 - 0.01 * len(table), 0.5 + 1.01 * len(table))
     if len(table) <= _MOST_NAMED:
-        names = [f"{key:g}" if isinstance(key, float) else str(key) for key in table.index]
-        style.columns(ax, table["x"].tolist(), names)
+        style.columns(ax, table["x"].tolist(), _names(table))
     shown = np.unique(np.linspace(0, len(table) - 1, _MOST_DRAWN).round().astype(int))
     return table.iloc[shown], float(np.clip(150 / len(shown), 0.15, 5))
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    return [f"{key:.12g}" if isinstance(key, float) else str(key) for key in table.index]
+
+
+def _furthest(table: pd.DataFrame) -> str:
+    """Name the groups that lie furthest outside their range, if the axis names none."""
+    rows = table[table["outside"].astype(bool)]
+    if len(table) <= _MOST_NAMED or rows.empty:
+        return ""
+    gaps = (2 * rows["estimate"] - rows["upper"] - rows["lower"]) / (rows["upper"] - rows["lower"])
+    names = _names(rows.iloc[np.argsort(-gaps.abs().round(9).to_numpy(), kind="stable")[:3]])
+    return f" Furthest outside: {'; '.join(names)}."
 
 
 def _share_outside(table: pd.DataFrame, what: str) -> str:
@@ -125,11 +138,8 @@ def group_means_on(ax: Axes, table: pd.DataFrame) -> Axes:
     if outside.any():
         marks: dict[str, Any] = {"color": style.VERMILION, "markersize": 1.4 * size}
         ax.plot(rows["x"][outside], rows["estimate"][outside], "D", label="outside", **marks)
-    style.message(
-        ax,
-        _share_outside(table, "group means"),
-        "With independent rows, few means lie outside their grey range.",
-    )
+    reading = "With independent rows, few means lie outside their grey range."
+    style.message(ax, _share_outside(table, "group means"), reading + _furthest(table))
     name = f"{facts_of(table)['group']}, in the order of the means"
     return style.finish(ax, name, layers.named(table, "Mean residual ÷ σ", "Mean normal score"))
 

@@ -12,7 +12,7 @@ from simresid import tables
 from simresid.common.facts import facts_of
 from simresid.common.formatting import number
 from simresid.common.options import counted
-from simresid.plot import layers, style
+from simresid.plot import layers, scales, style
 from simresid.plot.look import chart_of
 from simresid.results.debiased.effects import FEW_ROWS
 
@@ -181,16 +181,15 @@ def overlap(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
         halves = {f"{name} = {level}": above["share"], f"{name} = {base}": -below["share"]}
         xlabel, ylabel = f"Chance of {name} = {level}, given the others", "Share of each group"
     else:
-        above, xlabel, ylabel = table, name, "Share"
+        above, xlabel, ylabel = table, name + scales.horizontal(ax, facts), "Share"
         halves = {"rows": table["share"], "variance of the estimate": -table["variance"]}
     looks: tuple[dict[str, Any], ...] = (
-        {"color": style.BLUE},
+        {"facecolor": style.BLUE, "edgecolor": style.PAPER},
         {"facecolor": style.PAPER, "edgecolor": style.VERMILION, "hatch": "////"},
     )
     for (label, shares), look in zip(halves.items(), looks, strict=True):
-        bins: dict[str, Any] = {"width": 0.92 * (above["upper"] - above["lower"]), "linewidth": 0.6}
-        middles = (above["lower"] + above["upper"]) / 2
-        ax.bar(middles, shares, label=layers.entry(label), **bins, **look)
+        bins: dict[str, Any] = {"width": above["upper"] - above["lower"], "linewidth": 0.6}
+        ax.bar(above["lower"], shares, align="edge", label=layers.entry(label), **bins, **look)
     layers.baseline(ax, 0)
     ax.yaxis.set_major_formatter(FuncFormatter(_per_cent))
     count = counted(round(facts["effective_rows"]), "effective row")
@@ -200,7 +199,7 @@ def overlap(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
         title = f"{title}, and is extrapolated" if is_few else _on_bias(table)
     reading = "The effect can be estimated only where both groups have rows."
     if not facts["discrete"]:
-        reading = "A few rows decide the estimate if much of its variance lies where few rows do."
+        reading = "Where the lower bar is much the longer, a few rows decide the estimate."
     style.message(ax, title, reading)
     return style.finish(ax, xlabel, ylabel)
 

@@ -52,9 +52,10 @@ def horizontal(ax: Axes, table: pd.DataFrame, xscale: str = "auto") -> str:
     if is_grouped(table):
         places, gap = list(facts["groups"]), group_gap(table)
         ends = places[0] - 0.6 * gap, places[-1] + 0.6 * gap
-        ax.update_datalim([(end, 0) for end in ends], updatey=False) if is_shared else ax.set_xlim(
-            ends
-        )
+        if is_shared:
+            ax.update_datalim([(end, 0) for end in ends], updatey=False)
+        else:
+            ax.set_xlim(ends)
         is_even = not is_shared and places[-1] - places[0] < 1.5 * gap * len(places)
         if is_even or table["x"].dtype.kind not in "fM":
             style.columns(ax, places, list(facts["groups"].values()))

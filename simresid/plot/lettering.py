@@ -22,6 +22,7 @@ from simresid.plot.frame import ChartFrame, Margins
 _LINES_FOR_A_READING = 21
 _PLAIN = re.compile(r"(±1\.96σ?|trend|middle (half|95%)|group's (mean|spread)|observed frequency)$")
 _COMPRESSED = " An axis is compressed far from zero."
+_SCALE = re.compile(r"\s\((log|rank)\sscale\)$")
 _SMALLEST = 6.0
 # The names of rows take at most this share of a chart's width, or the second where room is short.
 _NAMES, _MOST_NAMES = 0.4, 0.55
@@ -71,6 +72,11 @@ class Lettering(ChartFrame):
         """Place the chart. A title that the user has since put at one side replaces its own."""
         if ax.get_title() == self.set_title and (ax.get_title("left") or ax.get_title("right")):
             ax.title.set_text("")
+        # The user may since have chosen another scale than the one that the label names.
+        named = _SCALE.search(label := ax.get_xlabel())
+        is_ours = "".join(label.split()) == "".join(self.labels[0].split())
+        if named and is_ours and ax.get_xscale() != {"log": "log", "rank": "function"}[named[1]]:
+            ax.xaxis.label.set_text(label[: named.start()])
         return super().__call__(ax, renderer)
 
     def _font(self, factor: float = 1.0, weight: str = "normal") -> FontProperties:

@@ -39,6 +39,15 @@ def scale_of(values: Array) -> TableFacts:
     return {"xscale": scale, "ranks": (tuple(levels[knots].tolist()), tuple(ranks[knots].tolist()))}
 
 
+def even_edges(values: Array, scale: TableFacts, bins: int) -> Array:
+    """Return the edges of bins that cover some values, and are equally wide on their `scale`."""
+    if scale["xscale"] == "rank":
+        levels, ranks = scale["ranks"]
+        return np.interp(np.linspace(ranks[0], ranks[-1], bins + 1), ranks, levels)
+    spaced = np.geomspace if scale["xscale"] == "log" else np.linspace
+    return np.asarray(spaced(values.min(), values.max(), bins + 1))
+
+
 def _is_squeezed(levels: Array, ranks: Array, least: float) -> bool:
     """Say whether some half of the rows takes under the `least` share, or nearly all do little."""
     starts = np.linspace(ranks[0], ranks[-1] - 0.5, 50)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.docstrings import shares
-from simresid.common.facts import facts_of, with_facts
+from simresid.common.facts import TableFacts, facts_of, with_facts
 from simresid.common.options import listing
 from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.sampling.reference import Reference
@@ -19,6 +19,7 @@ from simresid.results.debiased.effects import DebiasedEffects, DebiasedTable
 from simresid.results.debiased.propensity import compared_groups
 from simresid.results.predictions.effects import effect_name
 from simresid.results.predictions.variables import require_variable
+from simresid.tables.axis_scale import even_edges, scale_of
 
 _STEPS, _BINS = 20, 20
 FOCUS = """
@@ -154,22 +155,23 @@ def overlap(source: Any, effect: Any = None) -> pd.DataFrame:
     DataFrame
         For a dummy or a factor, one row for each ``group`` and each bin of the propensity score,
         which is the chance of the effect's level and not its base, given the other variables. For a
-        continuous variable the bins are of that variable, and there is one group. A bin runs from
-        ``lower`` to ``upper``. It has this ``share`` of its group's rows, and the share
-        ``variance`` of the debiased estimate's variance. ``attrs["effective_rows"]`` is that of
-        `Fit.debiased_effects`.
+        continuous variable the bins are of that variable, or of its logs or ranks if it is skewed,
+        and there is one group. A bin runs from ``lower`` to ``upper``. It has this ``share`` of
+        its group's rows, and the share ``variance`` of the debiased estimate's variance.
+        ``attrs["effective_rows"]`` is that of `Fit.debiased_effects`.
     """
     answer, row = _answer(source, effect)
     effects, debiased = _debiased(answer, row)
     chosen, sampling = effects.effect_in(answer.fitted, row), effects.units.sampling
     name, groups = chosen.variable.name, compared_groups(effects.regressors, chosen)
+    scale: TableFacts = {}
     if groups:
         values, edges = effects.propensities(chosen), np.linspace(0, 1, _BINS + 1)
     else:
         values, groups = effects.regressors.values(name), {"": np.ones(len(sampling.weights), bool)}
-        seen = weighted.distinct(values)[0]
-        edges = np.linspace(seen[0], seen[-1], _BINS + 1)
-        if len(seen) <= _BINS:
+        if len(seen := weighted.distinct(values)[0]) > _BINS:
+            edges = even_edges(values, scale := scale_of(values), _BINS)
+        else:
             edges = np.append(seen, seen[-1] + np.diff(seen).min()) - np.diff(seen).min() / 2
     parts = debiased.rows[row].variances * sampling.weights * sampling.case_weights
     tables = []
@@ -182,7 +184,7 @@ def overlap(source: Any, effect: Any = None) -> pd.DataFrame:
             pd.DataFrame({"group": label, "lower": edges[:-1], "upper": edges[1:], **columns})
         )
     return with_facts(
-        _described(pd.concat(tables, ignore_index=True), answer, row),
+        with_facts(_described(pd.concat(tables, ignore_index=True), answer, row), **scale),
         x=name,
         discrete=len(groups) > 1,
         effective_rows=float(debiased.table["effective_rows"].iloc[row]),

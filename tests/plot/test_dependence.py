@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import simresid as sr
 from tests.diagnostics.test_dependence import table
+from tests.plot.test_charts import note_of
 
 
 def marks(ax, label):
@@ -32,6 +33,8 @@ def test_group_means_are_sorted_over_their_range():
     assert_allclose(marks(ax, "mean")[:, 1], np.sort(found["estimate"]))
     assert len(marks(ax, "outside")) == found["outside"].sum() > 15
     assert ax.get_title().startswith(f"{found['outside'].sum()} of 80 group means")
+    furthest = (found["estimate"] / found["upper"]).abs().nlargest(3).index
+    assert note_of(ax).endswith(f"Furthest outside: {'; '.join(map(str, furthest))}.")
 
 
 def test_a_few_groups_are_named_as_text():

@@ -142,6 +142,16 @@ def test_the_scale_suits_the_variable_and_keeps_its_units(fit, x, wanted, label,
         assert_allclose(places, DATA[x].rank(pct=True), atol=0.02 if x == "x" else 0.1)
 
 
+def test_a_label_does_not_name_a_scale_that_the_user_has_replaced(fit):
+    ax = sr.plot.trend(fit, "income", **FAST)
+    ax.set_xscale("linear")
+    ax.figure.draw_without_rendering()
+    assert ax.get_xlabel() == "income"
+    ax.set_xlabel("my own (log scale)")
+    ax.figure.draw_without_rendering()
+    assert ax.get_xlabel() == "my own (log scale)"
+
+
 def test_the_trend_is_the_same_on_any_scale_of_its_variable(fit):
     plain, logs = (sr.trend(fit, x, **FAST) for x in ("income", "np.log(income)"))
     assert_allclose(plain[["estimate", "upper"]], logs[["estimate", "upper"]])
