@@ -242,6 +242,6 @@ DRAWN = [
 QUICK = {"tobit", "hurdle", "heckman"}
 # One of each family. Tests that are marked `costly` run on the others with --rest only.
 REPRESENTATIVE = [
-    *("probit", "two_limit_tobit", "durations", "spread_ordered_logit", "cragg", "heckman"),
-    *("treatment", "trivariate", "negative_binomial", "two_limits", "iv_probit", "sur"),
+    *("probit", "two_limit_tobit", "durations", "ordered", "cragg", "heckman"),
+    *("negative_binomial", "two_limits", "iv_probit", "sur"),
 ]

@@ -185,7 +185,7 @@ def test_every_public_name_exists_and_is_in_the_manual():
             assert re.search(rf"`(\w+\.)*{name}\b", manual), name
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::simresid.SimresidWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):

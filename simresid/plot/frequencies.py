@@ -114,7 +114,7 @@ def _categories(
         ax.set_xlim(-0.6, len(names) - 0.4)
         style.columns(ax, range(len(names)), list(names))
         counted = f"{facts['x']} = {event}"
-        label = f"Rows with {counted if len(counted) < 20 else 'the event'}"
+        label = f"Rows with {counted}" if len(counted) < 20 else "Events"
         return table, x, 0.8, ("Rows grouped by their prediction", label)
     slot = 0.8 / len(names)
     x = layers.positions(table) + slot * (codes - (len(names) - 1) / 2)

@@ -205,7 +205,7 @@ class Lettering(ChartFrame):
             if self._grows or needed <= height:
                 break
         # Rather than leave out a name, set them smaller.
-        while not self._grows and needed > 1.15 * height and font.get_size_in_points() > _SMALLEST:
+        while not self._grows and needed > height and font.get_size_in_points() > _SMALLEST:
             font = font.copy()
             font.set_size(font.get_size_in_points() - 0.5)
             names = [
@@ -236,7 +236,7 @@ class Lettering(ChartFrame):
             for name in names
         ):
             step, turn = math.ceil(line / slot), 90
-            lines, room = max(1, int(step * slot / line)), 4 * line
+            lines, room = max(1, int(step * slot / (1.15 * line))), 4 * line
             while any(
                 typesetting.wrapped(name, font, room, 99).count("\n") >= lines
                 for name in ticks.names

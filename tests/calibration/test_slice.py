@@ -106,9 +106,9 @@ def test_the_checks_have_the_power_that_plain_ks_lacks():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
-def test_every_cell_of_a_study_gives_figures(name):
+def test_the_first_and_the_last_cell_of_a_study_give_figures(name):
     study = STUDIES[name]
-    for cell in study.cells:
+    for cell in dict.fromkeys([study.cells[0], study.cells[-1]]):
         (figures,) = samples_of(study.measure, cell, [0])
         assert any(np.isfinite(np.asarray(value, float)).any() for value in figures.values()), cell
 

@@ -64,7 +64,7 @@ def test_the_distribution_and_the_spread_reach_the_fit_and_the_json(run, model, 
     assert (status, "--spread does not apply" in err) == (2, True)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "y", "options"),
     [
@@ -138,7 +138,7 @@ def test_ctrl_c_exits_quietly(run, monkeypatch):
     assert [path.name for path in Path().iterdir()] == ["data.csv"]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_demo(run):
     status, out, _ = run("demo", "-o", "out")
     lines, text = out.splitlines(), " ".join(out.split())
@@ -185,6 +185,7 @@ def test_a_real_process_shows_no_traceback():
     assert len(done.stderr.splitlines()) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "name", "arguments"),
     [

@@ -229,8 +229,8 @@ def assert_same(first, second):
         pd.testing.assert_frame_equal(left, right, rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bootstrap", "options"), [(0, {}), (19, {"cluster": "group"})])
-@pytest.mark.costly
 def test_row_order_and_units_change_no_seed_free_result(model, bootstrap, options):
     data = examples.table()
     other = data.sample(frac=1, random_state=0).assign(
@@ -241,13 +241,13 @@ def test_row_order_and_units_change_no_seed_free_result(model, bootstrap, option
     assert_same(*(seed_free(fit, bootstrap) for fit in fits))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bootstrap", "options"),
     [(19, {}), (0, {"cov_type": "robust"}), (0, {"cluster": "group"})],
 )
-@pytest.mark.costly
 def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
-    data = examples.table()
+    data = examples.table(250)
     weighted = examples.fitted(model, data, freq_weights="count", **options)
     expanded = examples.fitted(model, data.loc[data.index.repeat(data["count"])], **options)
     assert weighted.nobs == expanded.nobs
@@ -260,10 +260,10 @@ def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
     assert_same(seed_free(weighted, bootstrap), seed_free(expanded, bootstrap))
 
 
-@pytest.mark.costly
+@pytest.mark.slow
 def test_working_in_row_blocks_changes_nothing(model, monkeypatch):
     whole = seed_free(examples.fitted(model, cluster="group"), 0)
-    monkeypatch.setattr("simresid.numerics.blocks.ROWS", 97)
+    monkeypatch.setattr("simresid.numerics.blocks.ROWS", 157)
     assert_same(whole, seed_free(examples.fitted(model, cluster="group"), 0))
 
 

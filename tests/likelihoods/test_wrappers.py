@@ -370,7 +370,7 @@ def test_wrapped_counts_keep_their_distribution_function(name):
         assert_allclose(outer.count_cdf(point, counts), expected, atol=1e-6)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @crossed(PAIRS, pytest.mark.costly, lambda wrapper, name: name == "markets")
 def test_the_contract_holds(wrapper, name):
     (inner, _), (outer, at) = family(name), wrapped(wrapper, name)

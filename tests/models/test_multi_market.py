@@ -94,7 +94,7 @@ def test_the_regimes_have_the_shares_of_the_draws():
     assert_allclose(chances["demand", "supply"].mean(), both.mean(), atol=0.004)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_spillovers_are_named_and_repaired():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(600, 4)), columns=[*"xuzv"])

@@ -79,7 +79,7 @@ def test_a_distribution_gives_exact_scores_far_into_its_tails():
     assert_allclose(own.predicted, chances @ [0, 1, 2], atol=0.13)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("held_out", [False, True])
 def test_over_the_whole_pool_every_check_and_band_has_exactly_its_level(held_out):
     """Each data set takes its turn as the observed one. The rows of a group share an effect."""

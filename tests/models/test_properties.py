@@ -143,8 +143,8 @@ def test_the_order_of_the_rows_changes_nothing(kind):
     on_most(kind, compare, st.integers(0, 99))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.costly
 def test_weights_equal_the_expanded_data(kind):
     def compare(_, refit, data, every):
         data = data.assign(n=data["count"].mask(np.arange(len(data)) % every == 0, 0))
@@ -177,7 +177,7 @@ def test_a_left_limit_mirrors_a_right_one():
     on_most("tobit", compare)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_two_sides_of_a_market_can_be_swapped():
     def compare(fit, _, data):
         other = sr.disequilibrium("traded ~ u", fit.to_dict()["formula"].split(";")[0], data)

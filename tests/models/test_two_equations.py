@@ -101,7 +101,7 @@ def hidden(mroz):
     return mroz.assign(hours=mroz.hours.where(mroz.inlf == 1))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_regressor_seen_only_where_selected(mroz, hidden, tmp_path):
     fit, known = (sr.heckman("lwage ~ educ + hours", SELECTION, data) for data in (hidden, mroz))
     assert (fit.nobs, fit.rows_dropped) == (753, 0)

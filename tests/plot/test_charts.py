@@ -99,7 +99,9 @@ def test_a_chart_on_given_axes_needs_no_pyplot():
 
 
 @pytest.mark.slow
-def test_the_figures_of_several_panels(sampled):
+@pytest.mark.parametrize("name", sorted({*examples.DRAWN, "poisson"} & {*examples.SAMPLED}))
+def test_the_figures_of_several_panels(name):
+    sampled = examples.standard(name)
     overview, lineup = sr.plot.overview(sampled, **FAST), sr.plot.lineup(sampled, panels=5)
     assert (len(overview.axes), len(lineup.axes)) == (6, 5)
     assert_legible(overview)
@@ -107,7 +109,7 @@ def test_the_figures_of_several_panels(sampled):
     table = sr.tables.lineup(sampled, panels=5)
     for ax, (_, rows) in zip(lineup.axes, table.groupby("panel"), strict=True):
         hides = sampled.view.likelihood.is_hidden(0).any()
-        label, shown = ("drawn", rows[rows["hidden"]]) if hides else ("observed", rows)
+        label, shown = ("_drawn", rows[rows["hidden"]]) if hides else ("_observed", rows)
         assert_allclose(artist(ax, label).get_offsets(), shown[["x", "residual"]])
 
 

@@ -38,7 +38,7 @@ def first(call, **options):
     ).findings[0]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("call", CASES)
 def test_each_cause_has_a_legible_picture_with_and_without_its_repair(call):
     finding = first(call)

@@ -193,7 +193,7 @@ for cell in ("sr.plot.overview(fit)", "figure = sr.plot.residuals(fit, ['age'])"
 """
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_notebook_shows_a_figure_once(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     assert subprocess.check_output([sys.executable, "-c", NOTEBOOK], text=True).split() == [

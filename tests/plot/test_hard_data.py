@@ -176,7 +176,7 @@ def test_every_public_chart_is_drawn_here():
     assert named == set(sr.plot.__all__) - {"restyle"}
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHARTS | FIGURES)
 def test_a_chart_of_200_rows_is_clean(name):
     drawn = (CHARTS | FIGURES)[name](200)

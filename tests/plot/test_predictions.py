@@ -13,11 +13,11 @@ from tests.plot.test_charts import artist, assert_legible
 DATA = examples.table()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [partial(sr.plot.effects, x="x"), partial(sr.plot.effects, x="kind"), sr.plot.marginal_effects],
 )
-@pytest.mark.costly
 def test_every_model_is_drawn_legibly(fit, draw):
     ax = draw(fit)
     assert ax.lines

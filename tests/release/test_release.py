@@ -121,7 +121,7 @@ def test_names_and_their_arguments(release):
             assert_accepts(now["arguments"], then["arguments"], name)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @entries("results")
 def test_attributes_and_methods_of_results(release, key):
     result = surface.INSTANCES[key]()
@@ -141,7 +141,7 @@ def test_flags(release):
     assert not any(found[flag]["required"] for flag in added)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @entries("json")
 def test_json_keys_and_their_types(release, key):
     now, then = fits.keys_of(key), RECORDS[release]["json"][key]
@@ -187,7 +187,7 @@ CHANGED = [
 ]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "key"), CHANGED)
 def test_the_examples_of_its_manual_run(release, key, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

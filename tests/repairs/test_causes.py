@@ -39,7 +39,7 @@ def test_a_tobit_gets_the_true_cause_first(formula, cause, variables, ending):
     assert len(report.findings) == 1 or cause == "intercept"
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "equation"),
     [

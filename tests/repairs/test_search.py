@@ -83,7 +83,7 @@ def test_harmless_is_told_from_a_changed_answer():
     data = DATA.assign(y=DATA["x"] + 2 * np.log(DATA["z"] + 0.01))
     changed = diagnosed("sr.linear('y ~ x + z', data)", data.assign(y=data.y + 0.3 * DATA["heavy"]))
     assert (changed.findings[0].small, changed.impact["verdict"]["z"]) == (False, "changes size")
-    assert "changes the answer" in changed.conclusion
+    assert "together change the answer" in changed.conclusion
 
 
 def test_a_near_twin_is_a_rival():

@@ -54,7 +54,7 @@ def report():
         return sr.diagnose(sr.tobit(f"y ~ `{NAME}`", data), add="w", rng=7)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_every_format_of_one_report(report, tmp_path):
     page = Page(report.save(tmp_path / "r.html").read_text(encoding="utf-8"))
     assert page.text.index(f"The effect of {NAME} has") < page.text.index("w belongs in the model")
@@ -254,7 +254,7 @@ def test_tables_export_with_their_text_escaped(report):
     assert "| sigma | " in report.fit.summary().to_markdown()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_fits_side_by_side(mroz, tmp_path):
     fits = {
         "line": sr.tobit("hours ~ exper", mroz),
@@ -337,7 +337,7 @@ def charity():
     return sr.diagnose(sr.tobit("gift ~ avggift + propresp", data), bootstrap=0)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_referee_gets_a_lead_a_picture_and_only_figures_to_rely_on(charity, tmp_path):
     page = Page(charity.save(tmp_path / "r.html").read_text(encoding="utf-8"))
     tags = [found.get("class") or tag for tag, found in page.tags]
@@ -368,13 +368,13 @@ def test_a_tooltip_stands_on_its_point_and_has_its_row_as_text():
     data = examples.table(60).rename(index=lambda name: f"'><b>{name}")
     sim = sr.tobit("y ~ x", data).simulate(0)
     chart = Charts(sim, {"alpha": 0.05, "bootstrap": 0}, 0).panel("residuals", "z")
-    html = html_page.render(Document("", "", {"": [Grid([chart])]}), standalone=True)
+    html = html_page.render(Document("", "", {"": [grid := Grid([chart])]}), standalone=True)
     (stored,) = [
         json.loads(found["data-points"]) for _, found in Page(html).tags if "data-points" in found
     ]
     assert (Page(html).count("b"), stored["names"]) == (0, ["z", "Simulated residual", "y"])
     assert len(stored["points"]) > 55
-    ax, size = chart.figure.axes[0], chart.figure.bbox.size
+    ax, size = grid.panels[0].figure.axes[0], grid.panels[0].figure.bbox.size
     for left, top, row, *values in stored["points"]:
         truth = data.loc[row, "z"], sim.residuals[row], data.loc[row, "y"]
         assert_allclose(list(map(float, values)), truth, rtol=1e-3)

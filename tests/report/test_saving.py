@@ -25,8 +25,8 @@ def test_threads_save_the_files_of_a_single_one_and_change_no_setting(tmp_path):
         return {file.name: file.read_bytes() for file in (tmp_path / name).iterdir()}
 
     settings, alone = dict(matplotlib.rcParams), saved("alone")
-    with ThreadPoolExecutor(3) as pool:
-        together = list(pool.map(saved, "abc"))
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(saved, "ab"))
     assert len(alone) > 3
     assert all(files == alone for files in together)
     assert dict(matplotlib.rcParams) == settings

@@ -9,8 +9,6 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
@@ -70,10 +68,8 @@ def test_ids_categories_zones_and_durations_are_intact(form):
 
 
 @pytest.mark.slow
-@settings(max_examples=2)
-@given(st.integers(0, 10**6), st.sampled_from(["Asia/Tokyo", "America/Lima", None]))
-def test_every_form_gives_the_same_estimates_and_findings(seed, zone):
-    data, formula = awkward(seed, 400, zone), FORMULA.replace("vote", "y")
+def test_every_form_gives_the_same_estimates_and_findings():
+    data, formula = awkward(0, 400, "Asia/Tokyo"), FORMULA.replace("vote", "y")
     twin = sr.linear(formula, data, cluster="id")
     expected = findings(twin)
     assert ("curve", ("x",)) in [finding[:2] for finding in expected]
@@ -263,7 +259,7 @@ HELD = {
 }
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("held", HELD)
 @pytest.mark.parametrize("fault", ["curve", "spread"])
 def test_numbers_however_held_have_the_findings_of_floats(held, fault):

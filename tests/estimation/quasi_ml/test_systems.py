@@ -242,7 +242,7 @@ def test_the_charts_show_the_systems_own_numbers():
     assert ax.get_ylabel() == "Residual (b)"
     ax, variance = sr.plot.covariance(fit), fit.params["joint", "sigma"] ** 2
     assert_allclose(
-        artist(ax, "observed, 95%").get_xdata()[:3], (fit.residuals**2).mean() / variance
+        artist(ax, "observed, 95% interval").get_xdata()[:3], (fit.residuals**2).mean() / variance
     )
     assert_allclose(artist(ax, "implied").get_xdata(), [1, 1, 1, *[fit.rho] * 3])
     assert_legible(ax.figure)

@@ -178,7 +178,9 @@ def test_one_row_can_give_most_of_a_plain_effect():
     fit = sr.poisson("k ~ x + g", data)
     means = fit.predict(kind="observed")
     share = int(100 * means.max() / means.sum())
-    with pytest.warns(sr.SimresidWarning, match=f"'x', 'g' is.*1 of the 300 rows gives {share}%"):
+    with pytest.warns(
+        sr.SimresidWarning, match=f"'x', 'g' is.*1 of the 300 rows, row 0, gives {share}%"
+    ):
         fit.marginal_effects()
     assert not fit.marginal_effects(at={"x": 0}).attrs["notes"]
 

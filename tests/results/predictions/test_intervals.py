@@ -42,7 +42,7 @@ def test_those_of_least_squares_in_a_large_sample():
         )
 
 
-@pytest.mark.costly
+@pytest.mark.slow
 def test_the_width_is_that_of_the_delta_method(fit):
     new, estimate = DATA.head(6), fit.view.estimate
     for kind in kinds(fit.view):
