@@ -23,7 +23,7 @@ _LINES_FOR_A_READING = 21
 _PLAIN = re.compile(r"(±1\.96σ?|trend|middle (half|95%)|group's (mean|spread)|observed frequency)$")
 _COMPRESSED = " An axis is compressed far from zero."
 _SCALE = re.compile(r"\s\((log|rank)\sscale\)$")
-_SMALLEST = 6.0
+_SMALLEST = 7.0
 # The names of rows take at most this share of a chart's width, or the second where room is short.
 _NAMES, _MOST_NAMES = 0.4, 0.55
 
@@ -205,13 +205,13 @@ class Lettering(ChartFrame):
             if self._grows or needed <= height:
                 break
         # Rather than leave out a name, set them smaller.
-        while not self._grows and needed > height and font.get_size_in_points() > _SMALLEST:
+        while not self._grows and needed > height and font.get_size_in_points() >= _SMALLEST + 0.5:
             font = font.copy()
             font.set_size(font.get_size_in_points() - 0.5)
             names = [
                 typesetting.wrapped(name, font, _MOST_NAMES * width, 6) for name in ticks.names
             ]
-            needed = 1.15 * len(names) * max(typesetting.height(name, font) for name in names)
+            needed = 1.25 * len(names) * max(typesetting.height(name, font) for name in names)
             self.ax.tick_params("y", labelsize=font.get_size_in_points())
         self.height, step = (
             max(self.height, needed),
