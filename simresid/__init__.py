@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from simresid.models.interval import interval_regression
     from simresid.models.iv import iv_linear, iv_probit, iv_tobit
     from simresid.models.linear import linear
+    from simresid.models.mean_models import fractional
     from simresid.models.multi_market import multi_market
     from simresid.models.multivariate_probit import multivariate_probit
     from simresid.models.ordered_probit import ordered_logit, ordered_probit
@@ -118,6 +119,7 @@ __all__ = [
     "diagnose",
     "disequilibrium",
     "extend",
+    "fractional",
     "from_cdf",
     "from_simulations",
     "from_statsmodels",
@@ -162,6 +164,7 @@ _HOMES = {
     "results.inference.hypothesis_tests": ["CorrectedTest", "HypothesisTest", "SimulatedTest"],
     "results.inference.simulated_outcomes": ["OutcomeTest"],
     "models.bivariate_probit": ["bivariate_probit"],
+    "models.mean_models": ["fractional"],
     "models.counts": ["negative_binomial", "poisson"],
     "models.disequilibrium": ["disequilibrium"],
     "results.fits.market_fits": ["DisequilibriumFit", "MultiMarketFit"],

@@ -14,6 +14,7 @@ MODEL_FLAGS = {
     "truncated": ("left", "right"),
     "poisson": ("exposure",),
     "negative_binomial": ("exposure",),
+    "fractional": ("link",),
     "two_part": ("amount", "participation", "link", "left", "exposure"),
     "interval_regression": ("breaks",),
     "ordered_probit": ("levels", "nominal"),
@@ -209,7 +210,13 @@ def _model(sub: argparse.ArgumentParser) -> None:
         help="two-part: truncated (the default), lognormal, poisson or negative_binomial",
     )
     add("--participation", metavar="TERMS", help="two-part: the terms of the binary part")
-    add("--link", help="two-part: probit (the default), logit or cloglog")
+    add(
+        "--link",
+        help=(
+            "two-part: probit (the default), logit or cloglog; fractional: logit (the default) "
+            "or probit"
+        ),
+    )
     add("--nominal", metavar="TERMS", help="ordered models: terms on which the cutpoints depend")
     add("--breaks", metavar="A,B,...", help="interval regression: the edges of the brackets")
     add("--levels", metavar="A,B,...", help="ordered models: the levels from low to high")

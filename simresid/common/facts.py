@@ -43,6 +43,7 @@ class TableFacts(TypedDict, total=False):
     unit: str
     normal_scores: bool
     quantile_residuals: bool
+    index: str
     pearson: bool
     outcomes: list[str]
     range: tuple[float, float]

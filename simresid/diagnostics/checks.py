@@ -323,7 +323,7 @@ def run(
     extremes = {k: estimate.take(positions[:1]) for k, positions in surprising.items()}
     log_tails = {k: row.sampled_tail(k).min() for k, row in extremes.items()}
     rows += [_outlier(row, k, log_tails[k]) for k, row in extremes.items()]
-    statistic, df, effect = np.array(rows, dtype=float).T
+    statistic, df, effect = np.array(rows, dtype=float).reshape(-1, 3).T
     applies = ~np.isnan(statistic)
     pvalue, adjusted = np.full((2, len(rows)), np.nan)
     large_sample = _pvalues(estimate, sums, list(log_tails.values()))[applies]

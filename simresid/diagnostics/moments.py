@@ -136,7 +136,10 @@ class Weighted:
 def moment_sums(estimate: FittedRegression, moments: Sequence[Moment]) -> list[Sums]:
     """Return ``T`` and ``Var(T)`` of each moment."""
     if units := estimate.unit_sums:
-        return [units.sums(partial(_on_units, moment), moment.concerns_mean) for moment in moments]
+        return [
+            units.sums(partial(_on_units, moment), moment.concerns_mean, _doubts_spread(moment))
+            for moment in moments
+        ]
     sums = _independent(estimate, moments)
     if not estimate.likelihood.traits().assumes_distribution:
         sums = [_studentized(estimate, *pair) for pair in zip(moments, sums, strict=True)]
@@ -185,6 +188,10 @@ def _with_products(
 def can_judge(estimate: FittedRegression, moment: Moment) -> bool:
     """Say whether a moment has a variance to rely on."""
     return moment.concerns_mean or estimate.judges_shape
+
+
+def _doubts_spread(moment: Moment) -> bool:
+    return isinstance(moment, Weighted) and moment.doubts_spread
 
 
 def _on_units(moment: Moment, part: FittedRegression, rows: Indices, errors: Array | None) -> Array:
@@ -314,7 +321,7 @@ def _averaged(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
 def _inflated(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
     """Bring in the observed products of the efficient scores, where the sampling asks for them."""
     sampling = estimate.sampling
-    if isinstance(moment, Weighted) and moment.doubts_spread:
+    if _doubts_spread(moment):
         sampling = sampling.as_sandwich()
     if not sampling.inflates(moment.concerns_mean):
         return sums

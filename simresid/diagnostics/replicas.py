@@ -43,6 +43,7 @@ class Replicas:
         """Refuse a model that has no outcomes to draw. If it `corrects`, get the scores too."""
         estimate.require_interior()
         traits = estimate.likelihood.traits(equation)
+        traits.require_distribution()
         if traits.is_quasi:
             raise NotApplicableError(
                 "With a robust covariance this model claims only the mean, so it has no "

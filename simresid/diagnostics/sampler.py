@@ -114,6 +114,7 @@ class BootstrapSampler:
 def require_outcomes(estimate: FittedRegression, what: str) -> None:
     """Refuse work that needs to know what else each row could have shown."""
     estimate.require_interior()
+    estimate.likelihood.traits().require_distribution()
     if reason := estimate.why_no_samples:
         raise NotApplicableError(f"{what} {reason}")
 

@@ -48,7 +48,7 @@ class UnitSums(Protocol):
     def source(self) -> str:
         """Where the variances come from, as the table of checks says it."""
 
-    def sums(self, values: RowValues, concerns_mean: bool) -> Sums:
+    def sums(self, values: RowValues, concerns_mean: bool, doubts_spread: bool = False) -> Sums:
         """Return the sums of some values, with their covariance under the survey design."""
 
     def with_products(self, values: RowValues) -> tuple[Sums, Products]:

@@ -40,6 +40,12 @@ class SamplingOptions(OptionGroup):
         if self.cov_type is not None:
             options.choice("cov_type", self.cov_type, get_args(CovType))
 
+    @property
+    def is_sandwich(self) -> bool:
+        """Whether a robust or clustered covariance is asked for, or follows from the design."""
+        design = self.sampling_weights, self.cluster, self.strata
+        return self.cov_type in ("robust", "cluster") or any(part is not None for part in design)
+
 
 @dataclass(frozen=True, eq=False)
 class RandomEffectOptions(OptionGroup):
@@ -74,3 +80,12 @@ class SolverOptions(OptionGroup):
     def __post_init__(self) -> None:
         options.whole_number("maxiter", self.maxiter)
         options.choice("separation", self.separation, ["raise", "drop"])
+
+
+def without_random(groups: object) -> str:
+    """Say what to write for a model that takes no random intercept."""
+    name = repr(groups) if isinstance(groups, str) else "..."
+    return (
+        f"This model fits no random intercept. Write cluster={name} for standard errors that "
+        "allow for the groups."
+    )

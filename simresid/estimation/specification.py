@@ -16,6 +16,7 @@ from simresid.common.portable import Portable
 from simresid.data.auxiliary import OF_THE_SAMPLE, OFFSETS
 from simresid.data.equation_data import EquationData, assemble
 from simresid.data.equations.system import assemble_system
+from simresid.data.formulas.bars import without_bars
 from simresid.data.formulas.expressions import remembering
 from simresid.data.formulas.syntax import sides
 from simresid.data.formulas.terms import as_sum
@@ -27,7 +28,12 @@ from simresid.distributions import registry
 from simresid.distributions.base import Distribution
 from simresid.errors import OptionError
 from simresid.estimation.identification.separation import without_separated
-from simresid.estimation.option_groups import RandomEffectOptions, SamplingOptions, SolverOptions
+from simresid.estimation.option_groups import (
+    RandomEffectOptions,
+    SamplingOptions,
+    SolverOptions,
+    without_random,
+)
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
 
@@ -142,7 +148,8 @@ class Specification:
 
     def fit(self) -> Any:
         """Fit the model. The result has a copy of the arguments, which no later edit reaches."""
-
+        if (spelled := self._without_bars()) is not self:
+            return spelled.fit()
         copies: dict[str, Any] = {
             name: value.copy()
             for name, value in self.arguments.items()
@@ -160,6 +167,20 @@ class Specification:
             return without_separated(
                 call.excluded, lambda out: self.estimator(replace(call, excluded=out))
             )
+
+    def _without_bars(self) -> Self:
+        """Turn the spellings of fixest and lme4 into terms, and into ``random=``."""
+        formula = self.arguments.get("formula")
+        if not isinstance(formula, str):
+            return self
+        plain, group = without_bars(formula)
+        if group is None:
+            return self if plain == formula else self.changed(formula=plain)
+        if not self.takes("random"):
+            raise OptionError(f"{formula!r} has a random intercept. {without_random(group)}")
+        if self["random"] is not None:
+            raise OptionError(f"{formula!r} has a random intercept already. Leave out random=.")
+        return self.changed(formula=plain, random=group)
 
     @property
     def _has_table(self) -> bool:

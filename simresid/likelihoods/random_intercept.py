@@ -31,7 +31,7 @@ from simresid.numerics.quadrature import Nodes, gauss_hermite
 GROUP_SIGMA = Ancillary("sigma_group", "group")
 NO_SAMPLES = "is not offered with a random intercept. The checks and the bands are."
 # Predictions are averaged over this range of the intercept, which holds for rare logistic events.
-_REACH = 8.0
+_REACH, _FINEST = 8.0, 0.04
 
 
 class Posterior(NamedTuple):
@@ -104,19 +104,20 @@ class RandomIntercept(Likelihood):
     @property
     def name(self) -> str:
         """The model's name in a title."""
-        inner_name = self.given.name
-        return (
-            f"Random-effects {inner_name if isinstance(self.given, Tobit) else inner_name.lower()}"
-        )
+        name = self.given.name
+        return f"Random-effects {name if name.startswith(('Tobit', 'Poisson')) else name.lower()}"
 
     def traits(self, equation: int = 0) -> Traits:
-        """The rows keep their traits and checks, but whole groups cannot be drawn and refitted."""
+        """The rows keep their traits and checks, but whole groups cannot be drawn and refitted.
+
+        Least squares becomes generalized least squares, and still needs only the right mean.
+        """
         inner = self.given.traits(equation)
         return replace(
             inner,
             json_name=inner.json_name or self.given.name.lower().replace(" ", "_"),
-            effects_rest_on="distribution",
-            slopes_rest_on_mean=False,
+            effects_rest_on=inner.effects_rest_on if inner.is_least_squares else "distribution",
+            slopes_rest_on_mean=inner.slopes_rest_on_mean and inner.is_least_squares,
             knows_outcomes=False,
             is_slow=True,
             is_least_squares=False,
@@ -293,7 +294,11 @@ class _WithCounts(RandomIntercept):
         return self.given.y
 
     def count_cdf(self, at: Point, counts: Array) -> Array:
-        return self._averaged(at, lambda point: self.given.count_cdf(point, counts))
+        # The chance of a count k or less falls over about 1/√k of the index.
+        width = (1 + counts[np.isfinite(counts)].max(initial=0)) ** -0.5
+        step = np.clip(width / max(at.ancillary[0].max(), 1e-300), _FINEST, self.step)
+        finer = replace(self, step=float(step))
+        return finer._averaged(at, lambda point: self.given.count_cdf(point, counts))
 
     def classes(self, at: Point, equation: int) -> tuple[Indices, list[str]]:
         return self.given.classes(given_intercept(at, 0.0), equation)

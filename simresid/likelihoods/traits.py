@@ -10,9 +10,16 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from simresid.errors import NotApplicableError
 from simresid.likelihoods.point import Point
 from simresid.likelihoods.residuals import Hermite, Pearson, Residual
 from simresid.numerics.arrays import Array
+
+NO_DISTRIBUTION = (
+    "This model claims only the mean of its outcome. Without a distribution it has no draws, and "
+    "no spread, shape or probabilities to show or to test. It has the charts and checks of the "
+    "mean."
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,11 @@ class Response:
         """Whether the spread can differ from what the mean implies, as a Poisson count's cannot."""
         return True
 
+    @property
+    def is_log_mean(self) -> bool:
+        """Whether the index is the log of the outcome's mean."""
+        return False
+
     def index_unit(self, at: Point, equation: int) -> Array:
         """Return the change of each row's index that moves its normal score by about 1, at most."""
         return at.scale[equation]
@@ -93,6 +105,10 @@ class Traits:
         Whether the standard errors and the checks rely on the distribution of the errors.
     is_quasi
         Whether the likelihood only serves to estimate the mean, and claims nothing else.
+    has_distribution
+        Whether the outcome has a distribution at all, if only a working one as a count has.
+    dispersion
+        The constant by which a quasi-likelihood is divided, so that it has no units.
     has_joint_errors
         Whether the equations' errors have a joint distribution, unlike those of separate parts.
     has_latent_regression
@@ -126,6 +142,8 @@ class Traits:
     slopes_rest_on_mean: bool = False
     assumes_distribution: bool = True
     is_quasi: bool = False
+    has_distribution: bool = True
+    dispersion: float = 1.0
     has_joint_errors: bool = True
     has_latent_regression: bool = True
     knows_outcomes: bool = True
@@ -144,6 +162,11 @@ class Traits:
         if self.index_limit == math.inf:
             return index
         return np.where(np.abs(index) > self.index_limit, np.nan, index)
+
+    def require_distribution(self) -> None:
+        """Refuse a model that claims only the mean."""
+        if not self.has_distribution:
+            raise NotApplicableError(NO_DISTRIBUTION)
 
     @property
     def estimates_mean(self) -> bool:

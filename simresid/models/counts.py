@@ -7,8 +7,9 @@ from typing import Any, cast
 import numpy as np
 
 from simresid.common.docstrings import shares
+from simresid.data.design.group_means import with_group_means
 from simresid.data.equation_data import EquationData
-from simresid.data.outcomes.counts import counts_in
+from simresid.data.outcomes.counts import counts_in, is_counted
 from simresid.distributions.counts.base import Untruncated
 from simresid.distributions.counts.negative_binomial import NEGATIVE_BINOMIAL
 from simresid.distributions.counts.poisson import POISSON
@@ -16,11 +17,13 @@ from simresid.errors import warn
 from simresid.estimation.design.parameters import Parameters
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
-from simresid.estimation.procedures.counts import NoOverdispersionError, solve_counts
+from simresid.estimation.procedures.counts import NoOverdispersionError, solve_grouped_counts
 from simresid.estimation.sampling.survey_design import CovType
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.counts.count import ALPHA, Count
+from simresid.likelihoods.quasi.families import ExponentialMean
 from simresid.models.keywords import constructor
+from simresid.models.mean_models import fit_mean
 from simresid.models.parameters import COUNTS, EVERY_MODEL, LIKELIHOOD, ONE_EQUATION
 from simresid.numerics.arrays import Array
 from simresid.results.fits.fit import Fit
@@ -44,6 +47,9 @@ def poisson(
     data: Any,
     *,
     exposure: Any = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     freq_weights: Any = None,
     sampling_weights: Any = None,
     offset: Any = None,
@@ -109,6 +115,9 @@ def negative_binomial(
     *,
     exposure: Any = None,
     spread: str | Sequence[str] | None = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     freq_weights: Any = None,
     sampling_weights: Any = None,
     offset: Any = None,
@@ -175,14 +184,20 @@ def estimate(specification: Specification) -> Fit:
 
 def fit_counts(sample: EquationData, matrix: Array, specification: Specification) -> Fit:
     """Fit a count model to a sample and a design matrix that are already assembled."""
-    y, is_poisson = counts_in(sample), specification.constructor is poisson
+    is_poisson, grouped = specification.constructor is poisson, specification.random_effect
+    is_quasi = is_poisson and specification.sampling.is_sandwich and grouped.random is None
+    if is_quasi and not is_counted(sample):
+        return fit_mean(ExponentialMean(), sample, matrix, specification)
+    y = counts_in(sample)
+    if grouped.mundlak:
+        sample, matrix = with_group_means(sample, matrix)
 
     def solve(family: Untruncated) -> Solved:
         likelihood = Count(y, family, str(sample.outcome.name))
         problem = Problem.of(likelihood, [(sample, matrix)], specification)
-        if is_poisson and problem.regression.sampling.is_sandwich:
+        if is_quasi:
             problem = _as_quasi_likelihood(problem, likelihood)
-        maximum = solve_counts(problem)
+        problem, maximum = solve_grouped_counts(problem)
         return problem, maximum, _facts(problem, maximum, y)
 
     return Fit.of(*solve(POISSON)) if is_poisson else overdispersed(solve, specification)

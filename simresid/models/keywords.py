@@ -7,6 +7,7 @@ from typing import ParamSpec, TypeVar
 
 from simresid.common.options import instead_of
 from simresid.errors import LimitError, OptionError
+from simresid.estimation.option_groups import without_random
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -25,7 +26,7 @@ def constructor(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
         for name in (name for name in keywords if name not in known):
             advice = instead_of(name, known)
             if name == "random":
-                advice = _without_random(keywords[name])
+                advice = without_random(keywords[name])
             raise UnknownOptionError(f"{function.__name__} has no option {name}=. {advice}")
         try:
             return function(*arguments, **keywords)
@@ -34,11 +35,3 @@ def constructor(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
 
     checked.__kwdefaults__ = function.__kwdefaults__  # type: ignore[attr-defined]
     return checked
-
-
-def _without_random(groups: object) -> str:
-    name = repr(groups) if isinstance(groups, str) else "..."
-    return (
-        f"It fits no random intercept. Write cluster={name} for standard errors that allow for "
-        "the groups."
-    )

@@ -35,6 +35,9 @@ def linear(
     start: Mapping[str, float] | None = None,
     distribution: str | Distribution = "normal",
     spread: str | Sequence[str] | None = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     freq_weights: Any = None,
     sampling_weights: Any = None,
     offset: Any = None,
@@ -118,7 +121,7 @@ def fit_linear(sample: EquationData, matrix: Array, specification: Specification
         likelihood = LogLinear(y, y, distribution=specification.distribution)
         sample = sample.noting(f"The coefficients and sigma are those of the log of {name}.")
     problem, estimate = solve_censored(likelihood, sample, matrix, specification)
-    if estimate.regression.varying or not likelihood.distribution.is_normal:
+    if estimate.regression.varying or estimate.intercepts or not likelihood.distribution.is_normal:
         return Fit.of(problem, estimate, {})
     spread = weighted.mean_and_spread(y, estimate.weights)[1]
     return Fit.of(problem, estimate, {"R-squared": f"{1 - (estimate.scale(0) / spread) ** 2:.4f}"})

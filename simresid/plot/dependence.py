@@ -241,7 +241,11 @@ def intercepts_on(ax: Axes, table: pd.DataFrame) -> Axes:
     size = float(np.clip(30 / np.sqrt(len(rows)), 1.2, 3.5))
     ax.plot(rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="estimate")
     share = facts_of(table)["intraclass_correlation"]
-    style.message(ax, f"The intercepts make up {share:.0%} of the latent error's variance", _SHRUNK)
+    title = f"The intercepts make up {share:.0%} of the latent error's variance"
+    if np.isnan(share):  # A count has no latent error.
+        factor = np.exp(facts_of(table)["sigma_group"])
+        title = f"An intercept of one standard deviation multiplies the mean by {factor:.3g}"
+    style.message(ax, title, _SHRUNK)
     return style.finish(
         ax, f"{facts_of(table)['group']}, in the order of the intercepts", "Random intercept"
     )

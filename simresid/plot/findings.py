@@ -88,10 +88,8 @@ def _trend(ax: Axes, series: Series) -> Axes:
 
 def _curve(ax: Axes, series: Series) -> Axes:
     xlabel, data = _both_curves(ax, series, 0), series["data"]
-    is_count = facts_of(data).get("quantile_residuals")
-    upper = style.second_panel(
-        ax, 1.15, "Effect on the log mean" if is_count else "Effect on the index ÷ σ"
-    )
+    index = facts_of(data).get("index", "index ÷ σ")
+    upper = style.second_panel(ax, 1.15, f"Effect on the {index}")
     for when, colour, line in ((BEFORE, style.INK, "-"), (AFTER, style.BLUE, (0, (4, 1.5)))):
         if (shape := series.get(f"shape {when}")) is not None:
             look: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": 1.4}

@@ -161,9 +161,7 @@ def added_variable(
         layers.named(
             table,
             "Latent value, net of other terms",
-            "Index + residual, net of other terms"
-            if facts_of(table).get("quantile_residuals")
-            else None,
+            "Index + residual, net of other terms" if "index" in facts_of(table) else None,
         ),
     )
 

@@ -235,12 +235,17 @@ def _residuals(
         name = f"{name}, as a normal score" if is_drawn else "Expected normal score"
     if facts.get("quantile_residuals") and is_drawn:
         name = "Randomised quantile residual"
+    if is_pearson := bool(facts.get("pearson") and not facts["quantile_residuals"]):
+        name = "Pearson residual"
     ax = _with_curve(ax, points, curve, (name, "drawn" if is_drawn else "expected"), xscale)
     is_sideways = style.lettering(ax).rows is not None
     (ax.axvline if is_sideways else ax.axhline)(0, color=style.GREY, linewidth=0.6, zorder=1.5)
-    layers.usual_range(ax, points, is_sideways)
+    if not is_pearson:
+        layers.usual_range(ax, points, is_sideways)
     if curve is None:
         reading = "If the model is right, about 95% of the points lie between the dashed lines."
+        if is_pearson:
+            reading = "If the model is right, the points average zero, whatever their spread."
         if not is_drawn and points["hidden"].any():
             reading = (
                 "Generalized residuals form patterns even if the model is right. Look only for "

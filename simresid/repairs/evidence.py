@@ -45,7 +45,9 @@ class Evidence:
             - (before.scale.jacobian or 0)
         )
         added, scale = len(large.theta) - len(small.theta), 1.0
-        if doubts_spread:
+        if doubts_spread and large.intercepts:  # Its sandwich is that of the groups.
+            small, large = (state.robust.view.estimate for state in (before, after))
+        elif doubts_spread:
             small, large = (_with_sandwich(estimate) for estimate in (small, large))
         if large.sampling.is_sandwich:
             is_nested = added > 0 and nesting.why_not_nested(before.view, after.view) is None
@@ -54,6 +56,7 @@ class Evidence:
                 if is_nested
                 else _design_effect(small, large)
             )
+        scale *= after.view.traits.dispersion
         return cls(max(2 * gain / float(scale), 0.0), added, gain, clusters)
 
     def on_scale_of(self, other: "Evidence") -> "Evidence":
@@ -81,6 +84,7 @@ def _with_sandwich(estimate: FittedRegression) -> FittedRegression:
 
 def _design_effect(first: FittedRegression, second: FittedRegression) -> float:
     """Return the variance of the gain in log-likelihood, over that with independent rows."""
-    gaps, sampling = row_loglike(second) - row_loglike(first), second.sampling
+    ratio = first.likelihood.traits().dispersion / second.likelihood.traits().dispersion
+    gaps, sampling = row_loglike(second) - ratio * row_loglike(first), second.sampling
     gaps -= sampling.weights @ gaps / sampling.nobs
     return max(1.0, sampling.outer_product(gaps[:, None])[0, 0] / (sampling.weights @ gaps**2))

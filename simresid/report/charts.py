@@ -66,7 +66,7 @@ class Charts:
     @property
     def draws(self) -> bool:
         """Whether the residuals come from draws."""
-        return self.sim.view.draws_residuals
+        return self.sim.view.draws_residuals and self.sim.view.traits.has_distribution
 
     @property
     def hides(self) -> bool:

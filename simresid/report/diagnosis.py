@@ -105,6 +105,7 @@ class Diagnosis(FitReport):
         ``naive_t`` and ``verdict``. The effects of a factor with over 2,000 levels are left out.
         """
         sim = self.simulation
+        sim.view.traits.require_distribution()
         wide = sim.view.sample.design.names_of_wide_terms(size_limits.MAX_LEVELS)
         effects = {name for names in wide.values() for name in names}
         slopes = sim.shown.where(
@@ -140,8 +141,9 @@ class Diagnosis(FitReport):
             Only text, numbers, None, lists and dicts, ready for JSON. Its keys include ``fit``,
             ``checks``, ``findings``, ``conclusion``, ``impact`` and ``second_stage``.
         """
-        sim = self.simulation
-        second = {"draws": sim.draws, "rsquared": sim.rsquared, "tests": by_row(self.tests)}
+        sim, second = self.simulation, None
+        if self.contents.first.draws:
+            second = {"draws": sim.draws, "rsquared": sim.rsquared, "tests": by_row(self.tests)}
         stages = self.contents.two_stage
         return super().to_dict() | {
             "second_stage": second,
@@ -149,7 +151,12 @@ class Diagnosis(FitReport):
         }
 
     def _compose(self) -> Document:
-        tests = layout.second_stage(self.contents, self.simulation, self.tests)
+        contents = self.contents
+        tests = (
+            layout.second_stage(contents, self.simulation, self.tests)
+            if contents.first.draws
+            else []
+        )
         return layout.document(self.contents, tests)
 
 

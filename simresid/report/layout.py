@@ -163,6 +163,7 @@ def _every_chart(report: Contents, charts: Charts) -> Iterator[Chart]:
     view = charts.sim.view
     checks, equation = report.checks, view.sample.name
     names = ["residuals", "spread", "qq", "influence", *["worm"] * charts.draws, "outcomes"]
+    names = names if view.traits.has_distribution else ["residuals", "influence"]
     yield from map(
         charts.panel, names + [view.traits.response.picture, "calibration"] * charts.hides
     )

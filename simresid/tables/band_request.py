@@ -131,6 +131,8 @@ def _is_absorbed(view: FitView, covariate: Covariate) -> bool:
     """Say whether each group has a coefficient, so that its mean is zero by construction."""
     if not covariate.groups or np.isnan(covariate.values).any() or not view.draws_residuals:
         return False
+    if not view.traits.has_distribution:  # There is no spread to show in the place of the means.
+        return False
     terms = (
         term for term in view.sample.design.terms if term.variables in ((), (covariate.label,))
     )

@@ -41,6 +41,7 @@ def intervals(source: Any, *, alpha: float = 0.05, rng: Seed = None) -> pd.DataF
         ``naive_upper``.
     """
     sim = resolve(source).whole_simulation(rng)
+    sim.view.traits.require_distribution()
     table = pd.DataFrame({"estimate": sim.params, "std_error": sim.bse}).join(sim.conf_int(alpha))
     margin = -float(normal.quantile(alpha / 2)) * sim.naive_bse
     table = table.assign(naive_lower=sim.params - margin, naive_upper=sim.params + margin)

@@ -29,7 +29,8 @@ def scale_facts(view: FitView) -> TableFacts:
     facts: TableFacts = {"equation": view.sample.name, "normal_scores": view.on_normal_scores}
     if view.traits.response.has_latent_value:
         return facts | {"unit": _unit(view)}
-    return facts | {"quantile_residuals": True, "pearson": view.traits.is_quasi}
+    facts |= {"quantile_residuals": view.traits.has_distribution, "pearson": view.traits.is_quasi}
+    return facts | {"index": view.words.shift.removeprefix("shift of the ")}
 
 
 def _unit(view: FitView) -> str:

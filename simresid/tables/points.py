@@ -69,6 +69,7 @@ def latent(source: Any, *, rng: Seed = None) -> pd.DataFrame:
         row's label in ``attrs["outcomes"]``.
     """
     sim = resolve(source).simulation(rng)
+    sim.view.traits.require_distribution()
     if not sim.view.traits.response.has_latent_value:
         raise NotApplicableError("A count has no latent value. See its rootogram or its residuals.")
     index = replace(Covariate.of(sim.view, None), groups=None)

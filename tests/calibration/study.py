@@ -18,10 +18,12 @@ from tests.calibration import (
     debiased,
     effects,
     family,
+    grouped,
     mean_models,
     measures,
     outside,
     panels,
+    quasi,
     repairs,
     several,
     staged,
@@ -189,6 +191,22 @@ STUDIES = {
         (*((model, 200, 5) for model in ("logit", "interval", "ordered")), ("probit", 20, 20)),
         (3, 7.5),
         500,
+    ),
+    "random-findings": Study(
+        grouped.correct, tuple((model, 100, 5) for model in grouped.MODELS), (0, 6.5), 1_000
+    ),
+    "random-causes": Study(
+        grouped.named,
+        tuple((model, 100, 5) for model in grouped.MODELS),
+        samples=100,
+        cells_are_rows=True,
+    ),
+    "quasi": Study(quasi.correct, tuple((name, 1_000) for name in quasi.DESIGNS), (0, 6.5), 1_000),
+    "quasi-causes": Study(
+        quasi.named,
+        tuple((name, 1_000) for name in quasi.DESIGNS),
+        samples=200,
+        cells_are_rows=True,
     ),
     "counts": Study(
         counts.counts,

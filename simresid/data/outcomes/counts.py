@@ -7,11 +7,20 @@ from simresid.data.equation_data import EquationData
 from simresid.data.table.columns import numbers
 from simresid.errors import DataError, IdentificationError
 from simresid.numerics import weighted
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Mask
 
 _LARGEST = 1e14
 # Whole numbers look like a count if nineteen in twenty are no larger than this.
 _SMALL = 20
+
+
+def is_counted(equation: EquationData) -> bool:
+    """Say whether the outcome has only whole numbers from zero up."""
+    return not _is_no_count(numbers(equation.outcome, str(equation.outcome.name))).any()
+
+
+def _is_no_count(y: Array) -> Mask:
+    return np.asarray((y < 0) | (y != np.floor(y)) | (y > _LARGEST))
 
 
 def counts_in(equation: EquationData) -> Array:
@@ -19,14 +28,17 @@ def counts_in(equation: EquationData) -> Array:
     name = str(equation.outcome.name)
     y = numbers(equation.outcome, name)
     require_finite(y[:, None], [name], equation.rows)
-    if (bad := (y < 0) | (y != np.floor(y)) | (y > _LARGEST)).any():
+    if (bad := _is_no_count(y)).any():
         row = int(np.argmax(bad))
-        hint = " For a rate, give its numerator, with its denominator as exposure=."
+        hint = (
+            " For the mean of an amount, use sr.poisson with cov_type='robust'. For a rate, give "
+            "its numerator, with its denominator as exposure=."
+        )
         raise DataError(
             f"{name!r} is {float(y[row])!r} in {equation.rows.name(row)} ({int(bad.sum()):,} such "
             f"in all), but a count is a whole number from 0 to {_LARGEST:g}."
             + hint
-            * bool(0 < y[row] < _LARGEST)
+            * bool(y.min() >= 0)
         )
     if not y.any():
         raise IdentificationError(f"The count {name!r} is 0 in every row used.")

@@ -7,17 +7,24 @@ import numpy as np
 
 from simresid.distributions.counts.poisson import POISSON
 from simresid.distributions.counts.zero_truncated import ZeroTruncated
-from simresid.errors import IdentificationError
+from simresid.errors import IdentificationError, holding_warnings
 from simresid.estimation.design.regression import Regression
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.identification import failures
 from simresid.estimation.problem import Problem
+from simresid.estimation.random_effects.fitting import with_random_intercept
 from simresid.likelihoods.counts.count import Count
 from simresid.likelihoods.residuals import Dispersion
 from simresid.numerics.arrays import Array
 
 # An alpha beyond these is on its way to zero or to infinity.
 _LEAST_LOG, _MOST_LOG = -18.0, 9.0
+# A score of fewer standard deviations than this leaves alpha at zero.
+_NO_SCORE = 1e-3
+_NOT_OVERDISPERSED = (
+    "The counts are not overdispersed, so alpha is 0 and has no spread to estimate. Use a Poisson "
+    "model."
+)
 
 
 class NoOverdispersionError(IdentificationError):
@@ -45,6 +52,21 @@ def solve_counts(problem: Problem) -> FittedRegression:
     return problem.solve(np.append(estimate.theta, np.zeros(regression.parts[1].size - 1)))
 
 
+def solve_grouped_counts(problem: Problem) -> tuple[Problem, FittedRegression]:
+    """Maximise the likelihood of counts, with any random intercept that the call has."""
+    pooled, regression = solve_counts(problem), problem.regression
+    likelihood = cast(Count, regression.likelihood)
+    if likelihood.family.has_alpha and problem.specification.random_effect.random is not None:
+        # The intercepts may be all the overdispersion that there is.
+        plain = replace(regression, likelihood=replace(likelihood, family=POISSON), varying={})
+        with holding_warnings():
+            poisson = solve_grouped_counts(replace(problem, regression=plain))[1]
+        score = poisson.weights @ poisson.residual(Dispersion())
+        if score < _NO_SCORE * np.sqrt(poisson.total_variance(Dispersion())):
+            raise NoOverdispersionError(_NOT_OVERDISPERSED)
+    return with_random_intercept(problem, pooled)
+
+
 def _start(regression: Regression, y: Array) -> Array:
     """Regress the log of each count, moved halfway to what its offset alone would predict."""
     (equation,) = regression.equations
@@ -69,10 +91,7 @@ def _with_dispersion(problem: Problem, poisson: FittedRegression) -> FittedRegre
     if estimate.theta[-1] > _MOST_LOG:
         raise _infinite_dispersion(problem.regression)
     if optimum.converged[0] or estimate.theta[-1] < _LEAST_LOG:
-        raise NoOverdispersionError(
-            "The counts are not overdispersed, so alpha is 0 and has no spread to estimate. Use a "
-            "Poisson model."
-        )
+        raise NoOverdispersionError(_NOT_OVERDISPERSED)
     raise failures.explain_failure(
         problem.regression, problem.samples, optimum, problem.specification.solver.maxiter
     )

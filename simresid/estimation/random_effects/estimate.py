@@ -63,7 +63,12 @@ class GroupedEstimate(FittedRegression):
 
     @property
     def intraclass_correlation(self) -> float:
-        """The intercept's share of the variance of the latent value, in a typical row."""
+        """The intercept's share of the variance of the latent value, in a typical row.
+
+        A count has no latent value, and so NaN.
+        """
+        if not self.likelihood.traits().response.has_latent_value:
+            return np.nan
         places, weights = gauss_hermite(40)
         errors = self.scale(0) * self.likelihood.error_distribution(self.at).from_normal(places)
         return float(self.spread**2 / (self.spread**2 + weights @ (errors - weights @ errors) ** 2))
@@ -156,20 +161,21 @@ class GroupedEstimate(FittedRegression):
         low, high = (
             f"{size:,.0f}" for size in (self.likelihood.sizes.min(), self.likelihood.sizes.max())
         )
-        nodes, move, gap = self.accuracy
+        (nodes, move, gap), share = self.accuracy, self.intraclass_correlation
         return {
             "Random intercept": f"{self.labels.name}: {len(self.labels):,} groups of "
             + " to ".join(dict.fromkeys([low, high])),
-            "Intraclass corr.": f"{self.intraclass_correlation:.4f}",
+            **({} if np.isnan(share) else {"Intraclass corr.": f"{share:.4f}"}),
             "Quadrature": f"{nodes} adaptive nodes; twice as many move an estimate by {move:.1g} "
             f"standard errors at most, and the log-likelihood by {gap:.1g}",
         }
 
     def to_dict(self) -> dict[str, Any]:
         """Return the key ``random``, with the `facts` as plain values."""
+        share = self.intraclass_correlation
         random = {
             "groups": len(self.labels),
-            "intraclass_correlation": self.intraclass_correlation,
+            "intraclass_correlation": None if np.isnan(share) else share,
             "nodes": self.accuracy.nodes,
             "quadrature_error": {"std_errors": self.accuracy.move, "llf": self.accuracy.gap},
         }

@@ -24,7 +24,7 @@ from simresid.estimation.sampling.survey import FEW_CLUSTERS, groups_of
 from simresid.estimation.solving import solver
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.random_intercept import Posterior, RandomIntercept
-from simresid.likelihoods.residuals import Hermite
+from simresid.likelihoods.residuals import Hermite, Score
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
 
@@ -164,7 +164,9 @@ def _start(pooled: FittedRegression, groups: Clusters) -> Array:
     spread = (
         math.sqrt(rho) * pooled.scale(0) * pooled.likelihood.error_distribution(pooled.at).width
     )
-    if not any(
+    if not pooled.likelihood.traits().response.has_latent_value:
+        spread = _spread_of_counts(pooled, groups)
+    elif not any(
         parameter.role == "scale" and not parameter.normalized
         for parameter in pooled.likelihood.ancillary
     ):
@@ -173,6 +175,16 @@ def _start(pooled: FittedRegression, groups: Clusters) -> Array:
     elif isinstance(regression.parts[regression.scale_parts[0]], Constant):
         theta[regression.having("scale")] *= shrink
     return np.insert(theta, regression.blocks[0].stop, spread)
+
+
+def _spread_of_counts(pooled: FittedRegression, groups: Clusters) -> float:
+    """Return the spread of the logs of the groups' totals over their fitted ones, less its noise."""
+    score, information = (
+        groups.total(pooled.weights * values)
+        for values in (pooled.residual(Score(0)), pooled.variance(Score(0)))
+    )
+    excess = (score**2 - information).sum() / (information**2).sum()
+    return math.sqrt(math.log1p(np.clip(excess, 0.01, 10.0)))
 
 
 def _require_identified(

@@ -143,15 +143,16 @@ class SimulatedGroups:
         )
         return reduce(add, by_block)
 
-    def sums(self, values: RowValues, concerns_mean: bool) -> Sums:
+    def sums(self, values: RowValues, concerns_mean: bool, doubts_spread: bool = False) -> Sums:
         """Return the sums of some values, with their covariance under the survey design."""
         if not (concerns_mean or self.knows_outcomes):
             raise NotApplicableError(NEEDS_OUTCOMES)
         sums = self._independent(values)
-        if not self.sampling.inflates(concerns_mean):
+        sampling = self.sampling.as_sandwich() if doubts_spread else self.sampling
+        if not sampling.inflates(concerns_mean):
             return sums
         free = self._products(values, sums).along(slice(None), sums.directions)
-        return sums.inflated(self.sampling, free, concerns_mean)
+        return sums.inflated(sampling, free, concerns_mean)
 
 
 def _seed(likelihood: RandomIntercept) -> float:

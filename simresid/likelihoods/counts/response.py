@@ -36,6 +36,10 @@ class CountResponse(Response):
     def has_free_spread(self) -> bool:
         return self.family.has_alpha
 
+    @property
+    def is_log_mean(self) -> bool:
+        return True
+
     def parameters(self, at: Point) -> tuple[Array, Array]:
         """Return the index and alpha. A wrapper puts its own row parameters before alpha."""
         return at.index[0], at.ancillary[-1] if self.family.has_alpha else np.zeros(())

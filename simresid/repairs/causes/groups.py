@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from simresid.common.formatting import number
 from simresid.data.neighbours.links import group_codes, in_groups
 from simresid.data.table import cells
@@ -53,7 +55,8 @@ class GroupEffects(Dependent):
             )
             if part.has_formula and is_new(part, terms):
                 yield cls(part.number, part.name, variables, f"add {terms}", {}, terms)
-        if can_add_intercept(part):
+        # A random intercept assumes more than a model of the mean does.
+        if can_add_intercept(part) and not part.state.estimates_mean:
             yield cls(
                 0,
                 part.name,
@@ -80,6 +83,12 @@ class GroupEffects(Dependent):
 
     def size(self, before: EquationState, after: EquationState) -> str:
         if self.options.get("random") is not None and (random := after.view.estimate.intercepts):
+            if not after.view.traits.response.has_latent_value:
+                return (
+                    f"Its standard deviation, sigma_group, is {number(random.spread, 3)}. A group "
+                    f"that far above the average has {number(np.exp(random.spread), 3)} times its "
+                    "mean."
+                )
             return (
                 f"It makes up {random.intraclass_correlation:.0%} of the variance of the latent "
                 f"error. Its standard deviation, sigma_group, is {number(random.spread, 3)}."

@@ -24,7 +24,7 @@ from simresid.report.findings.effects import (
 )
 from simresid.report.findings.finding import Finding, tally
 from simresid.results.checks.kind import CheckId
-from simresid.results.checks.kinds.counts import DISPERSION, ONLY_THE_MEAN
+from simresid.results.checks.kinds.counts import DISPERSION, only_the_mean
 from simresid.results.checks.kinds.influence import INFLUENCE, row_names
 from simresid.results.checks.kinds.mean import FUNCTIONAL_FORM, NONLINEARITY
 from simresid.results.checks.kinds.spread import HETEROSCEDASTICITY
@@ -135,7 +135,7 @@ def _after_the_search(state: SearchState, result: SearchResult, alpha: float) ->
         else:
             yield f"{fail}, and no other repair that was tried fits clearly better."
         if DISPERSION.name in state.view.traits.checks and not state.estimates_mean:
-            yield ONLY_THE_MEAN
+            yield only_the_mean(result.judged[result.chain].view)
     if hidden := _hidden_by_clusters(result, alpha):
         yield (
             f"With the clusters, {_tests_for(hidden)} no longer fail{'s' * (len(hidden) == 1)}. "

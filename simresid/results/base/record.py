@@ -20,7 +20,8 @@ class FitRecord:
 
     `model` names the model in JSON, `name` in a sentence, and `title` over the summary. A model
     without formulas has `rows` but no `samples`. `caveats` say what such data cannot reveal,
-    and `advice` repeats the notes on the choice of the model.
+    and `advice` repeats the notes on the choice of the model. The likelihood `is_pseudo` if it is
+    no model of the data.
     """
 
     model: str
@@ -35,6 +36,7 @@ class FitRecord:
     samples: Sequence[EquationData] = ()
     caveats: tuple[str, ...] = ()
     advice: tuple[str, ...] = ()
+    is_pseudo: bool = False
 
     @classmethod
     def of(
@@ -98,7 +100,7 @@ class FitRecord:
         for label, spec in auxiliary.items():
             if spec is not None:
                 facts[label] = _as_given(spec)
-        is_pseudo = self.sampling.sampling_weights is not None
+        is_pseudo = self.is_pseudo or self.sampling.sampling_weights is not None
         facts |= design_facts(self.sampling)
         facts["Log pseudo-likelihood" if is_pseudo else "Log-likelihood"] = f"{self.llf:.4f}"
         return facts | {"Covariance": self.sampling.cov_type}

@@ -28,4 +28,5 @@ def kinds_for(traits: Traits, *, joint: bool = False) -> dict[str, CheckKind]:
         kind.name: kind
         for kind in catalogue()
         if kind.is_joint == joint and (not kind.on_request or kind.name in traits.checks)
+        if traits.has_distribution or not kind.is_of_errors
     }

@@ -63,7 +63,7 @@ def run_checks(
         view.estimate.require_interior()
         links = dict(dependence.links(view.sample))
         rows, family = _main_family(view, add, resampling)
-        pvalues = family.pvalue[: -len(view.equations)]  # The outliers come last.
+        pvalues = family.pvalue[: len(family.pvalue) - len(family.surprising)]  # less the outliers
         known = {"family_size": len(pvalues), "is_saturated": bool(np.isnan(pvalues).all())}
         for kind, examination, equation in _examinations(view, links=links, **known):
             for variables, row in kind.rows(examination) if kind.rows else ():
@@ -92,7 +92,8 @@ def _main_family(
                 rows[check], moments[check] = CheckRow(), moment
             else:
                 rows[check] = CheckRow.not_applicable(NEEDS_OUTCOMES)
-    family = checks.run(cases.estimate, list(moments.values()), view.equations, plan)
+    outliers = view.equations if view.traits.has_distribution else ()
+    family = checks.run(cases.estimate, list(moments.values()), outliers, plan)
     return rows | dict(_main_rows(cases, moments, family)), family
 
 
@@ -142,6 +143,8 @@ def variance_source(view: FitView) -> str:
         if view.estimate.has_expected_moments
         else "the observed Hessian, averaged with the outer product for spread and shape"
     )
+    if not view.traits.has_distribution:
+        source = "the model's variance function"
     if view.estimate.unit_sums:
         source = view.estimate.unit_sums.source
     sampling = view.estimate.sampling

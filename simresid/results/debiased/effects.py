@@ -117,7 +117,7 @@ class DebiasedEffects:
     def regressors(self) -> Regressors:
         """The flexible design."""
         view = self.view
-        is_count = len(view.samples) == 1 and not view.traits.response.has_latent_value
+        is_count = len(view.samples) == 1 and view.traits.response.is_log_mean
         return Regressors(
             self._predictor, self.effects, view.estimate.weights, self.scope, is_count
         )

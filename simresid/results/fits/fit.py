@@ -357,6 +357,7 @@ class Fit(LikelihoodFit):
         >>> fit.simulate(rng=0, draws=5).latent.shape
         (753, 5)
         """
+        self.view.traits.require_distribution()
         return Simulation(self, self.view.draw(rng, draws))
 
     @shares(DRAWS)

@@ -128,6 +128,8 @@ class LikelihoodFit(Predicting):
         With sampling weights, `k` is the sum of the design effects, after Lumley and Scott (2015).
         """
         estimate = self.view.estimate
+        if self.record.is_pseudo:
+            return math.nan
         if not self._is_weighted:
             return 2 * self._parameter_count - 2 * self.llf
         information = estimate.observed_information
@@ -143,7 +145,7 @@ class LikelihoodFit(Predicting):
     @property
     def bic(self) -> float:
         """Schwarz's criterion ``k log(nobs) − 2 llf``. Lower is better; NaN for a weighted fit."""
-        if self._is_weighted:
+        if self._is_weighted or self.record.is_pseudo:
             return math.nan
         return math.log(self.nobs) * self._parameter_count - 2 * self.llf
 
@@ -332,7 +334,8 @@ class LikelihoodFit(Predicting):
             if estimate.regression.having("spillover").any():
                 tests["Wald, no spillover"] = self._all_zero("spillover")
         with suppress(SimresidError):
-            if estimate.regression.having("dispersion").sum() == 1 and by_likelihood:
+            is_plain = by_likelihood and not estimate.intercepts
+            if estimate.regression.having("dispersion").sum() == 1 and is_plain:
                 tests["LR, alpha = 0"] = fit_statistics.overdispersion_test(view)
         if estimate.intercepts and by_likelihood:
             tests["LR, sigma_group = 0"] = fit_statistics.pooling_test(
@@ -343,10 +346,10 @@ class LikelihoodFit(Predicting):
     def _details(self) -> dict[str, str]:
         facts = super()._details()
         last = {"Covariance": facts.pop("Covariance")}
-        if self._is_weighted:
-            facts["Design-based AIC"] = f"{self.aic:.2f}"
-        else:
+        if not math.isnan(self.bic):
             facts["AIC, BIC"] = f"{self.aic:.2f}, {self.bic:.2f}"
+        elif not math.isnan(self.aic):
+            facts["Design-based AIC"] = f"{self.aic:.2f}"
         if not math.isnan(self.llnull) and "R-squared" not in facts:
             facts["Pseudo R-squared"] = f"{self.pseudo_rsquared:.4f}"
         return (

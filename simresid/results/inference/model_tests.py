@@ -26,6 +26,10 @@ WITH_FIRST_STAGE = (
     "The log-likelihood of a fit with instruments includes a first stage that changes with the "
     "terms. Use wald_test, or exogeneity_tests."
 )
+ONLY_A_MEAN = (
+    "A model of the mean alone has no likelihood to compare. To test terms, use wald_test or "
+    "score_test."
+)
 
 
 def _require_comparable(first: FitView, second: FitView, rescaled: bool = False) -> Array | None:
@@ -34,6 +38,8 @@ def _require_comparable(first: FitView, second: FitView, rescaled: bool = False)
         view.estimate.require_interior()
         if view.estimate.first_stage_effect:
             raise NotApplicableError(WITH_FIRST_STAGE)
+        if not view.traits.has_distribution:
+            raise NotApplicableError(ONLY_A_MEAN)
     jacobian = nesting.require_same_data(first, second, rescaled)
     if not first.estimate.sampling.has_same_design(second.estimate.sampling):
         raise OptionError(

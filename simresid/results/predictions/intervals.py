@@ -70,6 +70,7 @@ def for_outcome(
                 "With a random intercept, a prediction interval needs normal errors."
             )
         at, likelihood = likelihood.widened(at), likelihood.given
+    view.traits.require_distribution()
     has_outcome = isinstance(likelihood, HasQuantiles) and kind == "observed" and view.equation == 0
     if not (kind == "latent" or has_outcome):
         raise NotApplicableError(

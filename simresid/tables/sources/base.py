@@ -52,7 +52,7 @@ class ResidualSource(ABC):
 
     def whole_simulation(self, rng: Seed) -> Simulation:
         """Return draws of the latent values of all equations, by default with the seed 0."""
-        return self.fit.simulate(0 if rng is None else rng)
+        return Simulation(self.fit, self.fit.view.draw(0 if rng is None else rng, 1))
 
     def simulation(self, rng: Seed) -> Simulation:
         """Return the `whole_simulation`, as seen from the one equation that charts show."""

@@ -167,6 +167,7 @@ class FitSource(ResidualSource):
         return fitted_outcomes(self.view, draws or _DRAWS, alpha, rng)
 
     def qq(self, rng: Seed) -> pd.DataFrame:
+        self.view.traits.require_distribution()
         sim = self.simulation(rng)
         errors = drawn_scores(sim)
         order = np.argsort(errors)

@@ -27,10 +27,6 @@ from simresid.results.checks.kinds.shape import NORMALITY
 from simresid.results.checks.kinds.spread import HETEROSCEDASTICITY
 from simresid.results.checks.sizes import MOST_RATIO, SMALL_RATIO, SMALL_SHIFT, about, is_near_one
 
-ONLY_THE_MEAN = (
-    "If the mean is all that matters, use sr.poisson with cov_type='robust', which needs no "
-    "distribution to be right."
-)
 _ROBUST = (
     "Use cov_type='robust'. If the mean is right, the coefficients of a Poisson fit stay "
     "consistent."
@@ -45,6 +41,15 @@ def _has_few_zeros(view: FitView) -> bool:
     return estimate.total_variance(Event()) < _LEAST_VARIANCE * estimate.sampling.design_effect
 
 
+def only_the_mean(view: FitView) -> str:
+    """Offer the Poisson fit that needs no distribution, with clusters for any random intercept."""
+    option = "cluster= in the place of random=" if view.estimate.intercepts else "cov_type='robust'"
+    return (
+        f"If the mean is all that matters, use sr.poisson with {option}, which needs no "
+        "distribution to be right."
+    )
+
+
 def _advice(failure: Failure, model: str) -> str:
     """Advise another `model`. After Poisson that is only an alternative to robust errors."""
     if failure.view.traits.estimates_mean:
@@ -52,7 +57,7 @@ def _advice(failure: Failure, model: str) -> str:
         return _ROBUST + alternative * bool(model)
     if count_response(failure.view.traits).family.smallest:
         return f"{model} {_TRUNCATED}".strip()
-    return f"{model} {ONLY_THE_MEAN}".strip()
+    return f"{model} {only_the_mean(failure.view)}".strip()
 
 
 def _dispersion(case: Examination) -> Moments:

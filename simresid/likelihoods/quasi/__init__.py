@@ -1,0 +1,1 @@
+"""Quasi-likelihoods: a link and a variance function, and no distribution."""
