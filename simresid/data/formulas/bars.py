@@ -1,6 +1,7 @@
 """The spellings of R's fixest and lme4, which put effects after a vertical bar."""
 
 import re
+from itertools import pairwise
 
 from simresid.data.formulas.expressions import QUOTED
 from simresid.data.formulas.syntax import masked
@@ -40,7 +41,7 @@ def _split(text: str, sign: str) -> list[str]:
     """Split at a sign, except within quotes or brackets."""
     plain = re.sub(r"\{[^{}]*}|\[[^][]*]", lambda match: "_" * len(match[0]), masked(text))
     cuts = [-1, *(j for j, letter in enumerate(plain) if letter == sign), len(text)]
-    return [text[start + 1 : stop].strip() for start, stop in zip(cuts, cuts[1:], strict=False)]
+    return [text[start + 1 : stop].strip() for start, stop in pairwise(cuts)]
 
 
 def _effect(text: str, formula: str) -> str:

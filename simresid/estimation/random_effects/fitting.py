@@ -178,7 +178,7 @@ def _start(pooled: FittedRegression, groups: Clusters) -> Array:
 
 
 def _spread_of_counts(pooled: FittedRegression, groups: Clusters) -> float:
-    """Return the spread of the logs of the groups' totals over their fitted ones, less its noise."""
+    """Estimate σ_group from how much more than the pooled model the groups' totals vary."""
     score, information = (
         groups.total(pooled.weights * values)
         for values in (pooled.residual(Score(0)), pooled.variance(Score(0)))
