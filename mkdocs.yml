@@ -61,6 +61,7 @@ nav:
       - errors.md
       - models.md
       - counts.md
+      - mean-models.md
       - more-equations.md
       - samples.md
       - endogeneity.md

@@ -71,12 +71,14 @@ def poisson(
     Raises
     ------
     SimresidError
-        If an outcome is negative or not a whole number, or an exposure is not positive.
+        If an outcome is negative, or an exposure is not positive. Without a robust or clustered
+        covariance, also if an outcome is not a whole number.
 
     See Also
     --------
     negative_binomial : Counts whose variance exceeds their mean.
     two_part : A hurdle model, with a separate equation for the zeros.
+    fractional : A model of the mean of an outcome from 0 to 1.
 
     Notes
     -----
@@ -91,6 +93,8 @@ def poisson(
     distribution. The default standard errors also need the variance to equal the mean. With a
     robust or clustered covariance, which survey weights imply, the fit is treated as quasi-maximum
     likelihood: the checks of dispersion, zeros and shape are shown, but are not counted as faults.
+    The outcome may then be any amount from 0 up. If it is no count, the fit has no distribution at
+    all, and so no draws and no such checks.
 
     References
     ----------

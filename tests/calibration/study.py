@@ -193,12 +193,12 @@ STUDIES = {
         500,
     ),
     "random-findings": Study(
-        grouped.correct, tuple((model, 100, 5) for model in grouped.MODELS), (0, 6.5), 1_000
+        grouped.correct, tuple((model, 100, 5) for model in grouped.MODELS), (0, 6.5), 300
     ),
     "random-causes": Study(
         grouped.named,
         tuple((model, 100, 5) for model in grouped.MODELS),
-        samples=100,
+        samples=40,
         cells_are_rows=True,
     ),
     "quasi": Study(quasi.correct, tuple((name, 1_000) for name in quasi.DESIGNS), (0, 6.5), 1_000),

@@ -184,7 +184,7 @@ def test_the_summary_shows_the_estimates_in_a_terminal_and_a_notebook(tobit):
         ("y ~ x + x^2", {}, r"Write I\(x\*\*2\)"),
         ("y ~ x +", {}, "cannot be read"),
         ("x + z", {}, "needs an outcome"),
-        ("y ~ x | kind", {}, "several parts"),
+        ("y ~ x | kind | z", {}, "after one bar"),
         ("y ~ x + y", {}, "also on the right"),
         ("kind ~ x", {}, "must hold numbers"),
         ("y ~ x", {"cov_type": "HC3"}, "cov_type must be one of"),

@@ -210,8 +210,8 @@ class _Reader:
         sign, where = node.operator.symbol, f"In {self._formula!r},"
         if sign == "|":
             raise DataError(
-                f"The formula {self._formula!r} has several parts; only 'y ~ terms' is supported. "
-                "For an intercept in each group, add the term C(g)."
+                f"{self._formula!r} has a bar, which only a model's first formula may have. For "
+                "an intercept in each group, add the term C(g)."
             )
         if sign in ("+", "~"):
             return
