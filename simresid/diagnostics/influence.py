@@ -10,7 +10,7 @@ from scipy import special
 
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.sampling.reference import log_chi2_tail
-from simresid.likelihoods.residuals import Score
+from simresid.likelihoods.residuals import Pearson, Score
 from simresid.numerics import linalg, normal
 from simresid.numerics.arrays import Array, Indices
 
@@ -50,7 +50,11 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
     dispersion, response = 1.0, traits.response
     if estimate.least_squares and not equation:
         variances = variances * (dispersion := estimate.least_squares.variance_ratio)
-    if not response.has_free_spread:
+    if not traits.has_distribution:
+        # A far row swells the dispersion and the sandwich, so the other rows give the yardstick.
+        largest = (estimate.residual(Pearson()) ** 2).max() / estimate.regression.nobs
+        variances = variances * max(1 - largest, 1e-12)
+    elif not response.has_free_spread:
         # Most counts vary more than Poisson ones, and by that yardstick many rows would be far.
         outer = estimate.sampling.squares(estimate.scores[:, block])
         robust = linalg.variances(transform @ inverse, outer)
@@ -116,6 +120,8 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
     with np.errstate(divide="ignore"):
         chances = 2 * special.ndtr(-_MOVE * sigma / (reach * np.sqrt(room)))
     pvalue = count @ np.minimum(chances, np.exp(least)) + len(groups) * np.exp(least)
+    if not traits.has_distribution:  # Its tails are heavy, so any row could move a slope.
+        pvalue = (estimate.regression.nobs + len(groups)) * np.exp(least)
     return Influence(best.rows, best.statistic, min(1.0, pvalue) if least else 1.0, best.move)
 
 

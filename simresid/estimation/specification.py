@@ -174,6 +174,11 @@ class Specification:
         if not isinstance(formula, str):
             return self
         plain, group = without_bars(formula)
+        if group is None and plain != formula and self.takes("participation"):
+            raise OptionError(
+                f"In {formula!r} the bar could mean fixed effects, or the terms of the hurdle. "
+                "Write the first as C(g), and give the second as participation=."
+            )
         if group is None:
             return self if plain == formula else self.changed(formula=plain)
         if not self.takes("random"):

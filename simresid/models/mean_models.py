@@ -139,6 +139,6 @@ def _within(family: MeanFamily, sample: EquationData) -> Array:
             f"{name!r} is {float(y[row])!r} in {sample.rows.name(row)} ({int(bad.sum()):,} such in "
             f"all), but this model is for an outcome {needed}."
             + " If it is a percentage, divide it by 100."
-            * is_per_cent
+            * bool(is_per_cent)
         )
     return y

@@ -57,7 +57,8 @@ def _effect(text: str, formula: str) -> str:
 
 def _without_random(text: str, formula: str) -> tuple[str, str | None]:
     outcome, *rest = _split(text, "~")
-    terms = _split(rest[0], "+") if len(rest) == 1 else []
+    sums = _split(rest[0], "+") if len(rest) == 1 else []
+    terms = [term for part in sums for term in _split(part, "-")]
     bracketed = [term for term in terms if term[:1] == "(" and not masked(term).strip("_")]
     random = [term for term in bracketed if len(_split(term[1:-1], "|")) > 1]
     if not random:
@@ -74,4 +75,6 @@ def _without_random(text: str, formula: str) -> tuple[str, str | None]:
             f"(1 | {groups[-1]}). {_FROM_OUTSIDE}"
         )
     group = names.unquoted(groups[0]) if re.fullmatch(_NAME, groups[0]) else groups[0]
-    return f"{outcome} ~ {' + '.join(term for term in terms if term not in random) or 1}", group
+    term = re.escape(random[0])
+    plain = re.sub(rf"\s*\+\s*{term}|^{term}\s*\+\s*", "", rest[0]).replace(random[0], "1")
+    return f"{outcome} ~ {plain}", group

@@ -43,7 +43,9 @@ def missing_term(failure: Failure, title: str, advice: str) -> Words:
 
 def is_confounded(rows: Mapping[CheckId, CheckRow], equation: str) -> bool:
     """Say whether the checks of the form and of normality are one test, as after a probit."""
-    form, shape = (rows.get(CheckId(kind, (), equation), CheckRow()) for kind in (FUNCTIONAL_FORM, NORMALITY))
+    form, shape = (
+        rows.get(CheckId(kind, (), equation), CheckRow()) for kind in (FUNCTIONAL_FORM, NORMALITY)
+    )
     return math.isclose(form.statistic, shape.statistic, rel_tol=1e-6)
 
 
