@@ -177,13 +177,13 @@ class ChartFrame:
         for panel in self.panels:
             below, left = panel.xaxis.label.get_position()[1], panel.yaxis.label.get_position()[0]
             shifts = (0, (below - panel.bbox.y0) / dpi), ((left - panel.bbox.x0) / dpi, 0)
-            side = panel.yaxis.get_label_position() == "right"
-            for axis, place, shift in zip(
+            side = str(panel.yaxis.get_label_position()) == "right"
+            for labelled, place, shift in zip(
                 (panel.xaxis, panel.yaxis), [(0.5, 0), (0, 0.5)], shifts, strict=True
             ):
                 if not side:
                     offset = ScaledTranslation(*shift, self.figure.dpi_scale_trans)
-                    axis.set_label_coords(*place, transform=panel.transAxes + offset)
+                    labelled.set_label_coords(*place, transform=panel.transAxes + offset)
         title, top = self.ax.title, 1 if self.is_beside else 1 / self.first_share
         self.ax.set_title(
             title.get_text(), pad=5, y=top, fontproperties=title.get_fontproperties().copy()

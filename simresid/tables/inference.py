@@ -188,4 +188,5 @@ def outcome_test(test: OutcomeTest) -> pd.DataFrame:
         raise OptionError(f"Give the result of fit.outcome_test, not {type(test).__name__}.")
     table = pd.DataFrame({"statistic": test.simulated})
     scale = scale_of(np.append(test.simulated, test.statistic))
-    return with_facts(table, statistic=test.statistic, pvalue=test.pvalue, x=test.null, **scale)
+    with_facts(table, statistic=test.statistic, pvalue=test.pvalue, x=test.null)
+    return with_facts(table, **scale)

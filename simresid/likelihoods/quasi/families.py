@@ -15,7 +15,7 @@ from simresid.likelihoods.traits import Wording
 from simresid.numerics.arrays import Array
 
 # Beyond these indices a mean is held, so that no variance is zero or infinite.
-_MOST_LOG, _MOST_PROBIT = 300.0, 35.0
+_MOST_LOG, _MOST_PROBIT, _LEAST = 300.0, 35.0, 1e-130
 
 
 class MeanFamily(ABC):
@@ -77,7 +77,7 @@ class ExponentialMean(MeanFamily):
         return np.exp(index)
 
     def variance(self, index: Array) -> Array:
-        return np.exp(np.clip(index, -_MOST_LOG, _MOST_LOG))
+        return np.asarray(np.exp(np.clip(index, -_MOST_LOG, _MOST_LOG)))
 
     information = variance
 
@@ -99,11 +99,11 @@ class Fraction(MeanFamily):
         """Return the log of the mean, its derivative, and minus its second derivative."""
 
     def variance(self, index: Array) -> Array:
-        return np.maximum(self.mean(index) * self.mean(-index), np.exp(-_MOST_LOG))
+        return (self.mean(index) * self.mean(-index)).clip(_LEAST)
 
     def information(self, index: Array) -> Array:
         product = self._log_mean(index)[1] * self._log_mean(-index)[1]
-        return np.maximum(product, np.exp(-_MOST_LOG))
+        return product.clip(_LEAST)
 
     def terms(self, y: Array, index: Array) -> tuple[Array, Array, Array]:
         (upper, rise, bend), (lower, fall, turn) = self._log_mean(index), self._log_mean(-index)

@@ -27,7 +27,7 @@ from simresid.numerics.quadrature import Nodes
 _DEGREES = 4
 
 
-def _refuse(*_: object) -> NoReturn:
+def _refuse(*_: object, **__: object) -> NoReturn:
     raise NotApplicableError(NO_DISTRIBUTION)
 
 
@@ -106,7 +106,8 @@ class MeanModel(Likelihood):
         """Return the tail of Student's t at the residual, as the other rows would scale it."""
         squares = self.moments(at).value(Pearson()) ** 2
         studentized = np.sqrt(squares * self.nobs / np.maximum(self.nobs - squares, 1e-9))
-        return np.log(special.stdtr(_DEGREES, -studentized * np.sqrt(_DEGREES / (_DEGREES - 2))))
+        t = studentized * np.sqrt(_DEGREES / (_DEGREES - 2))
+        return np.asarray(np.log(special.stdtr(_DEGREES, -t)))
 
     def is_hidden(self, equation: int) -> Mask:
         return np.zeros(self.y.shape, bool)
@@ -124,7 +125,7 @@ class MeanModel(Likelihood):
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         yield np.ones(()), self.moments(at).value(Pearson())
 
-    observe = outcomes = event = event_probability = _refuse
+    observe = outcomes = event = event_probability = _refuse  # type: ignore[assignment]
 
     def predictions(self, at: Point, equation: int) -> Predictions:
         """Return the index and the mean."""

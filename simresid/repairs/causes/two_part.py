@@ -118,7 +118,7 @@ class TwoParts(Change):
         every = influence.slopes(after.view)
         slopes = [design.names[j] for j in [j for j in every if j in alone] or every]
         # Each equation's coefficients in units of its own σ, as in the finding's picture
-        units = {name: fit.equation(name).view.latent_unit for name in fit.equations}
+        units = {view.sample.name: view.latent_unit for view in fit.views.values()}
         b, errors = (
             {k: column[k].reindex(slopes) / unit for k, unit in units.items()}
             for column in (fit.params, fit.bse)
