@@ -99,8 +99,12 @@ def fractional(
 
 def estimate(call: Specification) -> Fit:
     """Fit a call of `fractional`. This is internal."""
+    return fit_fraction(*call.assemble(), call)
+
+
+def fit_fraction(sample: EquationData, matrix: Array, call: Specification) -> Fit:
+    """Fit a call of `fractional` to a sample and a design matrix that are already assembled."""
     options.choice("link", call["link"], _LINKS)
-    sample, matrix = call.assemble()
     return fit_mean(_LINKS[call["link"]], sample, matrix, call)
 
 

@@ -125,7 +125,7 @@ class MeanModel(Likelihood):
     def errors(self, at: Point, equation: int, nodes: Nodes) -> Iterator[tuple[Array, Array]]:
         yield np.ones(()), self.moments(at).value(Pearson())
 
-    observe = outcomes = event = event_probability = _refuse  # type: ignore[assignment]
+    observe = outcomes = event = event_probability = _refuse
 
     def predictions(self, at: Point, equation: int) -> Predictions:
         """Return the index and the mean."""

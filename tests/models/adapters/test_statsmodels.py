@@ -272,7 +272,6 @@ REFUSALS = [
     (lambda d: smf.ols(FORMULA, d).fit(cov_type="HC3"), "HC3"),
     (lambda d: smf.ols(FORMULA, d).fit_regularized(alpha=0.1), "penalised"),
     (lambda d: smf.glm(FORMULA, d).fit(scale=3.0), "scale other than that of its residuals"),
-    (lambda d: smf.glm(COUNTS, d, family=POISSON).fit(scale="X2"), "scale.*HC0"),
     (lambda d: smf.glm("z ~ x", d, family=POISSON).fit(), "whole number"),
     (
         lambda d: smf.glm(COUNTS, d, family=sm.families.NegativeBinomial(alpha=1)).fit(),

@@ -1,5 +1,7 @@
 """Fits made with statsmodels, taken over with their rows and options."""
 
+import copy
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +15,7 @@ from simresid.data.equation_data import EquationData
 from simresid.data.table.names import quoted
 from simresid.errors import OptionError, warn
 from simresid.estimation.specification import Origin, Specification
-from simresid.models import counts
+from simresid.models import counts, mean_models
 from simresid.models.adapters import agreement
 from simresid.models.adapters.registry import package_of
 from simresid.models.adapters.statsmodels import options
@@ -29,6 +31,11 @@ from simresid.models.probit import binary_estimator, fit_binary, logit, probit
 from simresid.numerics.arrays import Array
 from simresid.results.fits.fit import Fit
 
+_REML = (
+    "statsmodels used restricted maximum likelihood, and this fit uses maximum likelihood. Its "
+    "variances are a little smaller, and with groups of unequal size the coefficients differ too."
+)
+
 
 def from_statsmodels(result: Any) -> Fit:
     """Convert a statsmodels result to a simresid fit of the same model.
@@ -39,10 +46,12 @@ def from_statsmodels(result: Any) -> Fit:
     ----------
     result
         What the ``fit()`` method of a statsmodels model returned. The model may be an ``OLS``,
-        ``Probit``, ``Logit``, ``OrderedModel``, ``Poisson`` or ``NegativeBinomial`` (NB2), or a
-        binomial, Poisson or Gaussian ``GLM``. A binary or ordered link may be probit, logit,
-        complementary log-log or log-log. A Poisson ``GLM`` needs the log link, and a Gaussian one
-        the identity link.
+        ``Probit``, ``Logit``, ``OrderedModel``, ``Poisson`` or ``NegativeBinomial`` (NB2), a
+        ``MixedLM`` with only a random intercept, or a binomial, Poisson or Gaussian ``GLM``. A
+        binary or ordered link may be probit, logit, complementary log-log or log-log. A Poisson
+        ``GLM`` needs the log link, and a Gaussian one the identity link. A logit or probit of
+        shares, a Poisson fit of amounts and a quasi-Poisson fit are models of the mean, and get
+        robust standard errors if they have none.
 
     Returns
     -------
@@ -115,7 +124,7 @@ def from_statsmodels(result: Any) -> Fit:
         fit.view.estimate.observed_information,
         "Fit it again, with method='newton' or a larger maxiter",
     )
-    notes = _compare_inference(result, fit, options.why_errors_differ(result, cov_type))
+    notes = _compare_inference(result, fit, options.why_errors_differ(result, kind, cov_type))
     return type(fit)(fit.view, replace(fit.record, notes=(*fit.notes, *notes))) if notes else fit
 
 
@@ -171,6 +180,27 @@ def _binary(imported: _Import) -> tuple[Fit, Array]:
     return fit, imported.values - fit.params.to_numpy()
 
 
+def _fractional(imported: _Import) -> tuple[Fit, Array]:
+    arguments = dict(imported.arguments)
+    arguments["link"] = "logit" if arguments.pop("distribution") == "logistic" else "probit"
+    call = replace(imported, arguments=arguments).call(mean_models.fractional, mean_models.estimate)
+    fit = mean_models.fit_fraction(*call)
+    return fit, imported.values - fit.params.to_numpy()
+
+
+def _mixed(imported: _Import) -> tuple[Fit, Array]:
+    """Fit by maximum likelihood. A REML fit is held to that of the same statsmodels model."""
+    sample, matrix, call = imported.call(linear, linear_estimator)
+    result = imported.result
+    if result.reml:
+        sample = sample.noting(_REML)
+        warn(_REML)
+        with warnings.catch_warnings(action="ignore"):
+            result = copy.deepcopy(result.model).fit(result.params_object, reml=False)
+    fit = fit_linear(sample, matrix, call)
+    return fit, np.append(np.asarray(result.fe_params) - fit.params.to_numpy()[:-2], [0.0, 0.0])
+
+
 def _ordered(imported: _Import) -> tuple[Fit, Array]:
     sample, model = imported.sample, imported.result.model
     refuse_constant(sample.design, imported.matrix)
@@ -202,6 +232,8 @@ def _counts(constructor: Callable[..., Fit], imported: _Import) -> tuple[Fit, Ar
 # Each returns the fit, and how far statsmodels stopped from its parameters.
 _MODELS: dict[str, Callable[[_Import], tuple[Fit, Array]]] = {
     "binary": _binary,
+    "fractional": _fractional,
+    "mixed": _mixed,
     "ordered": _ordered,
     "linear": _linear,
     "poisson": partial(_counts, counts.poisson),

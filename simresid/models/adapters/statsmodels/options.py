@@ -15,18 +15,20 @@ _SYMMETRIC = {"probit": "normal", "norm": "normal", "logit": "logistic", "logist
 # An ordered model names the distribution of the error, and a binary link that of its negative.
 _ORDERED = {**_SYMMETRIC, "gumbel_l": "gumbel_min", "gumbel_r": "gumbel_max"}
 _BINARY = {**_SYMMETRIC, "cloglog": "gumbel_max", "loglog": "gumbel_min"}
+_FRACTIONS, _MODEL_BASED = ("logistic", "normal"), ("nonrobust", "eim", "oim")
 _GLMS = {("Poisson", "log"): "poisson", ("Gaussian", "identity"): "linear"}
 _NEAREST = {
     "WLS": "For weights, use sr.linear with sampling_weights=, or with spread=.",
     "NegativeBinomial": "Use NegativeBinomial with loglike_method='nb2', which estimates alpha.",
     "NegativeBinomialP": "Use p=2.",
     "HurdleCountModel": "Use sr.two_part with amount='poisson' or 'negative_binomial'.",
-    "MixedLM": "For a random intercept, use sr.tobit with left=None and random=.",
+    "MixedLM": "Only one with a random intercept, and no other random effect, can be.",
 }
 # The keywords that each class of model reads. It keeps any other as an attribute, and ignores it.
 _KEYWORDS = {
     "Model": {"formula", "design_info", "model_spec", "missing_idx", "hasconst"},
     "GLM": {"family", "offset", "exposure", "freq_weights", "var_weights", "n_trials"},
+    "MixedLM": {"groups", "exog_re", "exog_vc", "use_sqrt"},
     "DiscreteModel": {"offset", "check_rank"},
     "CountModel": {"exposure", "loglike_method", "p"},
     "OrderedModel": {"offset", "distr", "loglike", "score", "hessian", "extra_params_names"},
@@ -36,7 +38,7 @@ _KEYWORDS = {
 class Kind(NamedTuple):
     """The simresid model that matches a statsmodels model, and any error distribution.
 
-    `name` is binary, ordered, linear, poisson or negative_binomial.
+    `name` is binary, fractional, ordered, linear, mixed, poisson or negative_binomial.
     """
 
     name: str
@@ -90,6 +92,10 @@ def kind_of(model: Any) -> Kind:
     elif classes & {"NegativeBinomial", "NegativeBinomialP"}:
         detail = getattr(model, "loglike_method", None) or f"nb{model.parameterization:g}"
         kind = detail == "nb2" and Kind("negative_binomial")
+    elif "MixedLM" in classes:
+        kind = model.k_re == 1 and not model.k_vc and (model.exog_re == 1).all() and Kind("mixed")
+    if kind and kind.distribution in _FRACTIONS and kind.name == "binary" and _has_shares(model):
+        return Kind("fractional", kind.distribution)
     if kind:
         return kind
     advice = advice or (
@@ -101,6 +107,20 @@ def kind_of(model: Any) -> Kind:
         f"A {name}{f' ({detail})' * bool(detail)} fit cannot be imported. {advice} Any model can "
         "be checked through sr.from_simulations or sr.from_cdf."
     )
+
+
+def _has_shares(model: Any) -> bool:
+    return np.ndim(model.data.endog) == 1 and not np.isin(model.endog, (0, 1)).all()
+
+
+def needs_sandwich(result: Any, kind: Kind) -> bool:
+    """Say whether a fit claims only its mean, and yet has errors from its variance function."""
+    if kind.name == "poisson":
+        y = result.model.endog
+        is_quasi = getattr(result, "scale", 1) != 1 or (y != np.floor(y)).any()
+    else:
+        is_quasi = kind.name == "fractional"
+    return bool(is_quasi) and str(result.cov_type).lower() in _MODEL_BASED
 
 
 def _glm(family: Any) -> Kind | None:
@@ -161,12 +181,19 @@ def auxiliary_of(model: Any) -> dict[str, Array]:
     return auxiliary
 
 
-def why_errors_differ(result: Any, cov_type: CovType) -> str:
+def why_errors_differ(result: Any, kind: Kind, cov_type: CovType) -> str:
     """Return a known cause for which statsmodels has other standard errors, and ours are right."""
     if not np.isfinite(np.asarray(result.bse)).all():
         return "statsmodels could not compute its covariance."
+    if needs_sandwich(result, kind):
+        return (
+            "This is a model of the mean, so its standard errors here are robust ones. Those of "
+            "statsmodels take its variance function for granted."
+        )
     if cov_type == "robust" and "freq_weights" in _ignored(result.model):
         return "statsmodels divides its sandwich by the freq_weights that its estimates ignore."
+    if kind.name == "mixed" and result.reml:
+        return "statsmodels used restricted maximum likelihood."
     if "OrderedModel" in _classes(result.model):
         return (
             "statsmodels takes the derivatives of an ordered model numerically, and less exactly."
@@ -195,20 +222,23 @@ def _require_usual_scale(result: Any, kind: Kind) -> None:
         usual = np.sum(weights * residuals**2) / result.df_resid
     factor = (getattr(result, "cov_kwds", None) or {}).get("scaling_factor")
     if not np.isclose(scale, usual, rtol=1e-6, atol=0) or factor not in (None, 1):
-        hint = " For overdispersed counts, use cov_type='HC0'." * (kind.name == "poisson")
         raise OptionError(
             f"The fit has a scale other than {'that of its residuals' if usual != 1 else 1}, which "
-            f"its likelihood cannot have. Refit without it.{hint}"
+            f"its likelihood cannot have. Refit without it."
         )
 
 
 def covariance_of(result: Any, kind: Kind, auxiliary: Collection[str]) -> Covariance:
     """Return the covariance options that reproduce a statsmodels result's standard errors."""
+    if kind.name == "mixed":
+        return Covariance("observed", {"random": np.asarray(result.model.groups)}, None)
+    if needs_sandwich(result, kind):
+        return Covariance("robust", {}, None)
     _require_usual_scale(result, kind)
     name, model = str(result.cov_type).lower(), result.model
     rows, columns, is_ols = len(model.exog), len(result.params), "OLS" in _classes(model)
     unbiased = 1 + columns / result.df_resid if kind.name == "linear" else None
-    if name in ("nonrobust", "eim", "oim"):
+    if name in _MODEL_BASED:
         return Covariance("observed" if unbiased else _information(result), {}, unbiased)
     # For likelihood models statsmodels computes the same sandwich under all four names.
     if name in ("hc0", "hc1") or (name in ("hc2", "hc3") and not is_ols):
