@@ -141,7 +141,8 @@ def group_means_on(ax: Axes, table: pd.DataFrame) -> Axes:
     reading = "With independent rows, few means lie outside their grey range."
     style.message(ax, _share_outside(table, "group means"), reading + _furthest(table))
     name = f"{facts_of(table)['group']}, in the order of the means"
-    return style.finish(ax, name, layers.named(table, "Mean residual ÷ σ", "Mean normal score"))
+    score = "Mean Pearson residual" if facts_of(table).get("pearson") else "Mean normal score"
+    return style.finish(ax, name, layers.named(table, "Mean residual ÷ σ", score))
 
 
 @chart_of(tables.residual_map)

@@ -15,6 +15,7 @@ from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.plot import figures, fonts, scales, style, typesetting
 
 BAND_LOOK: dict[str, Any] = {"color": style.BAND, "alpha": 0.4, "linewidth": 0, "zorder": 2}
+PEARSON = "Pearson residual"
 
 
 def positions(table: pd.DataFrame) -> Array:
@@ -201,6 +202,11 @@ def named(table: pd.DataFrame, label: str, for_scores: str | None = None) -> str
     """Label an axis, in other words if it shows normal scores, and with its equation if any."""
     label = for_scores if for_scores and facts_of(table)["normal_scores"] else label
     return label + f" ({facts_of(table)['equation']})" * bool(facts_of(table)["equation"])
+
+
+def is_pearson(table: pd.DataFrame) -> bool:
+    """Say whether each row's residual is Pearson's, since the model has no distribution."""
+    return bool(facts_of(table).get("pearson") and not facts_of(table)["quantile_residuals"])
 
 
 def in_units(table: pd.DataFrame, label: str) -> str:

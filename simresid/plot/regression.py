@@ -204,6 +204,9 @@ def influence(source: Any, *, labels: int = 5, ax: Axes | None = None) -> Axes:
     if labels:
         layers.name_rows(ax, shown.iloc[order[:labels]], "most influential")
     style.message(ax, f"Row {table.index[order[0]]} moves the estimates most", _INFLUENCE)
+    names = ["Generalized residual ÷ σ", "Expected normal score"]
     return style.finish(
-        ax, "Leverage", layers.named(table, "Generalized residual ÷ σ", "Expected normal score")
+        ax,
+        "Leverage",
+        layers.named(table, *[layers.PEARSON] if layers.is_pearson(table) else names),
     )

@@ -235,8 +235,8 @@ def _residuals(
         name = f"{name}, as a normal score" if is_drawn else "Expected normal score"
     if facts.get("quantile_residuals") and is_drawn:
         name = "Randomised quantile residual"
-    if is_pearson := bool(facts.get("pearson") and not facts["quantile_residuals"]):
-        name = "Pearson residual"
+    if is_pearson := layers.is_pearson(points):
+        name = layers.PEARSON
     ax = _with_curve(ax, points, curve, (name, "drawn" if is_drawn else "expected"), xscale)
     is_sideways = style.lettering(ax).rows is not None
     (ax.axvline if is_sideways else ax.axhline)(0, color=style.GREY, linewidth=0.6, zorder=1.5)

@@ -20,6 +20,7 @@ from simresid.repairs.referee import Referee
 from simresid.repairs.refits import Refits
 from simresid.repairs.result import SearchResult, with_true_terms
 from simresid.repairs.state import SearchState
+from simresid.results.checks.kinds.influence import row_names
 from simresid.results.debiased import overlap
 from simresid.results.debiased.effects import COLUMNS, DETAILS, DebiasedEffects, DebiasedTable
 
@@ -40,7 +41,8 @@ class Answer:
     Each effect has one of the `judgements`. The `lead` is the number of the one that the report
     speaks of first. If that is extrapolated, it is `estimable` on other rows. `rewritten` holds the
     columns that move with the focus. The model `is_rejected` if a check fails that its effects
-    rest on.
+    rest on. Where some `far_rows` decide an effect, `without_rows` has it without them, and
+    elsewhere NaN.
     """
 
     focus: Focus
@@ -57,6 +59,8 @@ class Answer:
     lead: int
     estimable: tuple[dict[str, Any], ...]
     rewritten: dict[str, str]
+    far_rows: str
+    without_rows: pd.DataFrame
 
     @classmethod
     def of(
@@ -123,9 +127,17 @@ class Answer:
             k: v for k, v in rewritten.items() if set(focus.variables) & set(_sources(state, v))
         }
         figures = fitted, repaired, variants, source, debiased, refusal
-        return cls(
-            focus, alpha, rests_on_mean, is_rejected, *figures, judgements, lead, estimable, moving
-        )
+        far, without = "", fitted * np.nan
+        if result.far:
+            rows, before, after = state.fit.record.rows, under(state), under(result.far[-1].without)
+            positions = np.concatenate([step.positions for step in result.far])
+            far = row_names(rows, np.flatnonzero(np.isin(rows.positions, positions)))
+            is_moved = (after["estimate"] - before["estimate"]).abs() > after["std_error"]
+            without = after[is_moved & np.isclose(before["estimate"], fitted["estimate"])].reindex(
+                fitted.index
+            )
+        rest = judgements, lead, estimable, moving, far, without
+        return cls(focus, alpha, rests_on_mean, is_rejected, *figures, *rest)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -139,6 +151,8 @@ class Answer:
             repaired=self.repaired["estimate"],
             verdict=[judgement.verdict for judgement in judgements],
         )
+        is_open = self.without_rows["estimate"].notna() & (table["verdict"] == impact.HOLDS)
+        table.loc[is_open, "verdict"] = impact.UNKNOWN
         reported = pd.DataFrame([{"source": r.source, **r.reported} for r in judgements])
         return with_facts(
             table,

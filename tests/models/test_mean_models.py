@@ -137,7 +137,7 @@ def test_a_missing_square_is_named_repaired_and_drawn():
     assert_legible(figure := sr.plot.overview(report.fit))
     texts = " ".join(text.get_text() for text, _ in shown_texts(figure)).split()
     assert "Pearson" in texts
-    assert not {"±1.96", "quantile", "drawn"} & set(texts)
+    assert not {"±1.96", "quantile", "drawn", "normal"} & set(texts)
 
 
 @pytest.mark.slow
@@ -151,7 +151,11 @@ def test_the_whole_report_speaks_of_no_draws():
 def test_a_value_keyed_in_the_wrong_unit_is_found():
     row = int((DATA["x"].where(DATA["amount"] > 1) + 1).abs().idxmin())
     wrong = DATA.assign(amount=DATA["amount"] * np.where(DATA.index == row, 1_000, 1))
-    assert sr.diagnose(fitted("amount", data=wrong)).findings[0].rows == (row,)
+    report = sr.diagnose(fitted("amount", data=wrong), focus="x")
+    assert report.findings[0].rows == (row,)
+    without = fitted("amount", data=wrong.drop(row)).marginal_effects()["estimate"]["x"]
+    assert f"but without row {row} it is {without:.3f} (" in report.contents.conclusion[0]
+    assert report.focus["verdict"].item() != "holds"
 
 
 REFUSED = {

@@ -10,7 +10,7 @@ from simresid.errors import DataError
 
 _NAME = rf"`[^`]+`|(?:{names.LETTER}|\.)+"
 _FROM_OUTSIDE = (
-    "Fit that model in another package, simulate its outcomes with new group effects, and call "
+    "Or fit that model in another package, simulate its outcomes with new group effects, and call "
     "sr.diagnose(sr.from_simulations(observed, simulated, data))."
 )
 

@@ -34,6 +34,11 @@ def counts_in(equation: EquationData) -> Array:
             " For the mean of an amount, use sr.poisson with cov_type='robust'. For a rate, give "
             "its numerator, with its denominator as exposure=."
         )
+        if "random" in equation.auxiliary:
+            hint = (
+                " For the mean of an amount, use sr.poisson with cluster= in the place of the "
+                "random intercept."
+            )
         raise DataError(
             f"{name!r} is {float(y[row])!r} in {equation.rows.name(row)} ({int(bad.sum()):,} such "
             f"in all), but a count is a whole number from 0 to {_LARGEST:g}."

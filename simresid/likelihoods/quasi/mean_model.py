@@ -23,8 +23,8 @@ from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.quadrature import Nodes
 
-# A sandwich covariance needs about four moments, so residuals may have the tails of this t.
-_DEGREES = 4
+# Residuals may have the tails of this t, the heaviest with a variance. Log-normal amounts need it.
+_DEGREES = 3
 
 
 def _refuse(*_: object, **__: object) -> NoReturn:

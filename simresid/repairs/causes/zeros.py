@@ -8,6 +8,7 @@ import numpy as np
 
 from simresid.data.formulas.syntax import sides
 from simresid.diagnostics.counts import expected_zeros
+from simresid.errors import NotApplicableError
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.counts.hurdle import Hurdle
 from simresid.likelihoods.counts.response import HasCounts
@@ -37,7 +38,10 @@ class Zeros(Change):
         if ZEROS.name not in traits.checks or traits.is_quasi or not part.doubts(*SYMPTOMS):
             return
         counts = cast(HasCounts, part.view.likelihood).y
-        if counts.min() == 0 and counts.max() > 1:
+        if part.view.estimate.intercepts:
+            if part.doubts(ZEROS):
+                raise NotApplicableError("A hurdle model takes no random intercept.")
+        elif counts.min() == 0 and counts.max() > 1:
             yield cls(0, part.name, (), Offsets.of(part))
 
     def apply(self, call: Specification) -> Specification:

@@ -69,8 +69,8 @@ def _on_unchanged(table: pd.DataFrame, subject: str, is_plural: bool) -> str:
         )
     return (
         f"The repair{'s move' if is_plural else ' moves'} the effect of {_names(overruled)}, but "
-        f"the residuals cannot confirm that yours has a bias that matters. For {name}, give the "
-        f"debiased figure beside yours: {_debiased(row)}."
+        f"the residuals cannot confirm that your estimate has a bias that matters. For {name}, "
+        f"give the debiased figure beside yours: {_debiased(row)}."
     )
 
 

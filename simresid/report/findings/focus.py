@@ -86,19 +86,29 @@ def effective_rows(judgement: Judgement, noun: str = "row") -> str:
 def paragraphs(answer: Answer, findings: Sequence[Finding]) -> tuple[str, ...]:
     """Return the lead on the focus, and what bears on it."""
     details = *_on_judgement(answer, bool(findings)), *_remarks(answer, findings)
-    return _lead(answer), " ".join(details) or FORM_ONLY
+    lead, *on_all_rows = _lead(answer)
+    return lead, " ".join([*on_all_rows, *details]) or FORM_ONLY
 
 
-def _lead(answer: Answer) -> str:
-    """Give in one sentence the user's figure, whether it is biased, and the figure to report."""
+def _lead(answer: Answer) -> tuple[str, ...]:
+    """Give in one sentence the user's figure, whether it is biased, and the figure to report.
+
+    If a few rows decide the figure, the sentence says that, and a second one says the rest.
+    """
     judgement, effect = answer.judgements[answer.lead], subject(answer, answer.lead)
     if np.isnan(judgement.figures.fitted["estimate"]):
-        return " ".join(
-            [f"Your fit gives no figure for {effect}.", *facts_of(answer.fitted)["notes"]]
-        )
+        notes = facts_of(answer.fitted)["notes"]
+        return (" ".join([f"Your fit gives no figure for {effect}.", *notes]),)
     case = _CASES[judgement.case].format(check=on_check(answer, judgement))
     order = _ORDERS[judgement.source].format(with_interval(judgement.reported, answer.alpha))
-    return f"Your fit puts {effect} at {with_error(judgement.figures.fitted)}, {case}: {order}."
+    start = f"Your fit puts {effect} at {with_error(judgement.figures.fitted)}"
+    if np.isnan((without := answer.without_rows.iloc[answer.lead])["estimate"]):
+        return (f"{start}, {case}: {order}.",)
+    return (
+        f"{start}, but without {answer.far_rows} it is {with_error(without)}: look for an error "
+        "there before you report a figure.",
+        f"If there is none, {case.partition(' ')[2]}: {order}.",
+    )
 
 
 def _on_judgement(answer: Answer, has_findings: bool) -> Iterator[str]:

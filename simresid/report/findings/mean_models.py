@@ -64,6 +64,7 @@ def error_findings(original: SearchState, result: SearchResult, alpha: float) ->
     is_own = not chain[-1].checks
     order = "Use robust standard errors." if is_own else "The clustered errors allow for it too."
     estimator = "Least squares" if view.traits.response.has_latent_value else "A Poisson fit"
+    estimator = "This fit" if view.estimate.intercepts else estimator
     advice = (
         f"{order} {estimator} needs only the right mean, so the coefficients stay as they are. "
         f"The check will still fail, which matters only for {what_it_touches(original)}."

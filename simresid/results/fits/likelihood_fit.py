@@ -350,7 +350,8 @@ class LikelihoodFit(Predicting):
             facts["AIC, BIC"] = f"{self.aic:.2f}, {self.bic:.2f}"
         elif not math.isnan(self.aic):
             facts["Design-based AIC"] = f"{self.aic:.2f}"
-        if not math.isnan(self.llnull) and "R-squared" not in facts:
+        # With a density in the likelihood, the ratio can lie anywhere, and then says nothing.
+        if -1e-9 <= self.pseudo_rsquared <= 1 and "R-squared" not in facts:
             facts["Pseudo R-squared"] = f"{self.pseudo_rsquared:.4f}"
         return (
             facts

@@ -108,3 +108,17 @@ def test_skewed_errors_move_no_coefficient_of_a_linear_model():
     report = sr.diagnose(fit := fitted("linear", data))
     assert (bool(report.findings), report.repaired.cov_type) == (True, "robust")
     assert_allclose(report.repaired.params, fit.params)
+
+
+@pytest.mark.slow
+def test_excess_zeros_get_no_repair_that_would_lose_the_intercept():
+    data = table("poisson", 60)
+    data["y"] = (data["y"] + 3) * (np.arange(len(data)) % 4 > 0)
+    report = sr.diagnose(fitted("poisson", data))
+    assert "A hurdle model takes no random intercept." in report.skipped.values()
+    assert "sigma_group" in report.repaired.params
+
+
+def test_an_amount_with_an_intercept_is_sent_to_clusters():
+    with pytest.raises(sr.DataError, match="cluster= in the place of the random intercept"):
+        fitted("poisson", table("truncated"), cov_type="robust")

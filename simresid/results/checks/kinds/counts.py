@@ -129,11 +129,14 @@ def _rare_zeros(case: Examination) -> RowsOfChecks:
 
 
 def _zero_words(failure: Failure) -> Words:
-    ratio = failure.effect
+    ratio, clusters = failure.effect, ", with cluster=" * bool(failure.view.estimate.intercepts)
     return Words(
         f"There are {'more' if ratio > 1 else 'fewer'} zeros than the model allows",
         failure.row(ZEROS).note or f"There are {number(ratio, 3)} times as many as it expects.",
-        _advice(failure, "Rule out a wrong dispersion, then fit a hurdle model by sr.two_part."),
+        _advice(
+            failure,
+            f"Rule out a wrong dispersion, then fit a hurdle model by sr.two_part{clusters}.",
+        ),
         is_near_one(ratio),
     )
 
