@@ -237,6 +237,19 @@ def random():
     yield Result(work, ours, "R glmer", theirs)
 
 
+def random_counts():
+    design, latent = samples.regression(20_000)
+    group, rng = np.arange(len(latent)) // 10, np.random.default_rng(1)
+    index = 0.3 * design[:, 1:4].sum(axis=1) + 0.5 * rng.normal(size=2_000)[group]
+    data, terms = _table(rng.poisson(np.exp(index)), design).assign(g=group), " + ".join(TERMS[:3])
+    ours, fit = timed(lambda: sr.poisson(f"y ~ {terms} + (1 | g)", data, nodes=12), 3)
+    command = f"glmer(y ~ {terms} + (1 | g), data, poisson, nAGQ = 12)"
+    theirs, estimates = peers.r("lme4", command, data, "fixef")
+    assert_allclose(fit.params[:-1], estimates, atol=1e-3)
+    work = "random-effects Poisson, 20,000 rows in 2,000 groups, 3 regressors, 12 nodes"
+    yield Result(work, ours, "R glmer", theirs)
+
+
 def dependent():
     (design, latent), rng = samples.regression(MILLION), np.random.default_rng(1)
     group, period = np.divmod(np.arange(MILLION), 10)

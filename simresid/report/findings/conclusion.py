@@ -77,7 +77,8 @@ def _paragraphs(
             "" if has_focus else _unseen(state, alpha),
         )
         return (count, *filter(None, others))
-    biases = "" if has_focus else on_residuals(changed, bool(result.chain))
+    is_moved = any(finding.rows and not finding.small for finding in findings)
+    biases = "" if has_focus else on_residuals(changed, bool(result.chain), is_moved)
     lead = (relevance.on_findings(findings),) if has_focus else _lead(findings, result, alpha)
     if not has_repairs:
         return lead[0], biases, allowed, count

@@ -95,8 +95,11 @@ def on_rows(table: pd.DataFrame, is_one: bool) -> str:
     )
 
 
-def on_residuals(table: pd.DataFrame | None, has_repairs: bool) -> str:
-    """Name the biases that no repair removes, and the effects that are extrapolated."""
+def on_residuals(table: pd.DataFrame | None, has_repairs: bool, is_moved: bool = False) -> str:
+    """Name the biases that no repair removes, and the effects that are extrapolated.
+
+    An answer that `is_moved` by a few rows is not also said to have no bias.
+    """
     if table is None or table["debiased"].isna().all():
         return ""
     sentences, prediction = [], facts_of(table)["prediction"]
@@ -113,7 +116,7 @@ def on_residuals(table: pd.DataFrame | None, has_repairs: bool) -> str:
             f"The residuals show a bias{left or ' in'} the average effect on {prediction}. "
             f"Debiased, {'; '.join(parts)}."
         )
-    elif not has_repairs and impact.all_hold(table):
+    elif not (has_repairs or is_moved) and impact.all_hold(table):
         sentences.append(
             f"The residuals show no material bias in any average effect on {prediction}."
         )
