@@ -11,9 +11,9 @@ from simresid.likelihoods.point import Ancillary, Derivatives, Point
 from simresid.likelihoods.residuals import Cross, Event, Hermite, RowMoments, Score, Spread
 from simresid.likelihoods.single.censored_moments import Cell
 from simresid.likelihoods.user_models import LatentModel
-from simresid.models.contract import check_model
-from simresid.models.custom import fit_model
-from simresid.models.own_censored import Censored
+from simresid.models.extending.contract import check_model
+from simresid.models.extending.custom import fit_model
+from simresid.models.extending.own_censored import Censored
 
 __all__ = [
     "Ancillary",

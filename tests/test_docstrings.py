@@ -115,7 +115,9 @@ def test_the_main_names_have_notes_related_names_and_references(name):
 
 
 def test_the_main_names_include_the_constructors():
-    assert {"simresid.models.tobit.tobit", "simresid.models.custom.fit_model"} <= set(MAIN_NAMES)
+    assert {"simresid.models.tobit.tobit", "simresid.models.extending.custom.fit_model"} <= set(
+        MAIN_NAMES
+    )
 
 
 @pytest.mark.parametrize("name", PUBLIC)

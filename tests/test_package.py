@@ -148,7 +148,7 @@ def test_the_kind_of_a_result_is_asked_only_where_it_is_first_resolved():
         return classes is not None and re.search(kinds, ast.unparse(classes))
 
     # Each of these takes the user's object, and nothing below it asks again.
-    entries = {"report.diagnosis", "report.comparison", "report.tidy", "models.contract"}
+    entries = {"report.diagnosis", "report.comparison", "report.tidy", "models.extending.contract"}
     assert modules_with(asks) == entries | {"tables.sources", "cli.commands"}
 
 

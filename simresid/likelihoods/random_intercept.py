@@ -117,7 +117,7 @@ class RandomIntercept(Likelihood):
             inner,
             json_name=inner.json_name or self.given.name.lower().replace(" ", "_"),
             effects_rest_on=inner.effects_rest_on if inner.is_least_squares else "distribution",
-            slopes_rest_on_mean=inner.slopes_rest_on_mean and inner.is_least_squares,
+            slopes_rest_on_mean=inner.slopes_rest_on_mean if inner.is_least_squares else False,
             knows_outcomes=False,
             is_slow=True,
             is_least_squares=False,

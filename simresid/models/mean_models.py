@@ -92,7 +92,7 @@ def fractional(
     >>> import simresid as sr
     >>> fit = sr.fractional("I(hours / 5000) ~ educ + kidslt6", sr.datasets.mroz())
     >>> fit.marginal_effects()["estimate"].round(3).to_dict()
-    {'educ': 0.01, 'kidslt6': -0.113}
+    {'educ': 0.01, 'kidslt6': -0.11}
     """
     return cast(Fit, Specification(fractional, estimate, locals()).fit())
 

@@ -403,6 +403,7 @@ CASES = {
         several,
         bands,
         random,
+        random_counts,
         dependent,
         draws,
         files,

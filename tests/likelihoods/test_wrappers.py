@@ -168,10 +168,10 @@ def two_part_changes(inner):
 
 
 def intercept_changes(inner):
+    of_distribution = {"effects_rest_on": "distribution", "slopes_rest_on_mean": False}
     return {
         "json_name": inner.traits().json_name or inner.name.lower().replace(" ", "_"),
-        "effects_rest_on": "distribution",
-        "slopes_rest_on_mean": False,
+        **({} if inner.traits().is_least_squares else of_distribution),
         "knows_outcomes": False,
         "is_slow": True,
         "is_least_squares": False,

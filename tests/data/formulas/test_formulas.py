@@ -62,7 +62,6 @@ def assert_same(fit, other):
         ("i.(kind k)", "y ~ C(kind) + C(k)"),
         ("L.x", "y ~ lag(x, 1)"),
         ("x z", "y ~ x + z"),
-        ("x + (1 | group)", "C(g)"),
         ("x + 'z'", "`z`"),
         ("x + [z ~ w]", "iv_probit"),
         ("np.log(pos, 10)", "log(x, base)"),

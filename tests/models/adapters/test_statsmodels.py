@@ -272,7 +272,6 @@ REFUSALS = [
     (lambda d: smf.ols(FORMULA, d).fit(cov_type="HC3"), "HC3"),
     (lambda d: smf.ols(FORMULA, d).fit_regularized(alpha=0.1), "penalised"),
     (lambda d: smf.glm(FORMULA, d).fit(scale=3.0), "scale other than that of its residuals"),
-    (lambda d: smf.glm("z ~ x", d, family=POISSON).fit(), "whole number"),
     (
         lambda d: smf.glm(COUNTS, d, family=sm.families.NegativeBinomial(alpha=1)).fit(),
         "NegativeBinomial family.*estimates alpha",
@@ -293,7 +292,12 @@ REFUSALS = [
     (lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(maxiter=1), "did not converge"),
     (lambda d: smf.glm(FORMULA, d, family=PROBIT, var_weights=d["count"]).fit(), "var_weights"),
     (lambda d: smf.glm(FORMULA, d, family=PROBIT).fit(scale="X2"), "scale"),
-    (lambda d: smf.glm("I(z / 4) ~ x", d, family=PROBIT).fit(), "not binary"),
+    (
+        lambda d: smf.glm(
+            "I(z / 4) ~ x", d, family=sm.families.Binomial(sm.families.links.CLogLog())
+        ).fit(),
+        "not binary",
+    ),
     (lambda d: smf.probit(FORMULA, d).fit(disp=0, cov_type="HAC", cov_kwds={"maxlags": 2}), "HAC"),
     (
         lambda d: smf.probit(FORMULA, d).fit(

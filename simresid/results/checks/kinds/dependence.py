@@ -59,7 +59,10 @@ def _words(title: str, pairs: str, advice: str, small: float, failure: Failure) 
 
 def _group_words(failure: Failure) -> Words:
     advice = "Cluster the standard errors by the groups."
-    if failure.specification.takes("random") and not failure.view.estimate.intercepts:
+    view = failure.view
+    if failure.specification.takes("random") and not (
+        view.estimate.intercepts or view.traits.estimates_mean
+    ):
         advice = "Give the groups a random intercept, with random=, or cluster by them."
     return _words("The rows of a group share an effect", "Within a group", advice, 0.0, failure)
 

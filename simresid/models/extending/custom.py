@@ -18,8 +18,8 @@ from simresid.estimation.solving.starts import full_start
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.contract import Contract, require_kept
 from simresid.likelihoods.user_models import LatentModel, completed
+from simresid.models.extending.own_censored import Censored
 from simresid.models.keywords import constructor
-from simresid.models.own_censored import Censored
 from simresid.models.parameters import EVERY_MODEL, LIKELIHOOD
 from simresid.numerics.arrays import Array
 from simresid.results.fits.fit import Fit

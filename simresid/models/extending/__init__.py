@@ -1,0 +1,1 @@
+"""The constructor and the checker of the likelihoods that users write."""
