@@ -193,7 +193,7 @@ STUDIES = {
         500,
     ),
     "random-findings": Study(
-        grouped.correct, tuple((model, 100, 5) for model in grouped.MODELS), (0, 6.5), 300
+        grouped.correct, tuple((model, 100, 5) for model in grouped.MODELS), (0, 6.5), 200
     ),
     "random-causes": Study(
         grouped.named,
