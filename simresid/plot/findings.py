@@ -20,7 +20,7 @@ from simresid.tables.findings import AFTER, BEFORE
 
 Series = dict[str, pd.DataFrame]
 
-_REPAIRED, _MEAN = "after the repair", "Mean residual ÷ σ"
+_REPAIRED = "after the repair"
 _READINGS = {
     "trend": "A model without this fault stays in the grey band.",
     "curve": (
@@ -82,8 +82,13 @@ def _both_curves(ax: Axes, series: Series, level: float) -> str:
     return label
 
 
+def _mean_label(series: Series) -> str:
+    is_pearson = facts_of(next(iter(series.values()))).get("pearson")
+    return "Mean Pearson residual" if is_pearson else "Mean residual ÷ σ"
+
+
 def _trend(ax: Axes, series: Series) -> Axes:
-    return style.finish(ax, _both_curves(ax, series, 0), _MEAN)
+    return style.finish(ax, _both_curves(ax, series, 0), _mean_label(series))
 
 
 def _curve(ax: Axes, series: Series) -> Axes:
@@ -96,7 +101,7 @@ def _curve(ax: Axes, series: Series) -> Axes:
             upper.plot(layers.positions(shape), shape["estimate"], **look)
     dots: dict[str, Any] = {"color": style.ORANGE, "markersize": 3.2, "zorder": 1.8}
     upper.plot(layers.positions(data), data["estimate"], "o", label="the data", **dots)
-    return style.finish(ax, xlabel, _MEAN)
+    return style.finish(ax, xlabel, _mean_label(series))
 
 
 def _before_above_after(
@@ -124,7 +129,11 @@ def _before_above_after(
 def _groups(ax: Axes, series: Series) -> Axes:
     columns = ["estimate", "lower", "upper"]
     return _before_above_after(
-        ax, series, lambda panel, rows: layers.banded_curve(panel, rows, ""), columns, _MEAN
+        ax,
+        series,
+        lambda panel, rows: layers.banded_curve(panel, rows, ""),
+        columns,
+        _mean_label(series),
     )
 
 

@@ -141,6 +141,9 @@ def _along(table: pd.DataFrame, subject: str, nothing: str, low: str, high: str)
 def trend(table: pd.DataFrame) -> str:
     """Say how the mean residual moves with a variable."""
     words = "The model predicts too much", "The model predicts too little"
+    if layers.is_pearson(table) and layers.is_grouped(table):
+        # A group with a coefficient has the right mean, though its Pearson residuals may be off.
+        words = "The mean residual is low", "The mean residual is high"
     return why_untested(table, facts_of(table)["sigma"]) or _along(
         table, "The mean residual", "No pattern shows against {}", *words
     )

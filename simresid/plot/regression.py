@@ -152,9 +152,8 @@ def added_variable(
         f"slope {number(facts_of(table)['slope'], 3)}",
     )
     title = f"Net of the other terms, {name} has a slope of {number(facts_of(table)['slope'], 2)}"
-    style.message(
-        ax, title, "The slope is that of this draw. See whether a few rows make it alone."
-    )
+    of_draw = "The slope is that of this draw. " * bool(table["hidden"].any())
+    style.message(ax, title, f"{of_draw}See whether a few rows make the slope alone.")
     return style.finish(
         ax,
         label,

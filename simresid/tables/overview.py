@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from simresid.numerics.arrays import Seed
-from simresid.results.base.regressors import regressors
 from simresid.results.base.view import FitView
 from simresid.results.checks.kind import CheckId
 from simresid.results.checks.kinds.influence import INFLUENCE
@@ -17,7 +16,6 @@ from simresid.results.checks.kinds.spread import HETEROSCEDASTICITY
 from simresid.results.checks.table import CheckTable
 from simresid.results.fits.predictive import Predictive
 from simresid.tables.classes import is_sorted_by_outcome, of_rows
-from simresid.tables.covariate import chartable
 
 _MOST_SIMULATED = 20_000
 
@@ -40,7 +38,7 @@ def main_panels(view: FitView, checks: CheckTable) -> list[Panel]:
     hidden, name = view.likelihood.is_hidden(view.equation), view.sample.name
     curved = checks.by_suspicion(name, NONLINEARITY, STEP)
     if not view.traits.has_distribution:
-        against = [None, *curved, *chartable(regressors(view)), *["row"] * has_row_order(view)]
+        against = [None, *curved, *["row"] * has_row_order(view)]
         panels = [Panel("residuals", x) for x in dict.fromkeys(against)]
         return [*panels[:2], Panel("influence"), *panels[2:]]
     uneven = checks.by_suspicion(name, HETEROSCEDASTICITY)
