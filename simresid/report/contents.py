@@ -23,6 +23,7 @@ from simresid.repairs.state import SearchState
 from simresid.report.charts import Charts, covariance_chart
 from simresid.report.effect_table import EffectTable, effect_table
 from simresid.report.findings import causes, conclusion, symptoms
+from simresid.report.findings.alternatives import with_alternatives
 from simresid.report.findings.finding import Finding
 from simresid.report.findings.paragraph import paragraph
 from simresid.report.findings.relevance import ranked
@@ -153,7 +154,9 @@ class Contents:
                 else SearchResult.of(state)
             )
             findings = (
-                causes.findings(state, result, alpha) if repair else symptoms.findings(state, alpha)
+                with_alternatives(causes.findings(state, result, alpha), state)
+                if repair
+                else symptoms.findings(state, alpha)
             )
             candidates = named_candidates(first, add)
             findings = tuple(_with_candidate(f, candidates, choices.dependence) for f in findings)

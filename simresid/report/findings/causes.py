@@ -16,7 +16,6 @@ from simresid.repairs.result import SearchResult
 from simresid.repairs.robust_errors import RobustErrors
 from simresid.repairs.state import SearchState
 from simresid.report.findings import effects, evidence, mean_models, symptoms
-from simresid.report.findings.alternatives import with_alternatives
 from simresid.report.findings.finding import Finding, Repair, Rival, in_equation, sentence
 from simresid.results.checks.kind import CheckId
 from simresid.results.checks.kinds.influence import INFLUENCE, row_names
@@ -63,7 +62,7 @@ def findings(original: SearchState, result: SearchResult, alpha: float) -> tuple
         *(f for f in far if f.cause != INFLUENCE.cause),
         *(f for f in others if f not in first),
     )
-    return with_alternatives(sorted(ranked, key=lambda f: not f.comes_first), original)
+    return tuple(sorted(ranked, key=lambda f: not f.comes_first))
 
 
 def _blocked(original: SearchState, step: Step, alpha: float) -> Finding:
