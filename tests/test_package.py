@@ -160,7 +160,7 @@ def test_the_tests_mirror_the_package():
         assert (ROOT / "simresid" / folder).is_dir(), folder
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "absent"),
     [

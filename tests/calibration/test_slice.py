@@ -92,7 +92,7 @@ def test_bands_along_heaps_and_within_groups_keep_the_studys_target():
     assert 2 <= found.mean() <= 8.5, found
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_naive_t_test_fails_as_the_paper_says():
     assert 33 < rates(measures.corrected_tests, ("probit", "paper", 100), 100)["naive t"] < 60
 

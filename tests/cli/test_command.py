@@ -174,7 +174,7 @@ def test_the_gallery_is_complete_current_and_small(run):
     assert namespace["axes"][1].has_data()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_real_process_shows_no_traceback():
     command = [sys.executable, "-m", "simresid", "fit", "-", "y ~ x", "--model", "probit"]
     done = subprocess.run(

@@ -13,7 +13,8 @@ from tests import examples
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [name for name in examples.SAMPLED if name != "markets"])
 def test_quadrature_reproduces_the_closed_form_checks(model):
-    fit = examples.views(examples.fitted(model, examples.table(150)))[0]
+    rows = 400 if model == "disequilibrium" else 150  # A market's regimes need more.
+    fit = examples.views(examples.fitted(model, examples.table(rows)))[0]
     expected = fit.check(bootstrap=0)["statistic"]
 
     def shape(e, data):

@@ -86,7 +86,7 @@ def test_the_level(design):
     assert 1.5 <= study.rates(trials.level, (design,), 400)["dispersion"] <= 8
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame, dict])
 @pytest.mark.parametrize(
     ("data", "side", "option"), [(SMALL, "over", "random="), (NARROW, "under", "cluster=")]

@@ -247,7 +247,7 @@ def test_row_order_and_units_change_no_seed_free_result(model, bootstrap, option
     [(19, {}), (0, {"cov_type": "robust"}), (0, {"cluster": "group"})],
 )
 def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
-    data = examples.table(250)
+    data = examples.table()
     weighted = examples.fitted(model, data, freq_weights="count", **options)
     expanded = examples.fitted(model, data.loc[data.index.repeat(data["count"])], **options)
     assert weighted.nobs == expanded.nobs

@@ -282,7 +282,7 @@ def test_at_the_boundary_the_fit_is_flagged_and_tests_are_withheld(model):
             call()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_degenerate_disequilibrium_optimum_is_never_returned():
     """With one regime only, the other side can chase a few points and shrink its σ to nothing."""
     fits, refusals = [], []

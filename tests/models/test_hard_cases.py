@@ -153,7 +153,7 @@ def test_checks_that_cannot_apply_say_why(mroz, formula):
     assert not sr.diagnose(fit).findings
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_huge_sample_puts_a_small_effect_beside_a_small_pvalue():
     rng = np.random.default_rng(0)
     x = rng.normal(size=50_000)

@@ -316,8 +316,8 @@ VARIABLES = {
 new_scipy = pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
 
 
+@pytest.mark.slow
 @new_scipy
-@pytest.mark.thorough
 @pytest.mark.parametrize("case", VARIABLES)
 def test_the_random_variables_of_scipy_are_taken(case):
     make, cdf = VARIABLES[case]

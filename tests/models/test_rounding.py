@@ -61,7 +61,7 @@ def test_it_as_the_package_has_it():
     assert_allclose(fit.llf, -1597.059, atol=5e-4)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("storage", STORAGE)
 @pytest.mark.parametrize("limit", [np.log(25), -np.log(3), np.log(1.7)])
 @pytest.mark.parametrize(

@@ -72,9 +72,9 @@ def artist(ax, label):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHARTS)
 @pytest.mark.parametrize("kind", examples.DRAWN)
-@pytest.mark.costly
 def test_every_chart_is_labelled_legible_and_leaves_no_trace(kind, name):
     fit = examples.standard(kind)
     has_shares = name != "calibration" or examples.hides(fit)

@@ -237,7 +237,7 @@ def _fours(charts):
     return [names[j : j + 4] for j in range(0, len(names), 4)]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("names", _fours(POINTS | OTHERS), ids="; ".join)
 def test_a_plain_grid_of_matplotlibs_default_size_is_clean(names):
     figure, cells = plt.subplots(2, 2)

@@ -26,6 +26,7 @@ def _findings(model, fault, twin):
     return twins.named(report, plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "fault", "twin"),
     [
@@ -73,7 +74,7 @@ def test_an_endogenous_variable_with_an_odd_name_is_instrumented(d, u):
     assert diagnosed(f"sr.iv_probit({formula!r}, data)", data).repaired.llf == expected.llf
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "repair"),
     [
@@ -113,7 +114,7 @@ _FUNCTION = {"mean": _line, "start": {"a": 0.5, "b": 0, "c": 0}}
 _NO_TERMS = "The search cannot change a mean= function"
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "formula", "options", "cause", "reason"),
     [

@@ -190,7 +190,7 @@ def test_clusters_that_the_search_finds_widen_the_figure_to_report():
     assert report.findings[0].touches_focus
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_products_of_dummies_get_a_row_and_fixed_effects_do_not():
     data = confounded().assign(
         after=lambda d: 1.0 * (d["u"] > 0),

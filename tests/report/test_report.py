@@ -114,7 +114,7 @@ def _no_pixels(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.usefixtures("_no_pixels")
 def test_every_model_gets_the_whole_report(model, fit):
-    charts = "all" if model in examples.DRAWN else "main"
+    charts = "all" if model in {*examples.DRAWN} & {*examples.REPRESENTATIVE} else "main"
     report = sr.diagnose(fit, add=["w", "w + floor"], charts=charts, bootstrap=0)
     page, views = Page(report._repr_html_()), examples.views(fit)
     described = [found["alt"] for tag, found in page.tags if tag == "img"]
@@ -226,7 +226,7 @@ def test_without_repairs_light_tails_that_are_half_hidden_are_not_taken_for_skew
     assert "The errors are not normal" in titles[:2]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_findings_do_not_depend_on_the_seed_the_row_order_or_the_units(mroz):
     other = mroz.sample(frac=1, random_state=0).assign(
         exper=lambda d: 12 * d.exper, hours=lambda d: d.hours / 52

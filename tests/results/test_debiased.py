@@ -182,7 +182,7 @@ def test_an_exposure_is_held_fixed_and_has_an_effect_of_its_own():
     assert (np.abs(effects["estimate"] - [0, rate.mean()]) < 3 * effects["std_error"]).all()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_part_of_a_large_sample_guides_the_fit_as_all_of_it_would(monkeypatch):
     rng = np.random.default_rng(0)
     data = debiased.regressors(110_000, rng).assign(rare=np.arange(110_000) % 2_001 == 0)

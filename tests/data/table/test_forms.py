@@ -274,6 +274,7 @@ def test_numbers_however_held_have_the_findings_of_floats(held, fault):
     assert findings(fit) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", HELD)
 def test_numbers_however_held_have_the_effects_of_floats(held):
     data = examples.table(120)

@@ -218,7 +218,7 @@ def test_thousands_of_levels_need_no_full_matrix(cluster):
         fit.cov_params()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_report_of_thousands_of_levels_repairs_the_fault_and_lists_no_effects(tmp_path):
     data = many_levels()
     data = data.assign(y=(data["y"] + data["x"] ** 2 / 2).clip(lower=-1))

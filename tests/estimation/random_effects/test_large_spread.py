@@ -57,7 +57,7 @@ MODELS = {
 }
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_the_estimates_are_the_maximum_of_the_likelihood_on_a_grid(model):
     (constructor, formula, by_row), data = MODELS[model], sample()

@@ -84,7 +84,7 @@ def test_rows_that_leave_for_separation_or_in_a_refit_stay_in_the_design():
     assert_allclose(larger.refit(drop="t").bse, R_ERRORS["logit", "both"], rtol=2e-5)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["both", "weights"])
 @pytest.mark.parametrize("model", surveys.MODELS)
 def test_in_every_model_a_row_outside_is_one_with_a_vanishing_weight(model, design):

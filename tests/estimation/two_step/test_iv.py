@@ -207,7 +207,7 @@ def test_the_four_estimators_agree_on_a_common_scale_and_the_chart_shows_them():
     assert_allclose(line.get_xdata(), own["estimate"] / own["std_error"])
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "method"), [("probit", "liml"), ("probit", "ivp"), ("tobit", "2scml")]
 )

@@ -68,7 +68,7 @@ EDITS = {
 }
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.usefixtures("_engine")
 @pytest.mark.parametrize("outcome", FITS)
 def test_a_table_that_was_changed_after_the_fit_is_refused(data, outcome):

@@ -149,7 +149,7 @@ def test_full_length_values_pair_with_an_array_fit(data):
     )
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_an_imported_fit_is_refitted_on_its_own_rows(data, case):
     fit = sr.from_statsmodels(CASES[case](data))
@@ -237,7 +237,7 @@ def test_linear_and_count_models_keep_their_estimates_and_errors(data, case):
     assert fit.rows_dropped == 2
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_result_goes_to_every_entry_point_as_it_is(data):
     data = data.dropna().reset_index(drop=True)
     result = smf.poisson(COUNTS, data, exposure=data.span).fit(disp=0)

@@ -62,7 +62,7 @@ def test_every_kind_of_every_model_is_the_derivative_of_its_prediction(fit):
             assert_effects(found, name, by_differences(partial(fit.predict, kind=kind), DATA, name))
 
 
-@pytest.mark.costly
+@pytest.mark.slow
 def test_standard_errors_are_those_of_the_delta_method(model, fit):
     """The gradient is taken here from fits that are given other parameters."""
     found, estimate = fit.marginal_effects(), fit.view.estimate
