@@ -5,7 +5,7 @@ from simresid.numerics.implicit import MAX_COLUMNS
 from simresid.numerics.memory import require_memory
 
 MAX_LEVELS = 2_000
-# The most levels of the one factor that is kept as codes
+# The most levels of a factor that is kept as codes
 MAX_CODED_LEVELS = 200_000
 MAX_DRAWN_VALUES = 500_000_000
 MAX_REPLICATIONS = 1_000_000

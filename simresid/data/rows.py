@@ -1,6 +1,6 @@
 """Which of the user's rows are in use, so that every other column stays paired with them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -236,6 +236,10 @@ class Rows:
     def is_numeric(self, name: str) -> bool:
         """Say whether a column is stored as numbers."""
         return names.lookup(self.frame, name).dtype.kind in "fiub"
+
+    def labels(self, names: Iterable[str]) -> list[pd.Series]:
+        """Return some columns as the labels of levels."""
+        return [self.column(name, name, labels=True) for name in names]
 
     def holds_levels(self, name: str) -> bool:
         """Say whether the values of a column make it a factor."""

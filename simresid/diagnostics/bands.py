@@ -25,7 +25,7 @@ class CurveMoment:
     symmetric in ``(1 + m)^power`` instead. `redraw` gives the moment for a refitted sample, if that
     is not the same. `columns` are the values that it uses beyond the design. Points that are
     `thin`, or whose variance at a known θ is under `least_variance`, rest on too little information
-    for a normal approximation.
+    for a normal approximation. A curve `is_along_data` if no estimate enters its horizontal axis.
     """
 
     moment: Moment
@@ -34,6 +34,7 @@ class CurveMoment:
     redraw: Callable[[FittedRegression, np.random.Generator], Moment] | None = None
     thin: Mask | bool = False
     least_variance: Array | float = 0.0
+    is_along_data: bool = False
 
 
 @dataclass(frozen=True)
@@ -119,8 +120,12 @@ def simultaneous(
         covariance = sums.covariance[np.ix_(judged, judged)]
         is_mean = curve.power == 1 and len(estimate.regression.equations) == 1
         factor = math.sqrt(estimate.small_sample_factor) if is_mean else 1.0
-        multiplier, pvalue = _gaussian(covariance, alpha, estimate.cluster_count, largest / factor)
-        multiplier *= factor
+        effects, of_mean = estimate.effects, np.array(curve.moment.concerns_mean)
+        scope = np.array(1), of_mean & curve.is_along_data, of_mean
+        factor = 1.0 if effects.bias_checks else factor
+        largest = math.sqrt(effects.discounted(np.array(largest / factor) ** 2, *scope))
+        multiplier, pvalue = _gaussian(covariance, alpha, estimate.cluster_count, largest)
+        multiplier = factor * math.sqrt(effects.needed(np.array(multiplier**2), *scope))
     centre, spread = _centre_and_spread(sums, curve.power)
     margin = np.where(unjudged, np.nan, multiplier * spread)
     lower, upper = (_signed_power(centre + s * margin, 1 / curve.power) - 1 for s in (-1, 1))

@@ -72,7 +72,7 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
         weight = part.sampling.case_weights
         score = derivatives.scores[equation] * weight
         curvature = np.maximum(derivatives.curvature[equation][0], 0) * weight
-        distance = linalg.variances(design, inverse)
+        distance = linalg.distances(design, inverse)
         sigma = response.index_unit(part.at, equation) / weight / math.sqrt(dispersion)
         room = 1 - curvature * distance
         # A negative binomial's curvature grows with the count, so it would pick the largest ones.

@@ -10,9 +10,11 @@ import pandas as pd
 from simresid.errors import IdentificationError, NotApplicableError
 from simresid.estimation.design import links
 from simresid.estimation.design.linear_predictor import Constant, LinearPredictor
+from simresid.estimation.design.parameters import Parameters
 from simresid.estimation.design.regression import Evaluation, Regression
 from simresid.estimation.identification.incidental import Effects
 from simresid.estimation.least_squares import LeastSquares
+from simresid.estimation.sampling import two_way
 from simresid.estimation.sampling.clusters import Clusters
 from simresid.estimation.sampling.confined import Confined
 from simresid.estimation.sampling.sums import Sums
@@ -80,6 +82,7 @@ class FittedRegression:
     `second_order` is what a non-linear mean adds to the observed information. An estimate
     `at_boundary` has its correlation at ±1, or next to it. It has a `first_stage_effect` if it
     rests on a first stage, and `least_squares` if its covariance allows for degrees of freedom.
+    Beside fixed effects, a two-way covariance is made definite only in the `reported` combinations.
     """
 
     regression: Regression
@@ -88,6 +91,7 @@ class FittedRegression:
     at_boundary: bool = False
     first_stage_effect: FirstStageEffect | None = None
     least_squares: LeastSquares | None = None
+    reported: Array | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Leave what is cached out of a pickle."""
@@ -268,7 +272,7 @@ class FittedRegression:
 
     def _leverages(self, equation: int) -> Array:
         block, design = self.regression.blocks[equation], self.regression.designs[equation]
-        distance = linalg.variances(design, linalg.inverse(self.summed_products()[block, block]))
+        distance = linalg.distances(design, linalg.inverse(self.summed_products()[block, block]))
         return np.asarray(distance * self.variance(Score(equation)) * self.sampling.case_weights)
 
     @cached_property
@@ -278,7 +282,7 @@ class FittedRegression:
             return Confined.none(len(self.theta))
         return Confined.joined(
             [
-                Confined.of(part.design, self.sampling)
+                part.confined(self.sampling)
                 if isinstance(part, LinearPredictor)
                 else Confined.none(1)
                 for part in self.regression.parts
@@ -435,17 +439,20 @@ class FittedRegression:
         """What the degrees of freedom multiply the covariance of the coefficients by."""
         return self.least_squares.factor if self.least_squares else 1.0
 
-    def counting_degrees_of_freedom(self) -> Self:
-        """Give the first equation the covariance of least squares, if that is what fits it."""
+    def counting_degrees_of_freedom(self, nested: int | None = None) -> Self:
+        """Give the first equation the covariance of least squares, if that is what fits it.
+
+        Unless their number is given, the `nested` effects are all that lie within one cluster.
+        """
         if not self.likelihood.traits().is_least_squares:
             return self
-        regression, sampling, nested = self.regression, self.sampling, None
+        regression, sampling = self.regression, self.sampling
         mean, nobs = regression.equations[0], sampling.nobs
         if len(regression.equations) > 1:
             nobs = round(float(sampling.counts @ ~self.likelihood.is_hidden(0)))
-        if sampling.clusters:
+        if sampling.clusters and nested is None:
             is_alone = len(regression.equations) == 1 and not regression.varying
-            nested = (self.confined if is_alone else Confined.of(mean.design, sampling)).count
+            nested = (self.confined if is_alone else mean.confined(sampling)).count
         is_survey = sampling.sampling_weights is not None or sampling.strata is not None
         counted = replace(self, least_squares=LeastSquares(nobs, mean.size, nested, not is_survey))
         vars(counted).update({k: v for k, v in vars(self).items() if k not in _CORRECTED})
@@ -460,7 +467,27 @@ class FittedRegression:
         bread = linalg.partial_inverse(self.observed_information, free)
         if self.cov_type == "observed":
             return as_matrix(bread * self.sampling.correction)
-        return linalg.sandwich(bread, self.outer_product)
+        if self.reported is None:
+            return linalg.sandwich(bread, self.outer_product)
+        return two_way.covariance(bread, self._two_way_products, self.reported)
+
+    def reporting(self, parameters: Parameters) -> Self:
+        """Tell a two-way covariance which of the parameters are no fixed effects."""
+        if not self.sampling.second or (reported := parameters.reported) is parameters:
+            return self
+        return replace(self, reported=np.asarray(reported.transform)) if reported.items else self
+
+    @property
+    def _two_way_products(self) -> Array:
+        return self.sampling.correction * self.sampling.observed(self.score_products)
+
+    @property
+    def was_indefinite(self) -> bool:
+        """Whether a two-way covariance had negative eigenvalues, which were set to zero."""
+        if self.reported is None:
+            return self.sampling.is_indefinite(self.score_products)
+        bread = linalg.inverse(self.observed_information)
+        return bool(two_way.lacking(bread, self._two_way_products, self.reported).any())
 
     @property
     def base_covariance(self) -> Array:

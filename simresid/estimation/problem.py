@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from simresid.data.auxiliary import offset_values
+from simresid.data.design.fixed_effects import refuse_absorbed
 from simresid.data.equation_data import EquationData
-from simresid.errors import IdentificationError, OptionError, warn
+from simresid.errors import CollinearityError, IdentificationError, OptionError, warn
 from simresid.estimation import supplied
 from simresid.estimation.design.cutpoints import cutpoint_equations
 from simresid.estimation.design.linear_predictor import LinearPredictor
@@ -18,6 +19,7 @@ from simresid.estimation.design.spread import spread_equation
 from simresid.estimation.fitted_regression import BOUNDARY, FittedRegression
 from simresid.estimation.fixed_effects.factor_predictor import FactorPredictor
 from simresid.estimation.identification import failures, unidentified_errors
+from simresid.estimation.sampling.clusters import Clusters
 from simresid.estimation.sampling.survey import design_notes, sampling_of
 from simresid.estimation.solving import maximum_likelihood
 from simresid.estimation.specification import Specification
@@ -31,6 +33,16 @@ _INDEFINITE = (
     "The two-way covariance had negative eigenvalues, which were set to zero. Some standard errors "
     "may be too small: compare them with those for each kind of cluster alone."
 )
+
+
+def _predictor(
+    sample: EquationData, matrix: Array, offset: Array, is_alone: bool
+) -> LinearPredictor:
+    if is_alone and (dummies := Dummies.of(matrix)):
+        return FactorPredictor.of(dummies, matrix, sample.design, offset)
+    matrix = np.asarray(matrix)
+    factor = failures.full_rank_factor(matrix, sample.design.names, 0, len(matrix))
+    return LinearPredictor.orthonormal(matrix, factor, offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +71,11 @@ class Problem:
         for sample, matrix in equations:
             failures.require_rows(matrix, sample.design.names, count, sampling.nobs)
             offset = offset_values(sample.rows, sample.auxiliary, sample.unknown)
-            if len(equations) == 1 and (dummies := Dummies.of(matrix)):
-                joined.append(FactorPredictor.of(dummies, matrix, sample.design, offset))
-                continue
-            matrix = np.asarray(matrix)
-            factor = failures.full_rank_factor(matrix, sample.design.names, count, sampling.nobs)
-            joined.append(LinearPredictor.orthonormal(matrix, factor, offset))
+            try:
+                joined.append(_predictor(sample, matrix, offset, len(equations) == 1))
+            except CollinearityError:
+                refuse_absorbed(sample.design, matrix)
+                raise
         first, varying = spread_equation(first, likelihood, sampling.nobs)
         samples = (first, *(sample for sample, _ in equations[1:]))
         varying |= cutpoint_equations(first, equations[0][1], likelihood)
@@ -107,6 +118,19 @@ class Problem:
             )
         return estimate
 
+    def _nested_effects(self, estimate: FittedRegression) -> int | None:
+        """Count the effects of the factors that lie wholly within clusters, as fixest does."""
+        sample, kinds = self.samples[0], estimate.sampling.clusterings
+        terms = [term for term in sample.design.terms if term.is_fixed_effect]
+        if not (terms and kinds and estimate.likelihood.traits().is_least_squares):
+            return None
+        cells = (Clusters.of_cells(sample.rows.labels(term.variables)).codes for term in terms)
+        return 1 + sum(
+            len(term.columns)
+            for term, codes in zip(terms, cells, strict=True)
+            if any(kind.confining(codes).all() for kind in kinds)
+        )
+
     def settle(
         self, estimate: FittedRegression, parameters: Parameters
     ) -> tuple[Self, FittedRegression]:
@@ -127,13 +151,14 @@ class Problem:
         if (params := self.specification.solver.params) is not None:
             estimate, note = supplied.adopt(estimate, params, parameters)
             notes.append(note)
+        estimate, reported = estimate.reporting(parameters), parameters.reported
         if not self.specification.origin:  # An imported fit keeps the errors that it had.
-            estimate = estimate.counting_degrees_of_freedom()
+            estimate = estimate.counting_degrees_of_freedom(self._nested_effects(estimate))
         if estimate.least_squares:
             sigma = None if estimate.regression.spreads else estimate.scale(0)
             notes += estimate.least_squares.notes(sigma)
         if (confined := estimate.confined).count:
-            marked = parameters.marking(confined.involves(parameters.transform))
+            marked = reported.marking(confined.involves(reported.transform))
             notes += marked.error_notes(confined.reason)
         # The effects of a count's mean, like those of least squares, leave the slopes unbiased.
         traits = map(estimate.likelihood.traits, range(len(self.samples)))
@@ -142,7 +167,7 @@ class Problem:
             notes.append(estimate.effects.note)
             warn(notes[-1])
         sampling, first = estimate.sampling, self.samples[0]
-        if sampling.second and sampling.is_indefinite(estimate.score_products):
+        if sampling.second and estimate.was_indefinite:
             notes.append(_INDEFINITE)
             warn(notes[-1])
         return self.noting(*notes, *design_notes(sampling, first.rows, first.auxiliary)), estimate

@@ -16,7 +16,7 @@ from simresid.common.portable import Portable
 from simresid.data.auxiliary import OF_THE_SAMPLE, OFFSETS
 from simresid.data.equation_data import EquationData, assemble
 from simresid.data.equations.system import assemble_system
-from simresid.data.formulas.bars import without_bars
+from simresid.data.formulas.bars import with_bars, without_bars
 from simresid.data.formulas.expressions import remembering
 from simresid.data.formulas.syntax import sides
 from simresid.data.formulas.terms import as_sum
@@ -174,10 +174,10 @@ class Specification:
         if not isinstance(formula, str):
             return self
         plain, group = without_bars(formula)
-        if group is None and plain != formula and self.takes("participation"):
+        if group is None and plain != formula and self._has_hurdle:
             raise OptionError(
                 f"In {formula!r} the bar could mean fixed effects, or the terms of the hurdle. "
-                "Write the first as C(g), and give the second as participation=."
+                "Write the first as fixed_effect(g), and give the second as participation=."
             )
         if group is None:
             return self if plain == formula else self.changed(formula=plain)
@@ -186,6 +186,10 @@ class Specification:
         if self["random"] is not None:
             raise OptionError(f"{formula!r} has a random intercept already. Leave out random=.")
         return self.changed(formula=plain, random=group)
+
+    @property
+    def _has_hurdle(self) -> bool:
+        return self.takes("participation")
 
     @property
     def _has_table(self) -> bool:
@@ -316,6 +320,8 @@ class Specification:
     def code_on(self, data: str) -> str:
         """Return the `code` with another expression for the data."""
         shown = {name: _written(value) or name for name, value in self._explicit_arguments.items()}
+        if isinstance(formula := self.arguments.get("formula"), str) and not self._has_hurdle:
+            shown["formula"] = repr(with_bars(formula))
         first = [shown.pop(name) for name in self._positional]
         keywords = [f"{name}={text}" for name, text in shown.items()]
         name = self.constructor.__name__

@@ -17,7 +17,8 @@ from simresid.estimation.sampling.survey import sampling_of
 from simresid.estimation.sampling.survey_design import CovType
 from simresid.estimation.specification import Specification
 from simresid.estimation.two_step.control_function import ControlFunction
-from simresid.estimation.two_step.first_stage import FirstStage, strength
+from simresid.estimation.two_step.first_stage import FirstStage
+from simresid.estimation.two_step.within import Within
 from simresid.likelihoods.single.binary import Binary
 from simresid.likelihoods.single.censored import CensoredKernel
 from simresid.likelihoods.single.linear import Linear
@@ -263,11 +264,11 @@ def iv_linear(
 
 
 def _assemble(
-    specification: Specification, methods: Collection[str] = ("2scml", "liml")
+    specification: Specification, methods: Collection[str] = ("2scml", "liml"), coded: bool = False
 ) -> Instrumented:
     arguments.choice("method", specification["method"], methods)
     inputs = specification["formula"], specification["data"], specification.auxiliary
-    return assemble_instrumented(*inputs, specification.excluded)
+    return assemble_instrumented(*inputs, specification.excluded, coded)
 
 
 def probit_estimator(specification: Specification) -> IVFit:
@@ -288,21 +289,34 @@ def _fit_tobit(specification: Specification) -> IVFit:
 
 
 def _fit_linear(specification: Specification) -> IVFit:
-    instrumented = _assemble(specification)
+    instrumented = _assemble(specification, coded=True)
     y = numbers(instrumented.sample.outcome, str(instrumented.sample.outcome.name))
     instrumented = replace(
         instrumented, sample=instrumented.sample.noting(*piles.of_linear(instrumented.sample, y))
     )
-    return _result(_two_stage(instrumented, Linear(y, y), specification), {})
+    sample = instrumented.sample
+    within = Within.of(instrumented, y, sampling_of(sample.rows, sample.auxiliary, specification))
+    if within:
+        instrumented, y = within.data, within.outcome
+    else:
+        matrices = map(np.asarray, (instrumented.matrix, instrumented.first_matrix))
+        instrumented = replace(instrumented, matrix=next(matrices), first_matrix=next(matrices))
+    return _result(_two_stage(instrumented, Linear(y, y), specification, within), {})
 
 
 def _two_stage(
-    data: Instrumented, likelihood: CensoredKernel, specification: Specification
+    data: Instrumented,
+    likelihood: CensoredKernel,
+    specification: Specification,
+    within: Within | None = None,
 ) -> ControlFunction:
     first = FirstStage.fitted(
         data, sampling_of(data.sample.rows, data.sample.auxiliary, specification)
     )
-    for name, column in zip(data.names, first.endogenous.T, strict=True):
+    given = within.whole if within else data
+    for name, column in zip(
+        data.names, np.asarray(given.matrix[:, given.endogenous]).T, strict=True
+    ):
         if weighted.more_than(2, column):
             continue
         if likelihood.traits().assumes_distribution:
@@ -317,12 +331,12 @@ def _two_stage(
         )
         warn(note)
         data = replace(data, sample=data.sample.noting(note))
-    return ControlFunction.fitted(data, likelihood, first, specification)
+    return ControlFunction.fitted(data, likelihood, first, specification, within=within)
 
 
 def _result(function: ControlFunction, facts: Mapping[str, str]) -> IVFit:
-    data, method, notes = function.data, function.problem.specification["method"], []
-    table = strength(function.first, np.delete(data.matrix, data.endogenous, axis=1), data.names)
+    method, notes = function.problem.specification["method"], []
+    table = function.strength()
     for name, statistic in table["conditional_f"].items():
         if np.isnan(statistic):
             notes.append(

@@ -1,7 +1,8 @@
-"""A design of which many columns are the dummies of one factor."""
+"""A design of which many columns are the dummies of one factor, or of several."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -11,49 +12,47 @@ from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
 from simresid.numerics.implicit import as_matrix
+from simresid.numerics.levels import Levels
 from simresid.numerics.low_rank import SparsePlusLowRank
 
 
-def with_dummies(others: Array, codes: Indices, values: Array, start: int = 0) -> Array:
-    """Return the `others` with dummies, times their `values`, inserted from the column `start`.
+def with_dummies(
+    others: Array, codes: Sequence[Indices], values: Array, places: Indices | None = None
+) -> Array:
+    """Return the `others` with dummies, times their `values`, at some `places` or else first.
 
-    `codes` says which dummy each row has, or is −1 for none.
+    For each factor, `codes` says which dummy each row has. It is their number for none.
     """
-    (rows, count), levels, has_one = others.shape, len(values), codes >= 0
-    dummy_codes, ends = codes[has_one], np.append(0, np.cumsum(has_one))
-    entries = sparse.csr_array(
-        (values[dummy_codes], dummy_codes + start, ends), (rows, count + levels)
-    )
-    placing = np.insert(np.eye(count), [start] * levels, 0.0, axis=0)
+    (rows, count), levels, by_row = others.shape, len(values), np.transpose(codes)
+    places, has_one = np.arange(levels) if places is None else places, by_row < levels
+    ends = np.append(0, np.cumsum(has_one)[len(codes) - 1 :: len(codes)])
+    used = by_row[has_one]
+    entries = sparse.csr_array((values[used], places[used], ends), (rows, count + levels))
+    placing = np.zeros((count + levels, count))
+    placing[np.delete(np.arange(len(placing)), places)] = np.eye(count)
     return as_matrix(SparsePlusLowRank(entries, others, placing))
 
 
-def level_means(codes: Indices, levels: int, columns: Array) -> Array:
-    """Return the mean of some columns in each level, or zero in an empty one."""
-    sums = np.array([np.bincount(codes, column, levels) for column in columns.T])
-    return np.asarray(sums.reshape(-1, levels) / np.maximum(np.bincount(codes, None, levels), 1)).T
-
-
-def demeaned(codes: Indices, levels: int, columns: Array) -> tuple[Array, Array]:
-    """Return columns less their means in each level, and those means."""
-    rest, means = np.array(columns, float, order="F"), np.zeros((levels, columns.shape[1]))
-    for _ in range(2):  # The second round removes what rounding left.
-        step = level_means(codes, levels, rest)
-        for column, column_means in zip(rest.T, step.T.copy(), strict=True):
-            column -= column_means.take(codes)
-        means += step
-    return rest, means
+def _factor_starts(entries: Any) -> list[int]:
+    """Split the columns of a sparse matrix into runs, in none of which a row has two entries."""
+    follows = np.ones(entries.nnz + 1, bool)
+    follows[entries.indptr] = False
+    later = np.flatnonzero(follows)
+    before, after, starts = entries.indices[later - 1], entries.indices[later], [0]
+    while (clashes := after[before >= starts[-1]]).size:
+        starts.append(int(clashes.min()))
+    return starts
 
 
 @dataclass(frozen=True, eq=False)
 class Dummies:
     """The parts of a matrix that `with_dummies` made.
 
-    The rows have `codes` for their levels, whose columns are at `places` and hold `values`. Any
-    `base` level has the place of the intercept. The `others` are at `other_places`.
+    The rows have `levels`, whose columns are at `places` and hold `values`. Any `base` level of the
+    largest factor has the place of the intercept. The `others` are at `other_places`.
     """
 
-    codes: Indices
+    levels: Levels
     places: Indices
     values: Array
     base: int | None
@@ -65,40 +64,45 @@ class Dummies:
         """Split a design into dummies and other columns; None unless they span a constant."""
         if not isinstance(matrix, SparsePlusLowRank):
             return None
-        entries, others = matrix.sparse.tocsr(), matrix.left
-        placed, has_one = matrix.right.argmax(axis=0), np.diff(entries.indptr) > 0
-        row_places, values = np.full(len(matrix), -1), np.ones(matrix.shape[1])
-        row_places[has_one], values[entries.indices] = entries.indices, entries.data
+        entries, others, size = matrix.sparse.tocsr(), matrix.left, matrix.shape[1]
+        entries.sort_indices()
+        placed, values = matrix.right.argmax(axis=0), np.ones(size)
+        values[entries.indices] = entries.data
+        factors = np.searchsorted(_factor_starts(entries), np.arange(size), "right") - 1
+        factors[placed] = -1
+        largest = int(np.argmax(np.bincount(factors + 1, minlength=2)[1:]))
+        row_places = np.full((max(factors.max(), 0) + 1, len(matrix)), size)
+        rows = np.repeat(np.arange(len(matrix)), np.diff(entries.indptr))
+        row_places[factors[entries.indices], rows] = entries.indices
         intercept = None
-        if not has_one.all():
+        if (lacking := row_places[largest] == size).any():
             if not (ones := [j for j, column in enumerate(others.T) if (column == 1).all()]):
                 return None
-            row_places[~has_one] = intercept = placed[ones[0]]
+            row_places[largest, lacking] = intercept = placed[ones[0]]
             others, placed = np.delete(others, ones[0], axis=1), np.delete(placed, ones[0])
-        places = np.delete(np.arange(matrix.shape[1]), placed)
-        base = None if intercept is None else int(np.searchsorted(places, intercept))
-        return cls(
-            np.searchsorted(places, row_places), places, values[places], base, others, placed
-        )
-
-    @cached_property
-    def sizes(self) -> Array:
-        """The number of rows of each level."""
-        return np.bincount(self.codes, None, len(self.places))
+            factors[intercept] = largest
+        first = np.flatnonzero(factors == largest)
+        places = np.append(first, np.flatnonzero((factors >= 0) & (factors != largest)))
+        numbers = np.full(size + 1, len(places))
+        numbers[places] = np.arange(len(places))
+        order = sorted(range(len(row_places)), key=lambda factor: factor != largest)
+        levels = Levels(tuple(numbers[row_places[j]] for j in order), len(first), len(places))
+        base = None if intercept is None else int(numbers[intercept])
+        return cls(levels, places, values[places], base, others, placed)
 
     @cached_property
     def _within(self) -> tuple[Array, Array, Array]:
         """The other regressors less their level means, those means, and `R` of the former's QR."""
-        within, means = demeaned(self.codes, len(self.places), self.others)
+        within, means = self.levels.demeaned(self.others)
         factor = linalg.benign_factor(within) if within.size else np.eye(0)
         return within, means, linalg.triangular_factor(within) if factor is None else factor
 
     def first_dependency(self) -> list[int]:
         """Return the first column that adds nothing, after any of the others that it is made of."""
-        if not self.sizes.all():
-            return [int(self.places[np.argmin(self.sizes)])]
-        _, means, factor = self._within
-        lengths = np.sqrt((factor**2).sum(axis=0) + self.sizes @ means**2)
+        if not (sizes := self.levels.sizes).all():
+            return [int(self.places[np.argmin(sizes)])]
+        factor = self._within[2]
+        lengths = np.sqrt(linalg.row_products(self.others.T, self.others.T))
         for j in np.flatnonzero(np.abs(factor.diagonal()) <= linalg.DEPENDENT * lengths):
             shares = np.abs(np.linalg.solve(factor[:j, :j], factor[:j, j])) if j else np.zeros(0)
             used = (
@@ -107,25 +111,35 @@ class Dummies:
             return [int(self.other_places[k]) for k in (*np.flatnonzero(used), j)]
         return []
 
-    def orthonormal(self) -> tuple[Array, Array]:
-        """Return an orthogonal design, and the transform `T` for which it is ``matrix @ T``.
+    @property
+    def _follow_base(self) -> Array:
+        """One for each level whose coefficient is its effect less that of the base."""
+        numbers = np.arange(self.levels.count)
+        return 1.0 * ((numbers != self.base) & (numbers < self.levels.first))
 
-        Its columns have a mean square of 1, and those of the levels come first.
+    def coefficients(self, effects: Array) -> Array:
+        """Return the coefficients at the `places` that give the levels some columns of effects."""
+        if self.base is not None:
+            effects = effects - self._follow_base[:, None] * effects[self.base]
+        return np.asarray(effects / self.values[:, None])
+
+    def orthonormal(self) -> tuple[Array, Array]:
+        """Return a design of columns with a mean square of 1, and `T` for which it is ``matrix T``.
+
+        The columns of the levels come first. All are orthogonal, but for those of different
+        factors.
         """
-        (within, means, factor), rows, levels = self._within, len(self.codes), len(self.places)
-        count, scales = len(factor), np.sqrt(rows / self.sizes)
+        (within, means, factor), rows, levels = self._within, len(self.others), len(self.places)
+        count, scales = len(factor), np.sqrt(rows / self.levels.sizes)
         positive = factor * np.sign(factor.diagonal())[:, None] / np.sqrt(rows)
         basis = lapack.dtrtri(positive)[0] if count else positive
-        design = with_dummies((basis.T @ within.T).T, self.codes, scales)
-        # A level's coefficient is its effect, less that of any base level.
+        design = with_dummies((basis.T @ within.T).T, self.levels.codes, scales)
         left, right = np.zeros((2, levels + count, count + 1))
         right[levels:, :count] = np.eye(count)
         left[self.other_places, :count] = basis
         if (base := self.base) is not None:
-            is_other = np.arange(levels) != base
-            means = means - is_other[:, None] * means[base]
-            left[self.places, count], right[base, count] = -scales[base] * is_other, 1.0
-        left[self.places, :count] = -means @ basis / self.values[:, None]
+            left[self.places, count], right[base, count] = -scales[base] * self._follow_base, 1.0
+        left[self.places, :count] = -self.coefficients(means) @ basis
         entries = scales / self.values, (self.places, np.arange(levels))
         level_scaling = sparse.csr_array(entries, (levels + count,) * 2)
         return design, as_matrix(SparsePlusLowRank(level_scaling, left, right))

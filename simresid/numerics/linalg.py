@@ -4,6 +4,8 @@ Leading axes are batch axes, so one call serves one fit or a stack of bootstrap 
 single matrix may be `implicit`, and these functions keep it so where they can.
 """
 
+from typing import cast
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -13,6 +15,7 @@ from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.assembly import padded, sparse_diagonal
 from simresid.numerics.implicit import MAX_COLUMNS, as_matrix, is_implicit
+from simresid.numerics.lazy import Chain, EffectsInverse, Lazy
 from simresid.numerics.low_rank import Gram, SparsePlusLowRank, has_form
 
 _RUN, _FEW = 512, 20
@@ -79,10 +82,17 @@ def gram(columns: Array) -> Array:
 
 def sandwich(bread: Array, meat: Array) -> Array:
     """Return ``bread meat bread'``."""
+    if is_lazy(bread, meat):
+        return Chain([bread, meat, bread.T]).simplest()
     if (factored := _as_gram(meat)) is not None and is_implicit(bread):
         rest = SparsePlusLowRank.of(bread @ factored.rest @ bread.T)
         return as_matrix(Gram(bread @ factored.root, rest))
     return as_matrix(bread @ meat @ transpose(bread))
+
+
+def is_lazy(*matrices: object) -> bool:
+    """Say whether any of the matrices is known only by its products with vectors."""
+    return any(isinstance(matrix, Lazy) for matrix in matrices)
 
 
 def _as_gram(matrix: object) -> Gram | None:
@@ -96,14 +106,16 @@ def row_products(left: Array, right: Array) -> Array:
     return np.asarray(np.einsum("...j,...j->...", left, right))
 
 
-def covariances(left: Array, covariance: Array, right: Array) -> Array:
+def covariances(left: Array, covariance: Array, right: Array, rough: bool = False) -> Array:
     """Return the covariance of two combinations of a vector, for each of their rows.
 
-    A single row stands for all.
+    A single row stands for all. If `rough`, very many crossed effects count as uncorrelated.
     """
     if is_implicit(left) != is_implicit(right) and 1 in (len(left), len(right)):
         many, one = (left, right) if is_implicit(left) else (right, left)
         return np.asarray(many @ (covariance @ one[0]))
+    if isinstance(lazy := cast(object, covariance), Lazy) and has_form(left, right):
+        return lazy.between(SparsePlusLowRank.of(left), SparsePlusLowRank.of(right), rough)
     if (factored := _as_gram(covariance)) is not None:
         rest = covariances(left, as_matrix(factored.rest), right)
         return np.asarray(row_products(left @ factored.root, right @ factored.root) + rest)
@@ -113,6 +125,11 @@ def covariances(left: Array, covariance: Array, right: Array) -> Array:
 def variances(combinations: Array, covariance: Array) -> Array:
     """Return the variance of each row of `combinations` of a vector with this covariance."""
     return covariances(combinations, covariance, combinations)
+
+
+def distances(design: Array, inverse: Array) -> Array:
+    """Return `variances` for the leverages of rows, which need not be exact."""
+    return covariances(design, inverse, design, rough=True)
 
 
 def diagonal(matrix: Array) -> Array:
@@ -136,6 +153,10 @@ def inverse(matrix: Array) -> Array:
         reciprocal, columns, rest = parts
         left = columns @ inverse(rest)
         return as_matrix(SparsePlusLowRank(sparse_diagonal(reciprocal), left, columns))
+    if crossed := EffectsInverse.eliminating(matrix):
+        part, rest = crossed
+        left = part.right @ inverse(rest)
+        return as_matrix(EffectsInverse(part.effects, part.inside, left, part.right))
     scale = _outer_scale(matrix)
     result = np.linalg.inv(matrix / scale) / scale
     return np.asarray((result + transpose(result)) / 2)
@@ -172,6 +193,12 @@ def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
         reciprocal, _, rest = parts
         least = tolerance * np.diag(matrix.diagonal()[reciprocal == 0])
         return bool((reciprocal >= 0).all()) and (
+            not rest.size or is_positive_definite(rest - least, 0.0)
+        )
+    if crossed := EffectsInverse.eliminating(matrix):
+        part, rest = crossed
+        least = tolerance * np.diag(matrix.diagonal()[~part.inside])
+        return part.effects.is_definite(tolerance) and (
             not rest.size or is_positive_definite(rest - least, 0.0)
         )
     if not np.isfinite(matrix).all():

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from simresid import tables
 from simresid.common import options
 from simresid.common.facts import facts_of
+from simresid.data.formulas.values import level_label
 from simresid.errors import NotApplicableError
 from simresid.plot import layers, messages, scales, style
 from simresid.plot.look import chart_of
-from simresid.results.predictions.variables import level_label
 
 _MOST_EFFECTS, _MOST_CHANGES = 40, 12
 # Predictions that span more than this factor get a log axis.

@@ -110,8 +110,8 @@ def _without_effects(report: Contents, table: pd.DataFrame) -> list[Block]:
 def _on_bands(report: Contents) -> list[Block]:
     effects = report.first.sim.view.estimate.effects
     text = (
-        f"The {effects.count:,} effects fit part of the errors, which can take a curve outside its "
-        "band in a correct model too. The checks allow for that, and the bands do not."
+        f"The {effects.count:,} effects fit part of the errors, which moves a curve in a correct "
+        "model too. The bands are wider to allow for that, so only a large fault leaves them."
     )
     return [text] if effects.bias_checks else []
 

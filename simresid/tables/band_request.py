@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -60,7 +61,10 @@ class BandRequest:
             (sums,) = moment_sums(self.view.estimate, [check.moment])
             if sums.df:
                 reference = Reference(int(sums.df), self.view.estimate.cluster_count)
-                facts_of(table)["check"] = fault, reference.sf(float(sums.statistic))
+                of_mean = np.array(check.moment.concerns_mean)
+                scope = sums.df, of_mean & (check.columns is not None), of_mean
+                statistic = self.view.estimate.effects.discounted(sums.statistic, *scope)
+                facts_of(table)["check"] = fault, reference.sf(float(statistic))
 
     def along(
         self,
@@ -94,7 +98,8 @@ class BandRequest:
     ) -> tuple[pd.DataFrame, Array]:
         """Tabulate a generalized residual's local means. Return its local variance too."""
         smoother, estimate = covariate.smoother(self.view), self.view.estimate
-        table = self.table(smoother.curve(residual, power), covariate.shown(smoother.x), scale)
+        curve = replace(smoother.curve(residual, power), is_along_data=not covariate.is_index)
+        table = self.table(curve, covariate.shown(smoother.x), scale)
         if covariate.groups and estimate.clusters:
             # A clustered band would take any departure of such a group for chance.
             alone = estimate.sampling.confining(covariate.codes)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.formatting import number
+from simresid.data.formulas.values import level_label
 from simresid.likelihoods.point import Point
 from simresid.likelihoods.protocol import Classifies, HasLimits
 from simresid.likelihoods.random_intercept import rows_model, without_intercept
@@ -15,7 +16,6 @@ from simresid.likelihoods.single.censored import CensoredKernel
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.results.base.view import FitView
-from simresid.results.predictions.variables import level_label
 
 OBSERVED, DRAWN = "observed", "drawn"
 _MOST_CLASSES = 10

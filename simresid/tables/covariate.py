@@ -26,6 +26,7 @@ from simresid.tables.axis_scale import scale_of
 # A numeric variable with no more distinct values than this is shown in groups.
 _DISCRETE = 10
 _MOST_GROUPS, _MOST_COLOURS = 100, 6
+_INDEX = "the fitted index"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class Covariate:
             return cls.numeric(
                 "Fitted index",
                 sample.masked(view.estimate.finite_index(view.equation)),
-                "the fitted index",
+                _INDEX,
             )
         is_term = keyword != "row" and keyword in sample.design.names
         if is_term and not names.matches(sample.rows.frame, x):
@@ -61,6 +62,11 @@ class Covariate:
             digits = 12 - int(np.log10(np.abs(values).max()))
             return cls.numeric(x, sample.masked(np.round(values, digits)))
         return cls.in_sample(sample, x)
+
+    @property
+    def is_index(self) -> bool:
+        """Whether the axis is the fitted index."""
+        return self.in_words == _INDEX
 
     @classmethod
     def of_cells(cls, sample: EquationData, by: Any) -> Self | None:

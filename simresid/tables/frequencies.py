@@ -10,6 +10,7 @@ from scipy import special
 
 from simresid.common import options
 from simresid.common.facts import facts_of, with_facts
+from simresid.data.formulas.values import level_label
 from simresid.diagnostics import bands
 from simresid.diagnostics.counts import Frequencies, bin_chances
 from simresid.diagnostics.outcome_bins import OutcomeBins
@@ -21,7 +22,6 @@ from simresid.likelihoods.counts.response import HasCounts
 from simresid.numerics import normal
 from simresid.numerics.arrays import Array, Seed
 from simresid.results.base.view import FitView
-from simresid.results.predictions.variables import level_label
 from simresid.tables import classes
 from simresid.tables.band_request import BandRequest
 from simresid.tables.banded import BandOptions

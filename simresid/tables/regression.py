@@ -156,7 +156,7 @@ def influence(source: Any) -> pd.DataFrame:
     design = estimate.net_of_groups(design, slice(None))
     inverse = linalg.inverse(estimate.expected_information[block, block])
     weights = estimate.sampling.case_weights
-    distance = linalg.variances(design, inverse) * weights
+    distance = linalg.distances(design, inverse) * weights
     leverage = distance * estimate.variance(Score(equation))
     # A row with a parameter of its own is fitted exactly, and moves no other.
     room = np.where(leverage < 1 - 1e-8, 1 - leverage, np.inf)

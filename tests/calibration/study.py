@@ -74,6 +74,8 @@ def _planted(design, n, samples):
 _ERRORS = cells([200, 1_000], ["five"], list(OTHER_ERRORS)[:4])
 _SHAPES = cells([1_000], ["five"], list(OTHER_ERRORS)[4:])
 _DISPERSED = tuple((fault,) for fault in trials.FAULTS if fault not in ("group effect", "square"))
+_CROSSED = "probit", "tobit", "linear", "poisson", "clustered poisson", "clustered iv_linear"
+
 STUDIES = {
     "tests": Study(measures.corrected_tests, cells([100, 500]), (3.5, 7)),
     "checks": Study(measures.checks, cells([100, 500, 1_000, 5_000]), (3.5, 7)),
@@ -298,6 +300,26 @@ STUDIES = {
         ),
         (0, 7.5),
         200,
+    ),
+    "crossed": Study(
+        effects.crossed,
+        tuple((m, 1_000, 20) for m in _CROSSED),
+        (0, 6.5),
+        1_000,
+        cells_are_rows=True,
+    ),
+    "crossed-bands": Study(
+        effects.crossed_bands,
+        tuple((m, *shape) for m in _CROSSED[:4] for shape in ((2_000, 5), (600, 25))),
+        (0, 7.5),
+        200,
+    ),
+    "crossed-causes": Study(
+        effects.crossed_named,
+        tuple((m, 1_000, 20) for m in _CROSSED),
+        None,
+        30,
+        cells_are_rows=True,
     ),
     "repairs": Study(
         repairs.repairs,

@@ -16,6 +16,7 @@ from simresid.diagnostics.debiasing.links import IdentityLink, LogitLink, Softpl
 from simresid.diagnostics.debiasing.penalised import Information, fitted
 from simresid.estimation.sampling.clusters import Clusters
 from simresid.estimation.sampling.survey_design import SurveyDesign
+from simresid.numerics.levels import Levels
 
 N = 150
 RNG = np.random.default_rng(0)
@@ -31,13 +32,17 @@ def design_of(groups=1, x=X, d=D, like=None):
     if like is not None:
         return replace(like, terms=terms, variables=variables)
     dictionary = Dictionary.of(bases, [], np.ones(3), groups)
-    return FlexibleDesign.of(terms, variables, dictionary, Clusters(np.arange(N) % groups, groups))
+    return FlexibleDesign.of(
+        terms, variables, dictionary, Levels.of_one(np.arange(N) % groups, groups)
+    )
 
 
 def in_full(design):
     factors, dictionary = design.factors, design.dictionary
     products = factors[dictionary.first] * factors[dictionary.second]
-    return np.vstack([design.white_terms, products, design.groups.members.toarray()]).T
+    return np.vstack(
+        [design.white_terms, products, design.groups.at(np.eye(design.groups.count)).T]
+    ).T
 
 
 def penalty_of(system):

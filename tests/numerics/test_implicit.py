@@ -29,7 +29,9 @@ def design(rng, levels=20):
     codes = rng.permutation(np.arange(90) % levels)
     others = np.column_stack([np.ones(90), rng.normal(size=90), 2000 + rng.normal(size=90)])
     full = np.insert(others, [2] * (levels - 1), codes[:, None] == np.arange(1, levels), axis=1)
-    return with_dummies(others, codes - 1, np.ones(levels - 1), 2), full
+    return with_dummies(
+        others, [(codes - 1) % levels], np.ones(levels - 1), np.arange(2, levels + 1)
+    ), full
 
 
 KEEPING = {

@@ -9,7 +9,7 @@ from simresid.data.design import aliasing
 from simresid.data.design.design import Design, Term
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
-from simresid.numerics.dummies import Dummies, demeaned
+from simresid.numerics.dummies import Dummies
 
 # About so many rows are tried first, and this many more for each column.
 _ROWS, _PER_COLUMN = 1_000, 30
@@ -62,9 +62,9 @@ def _is_plainly_regular(matrix: Array) -> bool:
     """Say whether a few rows show that the columns are independent, as they mostly do."""
     if dummies := Dummies.of(matrix):
         wanted = _ROWS + _PER_COLUMN * dummies.others.shape[1]
-        rows = np.flatnonzero(dummies.codes % max(len(matrix) // wanted, 1) == 0)
+        rows = np.flatnonzero(dummies.levels.codes[0] % max(len(matrix) // wanted, 1) == 0)
         seen = dummies.others[rows]
-        columns = demeaned(dummies.codes[rows], len(dummies.places), seen)[0]
+        columns = dummies.levels.take(rows).demeaned(seen)[0]
         if (np.abs(columns).max(axis=0) <= _ZERO * np.abs(seen).max(axis=0)).any():
             return False
     else:

@@ -12,7 +12,7 @@ from simresid.data.rows import Rows
 from simresid.errors import DataError
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices, Mask
-from simresid.numerics.dummies import Dummies, demeaned
+from simresid.numerics.dummies import Dummies
 from simresid.numerics.implicit import by_columns
 
 
@@ -23,8 +23,8 @@ def dependent_columns(matrix: Array, among: Sequence[int]) -> dict[int, Array]:
     """
     if (dummies := Dummies.of(matrix)) and not dummies.first_dependency():
         return {}
-    if dummies and dummies.sizes.all() and len(among) == matrix.shape[1]:
-        return _beside_dummies(dummies, matrix.shape[1])
+    if dummies and dummies.levels.sizes.all() and len(among) == matrix.shape[1]:
+        return _beside_dummies(dummies, among)
     places = np.array(among)
     empty = np.array([not matrix[:, j].any() for j in places])
     relations = {int(j): np.eye(1, matrix.shape[1], j)[0] for j in places[empty]}
@@ -39,22 +39,23 @@ def dependent_columns(matrix: Array, among: Sequence[int]) -> dict[int, Array]:
 def effects_first(design: Design) -> list[int]:
     """Order the columns so that a regressor is left out, and not a dummy that spans it."""
 
-    def is_regressor(term: Term) -> bool:
-        return len(term.variables) > 1 or not design.factors.issuperset(term.variables)
+    def rank(term: Term) -> int:
+        is_factor = len(term.variables) < 2 and design.factors.issuperset(term.variables)
+        return 0 if term.is_fixed_effect or not term.variables else 2 - is_factor
 
-    return [j for term in sorted(design.terms, key=is_regressor) for j in term.columns]
+    return [j for term in sorted(design.terms, key=rank) for j in term.columns]
 
 
-def _beside_dummies(dummies: Dummies, size: int) -> dict[int, Array]:
+def _beside_dummies(dummies: Dummies, order: Sequence[int]) -> dict[int, Array]:
     """Find the dependent columns within the levels, and cancel what is left by the effects."""
-    within, means = demeaned(dummies.codes, len(dummies.places), dummies.others)
-    lengths, relations = np.linalg.norm(dummies.others, axis=0), {}
+    ranked = np.argsort(np.argsort(order)[dummies.other_places])
+    others, places = dummies.others[:, ranked], dummies.other_places[ranked]
+    within, means = dummies.levels.demeaned(others)
+    lengths, relations = np.linalg.norm(others, axis=0), {}
     for j, shares in _relations(linalg.triangular_factor(within), lengths).items():
-        relation, effects = np.zeros(size), -means @ shares
-        if dummies.base is not None:
-            effects -= effects[dummies.base] * (np.arange(len(effects)) != dummies.base)
-        relation[dummies.other_places], relation[dummies.places] = shares, effects / dummies.values
-        relations[int(dummies.other_places[j])] = relation / (lengths[j] / len(within) ** 0.5 or 1)
+        relation = np.zeros(len(order))
+        relation[places], relation[dummies.places] = shares, -dummies.coefficients(means) @ shares
+        relations[int(places[j])] = relation / (lengths[j] / len(within) ** 0.5 or 1)
     return relations
 
 
@@ -133,7 +134,14 @@ def narrowed(design: Design, aliases: Collection[int]) -> tuple[Design, Indices]
 
 def without(design: Design, matrix: Array, aliases: Mapping[int, Array]) -> tuple[Design, Array]:
     """Leave out `dependent_columns`. New rows that would need them are then refused."""
-    (narrow, kept), null = narrowed(design, aliases), mixture(list(aliases.values()))
+    return without_columns(design, matrix, aliases, mixture(list(aliases.values())))
+
+
+def without_columns(
+    design: Design, matrix: Array, columns: Collection[int], null: Array
+) -> tuple[Design, Array]:
+    """Leave out some columns, given a `mixture` of the combinations that cancel them."""
+    narrow, kept = narrowed(design, columns)
     tolerance = min(1e-6, 1e-11 + 100 * float(np.abs(matrix @ null).max()))
     mean = _Estimable(design.mean, kept, null, tolerance)
     return replace(narrow, mean=mean), by_columns(matrix[:, kept])

@@ -20,13 +20,25 @@ _HUGE = 1e100
 class Term:
     """A term of a formula: its columns in the matrix, and the variables that it reads.
 
-    A first-stage residual `is_generated`: the user's table has no such column.
+    A first-stage residual `is_generated`: the user's table has no such column. A factor after the
+    bar of a formula has the number of its `levels`, and any other term has zero.
     """
 
     name: str
     columns: tuple[int, ...]
     variables: tuple[str, ...]
     is_generated: bool = False
+    levels: int = 0
+
+    @property
+    def is_fixed_effect(self) -> bool:
+        """Whether the term stands for effects that results do not list."""
+        return self.levels > 0
+
+    @property
+    def label(self) -> str:
+        """The name of the term, which for a fixed effect is what follows the bar."""
+        return "^".join(self.variables) if self.is_fixed_effect else self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +55,22 @@ class Design:
         """The columns of the table that the design reads."""
         return tuple(dict.fromkeys(name for term in self.terms for name in term.variables))
 
+    @property
+    def fixed_effect_columns(self) -> set[int]:
+        """The columns of any fixed effects, and then of the intercept, which is one of them."""
+        if not any(term.is_fixed_effect for term in self.terms):
+            return set()
+        return {j for t in self.terms if t.is_fixed_effect or not t.variables for j in t.columns}
+
+    @property
+    def fixed_effect_variables(self) -> set[str]:
+        """The columns of the table that only fixed effects read."""
+        others = (term for term in self.terms if not term.is_fixed_effect)
+        return set(self.variables).difference(*(term.variables for term in others))
+
     def names_of_wide_terms(self, columns: int) -> dict[str, list[str]]:
         """Return the names of the columns of each term that has more than this many."""
-        wide = (term for term in self.terms if len(term.columns) > columns)
+        wide = (t for t in self.terms if len(t.columns) > columns and not t.is_fixed_effect)
         return {term.name: [self.names[j] for j in term.columns] for term in wide}
 
     @property

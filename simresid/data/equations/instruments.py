@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from simresid.common.options import counted, listing
@@ -19,6 +20,7 @@ from simresid.data.rows import Excluded, Rows
 from simresid.data.table.frames import as_frame
 from simresid.errors import DataError, IdentificationError, OptionError
 from simresid.numerics.arrays import Array
+from simresid.numerics.dummies import Dummies
 
 _FORM = "'y ~ x + [d ~ z]', for an endogenous d and an instrument z"
 
@@ -63,14 +65,22 @@ def _bracketed(text: str, frame: pd.DataFrame) -> set[str]:
 
 
 def assemble_instrumented(
-    text: Any, data: Any, auxiliary: Mapping[str, Any], excluded: Excluded | None = None
+    text: Any,
+    data: Any,
+    auxiliary: Mapping[str, Any],
+    excluded: Excluded | None = None,
+    coded: bool = False,
 ) -> Instrumented:
-    """Return the structural and first-stage designs, on the rows that are complete for both."""
+    """Return the structural and first-stage designs, on the rows that are complete for both.
+
+    If `coded`, large factors are kept as codes, unless they stand inside the brackets.
+    """
     before, inside, instruments, after = _split(text)
     everything = Rows.all(frame := as_frame(data))
     (outcome,), terms = formulas.parse(before + inside + after, frame, 1)
     first_terms = formulas.parse(before + instruments + after, frame, 1)[1]
-    endogenous_terms, _ = _bracketed(inside, frame), _bracketed(instruments, frame)
+    endogenous_terms = _bracketed(inside, frame)
+    bracketed = endogenous_terms | _bracketed(instruments, frame)
     auxiliary = with_offset(given_auxiliary(auxiliary, frame), terms.offset, frame)
     gaps = missing.merged(
         missing.outcome_gaps(everything, [outcome]),
@@ -82,14 +92,23 @@ def assemble_instrumented(
         everything, [outcome], [terms, first_terms], auxiliary, gaps, excluded
     )
     rows, values = chosen.rows, chosen.rows.outcome(outcome)
-    equation, matrix = chosen.equation(text, values, build(terms, rows), auxiliary)
-    design, first = equation.design, chosen.estimable(build(first_terms, rows))
+    equation, matrix = chosen.equation(
+        text, values, build(terms, rows, coded=coded, in_full=bracketed), auxiliary
+    )
+    design, first = (
+        equation.design,
+        chosen.estimable(build(first_terms, rows, coded=coded, in_full=bracketed)),
+    )
     equation = equation.noting(*(note for note in first.notes if note not in equation.notes))
     if values.dtype == float:
         require_finite(values.to_numpy()[:, None], [outcome], rows)
     endogenous = _endogenous_columns(design, endogenous_terms, first.design)
-    outside = [name for name in first.design.names if name not in design.names]
-    iv_data = Instrumented(equation, matrix, endogenous, first.design, first.matrix, outside)
+    known = set(design.names)
+    outside = [name for name in first.design.names if name not in known]
+    first_matrix = first.matrix
+    if coded and _coded_names(design, matrix) != _coded_names(first.design, first_matrix):
+        matrix, first_matrix = np.asarray(matrix), np.asarray(first_matrix)
+    iv_data = Instrumented(equation, matrix, endogenous, first.design, first_matrix, outside)
     if (count := len(first.design.names) - len(design.names) + len(endogenous)) < len(endogenous):
         raise IdentificationError(
             f"There are too few instruments: {count} for "
@@ -97,6 +116,11 @@ def assemble_instrumented(
             "needs one that is not a regressor itself."
         )
     return iv_data
+
+
+def _coded_names(design: Design, matrix: Array) -> set[str]:
+    dummies = Dummies.of(matrix)
+    return {design.names[j] for j in dummies.places} if dummies else set()
 
 
 def _endogenous_columns(design: Design, names: set[str], first: Design) -> list[int]:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from simresid.data.formulas.expressions import QUOTED
 from simresid.data.formulas.syntax import masked
+from simresid.data.formulas.vocabulary import FIXED_EFFECT
 from simresid.data.table import names
 from simresid.errors import DataError
 
@@ -34,7 +35,23 @@ def without_bars(formula: str) -> tuple[str, str | None]:
     effects = [
         _effect(text, formula) for part in parts if part != "0" for text in _split(part, "+")
     ]
-    return " + ".join([terms, *effects]), random
+    return " + ".join([terms, *dict.fromkeys(effects)]), random
+
+
+def with_bars(formula: str) -> str:
+    """Spell the fixed effects of a formula after a bar, as `without_bars` found them."""
+    if FIXED_EFFECT not in formula:
+        return formula
+    rest, effects = formula, list[str]()
+    for match in reversed(
+        list(re.finditer(rf"\s*\+\s*({FIXED_EFFECT}_+)(?=\s*([-+]|$))", masked(formula)))
+    ):
+        effects.insert(0, formula[slice(*match.span(1))])
+        rest = rest[: match.start()] + rest[match.end() :]
+    if not effects or FIXED_EFFECT in rest:
+        return formula
+    factors = ("^".join(_split(term[len(FIXED_EFFECT) + 1 : -1], ",")) for term in effects)
+    return f"{rest} | {' + '.join(factors)}"
 
 
 def _split(text: str, sign: str) -> list[str]:
@@ -52,7 +69,7 @@ def _effect(text: str, formula: str) -> str:
             f"After the bar of {formula!r}, {text!r} is no factor. For a slope in each group, "
             "write a term such as C(firm):year before the bar."
         )
-    return ":".join(factor if factor.startswith("C(") else f"C({factor})" for factor in factors)
+    return f"{FIXED_EFFECT}({', '.join(factors)})"
 
 
 def _without_random(text: str, formula: str) -> tuple[str, str | None]:

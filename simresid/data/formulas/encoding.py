@@ -14,7 +14,7 @@ from formulaic.transforms.contrasts import TreatmentContrasts
 
 from simresid.common import size_limits
 from simresid.common.options import listing
-from simresid.data.design import absorbed, aliasing
+from simresid.data.design import absorbed, aliasing, fixed_effects
 from simresid.data.design.design import Design, LinearMean, Stack, Term, require_finite
 from simresid.data.formulas.evaluation import Learnt
 from simresid.data.formulas.syntax import Product
@@ -117,13 +117,13 @@ class _Variable:
 class _Encoder:
     """Encodes rows as the fitted ones were: same levels, knots and centring.
 
-    The dummies of the term with the number `large` are not stored in full.
+    The dummies of the terms with the numbers in `large` are not stored in full.
     """
 
     variables: Mapping[int, _Variable]
     products: tuple[Product, ...]
     blocks: tuple[tuple[Block, ...], ...]
-    large: int | None = None
+    large: tuple[int, ...] = ()
 
     def __call__(self, rows: Rows) -> Array:
         values = {j: variable.learnt.predict(rows) for j, variable in self.variables.items()}
@@ -135,17 +135,30 @@ class _Encoder:
             term_blocks if k in terms else () for k, term_blocks in enumerate(self.blocks)
         )
         variables = {j: self.variables[j] for k in terms for j in self.products[k].variables}
-        large = self.large if self.large in terms else None
+        large = tuple(k for k in self.large if k in terms)
         return type(self)(variables, self.products, blocks, large)(rows)
+
+    def dummies(
+        self, term: int, values: Mapping[int, Value], rows: Rows
+    ) -> tuple[list[str], Indices]:
+        """Return the names of the dummies that are a term, and which one each row has, or −1."""
+        (((j, cut),),) = self.blocks[term]
+        return self.variables[j].dummies(values[j], cut, rows)
+
+    def _with_large(self, values: Mapping[int, Value], rows: Rows) -> tuple[list[list[str]], Array]:
+        blocks = tuple(() if k in self.large else blocks for k, blocks in enumerate(self.blocks))
+        names, others = replace(self, blocks=blocks, large=()).encode(values, rows)
+        factors = {k: self.dummies(k, values, rows) for k in self.large}
+        count, codes, places = sum(len(labels) for labels, _ in factors.values()), [], list[int]()
+        for k, (names[k], of_term) in factors.items():
+            codes.append(np.where(of_term < 0, count, of_term + len(places)))
+            places += range(start := sum(map(len, names[:k])), start + len(names[k]))
+        return names, with_dummies(others, codes, np.ones(count), np.array(places))
 
     def encode(self, values: Mapping[int, Value], rows: Rows) -> tuple[list[list[str]], Array]:
         """Return the names of each term's columns, and the matrix."""
-        if (k := self.large) is not None:
-            small = replace(self, blocks=(*self.blocks[:k], (), *self.blocks[k + 1 :]), large=None)
-            (names, others), (((j, cut),),) = small.encode(values, rows), self.blocks[k]
-            names[k], codes = self.variables[j].dummies(values[j], cut, rows)
-            start = sum(map(len, names[:k]))
-            return names, with_dummies(others, codes, np.ones(len(names[k])), start)
+        if self.large:
+            return self._with_large(values, rows)
         parts = {part for blocks in self.blocks for block in blocks for part in block}
         coded = {(j, cut): self.variables[j].coded(values[j], cut, rows) for j, cut in parts}
         terms = [
@@ -199,13 +212,18 @@ def _blocks(
     )
 
 
-def build(terms: Terms, rows: Rows, *, coded: bool = False) -> Built:
-    """Return the design on complete rows. If `coded`, one large factor is not stored in full."""
+def build(terms: Terms, rows: Rows, *, coded: bool = False, in_full: Collection[str] = ()) -> Built:
+    """Return the design on complete rows.
+
+    If `coded`, large factors are kept as codes, but for the terms that are named `in_full`.
+    """
     if _is_plain(terms, rows):
         return _build_plain(terms, rows)
     learnt = {j: rows.learn(expression) for j, expression in terms.variables.items()}
     values = {j: value for j, (_, value) in learnt.items()}
-    large = _large_factor(terms, values, rows) if coded else None
+    plain = _plain_factors(terms, values)
+    codable = {k: f for k, f in plain.items() if terms.name(terms.products[k]) not in in_full}
+    large = _large_factors(codable, rows) if coded else ()
     _require_sense(terms, values, rows, large)
     none = np.zeros(0, np.intp)
     variables = {
@@ -219,8 +237,13 @@ def build(terms: Terms, rows: Rows, *, coded: bool = False) -> Built:
     names = tuple(name for term_names in by_term for name in term_names)
     places = iter(range(len(names)))
     described = tuple(
-        Term(terms.name(product), tuple(next(places) for _ in term_names), terms.reads(product))
-        for product, term_names in zip(terms.products, by_term, strict=True)
+        Term(
+            terms.name(product),
+            tuple(next(places) for _ in term_names),
+            terms.reads(product),
+            levels=plain[k].width if k in plain and plain[k].is_fixed_effect else 0,
+        )
+        for k, (product, term_names) in enumerate(zip(terms.products, by_term, strict=True))
     )
     require_finite(matrix, names, rows)
     factors = terms.factors | set(filter(rows.holds_levels, set(terms.columns) - terms.factors))
@@ -231,6 +254,15 @@ def build(terms: Terms, rows: Rows, *, coded: bool = False) -> Built:
         if isinstance(value, Factor)
         for note in spellings.warn_if_alike(terms.variables[j].text, value.column)
     )
+    effects = {k: factor for k, factor in plain.items() if factor.is_fixed_effect or k in large}
+    for k, factor in effects.items():
+        if factor.is_fixed_effect:
+            counts = np.bincount(factor.column.cat.codes, rows.weights)
+            notes += fixed_effects.singleton_notes(described[k], factor.seen, counts)
+    if len(effects) > 1 and terms.products[0] == Product(()):
+        codes = {described[k]: encoder.dummies(k, values, rows)[1] for k in effects}
+        design, matrix, more = fixed_effects.without_redundant(design, matrix, codes)
+        notes += more
     built = _without_empty_cells(terms, values, Built(design, matrix, notes))
     return _without_absorbed(terms, values, built)
 
@@ -270,41 +302,49 @@ def is_large(levels: int, rows: int) -> bool:
     return max(FEWEST_CODED, FEWEST_ENTRIES / rows) <= levels <= rows / 2
 
 
-def _large_factor(terms: Terms, values: Mapping[int, Value], rows: Rows) -> int | None:
-    """Return the term of the largest factor that enters by plain dummies alone, if it is large.
+def _plain_factors(terms: Terms, values: Mapping[int, Value]) -> dict[int, Factor]:
+    """Return the factors that enter by plain dummies alone, by the numbers of their terms.
 
-    With any intercept, they must give each level an effect of its own.
+    With any intercept, the dummies must give each level an effect of its own.
     """
-    products, widths = terms.products, {}
+    products, factors = terms.products, {}
     uses = [j for product in products for j in product.variables]
     has_intercept = any(not term.variables and term.scale == 1 for term in products)
     for k, product in enumerate(products):
         if len(product.variables) == 1 == product.scale == uses.count(product.variables[0]):
             value = values[product.variables[0]]
-            is_plain = isinstance(value, Factor) and isinstance(value.contrasts, TreatmentContrasts)
-            is_first = not any(
-                not term.variables or all(values[j].spans for j in term.variables)
-                for term in products[:k]
-            )
-            if is_plain and value.spans and (has_intercept or is_first):
-                widths[k] = value.width
-    large = [k for k, width in widths.items() if is_large(width, len(rows))]
-    return max(large, key=widths.__getitem__, default=None)
+            if isinstance(value, Factor) and isinstance(value.contrasts, TreatmentContrasts):
+                is_first = not any(
+                    not term.variables or all(values[j].spans for j in term.variables)
+                    for term in products[:k]
+                )
+                if value.spans and (has_intercept or is_first):
+                    factors[k] = value
+    return factors
+
+
+def _large_factors(factors: Mapping[int, Factor], rows: Rows) -> tuple[int, ...]:
+    """Return the terms to keep as codes. A fixed effect is never taken for an identifier."""
+    count = len(rows)
+    widths = {
+        k: min(f.width, count // 2) if f.is_fixed_effect else f.width for k, f in factors.items()
+    }
+    return tuple(k for k, width in widths.items() if is_large(width, count))
 
 
 def _require_sense(
-    terms: Terms, values: Mapping[int, Value], rows: Rows, large: int | None
+    terms: Terms, values: Mapping[int, Value], rows: Rows, large: Collection[int]
 ) -> None:
     """Refuse a mistake that only the values show, and a design that is too large to build."""
     for doubt in terms.doubts:
         if all(_is_continuous(values[j]) for j in doubt.variables):
             raise DataError(doubt.message)
     factors = {terms.variables[j].text: v for j, v in values.items() if isinstance(v, Factor)}
-    coded = None if large is None else values[terms.products[large].variables[0]]
+    coded = [values[terms.products[k].variables[0]] for k in large]
     for text, factor in factors.items():
-        most = size_limits.MAX_CODED_LEVELS if factor is coded else size_limits.MAX_LEVELS
+        most = size_limits.MAX_CODED_LEVELS if factor in coded else size_limits.MAX_LEVELS
         size_limits.require_levels(text, factor.width, most)
-    in_full = (product for k, product in enumerate(terms.products) if k != large)
+    in_full = (product for k, product in enumerate(terms.products) if k not in large)
     widths = (math.prod(values[j].width for j in product.variables) for product in in_full)
     size_limits.require_design(len(rows), sum(widths))
     for text, factor in factors.items():

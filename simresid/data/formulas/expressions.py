@@ -280,11 +280,13 @@ class _Resolver(ast.NodeTransformer):
         self.words.add(word)
         function, arguments = self._function(node, word), list(node.args)
         if arguments and word in (*vocabulary.MAKE_FACTORS, *vocabulary.READ_TEXT):
-            if word in vocabulary.MAKE_FACTORS and (name := self._column(arguments[0])):
-                self.factors.add(name)
-            for argument in (*arguments[1:], *(option.value for option in node.keywords)):
+            count = len(arguments) if word == vocabulary.FIXED_EFFECT else 1
+            labels, rest = arguments[:count], arguments[count:]
+            if word in vocabulary.MAKE_FACTORS:
+                self.factors.update(filter(None, map(self._column, labels)))
+            for argument in (*rest, *(option.value for option in node.keywords)):
                 self._contrasts.add(getattr(argument, "func", argument))
-            arguments = [self._in_mode(arguments[0], "labels"), *map(self.visit, arguments[1:])]
+            arguments = [*(self._in_mode(a, "labels") for a in labels), *map(self.visit, rest)]
         else:
             arguments = [self.visit(argument) for argument in arguments]
         visit_option = self._lag_option if word == "lag" else self.visit

@@ -10,6 +10,7 @@ from simresid.common.options import listing
 from simresid.data.formulas import expressions, syntax
 from simresid.data.formulas.expressions import Expression
 from simresid.data.formulas.syntax import Doubt, Product, Variable
+from simresid.data.formulas.vocabulary import FIXED_EFFECT
 from simresid.data.table import names
 from simresid.errors import DataError, OptionError
 
@@ -104,6 +105,8 @@ def _terms(parsed: syntax.Syntax, frame: pd.DataFrame) -> Terms:
             raise DataError("offset() must be a term of its own, and not part of an interaction.")
     used = dict.fromkeys(j for product in products for j in product.variables)
     variables = {j: _resolved(parsed.variables[j], frame) for j in used}
+    if any(expression.text.startswith(f"{FIXED_EFFECT}(") for expression in variables.values()):
+        products = list(dict.fromkeys([Product(()), *products]))  # The effects span a constant.
     offset = summed[0][1:-1].strip() if len(summed) == 1 else " + ".join(summed)
     doubts = tuple(doubt for doubt in parsed.doubts if used.keys() >= set(doubt.variables))
     return Terms(variables, tuple(products), doubts, offset or None)

@@ -67,6 +67,7 @@ class Factor:
     contrasts: Any
     declared: tuple[Any, ...] | None = None
     spans: bool = True
+    is_fixed_effect: bool = False
 
     @classmethod
     def of(
@@ -89,6 +90,23 @@ class Factor:
             None if levels is None else tuple(levels),
             spans_intercept,
         )
+
+    @classmethod
+    def of_cells(cls, first: Any, *others: Any) -> Self:
+        """Make the factor of a fixed effect, with a level for each combination of some columns."""
+        column = cls.of(first).column
+        for other in (cls.of(other).column for other in others):
+            (left, ours), (right, theirs) = (
+                (side.cat.codes.to_numpy(np.int64), list(map(level_label, side.cat.categories)))
+                for side in (column, other)
+            )
+            keys = pd.Series(left * len(theirs) + right, dtype="Int64").mask(
+                (left < 0) | (right < 0)
+            )
+            codes, cells = pd.factorize(keys, sort=True)
+            labels = [f"{ours[key // len(theirs)]}^{theirs[key % len(theirs)]}" for key in cells]
+            column = pd.Series(pd.Categorical.from_codes(codes, pd.Index(labels)))
+        return cls(column, TreatmentContrasts(), is_fixed_effect=True)
 
     @property
     def seen(self) -> list[Any]:
@@ -124,6 +142,11 @@ class Factor:
 
 
 Value = NumericColumns | Factor
+
+
+def level_label(level: Any) -> str:
+    """Write a level as the names of the terms do."""
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
 
 
 def _unwrapped(value: Any) -> Any:

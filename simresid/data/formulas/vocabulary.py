@@ -35,6 +35,8 @@ def _as_numeric(x: Any) -> Any:
     return columns.numbers(pd.Series(x), str(getattr(x, "name", None) or "The argument"))
 
 
+# What a factor after the bar of a formula becomes
+FIXED_EFFECT = "fixed_effect"
 _TREATMENT = TRANSFORMS["Treatment"]
 _NUMPY = ["sqrt", "log1p", "expm1", "sin", "cos", "tan", "tanh", "floor", "ceil", "sign", "trunc"]
 
@@ -43,6 +45,7 @@ RESERVED: dict[str, Any] = {
     **{name: LEARNING.get(name, function) for name, function in TRANSFORMS.items()},
     "C": Factor.of,
     "exp10": partial(np.power, 10.0),
+    FIXED_EFFECT: Factor.of_cells,
     "hashed": _hashed,
     "lag": lag,
     "log": _log,
@@ -72,7 +75,7 @@ OFFERED: dict[str, Any] = {
     "pi": np.pi,
 }
 # Functions whose first argument is a set of labels, even if it spells numbers or dates
-MAKE_FACTORS = ("C", "factor", "relevel")
+MAKE_FACTORS = ("C", "factor", "relevel", FIXED_EFFECT)
 READ_TEXT = ("dmy", "mdy", "to_datetime")
 # Functions and methods whose result depends on the order of the rows
 FOLLOW_ORDER = ("lag", "shift", "diff", "pct_change", "rolling", "expanding", "ewm", "cumsum")

@@ -11,11 +11,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from simresid.diagnostics.debiasing.dictionary import Dictionary
-from simresid.estimation.sampling.clusters import Clusters
 from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
-from simresid.numerics.dummies import demeaned
+from simresid.numerics.levels import Levels
 
 T = TypeVar("T")
 # So many rows of the dictionary fit in the cache.
@@ -39,7 +38,7 @@ class FlexibleDesign:
     whitening: Array
     variables: Sequence[Array]
     dictionary: Dictionary
-    groups: Clusters
+    groups: Levels
     positions: Indices
     fixed: Array
 
@@ -49,11 +48,11 @@ class FlexibleDesign:
         terms: Array,
         variables: Sequence[Array],
         dictionary: Dictionary,
-        groups: Clusters,
+        groups: Levels,
         offset: int | None = None,
     ) -> Self:
         """Leave out any combination of the terms that the others, or the groups, account for."""
-        within = demeaned(groups.codes, groups.count, terms)[0]
+        within = groups.demeaned(terms)[0]
         sizes = np.sqrt(linalg.row_products(terms.T, terms.T))
         whitening, fixed = (
             np.zeros((terms.shape[1], 0)),
@@ -159,7 +158,7 @@ class FlexibleDesign:
         factors = self.factors[paired]
         slopes = form[np.ix_(paired, paired)] @ factors
         index = form[0] @ self.factors + np.einsum("fr,fr->r", slopes, factors) / 2
-        return index + of_terms @ self.white_terms + effects[self.groups.codes], slopes
+        return index + of_terms @ self.white_terms + self.groups.at(effects), slopes
 
     def project(self, values: Array, changed: tuple[Array, Array] | None = None) -> Array:
         """Return ``values @ design``, if the terms and the factors are not `changed`."""

@@ -38,7 +38,7 @@ def on_rows(design: FlexibleDesign, coefficients: Array) -> Array:
     def fill(part: FlexibleDesign, rows: slice) -> None:
         block = result[:, rows]
         for some, columns in part.pieces(dtype=dtype):
-            block[:, some] = slopes.T @ columns + effects[part.groups.codes[some]].T
+            block[:, some] = slopes.T @ columns + part.groups.take(some).at(effects).T
 
     design.each(fill)
     return result

@@ -31,9 +31,11 @@ def enlarged(
     """
     information, clusters = system.information, sampling.clusters
     working = variance * sampling.case_weights
-    of_groups = working / information.sizes[design.groups.codes]
-    if clusters:
-        of_groups = of_groups * ~clusters.confining(design.groups.codes)[design.groups.codes]
+    # Crossed effects are taken to be uncorrelated, which leaves a little of their leverage out.
+    shares = 1 / information.squares.diagonal
+    for codes in design.groups.codes if clusters else ():
+        shares[np.flatnonzero(clusters.confining(codes)[: len(shares)])] = 0.0
+    of_groups = working * design.groups.at(shares)
     if clusters and clusters.count <= _MANY_CLUSTERS:
         residuals = _without_own_cluster(design, residuals, variance, system, sampling)
         return np.asarray(residuals / np.sqrt(np.maximum(1 - of_groups, _FLOOR)))
@@ -52,9 +54,9 @@ def enlarged(
 
 def _whitened(part: FlexibleDesign, system: PenalisedSystem, whitener: Array) -> Array:
     """Return the columns within groups, in coordinates where the penalised information is 1."""
-    means, codes = system.information.means, part.groups.codes
+    means, groups = system.information.means, part.groups
     return np.hstack(
-        [whitener @ (columns - means[codes[rows]].T) for rows, columns in part.pieces()]
+        [whitener @ (columns - groups.take(rows).at(means).T) for rows, columns in part.pieces()]
     )
 
 

@@ -11,6 +11,7 @@ from simresid.diagnostics.debiasing.design import THINNED, FlexibleDesign
 from simresid.diagnostics.debiasing.links import MeanLink
 from simresid.estimation.sampling.clusters import Clusters
 from simresid.numerics.arrays import Array
+from simresid.numerics.bordered import Bordered
 
 # Strengths of the penalty, in rows of average weight: the first, and the least
 _START, _WEAKEST = 30.0, 0.1
@@ -28,15 +29,15 @@ _GUIDING = 3 * THINNED
 class Information:
     """``B'WB`` with the groups' effects eliminated.
 
-    It is summed over the rows of the `design` with their `working` weights. `sizes` are the groups'
-    sums of those, and `means` their weighted means of the columns. `unit` is the mean of `W` for an
-    observation, and `count` the number of observations.
+    It is summed over the rows of the `design` with their `working` weights. `squares` is the
+    groups' block, and `means` are the coefficients of the columns on their dummies. `unit` is the
+    mean of `W` for an observation, and `count` the number of observations.
     """
 
     design: FlexibleDesign
     working: Array
     within: Array
-    sizes: Array
+    squares: Bordered
     means: Array
     unit: float
     count: float
@@ -48,25 +49,30 @@ class Information:
 
         def of_block(part: FlexibleDesign, rows: slice) -> tuple[Array, Array]:
             root = np.sqrt(working[rows] / unit)
-            products, sums = np.zeros((design.width,) * 2), np.zeros((groups.count, design.width))
+            products, sums = (
+                np.zeros((design.width,) * 2),
+                np.zeros((groups.count + 1, design.width)),
+            )
             for some, columns in part.pieces(root):
                 products += columns @ columns.T
                 if groups.count == 1:
-                    sums += columns @ root[some]
-                else:
-                    present, codes = np.unique(part.groups.codes[some], return_inverse=True)
-                    sums[present] += Clusters(codes, len(present)).sums((columns * root[some]).T)
-            return products, sums
+                    sums[0] += columns @ root[some]
+                    continue
+                by_row = np.multiply(columns.T, root[some, None], order="C")
+                for of_factor in part.groups.codes:
+                    present, codes = np.unique(of_factor[some], return_inverse=True)
+                    sums[present] += Clusters(codes, len(present)).sums(by_row)
+            return products, sums[:-1]
 
         products, sums = (unit * total for total in design.total(of_block))
-        sizes = groups.total(working) + _RIDGE * unit
-        means = sums / sizes[:, None]
-        return cls(design, working, products - sums.T @ means, sizes, means, unit, count)
+        squares = groups.products(working).plus(np.full(groups.count, _RIDGE * unit))
+        means = squares.solve(sums)
+        return cls(design, working, products - sums.T @ means, squares, means, unit, count)
 
     def times(self, coefficients: Array) -> Array:
         """Return ``B'WB`` times some coefficients, which have a column for each vector."""
         slopes, effects = np.split(coefficients, [self.design.width])
-        of_groups = self.sizes[:, None] * (effects + self.means @ slopes)
+        of_groups = self.squares.times(effects + self.means @ slopes)
         return np.vstack([self.within @ slopes + self.means.T @ of_groups, of_groups])
 
     def penalty(self, strengths: Array) -> Array:
@@ -99,7 +105,7 @@ class PenalisedSystem:
         slopes = of_columns - information.means.T @ of_groups
         if len(slopes):
             slopes = linalg.cho_solve((self.factor, True), slopes, check_finite=False)
-        effects = (of_groups.T / information.sizes).T - information.means @ slopes
+        effects = information.squares.solve(of_groups) - information.means @ slopes
         return np.concatenate([slopes, effects])
 
     @property
@@ -128,7 +134,7 @@ class FlexibleFit:
 def fitted(design: FlexibleDesign, link: MeanLink, y: Array, weights: Array) -> FlexibleFit:
     """Fit the mean of `y`. A large sample starts from a fit to some of its rows."""
     start = np.zeros(design.width + design.groups.count)
-    start[design.width :] = link.index(float(np.average(y, weights=weights)))
+    start[design.width :][: design.groups.first] = link.index(float(np.average(y, weights=weights)))
     strengths, (some, stands_for) = np.full(2, _START), design.standing_in(THINNED)
     if some is design:
         fit = _iterated(design, link, y, weights, start, strengths, 1e-4)

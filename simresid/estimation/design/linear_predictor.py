@@ -8,8 +8,11 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from simresid.estimation.design.links import Link
+from simresid.estimation.sampling.clusters import Clusters
+from simresid.estimation.sampling.confined import Confined
+from simresid.estimation.sampling.survey_design import SurveyDesign
 from simresid.numerics import assembly, blocks, linalg
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
 
 
@@ -55,6 +58,11 @@ class LinearPredictor:
         """The number of coefficients whose columns are kept as a factor's codes."""
         return 0
 
+    @property
+    def has_crossed_effects(self) -> bool:
+        """Whether several factors are kept as codes."""
+        return False
+
     @cached_property
     def has_constant(self) -> bool:
         """Whether the first column is constant."""
@@ -62,8 +70,33 @@ class LinearPredictor:
 
     @cached_property
     def means(self) -> Array:
-        """The means of the columns of the `design`."""
-        return self.project(np.full(len(self.columns), 1 / len(self.columns)))
+        """The coefficients of a constant, which are the means of an orthonormal design."""
+        return self.regress(np.ones(len(self.columns)))
+
+    @property
+    def spans_constant(self) -> bool:
+        """Whether some combination of the columns is constant."""
+        return bool(self.means @ self.means > 1 - 1e-9)
+
+    def regress(self, values: Array) -> Array:
+        """Return the coefficients of the regression of some values on the design."""
+        return self.project(values) / len(values)
+
+    def fitted(self, values: Array, weights: Array) -> Array:
+        """Return the fitted values of a weighted regression on the design."""
+        return np.asarray(self.design @ linalg.least_squares(self.design, values, weights))
+
+    def spanned(self, cells: Clusters) -> Mask:
+        """Say which of some cells have a dummy that the design spans."""
+        sums, sizes = cells.sums(self.design), np.bincount(cells.codes)
+        return np.isclose(linalg.row_products(sums, sums) / len(cells.codes), sizes, rtol=1e-8)
+
+    def confined(self, sampling: SurveyDesign, added: Array | None = None) -> Confined:
+        """Return the directions of the coefficients in which a sandwich cannot be estimated.
+
+        After `extended`, `added` are the new columns as the user gave them.
+        """
+        return Confined.of(self.design, sampling)
 
     def index(self, coefficients: Array) -> Array:
         """Return the linear index."""

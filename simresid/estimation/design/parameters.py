@@ -22,6 +22,9 @@ from simresid.numerics.implicit import as_matrix
 
 # Stands for the equation of what belongs to both, such as their correlation.
 JOINT = "joint"
+# The role of the coefficients that results do not list
+FIXED_EFFECT = "fixed effect"
+_OF_TERMS = FIXED_EFFECT, "coefficient", "spread"
 
 
 class Parameter(NamedTuple):
@@ -61,7 +64,13 @@ class Parameters:
     @classmethod
     def of(cls, regression: Regression, samples: Sequence[EquationData]) -> Self:
         """List each equation's coefficients, spread, σ and the rest, and then the correlations."""
-        items = [Parameter(s.name, name, "coefficient") for s in samples for name in s.design.names]
+        items = []
+        for sample in samples:
+            effects = sample.design.fixed_effect_columns
+            items += [
+                Parameter(sample.name, name, FIXED_EFFECT if j in effects else "coefficient")
+                for j, name in enumerate(sample.design.names)
+            ]
         for ancillary, part in zip(
             regression.likelihood.ancillary, regression.parts[len(samples) :], strict=True
         ):
@@ -80,7 +89,7 @@ class Parameters:
         if len(samples) == 1 and not regression.varying:
             return cls(tuple(items), regression.transform)
         owners = [*(sample.name for sample in samples), JOINT]
-        keys = [(owners.index(i.equation), i.role not in ("coefficient", "spread")) for i in items]
+        keys = [(owners.index(i.equation), i.role not in _OF_TERMS) for i in items]
         order = sorted(range(len(items)), key=keys.__getitem__)
         return cls(tuple(items[j] for j in order), regression.transform[order])
 
@@ -95,6 +104,11 @@ class Parameters:
         if len(kept) == len(self.items):
             return self
         return type(self)(tuple(self.items[j] for j in kept), self.transform[kept])
+
+    @property
+    def reported(self) -> Self:
+        """All parameters but the fixed effects."""
+        return self.where(lambda parameter: parameter.role != FIXED_EFFECT)
 
     @cached_property
     def logged(self) -> Mask:
@@ -150,7 +164,9 @@ class Parameters:
     def error_notes(self, reason: str) -> tuple[str, ...]:
         """Warn of the parameters that have no standard error, and return the note."""
         if not (
-            lacking := [parameter.label for parameter in self.items if not parameter.has_error]
+            lacking := [
+                parameter.label for parameter in self.reported.items if not parameter.has_error
+            ]
         ):
             return ()
         warn(note := f"There is no standard error for {listing(lacking, 4)}. {reason}")

@@ -20,7 +20,7 @@ from simresid.estimation.identification import separation, unidentified_errors
 from simresid.likelihoods.point import SIGMA
 from simresid.likelihoods.single.truncated import Truncated
 from simresid.numerics import linalg
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.newton import Optimum
 
 
@@ -65,7 +65,8 @@ def explain_failure(
             regression.likelihood.open_sides(number),
             regression.likelihood.traits(number).response.words,
         )
-        if error := separation.find(sample, equation, sides, words.open_ended):
+        ran_off = _all_but_certain(regression, optimum.point[0], sides) if equation.levels else None
+        if error := separation.find(sample, equation, sides, words.open_ended, ran_off):
             return error
     theta = optimum.point[0]
     if reason := singular_correlations(regression, samples, theta):
@@ -98,6 +99,13 @@ def explain_failure(
         f"The fit did not converge in {counted(maxiter, 'iteration')}. Raise maxiter, or look for "
         "extreme values in the data."
     )
+
+
+def _all_but_certain(regression: Regression, theta: Array, sides: Array) -> Mask:
+    with np.errstate(all="ignore"):
+        at = regression.at(theta)
+        pull = regression.likelihood.derivatives(at).scores[0] * at.scale[0]
+    return np.asarray((sides != 0) & (np.abs(pull) < 1e-6))
 
 
 def singular_correlations(

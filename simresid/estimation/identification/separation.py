@@ -21,6 +21,9 @@ from simresid.numerics.separation import separating_direction
 T = TypeVar("T")
 
 _MOST_NAMED = 200
+# Beyond this, a design with a large factor is not formed in full to search it.
+_MOST_ENTRIES = 2 * 10**7
+_SLIGHT, _ROUNDS = 1e-7, 10
 
 
 def without_separated(excluded: Excluded | None, fit: Callable[[Excluded | None], T]) -> T:
@@ -45,13 +48,12 @@ class _Cells(NamedTuple):
     name: str
     labels: list[object]
     codes: Indices
-    # The coefficients that make each cell's dummy, where that is `spanned` by the design
-    dummies: Array
+    # The cells whose dummies the design spans
     spanned: Mask
 
 
 def _cells(sample: EquationData, equation: LinearPredictor) -> Iterator[_Cells]:
-    design, size = sample.design, len(equation.offset)
+    design = sample.design
     for variables in dict.fromkeys(term.variables for term in design.terms if term.variables):
         try:
             columns = [sample.rows.column(n, n, labels=n in design.factors) for n in variables]
@@ -59,13 +61,10 @@ def _cells(sample: EquationData, equation: LinearPredictor) -> Iterator[_Cells]:
             continue
         if not all(map(_is_discrete, columns)):
             continue
-        codes, labels = pd.MultiIndex.from_arrays(columns).factorize(sort=True)
-        means = Clusters(codes, len(labels)).sums(equation.design) / size
-        spanned = np.isclose(
-            size * linalg.row_products(means, means), np.bincount(codes), rtol=1e-8
-        )
-        shown = [tuple(map(_level, cell)) if len(cell) > 1 else _level(cell[0]) for cell in labels]
-        yield _Cells(":".join(variables), shown, codes, means @ equation.transform.T, spanned)
+        cells = Clusters.of_cells(columns)
+        labels = zip(*(map(_level, c.iloc[cells.representatives]) for c in columns), strict=True)
+        shown = [cell if len(cell) > 1 else cell[0] for cell in labels]
+        yield _Cells(":".join(variables), shown, cells.codes, equation.spanned(cells))
 
 
 def _is_discrete(column: pd.Series) -> bool:
@@ -82,8 +81,10 @@ def _level(value: object) -> object:
 class _Search:
     """Collects the `settled` rows, the `columns` that settle them, and any whole `levels`."""
 
-    def __init__(self, sample: EquationData, equation: LinearPredictor, sides: Array) -> None:
-        self._sides, self._cells = sides, list(_cells(sample, equation))
+    def __init__(
+        self, sample: EquationData, equation: LinearPredictor, sides: Array, ran_off: Mask | None
+    ) -> None:
+        self._equation, self._sides, self._cells = equation, sides, list(_cells(sample, equation))
         self._user_matrix = equation.matrix
         mean, spread = weighted.mean_and_spread(self._user_matrix, np.ones(len(sides)))
         self._sizes = np.hypot(mean, spread)
@@ -92,8 +93,11 @@ class _Search:
         # Leaving out one level's rows can leave another with one outcome.
         while any(map(self._by_levels, self._cells)):
             pass
-        while not (self.levels or self.settled.all()) and self._by_direction():
-            pass
+        if not equation.levels or self._user_matrix.size <= _MOST_ENTRIES:
+            while not (self.levels or self.settled.all()) and self._by_direction():
+                pass
+        elif not self.levels and ran_off is not None:
+            self._among(ran_off)
         self.columns &= spread > 1e-11 * self._sizes
 
     @cached_property
@@ -109,10 +113,36 @@ class _Search:
         if separated.size:
             self.settled |= np.isin(cells.codes, separated)
             # With irrational weights, the coefficients of different cells do not cancel.
-            together = linalg.irrational_weights(separated.size) @ cells.dummies[separated]
-            self.columns |= np.abs(together) * self._sizes > 1e-7 * np.sqrt(1 / len(left))
+            weights = np.zeros(len(counts))
+            weights[separated] = linalg.irrational_weights(separated.size)
+            self._blame(weights[cells.codes])
             self.levels.setdefault(cells.name, []).extend(cells.labels[j] for j in separated)
         return bool(separated.size)
+
+    def _blame(self, move: Array) -> None:
+        """Note the columns that make a move of the index."""
+        coefficients = self._equation.transform @ self._equation.regress(move)
+        self.columns |= np.abs(coefficients) * self._sizes > 1e-7 * np.sqrt(1 / len(move))
+
+    def _among(self, suspects: Mask) -> None:
+        """Look for a move of some rows to their open sides that leaves all others as they are.
+
+        This needs no matrix in full. A row that the nearest such move takes the wrong way is no
+        longer suspected.
+        """
+        while suspects.any():
+            target, weights = self._sides * suspects, np.where(suspects, _SLIGHT, 1.0)
+            for _ in range(_ROUNDS):
+                move = self._equation.fitted(target, weights)
+                margins = self._sides * move * suspects
+                if margins.min() > -1e-4 or margins.max() < 1e-4:
+                    break
+                target = self._sides * np.maximum(margins, 0)
+            if margins.min() > -1e-4:
+                self.settled = margins > 1e-2
+                self._blame(np.where(self.settled, move, 0.0))
+                return
+            suspects = suspects & (margins > -1e-4)
 
     def _by_direction(self) -> bool:
         rest = np.flatnonzero(~self.settled)
@@ -128,19 +158,26 @@ class _Search:
 
 
 def find(
-    sample: EquationData, equation: LinearPredictor, sides: Array, at_end: str
+    sample: EquationData,
+    equation: LinearPredictor,
+    sides: Array,
+    at_end: str,
+    ran_off: Mask | None = None,
 ) -> SeparationError | None:
     """Return the error that names all that is separated, if anything is.
 
     `sides` is +1 for a row that gains from any rise of its mean, and −1 for a fall. `at_end` says
-    what such rows are, if there are others too.
+    what such rows are, if there are others too. `ran_off` are any whose outcome the solver made all
+    but certain.
     """
-    if not sides.any() or not (search := _Search(sample, equation, sides)).settled.any():
+    if not sides.any() or not (search := _Search(sample, equation, sides, ran_off)).settled.any():
         return None
     design, settled = sample.design, search.settled
     terms = [name for name, used in zip(design.names, search.columns, strict=True) if used]
-    if len(terms) > 8:
-        terms = [term.name for term in design.terms if search.columns[list(term.columns)].any()]
+    if len(terms) > 8 or search.columns[list(design.fixed_effect_columns)].any():
+        terms = [term.label for term in design.terms if search.columns[list(term.columns)].any()]
+        if design.fixed_effect_columns:  # The intercept, and any base, only follow the levels.
+            terms = list(search.levels) or [name for name in terms if name != "1"]
     how = at_end if (sides == 0).any() else "have the same outcome"
     detail = "".join(_levels(name, levels, how) for name, levels in search.levels.items())
     cause, count = listing(terms or design.names), counted(int(settled.sum()), "row")

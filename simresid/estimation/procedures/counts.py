@@ -73,7 +73,7 @@ def _start(regression: Regression, y: Array) -> Array:
     offset = equation.offset - equation.offset.max()
     log_rate = np.log(regression.weights @ y / (regression.weights @ np.exp(offset)))
     rough = np.log((y + np.exp(np.maximum(log_rate + offset, -700))) / 2)
-    return equation.project(rough - equation.offset) / len(y)
+    return equation.regress(rough - equation.offset)
 
 
 def _with_dispersion(problem: Problem, poisson: FittedRegression) -> FittedRegression:
@@ -101,7 +101,7 @@ def _infinite_dispersion(regression: Regression) -> IdentificationError:
     cause = "The likelihood has no maximum: alpha runs to infinity"
     (mean,) = regression.equations
     # The limit needs a constant that can fall as fast as log alpha rises.
-    if cast(Count, regression.likelihood).family.smallest and mean.means @ mean.means > 1 - 1e-9:
+    if cast(Count, regression.likelihood).family.smallest and mean.spans_constant:
         return InfiniteDispersionError(
             f"{cause}, where no terms can move it. Leave out spread, for the limit of the model."
         )

@@ -55,4 +55,4 @@ def solve_mean(
 def _start(problem: Problem, y: Array, family: MeanFamily, centre: float) -> Array:
     """Regress the index of each outcome, moved halfway to the mean of all."""
     (equation,) = problem.regression.equations
-    return equation.project(family.index((y + centre) / 2) - equation.offset) / len(y)
+    return equation.regress(family.index((y + centre) / 2) - equation.offset)

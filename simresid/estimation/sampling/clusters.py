@@ -1,9 +1,12 @@
 """Groups of rows: clusters, and the strata that they were drawn from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from simresid.numerics import linalg
@@ -24,6 +27,11 @@ class Clusters:
         """Number the distinct keys in their order."""
         distinct, codes = np.unique(keys, return_inverse=True)
         return cls(codes, len(distinct))
+
+    @classmethod
+    def of_cells(cls, columns: Sequence[pd.Series]) -> Self:
+        """Number the combinations of some columns' values in their order."""
+        return reduce(cls.crossed, (cls.of(pd.factorize(c, sort=True)[0]) for c in columns))
 
     def crossed(self, other: "Clusters") -> Self:
         """Return the intersections with other clusters."""

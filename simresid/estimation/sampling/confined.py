@@ -3,7 +3,9 @@
 The fit makes that cluster's score in such an effect zero, so its variation leaves no trace.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -14,7 +16,9 @@ from simresid.estimation.sampling.clusters import Clusters
 from simresid.estimation.sampling.survey_design import SurveyDesign
 from simresid.numerics import assembly, linalg
 from simresid.numerics.arrays import Array, Indices, Mask
-from simresid.numerics.dummies import Dummies, demeaned, level_means
+from simresid.numerics.dummies import Dummies
+from simresid.numerics.implicit import as_matrix
+from simresid.numerics.levels import Levels
 from simresid.numerics.low_rank import SparsePlusLowRank
 
 _ZERO = 1e-11
@@ -51,6 +55,40 @@ class Confined:
         if len(kinds) > 1 and confined.size:
             confined = orth(confined, 1e-6)
         return cls(moving @ confined, moving, unit)
+
+    @classmethod
+    def of_crossed(
+        cls,
+        levels: Levels,
+        columns: Array,
+        regressed: Callable[[Array], tuple[Array, Array]],
+        sampling: SurveyDesign,
+    ) -> Self:
+        """Find the directions beside several large factors, whose effects are the first parameters.
+
+        They are the levels that lie in one cluster, and the combinations of the user's other
+        `columns` that do. `regressed` gives coefficients on the whole design, and residuals.
+        """
+        rows, rng = len(columns), np.random.default_rng(0)
+        kinds = sampling.clusterings or (Clusters(np.arange(rows), rows),)
+        nested = np.zeros(levels.count + 1, bool)
+        for kind, codes in product(kinds, levels.codes):
+            inside = kind.confining(codes)
+            nested[: len(inside)] |= inside
+        basis = orth(columns / np.linalg.norm(columns, axis=0))
+        mixed = []
+        for kind in kinds:
+            rest = regressed(rng.uniform(-1, 1, kind.count)[kind.codes, None] * basis)[1]
+            values, vectors = np.linalg.eigh(rest.T @ rest)
+            mixed.append(basis @ vectors[:, values < _ZERO])
+        directions = regressed(np.hstack(mixed) * np.sqrt(rows))[0]
+        single = np.flatnonzero(nested[:-1])
+        directions[single] = 0
+        directions = directions[:, np.linalg.norm(directions, axis=0) > 1e-6]
+        directions = orth(directions, 1e-6) if directions.size else directions
+        every = SparsePlusLowRank.of(assembly.sparse_diagonal(np.ones(len(directions))))
+        confined = assembly.join_columns([every.rows(single).T.simplest(), directions])
+        return cls(confined, as_matrix(every), "cluster" if sampling.clusters else "row")
 
     @classmethod
     def none(cls, size: int) -> Self:
@@ -103,9 +141,9 @@ class Confined:
 
 def _with_dummies(dummies: Dummies, kinds: list[Indices]) -> tuple[Array, Array]:
     """Return the confined directions and all directions, without a matrix of levels by levels."""
-    columns, moving = (matrix / np.sqrt(len(dummies.codes)) for matrix in dummies.orthonormal())
+    columns, moving = (matrix / np.sqrt(len(kinds[0])) for matrix in dummies.orthonormal())
     count, within = len(dummies.places), SparsePlusLowRank.of(columns).left
-    inside = [Clusters(k, k.max() + 1).confining(dummies.codes) for k in kinds]
+    inside = [Clusters(k, k.max() + 1).confining(dummies.levels.codes[0]) for k in kinds]
     mixed = np.hstack(
         [
             _within_clusters(columns, codes, _candidates(dummies, within, codes, ~levels))
@@ -129,14 +167,14 @@ def _candidates(dummies: Dummies, within: Array, codes: Indices, shared: Mask) -
     In the levels' effects, the matrix that `_within_clusters` takes apart is diagonal but for a
     few columns. So its null vectors are made of those, divided by that diagonal.
     """
-    count, size = len(dummies.places), within.shape[1]
+    levels, size = dummies.levels, within.shape[1]
     factors = np.random.default_rng(1).uniform(-1, 1, codes.max() + 1)[codes, None]
-    gaps = demeaned(dummies.codes, count, factors)[0]
+    gaps = levels.demeaned(factors)[0]
     spread, *sides = (
-        level_means(dummies.codes, count, gaps * values)
+        levels.sums(gaps * values) / levels.sizes[:, None]
         for values in (gaps, within, factors * within)
     )
-    effects = np.hstack(sides) * np.sqrt(dummies.sizes)[:, None]
+    effects = np.hstack(sides) * np.sqrt(levels.sizes)[:, None]
     effects /= np.where(shared[:, None] & (spread > 0), spread, np.inf)
     lengths = np.linalg.norm(effects, axis=0)
     effects = (

@@ -10,7 +10,8 @@ from simresid.estimation.sampling.clusters import Clusters, Strata
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
-from simresid.numerics.implicit import as_matrix
+from simresid.numerics.implicit import as_matrix, is_implicit
+from simresid.numerics.lazy import Sum
 
 CovType = Literal["observed", "expected", "opg", "robust", "cluster"]
 
@@ -192,7 +193,7 @@ class SurveyDesign:
             (plain, independent, stratified), tuple(kind.sums(weighted) for kind in groups)
         )
 
-    def _observed(self, products: Products, centred: bool) -> Array:
+    def observed(self, products: Products, centred: bool = False) -> Array:
         """Return the variance between the units. That of two-way clusters may not be definite."""
         (_, independent, stratified), totals = products.squares, products.totals
         if self.strata and self.clusters:
@@ -205,6 +206,8 @@ class SurveyDesign:
         if not others:
             return first
         overlap = others[1] if self.both else independent * self.nobs / (self.nobs - 1)
+        if is_implicit(first, *others, overlap):
+            return as_matrix(Sum([first, others[0]]) - Sum([overlap]))
         return np.asarray(first + others[0] - overlap)
 
     def variance(self, products: Products, centred: bool = False) -> Array:
@@ -212,12 +215,16 @@ class SurveyDesign:
 
         If `centred`, the clusters' sums are taken about their mean, as Hotelling's T² supposes.
         """
-        observed = self.correction * self._observed(products, centred)
-        return linalg.raise_relative(observed, products.squares[1], 0) if self.second else observed
+        observed = self.correction * self.observed(products, centred)
+        if not self.second:
+            return observed
+        return linalg.raise_relative(np.asarray(observed), products.squares[1], 0)
 
     def is_indefinite(self, products: Products) -> bool:
         """Say whether the `variance` had negative eigenvalues, which were set to zero."""
-        return not np.array_equal(self._observed(products, False), self.variance(products))
+        return not np.array_equal(
+            self.correction * self.observed(products), self.variance(products)
+        )
 
     def outer_product(self, values: Array) -> Array:
         """Return the `variance` of the sum of the rows' values."""
@@ -247,7 +254,7 @@ class SurveyDesign:
             variance = linalg.raise_relative(independent, base, least)
         if not (self.clusters or self.strata):
             return variance
-        variance = variance + self._observed(products, True) - independent
+        variance = variance + self.observed(products, True) - independent
         return linalg.raise_relative(variance, base, LEAST_INFLATION)
 
 

@@ -92,10 +92,11 @@ def _fit_concentrated(regression: Concentrated, start: Array, maxiter: int) -> n
     is_separated = np.array([regression.is_separated])
     optimum = newton.Optimum(start[None], ~is_separated, is_separated)
     if not is_separated[0] and len(start):
-        start, evaluate = (
-            _with_simple_errors(regression, start),
-            solver.stacked(regression.evaluate),
+        is_simple = not (regression.varying or regression.shapes)
+        start = (
+            regression.approached(start) if is_simple else _with_simple_errors(regression, start)
         )
+        evaluate = solver.stacked(regression.evaluate)
         optimum = _maximize(regression, evaluate, start[None], maxiter=maxiter, flat=FLAT)
     elif not is_separated[0]:
         regression.evaluate(start)

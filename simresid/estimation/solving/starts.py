@@ -95,9 +95,7 @@ def _binary_start(likelihood: Binary, equation: LinearPredictor) -> Array:
     """
     if len(likelihood.upper) > blocks.ROWS or math.isfinite(likelihood.distribution.reach):
         return np.zeros(equation.size)
-    shrunk = equation.project((likelihood.upper > 0) - 0.5) * (
-        math.sqrt(2 * math.pi) / len(likelihood.upper)
-    )
+    shrunk = equation.regress((likelihood.upper > 0) - 0.5) * math.sqrt(2 * math.pi)
     return np.asarray(
         likelihood.distribution.width * shrunk / math.sqrt(max(1 - float(shrunk @ shrunk), 0.4))
     )

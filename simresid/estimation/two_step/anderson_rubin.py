@@ -77,7 +77,7 @@ class AndersonRubin:
                 "for the clusters, or single rows or clusters determine them."
             )
         # Least squares has this allowance for its degrees of freedom.
-        variances = variances * nobs / (nobs - size)
+        variances = variances * nobs / function.first_df
         return cls(gaps, variances, centre, units, Reference(count, sampling.cluster_count))
 
     def _at(self, points: Array) -> Array:

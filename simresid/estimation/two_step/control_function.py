@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self, cast
 
 import numpy as np
+import pandas as pd
 
 from simresid.data.design.design import Design, Term
 from simresid.data.equation_data import EquationData
@@ -14,12 +15,15 @@ from simresid.estimation.design.parameters import Parameters
 from simresid.estimation.design.regression import Evaluation, Regression
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
-from simresid.estimation.solving.starts import start_for
+from simresid.estimation.solving.starts import solve_from_start, start_for
 from simresid.estimation.specification import Specification
-from simresid.estimation.two_step.first_stage import FirstStage
+from simresid.estimation.two_step.first_stage import FirstStage, strength
 from simresid.estimation.two_step.first_stage_effect import FirstStageEffect
 from simresid.estimation.two_step.stages import Stages
+from simresid.estimation.two_step.within import Within, with_effects
 from simresid.likelihoods.single.censored import CensoredKernel
+from simresid.likelihoods.single.linear import Linear
+from simresid.numerics import assembly
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
 
@@ -112,7 +116,8 @@ def _with_residuals(data: Instrumented, residuals: Array) -> EquationData:
 class ControlFunction:
     """The second stage's maximum given a `first` stage: least squares, or that of the `joint` fit.
 
-    `plain` takes the residuals for data.
+    `plain` takes the residuals for data. If all this is `within` the levels of large factors,
+    `whole` is the same second stage with their effects, and otherwise it is `problem` and `plain`.
     """
 
     data: Instrumented
@@ -120,6 +125,8 @@ class ControlFunction:
     problem: Problem
     plain: FittedRegression
     joint: bool
+    within: Within | None
+    whole: tuple[Problem, FittedRegression]
 
     @classmethod
     def fitted(
@@ -129,6 +136,7 @@ class ControlFunction:
         first: FirstStage,
         specification: Specification,
         joint: bool = False,
+        within: Within | None = None,
     ) -> Self:
         """Fit the second stage."""
         equation = _with_residuals(data, first.residuals), np.hstack([data.matrix, first.residuals])
@@ -140,8 +148,40 @@ class ControlFunction:
                 f"the model is not identified. {error}"
             ) from error
         estimate = problem.solve(start_for(likelihood, problem.regression.equations[0]))
-        settled = problem.settle(estimate, Parameters.of(problem.regression, problem.samples))
-        return cls(data, first, *settled, joint)
+        if within is None:
+            settled = problem.settle(estimate, Parameters.of(problem.regression, problem.samples))
+            return cls(data, first, *settled, joint, None, settled)
+        sample = replace(_with_residuals(within.whole, first.residuals), notes=data.sample.notes)
+        matrix = assembly.join_columns([within.whole.matrix, first.residuals])
+        wide = Problem.of(Linear(within.y, within.y), [(sample, matrix)], specification)
+        whole = wide.settle(solve_from_start(wide), Parameters.of(wide.regression, wide.samples))
+        parameters = Parameters.of(problem.regression, problem.samples)
+        plain = replace(estimate, least_squares=whole[1].least_squares).reporting(parameters)
+        return cls(data, first, problem, plain, joint, within, whole)
+
+    @property
+    def effect_count(self) -> int:
+        """The number of effects that were taken out of the variables."""
+        return self.whole[1].regression.equations[0].levels
+
+    @property
+    def first_df(self) -> int:
+        """The degrees of freedom of the first stage. Effects within one cluster count as one."""
+        counted = self.whole[1].least_squares
+        nested = (counted and counted.nested) or 0
+        size = len(self.first.slopes) + self.effect_count - max(nested - 1, 0)
+        return self.first.sampling.nobs - size
+
+    def strength(self) -> pd.DataFrame:
+        """Tabulate how strongly the excluded instruments move each endogenous regressor."""
+        exogenous = np.delete(self.data.matrix, self.data.endogenous, axis=1)
+        return strength(self.first, exogenous, self.data.names, self.first_df)
+
+    @property
+    def structural_errors(self) -> Array:
+        """The whole errors of a linear equation, with the part of the first-stage residuals."""
+        errors = self.first.whitened @ (self.residual_loadings @ self.plain.theta)
+        return np.asarray(self.likelihood.lower - self.plain.at.index[0] + errors)
 
     @cached_property
     def liml(self) -> Self:
@@ -149,7 +189,7 @@ class ControlFunction:
         theta = self.stages.maximized(self.problem.specification.solver.maxiter).theta
         first = self.first.moved(theta[self.stages.second_size :])
         return self.fitted(
-            self.data, self.likelihood, first, self.problem.specification, joint=True
+            self.data, self.likelihood, first, self.problem.specification, True, self.within
         )
 
     @property
@@ -180,9 +220,21 @@ class ControlFunction:
         wide = replace(self.plain.regression, equations=(equation.extended(instruments),))
         second = _Conditional(wide, self.first, self.residual_loadings)
         theta, second_size = np.append(self.plain.theta, self.first.theta), len(self.plain.theta)
-        factor = self.small_sample_factor(self.size)
+        factor = self.small_sample_factor(self.size + self.effect_count)
+        reported = self.plain.reported
+        if reported is None and self.whole[1].reported is not None:
+            reported = self.plain.regression.transform
+        if reported is not None:
+            reported = reported @ np.eye(second_size, len(theta))
         return Stages(
-            self.first, second, theta, second_size, self.first.sampling, self.joint, factor
+            self.first,
+            second,
+            theta,
+            second_size,
+            self.first.sampling,
+            self.joint,
+            factor,
+            reported,
         )
 
     def small_sample_factor(self, size: int) -> float:
@@ -198,15 +250,26 @@ class ControlFunction:
         fitted[:, self.data.endogenous] -= first.residuals
         overidentifying, effects = first.beyond(fitted), self.residual_loadings @ self.plain.theta
         errors = first.whitened @ effects
+        whole, size = self.whole[1], self.size + self.effect_count
+        expected = stages.factor * stages.model_covariance(*stages.expected)
+        covariances = [
+            matrix[second_stage, second_stage] for matrix in (stages.covariance, expected)
+        ]
+        if self.within:
+            mean, columns = whole.regression.equations[0], self.plain.regression.designs[0]
+            jacobian = np.eye(stages.second_size, len(stages.theta))
+            covariances = [
+                with_effects(mean, columns, jacobian, self.structural_errors, stages, matrix)
+                for matrix in (None, expected)
+            ]
         first_stage_effect = FirstStageEffect(
             first.instruments.design @ overidentifying,
             errors,
             float(effects @ effects),
             first.sampling.nobs,
             overidentifying.T @ first.coordinates(errors[:, None])[:, 0],
-            stages.covariance[second_stage, second_stage],
-            stages.factor * stages.model_covariance(*stages.expected)[second_stage, second_stage],
+            *covariances,
         )
-        counted = self.plain.least_squares and self.plain.least_squares.with_size(self.size)
-        estimate = replace(self.plain, first_stage_effect=first_stage_effect, least_squares=counted)
-        return estimate.knowing(self.plain.evaluation)
+        counted = whole.least_squares and whole.least_squares.with_size(size)
+        estimate = replace(whole, first_stage_effect=first_stage_effect, least_squares=counted)
+        return estimate.knowing(whole.evaluation)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.options import listing
+from simresid.data.design.fixed_effects import refuse_absorbed
 from simresid.data.equations.instruments import Instrumented
 from simresid.errors import CollinearityError, IdentificationError
 from simresid.estimation.design.linear_predictor import LinearPredictor
@@ -146,6 +147,8 @@ def _full_rank_factor(data: Instrumented, endogenous: Array, nobs: int) -> Array
     try:
         return failures.full_rank_factor(both, names, len(names) + 1, nobs)
     except CollinearityError:
+        refuse_absorbed(data.first_design, data.first_matrix)
+        refuse_absorbed(data.sample.design, data.matrix)
         involved = linalg.first_dependency(linalg.triangular_factor(both))
         guilty = [names[j] for j in involved if names[j] in data.excluded]
         if not guilty:
@@ -164,8 +167,11 @@ def _full_rank_factor(data: Instrumented, endogenous: Array, nobs: int) -> Array
     )
 
 
-def strength(stage: FirstStage, exogenous: Array, names: list[str]) -> pd.DataFrame:
-    """Tabulate how strongly the excluded instruments move each endogenous regressor."""
+def strength(stage: FirstStage, exogenous: Array, names: list[str], df: int) -> pd.DataFrame:
+    """Tabulate how strongly the excluded instruments move each endogenous regressor.
+
+    `df` are the degrees of freedom of the residuals.
+    """
     excluded, sampling = stage.beyond(exogenous), stage.sampling
     slopes, columns = excluded.T @ stage.slopes, stage.instruments.design @ excluded
     count, nobs = len(slopes), sampling.nobs
@@ -177,7 +183,7 @@ def strength(stage: FirstStage, exogenous: Array, names: list[str]) -> pd.DataFr
             variance = sampling.outer_product(columns * errors[:, None])
         if not linalg.is_positive_definite(variance):
             return np.nan
-        return float(effect @ linalg.inverse(variance) @ effect * nobs * (nobs - len(stage.slopes)))
+        return float(effect @ linalg.inverse(variance) @ effect * nobs * df)
 
     rows, reference = [], Reference(count, sampling.cluster_count)
     for j, unit_vector in enumerate(np.eye(len(names))):

@@ -11,8 +11,11 @@ import numpy as np
 
 from simresid.estimation.design.parameters import Solution
 from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.problem import Problem
 from simresid.estimation.two_step.control_function import ControlFunction
+from simresid.estimation.two_step.within import with_effects
 from simresid.likelihoods.single.binary import Binary, Rescaled
+from simresid.likelihoods.single.linear import Linear
 from simresid.numerics.arrays import Array
 
 SCALES = {
@@ -75,4 +78,13 @@ def structural_equation(function: ControlFunction) -> tuple[FittedRegression, Ar
     jacobian = np.vstack([rows @ np.eye(rows.shape[1], len(gradient)), gradient])
     narrow = replace(regression, likelihood=likelihood, equations=(mean,))
     estimate = FittedRegression(narrow, np.append(rows @ function.plain.theta, spread))
-    return estimate, jacobian @ function.stages.covariance @ jacobian.T
+    if (within := function.within) is None:
+        return estimate, jacobian @ function.stages.covariance @ jacobian.T
+    whole, errors = within.whole, function.structural_errors
+    problem = Problem.of(
+        Linear(within.y, within.y), [(whole.sample, whole.matrix)], function.problem.specification
+    )
+    (wide,) = problem.regression.equations
+    theta = np.append(wide.regress(within.y - errors - wide.offset), spread)
+    covariance = with_effects(wide, mean.design, jacobian, errors, function.stages)
+    return FittedRegression(problem.regression, theta), covariance

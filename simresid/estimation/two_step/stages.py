@@ -12,6 +12,7 @@ import numpy as np
 
 from simresid.errors import ConvergenceError
 from simresid.estimation.design.regression import Evaluation
+from simresid.estimation.sampling import two_way
 from simresid.estimation.sampling.confined import Confined
 from simresid.estimation.sampling.survey_design import SurveyDesign
 from simresid.estimation.solving.solver import maximize
@@ -37,7 +38,8 @@ class LikelihoodFactor(Protocol):
 class Stages:
     """Two factors at their two-stage estimate, or at the `joint` maximum.
 
-    The `covariance` is multiplied by a small-sample `factor`.
+    The `covariance` is multiplied by a small-sample `factor`. Beside fixed effects, a two-way
+    one is made definite only in the `reported` combinations.
     """
 
     first: LikelihoodFactor
@@ -47,6 +49,7 @@ class Stages:
     sampling: SurveyDesign
     joint: bool = False
     factor: float = 1.0
+    reported: Array | None = None
 
     def _padded(self, matrix: Array) -> Array:
         return assembly.block_diagonal(np.zeros((self.second_size, self.second_size)), matrix)
@@ -136,7 +139,10 @@ class Stages:
     @cached_property
     def sandwich(self) -> Array:
         """``A⁻¹BA⁻ᵀ``, the covariance under any specification."""
-        return self.sampling.outer_product(self.influence)
+        if self.reported is None:
+            return self.sampling.outer_product(self.influence)
+        meat = self.sampling.observed(self.sampling.products(self.influence))
+        return two_way.covariance(np.eye(len(meat)), meat, self.reported)
 
     @cached_property
     def covariance(self) -> Array:

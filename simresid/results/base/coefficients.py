@@ -17,6 +17,7 @@ from simresid.estimation.sampling.reference import Reference, reference_tail
 from simresid.likelihoods.point import SPREADS
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.caching import cached_property
 from simresid.results.base.parameter_texts import INTERVALS
 
 _LONG = ["estimate", "std_error", "statistic", "pvalue", "lower", "upper"]
@@ -43,7 +44,7 @@ class Coefficients(Printable):
     def __init__(
         self, shown: Parameters, source: Solved, clusters: int | None, at_boundary: bool = False
     ) -> None:
-        self.shown, self._source = shown, source
+        self.shown, self._source = shown.reported, source
         self._clusters, self._at_boundary = clusters, at_boundary
 
     @property
@@ -60,6 +61,10 @@ class Coefficients(Printable):
         variances = linalg.variances(jacobian, covariance)
         return pd.Series(np.sqrt(np.abs(variances)), self.shown.index, copy=False)
 
+    @cached_property
+    def _known_errors(self) -> pd.Series:
+        return self._errors(self._source.covariance)
+
     @property
     def params(self) -> pd.Series:
         """The coefficients, then any spread, ``sigma`` and shapes; by equation if there are two."""
@@ -71,7 +76,7 @@ class Coefficients(Printable):
         # maketables takes whatever has a bse for a statsmodels result, before it looks for hooks.
         if sys._getframe(1).f_globals.get("__name__") == "maketables.extractors":
             raise AttributeError("maketables is served by __maketables_coef_table__.")
-        errors, known = self._errors(self._source.covariance), self.shown.with_errors
+        errors, known = self._known_errors.copy(), self.shown.with_errors
         return errors if known.all() else errors.where(known)
 
     @property

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from simresid.data.equation_data import EquationData
+from simresid.data.formulas.bars import with_bars
 from simresid.data.rows import Rows
 from simresid.estimation.problem import Problem
 from simresid.estimation.sampling.survey import design_facts
@@ -62,7 +63,7 @@ class FitRecord:
     @property
     def formula(self) -> str:
         """The formulas, joined by ";"."""
-        return "; ".join(dict.fromkeys(sample.formula for sample in self.samples))
+        return "; ".join(dict.fromkeys(with_bars(sample.formula) for sample in self.samples))
 
     @property
     def rows_used(self) -> int:
@@ -85,6 +86,9 @@ class FitRecord:
         facts["Observations"] = f"{nobs:,}"
         if nobs != used or self.rows_dropped:
             facts["Rows"] = f"{used:,} used, {self.rows_dropped:,} dropped"
+        effects = (term for s in self.samples for term in s.design.terms if term.is_fixed_effect)
+        if levels := {term.label: term.levels for term in effects}:
+            facts["Fixed effects"] = ", ".join(f"{k} ({v:,} levels)" for k, v in levels.items())
         facts |= self.facts
         arguments, sampling = self.specification.arguments, self.specification.sampling
         auxiliary = {

@@ -10,14 +10,12 @@ from simresid.diagnostics.simulated.latent import estimated_from_draws
 from simresid.diagnostics.simulated.second_stage import SecondStage, has_plain_errors
 from simresid.errors import CollinearityError, NotApplicableError
 from simresid.estimation.design.linear_predictor import LinearPredictor
-from simresid.estimation.design.parameters import Parameters
+from simresid.estimation.design.parameters import FIXED_EFFECT, Parameters
 from simresid.estimation.fitted_regression import FittedRegression
-from simresid.estimation.sampling.confined import Confined
 from simresid.likelihoods.joint.recursive import Recursive
 from simresid.likelihoods.protocol import Likelihood
 from simresid.likelihoods.residuals import Hermite, Score
 from simresid.likelihoods.traits import Traits, Wording
-from simresid.numerics import assembly
 from simresid.numerics.arrays import Array, Seed
 from simresid.numerics.caching import cached_property
 from simresid.results.inference import hypotheses
@@ -93,8 +91,8 @@ class FitView:
 
     @cached_property
     def shown(self) -> Parameters:
-        """The parameters in ``params``: all but the cutpoints, of the equations shown."""
-        shown = self.parameters.where(lambda p: p.role != "threshold")
+        """The parameters in ``params``: all but cutpoints and fixed effects, of those shown."""
+        shown = self.parameters.where(lambda p: p.role not in ("threshold", FIXED_EFFECT))
         return shown if self.only is None else shown.within(self.sample.name)
 
     @property
@@ -156,19 +154,19 @@ class FitView:
         size_limits.require_draws(self.nobs, draws * len(self.samples), self._stored_columns)
         return SecondStage.draw(self.cases.estimate, options.generator(rng), draws)
 
-    def hidden_by_clusters(self, columns: Array) -> str | None:
-        """Say why columns cannot be tested, if they give some cluster an effect of its own."""
-        if self.estimate.clusters is None or not columns.size:
+    def hidden_by_clusters(self, columns: Array, new: Array) -> str | None:
+        """Say why columns that add `new` directions cannot be tested, if a cluster has its own."""
+        if self.estimate.clusters is None or not new.size:
             return None
-        designs = self.mean.design, assembly.join_columns([self.mean.design, columns])
-        before, after = (Confined.of(design, self.estimate.sampling) for design in designs)
+        before = self.mean.confined(sampling := self.estimate.sampling)
+        after = self.mean.extended(new).confined(sampling, columns)
         return IN_ONE_CLUSTER if after.count > before.count else None
 
     def addition(self, add: Any) -> tuple[Array, str]:
         """Return what terms add to the design, made orthonormal, and the null of no effect."""
         columns, name = hypotheses.added(self.sample, add)
         directions = self.mean.new_directions(columns)
-        if reason := self.hidden_by_clusters(directions):
+        if reason := self.hidden_by_clusters(columns, directions):
             raise NotApplicableError(f"{name!r} cannot be tested. {reason}")
         if not directions.size:
             raise CollinearityError(

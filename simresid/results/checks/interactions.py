@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from simresid.data.design.design import Term
+from simresid.data.formulas.vocabulary import FIXED_EFFECT
 from simresid.data.table.names import quoted
 from simresid.diagnostics.screening import CandidateTerms
 from simresid.errors import DataError
@@ -40,6 +41,8 @@ def own_terms(view: FitView, variable: str) -> list[Term]:
 
 def term_code(term: Term) -> str:
     """Return a term as a formula writes it."""
+    if term.is_fixed_effect:
+        return "C" + term.name.removeprefix(FIXED_EFFECT)
     return quoted(term.name) if term.name in term.variables else term.name
 
 

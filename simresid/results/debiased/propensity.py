@@ -7,8 +7,8 @@ from simresid.diagnostics.debiasing.dictionary import Dictionary
 from simresid.diagnostics.debiasing.links import LogitLink
 from simresid.diagnostics.debiasing.penalised import fitted
 from simresid.errors import NotApplicableError
-from simresid.estimation.sampling.clusters import Clusters
 from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.levels import Levels
 from simresid.results.debiased.regressors import Regressors
 from simresid.results.debiased.scope import Effect
 
@@ -34,7 +34,7 @@ def propensities(regressors: Regressors, effect: Effect, weights: Array) -> Arra
     bases, variables = [whole.dictionary.bases[j] for j in kept], [whole.variables[j] for j in kept]
     terms = np.vstack([b(x)[b.orders == 1] for b, x in zip(bases, variables, strict=True)]).T
     dictionary = Dictionary.of(bases, [], np.ones(len(bases)), 1)
-    everyone = Clusters(np.zeros(len(terms), np.intp), 1)
+    everyone = Levels.of_one(np.zeros(len(terms), np.intp), 1)
     design = FlexibleDesign.of(terms, variables, dictionary, everyone)
     base, level = compared_groups(regressors, effect).values()
     fit = fitted(design, LogitLink(), 1.0 * level, weights * (base | level))

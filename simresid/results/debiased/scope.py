@@ -66,7 +66,7 @@ class EffectScope:
             for name in dict.fromkeys(name for item in keys for name in item)
             if name in tied
         ]
-        unlisted = [name for name in effects.variables if wanted is None and name not in names]
+        unlisted = [name for name in effects.listed if wanted is None and name not in names]
         if not asked:
             raise NotApplicableError("There is no variable to give the debiased effect of.")
         free = [item for item, key in zip(asked, keys, strict=True) if tied.keys().isdisjoint(key)]

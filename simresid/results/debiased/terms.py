@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from simresid.errors import NotApplicableError
-from simresid.estimation.sampling.clusters import Clusters
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.dummies import Dummies
+from simresid.numerics.levels import Levels
 from simresid.results.predictions.counterfactual import Shift, block_of
 from simresid.results.predictions.indices import Index
 
@@ -28,15 +28,15 @@ class Move:
 
 @dataclass(frozen=True, eq=False)
 class OwnTerms:
-    """The columns of all `indices` side by side, but for a large factor, which gives `groups`.
+    """The columns of all `indices` side by side, but for large factors, which give `groups`.
 
-    `columns` says where each index's columns went, with −1 for a level of that factor. What they
+    `columns` says where each index's columns went, with −1 for a level of such a factor. What they
     leave of an index, such as an offset, is a column too if it varies, and `rests` says which.
     """
 
     indices: Sequence[Index]
     matrix: Array
-    groups: Clusters
+    groups: Levels
     columns: Sequence[Indices]
     rests: Sequence[int | None]
 
@@ -44,15 +44,17 @@ class OwnTerms:
     def of(cls, indices: Sequence[Index], rows: int) -> Self:
         """Gather the columns. An index without a design has none."""
         parts, columns, rests = [np.zeros((rows, 0))], list[Indices](), list[int | None]()
-        groups = Clusters(np.zeros(rows, np.intp), 1)
+        groups = Levels.of_one(np.zeros(rows, np.intp), 1)
         for index in indices:
             places, rest, start = np.full(len(index.coefficients), -1), None, _width(parts)
             if index.design is not None:
                 matrix = index.matrix(slice(None))
                 left = index.fitted - matrix @ index.coefficients
                 dummies = Dummies.of(matrix)
-                if dummies and (groups.count == 1 or np.array_equal(groups.codes, dummies.codes)):
-                    groups = Clusters(dummies.codes, len(dummies.places))
+                if dummies and (
+                    groups.count == 1 or np.array_equal(groups.codes, dummies.levels.codes)
+                ):
+                    groups = dummies.levels
                     places[dummies.other_places] = start + np.arange(len(dummies.other_places))
                     parts.append(dummies.others)
                 else:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from simresid.common import options
 from simresid.common.docstrings import shares
+from simresid.data.formulas.bars import with_bars
 from simresid.errors import OptionError
 from simresid.estimation.design.parameters import Parameters, Solution
 from simresid.estimation.fitted_regression import FittedRegression
@@ -23,6 +24,7 @@ from simresid.results.base.parameter_texts import (
     PREDICTIONS,
 )
 from simresid.results.base.record import FitRecord
+from simresid.results.base.regressors import effects_by_level
 from simresid.results.base.summary import Summary
 from simresid.results.base.view import FitView
 from simresid.results.checks.dependence import Dependence
@@ -122,6 +124,15 @@ class Fit(LikelihoodFit):
         """The names of the equations; empty if the model has only one."""
         return tuple(sample.name for sample in self.view.samples if sample.name)
 
+    @property
+    def fixed_effects(self) -> dict[str, pd.Series]:
+        """The effects of each factor after the bar of the formula, by its name and then by level.
+
+        They are in the units of the index. Those of the first factor include the intercept, and in
+        each other factor the first level has an effect of zero.
+        """
+        return effects_by_level(self.view)
+
     def equation(self, name: str) -> Self:
         """Return the same fit as seen from one of several equations, for its residuals and charts.
 
@@ -152,7 +163,7 @@ class Fit(LikelihoodFit):
     @property
     def formula(self) -> str:
         """The formula, as given or as made from the names of the arrays; two are joined by ";"."""
-        texts = [self.view.samples[k].formula for k in self.view.equations]
+        texts = [with_bars(self.view.samples[k].formula) for k in self.view.equations]
         return "; ".join(texts if self.view.traits.has_joint_errors else dict.fromkeys(texts))
 
     @property

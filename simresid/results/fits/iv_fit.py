@@ -11,6 +11,7 @@ from simresid.common import options
 from simresid.common.docstrings import shares
 from simresid.data import missing
 from simresid.data.design.design import Design
+from simresid.data.equations.instruments import Instrumented
 from simresid.data.table.frames import as_new_rows, is_table
 from simresid.errors import NotApplicableError, OptionError, SimresidError
 from simresid.estimation.design.parameters import Parameters, Solution, by_row
@@ -18,7 +19,6 @@ from simresid.estimation.two_step import scales
 from simresid.estimation.two_step.anderson_rubin import AndersonRubin
 from simresid.estimation.two_step.control_function import ControlFunction
 from simresid.estimation.two_step.efficiency import Efficiency
-from simresid.estimation.two_step.first_stage import strength
 from simresid.estimation.two_step.reduced_form import ReducedForm
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -98,7 +98,7 @@ class IVFit(Fit):
         self._base, self.method = base, method
         self.scale = "reduced" if method in REDUCED else "conditional"
         self._function = function = base.liml if method == "liml" else base
-        problem = function.problem.noting(*notes)
+        problem = function.whole[0].noting(*notes)
         data = base.data
         facts = {
             **facts,
@@ -110,13 +110,24 @@ class IVFit(Fit):
         record = FitRecord.of(
             problem, name, f"by {METHODS[method]}", facts, function.stages.loglike
         )
-        parameters = Parameters.of(function.plain.regression, problem.samples)
+        parameters = Parameters.of(problem.regression, problem.samples)
         super().__init__(
             FitView(function.estimate, problem.samples, parameters),
             replace(record, caveats=(*_CAVEATS, *record.caveats)),
         )
         if method in REDUCED:
-            self.shown, self._source = self._solution(method, self.scale)
+            shown, self._source = self._solution(method, self.scale)
+            self.shown = shown.reported
+
+    @cached_property
+    def _of_stages(self) -> Parameters:
+        """The parameters of the second stage, without any effects that were taken out of it."""
+        return Parameters.of(self._function.plain.regression, self._function.problem.samples)
+
+    @property
+    def _data(self) -> Instrumented:
+        within = self._base.within
+        return within.whole if within else self._base.data
 
     @cached_property
     def _reduced_form(self) -> ReducedForm:
@@ -125,10 +136,10 @@ class IVFit(Fit):
     def _solution(self, method: str, scale: str) -> tuple[Parameters, Solution]:
         options.choice("scale", scale, scales.SCALES)
         if method in REDUCED:
-            items = self.view.parameters.items[: self._base.size]
+            items = self._of_stages.items[: self._base.size]
             return Parameters.identity(items), self._reduced_form.on_scale(method, scale)
         function = self._base.liml if method == "liml" else self._base
-        return Parameters.identity(self.view.parameters.items), scales.on_scale(function, scale)
+        return Parameters.identity(self._of_stages.items), scales.on_scale(function, scale)
 
     def on_scale(self, scale: str) -> Estimates:
         """Return the estimates on the ``"conditional"``, ``"structural"`` or ``"reduced"`` scale.
@@ -207,10 +218,7 @@ class IVFit(Fit):
         >>> fit.first_stage()["conditional_f"].round().to_dict()
         {'nwifeinc': 449.0}
         """
-        data = self._base.data
-        return strength(
-            self._base.first, np.delete(data.matrix, data.endogenous, axis=1), data.names
-        )
+        return self._base.strength()
 
     @cached_property
     def _anderson_rubin(self) -> AndersonRubin:
@@ -319,9 +327,10 @@ class IVFit(Fit):
             estimates lose nothing.
         """
         jacobian = scales.converted(self._base, "conditional")[1]
-        return efficiency_tables.efficiency_table(
-            self._efficiency, jacobian, self.view.parameters.index
+        table = efficiency_tables.efficiency_table(
+            self._efficiency, jacobian, self._of_stages.index
         )
+        return table.loc[self._of_stages.reported.index]
 
     def specification_tests(self) -> pd.DataFrame:
         """Test the model by comparing 2SCML with LIML, which agree if it is correct.
@@ -414,7 +423,7 @@ class IVFit(Fit):
 
     def _with_residuals(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Give new rows their first-stage residuals; NaN where a variable is missing."""
-        data, first = self._function.data, self._function.first
+        data, first = self._data, self._function.first
         residuals = np.full((len(frame), len(data.endogenous)), np.nan)
         design, instruments, new = (
             data.sample.design,
@@ -425,19 +434,20 @@ class IVFit(Fit):
         new = missing.without_gaps(new, gaps)
         for terms in (design, instruments):
             new = new.take(np.flatnonzero(~undetermined(data.sample, terms, new)))
-        for k, slopes in enumerate(
-            (first.instruments.transform @ first.slopes).T if len(new) else ()
-        ):
-            selector = np.eye(len(design.names))[data.endogenous[k]]
+        coefficients = first.instruments.transform @ first.slopes
+        if within := self._base.within:
+            coefficients = within.first_coefficients(coefficients, first.sampling.weights)
+        for k, slopes in enumerate(coefficients.T if len(new) else ()):
+            selector = np.eye(1, len(design.names), data.endogenous[k])[0]
             residuals[new.positions, k] = design.mean(new, selector) - instruments.mean(new, slopes)
-        names = self.view.sample.design.names[self._base.size :]
+        names = self.view.sample.design.names[len(design.names) :]
         return frame.assign(**dict(zip(names, residuals.T, strict=True)))
 
     @cached_property
     def _structural(self) -> tuple[FitView, Array]:
         """The equation without the first-stage residuals, and the covariance of its parameters."""
         estimate, covariance = scales.structural_equation(self._function)
-        samples = [self._function.data.sample]
+        samples = [self._data.sample]
         return FitView(estimate, samples, Parameters.of(estimate.regression, samples)), covariance
 
     def predictor(self, kind: str | None) -> Predictor:
@@ -445,11 +455,12 @@ class IVFit(Fit):
 
     @property
     def _structural_design(self) -> Design:
-        return self._base.data.sample.design
+        return self._data.sample.design
 
     @property
     def _parameter_count(self) -> int:
-        return len(self._function.stages.theta)
+        function = self._function
+        return len(function.stages.theta) + function.effect_count * (1 + len(self.endogenous))
 
     def _restriction(self, hypothesis: Any, drop: Any) -> tuple[Array, Array, str]:
         if self.method not in REDUCED:

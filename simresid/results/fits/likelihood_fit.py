@@ -313,9 +313,7 @@ class LikelihoodFit(Predicting):
         shown = set(self.shown.within(view.sample.name if view.only is None else "").labels)
         slopes = [name for name in slopes if name in shown]
         by_likelihood, (loglike, count) = not estimate.sampling.is_sandwich, self._null
-        has_constant = all(
-            math.isclose(mean.means @ mean.means, 1) for mean in estimate.regression.equations
-        )
+        has_constant = all(mean.spans_constant for mean in estimate.regression.equations)
         with suppress(SimresidError):
             if by_likelihood and has_constant and 0 < count < self._parameter_count:
                 statistic, df = max(0.0, 2 * (self.llf - loglike)), self._parameter_count - count

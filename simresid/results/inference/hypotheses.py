@@ -217,7 +217,7 @@ def as_columns(column: pd.Series) -> Array:
     levels = len(column.cat.categories)
     require_levels(str(column.name), levels)
     codes = column.cat.codes.to_numpy().astype(np.intp) - 1
-    dummies = with_dummies(np.zeros((len(codes), 0)), codes, np.ones(levels - 1))
+    dummies = with_dummies(np.zeros((len(codes), 0)), [codes % levels], np.ones(levels - 1))
     return dummies if is_large(levels, len(codes)) else np.array(dummies)
 
 

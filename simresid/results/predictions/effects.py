@@ -97,7 +97,12 @@ class MarginalEffects:
     @property
     def usual(self) -> list[str]:
         """The variables that a report or a chart shows: all but large factors."""
-        return [name for name, v in self.variables.items() if len(v.levels) <= _MOST_LEVELS]
+        return [name for name in self.listed if len(self.variables[name].levels) <= _MOST_LEVELS]
+
+    @property
+    def listed(self) -> list[str]:
+        """The variables that get effects unless others are named: all but the fixed effects."""
+        return [name for name, variable in self.variables.items() if not variable.is_fixed_effect]
 
     @cached_property
     def dummies(self) -> ExclusiveDummies:
@@ -165,9 +170,7 @@ class MarginalEffects:
 
     def asked(self, wanted: Any) -> list[Regressor | tuple[Regressor, Regressor]]:
         """Return the variables that are wanted, and the pairs for double differences."""
-        names = (
-            [wanted] if isinstance(wanted, str) else self.variables if wanted is None else wanted
-        )
+        names = [wanted] if isinstance(wanted, str) else self.listed if wanted is None else wanted
         return [
             crossed_variables(name, self.variables) or require_variable(name, self.variables)
             for name in names

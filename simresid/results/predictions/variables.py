@@ -14,6 +14,7 @@ from simresid.common.options import counted, listing, suggestion
 from simresid.data.auxiliary import OFFSETS, auxiliary_values
 from simresid.data.conditions import condition
 from simresid.data.equation_data import EquationData
+from simresid.data.formulas.values import level_label
 from simresid.data.rows import Rows
 from simresid.data.table import cells, names
 from simresid.data.table.names import quoted
@@ -32,7 +33,8 @@ class Regressor:
     """A variable, its standard deviation if it is continuous, and else its `levels`, base first.
 
     The levels are values as the table holds them, by their labels. A `dummy` is two numbers.
-    One that `is_offset` has no coefficient: only an offset or an exposure reads it.
+    One that `is_offset` has no coefficient: only an offset or an exposure reads it. One that
+    `is_fixed_effect` only stands after the bar of a formula.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Regressor:
     levels: Mapping[str, Any] = field(default_factory=dict)
     is_dummy: bool = False
     is_offset: bool = False
+    is_fixed_effect: bool = False
 
     def label(self, level: str) -> str:
         """Name the change from the base to a level."""
@@ -53,6 +56,9 @@ def variables_of(indices: Sequence[Index], rows: Rows) -> dict[str, Regressor]:
     known = {column for design in designs for column in design.names}
     wanted = dict.fromkeys(name for design in designs for name in design.variables)
     variables = {name: _described(name, name in factors, known, rows) for name in wanted}
+    for name in wanted:
+        if all(name in d.fixed_effect_variables for d in designs if name in d.variables):
+            variables[name] = replace(variables[name], is_fixed_effect=True)
     for text in (text for index in indices for text in index.offsets.values()):
         for name in _movable(text, rows):
             if rows.spelled([name])[0] not in rows.spelled(variables):
@@ -110,11 +116,6 @@ def _bracketed(column: str) -> list[str]:
     """Return every text that could be a level in the name of a column."""
     starts = [match.end() for match in re.finditer(r"\[T\.", column)]
     return [column[j:k] for j in starts for k in range(j, len(column)) if column[k] == "]"]
-
-
-def level_label(level: Any) -> str:
-    """Write a level as the names of the terms do."""
-    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
 
 
 def settings(at: Any, variables: Mapping[str, Regressor]) -> dict[str, list[Any]]:

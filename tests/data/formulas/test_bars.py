@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_series_equal
 
 import simresid as sr
-from simresid.data.formulas.bars import without_bars
+from simresid.data.formulas.bars import with_bars, without_bars
 from tests import examples
 
 DATA = examples.table()
@@ -14,19 +14,20 @@ DATA = examples.table()
 @pytest.mark.parametrize(
     ("formula", "plain", "group"),
     [
-        ("y ~ x | firm + year", "y ~ x + C(firm) + C(year)", None),
-        ("y ~ x | firm^year + C(g)", "y ~ x + C(firm):C(year) + C(g)", None),
-        ("y ~ x | `a|b` | d ~ z + w", "y ~ x + [d ~ z + w] + C(`a|b`)", None),
+        ("y ~ x | firm + year", "y ~ x + fixed_effect(firm) + fixed_effect(year)", None),
+        ("y ~ x | firm^year + g", "y ~ x + fixed_effect(firm, year) + fixed_effect(g)", None),
+        ("y ~ x | `a|b` | d ~ z + w", "y ~ x + [d ~ z + w] + fixed_effect(`a|b`)", None),
         ("y ~ x | 0 | d ~ z", "y ~ x + [d ~ z]", None),
         ("y ~ (1|g) + x", "y ~ x", "g"),
         ("y ~ (1 | `my group`)", "y ~ 1", "my group"),
-        ("y ~ x + (1 | a:b) | year", "y ~ x + C(year)", "a:b"),
+        ("y ~ x + (1 | a:b) | year", "y ~ x + fixed_effect(year)", "a:b"),
         ("y ~ x + (1 | g) - 1", "y ~ x - 1", "g"),
         *((f, f, None) for f in ("I(a | b) ~ I((x>0) | z)", "y ~ {a | b}", "y ~ `a|b`")),
     ],
 )
 def test_bars_become_terms_and_groups(formula, plain, group):
     assert without_bars(formula) == (plain, group)
+    assert without_bars(with_bars(plain)) == (plain, None)
 
 
 def test_the_fits_are_those_of_the_plain_spellings():
@@ -35,7 +36,7 @@ def test_the_fits_are_those_of_the_plain_spellings():
         (sr.probit("d ~ x + (1 | group)", DATA), sr.probit("d ~ x", DATA, random="group")),
         (sr.iv_linear("w ~ 1 | kind | y ~ x", DATA), sr.iv_linear("w ~ [y ~ x] + C(kind)", DATA)),
     ):
-        assert_series_equal(fit.bse, twin.bse)
+        assert_series_equal(fit.bse, twin.bse[fit.bse.index])
 
 
 @pytest.mark.parametrize(

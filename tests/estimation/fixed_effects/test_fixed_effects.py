@@ -229,15 +229,13 @@ def test_a_report_of_thousands_of_levels_repairs_the_fault_and_lists_no_effects(
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "The 5,999 coefficients of C(g) are not listed." in page
     assert "[T.77]" not in page
-    assert "The checks allow for that, and the bands do not." in page
+    assert "The bands are wider to allow for that" in page
 
 
-def test_an_identifier_or_a_second_large_factor_is_refused():
-    data = many_levels().assign(h=lambda d: d["g"] // 2, row=np.arange(30_000))
+def test_an_identifier_is_refused():
+    data = many_levels().assign(row=np.arange(30_000))
     with pytest.raises(sr.LimitError, match="30,000 levels"):
         sr.linear("y ~ x + C(row)", data)
-    with pytest.raises(sr.LimitError, match=r"'C\(h\)' has 3,000 levels"):
-        sr.linear("y ~ x + C(g) + C(h)", data)
 
 
 @pytest.mark.thorough

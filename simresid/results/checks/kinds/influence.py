@@ -25,7 +25,7 @@ _MOST_LEVELS = 20
 
 def slopes(view: FitView) -> list[int]:
     """Return the columns of the coefficients that are of interest: no constant, no large factor."""
-    terms = view.sample.design.terms
+    terms = [term for term in view.sample.design.terms if not term.is_fixed_effect]
     return [j for t in terms if t.variables and len(t.columns) <= _MOST_LEVELS for j in t.columns]
 
 

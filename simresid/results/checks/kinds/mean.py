@@ -140,7 +140,7 @@ def _candidates(case: Examination) -> Moments:
         elif not columns.size and view.estimate.regression.counterfactual:
             yield (name,), "It reads the outcome of this equation."
         elif (new := view.mean.new_directions(columns)).size:
-            yield (name,), view.hidden_by_clusters(new) or case.build.omitted(fixed(new))
+            yield (name,), view.hidden_by_clusters(columns, new) or case.build.omitted(fixed(new))
         else:
             yield (name,), "It is in the model already, or is a combination of its terms."
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from simresid.common import size_limits
+from simresid.data.formulas.encoding import is_large
 from simresid.data.table.columns import is_factor
 from simresid.data.table.names import quoted
 from simresid.diagnostics.checks import EquationChecks, MomentCheck
@@ -31,6 +32,9 @@ def _spread_by(view: FitView, build: EquationChecks, column: pd.Series) -> Momen
         return IN_ONE_CLUSTER
     if is_factor(column) and len(column.cat.categories) > size_limits.MAX_LEVELS:
         return f"It would compare over {size_limits.MAX_LEVELS:,} levels."
+    levels = len(column.cat.categories) if is_factor(column) else 0
+    if view.mean.has_crossed_effects and is_large(levels, len(column)):
+        return "It would compare the levels of one of several large factors."
     return build.heteroscedasticity(hypotheses.as_columns(column)) or "It does not vary."
 
 
