@@ -67,6 +67,7 @@ def run(arguments):
             print(name, *cell, file=sys.stderr, flush=True)
             samples = arguments.samples or study.samples
             columns[cell] = rates(study.measure, cell, samples, arguments.jobs)
+            print(columns[cell].round(1).to_dict(), file=sys.stderr, flush=True)
         write(name, columns, publish=not arguments.samples)
 
 

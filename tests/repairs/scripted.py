@@ -17,6 +17,7 @@ from scipy import special
 
 import simresid as sr
 from simresid.common.facts import with_facts
+from simresid.data.design.design import Term
 from simresid.likelihoods.traits import Traits
 from simresid.numerics.caching import cached_property
 from simresid.repairs import far_rows, impact, ranking, search
@@ -277,7 +278,7 @@ def _fit(model, steps, setting):
         cluster_count=model.clusters,
         require_interior=model.require_interior,
     )
-    design = SimpleNamespace(names=["x"], terms=[SimpleNamespace(variables=("x",), columns=[0])])
+    design = SimpleNamespace(names=["x"], terms=[Term("x", (0,), ("x",))])
     sample = SimpleNamespace(name="", rows=rows, design=design)
     words = SimpleNamespace(unit="σ", mean="mean", spread="spread")
     view = SimpleNamespace(

@@ -58,9 +58,8 @@ def adapted(
 
     def terms(u: Array) -> Array:
         derivatives = inner.derivatives(given_intercept(at, u[..., block.codes]))
-        loglike, score, second = map(
-            block.total, (derivatives.loglike, derivatives.scores[0], derivatives.curvature[0][0])
-        )
+        by_row = derivatives.loglike, derivatives.scores[0], derivatives.curvature[0][0]
+        loglike, score, second = map(block.total, np.broadcast_arrays(*by_row))
         spread = at.ancillary[0]
         return np.array(
             [u, loglike - u * u / 2, spread * score - u, spread**2 * second.clip(0) + 1]

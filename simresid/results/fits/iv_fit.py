@@ -122,6 +122,8 @@ class IVFit(Fit):
     @cached_property
     def _of_stages(self) -> Parameters:
         """The parameters of the second stage, without any effects that were taken out of it."""
+        if self._function.within is None:
+            return self.view.parameters
         return Parameters.of(self._function.plain.regression, self._function.problem.samples)
 
     @property

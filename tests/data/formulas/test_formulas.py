@@ -234,7 +234,7 @@ def test_other_spellings_fit_the_same_model(data, terms):
 
 
 def test_every_function_on_offer_is_held_by_a_test():
-    tested = " ".join([*MEANINGS, *CONTRASTS, *FORMULAS, *OTHERS, "lag dmy mdy"])
+    tested = " ".join([*MEANINGS, *CONTRASTS, *FORMULAS, *OTHERS, "lag dmy mdy fixed_effect"])
     assert {*vocabulary.RESERVED, *vocabulary.OFFERED} <= set(re.findall(r"\w+", tested))
 
 

@@ -33,12 +33,15 @@ _ROBUST = (
 )
 _TRUNCATED = "A truncated count model is biased by a wrong distribution, so mind the estimates."
 # With less variance than this, the number of zeros is far from normal.
-_LEAST_VARIANCE = 3.0
+_LEAST_VARIANCE, _PROBED = 3.0, 2_000
 
 
 def _has_few_zeros(view: FitView) -> bool:
     estimate = view.estimate
-    return estimate.total_variance(Event()) < _LEAST_VARIANCE * estimate.sampling.design_effect
+    least = _LEAST_VARIANCE * estimate.sampling.design_effect
+    # In a large sample the first rows mostly settle it.
+    parts = (estimate.part(rows) for rows in (slice(_PROBED), slice(None)))
+    return all(part.total_variance(Event()) < least for part in parts)
 
 
 def only_the_mean(view: FitView) -> str:
