@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from simresid.models.ordered_probit import ordered_logit, ordered_probit
     from simresid.models.predictive import from_cdf, from_simulations
     from simresid.models.probit import logit, probit
+    from simresid.models.quasi_glm import quasi_glm
     from simresid.models.quasi_ml import quasi_ml
     from simresid.models.sur import sur
     from simresid.models.tobit import tobit
@@ -139,6 +140,7 @@ __all__ = [
     "plot",
     "poisson",
     "probit",
+    "quasi_glm",
     "quasi_ml",
     "read_table",
     "sur",
@@ -165,6 +167,7 @@ _HOMES = {
     "results.inference.simulated_outcomes": ["OutcomeTest"],
     "models.bivariate_probit": ["bivariate_probit"],
     "models.mean_models": ["fractional"],
+    "models.quasi_glm": ["quasi_glm"],
     "models.counts": ["negative_binomial", "poisson"],
     "models.disequilibrium": ["disequilibrium"],
     "results.fits.market_fits": ["DisequilibriumFit", "MultiMarketFit"],

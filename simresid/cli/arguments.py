@@ -15,6 +15,7 @@ MODEL_FLAGS = {
     "poisson": ("exposure",),
     "negative_binomial": ("exposure",),
     "fractional": ("link",),
+    "quasi_glm": ("link", "power", "overdispersion", "var_weights", "exposure"),
     "two_part": ("amount", "participation", "link", "left", "exposure"),
     "interval_regression": ("breaks",),
     "ordered_probit": ("levels", "nominal"),
@@ -214,9 +215,12 @@ def _model(sub: argparse.ArgumentParser) -> None:
         "--link",
         help=(
             "two-part: probit (the default), logit or cloglog; fractional: logit (the default) "
-            "or probit"
+            "or probit; quasi-glm: log (the default), identity, sqrt, inverse or inverse_squared"
         ),
     )
+    add("--power", type=float, help="quasi-glm: the power of the mean in the variance")
+    add("--overdispersion", type=float, help="quasi-glm: a negative binomial variance's alpha")
+    add("--var-weights", metavar="COLUMN", help="quasi-glm: what each variance is divided by")
     add("--nominal", metavar="TERMS", help="ordered models: terms on which the cutpoints depend")
     add("--breaks", metavar="A,B,...", help="interval regression: the edges of the brackets")
     add("--levels", metavar="A,B,...", help="ordered models: the levels from low to high")

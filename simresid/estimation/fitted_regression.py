@@ -345,7 +345,7 @@ class FittedRegression:
     def scale(self, equation: int) -> float:
         """Return an equation's σ, or its geometric mean if it varies."""
         if (j := self.regression.scale_parts.get(equation)) is None:
-            return 1.0
+            return self.regression.unit
         part, coefficients = self.regression.parts[j], self.theta[self.regression.blocks[j]]
         index = (
             coefficients

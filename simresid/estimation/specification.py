@@ -38,7 +38,7 @@ from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
 
 # The arguments that give a value for each row
-_AUXILIARY = (*OF_THE_SAMPLE, *OFFSETS, "left", "right", "spread")
+_AUXILIARY = (*OF_THE_SAMPLE, *OFFSETS, "left", "right", "spread", "var_weights")
 _MUTABLE = (np.ndarray, pd.Series, list, dict)
 _LONGEST = 200
 # What the name of an argument starts with in code, if its value cannot be written down

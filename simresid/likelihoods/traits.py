@@ -109,6 +109,9 @@ class Traits:
         Whether the outcome has a distribution at all, if only a working one as a count has.
     dispersion
         The constant by which a quasi-likelihood is divided, so that it has no units.
+    index_unit
+        The change of the index that stands for σ in a model without one. It is 1 unless the index
+        has the units of the outcome.
     has_joint_errors
         Whether the equations' errors have a joint distribution, unlike those of separate parts.
     has_latent_regression
@@ -144,6 +147,7 @@ class Traits:
     is_quasi: bool = False
     has_distribution: bool = True
     dispersion: float = 1.0
+    index_unit: float = 1.0
     has_joint_errors: bool = True
     has_latent_regression: bool = True
     knows_outcomes: bool = True

@@ -108,11 +108,17 @@ def fit_fraction(sample: EquationData, matrix: Array, call: Specification) -> Fi
     return fit_mean(_LINKS[call["link"]], sample, matrix, call)
 
 
-def fit_mean(family: MeanFamily, sample: EquationData, matrix: Array, call: Specification) -> Fit:
+def fit_mean(
+    family: MeanFamily,
+    sample: EquationData,
+    matrix: Array,
+    call: Specification,
+    facts: dict[str, str] | None = None,
+) -> Fit:
     """Fit the mean of a family to a sample and a design matrix that are already assembled."""
     y = _within(family, sample)
     problem, maximum = solve_mean(y, family, sample, matrix, call)
-    facts = {
+    facts = (facts or {}) | {
         f"Outcomes of {bound:g}": problem.count(y == bound)
         for bound in family.bounds
         if (y == bound).any()

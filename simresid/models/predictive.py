@@ -1,9 +1,11 @@
 """Any model, from its simulated outcomes or from their distribution."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from simresid.common import options, size_limits
 from simresid.common.docstrings import shares
@@ -97,7 +99,7 @@ def from_simulations(
     simulated, recorded = simulations.unpacked(simulated, name)
     outcome = observed_of(observed, data, recorded, ordered=options.flag("ordered", ordered))
     values = simulations.as_draws(simulated, outcome, recorded)
-    return _predictive(outcome, values, variables, held_out)
+    return _predictive(outcome, values, variables, held_out, None)
 
 
 @shares(PREDICTIVE)
@@ -172,40 +174,75 @@ def from_cdf(
         law = law.in_own_order(y)
     elif isinstance(law, Classes) and outcome.ordered is None and len(law.codes) > 2:
         outcome = replace(outcome, sample=outcome.sample.noting(ASSUMES_ORDER))
-    if draws is None:
-        draws = int(np.clip(_VALUES // len(y) // 100 * 100 - 1, *_DRAWS))
+    return _predictive(outcome, drawn_from(law, outcome, draws), variables, held_out, law)
+
+
+class Estimation(NamedTuple):
+    """What an adapter knows of how a model was fitted.
+
+    `scores` are those of the observed data set and then of each simulated one. The model has a
+    coefficient for each of its `regressors`. Its table of chances may be one `of_counts`.
+    """
+
+    scores: Array
+    regressors: tuple[str, ...]
+    of_counts: bool
+
+
+def default_draws(rows: int) -> int:
+    """Return how many outcomes to draw for each of so many rows."""
+    return int(np.clip(_VALUES // rows // 100 * 100 - 1, *_DRAWS))
+
+
+def drawn_from(law: laws.Law, outcome: Observed, draws: int | None = None) -> Array:
+    """Return outcomes from a predictive distribution, as draws by rows."""
+    draws = default_draws(len(outcome.y)) if draws is None else draws
     draws = options.whole_number("draws", draws, simulations.FEWEST_DRAWS)
-    size_limits.require_draws(len(y), draws, 0)
+    size_limits.require_draws(len(outcome.y), draws, 0)
     # A user who drew the outcomes with the seed 0 must not meet them again among these.
-    values = simulations.as_draws(law.draw(np.random.default_rng(_STREAM), draws), outcome)
-    return _predictive(outcome, values, variables, held_out, law)
+    return simulations.as_draws(law.draw(np.random.default_rng(_STREAM), draws), outcome)
 
 
 def _predictive(
-    outcome: Observed, draws: Array, variables: Any, held_out: bool, law: laws.Law | None = None
+    outcome: Observed, draws: Array, variables: Any, held_out: bool, law: laws.Law | None
 ) -> Predictive:
     sample, y, held_out = outcome.sample, outcome.y, options.flag("held_out", held_out)
-    classes = unordered.classes_in(outcome, draws) if outcome.ordered is False else []
-    if classes:
-        size_limits.require_draws(len(y), len(draws), len(classes) * len(draws))
+    if outcome.ordered is False:
         if not isinstance(law, Classes):
             coding.require_same_coding(y, draws)
-        require_belonging(1.0 * (y == classes[0].code), 1.0 * (draws == classes[0].code), held_out)
+        code = unordered.classes_in(outcome, draws)[0].code
+        require_belonging(1.0 * (y == code), 1.0 * (draws == code), held_out)
     else:
         require_belonging(y, draws, held_out)
     if variables is not None:
         columns = named_variables(sample, candidates(variables))
     else:
         columns, notes = usable_variables(sample)
-        sample = sample.noting(*notes)
-    if not classes:
+        outcome = replace(outcome, sample=sample.noting(*notes))
+    return predictive_of(outcome, draws, columns, held_out, law)
+
+
+def predictive_of(
+    outcome: Observed,
+    draws: Array,
+    columns: Mapping[str, pd.Series],
+    held_out: bool,
+    law: laws.Law | None,
+    estimation: Estimation | None = None,
+) -> Predictive:
+    """Set the outcomes beside draws that are known to belong with them. This is internal."""
+    sample, y = outcome.sample, outcome.y
+    scores, regressors, of_counts = estimation or (None, (), False)
+    if outcome.ordered is not False:
         bounds = laws.score_bounds(law, y) if law else None
-        return Predictive(sample, draws, columns, held_out, bounds, isinstance(law, Classes))
-    parts = {}
+        has_classes = isinstance(law, Classes) and not of_counts
+        return Predictive(sample, draws, columns, held_out, bounds, has_classes, scores, regressors)
+    classes, parts = unordered.classes_in(outcome, draws), {}
+    size_limits.require_draws(len(y), len(draws), len(classes) * len(draws))
     for name, code in classes:
         shown = sample.rows.series(1.0 * (y == code), f"[{sample.outcome.name} is {name}]")
         alone = law.only(code) if isinstance(law, Classes) else None
         bounds = laws.score_bounds(alone, shown.to_numpy()) if alone else None
-        part = replace(sample, outcome=shown)
-        parts[name] = Predictive(part, 1.0 * (draws == code), columns, held_out, bounds)
+        part, events = replace(sample, outcome=shown), 1.0 * (draws == code)
+        parts[name] = Predictive(part, events, columns, held_out, bounds, False, scores, regressors)
     return UnorderedPredictive(sample, parts)

@@ -70,13 +70,18 @@ class PredictiveDiagnosis(CheckedReport):
     @property
     def caveats(self) -> tuple[str, ...]:
         """Sentences on what these data cannot reveal."""
-        return (*[CONSERVATIVE] * (not self.predictive.held_out), *CAVEATS)
+        return (*self._on_estimation, *CAVEATS)
+
+    @property
+    def _on_estimation(self) -> tuple[str, ...]:
+        is_exact = self.predictive.held_out or self.predictive.allows_for_estimation
+        return () if is_exact else (CONSERVATIVE,)
 
     @property
     def _paragraphs(self) -> tuple[str, ...]:
         count = tally(len(self.findings), int(self.checks["pvalue"].count()), self.alpha)
         leads = [f"{worst.title}. {worst.advice}" for worst in self.findings[:1]]
-        rest = (*[CONSERVATIVE] * (not self.predictive.held_out), *self.predictive.notes)
+        rest = (*self._on_estimation, *self.predictive.notes)
         rest += (NARROW,) * (self._table[CheckId(DISPERSION)].note == NARROW)
         return *leads, count, *rest
 
@@ -92,6 +97,7 @@ class PredictiveDiagnosis(CheckedReport):
         model = self.predictive
         source = {"outcome": model.observed.name, "nobs": model.nobs, "draws": model.draws}
         source |= {"held_out": model.held_out, "variables": list(model.variables)}
+        source["allows_for_estimation"] = model.allows_for_estimation
         return {
             "schema_version": SCHEMA_VERSION,
             "simresid_version": __version__,

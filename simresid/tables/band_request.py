@@ -118,6 +118,7 @@ class BandRequest:
             rows = np.concatenate(
                 view.estimate.each(lambda part, _: part.moments.covariance(*pair))
             )
+            rows = rows * view.estimate.regression.unit
             slope = np.maximum(covariate.smoother(view).means(rows, view.estimate.weights), 1e-9)
         table["shift"] = table["estimate"] / (view.chart_unit * slope)
         facts_of(table)["absorbed"] = _is_absorbed(self.view, covariate)

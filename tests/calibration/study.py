@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 
 import simresid as sr
 from tests.calibration import (
+    adapters,
     causes,
     charts,
     counts,
@@ -210,6 +211,20 @@ STUDIES = {
         samples=200,
         cells_are_rows=True,
     ),
+    "adapters": Study(
+        adapters.correct,
+        tuple((name, 600) for name in adapters.DESIGNS),
+        (0, 6.5),
+        300,
+        cells_are_rows=True,
+    ),
+    "adapter-causes": Study(
+        adapters.named,
+        tuple((name, 1_000) for name in adapters.DESIGNS),
+        None,
+        30,
+        cells_are_rows=True,
+    ),
     "counts": Study(
         counts.counts,
         (
@@ -303,7 +318,7 @@ STUDIES = {
     ),
     "crossed": Study(
         effects.crossed,
-        tuple((m, 1_000, 20) for m in _CROSSED),
+        tuple((m, 1_000, 12) for m in _CROSSED),
         (0, 6.5),
         1_000,
         cells_are_rows=True,
@@ -316,7 +331,7 @@ STUDIES = {
     ),
     "crossed-causes": Study(
         effects.crossed_named,
-        tuple((m, 1_000, 20) for m in _CROSSED),
+        tuple((m, 1_000, 12) for m in _CROSSED),
         None,
         30,
         cells_are_rows=True,

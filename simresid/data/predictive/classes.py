@@ -14,6 +14,8 @@ from simresid.data.table.frames import as_frame
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array
 
+_FEW = 30
+
 
 @dataclass(frozen=True)
 class Classes:
@@ -44,8 +46,13 @@ class Classes:
         """Return outcomes, as draws by rows."""
         levels = rng.random((draws, len(self.chances)))
         places = np.zeros(levels.shape, np.min_scalar_type(len(self.codes)))
-        for edge in self.chances.cumsum(axis=1).T[:-1]:
-            places += levels >= edge
+        edges = self.chances.cumsum(axis=1)[:, :-1]
+        if len(self.codes) > _FEW:
+            for row, of_row in enumerate(edges):
+                places[:, row] = np.searchsorted(of_row, levels[:, row], "right")
+        else:
+            for edge in edges.T:
+                places += levels >= edge
         return self.codes[places]
 
 

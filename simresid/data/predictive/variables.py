@@ -49,15 +49,20 @@ def named_variables(equation: EquationData, specs: Sequence[Any]) -> dict[str, p
     return variables
 
 
-def usable_variables(equation: EquationData) -> tuple[dict[str, pd.Series], list[str]]:
-    """Return every column that can be checked, and notes on the others."""
+def usable_variables(
+    equation: EquationData, names: Sequence[str] | None = None
+) -> tuple[dict[str, pd.Series], list[str]]:
+    """Return those of some columns, or of all, that can be checked, and notes on the others."""
     variables, left_out = {}, dict[str, list[str]]()
-    names = [name for name in equation.rows.frame.columns if name not in equation.outcome_variables]
-    if len(names) > _MOST_COLUMNS:
+    if names is None:
+        names = [
+            name for name in equation.rows.frame.columns if name not in equation.outcome_variables
+        ]
+    if len(names) > _MOST_COLUMNS and not equation.design.variables:
         raise DataError(f"data has {len(names):,} columns. Name those to check, with variables=.")
     for name in map(str, names):
         try:
-            column = equation.rows.column(name, name)
+            column = equation.rows.column(name, name, labels=name in equation.design.factors)
             reason = _why_not(column, equation.outcome)
         except SimresidError:
             reason = "values that cannot be read as one kind"

@@ -52,18 +52,21 @@ class PoolChecks:
     A fit leaves smaller residuals than its simulations have, and takes up what neighbours share.
     So unless the rows were `held_out`, too little spread or correlation is no fault. The exception
     is far too little spread in outcomes that `are_counts`, if their model has no free dispersion.
+    The model is known to have a coefficient for any `regressors`.
     """
 
     pool: Pool
     y: Array
     held_out: bool
     are_counts: bool = False
+    regressors: tuple[str, ...] = ()
 
     @cached_property
     def _totals(self) -> Array:
         """Each data set's sums of the Hermite residuals of orders 1 to 4."""
         ones = np.ones((len(self.pool.means), 1))
-        return np.hstack([self.pool.sums(order, ones) for order in range(1, 5)])
+        totals = np.hstack([self.pool.sums(order, ones) for order in range(1, 5)])
+        return self.pool.net_of_estimation(totals)
 
     @cached_property
     def _squares(self) -> Array:
@@ -71,7 +74,9 @@ class PoolChecks:
 
     def _split(self, order: int, blocks: Sequence[Array]) -> list[Array]:
         ends = np.cumsum([block.shape[1] for block in blocks])[:-1]
-        return np.split(self.pool.sums(order, np.hstack(blocks)), ends, axis=1)
+        return np.split(
+            self.pool.net_of_estimation(self.pool.sums(order, np.hstack(blocks))), ends, axis=1
+        )
 
     def means(self, blocks: Sequence[Array]) -> list[Pooled]:
         """Check that the residuals are unrelated to each block of orthonormal columns.
@@ -122,9 +127,8 @@ class PoolChecks:
         """Check the number of zeros."""
         counts = self.pool.is_low.sum(axis=0, dtype=float)
         ratio = counts[0] / max(counts[1:].mean(), 1 / self.pool.size)
-        return Pooled(
-            net_of(counts[:, None], self._totals[:, :1]), ratio, "zeros over those expected"
-        )
+        sums = net_of(self.pool.net_of_estimation(counts[:, None]), self._totals[:, :1])
+        return Pooled(sums, ratio, "zeros over those expected")
 
     def outliers(self) -> tuple[Pooled, int]:
         """Check the largest standardised error, and return its row too."""

@@ -10,12 +10,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from simresid.diagnostics.replicas import net_of_estimation
 from simresid.numerics import blocks, normal
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 
 # The values that are worked on at a time
 _CELLS = 2**18
+_LEFT_IN, _SETS_PER_SCORE = 0.25, 3
 
 
 def _spans(rows: int, size: int) -> list[slice]:
@@ -42,7 +44,8 @@ class Pool:
     Each outcome's normal score lies between those of the shares `below` it and `upto` it in its
     row. It `is_low` if it is 0, or the lesser of two values. `means` and `spreads` are those of the
     rows. `squares` and `furthest` are each data set's sum of squared errors and largest
-    standardised one.
+    standardised one. `scores` are each data set's at the estimate, if they are known and few
+    enough to regress on.
     """
 
     below: Array
@@ -53,9 +56,10 @@ class Pool:
     spreads: Array
     squares: Array
     furthest: Array
+    scores: Array | None = None
 
     @classmethod
-    def of(cls, y: Array, draws: Array) -> Self:
+    def of(cls, y: Array, draws: Array, scores: Array | None = None) -> Self:
         """Rank the outcomes `y` among draws by rows."""
         rows, size = len(y), len(draws) + 1
         low, high = min(y.min(), draws.min()), max(y.max(), draws.max())
@@ -72,12 +76,26 @@ class Pool:
             squares += (errors**2).sum(axis=0)
             unit = np.where(np.ptp(values, axis=1) > 0, spreads[span], np.inf)
             furthest = np.maximum(furthest, (np.abs(errors) / unit[:, None]).max(axis=0))
-        return cls(below, upto, is_low, is_binary, means, spreads, squares, furthest)
+        if scores is not None and _SETS_PER_SCORE * scores.shape[1] > size:
+            scores = None
+        return cls(below, upto, is_low, is_binary, means, spreads, squares, furthest, scores)
 
     @property
     def size(self) -> int:
         """The number of data sets."""
         return int(self.below.shape[1])
+
+    def net_of_estimation(self, statistics: Array) -> Array:
+        """Return each data set's statistics as they would be had the model been fitted to it.
+
+        That holds to the first order, so a little of what a fit would take up is left in. All
+        are shifted alike to keep the observed values.
+        """
+        if self.scores is None:
+            return statistics
+        net = net_of_estimation(statistics, self.scores - self.scores.mean(axis=0))
+        net += _LEFT_IN * (statistics - net)
+        return np.asarray(net + (statistics[0] - net[0]))
 
     def total(self, function: Callable[[slice], Array]) -> Array:
         """Sum a function over blocks of rows."""

@@ -209,6 +209,11 @@ class Regression:
         rotation = assembly.block_diagonal(*map(_rotation_of, self.equations))
         return as_matrix(rotation.T @ blocks.total(block_gram, len(self.weights)) @ rotation)
 
+    @cached_property
+    def unit(self) -> float:
+        """What stands for σ in a model of the mean."""
+        return 1.0 if self.likelihood.ancillary else self.likelihood.traits().index_unit
+
     def at(self, theta: Array) -> Point:
         """Return the row parameters."""
         pairs = zip(self.parts, self.blocks, strict=True)
@@ -218,7 +223,7 @@ class Regression:
         """Arrange the values of all row parameters."""
         count, scales = len(self.equations), self.scale_parts
         if not scales:
-            return Point(tuple(values[:count]), tuple(values[count:]), (_ONE,) * count)
+            return Point(tuple(values[:count]), tuple(values[count:]), (self.unit * _ONE,) * count)
         scale = tuple(values[scales[k]] if k in scales else _ONE for k in range(count))
         return Point(tuple(values[:count]), tuple(values[count:]), scale)
 

@@ -5,8 +5,9 @@ from typing import cast
 
 import numpy as np
 
+from simresid.data.auxiliary import auxiliary_values
 from simresid.data.equation_data import EquationData
-from simresid.errors import IdentificationError, OptionError
+from simresid.errors import DataError, IdentificationError, OptionError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
 from simresid.estimation.specification import Specification
@@ -29,8 +30,14 @@ def solve_mean(
             f"The outcome {name!r} is constant: it is {y[0]:g} in every row used."
         )
     spread = np.average((y - centre) ** 2, weights=sample.weights)
-    rough = float(spread / family.variance(family.index(centre)))
-    problem = Problem.of(MeanModel(y, family, rough, len(y)), [(sample, matrix)], call)
+    with np.errstate(all="ignore"):
+        rough = float(spread / family.variance(family.index(centre)))
+    if not np.isfinite(rough):
+        raise DataError(
+            f"The mean of {name!r} is {centre:g}, and with this link it must be positive."
+        )
+    model = MeanModel(y, family, rough, len(y), float(centre), _precision(sample))
+    problem = Problem.of(model, [(sample, matrix)], call)
     if call.sampling.cov_type and not call.sampling.is_sandwich:
         raise OptionError(
             f"cov_type={call.sampling.cov_type!r} needs a distribution, and this model claims only "
@@ -53,6 +60,25 @@ def solve_mean(
 
 
 def _start(problem: Problem, y: Array, family: MeanFamily, centre: float) -> Array:
-    """Regress the index of each outcome, moved halfway to the mean of all."""
+    """Regress the index of each outcome, moved halfway to the mean of all; or else that mean's."""
     (equation,) = problem.regression.equations
-    return equation.regress(family.index((y + centre) / 2) - equation.offset)
+    with np.errstate(all="ignore"):
+        start = equation.regress(family.index((y + centre) / 2) - equation.offset)
+        if np.isfinite(family.variance(equation.index(start))).all():
+            return start
+    return equation.regress(family.index(np.full(len(y), centre)) - equation.offset)
+
+
+def _precision(sample: EquationData) -> Array | None:
+    """Return any ``var_weights``, scaled to a mean of 1."""
+    if (spec := sample.auxiliary.get("var_weights")) is None:
+        return None
+    weights = np.broadcast_to(auxiliary_values(sample.rows, spec, "var_weights"), len(sample.rows))
+    if (bad := (weights <= 0) | np.isinf(weights)).any():
+        row = int(np.argmax(bad))
+        raise DataError(
+            f"var_weights is {weights[row]:g} in {sample.rows.name(row)} ({int(bad.sum()):,} such "
+            "in all). Each must be positive and finite. Leave out rows that are to have no "
+            "weight."
+        )
+    return np.asarray(weights / weights.mean())

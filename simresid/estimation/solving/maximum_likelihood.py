@@ -9,7 +9,7 @@ from simresid.estimation.design import partial_correlations
 from simresid.estimation.design.regression import Evaluation, Regression
 from simresid.estimation.fixed_effects.concentrated import Concentrated
 from simresid.estimation.solving import solver
-from simresid.estimation.solving.coordinates import OlsenCoordinates
+from simresid.estimation.solving.coordinates import Coordinates, LinearCoordinates, OlsenCoordinates
 from simresid.numerics import blocks, linalg, newton
 from simresid.numerics.arrays import Array, Indices, Mask
 
@@ -51,10 +51,10 @@ def within_limits(regression: Regression, evaluate: newton.Objective) -> newton.
 def _maximize(
     regression: Regression, evaluate: newton.Objective, starts: Array, **options: Any
 ) -> newton.Optimum:
-    objective, coordinates = (
-        within_limits(regression, evaluate),
-        OlsenCoordinates(regression, starts[0]),
-    )
+    objective = within_limits(regression, evaluate)
+    coordinates: Coordinates = OlsenCoordinates(regression, starts[0])
+    if regression.unit != 1:
+        coordinates = LinearCoordinates(starts[0], regression.unit * np.eye(starts.shape[1]))
     return solver.maximize_each(objective, coordinates, starts, regression.nobs, **options)
 
 
@@ -82,7 +82,7 @@ def fit_one(
     step = np.array([optimum.point[0], theta])
     if regression.likelihood.ancillary:
         step = OlsenCoordinates(regression, start).points(step)
-    is_there = np.abs(step[0] - step[1]).max() < (
+    is_there = np.abs(step[0] - step[1]).max() < regression.unit * (
         _NO_STEP if len(regression.weights) <= blocks.ROWS else _NO_STEP_IF_LARGE
     )
     return optimum, (loglike, np.zeros_like(gradient), information) if is_there else None

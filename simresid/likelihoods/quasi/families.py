@@ -33,6 +33,15 @@ class MeanFamily(ABC):
     def words(self) -> Wording:
         """What reports call the index."""
 
+    @property
+    def is_log_mean(self) -> bool:
+        """Whether the index is the log of the mean."""
+        return False
+
+    def unit(self, centre: float, dispersion: float) -> float:
+        """Return a change of the index that matters, where the mean is near a `centre`."""
+        return 1.0
+
     @abstractmethod
     def index(self, mean: Array) -> Array:
         """Return the index at which the mean is this."""
@@ -68,6 +77,7 @@ class ExponentialMean(MeanFamily):
 
     bounds = (0.0, np.inf)
     name = "Poisson"
+    is_log_mean = True
     words = _words("log of the mean", "log mean", "have an outcome of 0")
 
     def index(self, mean: Array) -> Array:

@@ -15,7 +15,7 @@ from scipy import special
 from simresid.errors import NotApplicableError
 from simresid.likelihoods.point import Ancillary, Derivatives, Point
 from simresid.likelihoods.protocol import Likelihood, Predictions
-from simresid.likelihoods.quasi.families import ExponentialMean, MeanFamily
+from simresid.likelihoods.quasi.families import MeanFamily
 from simresid.likelihoods.residuals import Hermite, Pearson, Residual, Score
 from simresid.likelihoods.seen import SeenOutcome
 from simresid.likelihoods.traits import NO_DISTRIBUTION, Response, Traits, Wording
@@ -37,7 +37,7 @@ class MeanResponse(Response):
 
     family: MeanFamily
     dispersion: float
-
+    unit: float
     has_latent_value = False
     picture = "trend"
 
@@ -52,11 +52,11 @@ class MeanResponse(Response):
 
     @property
     def is_log_mean(self) -> bool:
-        return isinstance(self.family, ExponentialMean)
+        return self.family.is_log_mean
 
     def index_unit(self, at: Point, equation: int) -> Array:
         information = self.family.information(at.index[0]) / self.dispersion
-        return np.asarray(np.maximum(information, 1.0) ** -0.5)
+        return np.asarray(np.maximum(information, self.unit**-2) ** -0.5)
 
     def spread(self, at: Point, equation: int) -> Array:
         return np.sqrt(self.dispersion * self.family.variance(at.index[0]))
@@ -64,12 +64,17 @@ class MeanResponse(Response):
 
 @dataclass(frozen=True, eq=False)
 class MeanModel(Likelihood):
-    """Outcomes `y` whose mean is that of a `family`. `nobs` of them gave the `dispersion`."""
+    """Outcomes `y` whose mean is that of a `family`. `nobs` of them gave the `dispersion`.
+
+    `centre` is their mean. Each row's variance is divided by any `precision`.
+    """
 
     y: Array
     family: MeanFamily
     dispersion: float
     nobs: int
+    centre: float
+    precision: Array | None = None
     ancillary: ClassVar[tuple[Ancillary, ...]] = ()
     caveats: ClassVar[tuple[str, ...]] = (
         "This model claims only the mean. It has no draws, and no check of spread or shape. Its "
@@ -82,20 +87,27 @@ class MeanModel(Likelihood):
         return self.family.name
 
     def traits(self, equation: int = 0) -> Traits:
+        unit = self.family.unit(self.centre, self.dispersion)
         return Traits(
             effects_rest_on="mean",
             assumes_distribution=False,
             is_quasi=True,
             has_distribution=False,
             dispersion=self.dispersion,
+            index_unit=unit,
             has_latent_regression=False,
             knows_outcomes=False,
-            response=MeanResponse(self.family, self.dispersion),
+            response=MeanResponse(self.family, self.dispersion, unit),
         )
+
+    @cached_property
+    def factors(self) -> Array | float:
+        """One over the dispersion of each row."""
+        return (1.0 if self.precision is None else self.precision) / self.dispersion
 
     def derivatives(self, at: Point) -> Derivatives:
         value, score, curvature = (
-            term / self.dispersion for term in self.family.terms(self.y, at.index[0])
+            term * self.factors for term in self.family.terms(self.y, at.index[0])
         )
         return Derivatives(value, [score], [[curvature]])
 
@@ -117,7 +129,11 @@ class MeanModel(Likelihood):
         return np.asarray(1.0 * (self.y == upper) - (self.y == lower))
 
     def take(self, rows: Indices | slice) -> Self:
-        return replace(self, y=self.y[..., rows])
+        return replace(
+            self,
+            y=self.y[..., rows],
+            precision=None if self.precision is None else self.precision[rows],
+        )
 
     def draw(self, at: Point, uniforms: Array) -> Array:
         return np.asarray(at.index[0] + self.moments(at).value(Pearson()) + 0 * uniforms)
@@ -146,11 +162,11 @@ class _MeanMoments:
 
     @cached_property
     def _root(self) -> Array:
-        return np.sqrt(self.model.family.information(self.index) / self.model.dispersion)
+        return np.sqrt(self.model.family.information(self.index) * self.model.factors)
 
     @cached_property
     def _score(self) -> Array:
-        return self.model.family.terms(self.model.y, self.index)[1] / self.model.dispersion
+        return self.model.family.terms(self.model.y, self.index)[1] * self.model.factors
 
     def _factor(self, residual: Residual) -> Array:
         if residual not in (Score(0), Pearson(), Hermite(1)):

@@ -12,7 +12,7 @@ from typing import Any
 from simresid.models import adapters
 
 # The modules here that serve all adapters
-_SHARED = ("agreement", "registry")
+_SHARED = ("agreement", "elsewhere", "registry")
 
 
 @cache

@@ -118,7 +118,14 @@ def findings(
     if leading := _leading_shape(source, checked, gains):
         gains[leading] = max(gains[check] for check in gains if check.kind in _SHAPE) + 1e-3
     symptoms, level = dict[CheckId, list[str]](), alpha / len(checked.sums)
-    for check in sorted(gains, key=lambda c: (c.kind.concerns != "dependence", -gains[c])):
+
+    def rank(check: CheckId) -> tuple[bool, bool, float]:
+        # Once the estimation is allowed for, a wrong mean shows in the spread and the shape too.
+        is_sound = check.kind.concerns == "mean" and checked.sums[check].robust <= level
+        leads = source.allows_for_estimation and is_sound
+        return check.kind.concerns != "dependence", not leads, -gains[check]
+
+    for check in sorted(gains, key=rank):
         earlier = list(symptoms)
         causes = (
             c for j, c in enumerate(earlier, 1) if _explains(checked, earlier[:j], check, level)

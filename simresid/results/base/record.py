@@ -94,6 +94,7 @@ class FitRecord:
         auxiliary = {
             "Trials": arguments.get("trials"),
             "Exposure": arguments.get("exposure"),
+            "Variance weights": arguments.get("var_weights"),
             "Weights": sampling.freq_weights,
             "Sampling weights": sampling.sampling_weights,
             "Cluster": sampling.cluster,

@@ -80,7 +80,8 @@ def _mean_columns(
     columns = {name: _centred(column) for name, column in variables.items()}
     constant = orthonormal(np.ones((len(variances), 1)), variances)
     linear = orthonormal(np.hstack([constant, *columns.values()]), variances)
-    yield CheckId(BIAS), constant
+    if not checks.regressors:
+        yield CheckId(BIAS), constant
     if index is not None:
         if checks.held_out:
             yield CheckId(CALIBRATION_SLOPE), orthonormal(index, variances, constant)
@@ -90,7 +91,8 @@ def _mean_columns(
             orthonormal(np.hstack([index**2, index**3]), variances, with_index),
         )
     for name, centred in columns.items():
-        yield CheckId(OMITTED, (name,)), orthonormal(centred, variances, constant)
+        if name not in checks.regressors:
+            yield CheckId(OMITTED, (name,)), orthonormal(centred, variances, constant)
     for name, centred in columns.items():
         if not is_factor(variables[name]) and weighted.more_than(2, x := centred[:, 0]):
             basis = weighted.spline_basis(

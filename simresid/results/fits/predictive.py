@@ -43,6 +43,9 @@ class Predictive(Printable):
         The numbers of rows and of simulated data sets.
     variables
         The names of the columns that the residuals are checked against.
+    allows_for_estimation
+        Whether the checks and the bands allow for the model's having been fitted to these rows.
+        They do for a fit of statsmodels, whose scores are known.
     held_out
         Whether the model was fitted without these rows.
     notes
@@ -80,9 +83,12 @@ class Predictive(Printable):
         held_out: bool,
         bounds: tuple[Array, Array] | None = None,
         has_classes: bool = False,
+        scores: Array | None = None,
+        regressors: tuple[str, ...] = (),
     ) -> None:
         y = sample.outcome.to_numpy()
-        self.sample, self.columns, self.pool = sample, columns, Pool.of(y, draws)
+        self.sample, self.columns, self.pool = sample, columns, Pool.of(y, draws, scores)
+        self.allows_for_estimation, self.regressors = self.pool.scores is not None, regressors
         self.tally = frequencies.tally(y, draws, self.pool.means, self.pool.is_binary)
         self.are_counts = self.tally.bins.are_counts and not has_classes
         self.equations: tuple[str, ...] = ()
@@ -194,7 +200,8 @@ class UnorderedPredictive(Predictive):
         self.sample, self.columns, self.parts = sample, first.columns, parts
         self.nobs, self.draws, self.held_out = first.nobs, first.draws, first.held_out
         self.variables, self.notes, self.equations = first.variables, sample.notes, tuple(parts)
-        self.are_counts = False
+        self.are_counts, self.regressors = False, first.regressors
+        self.allows_for_estimation = first.allows_for_estimation
         shown = np.argmax([part.observed for part in parts.values()], axis=0)
         likeliest = np.argmax([part.predicted for part in parts.values()], axis=0)
         self.observed = sample.rows.series(names[shown], str(sample.outcome.name))
@@ -229,7 +236,9 @@ def variables_with(source: Predictive, add: Any) -> dict[str, pd.Series]:
 def checked(source: Predictive, add: Any, neighbours: Dependence) -> predictive_checks.Checked:
     """Run the checks of a `Predictive`, and return their table with the sums behind it."""
     builds = {
-        name: PoolChecks(part.pool, part.observed.to_numpy(), part.held_out, part.are_counts)
+        name: PoolChecks(
+            part.pool, part.observed.to_numpy(), part.held_out, part.are_counts, part.regressors
+        )
         for name, part in parts_of(source).items()
     }
     return predictive_checks.check(builds, source.sample, variables_with(source, add), neighbours)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from simresid.errors import OptionError
+from simresid.models.adapters.elsewhere import advice_on
 from simresid.models.adapters.registry import adapted, packages
 from simresid.results.base.estimates import Estimates
 from simresid.results.base.view import FitView
@@ -35,7 +36,7 @@ def resolve(source: Any) -> ResidualSource:
             )
     raise OptionError(
         f"Expected a fit, a simulation or a {' or '.join(packages())} result, not "
-        f"{type(source).__name__}."
+        f"{type(source).__name__}. {advice_on(source)}"
     )
 
 

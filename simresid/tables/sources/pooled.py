@@ -44,10 +44,10 @@ def level_of(band: Mapping[str, Any]) -> float:
 
 
 def _banded(
-    x: Any, curves: Array, alpha: float, scale: Callable[[Array], Array] = np.asarray
+    pool: Pool, x: Any, curves: Array, alpha: float, scale: Callable[[Array], Array] = np.asarray
 ) -> pd.DataFrame:
     """Tabulate the first curve in the envelope of all, in the units that `scale` gives."""
-    lower, upper, pvalue = envelope(curves, alpha)
+    lower, upper, pvalue = envelope(pool.net_of_estimation(curves), alpha)
     ends, outside = (scale(lower), scale(upper)), (curves[0] < lower) | (curves[0] > upper)
     columns = {"estimate": scale(curves[0]), "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
     table = pd.DataFrame({"x": x, **columns, "outside": outside})
@@ -62,10 +62,12 @@ def _banded(
     return table
 
 
-def _quantiles(tails: TailShares, shares: Array, alpha: float) -> pd.DataFrame:
+def _quantiles(pool: Pool, tails: TailShares, shares: Array, alpha: float) -> pd.DataFrame:
     """Tabulate the normal quantiles of tail shares, in an envelope of their power 2/3."""
     roots = np.maximum(1 + tails.relative(shares), 0) ** (2 / 3)
-    return _banded(tails.points, roots, alpha, lambda r: tails.quantiles(r.clip(0) ** 1.5 - 1))
+    return _banded(
+        pool, tails.points, roots, alpha, lambda r: tails.quantiles(r.clip(0) ** 1.5 - 1)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,10 +168,12 @@ class PooledSource(ResidualSource):
             curves = pool.total(lambda r: pool.hermite(order, r).T @ means.kernel[means.cells[r]])
             variance = np.maximum(means.means(pool.variance(order), ones), 1e-9)
             if order == 1:
-                table = _banded(part.shown(means.x), curves, level)
+                table = _banded(self.pool, part.shown(means.x), curves, level)
                 return table.assign(shift=table["estimate"] / variance)
             roots = np.cbrt(1 + curves)
-            table = _banded(part.shown(means.x), roots, level, lambda root: root.clip(0) ** 1.5)
+            table = _banded(
+                self.pool, part.shown(means.x), roots, level, lambda root: root.clip(0) ** 1.5
+            )
             return with_ratios(table, variance)
 
         table = in_groups(axis, groups, tabulate) if groups else tabulate(axis)
@@ -188,7 +192,7 @@ class PooledSource(ResidualSource):
         if self.pool.is_binary:
             raise NotApplicableError(_BINARY)
         tails = TailShares.of_size(self.predictive.nobs)
-        qq = _quantiles(tails, self.pool.shares_below(tails.points), level_of(band))
+        qq = _quantiles(self.pool, tails, self.pool.shares_below(tails.points), level_of(band))
         x = qq["x"]
         worm = qq.assign(estimate=x - qq["estimate"], lower=x - qq["upper"], upper=x - qq["lower"])
         return with_facts(worm, shape=self._shape())
@@ -215,7 +219,9 @@ class PooledSource(ResidualSource):
             return np.array([(levels <= level).sum(axis=0) for level in normal.cdf(tails.points)]).T
 
         rows = self.predictive.nobs
-        table = _quantiles(tails, pool.total(counts) / rows, alpha).rename(columns={"x": "error"})
+        table = _quantiles(self.pool, tails, pool.total(counts) / rows, alpha).rename(
+            columns={"x": "error"}
+        )
         return with_facts(table, rows=rows, shape=self._shape())
 
     def calibration(self, bins: int | None, band: BandOptions) -> pd.DataFrame:
@@ -231,7 +237,7 @@ class PooledSource(ResidualSource):
         shares = pool.total(
             lambda r: (pool.is_low[r] ^ pool.is_binary).T @ means.kernel[means.cells[r]]
         )
-        table = _banded(means.x, shares, level_of(band), lambda share: share.clip(0, 1))
+        table = _banded(self.pool, means.x, shares, level_of(band), lambda share: share.clip(0, 1))
         facts_of(table)["event"] = self._outcomes()[1][pool.is_binary]
         return table
 
@@ -251,4 +257,4 @@ class PooledSource(ResidualSource):
         )
         table = frequency_table(bins, counts[0], counts[1:].mean(axis=0), name, {})
         facts_of(table).update({**_FACTS, "method": f"{len(counts) - 1:,} simulated data sets"})
-        return in_envelope(table, np.sqrt(counts), alpha, 0.0)
+        return in_envelope(table, self.pool.net_of_estimation(np.sqrt(counts)), alpha, 0.0)

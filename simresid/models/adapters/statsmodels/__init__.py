@@ -15,10 +15,11 @@ from simresid.data.equation_data import EquationData
 from simresid.data.table.names import quoted
 from simresid.errors import OptionError, warn
 from simresid.estimation.specification import Origin, Specification
-from simresid.models import counts, mean_models
+from simresid.models import counts, mean_models, quasi_glm
 from simresid.models.adapters import agreement
 from simresid.models.adapters.registry import package_of
 from simresid.models.adapters.statsmodels import options
+from simresid.models.adapters.statsmodels.distributions import as_predictive
 from simresid.models.adapters.statsmodels.rows import imported_sample
 from simresid.models.linear import fit_linear, linear, linear_estimator
 from simresid.models.ordered_probit import (
@@ -37,26 +38,28 @@ _REML = (
 )
 
 
-def from_statsmodels(result: Any) -> Fit:
-    """Convert a statsmodels result to a simresid fit of the same model.
+def from_statsmodels(result: Any) -> Any:
+    """Convert a statsmodels result to a simresid fit of the same model, or to its predictions.
 
     `diagnose`, `compare`, `trend`, `tidy` and the charts do this conversion by themselves.
 
     Parameters
     ----------
     result
-        What the ``fit()`` method of a statsmodels model returned. The model may be an ``OLS``,
-        ``Probit``, ``Logit``, ``OrderedModel``, ``Poisson`` or ``NegativeBinomial`` (NB2), a
-        ``MixedLM`` with only a random intercept, or a binomial, Poisson or Gaussian ``GLM``. A
-        binary or ordered link may be probit, logit, complementary log-log or log-log. A Poisson
-        ``GLM`` needs the log link, and a Gaussian one the identity link. A logit or probit of
-        shares, a Poisson fit of amounts and a quasi-Poisson fit are models of the mean, and get
-        robust standard errors if they have none.
+        What the ``fit()`` method of a statsmodels model returned. An ``OLS``, ``Probit``,
+        ``Logit``, ``OrderedModel``, ``Poisson`` or ``NegativeBinomial`` (NB2), a ``MixedLM`` with
+        only a random intercept, and a ``GLM`` that is one of those become the same model here. A
+        ``WLS``, any other ``GLM``, a logit or probit of shares and a Poisson fit of amounts become
+        models of the mean, and get robust standard errors if they have none. Other models of
+        counts, ``BetaModel``, ``MNLogit`` and any other ``MixedLM`` are checked through the
+        outcomes that they predict.
 
     Returns
     -------
-    Fit
-        The same model as a simresid fit, which is an `OrderedFit` for an ordered model.
+    Fit or Predictive
+        The same model as a simresid fit, which is an `OrderedFit` for an ordered model. For a model
+        that simresid does not fit, it is a `Predictive`, which has checks and charts but no
+        repairs or effects.
 
     Raises
     ------
@@ -105,7 +108,9 @@ def from_statsmodels(result: Any) -> Fit:
     if result.model.exog is None:
         raise OptionError("A fit without regressors cannot be imported. Fit 'y ~ 1' with simresid.")
     options.require_plain(result)
-    auxiliary = options.auxiliary_of(result.model)
+    if kind.is_predicted:
+        return as_predictive(result, kind.name)
+    auxiliary = options.auxiliary_of(result.model, kind)
     if "exposure" in auxiliary and kind.distribution:
         raise OptionError("A binary model has no exposure. Give its log as the offset.")
     cov_type, clusters, factor = options.covariance_of(result, kind, auxiliary)
@@ -188,6 +193,13 @@ def _fractional(imported: _Import) -> tuple[Fit, Array]:
     return fit, imported.values - fit.params.to_numpy()
 
 
+def _mean(imported: _Import) -> tuple[Fit, Array]:
+    arguments = imported.arguments | options.family_of(imported.result.model)
+    call = replace(imported, arguments=arguments).call(quasi_glm.quasi_glm, quasi_glm.estimate)
+    fit = quasi_glm.fit_glm(*call)
+    return fit, imported.values - fit.params.to_numpy()
+
+
 def _mixed(imported: _Import) -> tuple[Fit, Array]:
     """Fit by maximum likelihood. A REML fit is held to that of the same statsmodels model."""
     sample, matrix, call = imported.call(linear, linear_estimator)
@@ -233,6 +245,7 @@ def _counts(constructor: Callable[..., Fit], imported: _Import) -> tuple[Fit, Ar
 _MODELS: dict[str, Callable[[_Import], tuple[Fit, Array]]] = {
     "binary": _binary,
     "fractional": _fractional,
+    "mean": _mean,
     "mixed": _mixed,
     "ordered": _ordered,
     "linear": _linear,

@@ -9,6 +9,8 @@ import pandas as pd
 from simresid.common.options import listing
 from simresid.errors import OptionError
 from simresid.estimation.sampling.survey_design import CovType
+from simresid.likelihoods.quasi.powers import LINKS
+from simresid.models.adapters.elsewhere import advice_on
 from simresid.numerics.arrays import Array
 
 _SYMMETRIC = {"probit": "normal", "norm": "normal", "logit": "logistic", "logistic": "logistic"}
@@ -17,17 +19,20 @@ _ORDERED = {**_SYMMETRIC, "gumbel_l": "gumbel_min", "gumbel_r": "gumbel_max"}
 _BINARY = {**_SYMMETRIC, "cloglog": "gumbel_max", "loglog": "gumbel_min"}
 _FRACTIONS, _MODEL_BASED = ("logistic", "normal"), ("nonrobust", "eim", "oim")
 _GLMS = {("Poisson", "log"): "poisson", ("Gaussian", "identity"): "linear"}
-_NEAREST = {
-    "WLS": "For weights, use sr.linear with sampling_weights=, or with spread=.",
-    "NegativeBinomial": "Use NegativeBinomial with loglike_method='nb2', which estimates alpha.",
-    "NegativeBinomialP": "Use p=2.",
-    "HurdleCountModel": "Use sr.two_part with amount='poisson' or 'negative_binomial'.",
-    "MixedLM": "Only one with a random intercept, and no other random effect, can be.",
+_POWERS = {"Gaussian": 0, "Poisson": 1, "NegativeBinomial": 1, "Gamma": 2, "InverseGaussian": 3}
+# The classes that are checked by the outcomes that they predict, and what those are
+_PREDICTED = {
+    "MNLogit": "classes",
+    "BetaModel": "beta",
+    "MixedLM": "slopes",
+    "CountModel": "counts",
+    "GLM": "events",
 }
 # The keywords that each class of model reads. It keeps any other as an attribute, and ignores it.
 _KEYWORDS = {
     "Model": {"formula", "design_info", "model_spec", "missing_idx", "hasconst"},
     "GLM": {"family", "offset", "exposure", "freq_weights", "var_weights", "n_trials"},
+    "WLS": {"weights"},
     "MixedLM": {"groups", "exog_re", "exog_vc", "use_sqrt"},
     "DiscreteModel": {"offset", "check_rank"},
     "CountModel": {"exposure", "loglike_method", "p"},
@@ -38,11 +43,17 @@ _KEYWORDS = {
 class Kind(NamedTuple):
     """The simresid model that matches a statsmodels model, and any error distribution.
 
-    `name` is binary, fractional, ordered, linear, mixed, poisson or negative_binomial.
+    `name` is binary, fractional, ordered, linear, mixed, poisson, negative_binomial or mean. A fit
+    that simresid does not repeat `is_predicted`, and has the name of its outcomes.
     """
 
     name: str
     distribution: str | None = None
+
+    @property
+    def is_predicted(self) -> bool:
+        """Whether the fit is checked through its fitted distribution."""
+        return self.name in _PREDICTED.values()
 
 
 class Covariance(NamedTuple):
@@ -73,8 +84,7 @@ def require_plain(result: Any) -> None:
 
 def kind_of(model: Any) -> Kind:
     """Return the simresid model that matches a statsmodels model, or refuse that model."""
-    classes, name = _classes(model), type(model).__name__
-    kind, detail, advice = None, "", _NEAREST.get(name, "")
+    classes, kind, detail = _classes(model), None, ""
     if "OrderedModel" in classes:
         errors = getattr(model.distr, "name", "own")
         kind, detail = (
@@ -82,31 +92,84 @@ def kind_of(model: Any) -> Kind:
             f"{errors} distribution",
         )
     elif "GLM" in classes:
-        family, link = type(model.family).__name__, type(model.family.link).__name__
-        detail, advice = f"{family} family, {link} link", _NEAREST.get(family, "")
-        kind = "GEE" not in classes and _glm(model.family)
+        detail = f"{type(model.family).__name__} family, {type(model.family.link).__name__} link"
+        kind = "GEE" not in classes and _glm(model)
     elif matches := classes & {"Probit", "Logit"}:
         kind = Kind("binary", _BINARY[matches.pop().lower()])
     elif matches := classes & {"OLS", "Poisson"}:
         kind = Kind("linear" if "OLS" in matches else "poisson")
-    elif classes & {"NegativeBinomial", "NegativeBinomialP"}:
-        detail = getattr(model, "loglike_method", None) or f"nb{model.parameterization:g}"
-        kind = detail == "nb2" and Kind("negative_binomial")
-    elif "MixedLM" in classes:
-        kind = model.k_re == 1 and not model.k_vc and (model.exog_re == 1).all() and Kind("mixed")
+    elif "WLS" in classes:
+        kind = Kind("mean")
+    elif getattr(model, "loglike_method", "") == "nb2" or (
+        "NegativeBinomialP" in classes and model.parameterization == 2
+    ):
+        kind = Kind("negative_binomial")
+    elif "MixedLM" in classes and model.k_re == 1 and not model.k_vc and (model.exog_re == 1).all():
+        kind = Kind("mixed")
+    elif matches := classes & _PREDICTED.keys():
+        kind = Kind(_PREDICTED[matches.pop()])
     if kind and kind.distribution in _FRACTIONS and kind.name == "binary" and _has_shares(model):
         return Kind("fractional", kind.distribution)
     if kind:
         return kind
-    advice = advice or (
-        "Use OLS, Poisson, NegativeBinomial, a Gaussian or Poisson GLM with its usual link, or "
-        "else Probit, Logit, OrderedModel or a binomial GLM, with a probit, logit, complementary "
-        "log-log or log-log link."
-    )
     raise OptionError(
-        f"A {name}{f' ({detail})' * bool(detail)} fit cannot be imported. {advice} Any model can "
-        "be checked through sr.from_simulations or sr.from_cdf."
+        f"A {type(model).__name__}{f' ({detail})' * bool(detail)} fit cannot be imported. "
+        + (_without_correlation(model) if "GEE" in classes else advice_on(model))
     )
+
+
+def _without_correlation(model: Any) -> str:
+    """Offer the call for the mean of a GEE, with independent rows in its weights."""
+    kind = _glm(model)
+    if (
+        not (kind and hasattr(model, "formula"))
+        or kind.is_predicted
+        or type(model).__name__ != "GEE"
+    ):
+        return advice_on(model)
+    frame = model.data.frame
+    same = (
+        name
+        for name in frame.columns
+        if np.array_equal(frame[name].loc[model.data.row_labels], model.groups)
+    )
+    options = {"cluster": repr(group) if (group := next(same, None)) is not None else "groups"}
+    name = {"mean": "quasi_glm"}.get(kind.name, kind.name)
+    if kind.name == "mean":
+        options |= {key: repr(value) for key, value in family_of(model).items()}
+    elif kind.name == "binary" and _has_shares(model):
+        name, options["link"] = (
+            "fractional",
+            repr("logit" if kind.distribution == "logistic" else "probit"),
+        )
+    elif kind.name == "binary":
+        name = "logit" if kind.distribution == "logistic" else "probit"
+        options |= (
+            {} if kind.distribution in _FRACTIONS else {"distribution": repr(kind.distribution)}
+        )
+    for role, given in (
+        ("offset", "offset"),
+        ("exposure", "exposure"),
+        ("sampling_weights", "weights"),
+    ):
+        options |= {role: given} if getattr(model, given, None) is not None else {}
+    keywords = ", ".join(f"{key}={value}" for key, value in options.items())
+    return (
+        "The same mean with clustered standard errors is a GEE whose working correlation is zero. "
+        f"Check that, with `sr.diagnose(sr.{name}({str(model.formula)!r}, data, {keywords}))`."
+    )
+
+
+def family_of(model: Any) -> dict[str, Any]:
+    """Return a model's link and variance as `quasi_glm` takes them, if it can."""
+    if (family := getattr(model, "family", None)) is None:
+        return {"link": "identity", "power": 0}
+    is_log = type(family.link).__name__.lower() == "log"
+    exponent = 0 if is_log else getattr(family.link, "power", None)
+    link = next((name for name, power in LINKS.items() if power == exponent), None)
+    power = getattr(family, "var_power", _POWERS.get(type(family).__name__))
+    alpha = {"overdispersion": family.alpha} if hasattr(family, "alpha") else {}
+    return {} if link is None or power is None else {"link": link, "power": power, **alpha}
 
 
 def _has_shares(model: Any) -> bool:
@@ -119,17 +182,27 @@ def needs_sandwich(result: Any, kind: Kind) -> bool:
         y = result.model.endog
         is_quasi = getattr(result, "scale", 1) != 1 or (y != np.floor(y)).any()
     else:
-        is_quasi = kind.name == "fractional"
+        is_quasi = kind.name in ("fractional", "mean")
     return bool(is_quasi) and str(result.cov_type).lower() in _MODEL_BASED
 
 
-def _glm(family: Any) -> Kind | None:
+def _glm(model: Any) -> Kind | None:
     # Every link with a distribution is a subclass of the logit's.
+    family = model.family
     link = getattr(getattr(family.link, "dbn", None), "name", type(family.link).__name__.lower())
     if "Binomial" in _classes(family):
-        return Kind("binary", _BINARY[link]) if link in _BINARY else None
+        if link in _BINARY:
+            return Kind("binary", _BINARY[link])
+        is_plain = (
+            np.ndim(model.data.endog) == 1
+            and not _has_shares(model)
+            and (model.iweights == 1).all()
+        )
+        return Kind("events") if is_plain else None
     name = _GLMS.get((type(family).__name__, link))
-    return Kind(name) if name else None
+    if name and (model.var_weights == 1).all():
+        return Kind(name)
+    return Kind("mean") if family_of(model) else None
 
 
 def _keywords(model: Any) -> set[str]:
@@ -139,9 +212,9 @@ def _keywords(model: Any) -> set[str]:
 def _ignored(model: Any) -> list[str]:
     # statsmodels has no public record of its keywords, so a later version may lack this one.
     given = set(getattr(model, "_init_keys", ()))
-    if "OLS" in _classes(model) and np.ptp(model.weights):
-        given.add("weights")
     unread = given - _keywords(model)
+    if "OLS" in _classes(model) and np.ptp(model.weights):
+        unread.add("weights")
     return sorted(name for name in unread if getattr(model, name, None) is not None)
 
 
@@ -158,19 +231,21 @@ def ignored_keywords(model: Any) -> list[str]:
     ]
 
 
-def auxiliary_of(model: Any) -> dict[str, Array]:
-    """Return any trials, frequencies, offset and exposure, with one value for each row used."""
+def auxiliary_of(model: Any, kind: Kind) -> dict[str, Array]:
+    """Return any trials, weights, offset and exposure, with one value for each row used."""
     given = {
         role: np.asarray(values, dtype=float)
         for role in _keywords(model) & {"var_weights", "freq_weights", "offset", "exposure"}
         if (values := getattr(model, role, None)) is not None
     }
-    if (given.pop("var_weights", np.ones(1)) != 1).any():
+    auxiliary, weights = {}, given.get("var_weights", getattr(model, "weights", 1))
+    if kind.name == "mean" and np.ptp(weights):
+        auxiliary["var_weights"] = np.asarray(weights, dtype=float)
+    elif kind.name != "mean" and (given.get("var_weights", np.ones(1)) != 1).any():
         raise OptionError(
-            "var_weights have no latent model. Use freq_weights for repeated cases, or fit "
-            "with sampling_weights in simresid."
+            "A binomial model takes no var_weights here. Give it successes and failures, or "
+            "freq_weights for repeated cases. Or fit it with simresid and sampling_weights."
         )
-    auxiliary = {}
     if np.ndim(model.data.endog) > 1 and ((trials := model.data.endog.sum(axis=1)) != 1).any():
         auxiliary["trials"] = np.asarray(trials, dtype=float)
     if (given.get("freq_weights", np.ones(1)) != 1).any():
@@ -234,10 +309,11 @@ def covariance_of(result: Any, kind: Kind, auxiliary: Collection[str]) -> Covari
         return Covariance("observed", {"random": np.asarray(result.model.groups)}, None)
     if needs_sandwich(result, kind):
         return Covariance("robust", {}, None)
-    _require_usual_scale(result, kind)
+    if kind.name != "mean":
+        _require_usual_scale(result, kind)
     name, model = str(result.cov_type).lower(), result.model
-    rows, columns, is_ols = len(model.exog), len(result.params), "OLS" in _classes(model)
-    unbiased = 1 + columns / result.df_resid if kind.name == "linear" else None
+    rows, columns, is_ols = len(model.exog), len(result.params), "WLS" in _classes(model)
+    unbiased = 1 + columns / result.df_resid if kind.name == "linear" or is_ols else None
     if name in _MODEL_BASED:
         return Covariance("observed" if unbiased else _information(result), {}, unbiased)
     # For likelihood models statsmodels computes the same sandwich under all four names.

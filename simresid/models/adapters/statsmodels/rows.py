@@ -27,7 +27,13 @@ from simresid.numerics.caching import cached_property
 def imported_sample(model: Any, auxiliary: Mapping[str, Array]) -> tuple[EquationData, Array]:
     """Return the sample and the design matrix. `auxiliary` have one value for each row used."""
     matrix = np.array(model.exog, dtype=float)
-    names = tuple(map(str, model.exog_names[: matrix.shape[1]]))
+    # Models of two parts rename the columns, and list those of the other part too.
+    labels = getattr(model.data.orig_exog, "columns", None)
+    is_renamed = labels is not None and len(model.exog_names) > len(labels) == matrix.shape[1]
+    first = getattr(model, "k_inflate", 0)
+    names = tuple(
+        map(str, labels if is_renamed else model.exog_names[first : first + matrix.shape[1]])
+    )
     missing = list(getattr(model.data, "missing_row_idx", None) or [])
     kept = np.delete(np.arange(len(matrix) + len(missing)), missing)
     outcome = str(np.atleast_1d(model.endog_names)[0])
@@ -52,8 +58,8 @@ def imported_sample(model: Any, auxiliary: Mapping[str, Array]) -> tuple[Equatio
         role: pd.Series(side, rows.positions).reindex(range(len(rows.frame))).to_numpy()
         for role, side in auxiliary.items()
     }
-    for role in whole.keys() & {"exposure", "trials"}:
-        whole[role] = _column_with(auxiliary[role], rows, sources) or whole[role]
+    for role in whole.keys() & {"exposure", "trials", "var_weights"}:
+        whole[role] = column_with(auxiliary[role], rows, sources) or whole[role]
     sample = EquationData(text, rows, values, sources, design, whole, len(missing), tuple(notes))
     weights = frequencies(rows, whole.get("freq_weights", 1))
     weights = weights * frequencies(rows, whole.get("trials", 1), "trials")
@@ -65,7 +71,7 @@ def imported_sample(model: Any, auxiliary: Mapping[str, Array]) -> tuple[Equatio
     return sample, matrix[used]
 
 
-def _column_with(values: Array, rows: Rows, outcome: tuple[str, ...]) -> str | None:
+def column_with(values: Array, rows: Rows, outcome: tuple[str, ...]) -> str | None:
     """Return the name of a column with these values, which new rows and printed code can use."""
     for name, column in rows.frame.select_dtypes("number").items():
         candidate = column.to_numpy(dtype=float, na_value=np.nan)[rows.positions]

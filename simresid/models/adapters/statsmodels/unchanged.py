@@ -36,7 +36,13 @@ def require_unchanged(model: Any, rows: Rows, names: tuple[str, ...], total: int
     kept, frame, spec = rows.positions, rows.frame.iloc[:total], spec_of(model)
     if kept[-1] >= len(frame) or not rows.index.equals(pd.Index(model.data.row_labels)):
         raise agreement.changed_table("statsmodels", "its rows have other labels")
-    outcomes = np.asarray(model.data.endog, dtype=float).reshape(len(kept), -1)
+    # A multinomial model has turned its outcome into dummies.
+    fitted = (
+        model.data.orig_endog
+        if hasattr(model, "wendog") and hasattr(model, "J")
+        else model.data.endog
+    )
+    outcomes = np.asarray(fitted, dtype=float).reshape(len(kept), -1)
     left, places = str(model.formula).partition("~")[0].strip(), pd.Index(names)
     parts = [(left, None, list(model.data.orig_endog.columns), outcomes)]
     for term, span in spec.term_slices.items():
