@@ -124,7 +124,10 @@ class EquationChecks:
     def _shift_by(self, columns: Columns, sums: Sums) -> float:
         """Return the `shift`, with what any random intercepts hide of it."""
         slopes, score = sums.coefficients, float((sums.standardized**2).sum())
-        size = self.estimate.departure_size(columns, slopes, slopes @ sums.projection, score)
+        moves = slopes @ sums.projection
+        size = (
+            score if self.equation else self.estimate.departure_size(columns, slopes, moves, score)
+        )
         return float(np.sqrt(size / self._information))
 
     def intercept_normality(self) -> MomentCheck:

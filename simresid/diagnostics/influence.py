@@ -68,7 +68,7 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
 
     def suspects(part: FittedRegression, rows: slice) -> tuple[Array, ...]:
         derivatives = part.likelihood.derivatives(part.at)
-        design = estimate.net_of_groups(part.regression.designs[equation], rows)
+        design = estimate.net_of_groups(part.regression.designs[equation], rows, equation)
         weight = part.sampling.case_weights
         score = derivatives.scores[equation] * weight
         curvature = np.maximum(derivatives.curvature[equation][0], 0) * weight
@@ -100,7 +100,9 @@ def most_influential(estimate: FittedRegression, equation: int, slopes: Sequence
     if not len(rows):
         return nothing
     candidates = estimate.take(rows)
-    design = estimate.net_of_groups(candidates.regression.designs[equation], cast(slice, rows))
+    design = estimate.net_of_groups(
+        candidates.regression.designs[equation], cast(slice, rows), equation
+    )
     squares = np.maximum(-normal.log_quantile(candidates.sampled_tail(equation)), 0) ** 2
     groups = list(_far_groups(leverage))
     best, least = nothing, 0.0

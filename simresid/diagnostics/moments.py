@@ -63,6 +63,9 @@ class _OnDraws(Protocol):
     @property
     def errors(self) -> Array | None: ...
 
+    @property
+    def equation(self) -> int: ...
+
     def counted(self, errors: Array) -> Array: ...
 
 
@@ -197,7 +200,7 @@ def _doubts_spread(moment: Moment) -> bool:
 def _on_units(moment: Moment, part: FittedRegression, rows: Indices, errors: Array | None) -> Array:
     """Evaluate a moment on whole units. A copy's true errors are a draw given its outcomes."""
     if isinstance(moment, _OnDraws) and moment.errors is not None and errors is not None:
-        return moment.counted(errors)
+        return moment.counted(errors[moment.equation])
     return moment.values(part, cast(slice, rows))
 
 

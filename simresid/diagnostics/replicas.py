@@ -74,7 +74,7 @@ class Replicas:
         counts = [len(range(self.draws)[span]) for span in spans]
         if isinstance(likelihood, RandomIntercept):
             for count in counts:
-                rows = likelihood.with_new_intercepts(estimate.at, rng, count)
+                rows = likelihood.with_new_intercepts(estimate.at, rng, count, likelihood.groups)[0]
                 yield Batch(recorded(rows, self.equation), np.zeros((count, 0)))
             return
         sampler = BootstrapSampler.of(estimate)

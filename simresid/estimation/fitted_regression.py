@@ -38,7 +38,7 @@ BOUNDARY = (
 # What an estimate may not pass on once it counts its degrees of freedom
 _CORRECTED = ("least_squares", "covariance")
 
-# (part of an estimate, which rows it is, their true errors if they were simulated) -> the values of
+# (part of an estimate, which rows it is, each equation's true errors if simulated) -> the values of
 # a moment, shaped ([copy,] row, column)
 RowValues = Callable[["FittedRegression", Indices, Array | None], Array]
 
@@ -149,7 +149,7 @@ class FittedRegression:
         """Return how a residual moves with the parameters, from its `products` with the scores."""
         return part.regression.row_scores(products)
 
-    def net_of_groups(self, design: Array, rows: slice) -> Array:
+    def net_of_groups(self, design: Array, rows: slice, equation: int = 0) -> Array:
         """Return some rows of the design, less what any random intercept would take up."""
         return design
 

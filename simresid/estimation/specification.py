@@ -20,7 +20,7 @@ from simresid.data.formulas.bars import with_bars, without_bars
 from simresid.data.formulas.expressions import remembering
 from simresid.data.formulas.syntax import sides
 from simresid.data.formulas.terms import as_sum
-from simresid.data.formulas.vocabulary import FOLLOW_ORDER
+from simresid.data.formulas.vocabulary import FIXED_EFFECT, FOLLOW_ORDER
 from simresid.data.rows import Arrays, Excluded, Rows
 from simresid.data.table.arrow import is_polars
 from simresid.data.table.frames import is_frame, own_frame
@@ -174,7 +174,7 @@ class Specification:
         if not isinstance(formula, str):
             return self
         plain, group = without_bars(formula)
-        if group is None and plain != formula and self._has_hurdle:
+        if self._has_hurdle and plain.count(FIXED_EFFECT) > formula.count(FIXED_EFFECT):
             raise OptionError(
                 f"In {formula!r} the bar could mean fixed effects, or the terms of the hurdle. "
                 "Write the first as fixed_effect(g), and give the second as participation=."

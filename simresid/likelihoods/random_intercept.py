@@ -1,7 +1,7 @@
 """Rows whose index has the normal intercept ``σ_group u`` of their group added to it.
 
-Given `u`, the rows follow any model of one equation. Their residuals are averaged over its
-posterior, and their predictions over its prior.
+Given `u`, the rows follow any model of one equation, or one of two parts whose amount has it. Their
+residuals are averaged over its posterior, and their predictions over its prior.
 """
 
 import math
@@ -58,7 +58,9 @@ class Posterior(NamedTuple):
 
 def given_intercept(at: Point, u: Array | float) -> Point:
     """Return the row parameters of the inner model, given the standardised intercept `u`."""
-    return Point((at.index[0] + at.ancillary[0] * u,), at.ancillary[1:], at.scale)
+    first = at.index[0] + at.ancillary[0] * u
+    others = (np.broadcast_to(index, first.shape) for index in at.index[1:])
+    return Point((first, *others), at.ancillary[1:], at.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +73,19 @@ class AtNodes:
     def derivatives(self, at: Point) -> Derivatives:
         """Return the rows' derivatives given `u`, with σ_group as the coefficient of `u`."""
         conditional, u = self.given.derivatives(given_intercept(at, self.u)), self.u
-        (score, *scores), ((second, *mixed), *others) = conditional.scores, conditional.curvature
-        scaled = [u * entry for entry in (second, *mixed)]
-        curvature = [[second, scaled[0], *mixed], [u * scaled[0], *scaled[1:]], *others]
-        return Derivatives(conditional.loglike, [score, u * score, *scores], curvature)
+        count, given = len(at.index), range(len(conditional.scores))
+        # Each parameter is one of the inner model's, times this power of u.
+        places = [*((j, 0) for j in given[:count]), (0, 1), *((j, 0) for j in given[count:])]
+
+        def scaled(values: Array, power: int) -> Array:
+            return values if not power else u * scaled(values, power - 1)
+
+        curvature = [
+            [scaled(conditional.curvature[min(j, k)][abs(k - j)], p + q) for k, q in places[n:]]
+            for n, (j, p) in enumerate(places)
+        ]
+        scores = [scaled(conditional.scores[j], power) for j, power in places]
+        return Derivatives(conditional.loglike, scores, curvature)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +132,7 @@ class RandomIntercept(Likelihood):
             knows_outcomes=False,
             is_slow=True,
             is_least_squares=False,
-            checks=(*inner.checks, "mundlak", "intercept_normality"),
+            checks=inner.checks + ("mundlak", "intercept_normality") * (not equation),
         )
 
     @cached_property
@@ -138,6 +149,12 @@ class RandomIntercept(Likelihood):
     def distribution(self) -> Distribution:
         """The distribution of the rows' errors, given the intercept."""
         return self.given.distribution
+
+    def error_distribution(self, at: Point, equation: int = 0) -> Distribution:
+        return self.given.error_distribution(given_intercept(at, 0.0), equation)
+
+    def spread_residual(self, equation: int) -> Residual:
+        return self.given.spread_residual(equation)
 
     @property
     def caveats(self) -> tuple[str, ...]:
@@ -194,7 +211,7 @@ class RandomIntercept(Likelihood):
         spread, *others = at.ancillary
         return Point(at.index, (*others, spread), (np.hypot(at.scale[0], spread),))
 
-    def _averaged(self, at: Point, function: Callable[[Point], Array]) -> Array:
+    def averaged(self, at: Point, function: Callable[[Point], Array]) -> Array:
         """Average a function of the row parameters over the prior of the intercept."""
         if self.adds_to_normal_error:
             return function(self.widened(at))
@@ -205,17 +222,20 @@ class RandomIntercept(Likelihood):
 
     def event_probability(self, at: Point, equation: int) -> Array:
         """Return the probability of the event, averaged over the prior of the intercept."""
-        return self._averaged(at, lambda point: self.given.event_probability(point, equation))
+        return self.averaged(at, lambda point: self.given.event_probability(point, equation))
 
-    def _predicted(self, at: Point, kind: str) -> Prediction:
+    def _predicted(self, at: Point, kind: str, equation: int = 0) -> Prediction:
         labels: list[object] = []
+        # The intercept moves the chance of being within the limits too, unless that has its own
+        # part.
+        is_shared = kind == "conditional" and len(at.index) == 1
 
         def values(point: Point) -> Array:
-            predictions = self.given.predictions(point, 0)
+            predictions = self.given.predictions(point, equation)
             if isinstance(prediction := predictions[kind], Mapping):
                 labels[:] = prediction
                 return np.array(list(prediction.values()))
-            if kind == "conditional":
+            if is_shared:
                 chance = cast(Array, predictions["probability"])
                 return np.where(chance > 0, chance * prediction, 0.0)
             return prediction
@@ -223,20 +243,22 @@ class RandomIntercept(Likelihood):
         with np.errstate(invalid="ignore", divide="ignore"):
             if kind == "conditional" and self.adds_to_normal_error:
                 return self.given.predictions(self.widened(at), 0)[kind]
-            mean = self._averaged(at, values)
-            if kind == "conditional":
+            mean = self.averaged(at, values)
+            if is_shared:
                 return np.asarray(mean / cast(Array, self._predicted(at, "probability")))
         return dict(zip(labels, mean, strict=True)) if labels else mean
 
     def predictions(self, at: Point, equation: int) -> Predictions:
         """Return the population-averaged predictions."""
         offered = self.given.predictions(given_intercept(at, 0.0), equation)
-        kinds: dict[str, Any] = {kind: partial(self._predicted, at, kind) for kind in offered}
-        return Predictions(**kinds | {"latent": lambda: at.index[0]})
+        kinds: dict[str, Any] = {
+            kind: partial(self._predicted, at, kind, equation) for kind in offered
+        }
+        return Predictions(**kinds | {"latent": lambda: offered["latent"]})
 
     def seen(self, at: Point) -> SeenOutcome:
         """Return the rows' outcomes."""
-        return seen_outcome(self.given, at)
+        return seen_outcome(self.given, given_intercept(at, 0.0))
 
     def draw(self, at: Point, uniforms: Array) -> Array:
         raise NotApplicableError(f"A draw of single rows {NO_SAMPLES}")
@@ -248,11 +270,20 @@ class RandomIntercept(Likelihood):
         """Return each row's outcome."""
         return recorded(self.given, equation)
 
-    def with_new_intercepts(self, at: Point, rng: np.random.Generator, count: int) -> Likelihood:
-        """Return a stack of fresh samples of the rows, with a new intercept for each group."""
-        u, errors = (normal.draw(rng, (count, len(units))) for units in (self.sizes, self.groups))
-        shifted = given_intercept(at, u[:, self.groups])
-        return self.given.observe(shifted, self.given.latent_values(shifted, 0, errors)[None])
+    def with_new_intercepts(
+        self, at: Point, rng: np.random.Generator, count: int, codes: Indices
+    ) -> tuple[Likelihood, Array, Array]:
+        """Return a stack of fresh samples, with a new intercept for each of the rows' `codes`.
+
+        The intercepts come too, and the normal scores of each equation's errors.
+        """
+        u = normal.draw(rng, (count, int(codes.max()) + 1))
+        errors, shifted = (
+            normal.draw(rng, (len(at.index), count, len(codes))),
+            given_intercept(at, u[:, codes]),
+        )
+        latent = [self.given.latent_values(shifted, k, scores) for k, scores in enumerate(errors)]
+        return self.given.observe(shifted, np.array(latent)), u, errors
 
     def observe(self, at: Point, latent: Array) -> Self:
         raise NotApplicableError(f"Sampling from the model {NO_SAMPLES}")
@@ -298,7 +329,7 @@ class _WithCounts(RandomIntercept):
         width = (1 + counts[np.isfinite(counts)].max(initial=0)) ** -0.5
         step = np.clip(width / max(at.ancillary[0].max(), 1e-300), _FINEST, self.step)
         finer = replace(self, step=float(step))
-        return finer._averaged(at, lambda point: self.given.count_cdf(point, counts))
+        return finer.averaged(at, lambda point: self.given.count_cdf(point, counts))
 
     def classes(self, at: Point, equation: int) -> tuple[Indices, list[str]]:
         return self.given.classes(given_intercept(at, 0.0), equation)
@@ -311,6 +342,12 @@ def rows_model(likelihood: Likelihood, at: Point) -> tuple[Likelihood, Point]:
         if isinstance(likelihood, RandomIntercept)
         else (likelihood, at)
     )
+
+
+def over_intercept(likelihood: Likelihood, at: Point, function: Callable[[Point], Array]) -> Array:
+    """Return a function of the rows' own parameters, averaged over any random intercept."""
+    is_random = isinstance(likelihood, RandomIntercept)
+    return cast(RandomIntercept, likelihood).averaged(at, function) if is_random else function(at)
 
 
 def without_intercept(likelihood: Likelihood) -> Likelihood:
@@ -332,10 +369,19 @@ class _GroupMoments:
         """All residuals of the rows' own model at once, so that nothing at the nodes is kept."""
         inner, (u, chances) = self._likelihood.given, self._likelihood.row_nodes
         at_nodes = inner.moments(given_intercept(self._at, u))
-        shown: list[Residual] = [*map(Hermite, range(1, 5)), inner.spread_residual(0), Score(0)]
+        count = len(self._at.index)
+        shown: list[Residual] = [
+            residual
+            for k in range(count)
+            for residual in (
+                *(Hermite(order, k) for order in range(1, 5)),
+                inner.spread_residual(k),
+                Score(k),
+            )
+        ]
         means = {residual: (chances * at_nodes.value(residual)).sum(axis=0) for residual in shown}
-        means[Score(1)] = (chances * u * at_nodes.value(Score(0))).sum(axis=0)
-        for j in range(1, len(self._at.ancillary)):
+        means[Score(count)] = (chances * u * at_nodes.value(Score(0))).sum(axis=0)
+        for j in range(count, count + len(self._at.ancillary) - 1):
             means[Score(j + 1)] = (chances * at_nodes.value(Score(j))).sum(axis=0)
         return means
 
@@ -368,11 +414,12 @@ class _GroupMoments:
         if first == second == Event():
             chance = self._likelihood.event_probability(self._at, 0)
             return np.asarray(chance * np.maximum(1 - chance, 0))
+        count = len(self._at.index)
         pair = [
-            Score(r.parameter - 1) if isinstance(r, Score) and r.parameter else r
+            Score(r.parameter - 1) if isinstance(r, Score) and r.parameter >= count else r
             for r in (first, second)
         ]
-        if Score(1) in (first, second):  # The prior mean of the intercept is zero.
+        if Score(count) in (first, second):  # The prior mean of the intercept is zero.
             return self.covariance(Score(0), Score(0)) * (first == second)
         return np.asarray(
             sum(weight * moments.covariance(*pair) for weight, moments in self._prior)

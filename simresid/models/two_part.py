@@ -12,6 +12,7 @@ from simresid.common import options
 from simresid.common.docstrings import shares
 from simresid.common.options import counted
 from simresid.data.design.design import require_finite
+from simresid.data.design.group_means import with_group_means
 from simresid.data.equation_data import EquationData
 from simresid.data.equations.system import assemble_system
 from simresid.data.formulas import terms as formulas
@@ -25,9 +26,16 @@ from simresid.distributions.counts.base import CountDistribution
 from simresid.distributions.counts.log_series import LOG_SERIES
 from simresid.distributions.counts.poisson import POISSON
 from simresid.distributions.counts.zero_truncated import ZeroTruncated
-from simresid.errors import DataError, IdentificationError, OptionError, warn
-from simresid.estimation.procedures.counts import InfiniteDispersionError, solve_counts
+from simresid.errors import DataError, IdentificationError, OptionError, holding_warnings, warn
+from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.problem import Problem
+from simresid.estimation.procedures.counts import (
+    InfiniteDispersionError,
+    require_overdispersion,
+    solve_counts,
+)
 from simresid.estimation.procedures.two_parts import solve_parts
+from simresid.estimation.random_effects.fitting import with_random_intercept
 from simresid.estimation.sampling.survey_design import CovType
 from simresid.estimation.solving.starts import Solve, solve_from_start
 from simresid.estimation.specification import Specification
@@ -58,6 +66,14 @@ def _log_linear(y: Array, left: float, distribution: Distribution) -> Likelihood
 
 _AMOUNTS = {"truncated": _truncated, "lognormal": _log_linear}
 _COUNTS = ("poisson", "negative_binomial")
+_ONLY_THE_AMOUNT = (
+    "The random intercept is in the amount. Participation is averaged over the groups, and the "
+    "clustered standard errors allow for any effect that they have on it."
+)
+_NOT_CLUSTERED = (
+    "The random intercept is in the amount alone. If the groups differ in participation too, its "
+    "standard errors are too small. Leave out cov_type, for clustered ones."
+)
 _AT_INFINITY = (
     "The likelihood is highest where alpha is infinite, so the positive counts get that limit, a "
     "logarithmic series. The slopes are those of the negative binomial. Its mean goes to zero, so "
@@ -85,6 +101,9 @@ def two_part(
     cluster: Any = None,
     strata: Any = None,
     subpopulation: Any = None,
+    random: Any = None,
+    nodes: int | None = None,
+    mundlak: bool = False,
     cov_type: CovType | None = None,
     params: Any = None,
     maxiter: int = 200,
@@ -120,6 +139,15 @@ def two_part(
         The terms, such as ``"age + C(region)"``, in which the log of the amount's scale σ is
         linear, or for a negative binomial amount the log of its dispersion α. A Poisson amount
         takes none. By default σ or α is the same in every row.
+    random
+        The group of each row, as a column name or an array of labels, to give the amount a normal
+        random intercept. Participation gets none, so the standard errors are then clustered by
+        these groups unless you choose a `cov_type`. The two parts are taken to be independent.
+    nodes
+        The number of quadrature nodes for `random`. By default it is doubled from 12 until the
+        estimates no longer move.
+    mundlak
+        Whether to add the groups' means of the regressors to the amount, which needs `random`.
     exposure
         For counts only, the time or the size at risk: a positive number, a column name, an
         expression or an array. Its log is added to the index of the amount alone; to let it affect
@@ -192,6 +220,10 @@ def estimate(specification: Specification) -> Fit:
     if not isinstance(limit, Real) or not math.isfinite(left := float(limit)):
         raise OptionError("A two-part model takes one number as its limit, left.")
     _require_suited(specification, left)
+    is_grouped, sampling = specification.random_effect.random is not None, specification.sampling
+    call = specification
+    if is_grouped and sampling.cov_type is None and sampling.cluster is None:
+        call = specification.changed(cov_type="robust")
     equations = assemble_system(
         _formulas(specification),
         ["amount", "participation"],
@@ -200,11 +232,17 @@ def estimate(specification: Specification) -> Fit:
         specification.excluded,
     )
     (y, notes), name = _outcome(equations[0][0], left), equations[0][0].outcome.name
+    if specification.random_effect.mundlak:
+        equations[0] = with_group_means(*equations[0])
     above, label = y > left, f"{name} > {left:g}"
     choice = Binary.of(above, label, registry.named(_LINKS[link]))
 
     def solve(likelihood: TwoPart, what: str, solver: Solve) -> counts.Solved:
-        problem, maximum = solve_parts(likelihood, equations, specification, solver)
+        problem, maximum = solve_parts(likelihood, equations, call, solver)
+        if is_grouped:
+            problem, maximum = _with_intercept(
+                replace(problem, specification=specification), maximum
+            )
         facts = {"Participation": f"{link}; {label} in {problem.count(above)} observations"}
         return problem.noting(*notes), maximum, facts | {"Amount": what}
 
@@ -220,6 +258,9 @@ def estimate(specification: Specification) -> Fit:
     equations[1] = replace(sample, auxiliary=auxiliary), matrix
 
     def hurdle(family: CountDistribution) -> counts.Solved:
+        if is_grouped and family.has_alpha:  # The intercepts may be all the overdispersion.
+            with holding_warnings():
+                require_overdispersion(hurdle(ZeroTruncated(POISSON))[1])
         amount = Count(positive, family, str(name))
         return solve(Hurdle(amount, choice, 0.0), family.name, solve_counts)
 
@@ -234,6 +275,17 @@ def estimate(specification: Specification) -> Fit:
     warn(_AT_INFINITY)
     facts["Amount"] += ", as alpha is infinite"
     return Fit.of(problem.advising(_AT_INFINITY), maximum, facts)
+
+
+def _with_intercept(problem: Problem, pooled: FittedRegression) -> tuple[Problem, FittedRegression]:
+    """Give the amount a random intercept. Only a sandwich allows for one in participation."""
+    regression, note = problem.regression, _ONLY_THE_AMOUNT
+    if regression.sampling.is_sandwich:
+        regression = replace(regression, sampling=regression.sampling.as_sandwich())
+    else:
+        warn(note := _NOT_CLUSTERED)
+    problem = replace(problem, regression=regression).noting(note)
+    return with_random_intercept(problem, replace(pooled, regression=regression))
 
 
 def _require_suited(specification: Specification, left: float) -> None:

@@ -92,7 +92,7 @@ def correlogram(
 
 def _means(view: FitView, groups: Clusters, alpha: float) -> pd.DataFrame:
     """Tabulate the mean residual of each group, and the range that independent rows would give."""
-    if random := view.estimate.intercepts:
+    if random := view.intercepts:
         totals, variances = Residuals.of(view.estimate, 0).totals_between(groups, random.groups)
         free = variances > 0
     else:

@@ -61,7 +61,7 @@ def main_panels(view: FitView, checks: CheckTable) -> list[Panel]:
         # With many equations, a report has room for only one or two charts of each.
         *[picture] * bool(hidden.any() and len(view.samples) < 3),
         Panel("outcomes" if has_outcomes else "residuals"),
-        *[Panel("intercepts")] * bool(view.estimate.intercepts),
+        *[Panel("intercepts")] * bool(view.intercepts),
         *(Panel("residuals", name) for name in curved[:1]),
         *[Panel("influence")] * any(pvalue < 0.05 for pvalue in far),
         Panel("spread", uneven[0] if uneven else None),

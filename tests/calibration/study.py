@@ -196,11 +196,14 @@ STUDIES = {
         500,
     ),
     "random-findings": Study(
-        grouped.correct, tuple((model, 100, 5) for model in grouped.MODELS), (0, 6.5), 200
+        grouped.correct,
+        tuple((model, 100, 5) for model in grouped.MODELS + grouped.TWO_PARTS),
+        (0, 6.5),
+        1_000,
     ),
     "random-causes": Study(
         grouped.named,
-        tuple((model, 100, 5) for model in grouped.MODELS),
+        tuple((model, 100, 5) for model in grouped.MODELS + grouped.TWO_PARTS),
         samples=40,
         cells_are_rows=True,
     ),

@@ -1,6 +1,6 @@
 """Latent values drawn given the data, and the regression on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from simresid.diagnostics.simulated.recursive import RecursiveErrors
 from simresid.estimation.design.regression import Regression
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.likelihoods.joint.recursive import Recursive
-from simresid.likelihoods.random_intercept import given_intercept, without_intercept
+from simresid.likelihoods.random_intercept import given_intercept, rows_model, without_intercept
 from simresid.numerics import blocks, linalg, normal
 from simresid.numerics.arrays import Array
 from simresid.numerics.caching import cached_property
@@ -83,7 +83,9 @@ class SecondStage:
     @cached_property
     def regressand(self) -> Array:
         """The latent values, less any random intercepts."""
-        return self.latent if self.intercepts is None else self.latent - self.intercepts
+        if self.intercepts is None:
+            return self.latent
+        return np.concatenate([self.latent[:1] - self.intercepts, self.latent[1:]])
 
     @property
     def draws(self) -> int:
@@ -146,5 +148,7 @@ class SecondStage:
 
     def normal_scores(self, equation: int, theta: Array) -> Array:
         """Return the normal scores of the draws at some parameters, shaped (draw, row)."""
-        at = self.estimate.regression.at(theta)
-        return self.estimate.likelihood.normal_scores(at, equation, self.regressand[equation])
+        likelihood, at = rows_model(self.estimate.likelihood, self.estimate.regression.at(theta))
+        if self.intercepts is not None:
+            at = replace(at, index=(at.index[0] + self.intercepts, *at.index[1:]))
+        return likelihood.normal_scores(at, equation, self.latent[equation])

@@ -61,10 +61,15 @@ def solve_grouped_counts(problem: Problem) -> tuple[Problem, FittedRegression]:
         plain = replace(regression, likelihood=replace(likelihood, family=POISSON), varying={})
         with holding_warnings():
             poisson = solve_grouped_counts(replace(problem, regression=plain))[1]
-        score = poisson.weights @ poisson.residual(Dispersion())
-        if score < _NO_SCORE * np.sqrt(poisson.total_variance(Dispersion())):
-            raise NoOverdispersionError(_NOT_OVERDISPERSED)
+        require_overdispersion(poisson)
     return with_random_intercept(problem, pooled)
+
+
+def require_overdispersion(poisson: FittedRegression) -> None:
+    """Refuse an alpha where a Poisson fit leaves no overdispersion."""
+    score = poisson.weights @ poisson.residual(Dispersion())
+    if score < _NO_SCORE * np.sqrt(poisson.total_variance(Dispersion())):
+        raise NoOverdispersionError(_NOT_OVERDISPERSED)
 
 
 def _start(regression: Regression, y: Array) -> Array:

@@ -59,7 +59,7 @@ class GroupedEstimate(FittedRegression):
     @property
     def spread(self) -> float:
         """σ_group, the standard deviation of the random intercept."""
-        return float(self.theta[self.regression.blocks[1].start])
+        return float(self.theta[self.regression.having("group")][0])
 
     @property
     def intraclass_correlation(self) -> float:
@@ -92,9 +92,10 @@ class GroupedEstimate(FittedRegression):
 
     def residual_slopes(self, part: Self, rows: slice, products: list[Array]) -> Array:
         """Return how a residual moves with the coefficients, net of what the intercepts take up."""
-        design = self.net_of_groups(part.regression.designs[0], rows)
-        slopes = np.zeros((len(design), len(self.theta)))
-        slopes[:, : design.shape[1]] = products[0][:, None] * design
+        slopes = np.zeros((len(part.weights), len(self.theta)))
+        for k, block in enumerate(self.regression.blocks[: len(self.regression.equations)]):
+            design = self.net_of_groups(part.regression.designs[k], rows, k)
+            slopes[:, block] = products[k][:, None] * design
         return slopes
 
     @cached_property
@@ -123,8 +124,10 @@ class GroupedEstimate(FittedRegression):
         sums = self.groups.sums(information[:, None] * self.regression.designs[0])
         return np.asarray(sums / (1 + self.groups.total(information))[:, None])
 
-    def net_of_groups(self, design: Array, rows: slice) -> Array:
+    def net_of_groups(self, design: Array, rows: slice, equation: int = 0) -> Array:
         """Return some rows of the design, quasi-demeaned as in a linear random-effects model."""
+        if equation:
+            return design
         return np.asarray(design - self._absorbed[self.likelihood.groups[rows]])
 
     @property

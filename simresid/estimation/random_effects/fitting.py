@@ -78,7 +78,7 @@ class _Likelihood:
 
     def maximize(self, theta: Array, nodes: int, maxiter: int) -> Array | None:
         """Climb with the nodes held, and centre them again, until that changes nothing."""
-        place, nobs = self.regression.blocks[1].start, self.regression.nobs
+        place, nobs = int(self.regression.having("group").argmax()), self.regression.nobs
         for _ in range(_ROUNDS):
             theta[place] = abs(theta[place])
             information = self.adapt(theta, nodes)[2]
@@ -174,7 +174,7 @@ def _start(pooled: FittedRegression, groups: Clusters) -> Array:
         spread /= shrink
     elif isinstance(regression.parts[regression.scale_parts[0]], Constant):
         theta[regression.having("scale")] *= shrink
-    return np.insert(theta, regression.blocks[0].stop, spread)
+    return np.insert(theta, regression.blocks[len(regression.equations) - 1].stop, spread)
 
 
 def _spread_of_counts(pooled: FittedRegression, groups: Clusters) -> float:

@@ -22,7 +22,7 @@ from simresid.estimation.sampling.clusters import Clusters
 from simresid.estimation.sampling.sums import Sums
 from simresid.estimation.sampling.survey_design import Products, SurveyDesign
 from simresid.likelihoods.random_intercept import RandomIntercept, given_intercept
-from simresid.numerics import blocks, linalg, normal
+from simresid.numerics import blocks, linalg
 from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.caching import cached_property
 
@@ -45,7 +45,7 @@ def _row_scores(part: FittedRegression, rows: Indices, errors: Array | None) -> 
 
 @dataclass(frozen=True, eq=False)
 class Copies:
-    """The `estimate` on one `block`, as seen or as a stack of copies with their true `errors`."""
+    """The `estimate` on one `block`, as seen or as copies with each equation's true `errors`."""
 
     block: Block
     estimate: FittedRegression
@@ -182,11 +182,7 @@ def _simulate(seen: Copies, count: int, rng: np.random.Generator) -> Iterator[Co
     nodes = _WIDE_NODES if is_wide else _NODES
     for batch in blocks.split(count, max(1, _AT_ONCE // len(block.rows))):
         size = len(range(count)[batch])
-        u, errors = (normal.draw(rng, (size, len(units))) for units in (block.starts, block.rows))
-        shifted = given_intercept(at, u[:, block.codes])
-        inner = likelihood.given.observe(
-            shifted, likelihood.given.latent_values(shifted, 0, errors)[None]
-        )
+        inner, u, errors = likelihood.with_new_intercepts(at, rng, size, block.codes)
         rule = quadrature.adapted(block, inner, at, u, nodes, within=0.05, is_wide=is_wide)
         rows = inner.derivatives(given_intercept(at, rule.nodes[..., block.codes]))
         posterior, sizes = rule.posterior(block.total(rows.loglike)), likelihood.sizes[block.groups]

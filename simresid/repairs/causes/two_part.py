@@ -53,7 +53,6 @@ class TwoParts(Change):
         limits = [limit for limit in (left, right) if np.isfinite(limit).any()]
         lacks = {
             "instruments": part.view.estimate.first_stage_effect is not None,
-            "random intercept": call.random_effect.random is not None,
             "mean= function": not part.has_formula,
             "limit that differs between the rows": any(x.min() < x.max() for x in limits),
         }

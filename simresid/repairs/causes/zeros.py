@@ -8,11 +8,13 @@ import numpy as np
 
 from simresid.data.formulas.syntax import sides
 from simresid.diagnostics.counts import expected_zeros
-from simresid.errors import NotApplicableError
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.counts.hurdle import Hurdle
 from simresid.likelihoods.counts.response import HasCounts
+from simresid.likelihoods.point import Point
+from simresid.likelihoods.random_intercept import over_intercept, without_intercept
 from simresid.models import two_part
+from simresid.numerics.arrays import Array
 from simresid.repairs.causes.dispersion import SYMPTOMS
 from simresid.repairs.change import Change
 from simresid.repairs.offsets import Offsets
@@ -38,10 +40,7 @@ class Zeros(Change):
         if ZEROS.name not in traits.checks or traits.is_quasi or not part.doubts(*SYMPTOMS):
             return
         counts = cast(HasCounts, part.view.likelihood).y
-        if part.view.estimate.intercepts:
-            if part.doubts(ZEROS):
-                raise NotApplicableError("A hurdle model takes no random intercept.")
-        elif counts.min() == 0 and counts.max() > 1:
+        if counts.min() == 0 and counts.max() > 1:
             yield cls(0, part.name, (), Offsets.of(part))
 
     def apply(self, call: Specification) -> Specification:
@@ -81,6 +80,10 @@ class Zeros(Change):
 
 def _zeros(part: EquationState) -> tuple[float, float]:
     """Return the observed number of zeros, and the number expected without the hurdle."""
-    estimate, hurdle = part.view.estimate, cast(Hurdle, part.view.likelihood)
-    chances = np.exp(hurdle.amount.family.log_zero(*hurdle.amount.parameters(estimate.at)))
+    estimate, hurdle = part.view.estimate, cast(Hurdle, without_intercept(part.view.likelihood))
+
+    def without_hurdle(at: Point) -> Array:
+        return np.exp(hurdle.amount.family.log_zero(*hurdle.amount.parameters(at)))
+
+    chances = over_intercept(estimate.likelihood, estimate.at, without_hurdle)
     return float(estimate.weights @ ~hurdle.above), float(estimate.weights @ chances)

@@ -11,7 +11,7 @@ from simresid.diagnostics.simulated.second_stage import SecondStage, has_plain_e
 from simresid.errors import CollinearityError, NotApplicableError
 from simresid.estimation.design.linear_predictor import LinearPredictor
 from simresid.estimation.design.parameters import FIXED_EFFECT, Parameters
-from simresid.estimation.fitted_regression import FittedRegression
+from simresid.estimation.fitted_regression import FittedRegression, Intercepts
 from simresid.likelihoods.joint.recursive import Recursive
 from simresid.likelihoods.protocol import Likelihood
 from simresid.likelihoods.residuals import Hermite, Score
@@ -59,6 +59,11 @@ class FitView:
     def mean(self) -> LinearPredictor:
         """The linear predictor ``x'b`` of the equation's latent mean."""
         return self.estimate.regression.equations[self.equation]
+
+    @property
+    def intercepts(self) -> Intercepts | None:
+        """The random intercepts, which only a first equation can have."""
+        return None if self.equation else self.estimate.intercepts
 
     @property
     def likelihood(self) -> Likelihood:

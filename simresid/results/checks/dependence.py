@@ -105,7 +105,7 @@ def tested(view: FitView, kind: str, every: Sequence[Links]) -> Tested:
     note = (
         f"The clusters hold {held:.0%} of these pairs of rows, so the standard errors allow for it."
     )
-    if (intercepts := estimate.intercepts) and (unit_sums := estimate.unit_sums):
+    if (intercepts := view.intercepts) and (unit_sums := estimate.unit_sums):
         inside = share_within(every[0], intercepts.groups, counts)
         if inside > _ALL and kind != "serial":
             raise NotApplicableError("The random intercept allows for it.")
