@@ -215,12 +215,12 @@ def _model(sub: argparse.ArgumentParser) -> None:
         "--link",
         help=(
             "two-part: probit (the default), logit or cloglog; fractional: logit (the default) "
-            "or probit; quasi-glm: log (the default), identity, sqrt, inverse or inverse_squared"
+            "or probit; quasi_glm: log (the default), identity, sqrt, inverse or inverse_squared"
         ),
     )
-    add("--power", type=float, help="quasi-glm: the power of the mean in the variance")
-    add("--overdispersion", type=float, help="quasi-glm: a negative binomial variance's alpha")
-    add("--var-weights", metavar="COLUMN", help="quasi-glm: what each variance is divided by")
+    add("--power", type=float, help="quasi_glm: the power of the mean in the variance")
+    add("--overdispersion", type=float, help="quasi_glm: a negative binomial variance's alpha")
+    add("--var-weights", metavar="COLUMN", help="quasi_glm: what each variance is divided by")
     add("--nominal", metavar="TERMS", help="ordered models: terms on which the cutpoints depend")
     add("--breaks", metavar="A,B,...", help="interval regression: the edges of the brackets")
     add("--levels", metavar="A,B,...", help="ordered models: the levels from low to high")

@@ -461,7 +461,7 @@ class FittedRegression:
     def _large_sample_covariance(self) -> Array:
         free = ~(self.regression.having("correlation") & self.at_boundary)
         if self.cov_type == "expected":
-            return self.expected_covariance
+            return as_matrix(self.expected_covariance * self.sampling.correction)
         if self.cov_type == "opg":
             return linalg.partial_inverse(self.outer_product, free)
         bread = linalg.partial_inverse(self.observed_information, free)

@@ -174,7 +174,8 @@ def from_cdf(
         law = law.in_own_order(y)
     elif isinstance(law, Classes) and outcome.ordered is None and len(law.codes) > 2:
         outcome = replace(outcome, sample=outcome.sample.noting(ASSUMES_ORDER))
-    return _predictive(outcome, drawn_from(law, outcome, draws), variables, held_out, law)
+    values = simulations.as_draws(drawn_from(law, outcome, draws), outcome)
+    return _predictive(outcome, values, variables, held_out, law)
 
 
 class Estimation(NamedTuple):
@@ -200,7 +201,7 @@ def drawn_from(law: laws.Law, outcome: Observed, draws: int | None = None) -> Ar
     draws = options.whole_number("draws", draws, simulations.FEWEST_DRAWS)
     size_limits.require_draws(len(outcome.y), draws, 0)
     # A user who drew the outcomes with the seed 0 must not meet them again among these.
-    return simulations.as_draws(law.draw(np.random.default_rng(_STREAM), draws), outcome)
+    return law.draw(np.random.default_rng(_STREAM), draws)
 
 
 def _predictive(

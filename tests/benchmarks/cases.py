@@ -6,6 +6,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.discrete.discrete_model import Logit, NegativeBinomial, Poisson, Probit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
+from threadpoolctl import threadpool_limits
 
 import simresid as sr
 from tests.benchmarks import growth, peers, reading, reports, samples
@@ -373,6 +375,32 @@ def large_factor():
     yield Result(work, many, "ours with 500 levels", few)
 
 
+def fixed_effects():
+    """Both programs get one thread."""
+    design, rng = samples.regression(200_000)[0], np.random.default_rng(1)
+    a, b = (rng.integers(levels, size=len(design)) for levels in (5_000, 500))
+    effects = 0.3 * (rng.normal(size=5_000)[a] + rng.normal(size=500)[b])
+    index, terms = effects + design[:, 1:6] @ np.linspace(0.3, -0.2, 5), " + ".join(TERMS[:5])
+    models = {
+        "probit": (sr.probit, 'binomial("probit")', 1.0 * (index > rng.normal(size=len(a)))),
+        "Poisson": (sr.poisson, "poisson", 1.0 * rng.poisson(np.exp(index + 0.3))),
+    }
+    for (name, (model, family, y)), bar in product(models.items(), ("a", "a + b")):
+        data, formula = _table(y, design).assign(a=a, b=b), f"y ~ {terms} | {bar}"
+        with threadpool_limits(1):
+            ours, found = timed(lambda: _estimates(model(formula, data)))  # noqa: B023
+            whole = timed(lambda: model(formula, data).check(), 3)[0]  # noqa: B023
+        command = f"feglm({formula}, data, {family}, nthreads = 1)"
+        if name == "Poisson":
+            command = f"fepois({formula}, data, nthreads = 1)"
+        runs = (peers.r("fixest", command, data) for _ in range(3))
+        theirs, expected = min(runs, key=lambda run: run[0])
+        assert_allclose(found[0], expected, atol=1e-5)
+        levels = "5,000 and 500" if "b" in bar else "5,000"
+        yield Result(f"{name} with {levels} fixed effects, 200,000 rows", ours, "R fixest", theirs)
+        yield Result("its `check()`", whole - ours, "our fit", ours)
+
+
 def file_to_report():
     (theirs, peak), (ours, memory) = (_command(rows) for rows in (MILLION // 2, 5 * MILLION))
     work = f"`simresid report`, CSV to HTML, 5,000,000 rows ({memory / peak:.1f}× the memory)"
@@ -411,6 +439,7 @@ CASES = {
         small_reports,
         whole_path,
         large_factor,
+        fixed_effects,
         repairs,
         file_to_report,
         large,

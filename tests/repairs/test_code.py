@@ -162,8 +162,7 @@ def _crossed():
 NOT_REPAIRED = {
     *(("groups", option) for option in ("cluster", "strata", "random")),
     *(("dispersion", option) for option in ("sampling_weights", "cluster", "strata")),
-    *(("two_part", option) for option in ("random", "left")),
-    ("zeros", "random"),
+    ("two_part", "left"),
 }
 CROSSED = [case for case in _crossed() if case[:2] not in NOT_REPAIRED]
 

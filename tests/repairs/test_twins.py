@@ -118,7 +118,6 @@ _NO_TERMS = "The search cannot change a mean= function"
 @pytest.mark.parametrize(
     ("model", "formula", "options", "cause", "reason"),
     [
-        (sr.tobit, "hurdle ~ x", {"random": "firm"}, "two_part", "takes no random intercept."),
         (sr.tobit, "hurdle ~ x", {"left": "z / 1000"}, "two_part", "differs between the rows."),
         (sr.iv_tobit, "hurdle ~ x + [d ~ u]", {}, "two_part", "takes no instruments."),
         (sr.tobit, "hurdle ~ x + z", _FUNCTION, "two_part", "takes no mean= function."),

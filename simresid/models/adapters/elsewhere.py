@@ -41,7 +41,8 @@ def _lifelines(model: Any) -> str:
     low, event = f"np.log({quoted(time)})", model.event_col
     high = f"np.where({quoted(event)} == 1, {low}, np.inf)" if event else f"I({low})"
     error = _DURATIONS.get(name.removesuffix("AFTFitter"))
-    weights = f", freq_weights={model.weights_col!r}" * bool(getattr(model, "weights_col", None))
+    column = getattr(model, "weights_col", None)
+    weights = f", freq_weights={column!r}" * bool(column)
     call = (
         f"sr.diagnose(sr.interval_regression({f'{low} + {high} ~ {terms}'!r}, data, "
         f"distribution={error or 'gumbel_min'!r}{weights}))"

@@ -56,11 +56,11 @@ def test_what_cannot_be_fitted_is_refused(formula, options, message):
         sr.tobit(formula, DATA, **options)
 
 
-@pytest.mark.parametrize("formula", ["y ~ x + (1 | group)", "y ~ x | z"])
-def test_a_two_part_model_takes_neither_for_something_else(formula):
+def test_a_two_part_model_takes_no_bar_for_something_else():
     """In R's pscl, the terms after the bar are those of the hurdle."""
-    with pytest.raises(sr.OptionError, match=r"cluster='group'|participation="):
-        sr.two_part(formula, DATA)
+    with pytest.raises(sr.OptionError, match="participation="):
+        sr.two_part("y ~ x | z", DATA)
+    assert "Intercept" not in sr.two_part("y ~ x + fixed_effect(kind)", DATA).params["amount"]
 
 
 @pytest.mark.thorough

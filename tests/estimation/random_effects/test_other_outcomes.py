@@ -111,14 +111,34 @@ def test_skewed_errors_move_no_coefficient_of_a_linear_model():
 
 
 @pytest.mark.slow
-def test_excess_zeros_get_no_repair_that_would_lose_the_intercept():
+def test_excess_zeros_get_a_hurdle_that_keeps_the_intercept():
     data = table("poisson", 60)
     data["y"] = (data["y"] + 3) * (np.arange(len(data)) % 4 > 0)
     report = sr.diagnose(fitted("poisson", data))
-    assert "A hurdle model takes no random intercept." in report.skipped.values()
-    assert "sigma_group" in report.repaired.params
+    assert report.findings[0].cause == "zeros"
+    assert "sigma_group" in report.repaired.params["amount"]
 
 
 def test_an_amount_with_an_intercept_is_sent_to_clusters():
     with pytest.raises(sr.DataError, match="cluster= in the place of the random intercept"):
         fitted("poisson", table("truncated"), cov_type="robust")
+
+
+@pytest.mark.thorough
+def test_two_parts_are_a_random_intercept_in_the_amount_beside_a_clustered_probit():
+    data = grouped.sample("lognormal", 60, 6, np.random.default_rng(2))
+    data = data[data.groupby("group")["y"].transform("max") > 0]
+    fit = sr.two_part("y ~ x + even + (1 | group)", data, amount="lognormal")
+    amount = sr.linear(
+        "y ~ x + even", data[data["y"] > 0], log=True, random="group", cluster="group"
+    )
+    choice = sr.probit("I(y > 0) ~ x + even", data, cluster="group")
+    for name, alone in (("amount", amount), ("participation", choice)):
+        assert_allclose([fit.params[name], fit.bse[name]], [alone.params, alone.bse], 1e-5)
+    assert_allclose(fit.llf, amount.llf + choice.llf)
+    means = amount.predict(data, "observed") * choice.predict(data, "probability")
+    assert_allclose(fit.predict(kind="observed"), means, 1e-6)
+    assert_allclose(fit.simulate_outcomes(0, 400).to_numpy().mean(), means.mean(), 0.03)
+    assert "mundlak" not in fit.check().loc["participation"].index
+    with pytest.warns(sr.SimresidWarning, match="standard errors are too small"):
+        fit.refit(cov_type="observed")

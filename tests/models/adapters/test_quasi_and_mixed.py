@@ -58,7 +58,6 @@ def test_a_random_intercept_becomes_our_own():
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("effects", ["1 + x", "0 + x"])
-def test_a_random_slope_is_refused(effects):
+def test_a_random_slope_is_checked_by_its_simulations(effects):
     result = smf.mixedlm("y ~ x", PANEL, groups="group", re_formula=effects).fit()
-    with pytest.raises(sr.OptionError, match=r"no other random effect.*from_simulations"):
-        sr.from_statsmodels(result)
+    assert sr.from_statsmodels(result).allows_for_estimation

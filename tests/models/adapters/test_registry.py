@@ -41,8 +41,8 @@ def _adapter(tmp_path, monkeypatch):
 
 
 def test_without_an_adapter_a_result_is_refused():
-    assert registry.packages() == ("statsmodels",)
-    with pytest.raises(sr.OptionError, match="a statsmodels result, not Foreign"):
+    assert registry.packages() == ("pyfixest", "statsmodels")
+    with pytest.raises(sr.OptionError, match="or statsmodels result, not Foreign. Any model"):
         sr.trend(Foreign())
 
 

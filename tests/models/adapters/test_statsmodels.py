@@ -259,31 +259,16 @@ def reordered(data):
 
 
 REFUSALS = [
-    (lambda d: smf.mnlogit("grade ~ z", d).fit(disp=0), "MNLogit fit cannot"),
-    (lambda d: smf.glm(FORMULA, d, family=linked("Cauchy")).fit(), "Cauchy link"),
     (
-        lambda d: smf.glm(
-            FORMULA, d, family=sm.families.Binomial(sm.families.links.Cauchy())
-        ).fit(),
+        lambda d: smf.glm(FORMULA, d, family=linked("Cauchy"), freq_weights=d["count"]).fit(),
         "Cauchy link",
     ),
-    (lambda d: smf.wls(FORMULA, d, weights=d["count"]).fit(), "WLS.*sampling_weights"),
     (lambda d: smf.rlm(FORMULA, d).fit(), "RLM"),
     (lambda d: smf.ols(FORMULA, d).fit(cov_type="HC3"), "HC3"),
     (lambda d: smf.ols(FORMULA, d).fit_regularized(alpha=0.1), "penalised"),
     (lambda d: smf.glm(FORMULA, d).fit(scale=3.0), "scale other than that of its residuals"),
-    (
-        lambda d: smf.glm(COUNTS, d, family=sm.families.NegativeBinomial(alpha=1)).fit(),
-        "NegativeBinomial family.*estimates alpha",
-    ),
-    (lambda d: smf.negativebinomial(COUNTS, d, loglike_method="nb1").fit(disp=0), r"\(nb1\)"),
-    (lambda d: sm.NegativeBinomialP.from_formula(COUNTS, d, p=1).fit(disp=0), "p=2"),
     (lambda d: smf.poisson(COUNTS, d).fit_regularized(alpha=1, disp=0), "penalised"),
     (lambda d: smf.negativebinomial(COUNTS, d).fit(disp=0, maxiter=2), "did not converge"),
-    (
-        lambda d: sm.ZeroInflatedPoisson.from_formula(COUNTS, d.dropna()).fit(disp=0),
-        "ZeroInflatedPoisson.*from_simulations",
-    ),
     (lambda d: smf.gee(FORMULA, "group", d.dropna(), family=PROBIT).fit(), "GEE"),
     (lambda d: smf.probit(FORMULA, d).fit_regularized(alpha=1, disp=0), "penalised"),
     (lambda d: smf.glm(FORMULA, d, family=PROBIT).fit_regularized(alpha=0.01), "penalised"),
