@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from simresid.data.formulas.values import Factor, Value
 from simresid.data.table import cells, dates, names
 from simresid.data.table.columns import is_factor, typed, without_unused
 from simresid.data.table.frames import as_series, plain_frame, some_rows
+from simresid.data.table.sharing import memo_of
 from simresid.errors import DataError
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.caching import cached_property
@@ -205,6 +206,10 @@ class Rows:
 
     def learn(self, expression: Expression) -> tuple[Learnt, Value]:
         """Fit an expression to these rows. A lag reaches rows that are not in use too."""
+        if (memo := self._shared) is not None and not expression.follows_order:
+            if (key := (expression.text, expression.code)) not in memo:
+                memo[key] = evaluation.learn(expression, self)
+            return cast(tuple[Learnt, Value], memo[key])
         if not expression.follows_order or self.chosen is None:
             return evaluation.learn(expression, self)
         learnt, value = evaluation.learn(expression, type(self)(self.source))
@@ -263,8 +268,12 @@ class Rows:
 
     @cached_property
     def _parsed(self) -> dict[tuple[str, bool], pd.Series]:
-        """The columns of text that have been read."""
-        return {}
+        """The columns of text that have been read; in a search, all columns."""
+        return {} if self._shared is None else self._shared
+
+    @cached_property
+    def _shared(self) -> dict[Any, Any] | None:
+        return None if self.fitted else memo_of(self.source, self.chosen, self.weights)
 
     def _typed(self, name: str, labels: bool) -> pd.Series:
         if (name, labels) in self._parsed:
@@ -279,7 +288,7 @@ class Rows:
             _require_same_unit(name, column, reference)
             if getattr(column.dtype, "tz", None) and reference.dated(name, name).dt.tz:
                 column = column.dt.tz_convert(reference.dated(name, name).dt.tz)
-        if raw.dtype.kind in "fiub" and not labels:
+        if raw.dtype.kind in "fiub" and not labels and self._shared is None:
             return column
         return self._parsed.setdefault((name, labels), without_unused(column))
 

@@ -405,11 +405,15 @@ class Distribution(ABC):
         exact = self.residuals(errors, errors)[1]
         return lambda j, k: np.asarray((weights * exact[j - 1] * exact[k - 1]).sum(axis=0))
 
+    def conditional_mean(self, lower: Array, upper: Array) -> Array:
+        """Return the mean of the error on an interval, however far in a tail that lies."""
+        weights, errors = self._nodes(lower, upper)
+        return np.asarray((weights * errors).sum(axis=0))
+
     def partial_mean(self, lower: Array, upper: Array) -> Array:
         """Return ``∫ e f(e)`` over an interval."""
-        weights, errors = self._nodes(lower, upper)
         mass = self.probability(lower, upper)
-        return np.asarray(mass * np.where(mass > 0, (weights * errors).sum(axis=0), 0.0))
+        return np.asarray(mass * np.where(mass > 0, self.conditional_mean(lower, upper), 0.0))
 
 
 def _log_probability(distribution: Distribution, lower: Array, upper: Array) -> list[Array]:

@@ -98,6 +98,9 @@ class Normal(Distribution):
         moments = normal.truncated_moments(lower, upper, 8)[1]
         return partial(normal.hermite_product, [np.ones(()), *moments])
 
+    def conditional_mean(self, lower: Array, upper: Array) -> Array:
+        return normal.truncated_moments(lower, upper, 2)[1][0]
+
     def partial_mean(self, lower: Array, upper: Array) -> Array:
         return np.asarray(np.exp(normal.log_density(lower)) - np.exp(normal.log_density(upper)))
 

@@ -84,6 +84,10 @@ class StudentT(Distribution):
                 size = np.where(remote & np.isfinite(step), size * np.exp(step / size), size)
         return np.asarray(np.sign(u) * np.minimum(size, 1e150))
 
+    def conditional_mean(self, lower: Array, upper: Array) -> Array:
+        """Return the mean of the error on an interval, whose probability does not underflow."""
+        return np.asarray(self.partial_mean(lower, upper) / self.probability(lower, upper))
+
     def partial_mean(self, lower: Array, upper: Array) -> Array:
         """Return ``∫ e f(e)`` over an interval, in closed form.
 

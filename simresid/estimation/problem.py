@@ -1,6 +1,6 @@
 """The steps that every constructor takes from its samples to a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from simresid.data.auxiliary import offset_values
 from simresid.data.design.fixed_effects import refuse_absorbed
+from simresid.data.design.staggered import staggered_treatments
 from simresid.data.equation_data import EquationData
 from simresid.errors import CollinearityError, IdentificationError, OptionError, warn
 from simresid.estimation import supplied
@@ -21,7 +22,7 @@ from simresid.estimation.fixed_effects.factor_predictor import FactorPredictor
 from simresid.estimation.identification import failures, unidentified_errors
 from simresid.estimation.sampling.clusters import Clusters
 from simresid.estimation.sampling.survey import design_notes, sampling_of
-from simresid.estimation.solving import maximum_likelihood
+from simresid.estimation.solving import maximum_likelihood, warm
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.protocol import Likelihood
 from simresid.numerics import linalg
@@ -29,6 +30,8 @@ from simresid.numerics.arrays import Array
 from simresid.numerics.dummies import Dummies
 from simresid.numerics.newton import Optimum
 
+# A start from an earlier fit is given up after so many steps.
+_WARM_STEPS = 12
 _INDEFINITE = (
     "The two-way covariance had negative eigenvalues, which were set to zero. Some standard errors "
     "may be too small: compare them with those for each kind of cluster alone."
@@ -99,11 +102,21 @@ class Problem:
             f"{np.count_nonzero(rows) if plain else int(self.regression.sampling.counts @ rows):,}"
         )
 
+    @property
+    def key(self) -> Hashable:
+        """What this problem shares with any that differs only in its terms."""
+        return warm.key_of(self.regression, [sample.name for sample in self.samples])
+
     def maximize(self, start: Array) -> tuple[FittedRegression, Optimum]:
         """Return where the solver stops, whether or not that is a maximum."""
-        optimum, evaluation = maximum_likelihood.fit_one(
-            self.regression, start, self.specification.solver.maxiter
-        )
+        regression, maxiter = self.regression, self.specification.solver.maxiter
+        if (near := warm.start_of(regression, self.key)) is not None:
+            steps = min(maxiter, _WARM_STEPS)
+            optimum, evaluation = maximum_likelihood.fit_one(regression, near, steps, is_near=True)
+        if near is None or not optimum.converged[0]:
+            optimum, evaluation = maximum_likelihood.fit_one(regression, start, maxiter)
+        if optimum.converged[0]:
+            warm.record(regression, self.key, optimum.point[0])
         estimate = FittedRegression(self.regression, optimum.point[0]).knowing(evaluation)
         if maximum_likelihood.reached_boundary(self.regression, optimum):
             estimate = replace(estimate, at_boundary=True)
@@ -170,4 +183,8 @@ class Problem:
         if sampling.second and estimate.was_indefinite:
             notes.append(_INDEFINITE)
             warn(notes[-1])
-        return self.noting(*notes, *design_notes(sampling, first.rows, first.auxiliary)), estimate
+        problem = self.noting(*notes, *design_notes(sampling, first.rows, first.auxiliary))
+        for note in staggered_treatments(first).values():
+            warn(note)
+            problem = problem.advising(note)
+        return problem, estimate

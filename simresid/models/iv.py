@@ -26,7 +26,7 @@ from simresid.models.keywords import constructor
 from simresid.models.parameters import BINARY, CENSORED, EVERY_MODEL, INSTRUMENTS, LIKELIHOOD
 from simresid.models.tobit import censor, censoring_facts
 from simresid.numerics import weighted
-from simresid.results.fits.iv_fit import METHODS, REDUCED, WEAK, IVFit
+from simresid.results.fits.iv_fit import ARE_WEAK, METHODS, REDUCED, WEAK, IVFit
 
 
 @constructor
@@ -346,7 +346,7 @@ def _result(function: ControlFunction, facts: Mapping[str, str]) -> IVFit:
             warn(notes[-1])
         elif statistic < WEAK:
             notes.append(
-                f"The instruments are weak for {name!r}: its first-stage F is {statistic:.3g}, "
+                f"{ARE_WEAK} for {name!r}: its first-stage F is {statistic:.3g}, "
                 f"below {WEAK:g}. The estimates may be biased, and their p-values too small. "
                 "Rely on the Anderson–Rubin test and set, which the summary shows."
             )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.facts import facts_of, with_facts
+from simresid.data.design.staggered import staggered_treatments
 from simresid.data.formulas.terms import parse_terms
 from simresid.errors import NotApplicableError, SimresidError
 from simresid.estimation.design.parameters import by_row
@@ -42,7 +43,7 @@ class Answer:
     speaks of first. If that is extrapolated, it is `estimable` on other rows. `rewritten` holds the
     columns that move with the focus. The model `is_rejected` if a check fails that its effects
     rest on. Where some `far_rows` decide an effect, `without_rows` has it without them, and
-    elsewhere NaN.
+    elsewhere NaN. Some effects may be those of a `staggered` treatment with one coefficient.
     """
 
     focus: Focus
@@ -61,6 +62,7 @@ class Answer:
     rewritten: dict[str, str]
     far_rows: str
     without_rows: pd.DataFrame
+    staggered: tuple[bool, ...]
 
     @classmethod
     def of(
@@ -136,7 +138,11 @@ class Answer:
             without = after[is_moved & np.isclose(before["estimate"], fitted["estimate"])].reindex(
                 fitted.index
             )
-        rest = judgements, lead, estimable, moving, far, without
+        treatments = staggered_treatments(state.view.sample)
+        labels = fitted.index.get_level_values(0)
+        staggered = tuple(str(label).partition("[T.")[0] in treatments for label in labels)
+        lead = staggered.index(True) if any(staggered) and not estimable else lead
+        rest = judgements, lead, estimable, moving, far, without, staggered
         return cls(focus, alpha, rests_on_mean, is_rejected, *figures, *rest)
 
     @property
@@ -152,7 +158,7 @@ class Answer:
             verdict=[judgement.verdict for judgement in judgements],
         )
         is_open = self.without_rows["estimate"].notna() & (table["verdict"] == impact.HOLDS)
-        table.loc[is_open, "verdict"] = impact.UNKNOWN
+        table.loc[is_open | np.array(self.staggered), "verdict"] = impact.UNKNOWN
         reported = pd.DataFrame([{"source": r.source, **r.reported} for r in judgements])
         return with_facts(
             table,

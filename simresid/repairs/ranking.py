@@ -1,5 +1,8 @@
 """One step of the search: refit the candidates, and choose among them."""
 
+from collections.abc import Callable
+from functools import partial
+
 from simresid.errors import NotApplicableError
 from simresid.repairs.change import Change, causes
 from simresid.repairs.evidence import Evidence
@@ -33,11 +36,10 @@ def _strength(state: SearchState, change: Change) -> float:
     return max((state.statistics[key] for key in change.checks_among(state.statistics)), default=0)
 
 
-def _is_outdone(refits: Refits, chain: Chain, statistic: float, trials: list[Trial]) -> bool:
-    """Say whether a trial that could be offered has a statistic above this one."""
+def _is_outdone(statistic: float, trials: list[Trial], is_usable: Callable[[Trial], bool]) -> bool:
+    """Say whether a usable trial has a statistic above this one."""
     return any(
-        trial.evidence.statistic - trial.evidence.added > statistic
-        and not refits.obstacle((*chain, trial.change))
+        trial.evidence.statistic - trial.evidence.added > statistic and is_usable(trial)
         for trial in sorted(trials, key=lambda trial: trial.evidence.log_pvalue)
     )
 
@@ -75,19 +77,23 @@ def _fitted(refits: Refits, chain: Chain, changes: list[Change], log: Log) -> li
     promise = {c: _strength(state, c) for c in changes if c.key not in done}
     ordered = sorted(promise, key=lambda c: -round(promise[c], 6))
 
-    def is_worth_fitting(change: Change) -> bool:
+    def is_worth_fitting(is_usable: Callable[[Trial], bool], change: Change) -> bool:
         is_screened = change.checks and not change.another_model
-        is_outdone = is_screened and _is_outdone(refits, chain, _PROMISE * promise[change], trials)
+        is_outdone = is_screened and _is_outdone(_PROMISE * promise[change], trials, is_usable)
         return not (is_outdone or _is_mended(trials, change))
 
-    for place, change in enumerate(ordered):
-        with log.attempt(_described(change), (change.cause, change.equation)):
-            if not is_worth_fitting(change):
-                continue
-            refits.fit_ahead(chain, filter(is_worth_fitting, ordered[place:]))
-            after = refits[*chain, change]
-            trials.append(Trial(change, after, Evidence.of(state, after)))
-            log.note_trial(change, after)
+    # Whether a trial can be offered is slow to find out, so the first round takes it for granted.
+    for is_usable in (bool, lambda trial: not refits.obstacle((*chain, trial.change))):
+        waiting, ordered, is_worth = ordered, [], partial(is_worth_fitting, is_usable)
+        for place, change in enumerate(waiting):
+            with log.attempt(_described(change), (change.cause, change.equation)):
+                if not is_worth(change):
+                    ordered.append(change)
+                    continue
+                refits.fit_ahead(chain, filter(is_worth, waiting[place:]))
+                after = refits[*chain, change]
+                trials.append(Trial(change, after, Evidence.of(state, after)))
+                log.note_trial(change, after)
     return sorted(trials, key=lambda trial: trial.evidence.log_pvalue)
 
 

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import islice
 
 import numpy as np
@@ -19,6 +20,8 @@ from simresid.repairs.state import SearchState
 from simresid.results.checks.kind import CheckId
 
 Chain = tuple[Change, ...]
+# Fits that may be asked for again are kept up to so many values, of which each row has some more.
+_KEPT_VALUES, _PER_ROW = 20_000_000, 20
 
 
 @dataclass
@@ -80,8 +83,11 @@ class Trial:
     evidence: Evidence
 
 
-def _changed(before: SearchState, change: Change) -> SearchState:
-    after = before.refitted(change.apply(before.specification), change.scale(before))
+def _changed(before: SearchState, first: Change, *others: Change) -> SearchState:
+    call = reduce(
+        lambda call, change: change.apply(call), others, first.apply(before.specification)
+    )
+    after = before.refitted(call, first.scale(before))
     after.view.estimate.require_interior()
     if after.fit.nobs != before.fit.nobs:
         raise NotApplicableError("It cannot be fitted on the same rows.")
@@ -107,11 +113,17 @@ class Refits:
         self.base, self._models = base, dict[Chain, SearchState]({(): base})
 
     def __getitem__(self, chain: Chain) -> SearchState:
-        if chain not in self._models:
-            before = self[chain[:-1]]
+        if (state := self._models.pop(chain, None)) is None:
+            # The models on the way need no fit of their own, unless they are of another kind.
+            place = len(chain) - 1
+            while chain[:place] not in self._models and not any(
+                c.another_model for c in chain[place - 1 :]
+            ):
+                place -= 1
+            before = self[chain[:place]]
             self.on_fit()
-            self._models[chain] = _changed(before, chain[-1])
-        return self._models[chain]
+            state = _changed(before, *chain[place:])
+        return self._models.setdefault(chain, state)  # It is now the last one used.
 
     def fit_ahead(self, chain: Chain, changes: Iterable[Change]) -> None:
         """Fit the first of some changes on each worker, if there are several.
@@ -154,5 +166,12 @@ class Refits:
         return chain
 
     def forget_all_but(self, chain: Chain) -> None:
-        """Free the memory of the fits that do not lead to a chain."""
-        self._models = {k: state for k, state in self._models.items() if k == chain[: len(k)]}
+        """Free the memory of the fits that do not lead to a chain, but for the last ones used."""
+        estimate = self[chain].view.estimate
+        size = len(estimate.weights) * (
+            len(estimate.theta) - self[chain].view.mean.levels + _PER_ROW
+        )
+        recent = list(self._models)[::-1][: _KEPT_VALUES // size]
+        self._models = {
+            k: state for k, state in self._models.items() if k == chain[: len(k)] or k in recent
+        }

@@ -9,6 +9,7 @@ import pandas as pd
 from simresid.common.facts import facts_of
 from simresid.common.formatting import number
 from simresid.errors import NotApplicableError
+from simresid.estimation.solving import warm
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.residuals import Score
 from simresid.numerics import linalg
@@ -169,10 +170,21 @@ class SearchState:
 
     def refitted(self, specification: Specification, scale: Scale | None = None) -> Self:
         """Fit another call, and show it from the same equation."""
-        fit = specification.fit()
+        with warm.starting_from(self.maxima) as maxima:
+            fit = specification.fit()
         if len(self.parts) < len(self.fit.equations):
             fit = fit.equation(self.view.sample.name)
-        return type(self)(fit, self.add, None, scale or self.scale, self.dependence, self.scope)
+        state = type(self)(fit, self.add, None, scale or self.scale, self.dependence, self.scope)
+        vars(state)["maxima"] = maxima
+        return state
+
+    @cached_property
+    def maxima(self) -> warm.Maxima:
+        """Where the fit ended, for its refits to start from."""
+        estimate = self.view.estimate
+        if len(self.view.samples) > 1:  # It is not known whether it had a single peak.
+            return {}
+        return {warm.key_of(estimate.regression, [self.view.sample.name]): estimate.at}
 
     def without(self, positions: Indices) -> Self:
         """Fit the model again without the rows at these positions in the table."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.common import options, size_limits
+from simresid.data.table.sharing import sharing
 from simresid.errors import OptionError
 from simresid.estimation.design.parameters import by_row
 from simresid.models.adapters.registry import adapted
@@ -95,7 +96,8 @@ class Diagnosis(FitReport):
         self.simulation = sim
         names = [sim.view.samples[k].name for k in sim.view.equations]
         sims = [sim.equation(name) if name else sim for name in names]
-        super().__init__(Contents.of(sim.fit, sims, seed, choices))
+        with sharing(sim.fit.record.rows.source):
+            super().__init__(Contents.of(sim.fit, sims, seed, choices))
 
     @cached_property
     def tests(self) -> pd.DataFrame:

@@ -45,9 +45,14 @@ def _shared(t, rng, spread=0.4):
 
 
 def _inflated(model):
-    return lambda t: model.from_formula(FORMULA, t, exog_infl=sm.add_constant(t[["z"]])).fit(
-        **QUIET
-    )
+    def fit(table):
+        inflated = model.from_formula(FORMULA, table, exog_infl=sm.add_constant(table[["z"]]))
+        if (result := inflated.fit(**QUIET)).mle_retvals["converged"]:
+            return result
+        # From its own start, statsmodels' default method fails in a quarter of the samples.
+        return inflated.fit(inflated.fit(method="nm", **QUIET).params, **QUIET)
+
+    return fit
 
 
 def _glm(family, **options):

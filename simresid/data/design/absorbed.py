@@ -17,13 +17,18 @@ _ZERO = 1e-7
 
 
 def redundant_columns(
-    design: Design, matrix: Array, parts: Sequence[Collection[int]], factors: Collection[int]
+    design: Design,
+    matrix: Array,
+    parts: Sequence[Collection[int]],
+    factors: Collection[int],
+    first: Collection[int] = (),
 ) -> tuple[dict[int, Array], str]:
     """Return the columns to leave out, as `aliasing.dependent_columns` does, and a note on them.
 
     `parts` numbers the variables of each term, and says which are `factors`. What may go is a part
     of an interaction, or all of a lower term of one if factors absorb that. A design with any other
-    redundant term gets no columns here, and is refused by the fit.
+    redundant term gets no columns here, and is refused by the fit. Columns among the `first` go
+    before others.
     """
     products = [set(variables) for variables in parts]
     interactions = [k for k, variables in enumerate(products) if len(variables) > 1]
@@ -46,7 +51,7 @@ def redundant_columns(
         return {}, ""
     shared = null.terms_involved()
     for k in reversed(interactions):
-        aliases |= null.eliminate(design.terms[k].columns)
+        aliases |= null.eliminate(sorted(design.terms[k].columns, key=lambda j: j not in first))
     if len(aliases) < len(relations):
         return {}, ""
     note = (

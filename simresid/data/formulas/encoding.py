@@ -30,6 +30,8 @@ from simresid.numerics.dummies import with_dummies
 # A factor is kept as codes from this many levels, and from this many entries in its dummies.
 FEWEST_CODED, FEWEST_ENTRIES = 50, 2**20
 
+_NOTHING = pd.Series([], dtype="category")
+
 # The variables of a block of columns, each with whether it gives up a column to the intercept
 Block = tuple[tuple[int, bool], ...]
 
@@ -225,9 +227,8 @@ def build(terms: Terms, rows: Rows, *, coded: bool = False, in_full: Collection[
     codable = {k: f for k, f in plain.items() if terms.name(terms.products[k]) not in in_full}
     large = _large_factors(codable, rows) if coded else ()
     _require_sense(terms, values, rows, large)
-    none = np.zeros(0, np.intp)
     variables = {
-        j: _Variable(fitted, value.take(none), value.levels if isinstance(value, Factor) else [])
+        j: _Variable(fitted, _on_no_rows(value), value.levels if isinstance(value, Factor) else [])
         for j, (fitted, value) in learnt.items()
     }
     spans = frozenset(j for j, value in values.items() if value.spans)
@@ -265,6 +266,12 @@ def build(terms: Terms, rows: Rows, *, coded: bool = False, in_full: Collection[
         notes += more
     built = _without_empty_cells(terms, values, Built(design, matrix, notes))
     return _without_absorbed(terms, values, built)
+
+
+def _on_no_rows(value: Value) -> Value:
+    if isinstance(value, Factor):
+        return replace(value, column=_NOTHING)
+    return replace(value, columns=dict.fromkeys(value.columns, _NOTHING))
 
 
 def _is_plain(terms: Terms, rows: Rows) -> bool:
@@ -381,8 +388,14 @@ def _without_absorbed(terms: Terms, values: Mapping[int, Value], built: Built) -
     """Leave out the columns of interactions that the effects of factors make redundant."""
     design, matrix, notes = built
     parts = [product.variables for product in terms.products]
-    factors = [j for j, value in values.items() if isinstance(value, Factor)]
-    aliases, note = absorbed.redundant_columns(design, matrix, parts, factors)
+    factors = {j: value for j, value in values.items() if isinstance(value, Factor)}
+    if all(len(part) < 2 for part in parts):
+        return built
+    # Where the user chose a reference level, its column is the one to go.
+    chosen = {j: getattr(factor.contrasts, "base", None) for j, factor in factors.items()}
+    marks = [f"{terms.variables[j].text}[{base}]" for j, base in chosen.items()]
+    first = {j for j, name in enumerate(design.names) if any(mark in name for mark in marks)}
+    aliases, note = absorbed.redundant_columns(design, matrix, parts, factors, first)
     return Built(*aliasing.without(design, matrix, aliases), (*notes, note)) if aliases else built
 
 

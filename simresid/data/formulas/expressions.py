@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from simresid.common.portable import Portable
 from simresid.data.formulas import vocabulary
 from simresid.data.formulas.vocabulary import OFFERED, RESERVED
 from simresid.data.table import names
+from simresid.data.table.sharing import memo_of
 from simresid.errors import DataError, caller
 
 # How a column is read: with dates as days, as categories, with dates as dates, or to be compared
@@ -101,6 +102,12 @@ def parse(text: str, frame: pd.DataFrame) -> Expression:
     """Resolve each name to a column, a function of formulas or an object of the calling code."""
     if isinstance(text, Resolved):
         return text.expression
+    if (memo := memo_of(frame)) is None:
+        return _parsed(text, frame)
+    return cast(Expression, memo.get(text) or memo.setdefault(text, _parsed(text, frame)))
+
+
+def _parsed(text: str, frame: pd.DataFrame) -> Expression:
     tree, quoted = _tree(text, frame)
     shown = re.sub(r"\b_quoted\d+_\b", lambda match: quoted[match[0]], ast.unparse(tree))
     resolver = _Resolver(tree, frame, quoted)
@@ -360,6 +367,7 @@ def _function_hint(word: str) -> str:
         "s": "For a spline, write ns(x, 4) or bs(x, df=4).",
         "cbind": "Give one row to each outcome, with its count in freq_weights.",
         "Surv": "Use tobit with its limits, or interval_regression.",
+        "i": "For fixest's i(year, treated, ref=0), write C(year, Treatment(0)):treated.",
         "interaction": "Write C(a):C(b).",
         "ordered": "Write C(x), or C(x, Poly) for polynomial contrasts.",
     }

@@ -9,7 +9,7 @@ from simresid.errors import SimresidError, warn
 from simresid.estimation.design.regression import Regression
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
-from simresid.estimation.solving import maximum_likelihood
+from simresid.estimation.solving import maximum_likelihood, warm
 from simresid.numerics.arrays import Array
 
 _GRID = np.array([-0.995, -0.97, -0.9, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 0.9, 0.97, 0.995])
@@ -96,7 +96,12 @@ def highest_peak(problem: Problem, start: Array) -> tuple[Problem, FittedRegress
     """Return the highest proper peak, or else the boundary, with notes that name the others."""
     if problem.regression.having("correlation").sum() != 1:
         return problem, problem.solve(start)
-    ends = [problem.maximize(near_peak) for near_peak in _starts(problem.regression, start)]
+    # In a large sample, other terms do not give the likelihood a second peak.
+    is_settled = warm.is_known(problem.key) and len(problem.regression.weights) > 2 * _PART
+    if not is_settled:
+        warm.forget(problem.key)
+    starts = [start] if is_settled else _starts(problem.regression, start)
+    ends = [problem.maximize(near_peak) for near_peak in starts]
     peaks = [estimate for estimate, optimum in ends if optimum.converged[0] or estimate.at_boundary]
     if not any(not estimate.at_boundary for estimate in peaks):
         try:

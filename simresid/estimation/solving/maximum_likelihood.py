@@ -59,15 +59,18 @@ def _maximize(
 
 
 def fit_one(
-    regression: Regression, start: Array, maxiter: int
+    regression: Regression, start: Array, maxiter: int, is_near: bool = False
 ) -> tuple[newton.Optimum, Evaluation | None]:
     """Fit one sample. The optimum has a leading axis of length one.
 
-    The likelihood comes with it if the last step was too short to change that.
+    The likelihood comes with it if the last step was too short to change that. A start that
+    `is_near` the maximum needs no simpler fit first.
     """
     if concentrated := Concentrated.of(regression, start):
         return _fit_concentrated(concentrated, start[concentrated.levels :], maxiter), None
-    start, visited = _warm(regression, start), list[tuple[Array, Evaluation]]()
+    if not is_near or len(regression.weights) > blocks.ROWS:
+        start = _warm(regression, start)
+    visited = list[tuple[Array, Evaluation]]()
 
     def evaluate(theta: Array) -> Evaluation:
         visited[:] = [(theta, regression.evaluate(theta))]

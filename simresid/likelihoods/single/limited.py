@@ -47,7 +47,4 @@ class Limited(CensoredKernel):
     def mean_within(self, at: Point) -> Array:
         """Return the mean of the latent value, given that it lies between the limits."""
         distribution, ends = self.error_distribution(at), standardized(at, self.left, self.right)
-        return np.asarray(
-            at.index[0]
-            + at.scale[0] * distribution.partial_mean(*ends) / distribution.probability(*ends)
-        )
+        return np.asarray(at.index[0] + at.scale[0] * distribution.conditional_mean(*ends))

@@ -38,7 +38,9 @@ class Mundlak(Change):
         return "The random intercept is related to the regressors"
 
     def size(self, before: EquationState, after: EquationState) -> str:
-        old, new = before.state.fit, after.state.fit
+        old, new = (
+            p.state.fit.equation(p.name) if p.name else p.state.fit for p in (before, after)
+        )
         mean = str(new.tvalues.drop(old.params.index, errors="ignore").abs().round(9).idxmax())
         text = f"The clearest is {mean}, with t = {new.tvalues[mean]:.1f}."
         if (name := mean.removeprefix("mean(")[:-1]) not in old.params:

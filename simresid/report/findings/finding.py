@@ -13,6 +13,9 @@ from simresid.results.checks.kind import CheckId
 from simresid.results.fits.fit import Fit
 from simresid.results.fits.system_fit import SystemFit
 
+# Above this adjusted p-value, a check is no evidence for its cause.
+_PASSES = 0.1
+
 
 @dataclass(frozen=True)
 class Repair(Printable):
@@ -173,6 +176,12 @@ class Finding(Printable):
     def evidence(self) -> str:
         """The check and its adjusted p-value, in words."""
         text = f"The test for {self.identifier.in_words} has an adjusted {p_equals(self.pvalue)}."
+        if self.pvalue > _PASSES and self.symptoms:
+            text = (
+                f"The test for {self.identifier.in_words} passes, with an adjusted "
+                f"{p_equals(self.pvalue)}, but a refit for this cause mends {self.symptoms[0]}, "
+                "which fails."
+            )
         gain = self.repair and self.repair.gain
         return (
             text if gain is None else f"{text} The repair raises the log-likelihood by {gain:,.1f}."

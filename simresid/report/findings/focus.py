@@ -102,6 +102,11 @@ def _lead(answer: Answer) -> tuple[str, ...]:
     case = _CASES[judgement.case].format(check=on_check(answer, judgement))
     order = _ORDERS[judgement.source].format(with_interval(judgement.reported, answer.alpha))
     start = f"Your fit puts {effect} at {with_error(judgement.figures.fitted)}"
+    if answer.staggered[answer.lead]:
+        return (
+            f"{start}, but the treatment starts at different dates: give each cohort and period an "
+            "effect of its own before you report a figure.",
+        )
     if np.isnan((without := answer.without_rows.iloc[answer.lead])["estimate"]):
         return (f"{start}, {case}: {order}.",)
     return (

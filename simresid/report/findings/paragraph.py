@@ -94,6 +94,10 @@ def _on_focus(answer: Answer, row: int) -> Iterator[str]:
         else with_error(fitted)
     )
     yield f"The model puts {subject(answer, row)} at {shown}."
+    if answer.staggered[row]:
+        yield "The treatment is staggered, so this assumes one effect in all cohorts and periods."
+    if pd.notna(without := answer.without_rows.iloc[row])["estimate"]:
+        yield f"Without {answer.far_rows} it is {with_error(without)}."
     if np.isnan(fitted["std_error"]):
         yield "It has no standard error, since a single observation or cluster decides it."
     if judgement.source == "repaired":

@@ -40,7 +40,7 @@ from simresid.results.predictions.undetermined import undetermined
 
 METHODS = {"2scml": "2SCML", "liml": "LIML", "ivp": "IVP", "g2sp": "G2SP"}
 REDUCED = ("ivp", "g2sp")
-WEAK = 10.0
+WEAK, ARE_WEAK = 10.0, "The instruments are weak"
 _CAVEATS = (
     "No test can confirm that the instruments are valid. Over-identifying ones can only be checked "
     "against each other.",
@@ -99,6 +99,7 @@ class IVFit(Fit):
         self.scale = "reduced" if method in REDUCED else "conditional"
         self._function = function = base.liml if method == "liml" else base
         problem = function.whole[0].noting(*notes)
+        problem = replace(problem, advice=(*problem.advice, *(n for n in notes if ARE_WEAK in n)))
         data = base.data
         facts = {
             **facts,

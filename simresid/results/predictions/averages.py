@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from simresid.data.design.design import LinearMean
 from simresid.numerics import assembly, blocks
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.results.predictions import concentration
@@ -28,6 +29,11 @@ Average = tuple[Array, Array]
 _Values = tuple[Array, Array]
 
 
+def _lacks_terms(index: Index) -> bool:
+    """Say whether terms were left out, so that a row may have no prediction at other values."""
+    return bool(index.design and index.is_linear and not isinstance(index.design.mean, LinearMean))
+
+
 class Averages:
     """Averages over the rows of a fit, in `groups` numbered from zero. Rows of −1 are left out.
 
@@ -43,16 +49,20 @@ class Averages:
         for unknown in (s.unknown for s in predictor.samples if s.unknown is not None):
             codes = np.where(unknown, -1, codes)
         # The rows that lack a regressor cannot be evaluated at all.
+        is_known = codes >= 0
+        self.rows = sample.rows if is_known.all() else sample.rows.take(np.flatnonzero(is_known))
+        if among is not None and any(_lacks_terms(index) for index in predictor.indices):
+            codes = np.where(among, codes, -1)
         self._kept = np.flatnonzero(codes >= 0) if (codes < 0).any() else None
         self._codes, weights = codes, np.where(codes >= 0, sample.population, 0.0)
         weights = weights if among is None else weights * among
         totals = np.bincount(codes + 1, weights)[1:]
         self._shares, self._count = weights / np.append(totals, 1.0)[codes], len(totals)
         self.data = Counterfactuals(
-            sample.rows if self._kept is None else sample.rows.take(self._kept)
+            self.rows if self._kept is None else sample.rows.take(self._kept)
         )
         self.indices = [self._on_kept(index) for index in predictor.indices]
-        self.weights = weights[codes >= 0]
+        self.weights = weights[is_known]
 
     def _on_kept(self, index: Index) -> Index:
         """Keep an index to the rows in use."""

@@ -82,7 +82,7 @@ class MarginalEffects:
             self._among, grouped = rows_among(sample, among, grouped)
         codes, self._groups = grouped and grouped[0], None if grouped is None else grouped[1]
         self._averages = Averages(predictor, codes, pooled, self._among)
-        self.rows = self._averages.data.rows
+        self.rows = self._averages.rows
         self.variables = variables_of(self._averages.indices, self.rows)
         if pooled:
             at = {
@@ -315,7 +315,9 @@ class MarginalEffects:
         for fault in sorted(faults):
             parts = [slope.faults[fault] for slope in moving if fault in slope.faults]
             terms = in_words(list(dict.fromkeys(term for names, _ in parts for term in names)))
-            rows = np.any([np.broadcast_to(mask, len(self.rows)) for _, mask in parts], axis=0)
+            rows = np.any(
+                [np.broadcast_to(mask, len(self._averages.data.rows)) for _, mask in parts], axis=0
+            )
             where = self._where(name, changes, rows) if rows.any() else ""
             notes[_FAULTS[fault].format(name=repr(name), terms=terms, where=where)] = True
         if not self._is_elastic:
@@ -326,7 +328,7 @@ class MarginalEffects:
     def _where(self, name: str, changes: Changes, rows: Mask) -> str:
         if name in changes:
             return f"at {name} = {changes[name]:g}"
-        values = np.unique(self.rows.column(name, name).to_numpy()[rows])
+        values = np.unique(self._averages.data.rows.column(name, name).to_numpy()[rows])
         value = f", where {name} = {values[0]:g}" * (len(values) == 1)
         return f"in {counted(int(rows.sum()), 'row')}{value}"
 

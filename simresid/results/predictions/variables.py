@@ -34,7 +34,7 @@ class Regressor:
 
     The levels are values as the table holds them, by their labels. A `dummy` is two numbers.
     One that `is_offset` has no coefficient: only an offset or an exposure reads it. One that
-    `is_fixed_effect` only stands after the bar of a formula.
+    `is_fixed_effect` stands after the bar of a formula.
     """
 
     name: str
@@ -57,7 +57,7 @@ def variables_of(indices: Sequence[Index], rows: Rows) -> dict[str, Regressor]:
     wanted = dict.fromkeys(name for design in designs for name in design.variables)
     variables = {name: _described(name, name in factors, known, rows) for name in wanted}
     for name in wanted:
-        if all(name in d.fixed_effect_variables for d in designs if name in d.variables):
+        if any(t.is_fixed_effect and name in t.variables for d in designs for t in d.terms):
             variables[name] = replace(variables[name], is_fixed_effect=True)
     for text in (text for index in indices for text in index.offsets.values()):
         for name in _movable(text, rows):

@@ -94,13 +94,11 @@ def test_classes_are_checked_alike_under_any_labels():
 def test_the_variables_of_the_other_part_are_checked_and_doubts_are_said():
     result = fitted("zero-inflated Poisson")
     assert sr.from_statsmodels(result).variables == ("x", "even", "z")
-    for change, message in (
-        ({"cov_type": "cluster"}, "take the rows to be independent"),
-        ({"mle_retvals": {"converged": False}}, "did not converge"),
-    ):
-        vars(other := copy.copy(result._results)).update(change)
-        with pytest.warns(sr.SimresidWarning, match=message):
-            assert message in sr.from_statsmodels(other).notes[-1]
+    (other := copy.copy(result._results)).cov_type = "cluster"
+    with pytest.warns(sr.SimresidWarning, match="take the rows to be independent"):
+        assert "group=" in sr.from_statsmodels(other).notes[-1]
+    with pytest.raises(sr.ConvergenceError, match="did not converge"):
+        sr.from_statsmodels(result.model.fit(maxiter=1, disp=0))
 
 
 @pytest.mark.thorough

@@ -1,6 +1,7 @@
 """The call that a refusal prints runs. Stand-ins have the attributes of other packages' models."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -60,19 +61,22 @@ def test_a_classifier_and_a_regressor_of_scikit_learn():
     ):
         model = stand_in("sklearn.svm", name, **attributes)
         assert not printed(model, model=model, y=DATA[outcome], **names).findings
+    pipeline = stand_in("sklearn.pipeline", "Pipeline", steps=[("last", model)], **attributes)
+    assert not printed(pipeline, model=pipeline, y=DATA["count"], **names).findings
     model = stand_in("sklearn.tree", "Tree", **models["count"])
     assert printed(model, model=model, y=DATA["count"], **names).findings
 
 
 @pytest.mark.parametrize("name", ["WeibullAFTFitter", "CoxPHFitter"])
 def test_durations_of_lifelines(name):
-    params = pd.Series(0.0, ["x", "Intercept"])
+    regressors = SimpleNamespace(mappings={"lambda_": ["x", "Intercept"], "rho_": ["g"]})
     model = stand_in(
-        "lifelines.fitters", name, duration_col="time", event_col="seen", params_=params
+        "lifelines.fitters", name, duration_col="time", event_col="seen", regressors=regressors
     )
     fit = printed(model).fit
     assert fit.view.likelihood.is_hidden(0).sum() == (DATA["seen"] == 0).sum()
     assert fit.record.specification["distribution"] == "gumbel_min"
+    assert "log_sigma[g]" in fit.params
 
 
 def test_the_posterior_predictive_of_pymc():

@@ -42,7 +42,7 @@ def _adapter(tmp_path, monkeypatch):
 
 def test_without_an_adapter_a_result_is_refused():
     assert registry.packages() == ("pyfixest", "statsmodels")
-    with pytest.raises(sr.OptionError, match="or statsmodels result, not Foreign. Any model"):
+    with pytest.raises(sr.OptionError, match=r"or statsmodels result, not Foreign\. Any model"):
         sr.trend(Foreign())
 
 

@@ -14,7 +14,7 @@ from simresid.data.predictive import laws
 from simresid.data.predictive.classes import Classes
 from simresid.data.predictive.outcome import Observed
 from simresid.data.predictive.variables import usable_variables
-from simresid.errors import LimitError, warn
+from simresid.errors import ConvergenceError, LimitError, warn
 from simresid.models.adapters.statsmodels import mixed
 from simresid.models.adapters.statsmodels.rows import column_with, imported_sample
 from simresid.models.predictive import Estimation, default_draws, drawn_from, predictive_of
@@ -22,6 +22,16 @@ from simresid.numerics.arrays import Array
 from simresid.results.fits.predictive import Predictive
 
 _STEP, _TAIL, _MOST_CHANCES = 1e-6, 1e-6, 30_000_000
+# In standard deviations of a score
+_CONVERGED = 0.3
+_NOT_CONVERGED = (
+    "The statsmodels fit did not converge, so its residuals would show faults that the model does "
+    "not have. Fit it again with a larger maxiter, or with another method."
+)
+_MARGINAL = (
+    "The residuals include the random effects, so a row that is far only from the rest of its own "
+    "group can go unseen. For those, look at result.resid."
+)
 _CLUSTERED = (
     "The fit has clustered standard errors, but these checks take the rows to be independent. If "
     "they are not, the checks fail too often. To test that, give the clusters as group=."
@@ -34,6 +44,8 @@ LogChances = Callable[[Array], Array]
 def as_predictive(result: Any, kind: str) -> Predictive:
     """Return the outcomes of a fit beside those of its fitted distribution."""
     model, params = result.model, np.ravel(result.params, order="F")
+    if not np.isfinite(params).all():
+        raise ConvergenceError(_NOT_CONVERGED)
     sample = imported_sample(model, {})[0]
     if str(getattr(result, "cov_type", "")).lower() == "cluster":
         warn(_CLUSTERED)
@@ -49,13 +61,20 @@ def as_predictive(result: Any, kind: str) -> Predictive:
     else:
         law, draws, log_chances = (_beta if kind == "beta" else _tabulated)(result, outcome)
         scores = np.hstack(list(_scores(log_chances, params, _designs(model, len(params)))))
-    if not getattr(result, "mle_retvals", {}).get("converged", True):
-        note = "statsmodels says that the fit did not converge, so a finding may only reflect that."
-        warn(f"{note} Fit it again with a larger maxiter.")
-        sample = sample.noting(note)
+    if not np.all(getattr(result, "mle_retvals", {}).get("converged", True)):
+        _require_near_maximum(scores)
+    if kind == "slopes":
+        sample = sample.noting(_MARGINAL)
     sample, columns = _variables(sample, model)
     estimation = Estimation(scores, tuple(sample.design.variables), kind == "counts")
     return predictive_of(replace(outcome, sample=sample), draws, columns, False, law, estimation)
+
+
+def _require_near_maximum(scores: Array) -> None:
+    """Refuse a fit whose scores are undefined, or not much nearer zero than in fresh samples."""
+    gaps, spreads = scores[0] - scores[1:].mean(axis=0), scores[1:].std(axis=0)
+    if not (np.abs(gaps) < _CONVERGED * spreads).all():
+        raise ConvergenceError(_NOT_CONVERGED)
 
 
 def _outcome_name(model: Any) -> str:
@@ -102,9 +121,8 @@ def _tabulated(result: Any, outcome: Observed) -> tuple[laws.Law, Array, LogChan
                 f"The chances of the counts up to {size:,} in {rows:,} rows are too many to "
                 "tabulate. Use sr.from_cdf(result.model.endog, result.get_distribution(), data)."
             )
-        if (1 - (table := chances(params, size)).sum(axis=1)).mean() < _TAIL or table.shape[
-            1
-        ] != size:
+        table = chances(params, size)
+        if (1 - table.sum(axis=1)).mean() < _TAIL or table.shape[1] != size:
             break
         if size > 20 * (outcome.y.max() + 10):  # A generalized Poisson need not add up to one.
             break

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.options import listing
+from simresid.data.rows import Rows
 from simresid.errors import OptionError
 from simresid.estimation.sampling.survey_design import CovType
+from simresid.estimation.specification import YOURS
 from simresid.likelihoods.quasi.powers import LINKS
 from simresid.models.adapters.elsewhere import advice_on
+from simresid.models.adapters.statsmodels.rows import column_with
 from simresid.numerics.arrays import Array
 
 _SYMMETRIC = {"probit": "normal", "norm": "normal", "logit": "logistic", "logistic": "logistic"}
@@ -128,12 +131,15 @@ def _without_correlation(model: Any) -> str:
     ):
         return advice_on(model)
     frame = model.data.frame
+    rows = Rows.all(frame.loc[model.data.row_labels])
     same = (
         name
         for name in frame.columns
         if np.array_equal(frame[name].loc[model.data.row_labels], model.groups)
     )
-    options = {"cluster": repr(group) if (group := next(same, None)) is not None else "groups"}
+    options = {
+        "cluster": repr(group) if (group := next(same, None)) is not None else f"{YOURS}groups"
+    }
     name = {"mean": "quasi_glm"}.get(kind.name, kind.name)
     if kind.name == "mean":
         options |= {key: repr(value) for key, value in family_of(model).items()}
@@ -152,11 +158,16 @@ def _without_correlation(model: Any) -> str:
         ("exposure", "exposure"),
         ("sampling_weights", "weights"),
     ):
-        options |= {role: given} if getattr(model, given, None) is not None else {}
+        if (values := getattr(model, given, None)) is not None:
+            values = np.exp(values) if role == "exposure" else np.asarray(values, float)
+            column = column_with(values, rows, ())
+            options[role] = repr(column) if column else YOURS + given
     keywords = ", ".join(f"{key}={value}" for key, value in options.items())
     return (
         "The same mean with clustered standard errors is a GEE whose working correlation is zero. "
         f"Check that, with `sr.diagnose(sr.{name}({str(model.formula)!r}, data, {keywords}))`."
+    ) + f" A name that starts with {YOURS} stands for the values that you gave." * (
+        YOURS in keywords
     )
 
 
