@@ -50,6 +50,8 @@ nav:
   - How to:
       - how-to/your-data.md
       - focus.md
+      - how-to/an-experiment.md
+      - how-to/another-package.md
       - how-to/a-suspicion.md
       - how-to/corrected-tests.md
       - how-to/panels.md

@@ -86,8 +86,8 @@ def test_no_module_uses_what_is_private_to_another():
     assert foreign_private_names("from a import _b\nc._d, self._e, f._e") == {"_b", "_d"}
     for name, path in MODULES.items():
         found = foreign_private_names(path.read_text(encoding="utf-8"))
-        # pandas has no public way to a Stata file's formats.
-        assert not found or name == "simresid.data.reading.stata", name
+        # pandas has no public way to a Stata file's formats, nor pyfixest to the call of a fit.
+        assert not found or name.endswith(("reading.stata", "adapters.pyfixest")), name
 
 
 @pytest.mark.thorough

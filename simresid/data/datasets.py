@@ -44,6 +44,8 @@ def load(name: str) -> pd.DataFrame:
     ``"401ksubs"`` has a binary outcome for 9,275 respondents to the 1991 Survey of Income and
     Program Participation (Abadie 2003). ``pira`` is 1 for those who have an individual retirement
     account. ``inc`` is annual income in thousands of dollars, and ``age`` is in years.
+    ``e401k`` is 1 for those whose employer offers a 401(k) plan, and ``marr`` for the married.
+    ``fsize`` is the size of the family.
 
     ``"beauty"`` has a wage and an ordered outcome for 1,260 workers (Hamermesh and Biddle 1994).
     ``lwage`` is the log of the hourly wage, and ``looks`` rates the worker's looks from 1 to 5.

@@ -103,6 +103,13 @@ def mroz_focus() -> Drawn:
     return axes, {"Tobit": report}
 
 
+def retirement_focus() -> Drawn:
+    fit = sr.probit("pira ~ e401k + inc + age + fsize + marr", sr.datasets.load("401ksubs"))
+    report = sr.diagnose(fit, focus="e401k")
+    axes = [sr.plot.focus(report)]
+    return axes, {"Probit": report}
+
+
 SCENARIOS = (
     Scenario(
         well_specified,
@@ -172,5 +179,11 @@ SCENARIOS = (
         "Mroz: one effect under every model",
         "The effect of a year of schooling on hours of work, in the Tobit and under each repair "
         "that was tried. The shaded interval is the debiased one, which rests on none of them.",
+    ),
+    Scenario(
+        retirement_focus,
+        "Retirement accounts: an effect that a wrong curve made",
+        "The probit says that a household with access to a 401(k) plan is more likely to have a "
+        "private retirement account too. Any curve in income halves that effect.",
     ),
 )

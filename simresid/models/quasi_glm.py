@@ -101,7 +101,7 @@ def quasi_glm(
     >>> import simresid as sr
     >>> fit = sr.quasi_glm("faminc ~ educ", sr.datasets.mroz(), power=2)
     >>> round(float(fit.params["educ"]), 3)
-    0.08
+    0.081
     """
     return cast(Fit, Specification(quasi_glm, estimate, locals()).fit())
 

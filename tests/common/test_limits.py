@@ -80,6 +80,7 @@ def test_a_limit_on_the_address_space_is_seen():
     script = """
 import resource, numpy as np, psutil, simresid as sr
 data = {"y": np.arange(40_000) // 1_000 % 2, "g": np.arange(40_000) % 1_000}
+sr.probit("y ~ g", data)  # Libraries reserve address space when they are first used.
 most = psutil.Process().memory_info().vms + 2**29
 resource.setrlimit(resource.RLIMIT_AS, (most, most))
 sr.probit("y ~ C(g, contr.sum)", data)

@@ -132,6 +132,13 @@ def test_draws_from_a_remote_interval_have_its_quantiles(case):
     )
 
 
+def test_the_conditional_mean_is_finite_where_the_probability_underflows(case):
+    own, ends = case[0], (np.array([-1.0, 60.0]), np.array([2.0, 61.0]))
+    near, far = own.conditional_mean(*ends)
+    assert_allclose(near, own.partial_mean(*ends)[0] / own.probability(*ends)[0])
+    assert 60 <= far <= 60.5
+
+
 def test_the_partial_mean(case):
     own, below, _, _ = case
     with mp.workdps(20):

@@ -282,7 +282,12 @@ def _fit(model, steps, setting):
     sample = SimpleNamespace(name="", rows=rows, design=design)
     words = SimpleNamespace(unit="σ", mean="mean", spread="spread")
     view = SimpleNamespace(
-        estimate=estimate, traits=setting.traits, sample=sample, nobs=len(positions), words=words
+        estimate=estimate,
+        traits=setting.traits,
+        sample=sample,
+        nobs=len(positions),
+        words=words,
+        mean=SimpleNamespace(levels=0),
     )
     call = SimpleNamespace(origin=None, excluded=None, constructor=None, arguments={})
     record = SimpleNamespace(rows=rows, sampling=sampling, specification=call, advice=())

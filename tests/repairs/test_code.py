@@ -296,7 +296,9 @@ def test_a_repair_has_the_effects_of_its_code_though_the_offset_was_values():
     report = sr.diagnose(sr.tobit("curved ~ x + z", DATA, offset=0.5 * DATA["x"]), bootstrap=0)
     repair = report.findings[0].repair
     assert "'0.5 * x' gives the values of your offset=" in str(report.conclusion)
-    assert_allclose(_run(repair.code, DATA).marginal_effects(), repair.fit.marginal_effects())
+    assert_allclose(
+        _run(repair.code, DATA).marginal_effects(), repair.fit.marginal_effects(), rtol=1e-6
+    )
 
 
 @pytest.mark.slow

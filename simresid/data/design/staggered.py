@@ -12,6 +12,14 @@ from simresid.numerics import weighted
 from simresid.numerics.arrays import Indices, Mask
 
 _FEWEST_LEVELS = 3
+_WARNING = (
+    "The first {time} with {name} is not the same for every {unit}. The one coefficient of {name} "
+    "then uses units that are treated already as controls. It is the average effect only if the "
+    "effect is the same in all cohorts and periods, and otherwise can even have the wrong sign. "
+    "Give each an effect of its own, with {name}:C(cohort):C({time}) in the place of {name}, where "
+    "cohort is each unit's first {time} with {name}, or 0 if it has none. The average effect on "
+    "the treated is then the marginal effect of {name} among the rows that have it."
+)
 
 
 def staggered_treatments(sample: EquationData) -> dict[str, str]:
@@ -38,16 +46,7 @@ def staggered_treatments(sample: EquationData) -> dict[str, str]:
             for unit, time in permutations(codes, 2):
                 varies = any({name, time} <= set(term.variables) for term in design.terms)
                 if not varies and _is_staggered(is_on, codes[unit], codes[time]):
-                    notes[name] = (
-                        f"The first {time} with {name} is not the same for every {unit}. Its one "
-                        "coefficient then uses units that are treated already as "
-                        "controls, and is the average effect only if the effect is the same in "
-                        "all cohorts and periods. If not, it can even have the wrong sign. Give "
-                        f"each an effect of its own, with {name}:C(cohort):C({time}) in the place "
-                        f"of {name}, where cohort is each unit's first {time} with {name}, or 0 "
-                        f"if it has none. The average effect on the treated is then that of {name} "
-                        "among the rows that have it."
-                    )
+                    notes[name] = _WARNING.format(name=name, time=time, unit=unit)
     return notes
 
 
