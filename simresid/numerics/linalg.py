@@ -22,6 +22,8 @@ _RUN, _FEW = 512, 20
 # A column is dependent when this share of its length is all that the earlier ones leave.
 DEPENDENT = 1e-9
 # Columns are far from dependent if no eigenvalue of their correlations, uncentred, is below this.
+# From this size, eigenvectors take ten times as long as a triangular factor.
+_MANY_DIRECTIONS = 300
 _BENIGN = 1e-6
 # A moment is uninformative when estimation leaves it this share of its variance.
 NEGLIGIBLE = 1e-9
@@ -292,10 +294,24 @@ def informative_directions(covariance: Array, reference: Array) -> Array:
     """
     covariance = np.asarray(covariance)
     spread = np.sqrt(np.where(reference > 0, reference, np.inf))[..., None]
-    values, vectors = np.linalg.eigh(covariance / spread / transpose(spread))
+    scaled = covariance / spread / transpose(spread)
+    if scaled.ndim == 2 and len(scaled) >= _MANY_DIRECTIONS:
+        return np.asarray(_inverse_root(scaled) / spread)
+    values, vectors = np.linalg.eigh(scaled)
     kept = values > NEGLIGIBLE
     scale = kept / np.sqrt(np.where(kept, values, 1.0))
     return np.asarray(vectors * scale[..., None, :] / spread)
+
+
+def _inverse_root(matrix: Array) -> Array:
+    """Return `W` with ``W W'`` the pseudo-inverse, by Cholesky's method with pivoting."""
+    factor, pivots, rank, _ = lapack.dpstrf(matrix, NEGLIGIBLE * len(matrix))
+    root = np.zeros_like(matrix)
+    if rank:
+        root[:rank, :rank] = np.triu(lapack.dtrtri(factor[:rank, :rank])[0])
+    null = np.vstack([-root[:rank, :rank] @ factor[:rank, rank:], np.eye(len(matrix) - rank)])
+    null = np.linalg.qr(null)[0]
+    return np.asarray((root - null @ (null.T @ root))[np.argsort(pivots)])
 
 
 def is_benign(gram: Array) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from simresid.errors import NotApplicableError
+from simresid.estimation.sampling.reference import log_chi2_tail
 from simresid.repairs.change import Change, causes
 from simresid.repairs.evidence import Evidence
 from simresid.repairs.refits import Chain, Log, Refits, Trial
@@ -20,6 +21,8 @@ CONFIRMS = 0.02
 NEEDED = 0.1
 # A candidate is not refitted if another's LR statistic is this many times its score statistic.
 _PROMISE = 3.0
+# Beyond so many degrees of freedom, most of a statistic is chance.
+_MANY = 50
 # The most that a repair may leave of the statistic of its rival's check
 _LEFT = 0.6
 # From this many rows, other forms of a repair are not fitted if no check fails at this level.
@@ -36,20 +39,30 @@ def _strength(state: SearchState, change: Change) -> float:
     return max((state.statistics[key] for key in change.checks_among(state.statistics)), default=0)
 
 
+def _promise(state: SearchState, change: Change) -> float:
+    """Return the `_strength`. A test of very many parameters counts by its p-value."""
+    rows = [state.checks[key] for key in change.checks_among(state.statistics)]
+    if any(row.df > _MANY for row in rows):
+        return max(-2 * log_chi2_tail(row.statistic, int(row.df)) for row in rows if row.df > 0)
+    return _strength(state, change)
+
+
 def _is_outdone(statistic: float, trials: list[Trial], is_usable: Callable[[Trial], bool]) -> bool:
     """Say whether a usable trial has a statistic above this one."""
+    ranked = sorted(trials, key=lambda trial: trial.evidence.log_pvalue)
+    # The preferred one comes first, since whether it can be offered has to be found out anyway.
     return any(
         trial.evidence.statistic - trial.evidence.added > statistic and is_usable(trial)
-        for trial in sorted(trials, key=lambda trial: trial.evidence.log_pvalue)
+        for trial in (ranked and [preferred(ranked), *ranked])
     )
 
 
 def _is_mended(trials: list[Trial], change: Change) -> bool:
     """Say whether, in a large sample, the first form of this repair left no trace of the fault."""
     first = next((trial.state for trial in trials if trial.change.key == change.key), None)
-    if first is None or not change.checks or len(first.view.estimate.weights) < _LARGE:
+    if first is None or not change.checks or change.another_model:
         return False
-    return not first.failing(_TRACE)
+    return len(first.view.estimate.weights) >= _LARGE and not first.failing(_TRACE)
 
 
 def _candidates(state: SearchState, log: Log) -> list[Change]:
@@ -74,11 +87,12 @@ def trials_of(refits: Refits, chain: Chain, log: Log, like: Change | None = None
 
 def _fitted(refits: Refits, chain: Chain, changes: list[Change], log: Log) -> list[Trial]:
     state, done, trials = refits[chain], {change.key for change in chain}, list[Trial]()
-    promise = {c: _strength(state, c) for c in changes if c.key not in done}
+    promise = {c: _promise(state, c) for c in changes if c.key not in done}
     ordered = sorted(promise, key=lambda c: -round(promise[c], 6))
 
     def is_worth_fitting(is_usable: Callable[[Trial], bool], change: Change) -> bool:
-        is_screened = change.checks and not change.another_model
+        # Another model can gain far more than its check promises, but it needs all the dummies.
+        is_screened = change.checks and (not change.another_model or state.view.mean.levels)
         is_outdone = is_screened and _is_outdone(_PROMISE * promise[change], trials, is_usable)
         return not (is_outdone or _is_mended(trials, change))
 

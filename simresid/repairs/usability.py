@@ -25,11 +25,13 @@ def why_unusable(before: SearchState, after: SearchState) -> str | None:
     if before is after or (old := before.effects()) is None:
         return None
     kind = facts_of(old)["kind"]
+    if _errors_of(before) != _errors_of(after) and (miss := missed_mean(after)):
+        return miss
     if after.effects(kind) is None:
         return f"It has no marginal effects. {after.refusals[kind]}"
     if _swells_errors(before, after, kind):
         return f"It makes an effect's standard error over {_MOST_INFLATION:g} times as large."
-    return None if _errors_of(before) == _errors_of(after) else missed_mean(after)
+    return None
 
 
 def _swells_errors(before: SearchState, after: SearchState, kind: str) -> bool:
@@ -96,7 +98,8 @@ def _miss(state: SearchState) -> str | None:
         return None
     level, gradient = Averages(predictor, None, False).level({})
     observed, predicted = float(np.average(y, weights=weights)), float(level.ravel()[0])
-    if abs(observed - predicted) <= _MISS_SHARE * np.average(np.abs(y), weights=weights):
+    least = _MISS_SHARE * np.average(np.abs(y), weights=weights)
+    if not (least < abs(observed - predicted) < math.inf and np.isfinite(gradient).all()):
         return None
     # Each row moves the gap by its own residual, and through the estimates.
     moves = np.linalg.solve(np.asarray(estimate.observed_information), gradient.ravel())

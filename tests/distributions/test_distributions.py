@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import simresid as sr
 from simresid.distributions import registry
 from simresid.numerics import normal
 
@@ -132,11 +133,15 @@ def test_draws_from_a_remote_interval_have_its_quantiles(case):
     )
 
 
-def test_the_conditional_mean_is_finite_where_the_probability_underflows(case):
-    own, ends = case[0], (np.array([-1.0, 60.0]), np.array([2.0, 61.0]))
-    near, far = own.conditional_mean(*ends)
-    assert_allclose(near, own.partial_mean(*ends)[0] / own.probability(*ends)[0])
-    assert 60 <= far <= 60.5
+def test_the_conditional_mean(case):
+    own, ends = case[0], (np.array([-1.0]), np.array([2.0]))
+    assert_allclose(own.conditional_mean(*ends), own.partial_mean(*ends) / own.probability(*ends))
+
+
+def test_a_truncated_mean_is_finite_where_the_probability_underflows():
+    rows = {"x": np.arange(50.0), "y": 1 + np.arange(50) + np.random.default_rng(0).random(50)}
+    mean = sr.truncated("y ~ x", rows).predict({"x": [-1_000]}, kind="observed")
+    assert 0 < mean.item() < 1e-3
 
 
 def test_the_partial_mean(case):

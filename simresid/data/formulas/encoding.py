@@ -28,7 +28,7 @@ from simresid.numerics.arrays import Array, Indices
 from simresid.numerics.dummies import with_dummies
 
 # A factor is kept as codes from this many levels, and from this many entries in its dummies.
-FEWEST_CODED, FEWEST_ENTRIES = 50, 2**20
+FEWEST_CODED, FEWEST_ENTRIES = 50, 2**18
 
 _NOTHING = pd.Series([], dtype="category")
 

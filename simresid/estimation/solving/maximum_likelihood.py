@@ -23,21 +23,28 @@ _ROUGH = 0.02
 _RUN = 8
 # A step that takes a shape further than this beyond its limits is shortened.
 _OVERSHOOT = 1.0
+# A shape that is still beyond them after so many steps in a row is not coming back.
+_STEPS_BEYOND = 8
 
 
-def within_limits(regression: Regression, evaluate: newton.Objective) -> newton.Objective:
+def within_limits(
+    regression: Regression, evaluate: newton.Objective, count: int = 1
+) -> newton.Objective:
     """Make the likelihood flat where a shape is leaving its limits, which stops the solver.
 
     Likewise where a matrix of correlations is all but singular.
     """
     if not (regression.shapes or regression.has_correlation_matrix):
         return evaluate
+    beyond = np.zeros((len(regression.shapes), count), int)
 
     def objective(theta: Array, which: Indices) -> Evaluation:
         loglike, gradient, information = evaluate(theta, which)
-        for place, _, limits in regression.shapes:
+        for steps, (place, _, limits) in zip(beyond, regression.shapes, strict=True):
             excess = theta[:, place] - np.clip(theta[:, place], *limits)
-            going = (excess == 0) | (excess * gradient[:, place] < 0)
+            steps[which] = (steps[which] + (np.abs(excess) <= _OVERSHOOT)) * (excess != 0)
+            is_returning = (excess * gradient[:, place] < 0) & (steps[which] <= _STEPS_BEYOND)
+            going = (excess == 0) | is_returning
             loglike = np.where(np.abs(excess) > _OVERSHOOT, -np.inf, loglike)
             gradient, information = gradient * going[:, None], information * going[:, None, None]
         if regression.has_correlation_matrix:
@@ -51,7 +58,7 @@ def within_limits(regression: Regression, evaluate: newton.Objective) -> newton.
 def _maximize(
     regression: Regression, evaluate: newton.Objective, starts: Array, **options: Any
 ) -> newton.Optimum:
-    objective = within_limits(regression, evaluate)
+    objective = within_limits(regression, evaluate, len(starts))
     coordinates: Coordinates = OlsenCoordinates(regression, starts[0])
     if regression.unit != 1:
         coordinates = LinearCoordinates(starts[0], regression.unit * np.eye(starts.shape[1]))
