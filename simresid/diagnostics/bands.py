@@ -25,7 +25,7 @@ class CurveMoment:
     symmetric in ``(1 + m)^power`` instead. `redraw` gives the moment for a refitted sample, if that
     is not the same. `columns` are the values that it uses beyond the design. Points that are
     `thin`, or whose variance at a known θ is under `least_variance`, rest on too little information
-    for a normal approximation. A curve `is_along_data` if no estimate enters its horizontal axis.
+    for a normal approximation. A curve `is_along_data` if no estimate enters its rows' weights.
     """
 
     moment: Moment

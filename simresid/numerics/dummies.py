@@ -115,7 +115,7 @@ class Dummies:
     def _follow_base(self) -> Array:
         """One for each level whose coefficient is its effect less that of the base."""
         numbers = np.arange(self.levels.count)
-        return 1.0 * ((numbers != self.base) & (numbers < self.levels.first))
+        return np.asarray((numbers != self.base) & (numbers < self.levels.first), float)
 
     def coefficients(self, effects: Array) -> Array:
         """Return the coefficients at the `places` that give the levels some columns of effects."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,13 +16,13 @@ from simresid.errors import NotApplicableError, SimresidError
 from simresid.estimation.design.parameters import by_row
 from simresid.estimation.sampling.reference import Reference
 from simresid.repairs import impact
+from simresid.repairs.far_rows import FarRows
 from simresid.repairs.focus import Focus
 from simresid.repairs.judgement import FIGURE, Figures, Judgement
 from simresid.repairs.referee import Referee
 from simresid.repairs.refits import Refits
 from simresid.repairs.result import SearchResult, with_true_terms
 from simresid.repairs.state import SearchState
-from simresid.results.checks.kinds.influence import row_names
 from simresid.results.debiased import overlap
 from simresid.results.debiased.effects import COLUMNS, DETAILS, DebiasedEffects, DebiasedTable
 
@@ -128,22 +129,36 @@ class Answer:
         moving = {
             k: v for k, v in rewritten.items() if set(focus.variables) & set(_sources(state, v))
         }
-        figures = fitted, repaired, variants, source, debiased, refusal
         far, without = "", fitted * np.nan
         if result.far:
-            rows, before, after = state.fit.record.rows, under(state), under(result.far[-1].without)
-            positions = np.concatenate([step.positions for step in result.far])
-            far = row_names(rows, np.flatnonzero(np.isin(rows.positions, positions)))
+            every, before = reduce(FarRows.followed_by, result.far), under(state)
+            far, after = every.names, under(every.without)
             is_moved = (after["estimate"] - before["estimate"]).abs() > after["std_error"]
-            without = after[is_moved & np.isclose(before["estimate"], fitted["estimate"])].reindex(
-                fitted.index
-            )
+            is_moved &= np.isclose(before["estimate"], fitted["estimate"])
+            without = after[is_moved].reindex(fitted.index)
         treatments = staggered_treatments(state.view.sample)
         labels = fitted.index.get_level_values(0)
         staggered = tuple(str(label).partition("[T.")[0] in treatments for label in labels)
         lead = staggered.index(True) if any(staggered) and not estimable else lead
-        rest = judgements, lead, estimable, moving, far, without, staggered
-        return cls(focus, alpha, rests_on_mean, is_rejected, *figures, *rest)
+        return cls(
+            focus,
+            alpha,
+            rests_on_mean,
+            is_rejected,
+            fitted,
+            repaired,
+            variants,
+            source,
+            debiased,
+            refusal,
+            judgements,
+            lead,
+            estimable,
+            moving,
+            far,
+            without,
+            staggered,
+        )
 
     @property
     def table(self) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from simresid.repairs.refits import Log
 from simresid.repairs.state import EquationState, SearchState
 from simresid.results.checks.kind import CheckKind
 from simresid.results.checks.kinds import influence
-from simresid.results.checks.kinds.influence import INFLUENCE
+from simresid.results.checks.kinds.influence import INFLUENCE, row_names
 from simresid.results.checks.kinds.shape import NORMALITY, OUTLIERS
 
 # More far rows than these are no accident, but a tail of the distribution.
@@ -33,6 +33,16 @@ class FarRows:
     positions: Indices
     before: SearchState
     without: SearchState
+
+    @property
+    def places(self) -> Indices:
+        """The places of the rows among those of the fit that has them."""
+        return np.flatnonzero(np.isin(self.before.fit.record.rows.positions, self.positions))
+
+    @property
+    def names(self) -> str:
+        """The rows as the user knows them."""
+        return row_names(self.before.fit.record.rows, self.places)
 
     def followed_by(self, later: "FarRows") -> "FarRows":
         """Add the rows that were found once these were left out."""

@@ -98,7 +98,9 @@ class BandRequest:
     ) -> tuple[pd.DataFrame, Array]:
         """Tabulate a generalized residual's local means. Return its local variance too."""
         smoother, estimate = covariate.smoother(self.view), self.view.estimate
-        curve = replace(smoother.curve(residual, power), is_along_data=not covariate.is_index)
+        # The residual of a count is bent by its fitted mean, and so by the errors of many effects.
+        is_plain = self.view.traits.is_least_squares and not covariate.is_index
+        curve = replace(smoother.curve(residual, power), is_along_data=is_plain)
         table = self.table(curve, covariate.shown(smoother.x), scale)
         if covariate.groups and estimate.clusters:
             # A clustered band would take any departure of such a group for chance.

@@ -18,8 +18,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from threadpoolctl import threadpool_limits
 
 import simresid as sr
-from tests.benchmarks import growth, peers, reading, reports, samples
-from tests.calibration import causes
+from tests.benchmarks import growth, peers, reading, samples
 from tests.calibration.redrawn import double_ml
 from tests.calibration.truths import truths
 from tests.checks import dependence_rows
@@ -127,7 +126,7 @@ def debiased():
     memory = _in_a_process("debiased", MILLION)[1]
     one, every = (timed(partial(fit.debiased_effects, names), 2)[0] for names in ("x1", None))
     yield Result("one debiased effect of a probit", one, "statsmodels' fit alone", theirs)
-    work = f"all ten (extra memory {memory:.1f}× the design; the dictionary is 37× its size)"
+    work = f"all ten debiased effects (extra memory {memory:.1f}× the design)"
     yield Result(work, every, "statsmodels' fit alone", theirs)
     truth = truths()["401ksubs"]
     data = truth.sample(4_000, np.random.default_rng(0))
@@ -223,7 +222,7 @@ def bands():
         pairs = zip((sr.tables.worm, sr.tables.qq_band), (fits[:2], fits[2:]), strict=True)
         ours = max(min(timed(partial(table, fit), 1)[0] for _, fit in own) for table, own in pairs)
         work = f"the slower of the worm and QQ bands, 100,000 rows: {name}"
-        yield Result(work, ours, "its fit", min(seconds for seconds, _ in fits))
+        yield Result(work, ours, "our fit", min(seconds for seconds, _ in fits))
 
 
 def random():
@@ -283,20 +282,6 @@ def draws():
     yield Result("latent draws", ours, "scipy.stats.truncnorm", theirs)
 
 
-def report():
-    ours, theirs = reports.seconds("mroz")
-    yield Result("the Mroz Tobit to HTML, with its repair", ours, reports.RELEASE, theirs)
-    ours, theirs = reports.seconds("million", 2)
-    yield Result("probit fit to HTML", ours, reports.RELEASE, theirs)
-
-
-def small_reports():
-    for name in ("ordered probit", "Heckman", "bivariate probit"):
-        ours, theirs = reports.seconds(name, 1)
-        work = f"default `diagnose`, 750 rows, mean of 5 correct samples: {name}"
-        yield Result(work, ours, reports.RELEASE, theirs)
-
-
 def whole_path():
     design, latent = samples.regression(MILLION)
     formula, square = f"y ~ {' + '.join(TERMS)}", 0.1 * (design[:, 1] ** 2 - 1)
@@ -307,16 +292,6 @@ def whole_path():
         assert [own.variables for own in found.findings[:1]] == [("x1",)] * (fault is square)
         work = f"probit from a formula to `diagnose`: {work}"
         yield Result(work, ours, "statsmodels' fit alone", theirs)
-
-
-def repairs():
-    for model in ("probit", "tobit"):
-        rng, times = np.random.default_rng(0), []
-        for fault in causes.DESIGNS["plain"].faults:
-            fit = causes.planted(model, "plain", fault, 2_000, rng)
-            times.append(timed(partial(sr.diagnose, fit), 3)[0])
-        work = f"`diagnose` with repairs, 2,000 rows, slowest of {len(times)} faults: {model}"
-        yield Result(work, max(times), "two seconds", 2.0)
 
 
 def _in_a_process(work, argument):
@@ -369,7 +344,9 @@ def large_factor():
     assert_allclose(found.loc[expected.index, expected.columns], expected, atol=1e-7)
     yield Result("probit with a factor of 500 levels, 50,000 rows", ours, "statsmodels", theirs)
     whole = timed(lambda: sr.probit(formula, data).check())[0]
-    yield Result("its `check()`", whole - ours, "our fit", ours)
+    yield Result(
+        "`check()` of a probit with 500 levels, 50,000 rows", whole - ours, "our fit", ours
+    )
     (few, _), (many, memory) = (_in_a_process("factor", levels) for levels in (500, 20_000))
     work = f"fit and check with a factor of 20,000 levels (extra memory {memory:.1f}× the table)"
     yield Result(work, many, "ours with 500 levels", few)
@@ -397,8 +374,9 @@ def fixed_effects():
         theirs, expected = min(runs, key=lambda run: run[0])
         assert_allclose(found[0], expected, atol=1e-5)
         levels = "5,000 and 500" if "b" in bar else "5,000"
-        yield Result(f"{name} with {levels} fixed effects, 200,000 rows", ours, "R fixest", theirs)
-        yield Result("its `check()`", whole - ours, "our fit", ours)
+        work = f"{name} with {levels} fixed effects, 200,000 rows"
+        yield Result(work, ours, "R fixest", theirs)
+        yield Result(f"`check()` of a {work}", whole - ours, "our fit", ours)
 
 
 def file_to_report():
@@ -435,12 +413,9 @@ CASES = {
         dependent,
         draws,
         files,
-        report,
-        small_reports,
         whole_path,
         large_factor,
         fixed_effects,
-        repairs,
         file_to_report,
         large,
     )

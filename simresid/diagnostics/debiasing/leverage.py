@@ -33,8 +33,9 @@ def enlarged(
     working = variance * sampling.case_weights
     # Crossed effects are taken to be uncorrelated, which leaves a little of their leverage out.
     shares = 1 / information.squares.diagonal
-    for codes in design.groups.codes if clusters else ():
-        shares[np.flatnonzero(clusters.confining(codes)[: len(shares)])] = 0.0
+    if clusters:
+        for codes in design.groups.codes:
+            shares[np.flatnonzero(clusters.confining(codes)[: len(shares)])] = 0.0
     of_groups = working * design.groups.at(shares)
     if clusters and clusters.count <= _MANY_CLUSTERS:
         residuals = _without_own_cluster(design, residuals, variance, system, sampling)

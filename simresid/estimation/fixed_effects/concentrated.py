@@ -154,9 +154,9 @@ class Concentrated(Regression):
         )
         regression = Regression(self.likelihood, (shifted,), self.sampling, self.varying)
 
-        def of_block(rows: slice) -> tuple[tuple[Regression, Derivatives], Array]:
+        def of_block(rows: slice) -> tuple[tuple[Regression, Derivatives], float]:
             at = (part := regression.part(rows)).at(rest)
-            return (part, part.derivatives(part.likelihood, at)), np.mean(at.scale[0])
+            return (part, part.derivatives(part.likelihood, at)), float(np.mean(at.scale[0]))
 
         rows, scales = zip(*blocks.each(of_block, len(self.weights)), strict=True)
         return _Point(list(rows), self.mean.factors, float(np.mean(scales)), longest)

@@ -11,7 +11,7 @@ from simresid.numerics.arrays import Array
 
 # The power of the mean that each link makes linear, where 0 stands for the log
 LINKS = {"log": 0.0, "identity": 1.0, "sqrt": 0.5, "inverse": -1.0, "inverse_squared": -2.0}
-_NAMES = {0: "Gaussian", 1: "Quasi-Poisson", 2: "Gamma", 3: "Inverse Gaussian"}
+_NAMES = {0.0: "Gaussian", 1.0: "Quasi-Poisson", 2.0: "Gamma", 3.0: "Inverse Gaussian"}
 _MOST_LOG = 100.0
 
 

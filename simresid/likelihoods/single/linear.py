@@ -91,7 +91,7 @@ class LogLinear(Linear):
 
     def seen(self, at: Point) -> SeenOutcome:
         """Return the outcome, and not its log."""
-        return SeenOutcome(self.origin + np.exp(self.lower), self.origin)
+        return SeenOutcome(self.recorded(0), self.origin)
 
     def recorded(self, equation: int) -> Array:
         """Return the outcome, and not its log."""

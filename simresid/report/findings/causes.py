@@ -2,11 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from simresid.common.formatting import number, p_equals
 from simresid.estimation.design.parameters import JOINT
-from simresid.numerics.arrays import Indices
 from simresid.repairs import impact
 from simresid.repairs.code import code
 from simresid.repairs.evidence import Evidence
@@ -18,7 +15,7 @@ from simresid.repairs.state import SearchState
 from simresid.report.findings import effects, evidence, mean_models, symptoms
 from simresid.report.findings.finding import Finding, Repair, Rival, in_equation, sentence
 from simresid.results.checks.kind import CheckId
-from simresid.results.checks.kinds.influence import INFLUENCE, row_names
+from simresid.results.checks.kinds.influence import INFLUENCE
 from simresid.results.checks.kinds.intercepts import INTERCEPT_NORMALITY, MUNDLAK
 from simresid.results.checks.kinds.mean import FUNCTIONAL_FORM
 from simresid.results.checks.kinds.shape import JOINT_NORMALITY, NORMALITY, OUTLIERS
@@ -153,14 +150,9 @@ def _impact(
     return effects.on_effects(table), is_small
 
 
-def _places(far: FarRows) -> Indices:
-    """Return the places of the rows among those of the fit that has them."""
-    return np.flatnonzero(np.isin(far.before.fit.record.rows.positions, far.positions))
-
-
 def _size(far: FarRows) -> str:
     name, old, new, errors = far.move
-    rows = row_names(far.before.fit.record.rows, _places(far))
+    rows = far.names
     if not name:
         return f"without {rows}, no slope moves."
     return (
@@ -172,7 +164,7 @@ def _size(far: FarRows) -> str:
 def _far_rows(original: SearchState, far: FarRows, result: SearchResult, alpha: float) -> Finding:
     part, rows = far.before.part(far.number), far.before.fit.record.rows
     is_one = len(far.positions) == 1
-    who, size, name = sentence(row_names(rows, _places(far))), sentence(_size(far)), far.move[0]
+    who, size, name = sentence(far.names), sentence(_size(far)), far.move[0]
     design, variables = part.view.sample.design, tuple[str, ...]()
     if far.check == INFLUENCE:
         title = (
@@ -188,7 +180,7 @@ def _far_rows(original: SearchState, far: FarRows, result: SearchResult, alpha: 
         size = (
             f"{worst} is as improbable as a normal error of {distance} standard deviations. {size}"
         )
-    size = f"{values_of(part.view, _places(far))} {size}".strip()
+    size = f"{values_of(part.view, far.places)} {size}".strip()
     table = impact.impact(far.before, far.without, alpha)
     removed = evidence.removed(original, far.before, far.without, alpha)
     return Finding(

@@ -112,7 +112,8 @@ def _tabulated(result: Any, outcome: Observed) -> tuple[laws.Law, Array, LogChan
                 return np.asarray(model.predict(at.reshape(model.K, -1, order="F")))
             if hasattr(model, "family"):
                 return np.column_stack([1 - (chance := model.predict(at)), chance]).clip(0, 1)
-            return np.nan_to_num(model.predict(at, which="prob", y_values=np.arange(size)))
+            table: Array = model.predict(at, which="prob", y_values=np.arange(size))
+            return np.nan_to_num(table)
 
     size = int(outcome.y.max()) + 10
     while True:

@@ -28,8 +28,8 @@ def imported_sample(model: Any, auxiliary: Mapping[str, Array]) -> tuple[Equatio
     """Return the sample and the design matrix. `auxiliary` have one value for each row used."""
     matrix = np.array(model.exog, dtype=float)
     # Models of two parts rename the columns, and list those of the other part too.
-    labels = getattr(model.data.orig_exog, "columns", None)
-    is_renamed = labels is not None and len(model.exog_names) > len(labels) == matrix.shape[1]
+    labels = getattr(model.data.orig_exog, "columns", ())
+    is_renamed = len(model.exog_names) > len(labels) == matrix.shape[1]
     first = getattr(model, "k_inflate", 0)
     names = tuple(
         map(str, labels if is_renamed else model.exog_names[first : first + matrix.shape[1]])
