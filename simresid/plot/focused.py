@@ -82,9 +82,8 @@ def focus(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
             ax.hlines(places[chosen], rows["lower"], rows["upper"], color=colour, linewidth=1.1)
             ax.plot(rows["estimate"], places[chosen], marker, label=label, **look)
     style.rows(ax, [re.sub(r"knots=\[.*?]", "knots=…", name) for name in shown.index])
-    reading = " A repair is made on top of the offered ones that were found before it." * (
-        len(shown) > 3
-    )
+    reading = " The shading is the debiased one." * bool((shown["role"] == "debiased").any())
+    reading += " Later repairs include those offered before." * (len(shown) > 3)
     style.message(
         ax,
         _on_bias(table),

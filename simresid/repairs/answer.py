@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.facts import facts_of, with_facts
-from simresid.data.design.staggered import staggered_treatments
+from simresid.data.design.staggered import absorbing_factor, staggered_treatments
 from simresid.data.formulas.terms import parse_terms
-from simresid.errors import NotApplicableError, SimresidError
+from simresid.errors import DataError, NotApplicableError, SimresidError
 from simresid.estimation.design.parameters import by_row
 from simresid.estimation.sampling.reference import Reference
 from simresid.repairs import impact
@@ -25,6 +25,11 @@ from simresid.repairs.result import SearchResult, with_true_terms
 from simresid.repairs.state import SearchState
 from simresid.results.debiased import overlap
 from simresid.results.debiased.effects import COLUMNS, DETAILS, DebiasedEffects, DebiasedTable
+
+_NO_COUNTERFACTUAL = (
+    "A debiased figure needs a prediction for every row at each value of the focus, and this fit "
+    "lacks some."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +49,8 @@ class Answer:
     speaks of first. If that is extrapolated, it is `estimable` on other rows. `rewritten` holds the
     columns that move with the focus. The model `is_rejected` if a check fails that its effects
     rest on. Where some `far_rows` decide an effect, `without_rows` has it without them, and
-    elsewhere NaN. Some effects may be those of a `staggered` treatment with one coefficient.
+    elsewhere NaN. The design may raise `objections` to an effect, whatever the residuals say.
+    `sound_errors` names the standard errors that the findings leave standing.
     """
 
     focus: Focus
@@ -63,7 +69,8 @@ class Answer:
     rewritten: dict[str, str]
     far_rows: str
     without_rows: pd.DataFrame
-    staggered: tuple[bool, ...]
+    objections: tuple[str, ...]
+    sound_errors: str
 
     @classmethod
     def of(
@@ -136,10 +143,14 @@ class Answer:
             is_moved = (after["estimate"] - before["estimate"]).abs() > after["std_error"]
             is_moved &= np.isclose(before["estimate"], fitted["estimate"])
             without = after[is_moved].reindex(fitted.index)
-        treatments = staggered_treatments(state.view.sample)
-        labels = fitted.index.get_level_values(0)
-        staggered = tuple(str(label).partition("[T.")[0] in treatments for label in labels)
-        lead = staggered.index(True) if any(staggered) and not estimable else lead
+        objections = _objections(state, fitted)
+        judgements = tuple(
+            judgement.withheld() if objection else judgement
+            for judgement, objection in zip(judgements, objections, strict=True)
+        )
+        if any(objections):
+            lead, estimable = next(j for j, text in enumerate(objections) if text), ()
+        is_clustered = with_errors is not None and with_errors.fit.cov_type == "cluster"
         return cls(
             focus,
             alpha,
@@ -157,7 +168,8 @@ class Answer:
             moving,
             far,
             without,
-            staggered,
+            objections,
+            "clustered" if is_clustered else "robust",
         )
 
     @property
@@ -173,7 +185,7 @@ class Answer:
             verdict=[judgement.verdict for judgement in judgements],
         )
         is_open = self.without_rows["estimate"].notna() & (table["verdict"] == impact.HOLDS)
-        table.loc[is_open | np.array(self.staggered), "verdict"] = impact.UNKNOWN
+        table.loc[is_open, "verdict"] = impact.UNKNOWN
         reported = pd.DataFrame([{"source": r.source, **r.reported} for r in judgements])
         return with_facts(
             table,
@@ -192,6 +204,29 @@ def _sources(state: SearchState, term: str) -> tuple[str, ...]:
     return parse_terms(term, state.view.sample.rows.frame).columns
 
 
+def _objections(state: SearchState, fitted: pd.DataFrame) -> tuple[str, ...]:
+    """Say of each effect what keeps it from being reported, if anything does."""
+    sample = state.view.sample
+    staggered = staggered_treatments(sample)
+
+    def objection(label: str) -> str:
+        name = "" if ":" in label else label.partition("[T.")[0]
+        if name in staggered:
+            return (
+                "the treatment starts at different dates, and that figure assumes one effect in "
+                "all cohorts and periods"
+            )
+        if name in sample.design.variables and (factor := absorbing_factor(sample, name)):
+            return (
+                f"{name} never changes within {factor}, so that figure depends on the reference "
+                "level of its interactions, whose coefficients are what the data show"
+            )
+        return ""
+
+    labels = map(str, fitted.index.get_level_values(0))
+    return tuple(objection(label) for label in labels)
+
+
 def _debiased(
     referee: Referee, focus: Focus, alpha: float
 ) -> tuple[DebiasedEffects | None, DebiasedTable | None, str]:
@@ -199,6 +234,8 @@ def _debiased(
     try:
         source = referee.effects(focus.names)
         return source, source.table(focus.mask, alpha), " ".join(source.scope.refusals)
+    except DataError:
+        return None, None, _NO_COUNTERFACTUAL
     except SimresidError as error:
         return None, None, str(error)
 

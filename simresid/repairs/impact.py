@@ -115,7 +115,10 @@ def compared(
     columns = [old["estimate"], new["estimate"], change, old["std_error"], new["std_error"]]
     table = pd.DataFrame(dict(zip(COLUMNS, columns, strict=False)))
     was, now = old["pvalue"] <= alpha, new["pvalue"] <= alpha
-    return table.assign(verdict=_verdicts(table, was, now, has_new_errors))
+    table = table.assign(verdict=_verdicts(table, was, now, has_new_errors))
+    # Without any standard error there is nothing to measure a move by.
+    is_blind = old["std_error"].isna() & new["std_error"].isna() & (table["verdict"] == HOLDS)
+    return table.assign(verdict=table["verdict"].mask(is_blind, UNKNOWN))
 
 
 def _refereed(

@@ -1,6 +1,6 @@
 """How one effect in focus is read: what the residuals say of it, and which figure to report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -68,6 +68,10 @@ class Judgement:
             verdict = impact.HOLDS
         detectable = _noise(figures) * (special.ndtri(_POWER) - special.ndtri(alpha / count / 2))
         return cls(figures, case, source, reported, verdict, pvalue, float(detectable))
+
+    def withheld(self) -> Self:
+        """Advise no figure."""
+        return replace(self, source="none", reported=self.reported * np.nan, verdict=impact.UNKNOWN)
 
 
 def _case(figures: Figures, pvalue: float, is_rejected: bool, alpha: float) -> Case:

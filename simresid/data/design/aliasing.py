@@ -79,6 +79,9 @@ def _relations(factor: Array, lengths: Array) -> dict[int, Array]:
     return relations
 
 
+NEVER_SEEN = "a combination of values that the fit never saw, and whose term was left out."
+
+
 @dataclass(frozen=True, eq=False)
 class _Estimable:
     """The linear index of a design whose collinear columns were left out.
@@ -111,8 +114,7 @@ def refuse_unseen(rows: Rows, beyond: Mask) -> None:
     if beyond.any():
         raise DataError(
             f"The fit cannot predict for {rows.name(int(np.argmax(beyond)))} "
-            f"({int(beyond.sum()):,} such in all): it has a combination of values that the "
-            "fit never saw, and whose term was left out."
+            f"({int(beyond.sum()):,} such in all): it has {NEVER_SEEN}"
         )
 
 

@@ -154,7 +154,7 @@ def _size(far: FarRows) -> str:
     name, old, new, errors = far.move
     rows = far.names
     if not name:
-        return f"without {rows}, no slope moves."
+        return f"without {rows}, no slope that has a standard error moves."
     return (
         f"without {rows}, the coefficient of {name} goes from {number(old, 3)} to "
         f"{number(new, 3)}, a move of {number(errors, 2)} standard errors."

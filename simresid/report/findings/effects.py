@@ -103,6 +103,7 @@ def on_residuals(table: pd.DataFrame | None, has_repairs: bool, is_moved: bool =
     if table is None or table["debiased"].isna().all():
         return ""
     sentences, prediction = [], facts_of(table)["prediction"]
+    is_checked = table["bias_pvalue"].notna().any()
     if len(missed := impact.rows_that_are(table, "missed")):
         missed = missed.sort_values("bias_pvalue", kind="stable")
         missed = missed[~missed.index.get_level_values(0).duplicated()]
@@ -116,7 +117,7 @@ def on_residuals(table: pd.DataFrame | None, has_repairs: bool, is_moved: bool =
             f"The residuals show a bias{left or ' in'} the average effect on {prediction}. "
             f"Debiased, {'; '.join(parts)}."
         )
-    elif not (has_repairs or is_moved) and impact.all_hold(table):
+    elif not (has_repairs or is_moved) and impact.all_hold(table) and is_checked:
         sentences.append(
             f"The residuals show no material bias in any average effect on {prediction}."
         )

@@ -208,6 +208,8 @@ def tally(
 ) -> str:
     """Say how many findings there are, and at what level."""
     scope = f"at the {100 * alpha:g}% level, allowing for the {counted(checks, 'check')} made"
+    if not (findings or checks):
+        return "No check applies to this fit. That does not prove the model right."
     if not findings:
         return f"No {fault} was detected {scope}. That does not prove the model right."
     several = " One fault can set off several checks, so repair the worst and check again."

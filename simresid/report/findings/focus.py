@@ -8,6 +8,7 @@ import pandas as pd
 from simresid.common.facts import facts_of
 from simresid.common.formatting import number, p_equals, rounded_like, with_errors
 from simresid.common.options import counted, in_words
+from simresid.data.design.aliasing import NEVER_SEEN
 from simresid.repairs import impact
 from simresid.repairs.answer import Answer
 from simresid.repairs.judgement import Judgement
@@ -24,7 +25,7 @@ _CONSEQUENCES = {
 }
 _ORDERS = {
     "fitted": "report it as it is, {}",
-    "robust": "report it with robust standard errors, as {}",
+    "robust": "report it with {errors} standard errors, as {}",
     "debiased": "report the debiased figure, {}",
     "repaired": "report that of the repaired fit, {}",
     "none": "report no figure for these rows",
@@ -85,7 +86,7 @@ def effective_rows(judgement: Judgement, noun: str = "row") -> str:
 
 def paragraphs(answer: Answer, findings: Sequence[Finding]) -> tuple[str, ...]:
     """Return the lead on the focus, and what bears on it."""
-    details = *_on_judgement(answer, bool(findings)), *_remarks(answer, findings)
+    details = *_on_judgement(answer), *_remarks(answer, findings)
     lead, *on_all_rows = _lead(answer)
     return lead, " ".join([*on_all_rows, *details]) or FORM_ONLY
 
@@ -97,16 +98,16 @@ def _lead(answer: Answer) -> tuple[str, ...]:
     """
     judgement, effect = answer.judgements[answer.lead], subject(answer, answer.lead)
     if np.isnan(judgement.figures.fitted["estimate"]):
-        notes = facts_of(answer.fitted)["notes"]
+        notes = list(facts_of(answer.fitted)["notes"])
+        if answer.focus.mask is None and any(NEVER_SEEN in note for note in notes):
+            notes.append("For the effect on some rows alone, such as the treated, pass among=.")
         return (" ".join([f"Your fit gives no figure for {effect}.", *notes]),)
     case = _CASES[judgement.case].format(check=on_check(answer, judgement))
-    order = _ORDERS[judgement.source].format(with_interval(judgement.reported, answer.alpha))
+    reported = with_interval(judgement.reported, answer.alpha)
+    order = _ORDERS[judgement.source].format(reported, errors=answer.sound_errors)
     start = f"Your fit puts {effect} at {with_error(judgement.figures.fitted)}"
-    if answer.staggered[answer.lead]:
-        return (
-            f"{start}, but the treatment starts at different dates: give each cohort and period an "
-            "effect of its own before you report a figure.",
-        )
+    if objection := answer.objections[answer.lead]:
+        return (f"{start}, but {objection}: do not report it as the effect.",)
     if np.isnan((without := answer.without_rows.iloc[answer.lead])["estimate"]):
         return (f"{start}, {case}: {order}.",)
     return (
@@ -116,18 +117,17 @@ def _lead(answer: Answer) -> tuple[str, ...]:
     )
 
 
-def _on_judgement(answer: Answer, has_findings: bool) -> Iterator[str]:
+def _on_judgement(answer: Answer) -> Iterator[str]:
     judgement = answer.judgements[answer.lead]
+    if answer.objections[answer.lead] or np.isnan(judgement.figures.fitted["estimate"]):
+        return
     debiased = with_interval(judgement.figures.debiased, answer.alpha)
     if judgement.verdict in _CONSEQUENCES:
         yield _CONSEQUENCES[judgement.verdict]
     if judgement.case == "unchecked":
-        if pd.notna(judgement.figures.fitted["estimate"]):
-            yield (
-                answer.refusal or "A single row or cluster decides it, so it has no standard error."
-            )
-        if judgement.source != "repaired" and has_findings:
-            yield "The model fails a check that no repair removes, so report the figure with care."
+        yield answer.refusal or "A single row or cluster decides it, so it has no standard error."
+        if judgement.source != "repaired" and answer.is_rejected:
+            yield "The fit as it stands fails a check, so report the figure with care."
         return
     if judgement.case == "extrapolated":
         yield from _on_overlap(answer, debiased)

@@ -89,13 +89,14 @@ def _on_focus(answer: Answer, row: int) -> Iterator[str]:
     if np.isnan(fitted["estimate"]):
         return
     shown = (
-        with_error(judgement.reported, "robust ")
+        with_error(judgement.reported, f"{answer.sound_errors} ")
         if judgement.source == "robust"
         else with_error(fitted)
     )
     yield f"The model puts {subject(answer, row)} at {shown}."
-    if answer.staggered[row]:
-        yield "The treatment is staggered, so this assumes one effect in all cohorts and periods."
+    if objection := answer.objections[row]:
+        yield f"But {objection}."
+        return
     if pd.notna(without := answer.without_rows.iloc[row])["estimate"]:
         yield f"Without {answer.far_rows} it is {with_error(without)}."
     if np.isnan(fitted["std_error"]):
@@ -137,7 +138,7 @@ def _in_full(row: pd.Series, alpha: float) -> str:
 
 def _on_effects(table: pd.DataFrame) -> Iterator[str]:
     moved, prediction = impact.movers(table), facts_of(table)["prediction"]
-    has_debiased = table["debiased"].notna().any()
+    has_debiased = table["bias_pvalue"].notna().any()
     parts = []
     for key, row in moved.head(_MOST_EFFECTS).iterrows():
         which = "debiased" if row["bias_pvalue"] <= facts_of(table).get("alpha", 0.0) else "after"

@@ -106,7 +106,8 @@ def _without_figures(
     if judgement.case == "biased" and figures.repaired is not None:
         left = (figures.debiased["estimate"] - figures.repaired["estimate"]) / _gap(judgement)
         is_cleared = left < _LEAST_SHARE
-    if finding.identifier.kind.is_of_errors and rests_on_mean and not finding.small:
+    is_of_errors = finding.identifier.kind.is_of_errors and not finding.rows
+    if is_of_errors and rests_on_mean and not finding.small:
         return Bearing(
             True, 0.0, f"It bears on the standard error of {effect}, and not on its size."
         )
@@ -121,5 +122,5 @@ def on_findings(findings: Sequence[Finding]) -> str:
     text = "".join(f"{first.title}. {first.impact} " for first in touching[:1])
     if rest := len(findings) - len(touching):
         others = counted(rest, "other finding" if touching else "finding")
-        text += f"{others} {'is' if rest == 1 else 'are'} not shown to bias this effect."
+        text += f"There is no sign that {others} {'biases' if rest == 1 else 'bias'} this effect."
     return text.strip()

@@ -21,7 +21,7 @@ _HEADINGS = {
     "adjusted_pvalue": "adjusted p",
     "bias_pvalue": "p of the bias",
 }
-FOLDED = "Findings that are not shown to bias the effect in focus"
+FOLDED = "Findings with no sign of bias in the focus"
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,38 @@ def test_it_is_warned_of_and_gets_no_figure_to_report(effects):
     assert report.focus.loc["on", "verdict"] == "unknown"
     text = " ".join(str(report).split())
     assert "starts at different dates" in text
-    assert "report it" not in text
-    assert "report the debiased" not in text
-    assert "staggered" in report.paragraph
+    assert "do not report it" in text
+    assert "debiased figure" not in text
+    assert np.isnan(report.focus.attrs["to_report"]["on"]["estimate"])
+    assert "different dates" in report.paragraph
+    assert "no bias" not in report.paragraph
+
+
+def test_it_is_seen_in_words_that_sort_the_other_way():
+    data = panel([0, 2, 5])
+    data["on"], data["year"] = (
+        np.where(data["on"], "law", "none"),
+        "w" + (data["year"] + 5).astype(str),
+    )
+    with pytest.warns(sr.SimresidWarning, match="first year with on = law .* Code on as 1"):
+        sr.linear("y ~ on | unit + year", data)
+
+
+def test_a_variable_that_the_effects_absorb_gets_no_figure_to_report():
+    data = panel([0, 4]).assign(ever=lambda rows: 1 * (rows["cohort"] > 0))
+    fit = sr.linear("y ~ I(year >= 4):ever | unit + year", data)
+    report = sr.diagnose(fit, focus="ever", repair=False, bootstrap=0)
+    assert report.focus.loc["ever", "verdict"] == "unknown"
+    assert "ever never changes within unit" in " ".join(str(report).split())
+
+
+def test_errors_that_the_search_clustered_are_called_so():
+    rng, unit = np.random.default_rng(0), np.arange(400) // 10
+    x, y = rng.normal(size=(2, 40))[:, unit] + rng.normal(size=(2, 400))
+    fit = sr.linear("y ~ x", {"y": y, "x": x, "unit": unit}, cov_type="robust")
+    report = sr.diagnose(fit, focus="x", group="unit", bootstrap=0)
+    assert "report it with clustered standard errors" in " ".join(str(report).split())
+    assert "(clustered standard error" in report.paragraph
 
 
 def test_one_date_or_a_treatment_that_ends_gets_no_warning():
