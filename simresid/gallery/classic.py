@@ -184,6 +184,6 @@ SCENARIOS = (
         retirement_focus,
         "Retirement accounts: an effect that a wrong curve made",
         "The probit says that a household with access to a 401(k) plan is more likely to have a "
-        "private retirement account too. Any curve in income halves that effect.",
+        "private retirement account too. A curve in income about halves that effect.",
     ),
 )

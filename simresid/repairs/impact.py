@@ -115,10 +115,7 @@ def compared(
     columns = [old["estimate"], new["estimate"], change, old["std_error"], new["std_error"]]
     table = pd.DataFrame(dict(zip(COLUMNS, columns, strict=False)))
     was, now = old["pvalue"] <= alpha, new["pvalue"] <= alpha
-    table = table.assign(verdict=_verdicts(table, was, now, has_new_errors))
-    # Without any standard error there is nothing to measure a move by.
-    is_blind = old["std_error"].isna() & new["std_error"].isna() & (table["verdict"] == HOLDS)
-    return table.assign(verdict=table["verdict"].mask(is_blind, UNKNOWN))
+    return table.assign(verdict=_verdicts(table, was, now, has_new_errors))
 
 
 def _refereed(
@@ -209,8 +206,7 @@ def _verdicts(
     error = table["std_error_after"] if has_new_errors else error
     moves = change.abs() > np.maximum(error, _SHARE * before.abs())
     rules = {
-        UNKNOWN: after.isna()
-        | (table["std_error_after"].isna() & table["std_error_before"].notna()),
+        UNKNOWN: after.isna() | (table["std_error_after"].isna() & before.notna()),
         "new": before.isna(),
         "changes sign": was & now & (before * after < 0),
         "loses significance": was & ~now & (t_move > _T_MOVE),
