@@ -33,6 +33,7 @@ MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "simresid").rglob("*.py")
 }
+_FOREIGN = "reading.stata", "adapters.pyfixest", "statsmodels.distributions"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -86,8 +87,8 @@ def test_no_module_uses_what_is_private_to_another():
     assert foreign_private_names("from a import _b\nc._d, self._e, f._e") == {"_b", "_d"}
     for name, path in MODULES.items():
         found = foreign_private_names(path.read_text(encoding="utf-8"))
-        # pandas has no public way to a Stata file's formats, nor pyfixest to the call of a fit.
-        assert not found or name.endswith(("reading.stata", "adapters.pyfixest")), name
+        # Other packages have no public way to a Stata file's formats, or to all parts of a fit.
+        assert not found or name.endswith(_FOREIGN), name
 
 
 @pytest.mark.thorough

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -122,6 +122,8 @@ def simultaneous(
         factor = math.sqrt(estimate.small_sample_factor) if is_mean else 1.0
         effects, of_mean = estimate.effects, np.array(curve.moment.concerns_mean)
         scope = np.array(1), of_mean & curve.is_along_data, of_mean
+        if effects.in_least_squares and scope[1]:  # The factor is then all that they call for.
+            effects = replace(effects, count=0, spread_shift=0.0)
         factor = 1.0 if effects.bias_checks else factor
         largest = math.sqrt(effects.discounted(np.array(largest / factor) ** 2, *scope))
         multiplier, pvalue = _gaussian(covariance, alpha, estimate.cluster_count, largest)

@@ -4,6 +4,7 @@ Leading axes are batch axes, so one call serves one fit or a stack of bootstrap 
 single matrix may be `implicit`, and these functions keep it so where they can.
 """
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Mask
-from simresid.numerics.assembly import padded, sparse_diagonal
+from simresid.numerics.assembly import block_diagonal, padded, spans, sparse_diagonal
 from simresid.numerics.implicit import MAX_COLUMNS, as_matrix, is_implicit
 from simresid.numerics.lazy import Chain, EffectsInverse, Lazy
 from simresid.numerics.low_rank import Gram, SparsePlusLowRank, has_form
@@ -220,16 +221,22 @@ def relative_eigenvalues(matrix: Array, reference: Array) -> Array:
     return np.asarray(np.linalg.eigvalsh(np.linalg.solve(root, np.linalg.solve(root, matrix).T)))
 
 
-def largest_eigenvalues(first: Array, second: Array, count: int) -> Array:
-    """Return the `count` largest eigenvalues of ``first @ second``, in ascending order.
+def largest_eigenvalues(first: Sequence[Array], second: Array, count: int) -> Array:
+    """Return the `count` largest eigenvalues of ``F @ second``, in ascending order.
 
-    They are taken to be real. For a few, of implicit matrices, Arnoldi's method needs only products
-    with vectors.
+    `F` has the `first` matrices on its diagonal. The eigenvalues are taken to be real. For a few,
+    of implicit matrices, Arnoldi's method needs only products with vectors.
     """
-    if not is_implicit(first, second) or count > min(_FEW, len(first) // 4):
-        return np.sort(np.linalg.eigvals(first @ second).real)[-count:]
-    product = LinearOperator(first.shape, lambda vector: first @ (second @ vector), dtype=float)
-    start = irrational_weights(len(first))
+    if not is_implicit(*first, second) or count > min(_FEW, len(second) // 4):
+        return np.sort(np.linalg.eigvals(block_diagonal(*first) @ second).real)[-count:]
+    pairs = list(zip(first, spans([len(block) for block in first]), strict=True))
+
+    def times(vector: Array) -> Array:
+        inner = second @ vector
+        return np.concatenate([block @ inner[span] for block, span in pairs])
+
+    product = LinearOperator(second.shape, times, dtype=float)
+    start = irrational_weights(len(second))
     eigenvalues = eigs(product, count, which="LR", v0=start, tol=1e-10, return_eigenvectors=False)
     return np.sort(eigenvalues.real)
 

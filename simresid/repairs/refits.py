@@ -21,7 +21,7 @@ from simresid.results.checks.kind import CheckId
 
 Chain = tuple[Change, ...]
 # Fits that may be asked for again are kept up to so many values, of which each row has some more.
-_KEPT_VALUES, _PER_ROW = 20_000_000, 20
+_KEPT_VALUES, _PER_ROW = 10_000_000, 20
 
 
 @dataclass

@@ -89,7 +89,7 @@ def test_dummies_are_made_orthonormal_and_their_block_is_eliminated(seed):
     assert_allclose(np.asarray(inverse) @ expected, np.eye(22), atol=1e-10)
     assert linalg.is_positive_definite(information)
     assert not linalg.is_positive_definite(-information)
-    largest = linalg.largest_eigenvalues(inverse, linalg.gram(columns), 2)
+    largest = linalg.largest_eigenvalues([inverse], linalg.gram(columns), 2)
     assert_allclose(largest, 90 / np.linalg.eigvalsh(expected)[1::-1], rtol=1e-7)
 
 

@@ -131,7 +131,7 @@ def _require_same(again, fit):
     assert again.params.index.equals(fit.params.index)
     assert again.nobs == fit.nobs
     assert_allclose((again.params - fit.params) / fit.bse.where(fit.bse > 0, 1), 0, atol=1e-4)
-    assert_allclose(again.bse, fit.bse, rtol=1e-5)
+    assert_allclose(again.bse, fit.bse, rtol=1e-5, atol=1e-12)
 
 
 def _require_reproduced(report, data, given=()):

@@ -28,7 +28,7 @@ def simulation_covariance(naive: Array, missing: Array, draws: int) -> Array:
 def information_ratio(latent: Array, observed: Array) -> float:
     """Return the largest eigenvalue of ``J⁻¹I``, the paper's λ or μ."""
     if is_implicit(latent):
-        return max(1.0, float(linalg.largest_eigenvalues(linalg.inverse(observed), latent, 1)[0]))
+        return max(1.0, float(linalg.largest_eigenvalues([linalg.inverse(observed)], latent, 1)[0]))
     return max(1.0, float(linalg.relative_eigenvalues(latent, observed)[-1]))
 
 

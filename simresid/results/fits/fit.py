@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from simresid.common import options
@@ -94,6 +95,11 @@ class Fit(LikelihoodFit):
         if estimate.confined.count:
             lacking = estimate.confined.involves(parameters.transform)
             view = replace(view, parameters=parameters.marking(lacking))
+        if estimate.intercepts and estimate.sampling.is_sandwich:
+            # At a spread of zero every group's score for it is zero, and so is its sandwich.
+            is_zero = estimate.regression.having("group") & (estimate.theta == 0)
+            lacking = np.abs(view.parameters.transform @ (1.0 * is_zero)) > 0
+            view = replace(view, parameters=view.parameters.marking(lacking))
         self.view = view
         self._equation, solution = view.equation, Solution(estimate.theta, estimate.covariance)
         super().__init__(view.shown, solution, record, estimate.at_boundary)

@@ -140,7 +140,7 @@ def lr_weights(small: FittedRegression, large: FittedRegression, count: int) -> 
 
     variance = large.sampling.variance(blocks.total(products, len(large.weights)))
     forms = linalg.inverse(large.observed_information), -linalg.inverse(small.observed_information)
-    values = linalg.largest_eigenvalues(assembly.block_diagonal(*forms), variance, count)
+    values = linalg.largest_eigenvalues(forms, variance, count)
     return np.asarray(np.maximum(values, 1e-6 * values[-1]))
 
 

@@ -31,7 +31,7 @@ def test_it_is_warned_of_and_gets_no_figure_to_report(effects):
     assert "starts at different dates" in text
     assert "do not report it" in text
     assert "debiased figure" not in text
-    assert np.isnan(report.focus.attrs["to_report"]["on"]["estimate"])
+    assert report.focus.attrs["to_report"][0]["source"] == "none"
     assert "different dates" in report.paragraph
     assert "no bias" not in report.paragraph
 

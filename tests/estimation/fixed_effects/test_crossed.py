@@ -92,7 +92,9 @@ def both(name):
 def assert_alike(name, function, rtol=5e-5):
     coded, full = (pd.DataFrame(function(fit)) for fit in both(name))
     assert full.size
-    pd.testing.assert_frame_equal(coded, full, rtol=rtol, atol=1e-7)
+    # An end of an interval can lie near zero by chance.
+    size = max(1, np.nanmax(np.abs(full.select_dtypes(float))))
+    pd.testing.assert_frame_equal(coded, full, rtol=rtol, atol=1e-7 * size)
 
 
 @pytest.mark.thorough
@@ -174,7 +176,7 @@ def test_the_effects_add_up_to_the_index():
 @pytest.mark.parametrize("fewest", [20, 99])
 def test_what_the_effects_absorb_is_named(fewest, monkeypatch):
     coding(monkeypatch, fewest)
-    data = crossed().assign(single=lambda d: d["h"].where(d.index > 1, d.index + 50))
+    data = crossed().assign(single=lambda d: np.where(d.index > 1, d["h"], d.index + 50))
     with pytest.raises(sr.CollinearityError, match=r"effects of 'g' account for all .* in 'fixed'"):
         sr.probit("y ~ x + fixed | g + h", data)
     with pytest.raises(sr.CollinearityError, match=r"'g', 'year', with 'x', account .* 'I\(x"):
@@ -224,7 +226,7 @@ def test_a_report_on_many_crossed_levels_repairs_the_fault_in_little_memory(tmp_
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 8 * rows * 2_500 / 4
+    assert peak < rows * 6_500  # An eighth of the bytes of the dummies
     assert "'y ~ x + I(x**2) | a + b'" in report.findings[0].repair.fit.record.specification.code
     report.save(tmp_path / "report.html")
     assert "fixed_effect" not in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -326,3 +326,11 @@ def test_what_needs_fresh_samples_says_so():
 def test_what_cannot_be_fitted_is_refused(changes, message):
     with pytest.raises(sr.SimresidError, match=message):
         small("probit").refit(**changes)
+
+
+def test_a_spread_of_zero_has_no_clustered_standard_error():
+    (x, e), g = np.random.default_rng(1).normal(size=(2, 400)), np.arange(400) // 4
+    rows = {"y": x + e - np.bincount(g, e)[g] / 8, "x": x, "g": g}
+    fit = sr.linear("y ~ x", rows, random="g", cluster="g")
+    assert fit.params["sigma_group"] == 0
+    assert fit.bse.index[fit.bse.isna()].tolist() == ["sigma_group"]
