@@ -24,6 +24,8 @@ ROWS = 24_576
 _MOST_THREADS = 8
 # Is told the number of rows after each pass over several blocks
 ON_ROWS = ContextVar[Callable[[int], object]]("on_rows", default=int)
+# A worker has a context of its own, and so starts no further threads.
+_FREED = ContextVar("freed", default=1)
 
 
 def split(rows: int, size: int | None = None) -> list[slice]:
@@ -48,18 +50,20 @@ class _Restraint:
 
     @contextmanager
     def __call__(self) -> Iterator[int]:
-        """Yield the number of threads that this frees: one, unless it is the first user."""
+        """Yield the number of threads that this frees, or that its caller has freed already."""
         with self._lock:
-            self._users, freed = self._users + 1, 1
+            self._users, freed = self._users + 1, _FREED.get()
             if self._users == 1:
                 counts = (library.num_threads for library in _blas().lib_controllers)
                 freed, self._limit = (
                     min(counts, default=os.cpu_count() or 1),
                     _blas().limit(limits=1),
                 )
+        token = _FREED.set(freed)
         try:
             yield freed
         finally:
+            _FREED.reset(token)
             with self._lock:
                 self._users -= 1
                 if not self._users:

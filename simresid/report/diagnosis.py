@@ -14,6 +14,7 @@ from simresid.estimation.design.parameters import by_row
 from simresid.models.adapters.registry import adapted
 from simresid.models.two_stage_tobit import full_tobit, two_stage_tobit
 from simresid.numerics.arrays import Seed
+from simresid.numerics.blocks import serial_blas
 from simresid.numerics.caching import cached_property
 from simresid.report import layout
 from simresid.report.contents import Choices, Contents
@@ -96,7 +97,8 @@ class Diagnosis(FitReport):
         self.simulation = sim
         names = [sim.view.samples[k].name for k in sim.view.equations]
         sims = [sim.equation(name) if name else sim for name in names]
-        with sharing(sim.fit.record.rows.source):
+        # The matrices of a search are so small that BLAS's own threads would only slow it down.
+        with sharing(sim.fit.record.rows.source), serial_blas():
             super().__init__(Contents.of(sim.fit, sims, seed, choices))
 
     @cached_property
