@@ -74,7 +74,7 @@ def test_a_file_that_decompresses_past_the_limit(pack, monkeypatch):
     assert_refused_early(lambda: sr.read_table(io.BytesIO(content)), "more than 90 MiB")
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Other systems do not enforce this limit.")
 def test_a_limit_on_the_address_space_is_seen():
     script = """

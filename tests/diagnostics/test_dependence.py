@@ -143,6 +143,7 @@ def test_an_effect_that_only_loses_its_significance_is_said_to_stay():
     assert expected in report.findings[0].impact
 
 
+@pytest.mark.slow
 def test_a_later_cause_is_sought_with_the_dependence_allowed_for():
     data = table("groups", 120).assign(y=lambda own: (own.latent + 0.3 * own.x**2).clip(0))
     report = sr.diagnose(sr.tobit("y ~ x + z", data), group="g", bootstrap=0, alpha=0.01)
@@ -158,6 +159,7 @@ def test_a_missing_term_that_explains_the_dependence_is_the_only_finding():
     assert [(own.cause, own.variables) for own in report.findings] == [("curve", ("z",))]
 
 
+@pytest.mark.slow
 def test_other_repairs_of_dependence():
     def code(fit, **options):
         return sr.diagnose(fit, bootstrap=0, alpha=0.01, **options).findings[0].repair.code

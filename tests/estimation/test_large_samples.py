@@ -129,7 +129,7 @@ def test_dask_gives_the_serial_results():
     assert all(first.equals(second) for first, second in zip(spread, work(None), strict=True))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_repairs_on_workers_are_the_serial_ones(mroz, monkeypatch):
     fit, ahead = sr.tobit("hours ~ educ + exper + age + kidslt6", mroz), []
     expected, attempted = sr.diagnose(fit, bootstrap=0), refits._attempted

@@ -121,7 +121,7 @@ def own_fit(kind, formula, data=DATA, **options):
     return extend.fit_model(lambda y: kind(y.to_numpy()), formula, data, start=[0, 0, 0], **options)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_count_model_gets_checks_bands_and_a_report():
     data = DATA.assign(n=stats.poisson.rvs(np.exp(0.4 * DATA.x), random_state=0))
     fit, theirs = own_fit(Poisson, "n ~ x + z", data), smf.poisson("n ~ x + z", data).fit(disp=0)

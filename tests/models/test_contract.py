@@ -72,7 +72,7 @@ def test_the_manuals_examples_pass(name):
     assert skipped(namespace["fit"]) == {"traits": "There is one equation."}
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_models_from_outside_the_package_pass():
     counts = DATA.assign(n=stats.poisson.rvs(np.exp(0.4 * DATA.x), random_state=0))
     with pytest.warns(sr.SimresidWarning, match="It is given logistic ones"):

@@ -123,6 +123,7 @@ def test_frequency_weights_equal_the_expanded_data(name):
     assert_allclose(weighted.check()["pvalue"], expanded.check()["pvalue"], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_missing_square_is_named_repaired_and_drawn():
     report = sr.diagnose(sr.poisson("bent ~ x + z", DATA, cov_type="robust"))
     (finding,) = report.findings

@@ -23,7 +23,7 @@ def linked():
     return sr.multi_market(MARKETS, data.assign(h=10 * data.h), correlated=True, spillovers=True)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_independent_markets_are_two_separate_fits():
     fit = sr.multi_market(MARKETS, SEPARATE)
     apart = {name: sr.disequilibrium(*own, SEPARATE) for name, own in MARKETS.items()}
@@ -113,7 +113,7 @@ def test_incoherent_spillovers_are_refused_with_their_jacobians():
         examples.fitted("markets", params=values)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_market_with_one_side_is_refused_as_degenerate():
     data = SEPARATE.head(60).assign(h=lambda rows: rows.z + np.sin(np.arange(60)) / 5)
     with pytest.raises(sr.SimresidError, match="labour_"):

@@ -36,7 +36,7 @@ def test_two_equations_are_the_bivariate_probit():
         assert_allclose(of(fit), of(expected), rtol=1e-5, atol=1e-7)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_six_equations_recover_the_truth_and_no_seed_enters():
     rng = np.random.default_rng(0)
     x = rng.normal(size=800)

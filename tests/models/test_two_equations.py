@@ -53,7 +53,7 @@ def profile(data, rho):
     return -optimize.minimize(loss, np.zeros(5)).fun
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::simresid.SimresidWarning")
 def test_a_higher_boundary_is_named_but_the_proper_peak_returned():
     samples = (examples.table(60, seed) for seed in range(40))

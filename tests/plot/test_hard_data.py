@@ -281,7 +281,7 @@ def test_the_shading_of_whole_numbers_has_no_stripes():
     assert columns.min() > 0.8 * columns.max()
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_charts_of_a_report_are_clean():
     charts = list(report(200)._document.charts())
     assert len(charts) > 8

@@ -33,7 +33,7 @@ def test_a_windows_console_spells_out_what_it_lacks(console):
         assert all(word in text for word in ("beta", r"\u6536\u5165"))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_our_own_text_needs_no_warning_there(console, tobit):
     assert "Normality" in console(lambda: print(sr.diagnose(tobit), tobit.check())).title()
 
@@ -62,7 +62,7 @@ def test_a_chart_borrows_a_font_that_has_the_character():
     assert figure.axes[0].get_xlabel() == name
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_without_such_a_font_a_pdf_has_codes_and_no_boxes(tmp_path, monkeypatch):
     monkeypatch.setattr(fonts, "_family", lambda char: None if char in "收入" else "DejaVu Sans")
     report = sr.diagnose(sr.tobit("y ~ 收入", DATA), bootstrap=0)

@@ -129,7 +129,7 @@ def test_every_model_gets_the_whole_report(model, fit):
     assert len(stored["checks"]) == len(report.checks)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_pixels")
 def test_many_findings_and_equations_stay_within_fourteen_figures():
     data = samples.DATA
@@ -145,7 +145,7 @@ def test_many_findings_and_equations_stay_within_fourteen_figures():
         sr.diagnose(report.fit, charts="some")
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_pixels")
 def test_a_two_stage_tobit_has_a_report():
     fit = sr.two_stage_tobit("hurdle ~ x", samples.DATA, cluster="firm")
@@ -156,7 +156,7 @@ def test_a_two_stage_tobit_has_a_report():
     assert all(words in Page(report._repr_html_()).text for words in ("In two stages", "G1"))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_markup_in_a_name_stays_text_in_the_pdf(tmp_path):
     name = 'z #panic("x") *a* @b \\'
     data = samples.DATA.assign(g=samples.DATA["g"].replace("c", name))
@@ -355,7 +355,7 @@ def test_a_referee_gets_a_lead_a_picture_and_only_figures_to_rely_on(charity, tm
         assert not re.search(r"Do not rely|harmless|amount\.[a-z]|nonlinearity:|one_index", text)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_failed_checks_come_first_and_are_marked(report):
     checks = report._repr_html_().partition("<h2>Checks</h2>")[2].partition("</table>")[0]
     marks = [found.get("class") for tag, found in Page(checks).tags if tag == "tr"][1:]

@@ -22,7 +22,7 @@ def test_every_fit_is_tidy_and_fills_a_regression_table(fit):
     assert len(maketables.ETable([fit]).df.loc["coef"]) == len(table)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_maketables_names_the_outcomes_and_stars_only_what_is_tested(mroz):
     mroz.attrs["variable_labels"] = {"educ": "Schooling"}
     tobit = sr.tobit("hours ~ educ", mroz, cluster="age")

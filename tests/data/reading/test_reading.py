@@ -243,6 +243,7 @@ WRITERS = st.one_of(
     WRITERS,
     st.sampled_from([bytes, gzip.compress, zipped]),
 )
+@pytest.mark.slow
 def test_any_saved_form_gives_the_same_fit(seed, power, write, pack):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=40)

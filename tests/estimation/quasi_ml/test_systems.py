@@ -36,7 +36,7 @@ def test_the_reference():
     assert_allclose(fit.llf, entry["llf"], rtol=1e-9)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_restricted_reduced_form_gives_liml():
     formula, data = iv_sample("linear", 1, 500, np.random.default_rng(0))
     names = ["one", "x", "z0", "z1", "z2"]
@@ -251,7 +251,7 @@ def test_the_charts_show_the_systems_own_numbers():
             chart(fit)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_report(tmp_path):
     report = sr.diagnose(
         sr.sur({"a": "a ~ x + z", "b": "b ~ x + u"}, DATA, covariance="diagonal"), bootstrap=0

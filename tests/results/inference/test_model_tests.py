@@ -184,7 +184,7 @@ def test_vuongs_statistic(correction, penalty):
     assert_allclose(fits[1].vuong_test(fits[0], correction).statistic, -expected)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_a_comparison_shows_the_tests_and_the_effects(tmp_path):
     tobit, cragg = sr.tobit("spent ~ x + u", DATA), sr.two_part("spent ~ x + u", DATA)
     fits = {

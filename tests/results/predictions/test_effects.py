@@ -212,6 +212,7 @@ def test_rows_without_the_outcomes_regressors_count_only_for_selection():
         )
 
 
+@pytest.mark.slow
 def test_systems():
     fit = sr.sur({"a": "traded ~ x + I(x**2)", "b": "w ~ x + z"}, DATA)
     found = fit.marginal_effects()
