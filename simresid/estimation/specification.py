@@ -156,9 +156,8 @@ class Specification:
             if isinstance(value, _MUTABLE) and name not in ("formula", "data")
         }
         library = self.library or (_library(self["data"]) if self._has_table else "arrays")
-        if self._has_table and not (
-            self.library and isinstance(self["data"], pd.DataFrame)
-        ):  # or it is ours
+        is_ours = self._has_table and self.library and isinstance(self["data"], pd.DataFrame)
+        if self._has_table and not is_ours:
             copies["data"] = own_frame(self["data"])
         call = replace(self.changed(**copies), names=dict(self.names), library=library)
         # Each group refuses a bad option as it is built, before any work is done.

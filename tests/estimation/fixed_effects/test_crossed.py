@@ -216,8 +216,8 @@ def test_separated_rows_are_those_of_full_dummies(change, monkeypatch):
 
 @pytest.mark.slow
 def test_a_report_on_many_crossed_levels_repairs_the_fault_in_little_memory(tmp_path):
-    rng, rows = np.random.default_rng(4), 30_000
-    data = pd.DataFrame({"a": rng.integers(3_000, size=rows), "b": rng.integers(2_200, size=rows)})
+    rng, rows = np.random.default_rng(4), 40_000
+    data = pd.DataFrame({"a": rng.integers(4_000, size=rows), "b": rng.integers(2_500, size=rows)})
     data["x"] = rng.normal(size=rows) + data["a"] % 2
     data["y"] = data.eval("x + x**2 / 5 + a % 3 + b % 5") + rng.normal(size=rows)
     tracemalloc.start()
@@ -226,7 +226,7 @@ def test_a_report_on_many_crossed_levels_repairs_the_fault_in_little_memory(tmp_
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 8 * rows * 5_200 / 6  # A sixth of the bytes of the dummies
+    assert peak < rows * 6_500  # An eighth of the bytes of the dummies
     assert "'y ~ x + I(x**2) | a + b'" in report.findings[0].repair.fit.record.specification.code
     report.save(tmp_path / "report.html")
     assert "fixed_effect" not in (tmp_path / "report.html").read_text(encoding="utf-8")
