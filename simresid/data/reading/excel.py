@@ -11,7 +11,7 @@ from simresid.data.reading.cells import is_number
 from simresid.data.reading.containers import Source, parsing
 from simresid.data.reading.grid import Record
 from simresid.data.reading.settings import Reading, flag, require
-from simresid.errors import DataError
+from simresid.errors import DataError, OptionError
 
 _NOTES = re.compile(
     r"read.?me|notes?|about|info\w*|meta.?data|code.?book|(data )?dictionary|legend|sources?|"
@@ -40,14 +40,21 @@ def read(source: Source, reading: Reading) -> Sheet:
     A formula gives the value that was stored with it, and an error such as #N/A an empty cell.
     """
     library = require("python_calamine", "Reading Excel")
+    if not hasattr(library, "MergedCellsNotLoaded"):
+        raise OptionError(
+            "Reading Excel needs python-calamine 0.12 or later. Upgrade it with: "
+            "pip install --upgrade python-calamine"
+        )
     with parsing("Excel"), source.open() as stream:
         workbooks.require_extent(source)
         book = library.CalamineWorkbook.from_filelike(stream)
         name = _sheet(book, library.SheetVisibleEnum.Visible, reading)
         reading.note_detected(f"sheet {name!r}")
-        sheet = book.get_sheet_by_name(name)
-        rows, areas = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
-        areas = workbooks.merged_areas(source, name) if areas is None else areas
+        areas = workbooks.ods_merges(source, name)
+        is_ods = areas is not None
+        sheet = book.get_sheet_by_name(name, load_merged_cells=not is_ods)
+        rows = sheet.to_python(skip_empty_area=False)
+        areas = sheet.merged_cell_ranges if areas is None else areas
         columns = list(zip(*rows, strict=True))
         kinds = [set(map(type, column)) for column in columns]
         clocks = {j for j, types in enumerate(kinds) if datetime.time in types}
@@ -61,7 +68,7 @@ def read(source: Source, reading: Reading) -> Sheet:
     for j, (column, types) in enumerate(zip(columns, kinds, strict=True)):
         if float in types and any(type(cell) is float and cell % 1 for cell in column):
             stored.add(j)
-        if _holds_durations(column, types, is_ods=b"opendocument" in source.head[:100]):
+        if _holds_durations(column, types, is_ods):
             texts.append(_texts(map(_span, column)))
         else:
             texts.append(_texts(column))
@@ -149,7 +156,8 @@ def _sheet(book: Any, visible: Any, reading: Reading) -> str:
     names = [name for name in names if name not in hidden]
     if hidden:
         reading.note_detected(f"passed over the hidden {listing(hidden)}")
-    tops = {name: book.get_sheet_by_name(name).to_python(nrows=_SEARCHED) for name in names}
+    sheets = (book.get_sheet_by_name(name, load_merged_cells=False) for name in names)
+    tops = {sheet.name: sheet.to_python(nrows=_SEARCHED) for sheet in sheets}
     used = {
         name: rows for name, top in tops.items() if (rows := [r for r in top if set(r) != {""}])
     }

@@ -1,7 +1,6 @@
 """What python-calamine does not tell of a zipped workbook, taken from the parts of the file."""
 
 import re
-import struct
 import zipfile
 from collections.abc import Collection, Iterator
 from xml.etree import ElementTree
@@ -13,8 +12,6 @@ from simresid.numerics import memory
 Area = tuple[tuple[int, int], tuple[int, int]]
 
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-# In .xlsb: the records BrtBeginMergeCells, a BrtMergeCell for each area, and BrtEndMergeCells
-_BINARY_MERGES = re.compile(rb"\xb1\x01\x04.{4}((?:\xb0\x01\x10.{16})+)\xb2\x01\x00", re.DOTALL)
 # In .xlsx, after the letters of a cell: its line, any formula, and a negative value
 _NEGATIVE = (
     rb'(\d+)"[^>]*+>(?:\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>))?\s*<(?:\w+:)?v>(-[^<]+)'
@@ -46,32 +43,23 @@ def require_extent(source: Source) -> None:
 
 
 def _sheet_part(archive: zipfile.ZipFile, name: str) -> bytes:
-    """Return the part of an .xlsx or .xlsb file that holds a sheet."""
-    book = "workbook.xml"
-    if f"xl/{book}" in archive.namelist():
-        sheets = ElementTree.fromstring(archive.read(f"xl/{book}")).iterfind(".//{*}sheet")
-        entry = next(sheet.attrib for sheet in sheets if sheet.get("name") == name)
-        link = next(value for key, value in entry.items() if key.endswith("}id"))
-    else:
-        book, wide = "workbook.bin", name.encode("utf-16-le")
-        # The sheet's record has the name of its link, and then its own after its length.
-        form = rb"\0\0((?:\w\0)+)" + re.escape(struct.pack("<I", len(wide) // 2) + wide)
-        link = re.findall(form, archive.read(f"xl/{book}"))[0].decode("utf-16-le")
-    links = ElementTree.fromstring(archive.read(f"xl/_rels/{book}.rels"))
+    """Return the part of an .xlsx file that holds a sheet."""
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    entry = next(sheet.attrib for sheet in sheets if sheet.get("name") == name)
+    link = next(value for key, value in entry.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     target = next(part.attrib["Target"] for part in links if part.get("Id") == link)
     return archive.read("xl/" + target.removeprefix("/").removeprefix("xl/"))
 
 
-def merged_areas(source: Source, name: str) -> list[Area]:
-    """Return the merged cells of a sheet of an .ods or .xlsb file."""
+def ods_merges(source: Source, name: str) -> list[Area] | None:
+    """Return the merged cells of a sheet of an .ods file, or None for any other format."""
     if not source.head.startswith(b"PK"):
-        return []
+        return None
     with source.open() as stream, zipfile.ZipFile(stream) as archive:
-        if "content.xml" in archive.namelist():
-            return list(_spans(archive.read("content.xml"), name))
-        records = b"".join(_BINARY_MERGES.findall(_sheet_part(archive, name)))
-    corners = struct.iter_unpack("<3x4I", records)
-    return [((top, left), (bottom, right)) for top, bottom, left, right in corners]
+        if "content.xml" not in archive.namelist():
+            return None
+        return list(_spans(archive.read("content.xml"), name))
 
 
 def _spans(content: bytes, name: str) -> Iterator[Area]:

@@ -106,6 +106,12 @@ def test_a_hidden_sheet_is_read_only_on_request(state):
         assert read(content, sheet=wanted).to_numpy().tolist() == BODY
 
 
+def test_an_old_library_is_not_taken_for_a_damaged_file(monkeypatch):
+    monkeypatch.delattr("python_calamine.MergedCellsNotLoaded")
+    with pytest.raises(sr.OptionError, match="pip install --upgrade python-calamine"):
+        sr.read_table(FILES / "sites.ods")
+
+
 # One workbook, as LibreOffice (.xls, .ods) and SheetJS (.xlsb) saved it
 @pytest.mark.parametrize("name", ["sites.xls.gz", "sites.ods", "sites.xlsb.gz"])
 def test_the_other_kinds_of_workbook(name):
