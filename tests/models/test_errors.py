@@ -166,6 +166,16 @@ def test_sinh_arcsinh_nests_the_normal(tobit):
     assert_allclose(fixed.simulate(0).bse, tobit.simulate(0).bse, rtol=1e-5)
 
 
+def test_a_peak_beyond_the_limits_of_a_shape_is_refused_in_any_order_of_the_rows(mroz):
+    """It lies at a tail weight of 0.034, where the sign of the gradient is that of rounding."""
+    formula = f"hours ~ {examples.MROZ_TERMS}"
+    for seed in range(20):
+        with pytest.raises(sr.IdentificationError, match=r"'tail_weight' no estimate above 0\.05"):
+            sr.two_part(
+                formula, mroz.sample(frac=1, random_state=seed), distribution="sinh_arcsinh"
+            )
+
+
 def test_two_outcomes_leave_the_tail_weight_fixed(probit):
     fit = probit.refit(distribution="sinh_arcsinh")
     assert fit.params.index[-1] == "skew"

@@ -62,7 +62,12 @@ def _maximize(
     coordinates: Coordinates = OlsenCoordinates(regression, starts[0])
     if regression.unit != 1:
         coordinates = LinearCoordinates(starts[0], regression.unit * np.eye(starts.shape[1]))
-    return solver.maximize_each(objective, coordinates, starts, regression.nobs, **options)
+    optimum = solver.maximize_each(objective, coordinates, starts, regression.nobs, **options)
+    # At a peak beyond the limits, only rounding says whether the shape is on its way back.
+    for place, _, (low, high) in regression.shapes:
+        is_beyond = (optimum.point[:, place] < low) | (optimum.point[:, place] > high)
+        optimum.flat[is_beyond & optimum.converged], optimum.converged[is_beyond] = True, False
+    return optimum
 
 
 def fit_one(
