@@ -78,6 +78,9 @@ class SinhArcsinh(Distribution):
         inner = weight * u * u * (2 + 1 / (1 + u * u)) - u * u * u / _root(u) * e / root
         return np.asarray((weight * inner + 2 / root**2 - 1) / root**2)
 
+    def _log_tails(self, e: Array) -> tuple[Array, Array]:
+        return normal.log_tails(self.to_normal(e))
+
     def log_cdf(self, e: Array) -> Array:
         return normal.log_cdf(self.to_normal(e))
 

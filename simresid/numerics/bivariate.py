@@ -10,6 +10,10 @@ from simresid.numerics.arrays import Array
 UNBOUNDED = 1e3
 # Owen's formula is accurate to about 1e-16, so below this a probability is integrated in logs.
 _SMALL = 1e-7
+# Up to these correlations, so many nodes are exact to rounding (Genz 2004). They are faster than
+# Owen's T if many rows share a correlation.
+_RULES = {r: np.polynomial.legendre.leggauss(n) for r, n in ((0.3, 6), (0.75, 12), (0.925, 20))}
+_MANY = 1_000
 # Nodes of the exp-sinh rule on the half-line
 _STEPS = np.arange(-3.4, 2.4, 0.04)
 _DISTANCES = np.exp(np.pi / 2 * np.sinh(_STEPS))[:, None]
@@ -17,11 +21,26 @@ _LOG_WEIGHTS = np.log(0.04 * np.pi / 2 * np.cosh(_STEPS)[:, None] * _DISTANCES)
 
 
 def cdf(h: Array, k: Array, r: Array) -> Array:
-    """Return the probability of the quadrant from Owen's T, accurate in absolute terms."""
+    """Return the probability of the quadrant, accurate in absolute terms."""
+    size = np.abs(r)
+    if np.broadcast(h, k, r).size >= _MANY and size.min() == size.max() < max(_RULES):
+        return _by_angles(h, k, np.sign(r), float(size.max()))
     h, k = (np.where(np.abs(bound) < 1e-100, 1e-100, bound) for bound in (h, k))
     root = np.sqrt(1 - r * r)
     owen = special.owens_t(h, (k / h - r) / root) + special.owens_t(k, (h / k - r) / root)
     return np.asarray((normal.cdf(h) + normal.cdf(k) - (h * k < 0)) / 2 - owen)
+
+
+def _by_angles(h: Array, k: Array, sign: Array, size: float) -> Array:
+    """Integrate the density over ``asin r``, where all correlations have one `size`."""
+    h, k = (np.clip(bound, -UNBOUNDED, UNBOUNDED) for bound in (h, k))
+    nodes, weights = next(rule for reach, rule in _RULES.items() if size < reach)
+    half, product, squares = np.arcsin(size) / 2, sign * h * k, (h * h + k * k) / 2
+    total = sum(
+        weight * np.exp((sine * product - squares) / (1 - sine * sine))
+        for sine, weight in zip(np.sin(half * (1 + nodes)), weights, strict=True)
+    )
+    return np.asarray(normal.cdf(h) * normal.cdf(k) + sign * total * (half / (2 * np.pi)))
 
 
 def log_cdf(h: Array, k: Array, r: Array, known: Array | None = None) -> Array:

@@ -30,8 +30,17 @@ def stirling_error(x: Array, order: int = 0) -> Array:
     elif order == 1:
         error[is_small] = special.digamma(small) - np.log(small) + 0.5 / small
     else:
-        error[is_small] = special.zeta(2, small) - (1 + 0.5 / small) / small
+        error[is_small] = _trigamma(small) - (1 + 0.5 / small) / small
     return error
+
+
+def _trigamma(x: Array) -> Array:
+    """Return ``ψ'(x)`` by its recurrence, several times as fast as SciPy's ``zeta``."""
+    if not x.size:
+        return x
+    large = x + _LARGE
+    total = stirling_error(large, 2) + (1 + 0.5 / large) / large
+    return np.asarray(sum((1 / (x + k) ** 2 for k in range(int(_LARGE))), total))
 
 
 def log_poisson_peak(y: Array) -> Array:

@@ -19,12 +19,12 @@ from simresid.numerics.implicit import MAX_COLUMNS, as_matrix, is_implicit
 from simresid.numerics.lazy import Chain, EffectsInverse, Lazy
 from simresid.numerics.low_rank import Gram, SparsePlusLowRank, has_form
 
-_RUN, _FEW = 512, 20
+_RUN, _FEW, _WIDE = 512, 20, 32
 # A column is dependent when this share of its length is all that the earlier ones leave.
 DEPENDENT = 1e-9
-# Columns are far from dependent if no eigenvalue of their correlations, uncentred, is below this.
 # From this size, eigenvectors take ten times as long as a triangular factor.
 _MANY_DIRECTIONS = 300
+# Columns are far from dependent if no eigenvalue of their correlations, uncentred, is below this.
 _BENIGN = 1e-6
 # A moment is uninformative when estimation leaves it this share of its variance.
 NEGLIGIBLE = 1e-9
@@ -71,6 +71,10 @@ def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
     if weights.ndim > 1 and left.ndim == right.ndim == 2 and min(shape) <= weights.shape[0]:
         products = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
         return np.asarray(weights @ products).reshape(*weights.shape[:-1], *shape)
+    is_square = left is right and left.ndim == 2 == weights.ndim + 1 and not is_implicit(left)
+    if is_square and _WIDE < shape[0] <= MAX_COLUMNS and (weights >= 0).all():
+        scaled = left * np.sqrt(weights)[:, None]
+        return np.asarray(scaled.T.dot(scaled))  # BLAS then sums one triangle only.
     if shape[0] <= shape[1]:
         return cross(left * weights[..., None], right)
     return cross(left, right * weights[..., None])

@@ -32,6 +32,13 @@ def log_cdf(x: Array) -> Array:
     return np.asarray(special.log_ndtr(x))
 
 
+def log_tails(x: Array) -> tuple[Array, Array]:
+    """Return ``log Φ(x)`` and ``log Φ(−x)``, from the smaller of the two."""
+    near = log_cdf(-np.abs(x))
+    far = np.log1p(-np.exp(near))
+    return np.where(x < 0, near, far), np.where(x < 0, far, near)
+
+
 def quantile(probability: Array | float) -> Array:
     """Return ``Φ⁻¹(probability)``."""
     return np.asarray(special.ndtri(probability))

@@ -194,6 +194,15 @@ def test_clustered_residuals_are_those_of_fits_without_the_cluster(clusters):
     )
 
 
+@pytest.mark.parametrize("groups", [1, 5])
+def test_rows_that_are_certain_are_left_out_of_the_same_information(groups):
+    design, working = design_of(groups), np.where(Z > 0.5, WEIGHTS, 1e-20)
+    matrix, information = in_full(design), Information.of(design, working, N)
+    assert len(information.design) == np.count_nonzero(Z > 0.5)
+    square = information.times(np.eye(matrix.shape[1]))
+    assert_allclose(square, matrix.T * working @ matrix, atol=1e-5)
+
+
 def test_thinned_rows_stand_for_all_and_keep_to_no_period():
     sizes = np.where(np.arange(400_000) % 1_000, 1.0, 500.0)
     rows, stands_for = thinned(sizes)

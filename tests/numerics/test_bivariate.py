@@ -38,6 +38,14 @@ def test_the_log_probability_matches_mpmath(h, k, r):
     )
 
 
+@pytest.mark.parametrize("size", [0.0, 0.299, 0.749, 0.924, 0.99])
+def test_many_rows_with_one_correlation_get_what_each_would_alone(size):
+    h, k, signs = np.random.default_rng(0).normal(0, 3, (3, 2_000))
+    k[:50], r = bivariate.UNBOUNDED, size * np.sign(signs)
+    alone = [bivariate.cdf(*few) for few in np.split(np.array([h, k, r]), 10, axis=1)]
+    assert_allclose(bivariate.cdf(h, k, r), np.concatenate(alone), rtol=0, atol=1e-15)
+
+
 def test_quantiles_invert_the_conditional_law():
     h, k, r = np.array(CASES).T
     levels = np.array([1e-12, 0.01, 0.5, 0.97])[:, None]

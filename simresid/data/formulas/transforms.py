@@ -178,7 +178,10 @@ def _ns(
     splines = BSpline(every, np.eye(len(every) - 4)[:, 1:], 3)
     straight = np.linalg.qr(splines(every[[0, -1]], 2).T, mode="complete")[0][:, 2:]
     inside = np.clip(values, every[0], every[-1])
-    basis = (splines(inside) + (values - inside)[:, None] * splines(inside, 1)) @ straight
+    basis = splines(inside)
+    if (values != inside).any():
+        basis = basis + (values - inside)[:, None] * splines(inside, 1)
+    basis = basis @ straight
     return dict(enumerate(basis.T, 1))
 
 

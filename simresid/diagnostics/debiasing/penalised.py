@@ -19,6 +19,8 @@ _START, _WEAKEST = 30.0, 0.1
 _STRONGEST = 1.0
 # Terms and groups whose rows all have one outcome would have infinite coefficients without this.
 _RIDGE = 1e-7
+# The share of the mean working weight below which a row's outcome is certain
+_CERTAIN = 1e-12
 _MOST_STEPS, _STRENGTH_UPDATES = 40, (3, 25)
 # So many rows of a large sample give the cross-products. Those only guide the steps and choose the
 # weights of the residuals, so their error is of the second order in the estimate.
@@ -45,6 +47,9 @@ class Information:
     @classmethod
     def of(cls, design: FlexibleDesign, working: Array, count: float) -> Self:
         """Sum the cross-products."""
+        # Where the fit predicts most rows perfectly, those add nothing to the sums.
+        if 0 < 2 * len(rest := np.flatnonzero(working > _CERTAIN * working.mean())) < len(working):
+            design, working = design.take(rest), working[rest]
         unit, groups = float(working.sum() / count), design.groups
 
         def of_block(part: FlexibleDesign, rows: slice) -> tuple[Array, Array]:

@@ -127,7 +127,14 @@ class LinearPredictor:
     @property
     def matrix(self) -> Array:
         """All columns of the design in the user's units."""
-        return self.columns if self.raw else self.original(list(range(self.size)))
+        if self.raw:
+            return self.columns
+        is_small = len(self.columns) <= blocks.ROWS
+        return self._kept_matrix if is_small else self.original([*range(self.size)])
+
+    @cached_property
+    def _kept_matrix(self) -> Array:
+        return self.original([*range(self.size)])
 
     def leading(self, size: int) -> Self:
         """Keep the first columns."""

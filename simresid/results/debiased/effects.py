@@ -43,8 +43,7 @@ DETAILS = ["bias", "bias_error", "freedom", "extrapolated"]
 # An effect can be extrapolated only if its standard error is over so many times the fit's.
 _WIDER = 2.0
 # It then is if it rests on a handful of effective rows, and under this share of those behind a
-# plain
-# comparison of the same groups; or if most of its rows have no counterparts.
+# plain comparison of the same groups; or if most of its rows have no counterparts.
 _HANDFUL, _SHARE_OF_PLAIN, _MOST = 10, 0.2, 0.5
 # With fewer effective rows than these, an interval is said to be rough.
 FEW_ROWS = 15

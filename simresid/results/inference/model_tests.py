@@ -138,7 +138,13 @@ def lr_weights(small: FittedRegression, large: FittedRegression, count: int) -> 
         parts = large.part(rows), small.part(rows)
         return parts[0].sampling.products(assembly.join_columns([part.scores for part in parts]))
 
-    variance = large.sampling.variance(blocks.total(products, len(large.weights)))
+    sampling = large.sampling
+    if sampling.clusters and not sampling.second and sampling.has_same_design(small.sampling):
+        # Such a variance needs only the clusters' totals, which each fit has already.
+        totals = assembly.join_columns([fit.score_products.totals[0] for fit in (large, small)])
+        variance = sampling.variance(replace(large.score_products, totals=(totals,)))
+    else:
+        variance = sampling.variance(blocks.total(products, len(large.weights)))
     forms = linalg.inverse(large.observed_information), -linalg.inverse(small.observed_information)
     values = linalg.largest_eigenvalues(forms, variance, count)
     return np.asarray(np.maximum(values, 1e-6 * values[-1]))

@@ -17,7 +17,6 @@ from simresid.likelihoods.random_intercept import RandomIntercept, without_inter
 from simresid.likelihoods.single.censored import CensoredKernel
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
-from simresid.numerics.implicit import is_implicit
 from simresid.results.base.view import FitView
 from simresid.results.inference.outcome_scales import Scales, has_density
 
@@ -190,9 +189,7 @@ def _within(small: LinearPredictor, large: LinearPredictor) -> bool:
 
 def _spans(equation: LinearPredictor, columns: Array) -> bool:
     design = equation.design
-    if is_implicit(columns):  # With irrational weights, a sum lacks whatever one of them does.
-        columns = columns @ linalg.irrational_weights(columns.shape[1])[:, None]
-    rest = columns - design @ linalg.solve(design.T @ design, design.T @ columns)
-    return bool(
-        (np.linalg.norm(rest, axis=0) <= _TOLERANCE * np.linalg.norm(columns, axis=0)).all()
-    )
+    # With irrational weights, a sum lacks whatever one of its columns does.
+    mixed = columns @ linalg.irrational_weights(columns.shape[1])[:, None]
+    rest = mixed - design @ linalg.solve(design.T @ design, design.T @ mixed)
+    return bool(np.linalg.norm(rest) <= _TOLERANCE * np.linalg.norm(mixed))

@@ -138,7 +138,7 @@ def _one(_: slice) -> Array:
 
 
 def _columns(part: LinearPredictor, rows: slice) -> Array:
-    return part.take(rows).matrix
+    return (part if rows == slice(None) else part.take(rows)).matrix
 
 
 def _placed(part: LinearPredictor, placing: Array, rows: slice) -> Array:

@@ -237,17 +237,19 @@ def derived_columns(variables: Mapping[str, Regressor], rows: Rows) -> dict[str,
         with np.errstate(all="ignore"):
             candidates[name, "2"] = f"I({quoted(name)}**2)", columns[name] ** 2
             candidates[name, "log"] = f"np.log({quoted(name)})", np.log(columns[name])
-    terms = {}
-    for name, column in ((k, v) for k, v in columns.items() if not variables[k].is_offset):
-        for sources, (term, values) in candidates.items() if np.count_nonzero(column) >= 8 else ():
-            size = float(np.abs(values).sum() / np.abs(column).sum())
-            if (
-                name not in sources
-                and 0 < size < np.inf
-                and np.allclose(column * size, values, rtol=1e-5, atol=0)
-            ):
-                terms[name] = term
-                break
+    terms, listed = dict[str, str](), list(candidates.items())
+    values = np.reshape([column for _, column in candidates.values()], (len(listed), len(some)))
+    sizes = np.abs(values).sum(axis=1, keepdims=True)
+    for name, column in columns.items():
+        if variables[name].is_offset or np.count_nonzero(column) < 8:
+            continue
+        with np.errstate(all="ignore"):
+            gaps = np.abs(column / np.abs(column).sum() * sizes - values)
+            is_same = (gaps <= 1e-5 * np.abs(values)).all(axis=1)
+        for j in np.flatnonzero(is_same & (sizes[:, 0] > 0) & (sizes[:, 0] < np.inf)):
+            sources, (term, _) = listed[j]
+            if name not in sources:
+                terms.setdefault(name, term)
     return terms
 
 

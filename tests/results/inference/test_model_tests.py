@@ -147,6 +147,15 @@ def test_with_a_sandwich_the_lr_test_agrees_with_the_wald_test_in_a_large_sample
     assert_allclose(test.pvalue, fit.wald_test("w = 0").pvalue, rtol=0.02)
 
 
+def test_clusters_of_one_row_give_the_lr_weights_of_a_robust_covariance():
+    data = DATA.assign(row=range(len(DATA)))
+    robust, clustered = (
+        sr.tobit("y ~ x + w", data, **options).lr_test(sr.tobit("y ~ 1", data, **options)).weights
+        for options in ({"cov_type": "robust"}, {"cluster": "row"})
+    )
+    assert_allclose(clustered, robust, rtol=2 / len(data))
+
+
 @pytest.mark.parametrize(
     ("other", "message"),
     [
