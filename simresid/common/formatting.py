@@ -3,7 +3,6 @@
 import html
 import math
 import re
-from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
@@ -100,10 +99,9 @@ def _padded(rows: list[list[str]], right: list[bool]) -> list[list[str]]:
     ]
 
 
-def to_text(table: pd.DataFrame, spelled: Callable[[str], str] = str) -> str:
-    """Return a table in aligned columns, with each cell as `spelled`."""
-    rows = [list(map(spelled, row)) for row in cells(table)]
-    lines = ["  ".join(row).rstrip() for row in _padded(rows, right_aligned(table))]
+def to_text(table: pd.DataFrame) -> str:
+    """Return a table in aligned columns."""
+    lines = ["  ".join(row).rstrip() for row in _padded(cells(table), right_aligned(table))]
     return "\n".join([lines[0], "-" * max(map(len, lines)), *lines[1:]])
 
 

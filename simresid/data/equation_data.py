@@ -108,6 +108,24 @@ class CompleteRows:
     outcome_variables: tuple[str, ...]
 
     @classmethod
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        outcomes: Sequence[str],
+        terms: Sequence[Terms],
+        auxiliary: Mapping[str, Any],
+        excluded: Excluded | None,
+    ) -> Self:
+        """Keep the rows that have every outcome, term and auxiliary variable."""
+        everything = Rows.all(frame)
+        gaps = missing.merged(
+            missing.outcome_gaps(everything, outcomes),
+            *(missing.term_gaps(everything, right_side) for right_side in terms),
+            missing.auxiliary_gaps(everything, auxiliary),
+        )
+        return cls.among(everything, outcomes, terms, auxiliary, gaps, excluded)
+
+    @classmethod
     def among(
         cls,
         everything: Rows,
@@ -211,16 +229,8 @@ def _from_formula(
 ) -> tuple[EquationData, Array]:
     outcomes, terms = formulas.parse(text, frame, 1)
     terms = terms.with_intercept() if intercept else terms
-    everything, auxiliary = (
-        Rows.all(frame),
-        with_offset(given_auxiliary(auxiliary, frame), terms.offset, frame),
-    )
-    gaps = missing.merged(
-        missing.outcome_gaps(everything, outcomes),
-        missing.term_gaps(everything, terms),
-        missing.auxiliary_gaps(everything, auxiliary),
-    )
-    chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, excluded)
+    auxiliary = with_offset(given_auxiliary(auxiliary, frame), terms.offset, frame)
+    chosen = CompleteRows.of(frame, outcomes, [terms], auxiliary, excluded)
     outcome = chosen.rows.outcome(outcomes[0])
     built = build(terms, chosen.rows, coded="random" not in auxiliary)
     return chosen.equation(text, outcome, built, auxiliary)

@@ -21,7 +21,7 @@ def redundant_columns(
     matrix: Array,
     parts: Sequence[Collection[int]],
     factors: Collection[int],
-    first: Collection[int] = (),
+    first: Collection[int],
 ) -> tuple[dict[int, Array], str]:
     """Return the columns to leave out, as `aliasing.dependent_columns` does, and a note on them.
 

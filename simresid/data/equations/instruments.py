@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.options import counted, listing
-from simresid.data import missing
 from simresid.data.auxiliary import given_auxiliary, with_offset
 from simresid.data.design.design import Design, require_finite
 from simresid.data.equation_data import CompleteRows, EquationData
 from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.encoding import build
 from simresid.data.formulas.syntax import masked
-from simresid.data.rows import Excluded, Rows
+from simresid.data.rows import Excluded
 from simresid.data.table.frames import as_frame
 from simresid.errors import DataError, IdentificationError, OptionError
 from simresid.numerics.arrays import Array
@@ -65,40 +64,25 @@ def _bracketed(text: str, frame: pd.DataFrame) -> set[str]:
 
 
 def assemble_instrumented(
-    text: Any,
-    data: Any,
-    auxiliary: Mapping[str, Any],
-    excluded: Excluded | None = None,
-    coded: bool = False,
+    text: Any, data: Any, auxiliary: Mapping[str, Any], excluded: Excluded | None, coded: bool
 ) -> Instrumented:
     """Return the structural and first-stage designs, on the rows that are complete for both.
 
     If `coded`, large factors are kept as codes, unless they stand inside the brackets.
     """
     before, inside, instruments, after = _split(text)
-    everything = Rows.all(frame := as_frame(data))
+    frame = as_frame(data)
     (outcome,), terms = formulas.parse(before + inside + after, frame, 1)
     first_terms = formulas.parse(before + instruments + after, frame, 1)[1]
     endogenous_terms = _bracketed(inside, frame)
     bracketed = endogenous_terms | _bracketed(instruments, frame)
     auxiliary = with_offset(given_auxiliary(auxiliary, frame), terms.offset, frame)
-    gaps = missing.merged(
-        missing.outcome_gaps(everything, [outcome]),
-        missing.term_gaps(everything, terms),
-        missing.term_gaps(everything, first_terms),
-        missing.auxiliary_gaps(everything, auxiliary),
-    )
-    chosen = CompleteRows.among(
-        everything, [outcome], [terms, first_terms], auxiliary, gaps, excluded
-    )
+    chosen = CompleteRows.of(frame, [outcome], [terms, first_terms], auxiliary, excluded)
     rows, values = chosen.rows, chosen.rows.outcome(outcome)
-    equation, matrix = chosen.equation(
-        text, values, build(terms, rows, coded=coded, in_full=bracketed), auxiliary
-    )
-    design, first = (
-        equation.design,
-        chosen.estimable(build(first_terms, rows, coded=coded, in_full=bracketed)),
-    )
+    built = build(terms, rows, coded=coded, in_full=bracketed)
+    equation, matrix = chosen.equation(text, values, built, auxiliary)
+    design = equation.design
+    first = chosen.estimable(build(first_terms, rows, coded=coded, in_full=bracketed))
     equation = equation.noting(*(note for note in first.notes if note not in equation.notes))
     if values.dtype == float:
         require_finite(values.to_numpy()[:, None], [outcome], rows)

@@ -135,12 +135,8 @@ def assemble_outcomes(
     outcomes, terms = formulas.parse(text, frame := as_frame(data), None)
     if "joint" in outcomes:
         raise DataError("No outcome may be called 'joint'. Rename the column.")
-    everything, auxiliary = Rows.all(frame), given_auxiliary(auxiliary, frame)
-    gaps = missing.merged(
-        missing.outcome_gaps(everything, outcomes),
-        missing.term_gaps(everything, terms.without_offset("This model")),
-        missing.auxiliary_gaps(everything, auxiliary),
-    )
-    chosen = CompleteRows.among(everything, outcomes, [terms], auxiliary, gaps, excluded)
+    auxiliary = given_auxiliary(auxiliary, frame)
+    terms = terms.without_offset("This model")
+    chosen = CompleteRows.of(frame, outcomes, [terms], auxiliary, excluded)
     built = build(terms, chosen.rows)
     return [chosen.equation(text, chosen.rows.outcome(y), built, auxiliary, y)[0] for y in outcomes]

@@ -89,7 +89,7 @@ def observed_of(
             require_same_order(y, numbers(column, name), rows, f"the data's {name!r}")
         sources = (name,)
     design, outcome = from_columns((), rows)[0], rows.series(y, name)
-    sample = EquationData(name, rows, outcome, rows.spelled(sources), design, {}, 0, ())
+    sample = EquationData(name, rows, outcome, rows.spelled(sources), design, {})
     return Observed(sample, is_labelled, classes, ordered)
 
 

@@ -89,8 +89,8 @@ class _Body:
             if not rest.strip():
                 return cls(file, source, start, Skipped(), rest.count(b"\n"))
             with source.open() as stream:
-                source = Source(stream.read(source.size - len(rest)))
-            before = source.content.count(b"\n") - last if isinstance(source.content, bytes) else 0
+                content = stream.read(source.size - len(rest))
+            source, before = Source(content), content.count(b"\n") - last
             footer = [record._replace(line=before + record.line) for record in footer]
         return cls(file, source, start, Skipped(footer=footer), 0)
 

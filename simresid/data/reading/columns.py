@@ -183,15 +183,14 @@ def _series(column: Column, decimal: str, gaps: Counter[str], body: Body, readin
             )
     gaps.update(column_gaps)
     if column.words:
-        text = column.text
-        stray = np.isnan(values) & ~_is_gap(column, text, reading, column_gaps)
+        stray = np.isnan(values) & ~_is_gap(column, reading, column_gaps)
         line, row = next(islice(body(), int(np.argmax(stray)), None))
         reading.note_detected(
             f"{column.name!r} has words among its numbers, first {row[column.place].strip()!r} in "
             f"line {line:,}"
         )
         mixed = values.astype(object)
-        mixed[stray] = pc.filter(text, stray).to_pylist()
+        mixed[stray] = pc.filter(column.text, stray).to_pylist()
         return pd.Series(mixed, dtype=object)
     if (
         numbers.could_collide(column.parts)
@@ -207,8 +206,9 @@ def _series(column: Column, decimal: str, gaps: Counter[str], body: Body, readin
     return values if values.flags.writeable else values.copy()
 
 
-def _is_gap(column: Column, text: Any, reading: Reading, gap_marks: Collection[str]) -> Any:
+def _is_gap(column: Column, reading: Reading, gap_marks: Collection[str]) -> Any:
     """Say which cells are among the `gap_marks`, or spell a number that marks a missing value."""
+    text = column.text
     gaps = np.zeros(len(text), bool)
     if marked := [mark for mark in gap_marks if any(mark in part.gaps for part in column.parts)]:
         gaps = pc.is_in(text, pa.array(marked, text.type)).to_numpy(zero_copy_only=False)
@@ -226,7 +226,7 @@ def _as_pandas(text: Any, gaps: Any) -> pd.Series:
 def _words(column: Column, gaps: Counter[str], reading: Reading) -> pd.Series:
     text = column.text
     gap_marks = {mark for part in column.parts for mark in part.gaps}
-    present = ~_is_gap(column, text, reading, gap_marks)
+    present = ~_is_gap(column, reading, gap_marks)
     first = text[int(np.argmax(present))].as_py() if present.any() else ""
     if not column.is_text and first.lower() in ("true", "false"):
         true, false = (
@@ -239,7 +239,7 @@ def _words(column: Column, gaps: Counter[str], reading: Reading) -> pd.Series:
                 pd.Series(true) if present.all() else pd.Series(true, dtype=object).where(present)
             )
     if reading.missing is None and gap_marks - set(_MISSING_AMONG_WORDS):
-        present = ~_is_gap(column, text, reading, _MISSING_AMONG_WORDS)
+        present = ~_is_gap(column, reading, _MISSING_AMONG_WORDS)
     if not present.all():
         gaps.update(numbers.tally(pc.filter(text, ~present)))
     series = _as_pandas(text, ~present)

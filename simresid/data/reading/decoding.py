@@ -23,10 +23,11 @@ _MARKS = (
 # Windows-1252 is not Western text if it has a byte without a meaning, a run of four accented
 # letters, a control character, or what a piece of UTF-8 looks like in it.
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\x00-\x08]|\xc3[\x80-\xbf]")
+_BEYOND_ASCII = re.compile(r"\w{0,12}[^\x00-\x7f]\w{0,12}")
 _SAMPLE = 2**16
 
 
-def encoding_of(source: Source, reading: Reading, thorough: bool = True) -> str:
+def encoding_of(source: Source, reading: Reading, thorough: bool) -> str:
     """Return the encoding that the user gave or the file shows, having checked it.
 
     Unless `thorough`, only the start is checked, and reading on may raise a `UnicodeError`.
@@ -49,7 +50,7 @@ def encoding_of(source: Source, reading: Reading, thorough: bool = True) -> str:
                 f"Line {line:,} is not UTF-8, and the file does not say what it is. If it is text, "
                 f"give {flag('encoding')}{_likely(source)}."
             )
-        word = word or re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", piece.decode("cp1252"))[0]
+        word = word or _BEYOND_ASCII.findall(piece.decode("cp1252"))[0]
     reading.assumed(
         f"The file is not UTF-8, so it was read as Windows-1252. If {word!r} in line {line:,} "
         f"looks wrong, give {flag('encoding')}."
@@ -124,7 +125,7 @@ def _guess(content: bytes, reading: Reading) -> str:
     """Take the words of a binary file for Windows-1252, with a warning."""
     source = Source(content)
     encoding = "latin-1" if _first_fault(source, "cp1252") else "cp1252"
-    word = re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", content.decode(encoding))[0]
+    word = _BEYOND_ASCII.findall(content.decode(encoding))[0]
     reading.assumed(
         f"The file's text is not UTF-8, so it was read as "
         f"{'Windows-1252' if encoding == 'cp1252' else 'Latin-1'}. If {word!r} looks wrong, give "

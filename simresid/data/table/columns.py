@@ -77,10 +77,9 @@ def typed(
     return text.categories() if (numeric := text.numbers(True)) is None else numeric
 
 
-def tidy(column: pd.Series, name: str, *, labels: bool = False) -> pd.Series:
+def tidy(column: pd.Series, name: str) -> pd.Series:
     """Return a column as floats or as categories. Dates and durations become days."""
-    column = typed(column, name, labels=labels)
-    return column if labels else dates.as_numbers(column)
+    return dates.as_numbers(typed(column, name))
 
 
 def numbers(column: pd.Series, name: str) -> Array:

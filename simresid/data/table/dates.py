@@ -129,17 +129,11 @@ def as_numbers(column: pd.Series) -> pd.Series:
         return pd.Series(periods[1], column.index, name=column.name)
     if column.dtype.kind not in "Mm":
         return column
-    span = (
-        column - (EPOCH.tz_localize("UTC") if column.dt.tz else EPOCH)
-        if _is_date(column)
-        else column
-    )
+    span = column
+    if column.dtype.kind == "M":
+        span = column - (EPOCH.tz_localize("UTC") if column.dt.tz else EPOCH)
     days = pd.Series(span.dt.total_seconds() / 86_400)
     return pd.Series(days.to_numpy(dtype=float, na_value=np.nan), column.index, name=column.name)
-
-
-def _is_date(column: pd.Series) -> bool:
-    return column.dtype.kind == "M"
 
 
 def on_calendar(column: pd.Series) -> Array | None:
@@ -148,7 +142,7 @@ def on_calendar(column: pd.Series) -> Array | None:
         months = 12 * (STATA_EPOCH - 1970) + 12 * periods[1] / PERIODS[periods[0]][0]
         starts = pd.Series(np.floor(months + 1e-9).astype("datetime64[M]").astype("datetime64[s]"))
         return np.asarray(as_numbers(starts) + np.floor(30 * ((months + 1e-9) % 1)))
-    return as_numbers(column).to_numpy() if _is_date(column) else None
+    return as_numbers(column).to_numpy() if column.dtype.kind == "M" else None
 
 
 def from_days(days: Array) -> Array:
