@@ -162,9 +162,10 @@ class CompleteRows:
         (design, matrix, notes), rows = self.estimable(built), self.rows
         dropped, notes = len(rows.source.index) - len(rows), self.notes + notes
         sources = self.outcome_variables
-        return EquationData(
+        data = EquationData(
             formula, rows, outcome, sources, design, auxiliary, dropped, notes, name
-        ), matrix
+        )
+        return data, matrix
 
     def estimable(self, built: Built) -> Built:
         """Leave out the columns that only rows which were dropped for separation determined."""
@@ -270,9 +271,7 @@ def _from_arrays(
         design, matrix = designs.with_intercept(design, matrix)
     if all(term.variables for term in design.terms):
         notes += ("X has no constant column, and none was added.",)
-    text, chosen = (
-        f"{outcome.name} ~ {' + '.join(names)}",
-        CompleteRows(rows, notes, (str(outcome.name),)),
-    )
+    text = f"{outcome.name} ~ {' + '.join(names)}"
+    chosen = CompleteRows(rows, notes, (str(outcome.name),))
     equation, matrix = chosen.equation(text, outcome, Built(design, matrix), auxiliary)
     return replace(equation, code=code), matrix

@@ -186,11 +186,8 @@ class Rows:
         if is_factor(raw) or raw.dtype in (bool, float):
             return raw if raw.name == name else raw.rename(name)
         values = self.column(name, name)
-        return (
-            values.astype(bool)
-            if pd.api.types.is_bool_dtype(raw) and not values.hasnans
-            else values
-        )
+        is_boolean = pd.api.types.is_bool_dtype(raw) and not values.hasnans
+        return values.astype(bool) if is_boolean else values
 
     def columns(self, wanted: tuple[str, ...], factors: frozenset[str]) -> pd.DataFrame:
         """Return columns, numbered from zero, for a function of the user's."""

@@ -176,9 +176,8 @@ def from_columns(
     fixed = constant_columns(matrix)
     constants = {name: float(matrix[0, j]) for j, name in enumerate(names) if fixed[j]}
     terms = tuple(Term(name, (j,), () if fixed[j] else (name,)) for j, name in enumerate(names))
-    return Design(
-        tuple(names), terms, frozenset(), LinearMean(Stack(tuple(names), constants))
-    ), matrix
+    mean = LinearMean(Stack(tuple(names), constants))
+    return Design(tuple(names), terms, frozenset(), mean), matrix
 
 
 def constant_columns(matrix: Array) -> Mask:

@@ -9,8 +9,6 @@ import pandas as pd
 from simresid.data.formulas.syntax import Product
 from simresid.data.formulas.terms import Terms, as_sum, parse_terms
 
-_EXAMPLE = "such as spread='age + C(region)'"
-
 
 @dataclass(frozen=True, eq=False)
 class SpreadFormula:
@@ -26,9 +24,8 @@ class SpreadFormula:
     @classmethod
     def parse(cls, spec: Any, frame: pd.DataFrame) -> "SpreadFormula":
         """Read terms, or a list of names and terms."""
-        text = (
-            as_sum(spec, frame, f"spread takes terms, {_EXAMPLE}").strip().removeprefix("~").strip()
-        )
+        text = as_sum(spec, frame, "spread takes terms, such as spread='age + C(region)'")
+        text = text.strip().removeprefix("~").strip()
         terms = parse_terms(text, frame).without_offset("spread")
         constant = None if Product(()) in terms.products else False
         if Product(()) in parse_terms(f"0 + {text}", frame).products:

@@ -239,11 +239,8 @@ class _Resolver(ast.NodeTransformer):
         """Return what a name means outside the table. Arrays could not be kept paired with it."""
         from_caller = self._callers.get(name)
         # The functions of the math module take no columns, so ours stand in for them.
-        from_caller = (
-            None
-            if getattr(from_caller, "__module__", "") == "math" and name in OFFERED
-            else from_caller
-        )
+        if getattr(from_caller, "__module__", "") == "math" and name in OFFERED:
+            from_caller = None
         candidates = (
             RESERVED.get(name),
             from_caller,

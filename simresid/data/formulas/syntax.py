@@ -153,11 +153,9 @@ class _Reader:
                 yield "%in%" if text == "in" else text
 
     def _from_stata(self) -> DataError:
-        return DataError(
-            f"{self._formula!r} is in Stata's notation. Write {stata.translate(self._formula)!r}."
-            + " In a panel, give each lag by= and time= too."
-            * ("lag(" in stata.translate(self._formula))
-        )
+        ours = stata.translate(self._formula)
+        hint = " In a panel, give each lag by= and time= too." if "lag(" in ours else ""
+        return DataError(f"{self._formula!r} is in Stata's notation. Write {ours!r}.{hint}")
 
     def _named(self, text: str) -> str:
         if text[0] in "'\"":
@@ -218,13 +216,11 @@ class _Reader:
         *others, last = ([_product(term) for term in operand.to_terms()] for operand in node.args)
         first = others[0] if others else []
         if sign == "-":
-            there = {frozenset(term.variables) for term in first} | {
-                frozenset([j]) for j in outcomes
-            }
+            there = {frozenset(term.variables) for term in first}
+            there |= {frozenset([j]) for j in outcomes}
             for term in last:
-                if term != Product(()) and not (
-                    term.variables and frozenset(term.variables) in there
-                ):
+                is_there = term.variables and frozenset(term.variables) in there
+                if term != Product(()) and not is_there:
                     absent = self._spelled(node.args[-1])
                     raise DataError(
                         f"{where} the minus sign removes {absent}, which is not among the terms. "

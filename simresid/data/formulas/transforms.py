@@ -192,11 +192,8 @@ def _cardinal(
     spline = TRANSFORMS[name]
     _require_width(name, x, arguments[0] if arguments else options.get("df"))
     if not state and isinstance(options.get("constraints"), str):
-        free, weights = (
-            spline(x, *arguments, _state=state, **options),
-            (context or {}).get("weights"),
-        )
-        if weights is None:
+        free = spline(x, *arguments, _state=state, **options)
+        if (weights := (context or {}).get("weights")) is None:
             return free
         state["constraints"] = None
         columns = spline(x, *arguments, _state=state, **options).values()

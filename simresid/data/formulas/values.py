@@ -160,12 +160,12 @@ def value_of(evaluated: Any, rows: int, text: str) -> Value:
         evaluated = Factor.of(evaluated, spans_intercept=facts.spans_intercept)
     if isinstance(evaluated, Factor):
         columns = {"": evaluated.column}
-    elif isinstance(
-        several := _unwrapped(as_columns(evaluated) if np.ndim(evaluated) < 3 else None), dict
-    ):
-        columns = {f"[{key}]": _unwrapped(column) for key, column in several.items()}
     else:
-        columns = {"": several}
+        several = _unwrapped(as_columns(evaluated) if np.ndim(evaluated) < 3 else None)
+        if isinstance(several, dict):
+            columns = {f"[{key}]": _unwrapped(column) for key, column in several.items()}
+        else:
+            columns = {"": several}
     if not columns or any(np.shape(column) != (rows,) for column in columns.values()):
         raise DataError(f"{text!r} does not give one value for each row.")
     if isinstance(evaluated, Factor):

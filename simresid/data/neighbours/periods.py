@@ -71,11 +71,8 @@ def _times(rows: Rows, time: Any) -> tuple[Array, str, str]:
         return 1.0 * rows.positions, "the order of the rows", ""
     column = dates.as_numbers(dated := rows.dated(time, "time"))
     if not is_factor(column):
-        return (
-            column.to_numpy(dtype=float),
-            str(column.name),
-            (dates.unit(dated) or "").split(" ")[0],
-        )
+        unit = (dates.unit(dated) or "").split(" ")[0]
+        return column.to_numpy(dtype=float), str(column.name), unit
     if not column.cat.ordered:
         raise DataError(
             f"{column.name!r} holds labels without an order. time takes numbers, dates or an "

@@ -29,9 +29,8 @@ def assemble_bounds(
 
     A row that is open at both ends says nothing, and counts as missing.
     """
-    equation, matrix, ends = (_from_formula if isinstance(first, str) else _from_arrays)(
-        first, second, auxiliary, excluded
-    )
+    read = _from_formula if isinstance(first, str) else _from_arrays
+    equation, matrix, ends = read(first, second, auxiliary, excluded)
     lower, upper = ends[:, equation.rows.positions]
     if (same := precision.same_but_for_storage(lower, upper)).any():
         upper = np.where(same, lower, upper)

@@ -45,9 +45,8 @@ def binary(
         raise OptionError(
             f"event must be one of the outcome's levels {listing(levels)}, not {event!r}."
         )
-    return np.asarray(
-        outcome.array == chosen[-1] if is_factor(outcome) else outcome.to_numpy() == chosen[-1]
-    ), str(chosen[-1])
+    values = outcome.array if is_factor(outcome) else outcome.to_numpy()
+    return np.asarray(values == chosen[-1]), str(chosen[-1])
 
 
 def _for_classes(
@@ -137,18 +136,14 @@ def ordered(
             f"The levels {listing(seen)} of {outcome.name!r} have no order. Give levels= from low "
             "to high, or make the column an ordered categorical."
         )
-    declared = (
-        list(outcome.cat.categories if is_factor(outcome) else seen)
-        if levels is None
-        else list(levels)
-    )
+    if levels is None:
+        levels = list(outcome.cat.categories) if is_factor(outcome) else seen
     # Levels typed on the command line are text.
     declared = [
-        next((level for level in seen if name in (level, str(level))), name) for name in declared
+        next((level for level in seen if name in (level, str(level))), name) for name in levels
     ]
-    if (unknown := [level for level in seen if level not in declared]) or len(set(declared)) < len(
-        declared
-    ):
+    unknown = [level for level in seen if level not in declared]
+    if unknown or len(set(declared)) < len(declared):
         raise OptionError(
             f"levels must name each level once. Not among them: {listing(unknown) or 'none'}."
         )

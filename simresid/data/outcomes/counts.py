@@ -42,8 +42,7 @@ def counts_in(equation: EquationData) -> Array:
         raise DataError(
             f"{name!r} is {float(y[row])!r} in {equation.rows.name(row)} ({int(bad.sum()):,} such "
             f"in all), but a count is a whole number from 0 to {_LARGEST:g}."
-            + hint
-            * bool(y.min() >= 0)
+            + (hint if y.min() >= 0 else "")
         )
     if not y.any():
         raise IdentificationError(f"The count {name!r} is 0 in every row used.")

@@ -27,9 +27,9 @@ def at_ends(
     ends: dict[Side, float] = {"left": values.min(), "right": values.max()}
     for side, end in ends.items():
         there = values == end
-        if (censored is not None and (there & censored).any()) or (
-            count := weights[there].sum()
-        ) < _FEWEST:
+        if censored is not None and (there & censored).any():
+            continue
+        if (count := weights[there].sum()) < _FEWEST:
             continue
         distinct, places = np.unique(values, return_inverse=True)
         counts = np.bincount(places, weights)[:: 1 if side == "left" else -1]

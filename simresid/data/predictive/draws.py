@@ -46,10 +46,8 @@ def unpacked(simulated: Any, name: str | None) -> tuple[Any, Any]:
             "pm.sample_posterior_predictive(idata, extend_inferencedata=True) in PyMC, or "
             "model.predict(idata, kind='response') in bambi."
         )
-    draws, known = (
-        _variable(simulated if group is None else group, name),
-        _group(simulated, "observed_data"),
-    )
+    draws = _variable(simulated if group is None else group, name)
+    known = _group(simulated, "observed_data")
     if known is None or draws.name not in known.data_vars:
         return draws, None
     seen = known[draws.name]

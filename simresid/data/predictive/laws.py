@@ -173,6 +173,5 @@ def score_bounds(law: Law, y: Array) -> tuple[Array, Array]:
         np.where(less < more, special.ndtri(less), -special.ndtri(more))
         for less, more in ((below, mass + above), (below + mass, above))
     )
-    return lower.clip(-_IMPOSSIBLE, _IMPOSSIBLE), np.maximum(lower, upper).clip(
-        -_IMPOSSIBLE, _IMPOSSIBLE
-    )
+    upper = np.maximum(lower, upper)
+    return lower.clip(-_IMPOSSIBLE, _IMPOSSIBLE), upper.clip(-_IMPOSSIBLE, _IMPOSSIBLE)

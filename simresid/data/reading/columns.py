@@ -177,10 +177,8 @@ def _series(column: Column, decimal: str, gaps: Counter[str], body: Body, readin
     column_gaps = sum((part.gaps for part in column.parts), Counter[str]())
     for value, mark in marks.numeric(reading.missing).items():
         if (there := values == value).any():
-            values, column_gaps[mark] = (
-                np.where(there, np.nan, values),
-                column_gaps[mark] + int(there.sum()),
-            )
+            values = np.where(there, np.nan, values)
+            column_gaps[mark] += int(there.sum())
     gaps.update(column_gaps)
     if column.words:
         stray = np.isnan(values) & ~_is_gap(column, reading, column_gaps)

@@ -217,8 +217,6 @@ def _plain(text: bytes, source: Source, encoding: str) -> bytes:
     text = text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")
     if b"\r" not in text:
         return text
-    return (
-        re.sub(rb"\r+\n|\r", b"\n", text)
-        if b"\r\r" in text
-        else text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    )
+    if b"\r\r" in text:
+        return re.sub(rb"\r+\n|\r", b"\n", text)
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -12,7 +12,7 @@ from simresid.data.reading.settings import Reading, flag
 
 def spelled(code: Any) -> str:
     """Write a code in full, without the decimals of a whole number."""
-    return str(code).removesuffix(".0") if not isinstance(code, str) else code
+    return code if isinstance(code, str) else str(code).removesuffix(".0")
 
 
 def apply(

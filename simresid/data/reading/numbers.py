@@ -145,9 +145,9 @@ def tally(cells: Any) -> Counter[str]:
 def _read_plain(cells: Any, parsed: ParsedNumbers) -> bool:
     """Cast cells such as 12 and -1.5e3, unless a point in them could separate thousands."""
     content, ends = buffers(cells)
-    if content[:64].translate(None, _PLAIN) or (
-        signs := content.translate(None, _DIGITS)
-    ).translate(None, _PLAIN):
+    if content[:64].translate(None, _PLAIN):
+        return False
+    if (signs := content.translate(None, _DIGITS)).translate(None, _PLAIN):
         return False
     if b"." in signs:
         place = int(np.searchsorted(ends, content.index(b"."), "right")) - 1
@@ -194,10 +194,8 @@ def _read_by_shape(cells: Any, usual_gaps: bool, parsed: ParsedNumbers) -> None:
         mark: _readable(candidates, len(shapes), codes, content, ends, mark) for mark in ".,"
     }
     numeric = readable["."] | readable[","]
-    parsed.count, parsed.words = (
-        int(np.count_nonzero(numeric)),
-        int(np.count_nonzero(~(numeric | missing))),
-    )
+    parsed.count = int(np.count_nonzero(numeric))
+    parsed.words = int(np.count_nonzero(~(numeric | missing)))
     if missing.any():
         parsed.gaps += tally(pc.filter(cells, missing))
     parsed.shapes = {candidates[j] for j in np.flatnonzero(np.bincount(codes[numeric])).tolist()}
@@ -205,9 +203,9 @@ def _read_by_shape(cells: Any, usual_gaps: bool, parsed: ParsedNumbers) -> None:
     if not parsed.count:
         parsed.values = dict.fromkeys(".,", np.broadcast_to(np.nan, len(cells)))
         return
-    numeric_cells, codes = (
-        (cells, codes) if numeric.all() else (pc.filter(cells, numeric), codes[numeric])
-    )
+    numeric_cells = cells
+    if not numeric.all():
+        numeric_cells, codes = pc.filter(cells, numeric), codes[numeric]
     for mark in (m for m, rows in readable.items() if np.count_nonzero(rows) == parsed.count):
         values = parsed.values[mark] = np.full(len(cells), np.nan)
         values[numeric] = _cleaned(numeric_cells, codes, candidates, mark)

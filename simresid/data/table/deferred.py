@@ -34,11 +34,8 @@ class _Stored:
     def __reduce__(self) -> tuple[Any, ...]:
         """Polars cannot pickle a column of Python objects."""
         is_objects = arrow.is_polars(getattr(self.values, "dtype", None), "Object")
-        return _Stored, (
-            self.values.to_list() if is_objects else self.values,
-            self.name,
-            self.field,
-        )
+        values = self.values.to_list() if is_objects else self.values
+        return _Stored, (values, self.name, self.field)
 
 
 class DeferredType(ExtensionDtype):
