@@ -36,7 +36,7 @@ _WORD = re.compile(rf"{QUOTED}|(?<![\w.])[^\W\d](?:{names.LETTER}|\.)*|\^")
 _DATES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 _CONSTANTS = (int, float, str, list, tuple, dict, range, np.number, *_DATES)
 _CALENDAR = ("dt", "Timestamp", "Timedelta", "datetime64", "timedelta64", *vocabulary.READ_TEXT)
-_R_NAMES = {"as.factor": "factor", "as.numeric": "as_numeric", "as.integer": "as_numeric"}
+_R_NAMES = {"as.factor": "factor", "as.numeric": "as_numeric", "as.integer": "as_integer"}
 _ABSENT = object()
 _KNOWN: ContextVar[dict[str, Any] | None] = ContextVar("known", default=None)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from math import comb
 
 _PREFIXED = re.compile(
     r"(?P<prefix>[ic]|i?b(?P<base>\d+)|[lfd](?P<steps>\d*))\.(?P<name>\w+)", re.I
@@ -44,5 +45,16 @@ def _variable(word: str, interacts: bool) -> str:
     name, kind, steps = match["name"], match["prefix"][0].lower(), int(match["steps"] or 1)
     if match["base"]:
         return f"C({name}, Treatment({match['base']}))"
-    spellings = {"i": f"C({name})", "c": name, "d": f"I({name} - lag({name}))"}
+    if kind == "d":
+        return _difference(name, steps)
+    spellings = {"i": f"C({name})", "c": name}
     return spellings.get(kind) or f"lag({name}, {steps if kind == 'l' else -steps})"
+
+
+def _difference(name: str, order: int) -> str:
+    """Spell ``D.x``, or ``D2.x``, which is the difference of that difference."""
+    text = name
+    for k in range(1, order + 1):
+        times = f"{comb(order, k)} * " if k < order else ""
+        text += f" {'-' if k % 2 else '+'} {times}lag({name}{f', {k}' if k > 1 else ''})"
+    return f"I({text})"

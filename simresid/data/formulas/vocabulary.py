@@ -61,6 +61,7 @@ OFFERED: dict[str, Any] = {
     "factor": _factor,
     "relevel": _relevel,
     "as_numeric": _as_numeric,
+    "as_integer": lambda x: np.trunc(_as_numeric(x)),
     "ifelse": np.where,
     "pmin": lambda *values: reduce(np.minimum, values),
     "pmax": lambda *values: reduce(np.maximum, values),
