@@ -126,8 +126,9 @@ def outcome_test(
 
 
 def _digits(values: Array) -> int:
-    """Return the digits before the decimal point of a typical value."""
-    return int(np.log10(np.median(np.abs(values)) + 1e-290))
+    """Return the digits before the decimal point of the median size, or else the largest."""
+    sizes = np.abs(values)
+    return int(np.log10((np.median(sizes) or sizes.max()) + 1e-290))
 
 
 def _one_number(value: Any, whose: str) -> float:

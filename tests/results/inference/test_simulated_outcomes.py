@@ -163,3 +163,12 @@ def test_a_very_skewed_statistic_keeps_its_power_and_its_range():
         test.statistic,
         999,
     )
+
+
+def test_a_statistic_that_is_mostly_zero_has_the_same_test_in_any_unit():
+    fit = sr.linear("faminc ~ educ + age", sr.datasets.mroz())
+    small = fit.outcome_test(lambda y: y[y > 65_000].sum())
+    large = fit.outcome_test(lambda y: 1_000 * y[y > 65_000].sum())
+    assert np.median(small.simulated) == 0
+    assert large.pvalue == small.pvalue < 0.01
+    assert_allclose(large.upper, 1_000 * small.upper)
