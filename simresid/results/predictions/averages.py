@@ -54,10 +54,12 @@ class Averages:
         if among is not None and any(_lacks_terms(index) for index in predictor.indices):
             codes = np.where(among, codes, -1)
         self._kept = np.flatnonzero(codes >= 0) if (codes < 0).any() else None
-        self._codes, weights = codes, np.where(codes >= 0, sample.population, 0.0)
+        weights = np.where(codes >= 0, sample.population, 0.0)
         weights = weights if among is None else weights * among
         totals = np.bincount(codes + 1, weights)[1:]
-        self._shares, self._count = weights / np.append(totals, 1.0)[codes], len(totals)
+        shares, self._count = weights / np.append(totals, 1.0)[codes], len(totals)
+        kept = slice(None) if self._kept is None else self._kept
+        self._codes, self._shares = codes[kept], shares[kept]
         self.data = Counterfactuals(
             self.rows if self._kept is None else sample.rows.take(self._kept)
         )
@@ -75,8 +77,7 @@ class Averages:
 
     def _total(self, work: Callable[[slice, Array, Function], T]) -> T:
         """Sum ``work(rows, weights by group, function)`` over blocks of rows."""
-        kept = slice(None) if self._kept is None else self._kept
-        codes, shares, predictor = self._codes[kept], self._shares[kept], self._predictor
+        codes, shares, predictor = self._codes, self._shares, self._predictor
 
         def of_block(rows: slice) -> T:
             weights = shares[rows] * (codes[rows] == np.arange(self._count)[:, None])
@@ -128,11 +129,8 @@ class Averages:
         """Say how few rows give how much of the average of some terms, if they are few."""
         if self._pooled:
             return None
-        kept = slice(None) if self._kept is None else self._kept
         rules = [concentration.FEW_GIVE_MOST, *[concentration.HALF_GIVE_ALL] * is_curved]
-        return concentration.lopsided(
-            terms, self._shares[kept], self._codes[kept], rules, self.data.rows.name
-        )
+        return concentration.lopsided(terms, self._shares, self._codes, rules, self.data.rows.name)
 
     def level(self, changes: Changes, by_row: Array | None = None) -> Average:
         """Return the average prediction, and fill in any `blank` with that of each row."""
@@ -233,5 +231,4 @@ class Averages:
 
     def _groups_with(self, rows: Mask) -> Mask:
         """Say which groups have any of some rows."""
-        codes = self._codes[self._codes >= 0]
-        return np.isin(np.arange(self._count), codes[rows & (self.weights > 0)])
+        return np.isin(np.arange(self._count), self._codes[rows & (self._shares > 0)])

@@ -130,3 +130,12 @@ def test_a_row_without_a_derivative_does_no_harm_outside_among():
 def test_what_is_not_defined_is_refused(options, message):
     with pytest.raises(sr.SimresidError, match=message):
         FIT.marginal_effects(**options)
+
+
+def test_an_infinite_slope_among_some_rows_of_a_fit_that_dropped_a_term():
+    data = sr.datasets.mroz()
+    data["rare"] = data["inlf"] * (np.arange(len(data)) % 40 == 0)
+    fit = sr.probit("inlf ~ educ + np.sqrt(exper) + rare", data, separation="drop")
+    for among, is_known in (("city == 1", False), ("exper > 0", True)):
+        effects = fit.marginal_effects(variables="exper", among=among)
+        assert np.isfinite(effects["estimate"]["exper"]) == is_known
