@@ -153,9 +153,9 @@ class Coefficients(Printable):
         return pd.DataFrame(ends, self.shown.index, ["lower", "upper"])
 
     def _long(self, alpha: float) -> pd.DataFrame:
-        table = tabulate(self, intervals=False).rename(columns={"z": "t"})
+        table = tabulate(self, intervals=False)
         table = table if self._at_boundary else table.join(self.conf_int(alpha))
-        table = table.rename(columns={"t": "statistic"}).reindex(columns=_LONG)
+        table = table.rename(columns={"t": "statistic", "z": "statistic"}).reindex(columns=_LONG)
         for name, field in (("term", "name"), ("equation", "equation")):
             table.insert(0, name, [getattr(p, field) for p in self.shown.items])
         return table.set_axis(list(self.shown.labels))

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Self, cast
+from typing import Literal, NamedTuple, Self
 
 from simresid.diagnostics.checks import MomentCheck
 from simresid.estimation.design.parameters import JOINT, dotted_name
@@ -104,8 +104,9 @@ class CheckKind:
     fault: str = ""
 
     def __eq__(self, other: object) -> bool:
-        is_named_alike = isinstance(other, CheckKind) and other.name == self.name
-        return is_named_alike and cast(CheckKind, other).is_joint == self.is_joint
+        if not isinstance(other, CheckKind):
+            return False
+        return other.name == self.name and other.is_joint == self.is_joint
 
     def __hash__(self) -> int:
         return hash(self.name)

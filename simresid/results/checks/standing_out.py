@@ -40,14 +40,12 @@ def _oddity(column: pd.Series, row: int) -> tuple[float, str]:
     low, median, high = np.nanquantile(rest, [_TAIL, 0.5, 1 - _TAIL])
     beyond = max(low - value, value - high, 0) / (high - low or np.nanstd(rest) or 1.0)
     if beyond and np.nanmin(rest) < value < np.nanmax(rest):
-        side, share = (
-            ("lower", np.mean(rest < value)) if value < low else ("higher", np.mean(rest > value))
-        )
+        side = "lower" if value < low else "higher"
+        share = np.mean(rest < value if value < low else rest > value)
         return float(beyond), f"and only {100 * share:.2g}% of the rows have a {side} value"
     ends = " to ".join(plain(float(number(end, 4))) for end in (np.nanmin(rest), np.nanmax(rest)))
-    return float(
-        beyond
-    ), f"where the other rows have {ends}, with a median of {plain(float(number(median, 3)))}"
+    middle = plain(float(number(median, 3)))
+    return float(beyond), f"where the other rows have {ends}, with a median of {middle}"
 
 
 def values_of(view: FitView, rows: Indices) -> str:
@@ -60,11 +58,8 @@ def values_of(view: FitView, rows: Indices) -> str:
     for row in rows[:_MOST_ROWS].tolist():
         known = {name: column for name, column in columns.items() if pd.notna(column.iloc[row])}
         oddities = {name: _oddity(column, row) for name, column in known.items()}
-        odd = [
-            name
-            for name in sorted(known, key=lambda name: -oddities[name][0])[:1]
-            if oddities[name][0]
-        ]
+        oddest = sorted(known, key=lambda name: -oddities[name][0])[:1]
+        odd = [name for name in oddest if oddities[name][0]]
         parts = [f"{name} = {plain(known[name].iloc[row])}, {oddities[name][1]}" for name in odd]
         if pd.notna(outcome := sample.outcome.iloc[row]):
             fitted = (

@@ -11,7 +11,7 @@ from simresid.estimation.design.parameters import JOINT, Parameters
 from simresid.estimation.design.regression import Regression
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.quasi_ml.system import State
-from simresid.estimation.sampling.reference import reference_tail
+from simresid.estimation.sampling.reference import Reference
 from simresid.estimation.sampling.survey_design import SurveyDesign
 from simresid.likelihoods.single.linear import Linear
 from simresid.numerics import linalg
@@ -47,7 +47,7 @@ def covariance_check(state: State | None, sampling: SurveyDesign) -> CheckRow:
     if np.isnan(statistic) or df >= (sampling.cluster_count or np.inf):
         reason = "The data are too few for it." if df else "The covariance is not restricted."
         return CheckRow.not_applicable(reason)
-    pvalue = float(reference_tail(np.array(statistic), np.array(df), sampling.cluster_count))
+    pvalue = Reference(df, sampling.cluster_count).sf(statistic)
     return CheckRow(statistic, df, pvalue, pvalue, effect, "error of a standardised covariance")
 
 

@@ -81,7 +81,7 @@ class DebiasedEffects:
         sampled_like: FittedRegression | None = None,
         as_factors: Mapping[str, Regressor] | None = None,
     ) -> None:
-        estimate, self._checked, self._as_factors = view.estimate, checked or view, as_factors or {}
+        estimate, self._as_factors = view.estimate, as_factors or {}
         if estimate.first_stage_effect or any(s.unknown is not None for s in view.samples):
             raise NotApplicableError(ANOTHER_TARGET)
         self.target = Target.of(seen_outcome(view.likelihood, estimate.at))
@@ -96,7 +96,7 @@ class DebiasedEffects:
         self._predictor = Predictor.of(view, None)
         self.sums = ResidualSums(
             Predictor.of(checked, None) if checked else self._predictor,
-            self._checked.estimate,
+            (checked or view).estimate,
             self.units,
             self.target.outcomes,
         )
@@ -138,18 +138,12 @@ class DebiasedEffects:
         known = set(names[fitted["estimate"].notna()])
         effects = [effect for effect in self.scope.effects if effect.label in known]
         numbers = pd.Index([effect.label for effect in effects]).get_indexer(names)
-        rows, by_label = (
-            np.flatnonzero(numbers >= 0),
-            np.zeros((len(self.target.outcomes), len(effects))),
-        )
+        rows = np.flatnonzero(numbers >= 0)
+        by_label = np.zeros((len(self.target.outcomes), len(effects)))
         by_label[labels[rows], numbers[rows]] = fitted["estimate"].iloc[rows]
         results = list(self._model.estimated(effects, shares, by_label)) if effects else []
-        return self._finished(
-            {row: results[labels[row]][numbers[row]] for row in rows.tolist()},
-            fitted,
-            shares,
-            alpha,
-        )
+        by_row = {row: results[labels[row]][numbers[row]] for row in rows.tolist()}
+        return self._finished(by_row, fitted, shares, alpha)
 
     def effect_in(self, table: pd.DataFrame, row: int) -> Effect:
         """Return the effect in a row of a table."""
@@ -198,9 +192,8 @@ class DebiasedEffects:
         results.loc[is_blind, ["std_error", "bias_error"]] = np.nan
         estimate, error, freedom = (results[name] for name in ("estimate", "std_error", "freedom"))
         margin = error * special.stdtrit(freedom, 1 - alpha / 2)
-        squares = (results["bias"] / results["bias_error"]).where(
-            results["bias_error"] != 0, 0.0
-        ) ** 2
+        bias, bias_error = results["bias"], results["bias_error"]
+        squares = (bias / bias_error).where(bias_error != 0, 0.0) ** 2
         table = results.assign(
             pvalue=2 * special.stdtr(freedom, -(estimate / error).abs()),
             lower=estimate - margin,

@@ -33,9 +33,8 @@ def on_extrapolation(table: pd.DataFrame, details: pd.DataFrame) -> Iterator[str
 def on_few_rows(table: pd.DataFrame, details: pd.DataFrame, few_rows: int) -> Iterator[str]:
     """Name the other effects that few rows carry."""
     is_blind = table["estimate"].notna() & table["std_error"].isna()
-    if len(
-        rows := table[(table["effective_rows"] < few_rows) & ~details["extrapolated"] & ~is_blind]
-    ):
+    is_rough = (table["effective_rows"] < few_rows) & ~details["extrapolated"] & ~is_blind
+    if len(rows := table[is_rough]):
         yield (
             f"The effect of {_names(rows)} rests on fewer than {few_rows} effective rows, so its "
             "interval is rough."

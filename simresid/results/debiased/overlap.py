@@ -69,9 +69,6 @@ def _ranges(
         sides += [f"{quoted(name)} <= {high:.10g}"] * bool(high < values.max())
         if sides and low < high:
             condition = sides[0] if len(sides) == 1 else "({}) & ({})".format(*sides)
-            kept[condition] = (
-                -1.0
-                if name == effect.variable.name
-                else float(np.mean((values >= low) & (values <= high)))
-            )
+            inside = (values >= low) & (values <= high)
+            kept[condition] = -1.0 if name == effect.variable.name else float(inside.mean())
     return sorted(kept, key=kept.__getitem__)[:_MOST_VARIABLES]

@@ -41,8 +41,7 @@ class EffectScope:
     """The names that are `wanted`, and their `effects`, but for those that have `refusals`.
 
     The dictionary favours the variables in the `focus`, and does without those `left_out` and
-    the `fixed_effects`. Large
-    factors are `unlisted` unless they were asked for.
+    the `fixed_effects`. Large factors are `unlisted` unless they were asked for.
     """
 
     wanted: Sequence[str]
@@ -111,10 +110,8 @@ def _tied(
             reasons[name] = f"The {role} is {term}. Write {role}= as an expression in {name}."
         for term_of_fit in sample.design.terms:
             with suppress(SimresidError):
-                if any(
-                    e.follows_order
-                    for e in parse_terms(term_of_fit.name, rows.frame).variables.values()
-                ):
+                expressions = parse_terms(term_of_fit.name, rows.frame).variables.values()
+                if any(expression.follows_order for expression in expressions):
                     left_out.update(term_of_fit.variables)
                     reason = f"{term_of_fit.name} reads other rows. Make it a column of the table."
                     reasons |= dict.fromkeys(term_of_fit.variables, reason)
@@ -134,10 +131,8 @@ def _effects(
             _given(effects, variable, base), _given(effects, variable, changes), strict=True
         )
         for before, after in pairs:
-            signs = {
-                **{variation: -sign for variation, sign in before.signs.items()},
-                **after.signs,
-            }
+            taken_off = {variation: -sign for variation, sign in before.signs.items()}
+            signs = {**taken_off, **after.signs}
             yield Effect(f"{after.label}:{other.label(level)}", variable, signs)
 
 

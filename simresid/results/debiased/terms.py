@@ -22,8 +22,8 @@ class Move:
     """
 
     level: Shift | None
-    slope: Shift | None = None
-    step: float = 0.0
+    slope: Shift | None
+    step: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,10 +115,8 @@ class Fit(LikelihoodFit):
         """Return the fit at a maximum, with `facts` for its summary. This is internal."""
         parameters = parameters or Parameters.of(estimate.regression, problem.samples)
         problem, estimate = problem.settle(estimate, parameters)
-        facts, name = (
-            {**facts, **_error_facts(problem), **estimate.facts()},
-            estimate.likelihood.name,
-        )
+        facts = {**facts, **_error_facts(problem), **estimate.facts()}
+        name = estimate.likelihood.name
         record = FitRecord.of(problem, name, "by maximum likelihood", facts, estimate.loglike)
         return cls(FitView(estimate, problem.samples, parameters), record)
 

@@ -36,15 +36,12 @@ def null_loglike(view: FitView, record: FitRecord) -> tuple[float, int]:
     changes["formula"] = f"{sides(str(specification['formula']))[0]} ~ 1"
     changes = {name: value for name, value in changes.items() if specification.takes(name)}
     # Without regressors the data may say nothing about a shape.
-    held = [{"distribution": view.likelihood.error_distribution(estimate.at).held()}] * bool(
-        estimate.regression.shapes
-    )
+    shapes = len(estimate.regression.shapes)
+    held = [{"distribution": view.likelihood.error_distribution(estimate.at).held()}] * bool(shapes)
     for further in [{}, *held]:
         with suppress(SimresidError), holding_warnings():
             null = specification.refitted(record.rows, 0, None, None, changes | further).fit()
-            return null.llf, null.view.estimate.parameter_count + len(further) * len(
-                estimate.regression.shapes
-            )
+            return null.llf, null.view.estimate.parameter_count + len(further) * shapes
     return np.nan, 0
 
 
@@ -67,7 +64,7 @@ def independence_test(view: FitView, record: FitRecord) -> HypothesisTest:
             loglike = specification.refitted(record.rows, 0, None, None, changes).fit().llf
     else:
         loglike = _loglike_holding(view, held, 0.0, "with uncorrelated errors")
-    statistic, df = max(0.0, 2 * (estimate.loglike - float(loglike))), int(held.sum())
+    statistic, df = max(0.0, 2 * (estimate.loglike - loglike)), int(held.sum())
     return HypothesisTest(
         "LR test", "rho = 0", statistic, df, Reference(df).sf(statistic), "chi-squared"
     )

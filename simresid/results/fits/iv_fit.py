@@ -305,10 +305,8 @@ class IVFit(Fit):
             raise NotApplicableError(
                 f"The over-identification test does not apply. {JUST_IDENTIFIED}"
             )
-        view, columns = (
-            replace(self.view, estimate=estimate),
-            estimate.first_stage_effect.overidentifying,
-        )
+        view = replace(self.view, estimate=estimate)
+        columns = estimate.first_stage_effect.overidentifying
         test = omitted_test(view, columns, "no direct effect of the instruments")
         return replace(test, name="Over-identification test")
 
@@ -428,11 +426,8 @@ class IVFit(Fit):
         """Give new rows their first-stage residuals; NaN where a variable is missing."""
         data, first = self._data, self._function.first
         residuals = np.full((len(frame), len(data.endogenous)), np.nan)
-        design, instruments, new = (
-            data.sample.design,
-            data.first_design,
-            data.sample.rows.others(frame),
-        )
+        design, instruments = data.sample.design, data.first_design
+        new = data.sample.rows.others(frame)
         gaps = missing.merged(*(missing.design_gaps(new, terms) for terms in (design, instruments)))
         new = missing.without_gaps(new, gaps)
         for terms in (design, instruments):

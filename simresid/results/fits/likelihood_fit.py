@@ -351,11 +351,8 @@ class LikelihoodFit(Predicting):
         # With a density in the likelihood, the ratio can lie anywhere, and then says nothing.
         if -1e-9 <= self.pseudo_rsquared <= 1 and "R-squared" not in facts:
             facts["Pseudo R-squared"] = f"{self.pseudo_rsquared:.4f}"
-        return (
-            facts
-            | {name: fit_statistics.line(test) for name, test in self._overall_tests.items()}
-            | last
-        )
+        tests = {name: fit_statistics.line(test) for name, test in self._overall_tests.items()}
+        return facts | tests | last
 
     def _statistics(self) -> dict[str, Any]:
         """Return the criteria and the tests of the summary as plain values."""
@@ -364,9 +361,8 @@ class LikelihoodFit(Predicting):
             name: {"statistic": test.statistic, "df": test.df, "pvalue": test.pvalue}
             for name, test in self._overall_tests.items()
         }
-        return {name: None if math.isnan(v) else v for name, v in values.items()} | {
-            "overall_tests": tests
-        }
+        criteria = {name: None if math.isnan(v) else v for name, v in values.items()}
+        return {**criteria, "overall_tests": tests}
 
 
 def _view_of(other: Any) -> FitView:

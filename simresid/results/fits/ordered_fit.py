@@ -29,9 +29,8 @@ class OrderedFit(Fit):
         cuts = view.parameters.where(lambda p: p.role == "threshold")
         # Measured from an anchor of zero, the intercept is minus the first cutpoint.
         theta = anchored(view.estimate, 0.0).theta
-        super().__init__(
-            replace(view, estimate=anchored(view.estimate, cuts.values(theta)[0])), record
-        )
+        estimate = anchored(view.estimate, cuts.values(theta)[0])
+        super().__init__(replace(view, estimate=estimate), record)
         cuts = self.view.parameters.where(lambda p: p.role == "threshold")
         self._cutpoints = Coefficients(
             cuts, Solution(theta, self._source.covariance), self._clusters

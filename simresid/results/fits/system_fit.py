@@ -220,10 +220,8 @@ class SystemFit(Predicting, Estimates):
                 self.solution.peak.mean, self.record.rows.index, self.equations, copy=True
             )
         frame, samples = as_new_rows(new), self._description.samples
-        rows, means = (
-            complete(frame, [(sample, {}) for sample in samples]),
-            np.full((len(frame), len(samples)), np.nan),
-        )
+        rows = complete(frame, [(sample, {}) for sample in samples])
+        means = np.full((len(frame), len(samples)), np.nan)
         if len(rows):
             means[rows.positions] = self._description.mean(rows, self.solution.theta)
         return pd.DataFrame(means, frame.index, self.equations)
@@ -274,10 +272,8 @@ class SystemFit(Predicting, Estimates):
         """
         options.choice("The equation", name, self.equations)
         chosen = copy.copy(self)
-        chosen._equation, vars(chosen)["equation_fits"] = (
-            self.equations.index(name),
-            self.equation_fits,
-        )
+        chosen._equation = self.equations.index(name)
+        vars(chosen)["equation_fits"] = self.equation_fits
         return chosen
 
     @cached_property
@@ -327,11 +323,8 @@ class SystemFit(Predicting, Estimates):
         return {k: fit.view for k, fit in enumerate(self.equation_fits)}
 
     def _restriction(self, hypothesis: Hypothesis) -> tuple[Restriction, str]:
-        transform, origin, labels = (
-            self.shown.transform[:, :-1],
-            self.shown.transform[:, -1],
-            self.shown.labels,
-        )
+        transform, origin = self.shown.transform[:, :-1], self.shown.transform[:, -1]
+        labels = self.shown.labels
         if not callable(hypothesis):
             matrix, target, null = hypotheses.linear(hypothesis, pd.Index(labels))
             return lambda theta: (
@@ -367,15 +360,11 @@ class SystemFit(Predicting, Estimates):
 
     def _restricted(self, hypothesis: Hypothesis) -> tuple[CorrectedTest, CorrectedTest]:
         """Return the LR and the LM test. A function may have changed since it was last tested."""
-        arguments = self._testable(hypothesis)
+        arguments, maxiter = self._testable(hypothesis), self.record.specification.solver.maxiter
         if callable(hypothesis):
-            return system_tests.restricted_tests(
-                *arguments, self.record.specification.solver.maxiter
-            )
+            return system_tests.restricted_tests(*arguments, maxiter)
         if (null := arguments[-1]) not in self._tested:
-            self._tested[null] = system_tests.restricted_tests(
-                *arguments, self.record.specification.solver.maxiter
-            )
+            self._tested[null] = system_tests.restricted_tests(*arguments, maxiter)
         return self._tested[null]
 
     @shares(TESTS_OF_SYSTEMS)

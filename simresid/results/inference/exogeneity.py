@@ -41,9 +41,8 @@ def exogeneity_tests(function: ControlFunction) -> pd.DataFrame:
     by_score = float(score.statistic) / plain.small_sample_factor
     # With both covariances from one information matrix, the gap in γ is `slopes` times λ.
     transform, endogenous = plain.regression.transform, function.data.endogenous
-    gap = (transform @ plain.theta)[endogenous] - (
-        restricted.regression.transform @ restricted.theta
-    )[endogenous]
+    as_exogenous = (restricted.regression.transform @ restricted.theta)[endogenous]
+    gap = (transform @ plain.theta)[endogenous] - as_exogenous
     slopes = transform[endogenous] @ inverse[:, added] @ linalg.inverse(inverse[block])
     hausman = discrepancy.quadratic("Hausman", np.linalg.solve(slopes, gap))
     rows = {

@@ -162,13 +162,9 @@ class SimulatedTest(CorrectedTest):
     def verdict(self) -> Verdict:
         """What the naive statistic can settle alone. It never contradicts the corrected test."""
         size = abs(self.naive_statistic)
-        return (
-            "accept"
-            if size < self.bounds[0]
-            else "reject"
-            if size > self.bounds[1]
-            else "inconclusive"
-        )
+        if size < self.bounds[0]:
+            return "accept"
+        return "reject" if size > self.bounds[1] else "inconclusive"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values.

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from simresid.common import options
-from simresid.common.options import counted
 from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.sampling.reference import Reference
@@ -20,8 +19,6 @@ from simresid.results.inference import nesting
 from simresid.results.inference.hypothesis_tests import Discrepancy, HypothesisTest
 
 _PENALTIES = {"none": "no correction", "aic": "Akaike's correction", "bic": "Schwarz's correction"}
-
-
 WITH_FIRST_STAGE = (
     "The log-likelihood of a fit with instruments includes a first stage that changes with the "
     "terms. Use wald_test, or exogeneity_tests."
@@ -56,10 +53,8 @@ def lr_test(first: FitView, second: FitView) -> HypothesisTest:
     """Test the smaller of two nested models against the larger."""
     _require_comparable(first, second)
     small, large = _by_size(first, second)
-    df, gain = (
-        large.estimate.parameter_count - small.estimate.parameter_count,
-        large.estimate.loglike - small.estimate.loglike,
-    )
+    df = large.estimate.parameter_count - small.estimate.parameter_count
+    gain = large.estimate.loglike - small.estimate.loglike
     if reason := nesting.why_not_nested(small, large) if df else "they have as many parameters":
         raise NotApplicableError(f"The fits are not nested: {reason}. Use vuong_test.")
     if gain < -1e-6:
@@ -67,7 +62,8 @@ def lr_test(first: FitView, second: FitView) -> HypothesisTest:
             "The larger model has the lower log-likelihood, so its estimates are not at its "
             "highest peak. Start it from those of the smaller."
         )
-    statistic, null = max(0.0, 2 * gain), f"the smaller model, with {counted(df, 'restriction')}"
+    statistic = max(0.0, 2 * gain)
+    null = f"the smaller model, with {options.counted(df, 'restriction')}"
     edge = _boundary(small, large)
     if large.estimate.sampling.is_sandwich:
         weights = (
@@ -162,7 +158,7 @@ def vuong_test(first: FitView, second: FitView, correction: str) -> HypothesisTe
             f"The fits are nested, where Vuong's statistic is not normal. {how}"
         )
     one, other, sampling = first.estimate, second.estimate, first.estimate.sampling
-    if not sampling.clusters and (first.estimate.intercepts or second.estimate.intercepts):
+    if not sampling.clusters and (one.intercepts or other.intercepts):
         raise NotApplicableError(
             "With a random intercept the unit of Vuong's test is the group. Give both fits its "
             "column as cluster=."
@@ -175,9 +171,8 @@ def vuong_test(first: FitView, second: FitView, correction: str) -> HypothesisTe
             "The fits give every row the same likelihood, so no test tells them apart."
         )
     penalty = {"none": 0.0, "aic": 1.0, "bic": math.log(sampling.nobs) / 2}[correction]
-    statistic = (total - penalty * (one.parameter_count - other.parameter_count)) / math.sqrt(
-        variance
-    )
+    lead = total - penalty * (one.parameter_count - other.parameter_count)
+    statistic = lead / math.sqrt(variance)
     pvalue = Reference(1, sampling.cluster_count).sf(statistic**2)
     ahead = "this" if statistic > 0 else "the other"
     method = f"two-sided, {_PENALTIES[correction]}; {ahead} fit is ahead"

@@ -27,7 +27,7 @@ _OTHER_BOUNDS = (
 )
 
 
-def require_same_data(first: FitView, second: FitView, rescaled: bool = False) -> Array | None:
+def require_same_data(first: FitView, second: FitView, rescaled: bool) -> Array | None:
     """Refuse fits whose log-likelihoods are not those of the same observations.
 
     If one outcome may be `rescaled`, and is, return the log of the Jacobian. Added to each row's
@@ -103,18 +103,15 @@ def why_not_nested(small: FitView, large: FitView, any_units: bool = False) -> s
     ):
         # The limit and σ turn the one index into that of participation.
         (mean,), ones = inner.equations, np.ones((len(inner.weights), 1))
-        (amount, choice), shifted = (
-            outer.equations,
-            mean.offset[:, None] - outer.likelihood.limit * ones,
-        )
+        amount, choice = outer.equations
+        shifted = mean.offset[:, None] - outer.likelihood.limit * ones
         if _within(mean, amount) and _spans(
             choice, np.column_stack([mean.design, shifted, choice.offset])
         ):
             return None
         return "each part must have all the terms of the other model"
-    if not _same_kind(inner.likelihood, outer.likelihood, any_units) or len(inner.equations) != len(
-        outer.equations
-    ):
+    is_same_kind = _same_kind(inner.likelihood, outer.likelihood, any_units)
+    if not is_same_kind or len(inner.equations) != len(outer.equations):
         return "they are different models"
     if isinstance(inner.likelihood, RandomIntercept) and not (
         isinstance(outer.likelihood, RandomIntercept)

@@ -67,10 +67,8 @@ def moment_test(view: FitView, function: MomentFunction, errors: Array | None) -
             "The moment test does not apply: the function is constant, or the fit already makes "
             "its sum zero."
         )
-    statistic, reference = (
-        float(sums.statistic),
-        Reference(int(sums.df), view.estimate.cluster_count),
-    )
+    statistic = float(sums.statistic)
+    reference = Reference(int(sums.df), view.estimate.cluster_count)
     how = "seed-free" if errors is None else f"on {options.counted(len(errors), 'draw')}"
     null = view.in_equation("the mean that the model implies")
     return HypothesisTest(

@@ -31,9 +31,8 @@ def wald_test(
     peak: State, sampling: SurveyDesign, restriction: Restriction, null: str
 ) -> CorrectedTest:
     """Return the Wald test with the sandwich."""
-    return _discrepancy(peak, sampling, restriction, null)[0].quadratic(
-        "Wald", restriction(peak.theta)[0]
-    )
+    discrepancy, _ = _discrepancy(peak, sampling, restriction, null)
+    return discrepancy.quadratic("Wald", restriction(peak.theta)[0])
 
 
 def restricted_tests(

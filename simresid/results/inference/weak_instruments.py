@@ -24,10 +24,8 @@ def test(inference: AndersonRubin, names: Sequence[str], value: Any) -> Hypothes
         raise OptionError(
             f"Give a finite number, or a dict with one for each of {listing(names)}, not {value!r}."
         )
-    statistic, reference = (
-        inference.statistic(np.array([values[n] for n in names], float)),
-        inference.reference,
-    )
+    statistic = inference.statistic(np.array([values[n] for n in names], float))
+    reference = inference.reference
     null = ", ".join(f"{name} = {values[name]:g}" for name in names)
     pvalue, method = reference.sf(statistic), "holds with weak instruments"
     return HypothesisTest("Anderson–Rubin test", null, statistic, reference.df, pvalue, method)

@@ -141,9 +141,8 @@ class Averages:
             centre, slopes = self._predictor.gradient(function, [value for value, _ in state])
             if by_row is not None:
                 by_row[:, rows] = centre
-            return self._summed(weights, centre, _ONE)[..., 0], self._gradient(
-                weights, slopes, state
-            )
+            mean = self._summed(weights, centre, _ONE)[..., 0]
+            return mean, self._gradient(weights, slopes, state)
 
         return self._total(work)
 
@@ -169,29 +168,20 @@ class Averages:
             # Most variables move an index by the same amount in every row, and share these means.
             @cache
             def shared(j: int) -> Average:
-                return self._summed(weights, first[j], _ONE), self._gradient(
-                    weights, second[j], state
-                )
+                mean = self._summed(weights, first[j], _ONE)
+                return mean, self._gradient(weights, second[j], state)
 
             def through(j: int, slope: Shift) -> Average:
-                index, columns, rest = (
-                    self.indices[j],
-                    self._mean(weights, slope.columns),
-                    self._mean(weights, slope.rest),
-                )
+                index = self.indices[j]
+                columns, rest = self._mean(weights, slope.columns), self._mean(weights, slope.rest)
                 move = columns @ index.coefficients[slope.places] + rest
                 if len(move) == 1:
                     mean, indirect = shared(j)
-                    value, direct, indirect = (
-                        mean[..., 0] * move,
-                        mean * columns[0],
-                        indirect * move,
-                    )
+                    value, direct = mean[..., 0] * move, mean * columns[0]
+                    indirect = indirect * move
                 else:
-                    value, direct = (
-                        self._summed(weights, first[j], move[:, None])[..., 0],
-                        self._summed(weights, first[j], columns),
-                    )
+                    value = self._summed(weights, first[j], move[:, None])[..., 0]
+                    direct = self._summed(weights, first[j], columns)
                     indirect = self._gradient(
                         weights, [factor * move for factor in second[j]], state
                     )

@@ -116,9 +116,8 @@ class Counterfactuals:
             return None
         rest, design = np.zeros(1), cast(Design, index.design)
         if offsets:
-            rest = offset_values(self._changed(changes), offsets) - offset_values(
-                self.rows, offsets
-            )
+            moved = offset_values(self._changed(changes), offsets)
+            rest = moved - offset_values(self.rows, offsets)
         plain = self._plain(index, terms)
         # The two values of a dummy come as the table holds them, which may be as dates.
         if plain is not None and all(np.asarray(changes[n]).dtype.kind in "fiub" for n in plain):
@@ -188,15 +187,11 @@ class Counterfactuals:
     def _curves(self, index: Index, changes: Changes, name: str, places: list[int]) -> Curves:
         """Return the columns at `places`, and the offset plus any mean function, as curves."""
         terms, offsets = self._terms(index, [name]), self._offsets(index, [name])
-        design, seen, x = (
-            cast(Design, index.design),
-            *(self.values(name, c) for c in ({}, changes)),
-        )
+        design = cast(Design, index.design)
+        seen, x = self.values(name, {}), self.values(name, changes)
         is_one = not offsets and self._is_alike(index, terms, changes)
-        x, has_function = (
-            np.broadcast_to(x, 1 if is_one else len(seen)),
-            terms and not index.is_linear,
-        )
+        x = np.broadcast_to(x, 1 if is_one else len(seen))
+        has_function = terms and not index.is_linear
 
         def values(chosen: Indices | None, points: Array) -> Array:
             chosen = np.zeros(1, np.intp) if is_one and chosen is None else chosen

@@ -80,7 +80,7 @@ class MarginalEffects:
         grouped, self._among = None if by is None else groups_of(sample, by), None
         if among is not None:
             self._among, grouped = rows_among(sample, among, grouped)
-        codes, self._groups = grouped and grouped[0], None if grouped is None else grouped[1]
+        codes, self._groups = grouped or (None, None)
         self._averages = Averages(predictor, codes, pooled, self._among)
         self.rows = self._averages.rows
         self.variables = variables_of(self._averages.indices, self.rows)
@@ -152,9 +152,8 @@ class MarginalEffects:
             notes[whose] = False
         if self._among is not None:
             count = len(np.unique(samples[0].rows.positions[self._among]))
-            notes[f"These averages are over the {counted(count, 'row')} that among chooses."] = (
-                False
-            )
+            whose = f"These averages are over the {counted(count, 'row')} that among chooses."
+            notes[whose] = False
         if self._is_elastic:
             notes[_ELASTICITIES] = False
         notes |= dict.fromkeys(facts_of(table)["notes"], False)
@@ -283,11 +282,8 @@ class MarginalEffects:
         self, variable: Regressor, changes: Changes, notes: _Notes
     ) -> Iterator[tuple[str, Average | None, str | None]]:
         """Yield the change from the base to each other level, and whether few rows give it."""
-        name, averages, (base, others) = (
-            variable.name,
-            self._averages,
-            self.levels(variable, notes),
-        )
+        name, averages = variable.name, self._averages
+        base, others = self.levels(variable, notes)
         first, before, after = None, averages.blank(), averages.blank()
         with _noting(notes, name):
             first = averages.level({**changes, **base}, before) if others else None
@@ -297,9 +293,8 @@ class MarginalEffects:
                 second = averages.level({**changes, **setting}, after)
                 if first:
                     change = second[0] - first[0], second[1] - first[1]
-                    few = (
-                        averages.lopsided(after - before) if np.isfinite(change[0]).all() else None
-                    )
+                    if np.isfinite(change[0]).all():
+                        few = averages.lopsided(after - before)
             yield variable.label(label), change, few
 
     def _index_slopes(self, name: str, changes: Changes, notes: _Notes) -> list[Slope | None]:
@@ -355,8 +350,8 @@ class MarginalEffects:
     def _table(
         self, means: Mapping[tuple[Any, ...], Average | None], leading: list[str]
     ) -> pd.DataFrame:
-        predictor, by = self._predictor, pd.Index([None], name="group")
-        by = by if self._groups is None else self._groups
+        predictor = self._predictor
+        by = pd.Index([None], name="group") if self._groups is None else self._groups
         groups = [group if by.nlevels > 1 else (group,) for group in by]
         shape = len(groups), len(predictor.labels)
         nothing = np.full(shape, np.nan), np.full((*shape, len(predictor.covariance)), np.nan)
@@ -386,13 +381,9 @@ class MarginalEffects:
             (*key, *group, label) for key in means for group in groups for label in predictor.labels
         ]
         levels = [*leading, *(name for name, held in self._at.items() if len(held) > 1)]
-        levels += [
-            *map(str, by.names),
-            predictor.label_name,
-        ]
-        unused = [len(levels) - 2] * (self._groups is None) + [len(levels) - 1] * (
-            predictor.labels == [None]
-        )
+        levels += [*map(str, by.names), predictor.label_name]
+        unused = [len(levels) - 2] * (self._groups is None)
+        unused += [len(levels) - 1] * (predictor.labels == [None])
         index = pd.MultiIndex.from_tuples(keys, names=levels)
         table = pd.DataFrame(
             columns, index.droplevel(unused) if len(unused) < len(levels) else None

@@ -80,11 +80,8 @@ def indices_of(view: FitView) -> list[Index]:
     for j, (parameter, part, block) in enumerate(
         zip(parameters, regression.parts, regression.blocks, strict=True)
     ):
-        sample, theta, loadings = (
-            view.samples[parameter.equation],
-            estimate.theta[block],
-            regression.transform[block],
-        )
+        sample = view.samples[parameter.equation]
+        theta, loadings = estimate.theta[block], regression.transform[block]
         unit = {"correlation": 1 - abs(theta[0]), "shape": 1.0, "spillover": 1.0}.get(
             parameter.role, estimate.scale(parameter.equation)
         )
@@ -96,11 +93,8 @@ def indices_of(view: FitView) -> list[Index]:
                 design, places, fitted = sample.design, slice(None), estimate.at.index[j]
                 offsets = _offsets_of(sample)
             elif parameter.role in SPREADS:
-                design, places, fitted = (
-                    cast(Design, sample.spread),
-                    slice(-part.size, None),
-                    part.index(theta),
-                )
+                design, places = cast(Design, sample.spread), slice(-part.size, None)
+                fitted = part.index(theta)
             else:
                 design, places, fitted = sample.design, [0, *sample.nominal], part.index(theta)
             matrix = partial(_columns, part)
@@ -108,17 +102,9 @@ def indices_of(view: FitView) -> list[Index]:
                 placing = np.eye(len(design.names))[places]
                 loadings, matrix = placing.T @ loadings, partial(_placed, part, placing)
         unit = 1.0 if part.link == "log" else unit
+        coefficients = loadings @ estimate.theta
         indices.append(
-            Index(
-                design,
-                loadings @ estimate.theta,
-                loadings,
-                sample.rows,
-                fitted,
-                matrix,
-                unit,
-                offsets,
-            )
+            Index(design, coefficients, loadings, sample.rows, fitted, matrix, unit, offsets)
         )
     return indices
 

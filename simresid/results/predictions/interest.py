@@ -59,13 +59,6 @@ def _is_fixed_effect(variable: Regressor) -> bool:
 def _crossed_dummies(effects: MarginalEffects, sample: EquationData) -> list[str]:
     """Name the double difference of each term that is a product of two dummies."""
     pairs = (term.variables for term in sample.design.terms if len(term.variables) == 2)
-    return list(
-        dict.fromkeys(
-            ":".join(map(quoted, pair))
-            for pair in pairs
-            if all(
-                name in effects.variables and len(effects.variables[name].levels) == 2
-                for name in pair
-            )
-        )
-    )
+    dummies = {name for name, variable in effects.variables.items() if len(variable.levels) == 2}
+    crossed = (":".join(map(quoted, pair)) for pair in pairs if dummies.issuperset(pair))
+    return list(dict.fromkeys(crossed))

@@ -92,12 +92,8 @@ def for_outcome(
             error + linalg.variances(gradient, predictor.covariance) / unit**2
         )
         if isinstance(likelihood, HasQuantiles) and has_outcome:
-            ends.append(
-                [
-                    likelihood.outcome_quantile(at, normal.cdf(sign * np.minimum(score, 8)))
-                    for sign in (-1, 1)
-                ]
-            )
+            levels = (normal.cdf(sign * np.minimum(score, 8)) for sign in (-1, 1))
+            ends.append([likelihood.outcome_quantile(at, level) for level in levels])
         else:
             ends.append([likelihood.latent_values(at, k, sign * score) for sign in (-1, 1)])
     lower, upper = np.swapaxes(ends, 0, 1)

@@ -168,7 +168,6 @@ def _subject(view: FitView, kind: str, labels: list[Any]) -> str:
     outcome, several = view.sample.outcome.name, len(view.equations) > 1 and len(labels) > 1
     if kind == "latent":
         return (Wording() if several else view.words).index
-
     if several and kind in ("probability", "observed"):
         return "the mean of each outcome" if kind == "observed" else "each equation's probability"
     if kind in ("both", "all"):

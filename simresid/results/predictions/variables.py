@@ -92,18 +92,12 @@ def _described(name: str, is_factor: bool, columns: Collection[str], rows: Rows)
     except DataError:  # A term reads this text in a way of its own.
         column, is_factor = rows.column(name, name, labels=True), True
     if not is_factor and weighted.more_than(2, values := column.to_numpy()):
-        return Regressor(
-            name,
-            float(
-                values.std()
-                if rows.population is None
-                else weighted.mean_and_spread(values, rows.population)[1]
-            ),
-        )
+        if rows.population is None:
+            return Regressor(name, float(values.std()))
+        return Regressor(name, float(weighted.mean_and_spread(values, rows.population)[1]))
     codes, seen = pd.factorize(column, sort=True)
-    stored = names.lookup(rows.frame, name).iloc[
-        rows.positions[np.unique(codes, return_index=True)[1]]
-    ]
+    firsts = np.unique(codes, return_index=True)[1]
+    stored = names.lookup(rows.frame, name).iloc[rows.positions[firsts]]
     levels = dict(zip(map(level_label, seen), stored, strict=True))
     # With treatment contrasts, the base is the level that has no column.
     coded = {part for c in columns if name in c for part in _bracketed(c)}

@@ -30,7 +30,7 @@ _FAULTS = {
     "groups": "an effect that groups share",
     "spatial": "correlation between neighbours",
 }
-_INFLATES = " Until then the other checks reject too often, and may be false alarms."
+INFLATES = " Until then the other checks reject too often, and may be false alarms."
 
 
 def _rows(name: str, case: Examination) -> RowsOfChecks:
@@ -54,7 +54,7 @@ def _row(view: FitView, name: str, links: Links) -> CheckRow:
 
 def _words(title: str, pairs: str, advice: str, small: float, failure: Failure) -> Words:
     size = f"{pairs}, the correlation is about {number(failure.effect, 2)}."
-    return Words(title, size, advice + _INFLATES, abs(failure.effect) < small)
+    return Words(title, size, advice + INFLATES, abs(failure.effect) < small)
 
 
 def _group_words(failure: Failure) -> Words:
@@ -72,7 +72,7 @@ def _kind(
 ) -> CheckKind:
     """Make the `CheckKind` of a dependence. The `title` and `advice` are for simulations."""
     size = "Their correlation is {effect} {side} the simulations'."
-    simulated = SimulatedWords(title, size, advice + _INFLATES, "pooled_dependence")
+    simulated = SimulatedWords(title, size, advice + INFLATES, "pooled_dependence")
     rows = partial(_rows, name)
     kind = CheckKind(name, order, "dependence", name, None, rows, words, simulated, picture, 0.1)
     return replace(kind, fault=_FAULTS[name])

@@ -43,9 +43,11 @@ def row_names(rows: Rows, chosen: Indices) -> str:
 
 
 def _rows(case: Examination) -> RowsOfChecks:
-    if slopes(case.view) and case.is_saturated:
+    if not slopes(case.view):
+        return
+    if case.is_saturated:
         yield (), CheckRow.not_applicable(NO_FREEDOM)
-    elif slopes(case.view):
+    else:
         worst, unit = influential(case.view), "standard errors, move of a slope"
         names = row_names(case.view.sample.rows, np.unique(worst.rows))
         note = f"The most influential: {names}." * bool(len(worst.rows))

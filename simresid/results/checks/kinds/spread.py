@@ -30,9 +30,9 @@ def _moments(case: Examination) -> Moments:
 def _spread_by(view: FitView, build: EquationChecks, column: pd.Series) -> MomentCheck | str:
     if _confines(view, column):
         return IN_ONE_CLUSTER
-    if is_factor(column) and len(column.cat.categories) > size_limits.MAX_LEVELS:
-        return f"It would compare over {size_limits.MAX_LEVELS:,} levels."
     levels = len(column.cat.categories) if is_factor(column) else 0
+    if levels > size_limits.MAX_LEVELS:
+        return f"It would compare over {size_limits.MAX_LEVELS:,} levels."
     if view.mean.has_crossed_effects and is_large(levels, len(column)):
         return "It would compare the levels of one of several large factors."
     return build.heteroscedasticity(hypotheses.as_columns(column)) or "It does not vary."
@@ -41,8 +41,8 @@ def _spread_by(view: FitView, build: EquationChecks, column: pd.Series) -> Momen
 def _confines(view: FitView, column: pd.Series) -> bool:
     """Say whether a level of a factor or a dummy lies in a single cluster."""
     sampling = view.estimate.sampling
-    if not sampling.clusters or not (
-        is_factor(column) or not weighted.more_than(2, column.to_numpy())
+    if not sampling.clusters or (
+        not is_factor(column) and weighted.more_than(2, column.to_numpy())
     ):
         return False
     return bool(sampling.confining(pd.factorize(column)[0]).any())

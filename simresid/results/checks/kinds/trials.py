@@ -16,6 +16,7 @@ from simresid.results.checks.kind import (
     Words,
 )
 from simresid.results.checks.kinds.counts import DISPERSION
+from simresid.results.checks.kinds.dependence import INFLATES
 from simresid.results.checks.sizes import is_near_one
 
 
@@ -87,7 +88,7 @@ def _words(failure: Failure) -> Words:
             f"data.loc[data.index.repeat(weights)], and leave out freq_weights. {advice}"
         )
     if ratio > 1:
-        advice += " Until then the other checks reject too often, and may be false alarms."
+        advice += INFLATES
     return Words(title(ratio), size(ratio, view), advice, is_near_one(ratio))
 
 
