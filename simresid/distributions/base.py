@@ -298,10 +298,8 @@ class Distribution(ABC):
             return self.log_tails(lower)[1]
         (below_lower, above_lower), (below_upper, above_upper) = map(self.log_tails, (lower, upper))
         upward = above_lower < below_upper
-        near, far = (
-            np.where(upward, above_lower, below_upper),
-            np.where(upward, above_upper, below_lower),
-        )
+        near = np.where(upward, above_lower, below_upper)
+        far = np.where(upward, above_upper, below_lower)
         with np.errstate(invalid="ignore"):
             return np.where(far < near, near + log_complement(far - near), -np.inf)
 

@@ -80,10 +80,8 @@ def _ordered(params: Any, names: pd.Index, option: str) -> Array:
             for key, value in params.items()
         }
         if set(by_name) != set(names) or len(by_name) != len(params):
-            missing, unknown = (
-                [n for n in names if n not in by_name],
-                [n for n in by_name if n not in names],
-            )
+            missing = [n for n in names if n not in by_name]
+            unknown = [n for n in by_name if n not in names]
             raise OptionError(
                 f"{option} must name each parameter once. Missing: {listing(missing) or 'none'}. "
                 f"Not in the model: {listing(unknown) or 'none'}."

@@ -98,11 +98,9 @@ class CountDistribution(ABC):
         is_easy = (mean < _SMALL_MEAN) & (scores < _USUAL_SCORE)
         rest = np.where(is_easy, normal.cdf(scores) - first, 0.0)
         rows = np.flatnonzero(rest > 0)
-        rest, mass, (rate, growth) = (
-            rest[rows],
-            first[rows],
-            self.recurrence(index[rows], alpha[rows]),
-        )
+        rest = rest[rows]
+        mass = first[rows]
+        rate, growth = self.recurrence(index[rows], alpha[rows])
         for count in range(self.smallest + 1, _SMALL_COUNT):
             if not rows.size:
                 break

@@ -41,14 +41,10 @@ def slopes_and_cutpoints(estimate: FittedRegression, sample: EquationData) -> Pa
 
     A cutpoint is its distance from the first one, less the mean's intercept. Likewise its slopes.
     """
-    parameters, names = (
-        Parameters.of(estimate.regression, [sample]),
-        cast(Ordered, without_intercept(estimate.likelihood)).cut_names,
-    )
-    shared, moving = (
-        parameters.transform[[0, *sample.nominal]],
-        np.isin(parameters.roles, ["threshold", "nominal"]),
-    )
+    parameters = Parameters.of(estimate.regression, [sample])
+    names = cast(Ordered, without_intercept(estimate.likelihood)).cut_names
+    shared = parameters.transform[[0, *sample.nominal]]
+    moving = np.isin(parameters.roles, ["threshold", "nominal"])
     distances = np.vstack([0 * shared, parameters.transform[moving]]).reshape(
         len(names), *shared.shape
     )

@@ -43,10 +43,8 @@ def spread_equation(
         ]
     ):
         raise OptionError("This model has no sigma among its parameters, so it takes no spread.")
-    name, normalized = (
-        likelihood.ancillary[scales[0]].name,
-        likelihood.ancillary[scales[0]].normalized,
-    )
+    name = likelihood.ancillary[scales[0]].name
+    normalized = likelihood.ancillary[scales[0]].normalized
     if normalized and formula.constant:
         raise IdentificationError(f"{_NO_CONSTANT} Remove the 1 from {formula.text!r}.")
     if not normalized and formula.constant is False:

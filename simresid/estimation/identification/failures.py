@@ -61,10 +61,8 @@ def explain_failure(
 ) -> SimresidError:
     """Return the error that says why the solver stopped short."""
     for number, (equation, sample) in enumerate(zip(regression.equations, samples, strict=True)):
-        sides, words = (
-            regression.likelihood.open_sides(number),
-            regression.likelihood.traits(number).response.words,
-        )
+        sides = regression.likelihood.open_sides(number)
+        words = regression.likelihood.traits(number).response.words
         ran_off = _all_but_certain(regression, optimum.point[0], sides) if equation.levels else None
         if error := separation.find(sample, equation, sides, words.open_ended, ran_off):
             return error

@@ -36,15 +36,11 @@ def with_checked_errors(
     others = [kind() for kind in registry.available().values() if not kind.shapes]
     best = min(others, key=lambda distribution: _bias(part, distribution))
     if _bias(part, best) < _TOLERANCE:
-        likelihood, action = (
-            completed(likelihood, distribution=best),
-            f"It is given {best.adjective} ones",
-        )
+        likelihood = completed(likelihood, distribution=best)
+        action = f"It is given {best.adjective} ones"
     else:
-        likelihood, action = (
-            completed(likelihood, knows_outcomes=False),
-            "It gets no bootstrap or lineup",
-        )
+        likelihood = completed(likelihood, knows_outcomes=False)
+        action = "It gets no bootstrap or lineup"
     note = (
         f"The likelihood of {likelihood.name} does not have normal errors. {action}. Give it a "
         "distribution attribute that says what they are."
@@ -58,10 +54,8 @@ def with_checked_errors(
 
 def _bias(part: FittedRegression, distribution: Distribution) -> float:
     """Return the mean score over its standard deviation, under errors of this distribution."""
-    at, errors = (
-        part.at,
-        distribution.from_normal(normal.quantile((np.arange(_NODES) + 0.5) / _NODES)),
-    )
+    at = part.at
+    errors = distribution.from_normal(normal.quantile((np.arange(_NODES) + 0.5) / _NODES))
     samples = part.likelihood.observe(at, (at.index[0] + at.scale[0] * errors[:, None])[None])
     with np.errstate(all="ignore"):
         scores = np.array(samples.derivatives(at).scores)

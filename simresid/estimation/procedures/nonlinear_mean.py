@@ -141,11 +141,9 @@ def solve_nonlinear(
         theta = optimum.point[0]
         if optimum.flat[0] or not np.isfinite(theta).all():
             break
-        values, rest, unit = (
-            basis @ theta[:size],
-            theta[size:],
-            FittedRegression(regression, theta).scale(0),
-        )
+        values = basis @ theta[:size]
+        rest = theta[size:]
+        unit = FittedRegression(regression, theta).scale(0)
     if not optimum.converged[0]:
         raise unidentified_errors.explain(
             regression, problem.samples[0], theta

@@ -108,10 +108,8 @@ def _at_limits(
                 f"{cause} That leaves it without a prediction in some other rows. Remove the term "
                 f"from the {sample.name}: formula= has the amount's, and participation= the others."
             )
-        equations[k], offsets[k] = (
-            (replace(sample, design=limited.design), limited.matrix),
-            limited.offset,
-        )
+        equations[k] = (replace(sample, design=limited.design), limited.matrix)
+        offsets[k] = limited.offset
         infinite[k] = len(limited.left_out)
         notes.append(
             f"{cause} They still count in the {other}. Left out {listing(limited.left_out, 20)} "

@@ -93,10 +93,8 @@ class Procedures:
         return state
 
     def _covariance(self, mean: State, start: Array) -> State:
-        held, covariance_start = (
-            self.system.holding_mean(mean.mean),
-            start[self.system.covariance_places],
-        )
+        held = self.system.holding_mean(mean.mean)
+        covariance_start = start[self.system.covariance_places]
         if isinstance(held.covariance, Structure):
             observed = self._observed(mean.residuals)
             covariance_start = held.covariance.start(observed)
@@ -123,11 +121,9 @@ class Procedures:
         """Return the result of one of the `METHODS`."""
         choice("method", method, METHODS)
         system, theta = self.system, start.copy()
-        means, spreads, everything = (
-            system.mean_places,
-            system.covariance_places,
-            np.arange(len(start)),
-        )
+        means = system.mean_places
+        spreads = system.covariance_places
+        everything = np.arange(len(start))
         if method != "least_squares" and (shared := np.intersect1d(means, spreads)).size:
             if method != "joint":
                 raise OptionError(
@@ -143,10 +139,8 @@ class Procedures:
         peak, places = self._covariance(peak, start), spreads
         theta[spreads] = peak.theta
         if method == "gls":
-            peak, places = (
-                self._maximize(system.holding_covariance(peak.covariance), theta[means], means),
-                means,
-            )
+            peak = self._maximize(system.holding_covariance(peak.covariance), theta[means], means)
+            places = means
         elif method == "joint":
             peak, places = self._maximize(system, theta, everything), everything
         theta = theta.copy()

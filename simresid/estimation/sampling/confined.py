@@ -132,10 +132,8 @@ class Confined:
         """Why the confined directions have no sandwich variance, and what to do about that."""
         kind, remedy = "robust", "Merge that level with another"
         if self.unit == "cluster":
-            kind, remedy = (
-                "clustered",
-                "To test it, use larger clusters, or none if the rows are independent",
-            )
+            kind = "clustered"
+            remedy = "To test it, use larger clusters, or none if the rows are independent"
         return (
             f"A {kind} variance cannot be estimated for an effect that a single {self.unit} "
             f"determines. {remedy}."

@@ -30,10 +30,8 @@ def sampling_of(
 ) -> SurveyDesign:
     """Return the weights, the type of covariance, the clusters and the strata of a call."""
     counts = frequencies(rows, 1) if rows.weights is None else rows.weights
-    cov_type, sampling_weights = (
-        _cov_type(auxiliary, specification.sampling.cov_type),
-        rows.sampling_weights,
-    )
+    cov_type = _cov_type(auxiliary, specification.sampling.cov_type)
+    sampling_weights = rows.sampling_weights
     weights = counts if sampling_weights is None else counts * sampling_weights
     # The rows of a random intercept's group are one unit of a sandwich.
     unit = "random" if cov_type == "robust" else "cluster"

@@ -50,10 +50,8 @@ def control_function_start(
     """Regress the `selected` outcomes on their terms and the Mills ratio of the probit `choice`."""
     outcome, selection = problem.regression.equations
     index, sign = selection.index(choice)[selected], 2.0 * chosen[selected] - 1
-    mills, weights = (
-        sign * normal.upper_tail(-sign * index)[1],
-        problem.regression.weights[selected],
-    )
+    mills = sign * normal.upper_tail(-sign * index)[1]
+    weights = problem.regression.weights[selected]
     columns, root = np.column_stack([outcome.design[selected], mills]), np.sqrt(weights)
     target = (y - outcome.offset)[selected]
     slopes, _, rank, _ = np.linalg.lstsq(columns * root[:, None], target * root, rcond=1e-8)
@@ -176,10 +174,8 @@ def selected_probit_start(problem: Problem, happened: Mask, selected: Mask) -> A
 def correlation_start(regression: Regression, coefficients: Array) -> Array:
     """Return one scoring step from zero in each correlation of some probits, within the limits."""
     count = int(regression.having("correlation").sum())
-    at, likelihood = (
-        regression.at(np.append(coefficients, np.zeros(count))),
-        cast(MultivariateProbit, regression.likelihood),
-    )
+    at = regression.at(np.append(coefficients, np.zeros(count)))
+    likelihood = cast(MultivariateProbit, regression.likelihood)
     up, down = (normal.upper_tail(sign * np.array(at.index))[1] for sign in (-1, 1))
     sums = (
         linalg.weighted_cross(values.T, regression.weights, values.T)

@@ -51,10 +51,8 @@ class AndersonRubin:
         to_excluded = np.vstack([excluded, np.zeros((len(wide.theta) - size, excluded.shape[1]))])
         # Measured from the coefficients of the residuals, γ leaves the two errors uncorrelated.
         centre = np.linalg.solve(first.root.T, wide.theta[size : size + len(first.root)])
-        units, slopes = (
-            plain.scale(0) / np.linalg.norm(first.root, axis=1),
-            excluded.T @ first.slopes,
-        )
+        units = plain.scale(0) / np.linalg.norm(first.root, axis=1)
+        slopes = excluded.T @ first.slopes
         gaps = np.column_stack([to_excluded.T @ wide.theta - slopes @ centre, -slopes * units])
         count = excluded.shape[1]
         if sampling.is_sandwich:

@@ -123,11 +123,9 @@ class Efficiency:
     def statistics(self, full: Stages) -> dict[str, tuple[float, int]]:
         """Return H1, H2, H, G1 and G2, each with its degrees of freedom, given the `full` fit."""
         stages, first = self.stages, self.stages.expected[0]
-        unshared, shared, gap = (
-            slice(stages.second_size),
-            slice(stages.second_size, None),
-            full.theta - stages.theta,
-        )
+        unshared = slice(stages.second_size)
+        shared = slice(stages.second_size, None)
+        gap = full.theta - stages.theta
         contrasts = {
             "H1": (unshared, self.own_rank),
             "H2": (shared, self.rank),

@@ -34,10 +34,8 @@ class ReducedForm:
 
     def _probit(self, equation: LinearPredictor, design: Design) -> FittedRegression:
         problem = self.function.problem
-        regression, sample = (
-            replace(problem.regression, equations=(equation,)),
-            replace(problem.samples[0], design=design),
-        )
+        regression = replace(problem.regression, equations=(equation,))
+        sample = replace(problem.samples[0], design=design)
         return replace(problem, regression=regression, samples=(sample,)).solve(
             np.zeros(equation.size)
         )

@@ -41,14 +41,10 @@ def error_spread(function: ControlFunction, scale: str) -> tuple[float, Array]:
 
 def converted(function: ControlFunction, scale: str) -> tuple[Array, Array]:
     """Return the user's parameters on a scale, and their Jacobian in those of both stages."""
-    transform, (spread, gradient) = (
-        function.plain.regression.transform,
-        error_spread(function, scale),
-    )
-    values, jacobian = (
-        transform @ function.plain.theta,
-        transform @ np.eye(len(transform), len(gradient)),
-    )
+    transform = function.plain.regression.transform
+    spread, gradient = error_spread(function, scale)
+    values = transform @ function.plain.theta
+    jacobian = transform @ np.eye(len(transform), len(gradient))
     if function.likelihood.ancillary:
         return np.append(values[:-1], spread), np.vstack([jacobian[:-1], gradient])
     return values / spread, (jacobian - np.outer(values, gradient) / spread) / spread
@@ -70,10 +66,8 @@ def structural_equation(function: ControlFunction) -> tuple[FittedRegression, Ar
         likelihood = Rescaled(
             likelihood.lower, likelihood.upper, likelihood.label, scale_varies=True
         )
-    mean, (spread, gradient) = (
-        regression.equations[0].leading(size),
-        error_spread(function, "structural"),
-    )
+    mean = regression.equations[0].leading(size)
+    spread, gradient = error_spread(function, "structural")
     rows = np.linalg.solve(mean.transform, regression.transform[:size])
     jacobian = np.vstack([rows @ np.eye(rows.shape[1], len(gradient)), gradient])
     narrow = replace(regression, likelihood=likelihood, equations=(mean,))
