@@ -260,12 +260,11 @@ class Distribution(ABC):
     def log_tails(self, e: Array) -> tuple[Array, Array]:
         """Return `log_cdf` and `log_sf`, for infinite errors too."""
         finite = np.isfinite(e)
-        safe, limit = np.where(finite, e, 0.0), np.where(e > 0, 0.0, -np.inf)
+        safe = np.where(finite, e, 0.0)
         with np.errstate(all="ignore"):
             below, above = self._log_tails(safe) if finite.any() else (safe, safe)
-        return np.where(finite, below, limit), np.where(
-            finite, above, np.where(e > 0, -np.inf, 0.0)
-        )
+        below_limit, above_limit = np.where(e > 0, 0.0, -np.inf), np.where(e > 0, -np.inf, 0.0)
+        return np.where(finite, below, below_limit), np.where(finite, above, above_limit)
 
     def cdf(self, e: Array) -> Array:
         """Return ``F(e)``."""
@@ -444,9 +443,8 @@ def _point_terms(distribution: Distribution, e: Array) -> list[Array]:
 
 def _interval_terms(distribution: Distribution, lower: Array, upper: Array) -> list[Array]:
     loglike = distribution._log_probability(lower, upper)
-    (a, first, pull), (b, second, push) = (
-        distribution.at_end(end, loglike) for end in (lower, upper)
-    )
+    a, first, pull = distribution.at_end(lower, loglike)
+    b, second, push = distribution.at_end(upper, loglike)
     mean, scale, pull, push = first - second, a * first - b * second, pull * first, push * second
     return [
         loglike,

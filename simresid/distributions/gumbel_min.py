@@ -1,7 +1,5 @@
 """The Gumbel distribution of a minimum: ``F(e) = 1 − exp(−exp(e))``, with a long lower tail."""
 
-from typing import ClassVar
-
 import numpy as np
 from scipy import special
 
@@ -18,7 +16,7 @@ class GumbelMin(Distribution):
     """The errors of the log of a Weibull duration. Their mean is −0.5772."""
 
     name, adjective = "gumbel_min", "Gumbel (minimum)"
-    binary_model: ClassVar[str | None] = "log-log model"
+    binary_model = "log-log model"
     reach = 8.0
 
     def log_density(self, e: Array) -> Array:

@@ -439,7 +439,7 @@ class FittedRegression:
         """What the degrees of freedom multiply the covariance of the coefficients by."""
         return self.least_squares.factor if self.least_squares else 1.0
 
-    def counting_degrees_of_freedom(self, nested: int | None = None) -> Self:
+    def counting_degrees_of_freedom(self, nested: int | None) -> Self:
         """Give the first equation the covariance of least squares, if that is what fits it.
 
         Unless their number is given, the `nested` effects are all that lie within one cluster.

@@ -278,7 +278,7 @@ class Specification:
         An equation that only repeats the terms of this one follows it, unless it changes `alone`.
         """
         call = self
-        if self.takes("participation") and (equation or alone):
+        if self._has_hurdle and (equation or alone):
             terms = self["participation"] or sides(self["formula"])[1]
             terms = as_sum(terms, self["data"], f"participation {_TERMS}")
             call = self.changed(participation=edit(terms) if equation else terms)

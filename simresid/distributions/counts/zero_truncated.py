@@ -30,7 +30,7 @@ class ZeroTruncated(CountDistribution):
         return self.whole.log_zero(index, alpha)
 
     def _log_positive(self, index: Array, alpha: Array) -> Array:
-        return gamma.log_complement(self.whole.log_mass(_ZERO, index, alpha))
+        return gamma.log_complement(self.log_zero(index, alpha))
 
     def log_mass(self, y: Array, index: Array, alpha: Array) -> Array:
         return np.asarray(self.whole.log_mass(y, index, alpha) - self._log_positive(index, alpha))
@@ -52,15 +52,14 @@ class ZeroTruncated(CountDistribution):
         )
 
     def dispersion_score(self, y: Array, index: Array, alpha: Array) -> Array:
-        zero = self.whole.log_mass(_ZERO, index, alpha)
-        at_count, at_zero = (
-            self.whole.dispersion_score(count, index, alpha) for count in (y, _ZERO)
-        )
+        zero = self.log_zero(index, alpha)
+        at_count = self.whole.dispersion_score(y, index, alpha)
+        at_zero = self.whole.dispersion_score(_ZERO, index, alpha)
         return np.asarray(at_count + np.exp(zero - gamma.log_complement(zero)) * at_zero)
 
     def tails(self, y: Array, index: Array, alpha: Array) -> tuple[Array, Array, Array]:
         below, mass, above = self.whole.tails(y, index, alpha)
-        zero = self.whole.log_mass(_ZERO, index, alpha)
+        zero = self.log_zero(index, alpha)
         positive = gamma.log_complement(zero)
         mass, above = mass - positive, above - positive
         direct = below + gamma.log_complement(zero - np.maximum(below, zero)) - positive

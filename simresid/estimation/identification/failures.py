@@ -40,11 +40,8 @@ def full_rank_factor(matrix: Array, names: Sequence[str], parameters: int, nobs:
     require_rows(matrix, names, parameters, nobs)
     if (factor := linalg.benign_factor(matrix)) is not None:
         return factor
-    if tiny := [
-        name
-        for name, peak in zip(names, np.abs(matrix).max(axis=0), strict=True)
-        if 0 < peak < 1e-100
-    ]:
+    peaks = np.abs(matrix).max(axis=0)
+    if tiny := [name for name, peak in zip(names, peaks, strict=True) if 0 < peak < 1e-100]:
         raise DataError(
             f"The values of {listing(tiny)} are too small to compute with. Rescale them."
         )
@@ -81,7 +78,7 @@ def explain_failure(
             f"{regression.likelihood.distribution.adjective} distribution can be. Model its log "
             "instead, as two_part does with amount='lognormal'."
         )
-    has_sigma = any(parameter == SIGMA for parameter in regression.likelihood.ancillary)
+    has_sigma = SIGMA in regression.likelihood.ancillary
     if len(samples) == 1 and has_sigma and _fits_exactly(regression, theta):
         return IdentificationError(
             "Some value of the coefficients agrees exactly with every row, so sigma is zero. Use "

@@ -65,7 +65,7 @@ def _runaway_spread(
     name = regression.likelihood.ancillary[j - len(regression.equations)].name
     equation, block = cast(LinearPredictor, regression.parts[j]), regression.blocks[j]
     names = sample.spread.names[-equation.size :]
-    parts = equation.original(list(range(equation.size))) * (equation.transform @ theta[block])
+    parts = equation.matrix * (equation.transform @ theta[block])
     gap = (index := parts.sum(axis=1)) - np.median(index)
     if np.ptp(gap) > _RUNAWAY:
         worst, extreme = names[int(np.argmax(np.ptp(parts, axis=0)))], gap[np.argmax(np.abs(gap))]
@@ -136,9 +136,8 @@ def unbounded_notes(estimate: FittedRegression, sample: EquationData) -> list[st
 
 def _groups(columns: Array) -> list[Indices]:
     """Return the rows of each group, if some columns give every group a value of its own."""
-    key = np.round(columns / np.abs(columns).max(axis=0), 8) @ np.sqrt(
-        2 + np.arange(columns.shape[1])
-    )
+    scaled = np.round(columns / np.abs(columns).max(axis=0), 8)
+    key = scaled @ np.sqrt(2 + np.arange(columns.shape[1]))
     if weighted.more_than(columns.shape[1] + 1, key):
         return []
     return [np.flatnonzero(key == level) for level in np.unique(key)]

@@ -10,6 +10,7 @@ from simresid.estimation.design.regression import Regression
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.problem import Problem
 from simresid.estimation.solving import maximum_likelihood, warm
+from simresid.estimation.solving.maximum_likelihood import ROUGH
 from simresid.numerics.arrays import Array
 
 _GRID = np.array([-0.995, -0.97, -0.9, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 0.9, 0.97, 0.995])
@@ -30,11 +31,9 @@ class _Profile(NamedTuple):
     slope: Array
 
     @classmethod
-    def of(cls, regression: Regression, starts: Array, *tolerance: float) -> "_Profile":
+    def of(cls, regression: Regression, starts: Array, tolerance: float = ROUGH) -> "_Profile":
         rho = regression.having("correlation")
-        theta, loglike, gradient, _ = maximum_likelihood.profile(
-            regression, starts, rho, *tolerance
-        )
+        theta, loglike, gradient, _ = maximum_likelihood.profile(regression, starts, rho, tolerance)
         return cls(theta, np.nan_to_num(loglike, nan=-np.inf), gradient[:, rho][:, 0])
 
     def refined(self, larger: Regression, starts: Array) -> "_Profile":
@@ -71,10 +70,10 @@ def _starts(regression: Regression, start: Array) -> list[Array]:
     rows, size, starts = len(regression.weights), _PART, np.tile(start, (len(_GRID), 1))
     rho, near = regression.having("correlation"), 0.3
     starts[:, rho] = _GRID[:, None]
-    profile, warm = None, starts
+    profile, previous = None, starts
     while 2 * size < rows:
         part = maximum_likelihood.spread_part(regression, size)
-        profile = _Profile.of(part, starts) if profile is None else profile.refined(part, warm)
+        profile = _Profile.of(part, starts) if profile is None else profile.refined(part, previous)
         # Rows of a rare level may be all alike in the part, and their estimates far off.
         sound = np.abs(profile.theta - start).max(axis=1) < 10 * (1 + np.abs(start).max())
         inner = [j for j in profile.summits() if 0 < j < len(_GRID) - 1 or profile.plausible[j]]
@@ -86,7 +85,7 @@ def _starts(regression: Regression, start: Array) -> list[Array]:
                 else profile.theta[j]
                 for j in inner
             ]
-        size, warm = size * _GROWTH, profile.theta
+        size, previous = size * _GROWTH, profile.theta
         profile = profile if sound[profile.plausible].all() else None
     profile = _Profile.of(regression, starts)
     return list(profile.theta[profile.summits()])
@@ -103,7 +102,7 @@ def highest_peak(problem: Problem, start: Array) -> tuple[Problem, FittedRegress
     starts = [start] if is_settled else _starts(problem.regression, start)
     ends = [problem.maximize(near_peak) for near_peak in starts]
     peaks = [estimate for estimate, optimum in ends if optimum.converged[0] or estimate.at_boundary]
-    if not any(not estimate.at_boundary for estimate in peaks):
+    if all(estimate.at_boundary for estimate in peaks):
         try:
             peaks.append(problem.solve(start))
         except SimresidError:

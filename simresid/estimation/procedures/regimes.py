@@ -1,6 +1,7 @@
 """The search for the best peak of a likelihood with two unseen regimes."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from simresid.estimation.procedures.peaks import FAR_BELOW, correlation, rival_n
 from simresid.estimation.solving import maximum_likelihood
 from simresid.likelihoods.joint.two_equations import TwoEquations
 from simresid.numerics import linalg, normal, weighted
-from simresid.numerics.arrays import Array, Mask
+from simresid.numerics.arrays import Array
 
 # A peak is degenerate if one σ is under this share of the other, if the correlation is beyond
 # this, or if a regime expects fewer than this many observations for each of its parameters.
@@ -28,21 +29,14 @@ def best_peak(
     problem: Problem, quantity: Array, start: Array | None
 ) -> tuple[FittedRegression, str, list[str]]:
     """Return the highest peak that is not degenerate, a line on the search, and any notes."""
-    regression = problem.regression
+    regression, maxiter = problem.regression, problem.specification.solver.maxiter
     starts = _starts(regression, quantity) if start is None else start[None]
-    optimum = maximum_likelihood.fit_many(
-        lambda _: regression, starts, maxiter=problem.specification.solver.maxiter
-    )
-    ends = [FittedRegression(regression, theta) for theta in optimum.point]
-    sound = _sound(ends, optimum.converged)
+    ends, sound = _climb(regression, starts, maxiter)
     if sound and start is None and (rho := regression.having("correlation")).any():
         starts = np.tile(max(sound, key=lambda end: end.loglike).theta, (len(_CORRELATIONS), 1))
         starts[:, rho] = _CORRELATIONS[:, None]
-        optimum = maximum_likelihood.fit_many(
-            lambda _: regression, starts, maxiter=problem.specification.solver.maxiter
-        )
-        further = [FittedRegression(regression, theta) for theta in optimum.point]
-        ends, sound = ends + further, sound + _sound(further, optimum.converged)
+        more_ends, more_sound = _climb(regression, starts, maxiter)
+        ends, sound = ends + more_ends, sound + more_sound
     if not sound:
         remedy = (
             "Try correlated=False, or terms"
@@ -74,19 +68,19 @@ def search_line(best: FittedRegression, sound: list[FittedRegression], starts: i
 def promising(regression: Regression, quantity: Array, maxiter: int) -> list[Array]:
     """Return the two highest proper peaks, or for want of any, two splits of the rows."""
     starts = _starts(regression, quantity)
-    optimum = maximum_likelihood.fit_many(lambda _: regression, starts, maxiter=maxiter)
-    ends = _sound(
-        [FittedRegression(regression, theta) for theta in optimum.point], optimum.converged
-    )
-    peaks = {round(end.loglike, 4): end.theta for end in ends}
+    _, sound = _climb(regression, starts, maxiter)
+    peaks = {round(end.loglike, 4): end.theta for end in sound}
     near = [peaks[value] for value in sorted(peaks)[::-1] if value > max(peaks) - 2 * FAR_BELOW]
     return near[:2] or list(starts[[0, 3]])
 
 
-def _sound(ends: list[FittedRegression], converged: Mask) -> list[FittedRegression]:
-    return [
-        end for end, done in zip(ends, converged, strict=True) if done and not _is_degenerate(end)
-    ]
+def _climb(
+    regression: Regression, starts: Array, maxiter: int
+) -> tuple[list[FittedRegression], list[FittedRegression]]:
+    """Return where the solver stops from each start, and those ends that are proper peaks."""
+    optimum = maximum_likelihood.fit_many(lambda _: regression, starts, maxiter=maxiter)
+    ends = [FittedRegression(regression, theta) for theta in optimum.point]
+    return ends, [end for end in compress(ends, optimum.converged) if not _is_degenerate(end)]
 
 
 def _refuse_if_outdone(best: FittedRegression, ends: list[FittedRegression]) -> None:
@@ -148,16 +142,18 @@ def _starts(regression: Regression, quantity: Array) -> Array:
     return np.vstack([splits, scattered])
 
 
+def _standardized(values: Array, weights: Array) -> Array:
+    """Centre and scale some values. Constant ones become zeros."""
+    columns = weighted.standardize(values[:, None], weights)
+    return columns[:, 0] if columns.size else np.zeros(len(values))
+
+
 def _from_splits(regression: Regression, quantity: Array) -> Iterator[Array]:
     """Split the rows between the regimes in several ways, and fit each side to its own."""
     weights, rest = regression.weights, np.zeros(len(regression.likelihood.ancillary) - 2)
-    (_, demand, _), (_, supply, _) = (
-        _regress(regression, k, quantity, np.ones(len(weights))) for k in (0, 1)
-    )
+    demand, supply = (_regress(regression, k, quantity, np.ones(len(weights)))[1] for k in (0, 1))
     gap, level, mean = (
-        np.append(weighted.standardize(values[:, None], weights), np.zeros((len(weights), 1)), 1)[
-            :, 0
-        ]
+        _standardized(values, weights)
         for values in (demand - supply, quantity, quantity - (demand + supply) / 2)
     )
     splits = [
@@ -172,7 +168,6 @@ def _from_splits(regression: Regression, quantity: Array) -> Iterator[Array]:
     ]
     for split in splits:
         shares = 0.01 + 0.98 * normal.cdf(split)
-        first, second = (
-            _regress(regression, k, quantity, s) for k, s in enumerate((shares, 1 - shares))
-        )
+        first = _regress(regression, 0, quantity, shares)
+        second = _regress(regression, 1, quantity, 1 - shares)
         yield np.concatenate([first[0], second[0], [first[2], second[2]], rest])

@@ -57,9 +57,9 @@ def linear_mean(
     for sample, matrix in equations:
         factor = failures.full_rank_factor(matrix, sample.design.names, matrix.shape[1] + 1, nobs)
         parts.append(LinearPredictor.orthonormal(matrix, factor, np.zeros(rows)))
-    design, start = np.zeros((rows, len(parts), len(labels))), 0
-    for number, part in enumerate(parts):
-        design[:, number, start : start + part.size], start = part.design, start + part.size
+    design = np.zeros((rows, len(parts), len(labels)))
+    for number, span in enumerate(assembly.spans([part.size for part in parts])):
+        design[:, number, span] = parts[number].design
     transform = assembly.block_diagonal(*(part.transform for part in parts))
     if restriction is None:
         return LinearSystemMean(

@@ -101,11 +101,9 @@ class GroupedEstimate(FittedRegression):
     @cached_property
     def evaluation(self) -> Evaluation:
         """The log-likelihood, its gradient and the observed information."""
-        by_block, (nodes, log_weights, *_) = [], self.likelihood.posterior
-        for block in blocks_of(self.regression):
-            rule = quadrature.Rule(nodes[:, block.groups], log_weights[:, block.groups])
-            by_block.append(quadrature.evaluate(block, self.theta, rule)[0])
-        return cast(Evaluation, tuple(map(sum, zip(*by_block, strict=True))))
+        blocks, (nodes, log_weights, *_) = blocks_of(self.regression), self.likelihood.posterior
+        rules = [quadrature.Rule(nodes[:, b.groups], log_weights[:, b.groups]) for b in blocks]
+        return quadrature.evaluate(blocks, self.theta, rules)[0]
 
     @cached_property
     def expected_information(self) -> Array:

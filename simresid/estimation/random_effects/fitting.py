@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -22,6 +21,7 @@ from simresid.estimation.random_effects.quadrature import WIDE_NODES
 from simresid.estimation.sampling.clusters import Clusters
 from simresid.estimation.sampling.survey import FEW_CLUSTERS, groups_of
 from simresid.estimation.solving import solver
+from simresid.estimation.solving.starts import shows_scale
 from simresid.estimation.specification import Specification
 from simresid.likelihoods.random_intercept import Posterior, RandomIntercept
 from simresid.likelihoods.residuals import Hermite, Score
@@ -58,11 +58,7 @@ class _Likelihood:
     def __call__(self, theta: Array) -> Evaluation:
         if self._last is None or (self._last[0] != theta).any():
             with np.errstate(all="ignore"):
-                pairs = zip(self._blocks, self._rules, strict=True)
-                evaluations, posteriors = zip(
-                    *(quadrature.evaluate(block, theta, rule) for block, rule in pairs), strict=True
-                )
-            total = cast(Evaluation, tuple(map(sum, zip(*evaluations, strict=True))))
+                total, posteriors = quadrature.evaluate(self._blocks, theta, self._rules)
             self._last = theta.copy(), total, list(posteriors)
         return self._last[1]
 
@@ -106,9 +102,8 @@ def with_random_intercept(
     _require_nested(pooled, groups, labels)
     likelihood = RandomIntercept.of(pooled.likelihood, groups.codes, sizes)
     varying = {j + 1: predictor for j, predictor in pooled.regression.varying.items()}
-    integrated = _Likelihood(
-        regression := replace(pooled.regression, likelihood=likelihood, varying=varying)
-    )
+    regression = replace(pooled.regression, likelihood=likelihood, varying=varying)
+    integrated = _Likelihood(regression)
     nodes = call.random_effect.nodes or _FIRST_NODES
     theta = integrated.approach(start := _start(pooled, groups), nodes, call.solver.maxiter)
     while True:
@@ -166,10 +161,7 @@ def _start(pooled: FittedRegression, groups: Clusters) -> Array:
     )
     if not pooled.likelihood.traits().response.has_latent_value:
         spread = _spread_of_counts(pooled, groups)
-    elif not any(
-        parameter.role == "scale" and not parameter.normalized
-        for parameter in pooled.likelihood.ancillary
-    ):
+    elif not shows_scale(pooled.likelihood):
         theta[regression.having("coefficient") | regression.having("threshold")] /= shrink
         spread /= shrink
     elif isinstance(regression.parts[regression.scale_parts[0]], Constant):

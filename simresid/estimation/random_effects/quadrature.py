@@ -6,7 +6,7 @@ between the points where the posterior has died away. They crowd at both ends, w
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -105,8 +105,17 @@ def _between(low: Array, high: Array, count: int) -> Rule:
     return Rule(nodes, np.log(weights * half) + normal.log_density(nodes))
 
 
-def evaluate(block: Block, theta: Array, rule: Rule) -> tuple[Evaluation, Posterior]:
-    """Return the likelihood with its derivatives for nodes that stay put, and the posterior.
+def evaluate(
+    blocks: Sequence[Block], theta: Array, rules: Sequence[Rule]
+) -> tuple[Evaluation, Sequence[Posterior]]:
+    """Return the likelihood and its derivatives at fixed nodes, and each block's posterior."""
+    by_block = (_of_block(block, theta, rule) for block, rule in zip(blocks, rules, strict=True))
+    evaluations, posteriors = zip(*by_block, strict=True)
+    return cast(Evaluation, tuple(map(sum, zip(*evaluations, strict=True)))), posteriors
+
+
+def _of_block(block: Block, theta: Array, rule: Rule) -> tuple[Evaluation, Posterior]:
+    """Evaluate one block.
 
     The information is Louis's: that given the intercept, less the variance of the score.
     """

@@ -18,7 +18,7 @@ FLAT = 1e-13
 # another pass over the rows is not worth the eighth.
 _NO_STEP, _NO_STEP_IF_LARGE = 1e-8, 1e-7
 # After a step this short, a warm start is as near its maximum as that is to the whole sample's.
-_ROUGH = 0.02
+ROUGH = 0.02
 # Rows are taken in runs of this length, which memory delivers together.
 _RUN = 8
 # A step that takes a shape further than this beyond its limits is shortened.
@@ -66,7 +66,8 @@ def _maximize(
     # At a peak beyond the limits, only rounding says whether the shape is on its way back.
     for place, _, (low, high) in regression.shapes:
         is_beyond = (optimum.point[:, place] < low) | (optimum.point[:, place] > high)
-        optimum.flat[is_beyond & optimum.converged], optimum.converged[is_beyond] = True, False
+        optimum.flat[is_beyond & optimum.converged] = True
+        optimum.converged[is_beyond] = False
     return optimum
 
 
@@ -151,7 +152,7 @@ def _warm(regression: Regression, start: Array) -> Array:
         return _with_simple_errors(regression, start)
     part = spread_part(regression, max(rows // 16, blocks.ROWS // 8))
     start, evaluate = _warm(part, start), solver.stacked(part.evaluate)
-    optimum = _maximize(part, evaluate, start[None], maxiter=20, flat=1e-8, tolerance=_ROUGH)
+    optimum = _maximize(part, evaluate, start[None], maxiter=20, flat=1e-8, tolerance=ROUGH)
     return optimum.point[0] if optimum.converged[0] else start
 
 
@@ -168,7 +169,7 @@ def _with_simple_errors(regression: Regression, start: Array) -> Array:
 
 
 def profile(
-    regression: Regression, starts: Array, held: Mask, tolerance: float = _ROUGH
+    regression: Regression, starts: Array, held: Mask, tolerance: float = ROUGH
 ) -> tuple[Array, Array, Array, Mask]:
     """Return, roughly, the maximum from each start at which the `held` parameters stay put.
 

@@ -67,13 +67,16 @@ def control_function_start(
     return np.concatenate([slopes[:-1], choice, [scale, np.clip(slopes[-1] / scale, -0.9, 0.9)]])
 
 
+def shows_scale(likelihood: Likelihood) -> bool:
+    """Say whether the size of σ is estimated, and not just how it varies between rows."""
+    return any(a.role == "scale" and not a.normalized for a in likelihood.ancillary)
+
+
 def censored_start(likelihood: CensoredKernel, equation: LinearPredictor) -> Array:
     """Return the regression of a value within each row's bounds."""
     values = likelihood.rough_values()
     coefficients, scale = equation.least_squares(values)
-    if not any(
-        parameter.role == "scale" and not parameter.normalized for parameter in likelihood.ancillary
-    ):
+    if not shows_scale(likelihood):
         return np.append(coefficients, [1.0] * has_scale(likelihood.ancillary))
     if scale <= 1e-13 * max(values.max(), -values.min()) or scale < 1e-100:
         raise IdentificationError(

@@ -1,4 +1,4 @@
-"""A likelihood of two factors, fitted one after the other: covariances, efficiency and tests.
+"""A likelihood of two factors, fitted one after the other, and its covariances.
 
 The first factor holds the *shared* parameters. The second holds those and its *own*, which come
 first in the parameter vector. `B¹` is the information of the second factor and `B²` that of the
@@ -85,18 +85,21 @@ class Stages:
         """The directions in which the chosen covariance cannot be estimated."""
         if not self.sampling.is_sandwich:
             return Confined.none(len(self.theta))
+        return Confined.of(self._stage_scores, self.sampling)
+
+    @property
+    def _stage_scores(self) -> Array:
+        """Each row's score in the parameters that each stage estimates."""
         first, second = self.scores
-        return Confined.of(np.hstack([second[:, : self.second_size], first]), self.sampling)
+        return np.hstack([second[:, : self.second_size], first])
 
     @property
     def _total_scores(self) -> Array:
         return np.asarray(self.scores[1] + np.pad(self.scores[0], ((0, 0), (self.second_size, 0))))
 
     def _informations(self, expected: bool) -> tuple[Array, Array]:
-        shared = self.theta[self.second_size :]
-        return self.first.information(shared, expected), self.second.information(
-            self.theta, expected
-        )
+        first = self.first.information(self.theta[self.second_size :], expected)
+        return first, self.second.information(self.theta, expected)
 
     @cached_property
     def expected(self) -> tuple[Array, Array]:
@@ -120,20 +123,14 @@ class Stages:
         if self.joint:
             return linalg.inverse(second + self._padded(first))
         bread = self._bread(first, second)
-        return np.asarray(
-            bread
-            @ assembly.block_diagonal(second[: self.second_size, : self.second_size], first)
-            @ bread.T
-        )
+        meat = assembly.block_diagonal(second[: self.second_size, : self.second_size], first)
+        return np.asarray(bread @ meat @ bread.T)
 
     @cached_property
     def influence(self) -> Array:
         """Each row's term of the error of the estimate."""
-        first, second = self.scores
         if not self.joint:
-            return np.asarray(
-                np.hstack([second[:, : self.second_size], first]) @ self._bread(*self.observed).T
-            )
+            return np.asarray(self._stage_scores @ self._bread(*self.observed).T)
         return np.asarray(self._total_scores @ linalg.inverse(self.evaluate(self.theta)[2]))
 
     @cached_property

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simresid.common import options as arguments
+from simresid.common.options import counted, listing
 from simresid.data.functions import Caller
 from simresid.errors import ConvergenceError, IdentificationError
 from simresid.estimation.design.regression import Evaluation
@@ -65,12 +65,12 @@ def maximize_factor(
     ):
         raise IdentificationError(
             f"The {call.role} likelihood does not determine "
-            f"{arguments.listing(call.names[j] for j in loose)}. Remove a parameter, move it to "
+            f"{listing(call.names[j] for j in loose)}. Remove a parameter, move it to "
             "the other stage, or start elsewhere."
         )
     if not converged:
         raise ConvergenceError(
             f"The {call.role} likelihood did not reach a maximum from this start in "
-            f"{arguments.counted(maxiter, 'iteration')}. Try other starting values."
+            f"{counted(maxiter, 'iteration')}. Try other starting values."
         )
     return values, basis
