@@ -149,9 +149,7 @@ class Parameters:
 
     def with_zero(self, equation: str, name: str, role: str) -> Self:
         """Show a parameter that is held at its boundary of zero, last in its equation."""
-        place = (
-            max(j for j, parameter in enumerate(self.items) if parameter.equation == equation) + 1
-        )
+        place = max(j for j, item in enumerate(self.items) if item.equation == equation) + 1
         items = *self.items[:place], Parameter(equation, name, role, False), *self.items[place:]
         rows = self.transform[:place], 0 * self.transform[:1], self.transform[place:]
         return type(self)(items, assembly.join_rows(rows))
@@ -163,11 +161,8 @@ class Parameters:
 
     def error_notes(self, reason: str) -> tuple[str, ...]:
         """Warn of the parameters that have no standard error, and return the note."""
-        if not (
-            lacking := [
-                parameter.label for parameter in self.reported.items if not parameter.has_error
-            ]
-        ):
+        lacking = [parameter.label for parameter in self.reported.items if not parameter.has_error]
+        if not lacking:
             return ()
         warn(note := f"There is no standard error for {listing(lacking, 4)}. {reason}")
         return (note,)

@@ -80,11 +80,7 @@ class Regression:
     def parts(self) -> list[LinearPredictor | Constant]:
         """The design and the link of every row parameter."""
         positive = {s.name for s in self.likelihood.distribution.free_shapes if s.limits[0] > 0}
-        positive |= {
-            parameter.name
-            for parameter in self.likelihood.ancillary
-            if parameter.role == "dispersion"
-        }
+        positive |= {a.name for a in self.likelihood.ancillary if a.role == "dispersion"}
         return [
             *self.equations,
             *(
@@ -232,9 +228,8 @@ class Regression:
         matrix, count = np.eye(len(self.equations)), len(self.equations)
         for parameter, block in zip(self.likelihood.ancillary, self.blocks[count:], strict=True):
             if parameter.role == "correlation":
-                matrix[parameter.equation, parameter.other] = matrix[
-                    parameter.other, parameter.equation
-                ] = theta[block][0]
+                j, k = parameter.equation, parameter.other
+                matrix[j, k] = matrix[k, j] = theta[block][0]
         return matrix
 
     @cached_property

@@ -37,11 +37,8 @@ def spread_equation(
     formula: SpreadFormula | None = sample.auxiliary.get("spread")
     if formula is None:
         return sample, {}
-    if not (
-        scales := [
-            j for j, parameter in enumerate(likelihood.ancillary) if parameter.role in SPREADS
-        ]
-    ):
+    scales = [j for j, parameter in enumerate(likelihood.ancillary) if parameter.role in SPREADS]
+    if not scales:
         raise OptionError("This model has no sigma among its parameters, so it takes no spread.")
     name = likelihood.ancillary[scales[0]].name
     normalized = likelihood.ancillary[scales[0]].normalized
@@ -68,7 +65,7 @@ def spread_equation(
         equation = LinearPredictor(
             np.asfortranarray(matrix[:, 1:] @ transform), transform, equation.offset
         )
-    if np.linalg.norm(equation.transform[0, 1:] if not normalized else equation.means) > _FAR:
+    if np.linalg.norm(equation.means if normalized else equation.transform[0, 1:]) > _FAR:
         notes += (_FAR_UNIT if normalized else _FAR_SIGMA.format(name),)
         if normalized:
             warn(notes[-1])

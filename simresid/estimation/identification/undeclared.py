@@ -47,9 +47,8 @@ def with_checked_errors(
     )
     warn(note)
     regression = replace(problem.regression, likelihood=likelihood)
-    return replace(problem, regression=regression).noting(note), replace(
-        estimate, regression=regression
-    )
+    problem = replace(problem, regression=regression).noting(note)
+    return problem, replace(estimate, regression=regression)
 
 
 def _bias(part: FittedRegression, distribution: Distribution) -> float:
@@ -59,8 +58,5 @@ def _bias(part: FittedRegression, distribution: Distribution) -> float:
     samples = part.likelihood.observe(at, (at.index[0] + at.scale[0] * errors[:, None])[None])
     with np.errstate(all="ignore"):
         scores = np.array(samples.derivatives(at).scores)
-        return float(
-            np.sqrt(
-                (scores.mean(axis=1) ** 2).sum(axis=1) / (scores**2).mean(axis=1).sum(axis=1)
-            ).max()
-        )
+        shares = (scores.mean(axis=1) ** 2).sum(axis=1) / (scores**2).mean(axis=1).sum(axis=1)
+        return float(np.sqrt(shares).max())

@@ -108,7 +108,7 @@ def _at_limits(
                 f"{cause} That leaves it without a prediction in some other rows. Remove the term "
                 f"from the {sample.name}: formula= has the amount's, and participation= the others."
             )
-        equations[k] = (replace(sample, design=limited.design), limited.matrix)
+        equations[k] = replace(sample, design=limited.design), limited.matrix
         offsets[k] = limited.offset
         infinite[k] = len(limited.left_out)
         notes.append(

@@ -59,12 +59,12 @@ class NonlinearSystemMean:
             *(Term(name, (j,), ()) for j, name in enumerate(shown)),
             Term("", (), sample.design.variables),
         )
-        return replace(
-            sample, design=Design(shown, terms, sample.design.factors, sample.design.mean)
-        ), slopes
+        design = Design(shown, terms, sample.design.factors, sample.design.mean)
+        return replace(sample, design=design), slopes
 
 
 def tuned_system(system: System, theta: Array) -> System:
+    """Choose the steps of the derivatives of the user's mean, and of any covariance function."""
     mean, mean_theta = cast(UserMean, system.mean), theta[system.mean_places]
     sizes = np.sqrt(np.mean((system.outcomes - mean.value(mean_theta)) ** 2, axis=0))
     system = replace(system, mean=mean.tuned(mean_theta, np.where(sizes > 0, sizes, 1.0)))
@@ -72,9 +72,5 @@ def tuned_system(system: System, theta: Array) -> System:
         return system
     covariance_theta = theta[system.covariance_places]
     spread = np.sqrt(linalg.diagonal(system.covariance.value(covariance_theta)))
-    return replace(
-        system,
-        covariance=system.covariance.tuned(
-            covariance_theta, spread[:, :, None] * spread[:, None, :]
-        ),
-    )
+    covariance = system.covariance.tuned(covariance_theta, spread[:, :, None] * spread[:, None, :])
+    return replace(system, covariance=covariance)

@@ -49,12 +49,8 @@ class UserPart:
                 f"The {self.derivative.role} function must return a dict with the keys "
                 f"{listing(names, 20)}."
             )
-        return np.stack(
-            np.broadcast_arrays(
-                *(self._shaped(self.derivative, derivatives[name]) for name in names)
-            ),
-            axis=-1,
-        )
+        by_name = [self._shaped(self.derivative, derivatives[name]) for name in names]
+        return np.stack(np.broadcast_arrays(*by_name), axis=-1)
 
     def tuned(self, parameters: Array, sizes: Array) -> Self:
         """Choose the steps for values of these `sizes`, and refuse a derivative that is wrong."""
@@ -114,9 +110,7 @@ class UserCovariance(UserPart):
                 *[(), (rows,)] * (count == 1),
             )
         matrices = matrices.reshape(-1, count, count)
-        if (
-            np.abs(matrices - matrices.swapaxes(1, 2))
-            > 1e-9 * np.abs(matrices).max(axis=(1, 2), keepdims=True)
-        ).any():
+        largest = np.abs(matrices).max(axis=(1, 2), keepdims=True)
+        if (np.abs(matrices - matrices.swapaxes(1, 2)) > 1e-9 * largest).any():
             raise OptionError(f"The {call.role} function must return a symmetric matrix.")
         return matrices

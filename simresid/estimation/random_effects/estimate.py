@@ -159,9 +159,8 @@ class GroupedEstimate(FittedRegression):
 
     def facts(self) -> dict[str, str]:
         """Return the lines of a summary."""
-        low, high = (
-            f"{size:,.0f}" for size in (self.likelihood.sizes.min(), self.likelihood.sizes.max())
-        )
+        sizes = self.likelihood.sizes
+        low, high = f"{sizes.min():,.0f}", f"{sizes.max():,.0f}"
         (nodes, move, gap), share = self.accuracy, self.intraclass_correlation
         return {
             "Random intercept": f"{self.labels.name}: {len(self.labels):,} groups of "

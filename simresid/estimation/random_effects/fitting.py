@@ -212,9 +212,8 @@ def _require_nested(pooled: FittedRegression, groups: Clusters, labels: pd.Index
                 "several clusters or strata. With a random intercept, each must lie in one."
             )
     weights = sampling.case_weights
-    if (
-        differs := ~np.isclose(weights, weights[groups.representatives][groups.codes], 1e-6, 0)
-    ).any():
+    differs = ~np.isclose(weights, weights[groups.representatives][groups.codes], 1e-6, 0)
+    if differs.any():
         label = labels.tolist()[groups.codes[np.argmax(differs)]]
         raise OptionError(
             "With a random intercept, sampling_weights are those of the groups, but they vary in "

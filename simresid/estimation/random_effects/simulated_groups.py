@@ -31,8 +31,6 @@ _GROUPS, _ROWS, _FEWEST = 8_000, 250_000, 400
 _NODES, _WIDE_NODES, _AT_ONCE = 9, 48, 8_192
 # Quadrature leaves noise in a direction that estimation uses up, so more than usual is negligible.
 _NOISE = 1e3
-
-
 NEEDS_OUTCOMES = (
     "With a random intercept, spread and shape can be judged only where it is known what else each "
     "row could have shown."
@@ -40,6 +38,7 @@ NEEDS_OUTCOMES = (
 
 
 def _row_scores(part: FittedRegression, rows: Indices, errors: Array | None) -> Array:
+    """Return the `scores`, without keeping them in each copy's cache."""
     return part.regression.row_scores([part.moments.value(score) for score in part.score_residuals])
 
 

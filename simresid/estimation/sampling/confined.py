@@ -98,9 +98,8 @@ class Confined:
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         """Set the directions of consecutive blocks of parameters side by side."""
-        directions, moving = (
-            assembly.block_diagonal(*(getattr(p, n) for p in parts)) for n in ("directions", "all")
-        )
+        directions = assembly.block_diagonal(*(part.directions for part in parts))
+        moving = assembly.block_diagonal(*(part.all for part in parts))
         return cls(directions, moving, parts[0].unit)
 
     def among(self, places: Indices, size: int) -> Self:

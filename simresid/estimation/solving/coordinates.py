@@ -146,9 +146,8 @@ class OlsenCoordinates:
         if pairs := self._correlations:
             theta[:, pairs] = self._rho(points[:, pairs])
         for block, scale in self._scaled:
-            theta[:, scale] = self.origin[scale] / np.where(
-                points[:, scale] > 0, points[:, scale], np.nan
-            )
+            tau = points[:, scale]
+            theta[:, scale] = self.origin[scale] / np.where(tau > 0, tau, np.nan)
             theta[:, block] = self.origin[block] + points[:, block] * theta[:, [scale]]
         return theta
 
@@ -175,9 +174,8 @@ class OlsenCoordinates:
             distance, pull = theta[:, places] - relative.anchor, gradient[:, places]
             jacobian[:, places, places] = unit
             jacobian[:, places, relative.block] = distance[..., None] * relative.means
-            second_order[:, places, relative.block] = mixed = (pull * unit)[
-                ..., None
-            ] * relative.means
+            mixed = (pull * unit)[..., None] * relative.means
+            second_order[:, places, relative.block] = mixed
             second_order[:, relative.block, places] = linalg.transpose(mixed)
             along = (pull * distance).sum(axis=1)[:, None, None]
             second_order[:, relative.block, relative.block] = along * np.outer(
@@ -188,8 +186,8 @@ class OlsenCoordinates:
             second_order[:, j, j] = -2 * np.tanh(points[:, j]) * jacobian[:, j, j] * gradient[:, j]
         if self.regression.has_correlation_matrix:
             pairs = np.array(self._correlations)
-            jacobian[:, pairs[:, None], pairs], second_order[:, pairs[:, None], pairs] = (
-                self._matrix_slopes(points[:, pairs], gradient[:, pairs])
-            )
+            slopes, bends = self._matrix_slopes(points[:, pairs], gradient[:, pairs])
+            jacobian[:, pairs[:, None], pairs] = slopes
+            second_order[:, pairs[:, None], pairs] = bends
         flipped = linalg.transpose(jacobian)
         return linalg.apply(flipped, gradient), flipped @ information @ jacobian - second_order

@@ -40,9 +40,8 @@ class _Constraint:
             move = np.linalg.solve(turn, values - self.target)
             theta = theta - self.across @ move
             if np.abs(move).max() < 1e-10:
-                return theta, self.along - self.across @ np.linalg.solve(
-                    turn, jacobian @ self.along
-                )
+                slopes = np.linalg.solve(turn, jacobian @ self.along)
+                return theta, self.along - self.across @ slopes
         return np.full_like(theta, np.nan), self.along
 
     def __call__(self, coordinates: Array) -> Evaluation:

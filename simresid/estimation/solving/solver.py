@@ -86,9 +86,8 @@ def maximize_by_scoring(
         if not np.isfinite(value):
             return value, gradient, information
         basis = linalg.whitener(information / nobs)
-        second_order = differences.slopes(
-            lambda at: evaluate(at)[1], theta, basis, 1e-4
-        ) @ np.linalg.inv(basis)
+        along_basis = differences.slopes(lambda at: evaluate(at)[1], theta, basis, 1e-4)
+        second_order = along_basis @ np.linalg.inv(basis)
         return value, gradient, -(second_order + second_order.T) / 2
 
     theta, converged = maximize(evaluate, start, nobs, min(maxiter, _SCORING_STEPS), 1e-8)

@@ -131,9 +131,8 @@ class FirstStage:
         precision = linalg.inverse(covariance)
         pulls = errors @ precision
         slopes = (self.instruments.design[:, :, None] * pulls[:, None, :]).reshape(len(pulls), -1)
-        spread = np.einsum("ni,aij,nj->na", pulls, self.units, pulls) - np.tensordot(
-            self.units, precision
-        )
+        squares = np.einsum("ni,aij,nj->na", pulls, self.units, pulls)
+        spread = squares - np.tensordot(self.units, precision)
         return np.hstack([slopes, spread / 2])
 
     def beyond(self, columns: Array) -> Array:

@@ -36,9 +36,8 @@ class ReducedForm:
         problem = self.function.problem
         regression = replace(problem.regression, equations=(equation,))
         sample = replace(problem.samples[0], design=design)
-        return replace(problem, regression=regression, samples=(sample,)).solve(
-            np.zeros(equation.size)
-        )
+        probit = replace(problem, regression=regression, samples=(sample,))
+        return probit.solve(np.zeros(equation.size))
 
     @cached_property
     def _free(self) -> FittedRegression:
@@ -48,11 +47,9 @@ class ReducedForm:
     def _information(self) -> Array:
         """``S̄``, the information of the reduced-form probit, of the chosen type."""
         kind = self.function.plain.cov_type
-        if kind in ("expected", "opg"):
-            return (
-                self._free.expected_information if kind == "expected" else self._free.outer_product
-            )
-        return self._free.observed_information
+        if kind == "expected":
+            return self._free.expected_information
+        return self._free.outer_product if kind == "opg" else self._free.observed_information
 
     @cached_property
     def _structure(self) -> Array:
@@ -114,9 +111,8 @@ class ReducedForm:
         if scale == "reduced":
             return Solution(values, combine @ self._variance @ combine.T)
         stages = self.function.stages
-        (top, rise), (bottom, fall) = (
-            scales.error_spread(self.function, s) for s in ("reduced", scale)
-        )
+        top, rise = scales.error_spread(self.function, "reduced")
+        bottom, fall = scales.error_spread(self.function, scale)
         relative = stages.influence @ (rise / top - fall / bottom)
         rows = top / bottom * (self._errors @ combine.T + np.outer(relative, values))
         return Solution(top / bottom * values, stages.sampling.outer_product(rows))

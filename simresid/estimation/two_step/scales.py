@@ -32,9 +32,8 @@ def error_spread(function: ControlFunction, scale: str) -> tuple[float, Array]:
     loadings = loadings + (scale == "reduced") * function.endogenous_loadings
     effects, sigma, units = loadings @ theta, function.plain.scale(0), function.first.units
     spread, gradient = float(np.sqrt(sigma**2 + effects @ effects)), np.zeros(len(stages.theta))
-    gradient[: stages.second_size] = effects @ loadings + sigma * function.plain.regression.having(
-        "scale"
-    )
+    is_sigma = function.plain.regression.having("scale")
+    gradient[: stages.second_size] = effects @ loadings + sigma * is_sigma
     gradient[-len(units) :] = effects @ units @ effects / 2
     return spread, gradient / spread
 
