@@ -23,12 +23,7 @@ def _turned(matrix: Array) -> Array:
 def _side_by_side(matrices: Sequence[Array]) -> Array:
     """Join the columns of some matrices, which must be thin unless they have this form."""
     parts = [SparsePlusLowRank.of(matrix) for matrix in matrices]
-    right = np.zeros((sum(p.shape[1] for p in parts), sum(p.left.shape[1] for p in parts)))
-    row = column = 0
-    for part in parts:
-        height, width = part.right.shape
-        right[row : row + height, column : column + width] = part.right
-        row, column = row + height, column + width
+    right = block_diagonal(*(part.right for part in parts))
     entries = sparse.csr_array(sparse.hstack([part.sparse.tocsr() for part in parts], "csr"))
     return as_matrix(SparsePlusLowRank(entries, np.hstack([part.left for part in parts]), right))
 

@@ -55,10 +55,8 @@ class _Restraint:
             self._users, freed = self._users + 1, _FREED.get()
             if self._users == 1:
                 counts = (library.num_threads for library in _blas().lib_controllers)
-                freed, self._limit = (
-                    min(counts, default=os.cpu_count() or 1),
-                    _blas().limit(limits=1),
-                )
+                freed = min(counts, default=os.cpu_count() or 1)
+                self._limit = _blas().limit(limits=1)
         token = _FREED.set(freed)
         try:
             yield freed
@@ -74,24 +72,10 @@ serial_blas = _Restraint()
 
 
 def _joined(
-    function: Callable[[slice], T],
-    rows: int,
-    join: Callable[[Iterable[T]], U],
-    size: int | None = None,
+    function: Callable[[slice], T], rows: int, join: Callable[[Iterable[T]], U], size: int | None
 ) -> U:
     if rows <= ROWS:
         return join([function(slice(None))])
-    joined = _in_blocks(function, rows, join, size)
-    ON_ROWS.get()(rows)
-    return joined
-
-
-def _in_blocks(
-    function: Callable[[slice], T],
-    rows: int,
-    join: Callable[[Iterable[T]], U],
-    size: int | None = None,
-) -> U:
     errors: Any = np.geterr()
 
     def work(block: slice) -> T:
@@ -100,12 +84,15 @@ def _in_blocks(
 
     with serial_blas() as threads:
         if threads == 1:
-            return join(map(function, split(rows, size)))
-        pool = ThreadPoolExecutor(min(threads, _MOST_THREADS))
-        try:
-            return join(pool.map(work, split(rows, size)))
-        finally:
-            pool.shutdown(cancel_futures=True)
+            joined = join(map(function, split(rows, size)))
+        else:
+            pool = ThreadPoolExecutor(min(threads, _MOST_THREADS))
+            try:
+                joined = join(pool.map(work, split(rows, size)))
+            finally:
+                pool.shutdown(cancel_futures=True)
+    ON_ROWS.get()(rows)
+    return joined
 
 
 def each(function: Callable[[slice], T], rows: int, size: int | None = None) -> list[T]:

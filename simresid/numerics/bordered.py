@@ -13,6 +13,7 @@ from scipy.linalg import cho_solve, lapack
 
 from simresid.numerics import blocks
 from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.assembly import sparse_diagonal
 from simresid.numerics.caching import cached_property
 
 # The most levels, beside those of the largest factor, that are solved for directly
@@ -50,7 +51,7 @@ class Bordered:
     def plus(self, diagonal: Array) -> Self:
         """Add to the diagonal."""
         first, rest = np.split(diagonal, [len(self.pivots)])
-        added = sparse.dia_array((rest[None], [0]), shape=self.corner.shape)
+        added = sparse_diagonal(rest)
         return replace(self, pivots=self.pivots + first, corner=self.corner + added)
 
     def times(self, values: Array) -> Array:
@@ -82,10 +83,11 @@ class Bordered:
         root, failed = lapack.dpotrf(complement, lower=1)
         return None if failed else np.asarray(root)
 
-    def is_definite(self, tolerance: float = 0.0) -> bool:
+    def is_definite(self, tolerance: float) -> bool:
         """Say whether the matrix is positive definite. A large one is judged by its diagonal."""
-        if not ((self.diagonal > 0).all() and self.is_direct and self.corner.shape[0]):
-            return bool((self.diagonal > 0).all())
+        is_positive = bool((self.diagonal > 0).all())
+        if not (is_positive and self.is_direct and self.corner.shape[0]):
+            return is_positive
         least = tolerance * self.corner.diagonal()
         return self._root is not None and bool((self._root.diagonal() ** 2 > least).all())
 

@@ -15,6 +15,8 @@ from simresid.numerics.caching import cached_property
 from simresid.numerics.memory import require_memory
 
 MAX_COLUMNS = 5_000
+# A matrix with no more rows or columns than this is stored in full.
+_THIN = 16
 _REMEDY = "Merge some levels of the factor, or give it a random intercept with random=."
 
 
@@ -59,6 +61,10 @@ class Implicit(np.lib.mixins.NDArrayOperatorsMixin):
         matrix = self._in_full()
         matrix.flags.writeable = False
         return matrix
+
+    def simplest(self) -> Array:
+        """Return the matrix in full if it is thin, and otherwise as it is."""
+        return self._in_full() if min(self.shape) <= _THIN else as_matrix(self)
 
     @property
     def size(self) -> int:

@@ -15,8 +15,8 @@ from simresid.numerics import blocks, bordered
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.assembly import sparse_diagonal
 from simresid.numerics.bordered import Bordered
-from simresid.numerics.implicit import MAX_COLUMNS, Implicit, as_matrix
-from simresid.numerics.low_rank import THIN, SparsePlusLowRank
+from simresid.numerics.implicit import MAX_COLUMNS, Implicit
+from simresid.numerics.low_rank import SparsePlusLowRank
 
 # Columns are solved for in batches of this many.
 _BATCH = 256
@@ -33,10 +33,6 @@ class Lazy(Implicit):
     def _in_full(self) -> Array:
         rows, columns = self.shape
         return self.times(np.eye(columns)) if columns <= rows else self.T.times(np.eye(rows)).T
-
-    def simplest(self) -> Array:
-        """Return the matrix in full if it is thin, and otherwise as it is."""
-        return self._in_full() if min(self.shape) <= THIN else as_matrix(self)
 
     def diagonal(self, *_: int) -> Array:
         """Return the diagonal of a square matrix."""

@@ -49,7 +49,7 @@ def cross(left: Array, right: Array) -> Array:
     if min(left.shape[1], right.shape[1]) > MAX_COLUMNS:
         nothing = sparse.csr_array((left.shape[1], right.shape[1]))
         return as_matrix(SparsePlusLowRank(nothing, left.T, right.T))
-    if len(left) % _RUN or not 8 <= left.shape[1] <= 32 >= right.shape[1] >= 8:
+    if len(left) % _RUN or not (8 <= left.shape[1] <= 32 and 8 <= right.shape[1] <= 32):
         return np.asarray(left.T.dot(right))  # unlike @, dot lets other threads run meanwhile
     # BLAS is faster on many short runs of rows than on one long and thin product.
     left, right = (side.reshape(-1, _RUN, side.shape[1]) for side in (left, right))
@@ -171,10 +171,8 @@ def inverse(matrix: Array) -> Array:
 
 def least_squares(columns: Array, values: Array, weights: Array) -> Array:
     """Return the coefficients of a weighted regression on columns that are far from dependent."""
-    square, sums = (
-        weighted_cross(columns, weights, columns),
-        weighted_sum(weights * values, columns),
-    )
+    square = weighted_cross(columns, weights, columns)
+    sums = weighted_sum(weights * values, columns)
     if is_implicit(square):
         return solve(square, sums)
     return np.asarray(np.linalg.lstsq(square, sums, rcond=None)[0])
@@ -213,7 +211,7 @@ def is_positive_definite(matrix: Array, tolerance: float = 1e-12) -> bool:
     return not lapack.dpotrf(matrix / _outer_scale(matrix) - tolerance * np.eye(len(matrix)))[1]
 
 
-def are_positive_definite(matrices: Array, tolerance: float = 1e-12) -> Mask:
+def are_positive_definite(matrices: Array, tolerance: float) -> Mask:
     """Say which symmetric matrices of a stack are positive definite, whatever their units."""
     scaled = np.nan_to_num(matrices / _outer_scale(matrices), posinf=0, neginf=0)
     return np.asarray(np.linalg.eigvalsh(scaled)[..., 0] > tolerance)
@@ -263,9 +261,8 @@ def undetermined(information: Array, tolerance: float) -> list[int]:
     if is_implicit(information) and is_positive_definite(information, tolerance):
         return []
     values, vectors = np.linalg.eigh(information / _outer_scale(information))
-    return [
-        int(j) for j in np.flatnonzero((vectors[:, values < tolerance] ** 2).sum(axis=1) > 1e-4)
-    ]
+    shares = (vectors[:, values < tolerance] ** 2).sum(axis=1)
+    return [int(j) for j in np.flatnonzero(shares > 1e-4)]
 
 
 def symmetric_units(size: int) -> Array:
@@ -307,14 +304,14 @@ def informative_directions(covariance: Array, reference: Array) -> Array:
     spread = np.sqrt(np.where(reference > 0, reference, np.inf))[..., None]
     scaled = covariance / spread / transpose(spread)
     if scaled.ndim == 2 and len(scaled) >= _MANY_DIRECTIONS:
-        return np.asarray(_inverse_root(scaled) / spread)
+        return np.asarray(_pivoted_root(scaled) / spread)
     values, vectors = np.linalg.eigh(scaled)
     kept = values > NEGLIGIBLE
     scale = kept / np.sqrt(np.where(kept, values, 1.0))
     return np.asarray(vectors * scale[..., None, :] / spread)
 
 
-def _inverse_root(matrix: Array) -> Array:
+def _pivoted_root(matrix: Array) -> Array:
     """Return `W` with ``W W'`` the pseudo-inverse, by Cholesky's method with pivoting."""
     factor, pivots, rank, _ = lapack.dpstrf(matrix, NEGLIGIBLE * len(matrix))
     root = np.zeros_like(matrix)

@@ -9,10 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from simresid.numerics.arrays import Array
-from simresid.numerics.implicit import MAX_COLUMNS, Implicit, as_matrix
+from simresid.numerics.implicit import MAX_COLUMNS, Implicit
 
-# A matrix with no more rows or columns than this is stored in full.
-THIN = 16
 _MOST_ENTRIES = 10**8
 
 
@@ -55,10 +53,6 @@ class SparsePlusLowRank(Implicit):
         matrix, entries = self.left @ self.right.T, self.sparse.tocoo()
         np.add.at(matrix, (entries.row, entries.col), entries.data)
         return np.asarray(matrix)
-
-    def simplest(self) -> Array:
-        """Return the matrix in full if it is thin, and otherwise as it is."""
-        return self._in_full() if min(self.shape) <= THIN else as_matrix(self)
 
     def diagonal(self, *_: int) -> Array:
         """Return the diagonal of a square matrix."""
@@ -143,10 +137,8 @@ class SparsePlusLowRank(Implicit):
         if self.left.shape == other.left.shape:
             by_right = (self.right == other.right).all(axis=0)
             if (by_right | (self.left == other.left).all(axis=0)).all():
-                left, right = (
-                    self.left + other.left * by_right,
-                    self.right + other.right * ~by_right,
-                )
+                left = self.left + other.left * by_right
+                right = self.right + other.right * ~by_right
                 return SparsePlusLowRank(entries, left, right)
         left, right = np.hstack([self.left, other.left]), np.hstack([self.right, other.right])
         return SparsePlusLowRank(entries, left, right)

@@ -129,9 +129,8 @@ def truncated_moments(lower: Array, upper: Array, order: int) -> tuple[Array, li
     kinds = (~closed, _open_moments), (exact, _exact_moments), (closed & ~exact, _closed_moments)
     for members, function in kinds:
         if (rows := np.flatnonzero(members)).size:
-            for target, value in zip(
-                values, function(lower[rows], upper[rows], order), strict=True
-            ):
+            results = function(lower[rows], upper[rows], order)
+            for target, value in zip(values, results, strict=True):
                 target[rows] = value
     log_mass, *moments = values.reshape(order + 1, *bounded.shape)
     return log_mass, moments

@@ -150,11 +150,9 @@ class Orthant:
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draw the values exactly, with the given shape after a first axis for the entries."""
-        flattened, places = (
-            self.among(np.ones(self._shape, bool)),
-            np.arange(math.prod(self._shape)),
-        )
-        places = np.broadcast_to(places.reshape(self._shape), shape).ravel()
+        flattened = self.among(np.ones(self._shape, bool))
+        places = np.arange(math.prod(self._shape)).reshape(self._shape)
+        places = np.broadcast_to(places, shape).ravel()
         errors = flattened._tilted().take(places).draw(rng).T
         values = (
             np.array(flattened.means)[:, places] + np.array(flattened.signs)[:, places] * errors
