@@ -351,10 +351,8 @@ class Contract:
             yield f"The mean score in {self._names[j]} over fresh samples", bias
         # Symmetric errors of the wrong kind may show only in their spread.
         for kind in (Hermite(2, k) for k in self._equations):
-            yield (
-                f"The mean of {kind} over fresh samples",
-                _bias(samples.moments(at).value(kind), 2.0),
-            )
+            bias = _bias(samples.moments(at).value(kind), 2.0)
+            yield f"The mean of {kind} over fresh samples", bias
 
     def rare_tails(self) -> Gaps:
         """A tail of 5% or less, on either side, can occur in a tenth of the samples at most."""

@@ -226,8 +226,7 @@ class RandomIntercept(Likelihood):
 
     def _predicted(self, at: Point, kind: str, equation: int = 0) -> Prediction:
         labels: list[object] = []
-        # The intercept moves the chance of being within the limits too, unless that has its own
-        # part.
+        # In a model of one part, the intercept also moves the chance of being within the limits.
         is_shared = kind == "conditional" and len(at.index) == 1
 
         def values(point: Point) -> Array:
@@ -278,10 +277,8 @@ class RandomIntercept(Likelihood):
         The intercepts come too, and the normal scores of each equation's errors.
         """
         u = normal.draw(rng, (count, int(codes.max()) + 1))
-        errors, shifted = (
-            normal.draw(rng, (len(at.index), count, len(codes))),
-            given_intercept(at, u[:, codes]),
-        )
+        errors = normal.draw(rng, (len(at.index), count, len(codes)))
+        shifted = given_intercept(at, u[:, codes])
         latent = [self.given.latent_values(shifted, k, scores) for k, scores in enumerate(errors)]
         return self.given.observe(shifted, np.array(latent)), u, errors
 
@@ -337,17 +334,16 @@ class _WithCounts(RandomIntercept):
 
 def rows_model(likelihood: Likelihood, at: Point) -> tuple[Likelihood, Point]:
     """Return what the rows showed and its row parameters, with any random intercept at zero."""
-    return (
-        (likelihood.given, given_intercept(at, 0.0))
-        if isinstance(likelihood, RandomIntercept)
-        else (likelihood, at)
-    )
+    if isinstance(likelihood, RandomIntercept):
+        return likelihood.given, given_intercept(at, 0.0)
+    return likelihood, at
 
 
 def over_intercept(likelihood: Likelihood, at: Point, function: Callable[[Point], Array]) -> Array:
     """Return a function of the rows' own parameters, averaged over any random intercept."""
-    is_random = isinstance(likelihood, RandomIntercept)
-    return cast(RandomIntercept, likelihood).averaged(at, function) if is_random else function(at)
+    if isinstance(likelihood, RandomIntercept):
+        return likelihood.averaged(at, function)
+    return function(at)
 
 
 def without_intercept(likelihood: Likelihood) -> Likelihood:
@@ -393,10 +389,8 @@ class _GroupMoments:
             )
             return np.asarray((mean / likelihood.sizes)[..., likelihood.groups])
         if isinstance(residual, Event):
-            at = given_intercept(self._at, 0.0)
-            happened = likelihood.given.moments(at).value(
-                residual
-            ) + likelihood.given.event_probability(at, 0)
+            inner, at = rows_model(likelihood, self._at)
+            happened = inner.moments(at).value(residual) + inner.event_probability(at, 0)
             return np.asarray(happened - likelihood.event_probability(self._at, 0))
         if residual not in self._values:  # one that a check of the rows' own model asks for
             u, chances = likelihood.row_nodes

@@ -153,13 +153,13 @@ class Traits:
     knows_outcomes: bool = True
     is_slow: bool = False
     has_several_peaks: bool = False
+    infinite_parameters: int = 0
     nearest_flexible: str | None = None
     response: Response = Response()
     checks: tuple[str, ...] = ()
     predicted_event: str | None = None
     is_least_squares: bool = False
     index_limit: float = math.inf
-    infinite_parameters: int = 0
 
     def finite(self, index: Array) -> Array:
         """Return an index, as NaN where it stands for an infinite one."""

@@ -19,6 +19,10 @@ _PAIRS = list(combinations_with_replacement(range(7), 2))
 _INDEX, _LOG_ALPHA = (-60.0, 33.0), (-20.0, 12.0)
 # From this many rows on, those whose two parameters are this close share their cdf's products.
 _MANY, _CLOSE = 2_500, (0.02, 0.05)
+_REACH, _WHOLE, _NODES = 8.0, 24, 48
+_PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(_NODES)
+# Gregory's weights for the last terms of a sum that goes on as an integral
+_GREGORY = np.r_[np.ones(_WHOLE - 5), 157 / 160, 793 / 720, 23 / 30, 317 / 240, 95 / 288]
 
 
 def hermite_residuals(lower: Array, upper: Array) -> list[Array]:
@@ -169,12 +173,6 @@ class CountMoments:
             squares[:, j:, j] = squares[:, j, j:]
         squares = squares.reshape(*shape[:-1], len(points), len(points))
         return squares, [product[pools].reshape(*shape, -1) for product in products]
-
-
-_REACH, _WHOLE, _NODES = 8.0, 24, 48
-_PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(_NODES)
-# Gregory's weights for the last terms of a sum that goes on as an integral
-_GREGORY = np.r_[np.ones(_WHOLE - 5), 157 / 160, 793 / 720, 23 / 30, 317 / 240, 95 / 288]
 
 
 def support(family: CountDistribution, index: Array, alpha: Array) -> tuple[Array, Array]:

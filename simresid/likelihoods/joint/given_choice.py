@@ -51,9 +51,8 @@ class GivenChoice(TwoEquations):
         """Yield the outcomes, each after its probability given the choice that was made."""
         for _, choice in self.choices(at):
             is_chosen = self.happened(self.choice) == (choice.sign > 0)
-            yield from (
-                (is_chosen * chance, outcome) for chance, outcome in choice.outcomes(at, nodes)
-            )
+            for chance, outcome in choice.outcomes(at, nodes):
+                yield is_chosen * chance, outcome
 
     def moments(self, at: Point) -> RowMoments:
         """Return the residuals and their expected products, in part given the choice."""
@@ -111,14 +110,11 @@ class _GivenChoiceMoments:
     """The `RowMoments` of a model that is given its choice."""
 
     def __init__(self, likelihood: GivenChoice, at: Point) -> None:
-        self._likelihood, self._at, self._chosen = (
-            likelihood,
-            at,
-            likelihood.happened(likelihood.choice),
-        )
-        self._chances, choices = zip(*likelihood.choices(at), strict=True)
-        self._halves = [choice.conditional(at) for choice in choices]
-        self._choices, self._plain = choices, likelihood.unconditioned().conditional(at)
+        self._likelihood, self._at = likelihood, at
+        self._chosen = likelihood.happened(likelihood.choice)
+        self._chances, self._choices = zip(*likelihood.choices(at), strict=True)
+        self._halves = [choice.conditional(at) for choice in self._choices]
+        self._plain = likelihood.unconditioned().conditional(at)
         self.cdf = self._plain.cdf
 
     @cached_property
@@ -132,13 +128,10 @@ class _GivenChoiceMoments:
     def _mean(self, residual: Residual) -> Array:
         """Return the mean of a plain residual, given the choice that was made."""
         if isinstance(residual, Event) and self._is_centred(residual):
-            models, k = (self._likelihood, self._likelihood.unconditioned()), residual.equation
-            return np.asarray(
-                np.subtract(*(likelihood.event_probability(self._at, k) for likelihood in models))
-            )
-        return np.asarray(
-            np.where(self._chosen, *(half.value(residual) for half in self._halves[::-1]))
-        )
+            given = self._likelihood.event_probability(self._at, residual.equation)
+            plain = self._likelihood.unconditioned().event_probability(self._at, residual.equation)
+            return np.asarray(given - plain)
+        return np.where(self._chosen, *(half.value(residual) for half in self._halves[::-1]))
 
     def value(self, residual: Residual) -> Array:
         plain = self._plain.value(residual)

@@ -9,7 +9,7 @@ import numpy as np
 from simresid.likelihoods.joint.given_choice import GivenChoice
 from simresid.likelihoods.joint.regions import HalfPlane, Ray, Region
 from simresid.likelihoods.joint.two_equations import RHO, TwoEquations
-from simresid.likelihoods.point import Ancillary, Point
+from simresid.likelihoods.point import SIGMA, Ancillary, Point
 from simresid.likelihoods.traits import Traits
 from simresid.numerics import bivariate, normal
 from simresid.numerics.arrays import Array, Indices, Mask
@@ -29,7 +29,7 @@ class Heckman(TwoEquations):
     y: Array
     selected: Mask
     name: ClassVar[str] = "Heckman"
-    ancillary: ClassVar[tuple[Ancillary, ...]] = (Ancillary("sigma", "scale"), RHO)
+    ancillary: ClassVar[tuple[Ancillary, ...]] = (SIGMA, RHO)
     caveats: ClassVar[tuple[str, ...]] = (
         "Outcomes of rows that were not selected are drawn from the model, and cannot contradict "
         "it.",
@@ -124,10 +124,7 @@ class Heckman(TwoEquations):
 class PartlyKnownHeckman(GivenChoice, Heckman):
     """A Heckman model whose outcome's regressors are unknown in some unselected rows."""
 
-    caveats: ClassVar[tuple[str, ...]] = (
-        *Heckman.caveats,
-        PARTLY_KNOWN,
-    )
+    caveats: ClassVar[tuple[str, ...]] = (*Heckman.caveats, PARTLY_KNOWN)
 
     def traits(self, equation: int = 0) -> Traits:
         return replace(super().traits(equation), knows_outcomes=False)

@@ -105,10 +105,10 @@ class MultivariateProbit(Likelihood):
         table = self.orthant(at).relative_derivatives(order)[1]
         columns = np.stack([table[key] for key in partials(len(self.names), order)], axis=-1)
         values = columns @ linalg.transpose(self._operators(at, wanted, order)[..., 0, :, :])
-        for j, event in (
-            (j, residual) for j, residual in enumerate(wanted) if isinstance(residual, Event)
-        ):
-            values[..., j] = (self.signs[event.equation] > 0) - normal.cdf(at.index[event.equation])
+        for j, residual in enumerate(wanted):
+            if isinstance(residual, Event):
+                k = residual.equation
+                values[..., j] = (self.signs[k] > 0) - normal.cdf(at.index[k])
         return np.asarray(values)
 
     def possible(self, at: Point, wanted: Sequence[Residual], order: int) -> Array:
@@ -117,11 +117,11 @@ class MultivariateProbit(Likelihood):
         table = orthants.derivatives(order)
         columns = [self.by_outcome(at, table[key]) for key in partials(len(self.names), order)]
         values = self._operators(at, wanted, order) @ several.stacked(columns)
-        for j, event in (
-            (j, residual) for j, residual in enumerate(wanted) if isinstance(residual, Event)
-        ):
-            gap: Array = (orthants.signs[event.equation] > 0) - normal.cdf(at.index[event.equation])
-            values[..., j, :] = columns[0] * self.by_outcome(at, gap)
+        for j, residual in enumerate(wanted):
+            if isinstance(residual, Event):
+                k = residual.equation
+                gap: Array = (orthants.signs[k] > 0) - normal.cdf(at.index[k])
+                values[..., j, :] = columns[0] * self.by_outcome(at, gap)
         return np.asarray(values * _inverse_root(columns[0])[..., None, :])
 
     def moments(self, at: Point) -> RowMoments:
@@ -221,11 +221,8 @@ class _SignMoments(several.SeveralMoments):
     def cdf_moments(
         self, points: Array, equation: int, weights: Array
     ) -> tuple[Array, list[Array]]:
-        likelihood, level, (*samples, count) = (
-            self._probit,
-            normal.cdf(points),
-            self._at.index[0].shape,
-        )
+        likelihood, level = self._probit, normal.cdf(points)
+        *samples, count = self._at.index[0].shape
         squares = np.multiply.outer(weights.sum(axis=-1), np.outer(level, level))
         size, products = likelihood.outcome_count * len(points) * math.prod(samples), []
         for rows in blocks.split(count, max(1, _VALUES_AT_ONCE // size)):

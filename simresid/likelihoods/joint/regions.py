@@ -95,11 +95,9 @@ class Ray:
             return np.asarray(1.0 * (self.error[..., None] <= points))
         point = (points - (self.rho * self.error)[..., None]) / self._root[..., None]
         share = normal.cdf_above(self._gap[..., None], point)
-        return (
-            share
-            if np.all(self.sign > 0)
-            else np.where(self._root[..., None] > 0, share, 1 - share)
-        )
+        if np.all(self.sign > 0):
+            return share
+        return np.where(self._root[..., None] > 0, share, 1 - share)
 
     def _other(self, level: Array) -> Array:
         free = normal.truncated_quantile(self._gap, _INFINITY, level)

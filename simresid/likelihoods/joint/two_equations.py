@@ -63,12 +63,9 @@ class TwoEquations(Likelihood):
         width = float(np.clip(self.step(at), 0.05, 0.75)) / 2
         if keys.ndim == 1:
             return Tabulated(keys, at_keys, width)
-        is_worthwhile = 1.5 * interpolation.node_count(keys, width) < keys.shape[-1]
-        return (
-            TabulatedStack(keys, at_keys, width, integrated(at))
-            if is_worthwhile
-            else integrated(at)
-        )
+        if 1.5 * interpolation.node_count(keys, width) < keys.shape[-1]:
+            return TabulatedStack(keys, at_keys, width, integrated(at))
+        return integrated(at)
 
     def rho(self, at: Point) -> Array:
         """Return the correlation of the errors, which is 0 unless it is estimated."""
@@ -147,9 +144,8 @@ class Mixture:
         ancillary = self._likelihood.ancillary[parameter - 2]
         if ancillary == RHO:
             return _AXES, np.ones(1)
-        return (_AXES[ancillary.equation], self._along(ancillary.equation)), self._at.scale[
-            ancillary.equation
-        ]
+        k = ancillary.equation
+        return (_AXES[k], self._along(k)), self._at.scale[k]
 
     def second_derivative(self, j: int, k: int) -> Array:
         """Return the second derivative of the likelihood, over it, in row parameters ``j ≤ k``."""

@@ -18,8 +18,6 @@ from simresid.numerics.quadrature import Nodes
 _SCALES = Ancillary("sigma", "scale", 0), Ancillary("sigma", "scale", 1)
 _UP = np.array(1.0)
 SIDES = ["likely the long side", "likely the short side"]
-
-
 NO_FLEXIBLE_MARKET = "nor does any other model of a market"
 
 

@@ -97,10 +97,8 @@ class MultiMarket(Likelihood):
 
     def _pieces(self, at: Point, values: Mapping[int, Array], sign: float = 1.0) -> list[Piece]:
         """Return the part of each regime with some markets' quantities at values, or beyond one."""
-        frames, plans = (
-            (regime.frames[tuple(values)] for regime in self.markets(at).regimes),
-            plans_of(at),
-        )
+        frames = (regime.frames[tuple(values)] for regime in self.markets(at).regimes)
+        plans = plans_of(at)
         return [Piece(frame, plans, list(values.values()), sign) for frame in frames]
 
     def _seen(self, at: Point, order: int) -> tuple[Array, list[Piece], list[Array]]:
@@ -322,18 +320,13 @@ def _grid(markets: Markets, plans: Array) -> tuple[list[Array], Array]:
     centre = (rough @ _ROUGH_WEIGHTS)[..., None]
     root = np.linalg.cholesky((rough - centre) * _ROUGH_WEIGHTS @ linalg.transpose(rough - centre))
     # The density changes its shape over the least spread that a side has, given the other plans.
-    narrow = (
-        linalg.diagonal(markets.scales) / linalg.diagonal(np.linalg.inv(markets.correlation)) ** 0.5
-    )
-    ratios = (
-        linalg.diagonal(markets.scales)[..., sides].max(-1) / narrow[..., sides].min(-1)
-        for sides in ([0, 1], [2, 3])
-    )
+    scales = linalg.diagonal(markets.scales)
+    narrow = scales / linalg.diagonal(np.linalg.inv(markets.correlation)) ** 0.5
+    ratios = (scales[..., sides].max(-1) / narrow[..., sides].min(-1) for sides in ([0, 1], [2, 3]))
     places, weights = _nodes(tuple(int(np.clip(np.ceil(4 * r.max()), 7, 24)) for r in ratios))
     values = centre + root @ places
-    return [values[..., 0, :], values[..., 1, :]], linalg.diagonal(root).prod(axis=-1)[
-        ..., None
-    ] * weights
+    volume = linalg.diagonal(root).prod(axis=-1)[..., None]
+    return [values[..., 0, :], values[..., 1, :]], volume * weights
 
 
 class _MarketMoments(several.SeveralMoments):

@@ -166,10 +166,8 @@ class Frame:
         covariance, free = self.regime.covariance[..., self.kept, :][..., self.kept], self.free
         spread = np.sqrt(linalg.diagonal(covariance))[..., None, :]
         root = np.linalg.cholesky(covariance / spread / linalg.transpose(spread))
-        rest, mixing = (
-            root[..., free:, free:],
-            np.broadcast_to(np.eye(root.shape[-1]), root.shape).copy(),
-        )
+        rest = root[..., free:, free:]
+        mixing = np.broadcast_to(np.eye(root.shape[-1]), root.shape).copy()
         mixing[..., free:, free:] = rest / np.linalg.norm(rest, axis=-1, keepdims=True)
         return np.asarray(mixing @ np.linalg.inv(root) / spread)
 
@@ -254,10 +252,8 @@ class Piece:
         *rows, outcomes = np.broadcast_shapes(factor.shape, derivatives[()].shape)
         table = np.empty((*rows, len(keys), outcomes))
         for j, key in enumerate(keys):
-            seen_key, rest = (
-                tuple(k for k in key if k < free),
-                tuple(k - free for k in key if k >= free),
-            )
+            seen_key = tuple(k for k in key if k < free)
+            rest = tuple(k - free for k in key if k >= free)
             np.multiply(seen[seen_key], derivatives[rest], out=table[..., j, :])
         return table
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from simresid.likelihoods.traits import Wording
+from simresid.numerics import normal
 from simresid.numerics.arrays import Array
 
 # Beyond these indices a mean is held, so that no variance is zero or infinite.
@@ -150,10 +151,10 @@ class ProbitFraction(Fraction):
     words = _words("index", "index", "have an outcome of 0 or 1")
 
     def index(self, mean: Array) -> Array:
-        return np.asarray(special.ndtri(mean))
+        return normal.quantile(mean)
 
     def mean(self, index: Array) -> Array:
-        return np.asarray(special.ndtr(index))
+        return normal.cdf(index)
 
     def _log_mean(self, index: Array) -> tuple[Array, Array, Array]:
         ratio = np.sqrt(2 / np.pi) / special.erfcx(-np.minimum(index, _MOST_PROBIT) / np.sqrt(2))

@@ -98,7 +98,7 @@ class Binary(CensoredKernel):
 
     def seen(self, at: Point) -> SeenOutcome:
         """Return 1 for the event, and else 0."""
-        return SeenOutcome((self.upper > 0).astype(float), 0.0, 1.0)
+        return SeenOutcome(self.recorded(0), 0.0, 1.0)
 
     def event(self, equation: int) -> str:
         """Name the event."""

@@ -23,11 +23,6 @@ from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.numerics.quadrature import Nodes
 
 
-def take_rows(values: Array, rows: Indices | slice) -> Array:
-    """Select rows of an array; a number stands for every row."""
-    return values[..., rows] if values.ndim else values
-
-
 @dataclass(frozen=True, eq=False)
 class CensoredKernel(Likelihood):
     """Rows that each bound the latent value; the bounds are equal where it is seen exactly.

@@ -87,11 +87,8 @@ class CensoredMoments:
     """The `RowMoments` of a model whose partition of the line is known."""
 
     def __init__(self, likelihood: _Partitioned, at: Point) -> None:
-        self._likelihood, self._at, self._distribution = (
-            likelihood,
-            at,
-            likelihood.error_distribution(at),
-        )
+        self._likelihood, self._at = likelihood, at
+        self._distribution = likelihood.error_distribution(at)
         self._products: dict[tuple[int, int], Array] = {}
 
     @cached_property

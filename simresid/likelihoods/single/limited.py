@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from simresid.likelihoods.point import Point
-from simresid.likelihoods.single.censored import CensoredKernel, take_rows
+from simresid.likelihoods.single.censored import CensoredKernel
 from simresid.likelihoods.single.censored_moments import Interval, standardized
 from simresid.numerics.arrays import Array, Indices
 
@@ -25,7 +25,7 @@ class Limited(CensoredKernel):
 
     def take(self, rows: Indices | slice) -> Self:
         """Return the same model on some of its rows."""
-        left, right = take_rows(self.left, rows), take_rows(self.right, rows)
+        left, right = (end[..., rows] if end.ndim else end for end in self.uncensored_range)
         return replace(super().take(rows), left=left, right=right)
 
     def with_limits(self, left: Array, right: Array) -> Self:

@@ -52,9 +52,8 @@ class Tobit(Limited):
         left, right = (np.where(np.isinf(end), 0.0, end) for end in self.uncensored_range)
         # Measured from the left limit, the usual mean keeps its digits where it is near that.
         above, beyond = distribution.sf(lower), distribution.sf(upper)
-        inside = (at.index[0] - left) * (above - beyond) + at.scale[0] * distribution.partial_mean(
-            lower, upper
-        )
+        errors = distribution.partial_mean(lower, upper)
+        inside = (at.index[0] - left) * (above - beyond) + at.scale[0] * errors
         return np.asarray(left + inside + (right - left) * beyond)
 
     def seen(self, at: Point) -> SeenOutcome:
@@ -81,10 +80,7 @@ class Tobit(Limited):
         """Return ``f/(σF(1 − F))`` at the one limit, which turns the event into a binary score."""
         (cell,), distribution = self.cells, self.error_distribution(at)
         lower, upper = standardized(at, cell.lower, cell.upper)
-        reach = (
-            distribution.from_normal(np.array([-35.0])),
-            distribution.from_normal(np.array([35.0])),
-        )
+        reach = (distribution.from_normal(np.array([score])) for score in (-35.0, 35.0))
         gap = np.clip(upper if np.all(np.isinf(cell.lower)) else lower, *reach)
         return np.asarray(
             np.exp(distribution.log_density(gap) - sum(distribution.log_tails(gap))) / at.scale[0]

@@ -47,10 +47,8 @@ class Truncated(Limited):
     def derivatives(self, at: Point) -> Derivatives:
         """Return the derivatives of the log density, less those of the range's log probability."""
         ends = (np.broadcast_to(end, np.shape(at.index[0])) for end in self.uncensored_range)
-        seen, inside = (
-            super().derivatives(at),
-            CensoredKernel(*ends, distribution=self.distribution).derivatives(at),
-        )
+        seen = super().derivatives(at)
+        inside = CensoredKernel(*ends, distribution=self.distribution).derivatives(at)
         pairs = zip(seen.curvature, inside.curvature, strict=True)
         return Derivatives(
             seen.loglike - inside.loglike,
