@@ -51,7 +51,7 @@ def quantiles(values: Array, weights: Array, levels: Array, *, overwrite: bool =
     """Return the smallest values that have at least these shares of the weight at or below them."""
     if (weights == 1).all():
         ordered = values if overwrite else values.copy()
-        places = np.ceil((levels - 1e-12) * len(values)).astype(int) - 1
+        places = np.maximum(np.ceil((levels - 1e-12) * len(values)).astype(int) - 1, 0)
         if places.size > 2:
             ordered.sort()
             return np.asarray(ordered[places])
