@@ -33,10 +33,8 @@ def structure_test(state: State, sampling: SurveyDesign) -> tuple[float, int, fl
     rows = (state.spread_scores(added) - state.scores @ projection.T) @ directions[
         :, directions.any(axis=0)
     ]
-    total, variance = (
-        sampling.weights @ rows,
-        sampling.variance(sampling.products(rows), centred=True),
-    )
+    total = sampling.weights @ rows
+    variance = sampling.variance(sampling.products(rows), centred=True)
     if not (len(total) and linalg.is_positive_definite(variance)):
         return np.nan, len(total), np.nan
     effect = math.sqrt(2 * total @ total / sampling.nobs) / count

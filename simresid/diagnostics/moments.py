@@ -237,10 +237,8 @@ def _together(
 
     One wide product is several times as fast as many thin ones.
     """
-    moments, columns = (
-        part.moments,
-        np.concatenate([columns_of_moment.T for columns_of_moment in by_moment]).T,
-    )
+    moments = part.moments
+    columns = np.concatenate([columns_of_moment.T for columns_of_moment in by_moment]).T
     products = [moments.covariance(residual, score) for score in part.score_residuals]
     cross = part.cross([columns] * len(products), products)
     total = linalg.weighted_sum(part.weights * moments.value(residual), columns)
@@ -314,10 +312,8 @@ def _averaged(estimate: FittedRegression, moment: Moment, sums: Sums) -> Sums:
         ),
     )
     directions = linalg.informative_directions(outer, raw)
-    hessian, loadings = (
-        linalg.raise_eigenvalues(directions.T @ sums.independent @ directions, 0.0),
-        outer @ directions,
-    )
+    hessian = linalg.raise_eigenvalues(directions.T @ sums.independent @ directions, 0.0)
+    loadings = outer @ directions
     return replace(sums, independent=(loadings @ hessian @ loadings.T + outer) / 2, raw=raw)
 
 

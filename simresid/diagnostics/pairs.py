@@ -98,10 +98,8 @@ class RowPairs:
         return np.asarray(self.links.matrix.diagonal()[self.links.cells])
 
     def linked(self, totals: Array) -> Array:
-        neighbour_sums, share = (
-            _spread(self._cells, self.links.matrix, totals),
-            self._self_weights / self.counts,
-        )
+        neighbour_sums = _spread(self._cells, self.links.matrix, totals)
+        share = self._self_weights / self.counts
         if is_implicit(totals):
             return as_matrix(neighbour_sums - share[:, None] * totals)
 

@@ -44,10 +44,8 @@ def unweighted_scores(estimate: FittedRegression) -> tuple[Sums, Array]:
     The step leads towards the unweighted estimate. Least squares does not model more than the mean,
     so there only the coefficients are compared.
     """
-    regression, means_only = (
-        estimate.regression,
-        not estimate.likelihood.traits().assumes_distribution,
-    )
+    regression = estimate.regression
+    means_only = not estimate.likelihood.traits().assumes_distribution
     count = len(regression.equations if means_only else regression.parts)
     (sums,) = moment_sums(estimate, [_UnweightedScores(count, means_only)])
     size, step = len(sums.total), np.zeros(len(estimate.theta))

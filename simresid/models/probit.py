@@ -203,12 +203,12 @@ def fit_binary(sample: EquationData, matrix: Array, specification: Specification
     happened, level = binary(
         sample.outcome, specification["event"], None if sample.code else call_comparing
     )
-    label, varies = (
+    label = (
         f"of {sample.outcome.name}"
         if "trials" in sample.auxiliary
-        else f"{sample.outcome.name} = {level}",
-        "spread" in sample.auxiliary,
+        else f"{sample.outcome.name} = {level}"
     )
+    varies = "spread" in sample.auxiliary
     likelihood = Binary.of(happened, label, specification.distribution, varies)
     problem, estimate = solve_censored(likelihood, sample, matrix, specification)
     return Fit.of(

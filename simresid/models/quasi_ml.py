@@ -40,10 +40,8 @@ def _joined(
     names: tuple[str, ...], values: Array, covariance_start: Any
 ) -> tuple[tuple[str, ...], dict[str, float]]:
     """Return the names of the covariance's parameters, and the start of all parameters."""
-    start, (covariance_names, covariance_values) = (
-        dict(zip(names, values, strict=True)),
-        starting_values(covariance_start, "covariance_start"),
-    )
+    start = dict(zip(names, values, strict=True))
+    covariance_names, covariance_values = starting_values(covariance_start, "covariance_start")
     for name, value in zip(covariance_names, covariance_values, strict=True):
         if start.setdefault(name, value) != value:
             raise OptionError(f"{name!r} is shared, but has two different starting values.")
@@ -160,10 +158,8 @@ def _fit(specification: Specification) -> SystemFit:
     )
     rows, design, equations = samples[0].rows, samples[0].design, tuple(s.name for s in samples)
     table, outcomes = rows.columns(design.variables, design.factors), outcome_matrix(samples)
-    sampling, (names, values) = (
-        sandwich_sampling(samples[0], specification),
-        starting_values(specification.solver.start, "start"),
-    )
+    sampling = sandwich_sampling(samples[0], specification)
+    names, values = starting_values(specification.solver.start, "start")
     facts = covariance_facts(specification)
     curve = UserMean(
         *_callers("mean", specification.mean, specification["mean_derivative"], names, "start"),
@@ -185,17 +181,13 @@ def _fit(specification: Specification) -> SystemFit:
         declared += [
             Parameter("", parameter.label, parameter.role) for parameter in structure.parameters
         ]
-        theta, places = (
-            np.append(values, np.ones(len(declared) - len(names))),
-            np.arange(len(names), len(declared)),
-        )
+        theta = np.append(values, np.ones(len(declared) - len(names)))
+        places = np.arange(len(names), len(declared))
     else:
         covariance_names, all_starts = _joined(names, values, covariance_start)
         declared += [Parameter("", name, "scale") for name in covariance_names if name not in names]
-        theta, places = (
-            np.array(list(all_starts.values())),
-            np.array([list(all_starts).index(name) for name in covariance_names]),
-        )
+        theta = np.array(list(all_starts.values()))
+        places = np.array([list(all_starts).index(name) for name in covariance_names])
         calls = _callers(
             "covariance",
             covariance,

@@ -148,10 +148,8 @@ def _fit(specification: Specification) -> SystemFit:
         n for (s, _), y in zip(equations, outcomes.T, strict=True) for n in piles.of_linear(s, y)
     ]
     samples = [sample.noting(*notes) for sample, _ in equations]
-    names, sampling = (
-        [sample.name for sample in samples],
-        sandwich_sampling(samples[0], specification),
-    )
+    names = [sample.name for sample in samples]
+    sampling = sandwich_sampling(samples[0], specification)
     structure = Structure.named(specification["covariance"], names)
     facts = covariance_facts(specification)
     slopes = [

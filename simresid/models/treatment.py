@@ -120,10 +120,8 @@ def _fit(specification: Specification) -> TreatmentFit:
             f"The treatment {dummy!r} must be a column, and a regressor in {first.formula!r}. Give "
             "the outcome's formula first, and the treatment's second."
         )
-    (treated, level), y = (
-        binary(second.outcome, specification["event"]),
-        numbers(first.outcome, name),
-    )
+    treated, level = binary(second.outcome, specification["event"])
+    y = numbers(first.outcome, name)
     require_finite(y[:, None], [name], first.rows)
     likelihood = Treatment(y, treated, f"{dummy} = {level}")
     problem = with_treatment(Problem.of(likelihood, equations, specification), matrix, 1, treated)

@@ -146,10 +146,8 @@ def _fit(specification: Specification) -> TwoStageFit:
         raise OptionError(
             "The expected information of your own likelihood is unknown. Use 'observed'."
         )
-    (shared_names, shared), (second_names, second_values) = (
-        starting_values(specification["first"], "first"),
-        starting_values(specification["second"], "second"),
-    )
+    shared_names, shared = starting_values(specification["first"], "first")
+    second_names, second_values = starting_values(specification["second"], "second")
     if both := [name for name in second_names if name in shared_names]:
         raise OptionError(
             f"{both[0]!r} is in both first and second. Only one stage can estimate it."

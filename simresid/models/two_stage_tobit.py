@@ -128,18 +128,14 @@ def _fit(specification: Specification) -> TwoStageFit:
     if "offset" in sample.auxiliary:
         raise OptionError("The two-stage Tobit takes no offset(). Use tobit.")
     likelihood, sample = censor(sample)
-    problem, seen = (
-        Problem.of(likelihood, [(sample, np.asarray(matrix))], specification),
-        ~likelihood.is_hidden(0),
-    )
+    problem = Problem.of(likelihood, [(sample, np.asarray(matrix))], specification)
+    seen = ~likelihood.is_hidden(0)
     if seen.all():
         raise IdentificationError(
             "No row is censored, so there is no probit to start from. Use tobit."
         )
-    sampling, (equation,) = (
-        problem.regression.sampling,
-        problem.regression.equations,
-    )
+    sampling = problem.regression.sampling
+    (equation,) = problem.regression.equations
     sign, slopes = (1.0 if "left" in sample.auxiliary else -1.0), probit_start(problem, 0, seen)
     amounts = sign * (likelihood.rough_values() - limit)
     mean, square = (

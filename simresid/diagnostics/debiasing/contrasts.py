@@ -99,12 +99,9 @@ def _indices(part: FlexibleDesign, fit: FlexibleFit, settings: Sequence[Setting]
     """Return the index under each setting. It is quadratic in the few factors that move."""
     of_terms, of_dictionary, _ = part.split(fit.coefficients)
     index, slopes = part.index_and_slopes(fit.coefficients)
-    form, of_terms, indices = (
-        part.dictionary.form(of_dictionary),
-        part.whitening @ of_terms + part.fixed,
-        [],
-    )
-    index, paired = index + part.offset, part.dictionary.paired
+    form, paired = part.dictionary.form(of_dictionary), part.dictionary.paired
+    of_terms = part.whitening @ of_terms + part.fixed
+    index, indices = index + part.offset, []
     for setting in settings:
         moves = setting.moves(part.positions)
         places, changes = _factor_changes(part, moves)

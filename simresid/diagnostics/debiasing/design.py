@@ -54,10 +54,8 @@ class FlexibleDesign:
         """Leave out any combination of the terms that the others, or the groups, account for."""
         within = groups.demeaned(terms)[0]
         sizes = np.sqrt(linalg.row_products(terms.T, terms.T))
-        whitening, fixed = (
-            np.zeros((terms.shape[1], 0)),
-            1.0 * (np.arange(terms.shape[1]) == offset),
-        )
+        whitening = np.zeros((terms.shape[1], 0))
+        fixed = 1.0 * (np.arange(terms.shape[1]) == offset)
         if (varying := (np.linalg.norm(within, axis=0) > _DEPENDENT * sizes) & (fixed == 0)).any():
             factor = linalg.triangular_factor(within[:, varying])
             lengths = np.linalg.norm(factor, axis=0)

@@ -70,10 +70,8 @@ def _without_own_cluster(
 ) -> Array:
     """Return the residuals from fits that each leave one cluster out, to the first order."""
     information, whitener, result = system.information, system.whitener, residuals.copy()
-    clusters, weighted = (
-        min(sampling.clusterings, key=lambda kind: kind.count),
-        sampling.weights * residuals,
-    )
+    clusters = min(sampling.clusterings, key=lambda kind: kind.count)
+    weighted = sampling.weights * residuals
     guide = information.design
     for rows, guiding in zip(
         *map(_members, (clusters, clusters.take(guide.positions))), strict=True
@@ -83,10 +81,8 @@ def _without_own_cluster(
         cluster, size = design.take(rows), 1 + _FLOOR
         sums = cluster.total(lambda part, _: part.project(weighted[part.positions]))
         score = whitener @ (sums[: design.width] - sums[design.width :] @ information.means)
-        some, root = (
-            cluster if guide is design else guide.take(guiding),
-            np.sqrt(information.working[guiding]),
-        )
+        some = cluster if guide is design else guide.take(guiding)
+        root = np.sqrt(information.working[guiding])
         if not len(some):
             move = score
         elif len(some) < design.width:

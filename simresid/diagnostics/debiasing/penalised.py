@@ -54,10 +54,8 @@ class Information:
 
         def of_block(part: FlexibleDesign, rows: slice) -> tuple[Array, Array]:
             root = np.sqrt(working[rows] / unit)
-            products, sums = (
-                np.zeros((design.width,) * 2),
-                np.zeros((groups.count + 1, design.width)),
-            )
+            products = np.zeros((design.width,) * 2)
+            sums = np.zeros((groups.count + 1, design.width))
             for some, columns in part.pieces(root):
                 products += columns @ columns.T
                 if groups.count == 1:
@@ -181,10 +179,8 @@ def _iterated(
             guide, (weights * variance)[guiding] * stands_for, float(weights.sum())
         )
         dispersion = _dispersion(y - mean, variance, weights, information)
-        before, strengths = (
-            strengths,
-            _strengths(information, strengths, coefficients, score, dispersion),
-        )
+        before = strengths
+        strengths = _strengths(information, strengths, coefficients, score, dispersion)
         system = information.penalised(strengths)
         penalty = np.append(system.penalty, np.zeros(design.groups.count))
         step = system.solve(score - penalty * coefficients)

@@ -45,10 +45,8 @@ class NormalErrors(LatentLikelihood):
 
     def information(self, theta: Array) -> Array:
         """Return ``I``: ``X'X/σ²`` for the coefficients and ``2n/σ²`` for σ, in one equation."""
-        (covariance, derivatives), regression = (
-            self._error_covariance(theta),
-            self.estimate.regression,
-        )
+        covariance, derivatives = self._error_covariance(theta)
+        regression = self.estimate.regression
         precision = linalg.inverse(covariance)
         factors = precision if len(precision) == 1 else precision[np.ix_(*[self._owners] * 2)]
         coefficients = factors * regression.gram
@@ -108,11 +106,8 @@ class NormalErrors(LatentLikelihood):
         """Return the latent MLE, which for one free equation is least squares."""
         if restriction is not None or len(self.latent) > 1:
             return super().maximize(restriction)
-        regression, theta, cross = (
-            self.estimate.regression,
-            self.estimate.theta.copy(),
-            self._products[0][:, 0],
-        )
+        regression, theta = self.estimate.regression, self.estimate.theta.copy()
+        cross = self._products[0][:, 0]
         theta[: len(cross)] += linalg.solve(regression.gram, cross)
         variance = self._products_at(theta)[1][0, 0] / self.latent.shape[-1]
         theta[regression.having("scale")] = np.sqrt(max(variance, 0.0))

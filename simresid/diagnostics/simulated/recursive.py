@@ -34,11 +34,8 @@ def _from_treatment(part: FittedRegression, theta: Array) -> Array:
     """
     regression, likelihood = part.regression, cast(Recursive, part.likelihood)
     at, choice = regression.at(theta), likelihood.choice
-    (mean, excess), rho, sigma = (
-        likelihood.choice_moments(at),
-        likelihood.rho(at),
-        at.scale[1 - choice],
-    )
+    mean, excess = likelihood.choice_moments(at)
+    rho, sigma = likelihood.rho(at), at.scale[1 - choice]
     root, zero, index = np.sqrt(1 - rho**2), np.zeros(1), at.index[choice]
     a = [*([1 / (sigma * root), -rho / root][:: 1 if choice else -1]), *[zero] * len(at.ancillary)]
     b = [zero, zero, *[rho / (sigma * root)] * len(regression.scale_parts), 1 / root]

@@ -18,10 +18,8 @@ def simulated(result: Any, count: int) -> tuple[Array, Array]:
     model, rng = result.model, np.random.default_rng(_STREAM)
     mean, sigma = model.exog @ np.asarray(result.fe_params), np.sqrt(result.scale)
     values, vectors = np.linalg.eigh(np.asarray(result.cov_re))
-    root, pairs = (
-        vectors * np.sqrt(values.clip(0)),
-        list(combinations_with_replacement(range(model.k_re), 2)),
-    )
+    root = vectors * np.sqrt(values.clip(0))
+    pairs = list(combinations_with_replacement(range(model.k_re), 2))
     errors = np.vstack([model.endog - mean, rng.normal(0, sigma, (count, len(mean)))])
     pulls, of_groups = np.empty(errors.shape), np.zeros((count + 1, len(pairs) + model.k_vc))
     for number, label in enumerate(model.group_labels):

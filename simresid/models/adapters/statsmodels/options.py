@@ -90,10 +90,8 @@ def kind_of(model: Any) -> Kind:
     classes, kind, detail = _classes(model), None, ""
     if "OrderedModel" in classes:
         errors = getattr(model.distr, "name", "own")
-        kind, detail = (
-            errors in _ORDERED and Kind("ordered", _ORDERED[errors]),
-            f"{errors} distribution",
-        )
+        kind = errors in _ORDERED and Kind("ordered", _ORDERED[errors])
+        detail = f"{errors} distribution"
     elif "GLM" in classes:
         detail = f"{type(model.family).__name__} family, {type(model.family.link).__name__} link"
         kind = "GEE" not in classes and _glm(model)
@@ -144,10 +142,8 @@ def _without_correlation(model: Any) -> str:
     if kind.name == "mean":
         options |= {key: repr(value) for key, value in family_of(model).items()}
     elif kind.name == "binary" and _has_shares(model):
-        name, options["link"] = (
-            "fractional",
-            repr("logit" if kind.distribution == "logistic" else "probit"),
-        )
+        name = "fractional"
+        options["link"] = repr("logit" if kind.distribution == "logistic" else "probit")
     elif kind.name == "binary":
         name = "logit" if kind.distribution == "logistic" else "probit"
         options |= (
