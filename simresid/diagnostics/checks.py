@@ -95,21 +95,15 @@ class EquationChecks:
         """Check that the distances between the cutpoints do not depend on `columns`."""
 
         def effect(sums: Sums) -> float:
-            return float(
-                np.sqrt((sums.standardized**2).sum() / self._information_on(self.cutpoints))
-            )
+            return _departure(sums, self._information_on(self.cutpoints))
 
         standardized = fixed(weighted.standardize(columns, self.estimate.weights))
-        return MomentCheck(
-            Weighted(self.cutpoints, standardized),
-            effect,
-            "sigma, shift of a cutpoint",
-            standardized,
-        )
+        moment = Weighted(self.cutpoints, standardized)
+        return MomentCheck(moment, effect, "sigma, shift of a cutpoint", standardized)
 
     def shift(self, sums: Sums) -> float:
         """Return the RMS of the fitted departure in σ, weighting rows by their information."""
-        return float(np.sqrt((sums.standardized**2).sum() / self._information))
+        return _departure(sums, self._information)
 
     def omitted(self, columns: Columns, as_fitted: bool = False) -> MomentCheck:
         """Check that `columns` do not belong in the mean: ``h = w e``.
@@ -200,9 +194,7 @@ class EquationChecks:
                 standard = weights(part.likelihood, part.at) * part.at.scale[self.equation]
                 return np.asarray(part.weights.dot(standard**2 * variance))
 
-            return float(
-                np.sqrt((sums.standardized**2).sum() / self.estimate.total(block_information))
-            )
+            return _departure(sums, float(self.estimate.total(block_information)))
 
         return MomentCheck(
             Weighted((Event(),), columns), effect, "sigma, shift of the index for censoring"
@@ -230,7 +222,7 @@ def joint_normality(nobs: int, pairs: Sequence[tuple[int, int]]) -> MomentCheck:
     residuals = tuple(Cross(*powers, pair) for pair in pairs for powers in orders)
 
     def effect(sums: Sums) -> float:
-        return 100 * float(np.sqrt((sums.standardized**2).sum() / nobs))
+        return 100 * _departure(sums, nobs)
 
     moment = Weighted(residuals, constant, heavy_tailed=len(pairs) > 1)
     return MomentCheck(moment, effect, "% error in the probability of an outcome")
@@ -242,6 +234,11 @@ def link(role: str, scores: tuple[Residual, ...]) -> MomentCheck:
     return MomentCheck(
         Weighted(scores, constant), lambda sums: float(np.abs(sums.coefficients).max()), unit
     )
+
+
+def _departure(sums: Sums, information: float) -> float:
+    """Return the RMS of the fitted departure, given the total information on it."""
+    return float(np.sqrt((sums.standardized**2).sum() / information))
 
 
 def _powers(

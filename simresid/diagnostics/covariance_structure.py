@@ -30,9 +30,8 @@ def structure_test(state: State, sampling: SurveyDesign) -> tuple[float, int, fl
     directions = linalg.informative_directions(
         both[:size, :size] - projection @ cross.T, np.diag(both)[:size]
     )
-    rows = (state.spread_scores(added) - state.scores @ projection.T) @ directions[
-        :, directions.any(axis=0)
-    ]
+    free = directions[:, directions.any(axis=0)]
+    rows = (state.spread_scores(added) - state.scores @ projection.T) @ free
     total = sampling.weights @ rows
     variance = sampling.variance(sampling.products(rows), centred=True)
     if not (len(total) and linalg.is_positive_definite(variance)):

@@ -216,7 +216,8 @@ class Residuals:
         return owners.total(totals), owners.total(variances) * has_several
 
 
-def _trace(matrix: Array, times: Array | None = None) -> float:
+def trace(matrix: Array, times: Array | None = None) -> float:
+    """Return the trace of a matrix, or of its product with another, which is never formed."""
     return float(
         (matrix.diagonal() if times is None else linalg.row_products(matrix, times.T)).sum()
     )
@@ -227,11 +228,11 @@ def _cumulants(pairs: Pairs, loadings: Array, middle: Array) -> tuple[float, flo
     covaried = pairs.covaried(linked)
     first, second = (middle @ linalg.cross(side, linked) for side in (loadings, covaried))
     square, cube = pairs.traces()
-    square += 2 * _trace(second) + _trace(first, first)
+    square += 2 * trace(second) + trace(first, first)
     if cube is not None:
         third = middle @ linalg.cross(covaried, pairs.linked(covaried))
-        cube += 3 * _trace(third) + 3 * _trace(first, second) + _trace(first @ first, first)
-    return _trace(first), 2 * square, 8 * (cube or 0.0)
+        cube += 3 * trace(third) + 3 * trace(first, second) + trace(first @ first, first)
+    return trace(first), 2 * square, 8 * (cube or 0.0)
 
 
 def _products(

@@ -75,9 +75,8 @@ def _traces(
     square = product.multiply(turned).sum() - (copies * diagonal**2).sum()
     if _has_triangles_to_skip(product):
         return float(square), None
-    cube = (product @ product).multiply(turned).sum() - 3 * (matrix @ diagonal_gram).multiply(
-        turned
-    ).sum()
+    cube = (product @ product).multiply(turned).sum()
+    cube -= 3 * (matrix @ diagonal_gram).multiply(turned).sum()
     return float(square), float(cube + 2 * (copies * diagonal**3).sum())
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from simresid.data.auxiliary import frequencies
 from simresid.data.equation_data import EquationData
-from simresid.diagnostics.dependence import NeighbourCorrelation
+from simresid.diagnostics.dependence import NeighbourCorrelation, trace
 from simresid.estimation.fitted_regression import FittedRegression
 from simresid.estimation.sampling.clusters import Clusters
 from simresid.likelihoods.point import Point
@@ -172,15 +172,11 @@ class TrialCounts:
             middle @ linalg.weighted_cross(columns, self.cases * loads * power, columns)
             for power in (1.0, loads * weights, (loads * weights) ** 2)
         )
-
-        def trace(left: Array, right: Array) -> float:
-            return float(linalg.row_products(left, right.T).sum())
-
         return np.array(
             [
-                first.diagonal().sum(),
-                2 * second.diagonal().sum() + trace(first, first),
-                3 * (third.diagonal().sum() + trace(first, second)) + trace(first @ first, first),
+                trace(first),
+                2 * trace(second) + trace(first, first),
+                3 * (trace(third) + trace(first, second)) + trace(first @ first, first),
             ]
         )
 

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from simresid.common import options as arguments
+from simresid.common import options
 from simresid.common.docstrings import shares
 from simresid.data.equations.instruments import Instrumented, assemble_instrumented
 from simresid.data.outcomes import piles
@@ -266,7 +266,7 @@ def iv_linear(
 def _assemble(
     specification: Specification, methods: Collection[str] = ("2scml", "liml"), coded: bool = False
 ) -> Instrumented:
-    arguments.choice("method", specification["method"], methods)
+    options.choice("method", specification["method"], methods)
     inputs = specification["formula"], specification["data"], specification.auxiliary
     return assemble_instrumented(*inputs, specification.excluded, coded)
 
@@ -290,17 +290,15 @@ def _fit_tobit(specification: Specification) -> IVFit:
 
 def _fit_linear(specification: Specification) -> IVFit:
     instrumented = _assemble(specification, coded=True)
-    y = numbers(instrumented.sample.outcome, str(instrumented.sample.outcome.name))
-    instrumented = replace(
-        instrumented, sample=instrumented.sample.noting(*piles.of_linear(instrumented.sample, y))
-    )
     sample = instrumented.sample
+    y = numbers(sample.outcome, str(sample.outcome.name))
+    instrumented = replace(instrumented, sample=sample.noting(*piles.of_linear(sample, y)))
     within = Within.of(instrumented, y, sampling_of(sample.rows, sample.auxiliary, specification))
     if within:
         instrumented, y = within.data, within.outcome
     else:
-        matrices = map(np.asarray, (instrumented.matrix, instrumented.first_matrix))
-        instrumented = replace(instrumented, matrix=next(matrices), first_matrix=next(matrices))
+        matrix, first = np.asarray(instrumented.matrix), np.asarray(instrumented.first_matrix)
+        instrumented = replace(instrumented, matrix=matrix, first_matrix=first)
     return _result(_two_stage(instrumented, Linear(y, y), specification, within), {})
 
 
@@ -310,13 +308,10 @@ def _two_stage(
     specification: Specification,
     within: Within | None = None,
 ) -> ControlFunction:
-    first = FirstStage.fitted(
-        data, sampling_of(data.sample.rows, data.sample.auxiliary, specification)
-    )
-    given = within.whole if within else data
-    for name, column in zip(
-        data.names, np.asarray(given.matrix[:, given.endogenous]).T, strict=True
-    ):
+    sampling = sampling_of(data.sample.rows, data.sample.auxiliary, specification)
+    first, given = FirstStage.fitted(data, sampling), within.whole if within else data
+    endogenous = np.asarray(given.matrix[:, given.endogenous])
+    for name, column in zip(data.names, endogenous.T, strict=True):
         if weighted.more_than(2, column):
             continue
         if likelihood.traits().assumes_distribution:
@@ -343,14 +338,14 @@ def _result(function: ControlFunction, facts: Mapping[str, str]) -> IVFit:
                 f"The strength of the instruments for {name!r} cannot be judged: they are too "
                 "many for the clusters, or single clusters determine them."
             )
-            warn(notes[-1])
         elif statistic < WEAK:
             notes.append(
                 f"{ARE_WEAK} for {name!r}: its first-stage F is {statistic:.3g}, "
                 f"below {WEAK:g}. The estimates may be biased, and their p-values too small. "
                 "Rely on the Anderson–Rubin test and set, which the summary shows."
             )
-            warn(notes[-1])
+    for note in notes:
+        warn(note)
     if method in REDUCED:
         notes.append(
             "The log-likelihood, predictions, residuals and checks are those of 2SCML, on the "

@@ -211,8 +211,5 @@ def fit_binary(sample: EquationData, matrix: Array, specification: Specification
     varies = "spread" in sample.auxiliary
     likelihood = Binary.of(happened, label, specification.distribution, varies)
     problem, estimate = solve_censored(likelihood, sample, matrix, specification)
-    return Fit.of(
-        problem,
-        estimate,
-        {"Event": f"{label.removeprefix('of ')} in {problem.count(happened)} observations"},
-    )
+    facts = {"Event": f"{label.removeprefix('of ')} in {problem.count(happened)} observations"}
+    return Fit.of(problem, estimate, facts)

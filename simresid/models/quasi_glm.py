@@ -129,8 +129,8 @@ def fit_glm(sample: EquationData, matrix: Array, call: Specification) -> Fit:
             "such in all), but with a power of 2 or more it must be positive. Use a power below "
             "2."
         )
-    variance = f"mean^{family.power:g}" + f" + {family.overdispersion:g} mean^2" * bool(
-        family.overdispersion
-    )
+    variance = f"mean^{family.power:g}"
+    if family.overdispersion:
+        variance += f" + {family.overdispersion:g} mean^2"
     facts = {"Link": family.link, "Working variance": variance if family.power else "constant"}
     return fit_mean(family, sample, matrix, call, facts)

@@ -10,14 +10,12 @@ import numpy as np
 
 from simresid.common import options
 from simresid.common.docstrings import shares
-from simresid.common.options import counted
 from simresid.data.design.design import require_finite
 from simresid.data.design.group_means import with_group_means
 from simresid.data.equation_data import EquationData
 from simresid.data.equations.system import assemble_system
-from simresid.data.formulas import terms as formulas
 from simresid.data.formulas.syntax import sides
-from simresid.data.formulas.terms import as_sum
+from simresid.data.formulas.terms import as_sum, parse
 from simresid.data.outcomes.counts import counts_in
 from simresid.data.table.columns import numbers
 from simresid.distributions import registry
@@ -307,7 +305,7 @@ def _formulas(specification: Specification) -> list[Any]:
     if not isinstance(formula, str):
         return [formula, formula]
     if terms is None:
-        if formulas.parse(formula, specification["data"], 1)[1].offset is not None:
+        if parse(formula, specification["data"], 1)[1].offset is not None:
             raise OptionError(
                 "An offset() would enter both parts. Give participation= its own terms, or use "
                 "offset={'amount': ...}."
@@ -328,8 +326,9 @@ def _outcome(sample: EquationData, left: float) -> tuple[Array, list[str]]:
     require_finite(y[:, None], [name], sample.rows)
     y, notes = moved_to_limit(sample, y, np.array(left), "left")
     if (below := y < left).any():
+        count = options.counted(int(below.sum()), "row")
         raise DataError(
-            f"{name!r} is below the limit {left:g} in {counted(int(below.sum()), 'row')}, first in "
+            f"{name!r} is below the limit {left:g} in {count}, first in "
             f"{sample.rows.name(int(np.argmax(below)))}. Correct them, or set left."
         )
     if (y > left).all() or not (y > left).any():

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from simresid.common import options as arguments
+from simresid.common import options
 from simresid.common.docstrings import shares
 from simresid.data.auxiliary import given_auxiliary
 from simresid.data.design.design import require_finite
@@ -141,7 +141,7 @@ def two_stage(
 
 def _fit(specification: Specification) -> TwoStageFit:
     kind, maxiter = specification["kind"], specification.solver.maxiter
-    arguments.choice("kind", kind, ["I", "II"])
+    options.choice("kind", kind, ["I", "II"])
     if specification.sampling.cov_type == "expected":
         raise OptionError(
             "The expected information of your own likelihood is unknown. Use 'observed'."
@@ -157,28 +157,17 @@ def _fit(specification: Specification) -> TwoStageFit:
     gaps = auxiliary_gaps(everything, auxiliary)
     rows, notes = complete_rows(everything, gaps, auxiliary, specification.excluded)
     sampling, names = sampling_of(rows, auxiliary, specification), second_names + shared_names
-    factors = [(specification[role], role) for role in ("marginal", "conditional")][
-        :: 1 if kind == "I" else -1
-    ]
+    one, two = ("marginal", "conditional") if kind == "I" else ("conditional", "marginal")
     calls = (
-        Caller(
-            factors[0][0], shared_names, factors[0][1], "the data, and only the parameters in first"
-        ),
-        Caller(
-            factors[1][0], names, factors[1][1], "the data, and the parameters in first and second"
-        ),
+        Caller(specification[one], shared_names, one, "the data, and only the parameters in first"),
+        Caller(specification[two], names, two, "the data, and the parameters in first and second"),
     )
     early, late = (partial(_log_densities, call, rows.table()) for call in calls)
-    require_finite(early(shared)[:, None], [f"The {calls[0].role} log density at the start"], rows)
+    require_finite(early(shared)[:, None], [f"The {one} log density at the start"], rows)
     shared, shared_basis = maximize_factor(calls[0], early, shared, sampling, maxiter)
-    require_finite(
-        _before(late, shared, second_values)[:, None],
-        [f"The {calls[1].role} log density at the start"],
-        rows,
-    )
-    second_values, second_basis = maximize_factor(
-        calls[1], partial(_before, late, shared), second_values, sampling, maxiter
-    )
+    held = partial(_before, late, shared)
+    require_finite(held(second_values)[:, None], [f"The {two} log density at the start"], rows)
+    second_values, second_basis = maximize_factor(calls[1], held, second_values, sampling, maxiter)
     basis = assembly.block_diagonal(second_basis, shared_basis)
     stages = Stages(
         NumericFactor(early, shared_basis, sampling.weights),
@@ -194,8 +183,8 @@ def _fit(specification: Specification) -> TwoStageFit:
         shown, partial(_converted, np.roll(basis, -len(second_values), axis=0)), names, basis
     )
     facts = {
-        "First stage": f"{calls[0].role}: {', '.join(shared_names)}",
-        "Second stage": f"{calls[1].role}: {', '.join(second_names)}",
+        "First stage": f"{one}: {', '.join(shared_names)}",
+        "Second stage": f"{two}: {', '.join(second_names)}",
     }
     name = "Two-stage conditional ML"
     described = "two_stage", name, f"{name} of type {kind}", facts, notes

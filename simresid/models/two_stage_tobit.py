@@ -25,7 +25,6 @@ from simresid.likelihoods.single.binary import Binary
 from simresid.models import tobit
 from simresid.models.keywords import constructor
 from simresid.models.parameters import CENSORED, EVERY_MODEL, ONE_EQUATION
-from simresid.models.tobit import censor, censoring_facts
 from simresid.numerics import assembly
 from simresid.results.base.record import FitRecord
 from simresid.results.fits.fit import Fit
@@ -127,7 +126,7 @@ def _fit(specification: Specification) -> TwoStageFit:
         raise OptionError(_ONE_LIMIT)
     if "offset" in sample.auxiliary:
         raise OptionError("The two-stage Tobit takes no offset(). Use tobit.")
-    likelihood, sample = censor(sample)
+    likelihood, sample = tobit.censor(sample)
     problem = Problem.of(likelihood, [(sample, np.asarray(matrix))], specification)
     seen = ~likelihood.is_hidden(0)
     if seen.all():
@@ -162,6 +161,6 @@ def _fit(specification: Specification) -> TwoStageFit:
         assembly.block_diagonal(np.eye(1), transform),
     )
     record = FitRecord.of(
-        problem, "Tobit", "in two stages", censoring_facts(problem), stages.loglike
+        problem, "Tobit", "in two stages", tobit.censoring_facts(problem), stages.loglike
     )
     return TwoStageFit(stages, presentation, replace(record, model="two_stage_tobit"))

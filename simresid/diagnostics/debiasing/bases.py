@@ -135,8 +135,7 @@ def _rotation(powers: Array, shares: Array, knots: Array) -> Array:
 
     The roughness of a curve is the sum of its squared changes of slope between the knots.
     """
-    # A natural spline is straight beyond its last knot, so its cubes and their squares cancel
-    # there.
+    # A natural spline is straight beyond its last knot, so its cubes and squares cancel there.
     cubes = linalg.null_space(np.vander(knots, 2).T).T
     natural = np.pad(linalg.block_diag([[1.0]], cubes), ((0, 0), (1, 0)))
     natural[:, 0] = -natural @ (powers @ shares)

@@ -73,9 +73,8 @@ def _without_own_cluster(
     clusters = min(sampling.clusterings, key=lambda kind: kind.count)
     weighted = sampling.weights * residuals
     guide = information.design
-    for rows, guiding in zip(
-        *map(_members, (clusters, clusters.take(guide.positions))), strict=True
-    ):
+    members = zip(_members(clusters), _members(clusters.take(guide.positions)), strict=True)
+    for rows, guiding in members:
         if not len(rows):
             continue
         cluster, size = design.take(rows), 1 + _FLOOR

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from simresid.data.neighbours.links import Links
 from simresid.diagnostics.checks import quantile_gap
+from simresid.diagnostics.pairs import cells_of
 from simresid.diagnostics.predictive.counts import has_fixed_variance, robust_tail
 from simresid.diagnostics.predictive.pool import Pool
 from simresid.diagnostics.predictive.ranking import net_of
@@ -143,9 +143,7 @@ class PoolChecks:
     def dependence(self, links: Links) -> Pooled | None:
         """Check the correlation of linked rows, beyond any that the simulations have."""
         pool, matrix, rows = self.pool, links.matrix, len(links.cells)
-        shape = matrix.shape[0], rows
-        members = sparse.csr_array((np.ones(rows), (links.cells, np.arange(rows))), shape)
-        self_weights = matrix.diagonal()[links.cells]
+        members, self_weights = cells_of(links).members.tocsr(), matrix.diagonal()[links.cells]
 
         def products(values: Array) -> Array:
             totals = members @ values

@@ -132,6 +132,5 @@ def _extended(
     end, count = estimate.regression.blocks[equation].stop, columns.shape[1]
     regression = replace(estimate.regression, equations=tuple(equations))
     theta = np.insert(estimate.theta, end, np.zeros(count))
-    return replace(estimate, regression=regression, theta=theta, second_order=0.0), slice(
-        end, end + count
-    )
+    wider = replace(estimate, regression=regression, theta=theta, second_order=0.0)
+    return wider, slice(end, end + count)

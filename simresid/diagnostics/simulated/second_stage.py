@@ -42,8 +42,8 @@ def has_plain_errors(regression: Regression) -> bool:
     )
 
 
-def draw_latent(
-    estimate: FittedRegression, rng: np.random.Generator, draws: int, u: Array | None = None
+def _draw_latent(
+    estimate: FittedRegression, rng: np.random.Generator, draws: int, u: Array | None
 ) -> Array:
     """Draw the latent values given the data and any intercepts `u`, as (equation, draw, row)."""
     latent = normal.uniforms(
@@ -78,7 +78,7 @@ class SecondStage:
         estimate.require_interior()
         u = estimate.draw_intercepts(rng, draws)
         intercepts = None if u is None else estimate.at.ancillary[0] * u
-        return cls(estimate, draw_latent(estimate, rng, draws, u), intercepts)
+        return cls(estimate, _draw_latent(estimate, rng, draws, u), intercepts)
 
     @cached_property
     def regressand(self) -> Array:

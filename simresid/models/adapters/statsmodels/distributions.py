@@ -58,13 +58,12 @@ def as_predictive(result: Any, kind: str) -> Predictive:
     if kind == "slopes":
         size_limits.require_draws(len(y), count := default_draws(len(y)), 0)
         draws, scores = mixed.simulated(result, count)
+        sample = sample.noting(_MARGINAL)
     else:
         law, draws, log_chances = (_beta if kind == "beta" else _tabulated)(result, outcome)
         scores = np.hstack(list(_scores(log_chances, params, _designs(model, len(params)))))
     if not np.all(getattr(result, "mle_retvals", {}).get("converged", True)):
         _require_near_maximum(scores)
-    if kind == "slopes":
-        sample = sample.noting(_MARGINAL)
     sample, columns = _variables(sample, model)
     estimation = Estimation(scores, tuple(sample.design.variables), kind == "counts")
     return predictive_of(replace(outcome, sample=sample), draws, columns, False, law, estimation)

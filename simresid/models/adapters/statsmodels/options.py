@@ -146,14 +146,10 @@ def _without_correlation(model: Any) -> str:
         options["link"] = repr("logit" if kind.distribution == "logistic" else "probit")
     elif kind.name == "binary":
         name = "logit" if kind.distribution == "logistic" else "probit"
-        options |= (
-            {} if kind.distribution in _FRACTIONS else {"distribution": repr(kind.distribution)}
-        )
-    for role, given in (
-        ("offset", "offset"),
-        ("exposure", "exposure"),
-        ("sampling_weights", "weights"),
-    ):
+        if kind.distribution not in _FRACTIONS:
+            options["distribution"] = repr(kind.distribution)
+    for role in ("offset", "exposure", "sampling_weights"):
+        given = role.removeprefix("sampling_")
         if (values := getattr(model, given, None)) is not None:
             values = np.exp(values) if role == "exposure" else np.asarray(values, float)
             column = column_with(values, rows, ())
@@ -306,7 +302,7 @@ def _require_usual_scale(result: Any, kind: Kind) -> None:
     if not np.isclose(scale, usual, rtol=1e-6, atol=0) or factor not in (None, 1):
         raise OptionError(
             f"The fit has a scale other than {'that of its residuals' if usual != 1 else 1}, which "
-            f"its likelihood cannot have. Refit without it."
+            "its likelihood cannot have. Refit without it."
         )
 
 
