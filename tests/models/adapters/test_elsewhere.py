@@ -50,6 +50,17 @@ def test_a_gee_with_independent_rows_is_the_call_that_is_offered(outcome, family
     assert_allclose(fit.bse[:2], result.bse, 0.06)
 
 
+def test_a_gee_of_shares_is_offered_no_call_with_another_link():
+    def fitted(link):
+        family = sm.families.Binomial(link)
+        return smf.gee("I(count / (1 + count)) ~ x", "g", DATA, family=family).fit()
+
+    result = fitted(sm.families.links.Probit())
+    assert_allclose(printed(result).fit.params, result.params, 1e-5)
+    with pytest.raises(sr.OptionError, match=r"CLogLog link.*sr\.from_simulations"):
+        sr.diagnose(fitted(sm.families.links.CLogLog()))
+
+
 def test_a_classifier_and_a_regressor_of_scikit_learn():
     chance, names = special.expit(1 + DATA["x"].to_numpy()), {"X": DATA[["x"]]}
     models = {

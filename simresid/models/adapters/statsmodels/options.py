@@ -142,6 +142,8 @@ def _without_correlation(model: Any) -> str:
     if kind.name == "mean":
         options |= {key: repr(value) for key, value in family_of(model).items()}
     elif kind.name == "binary" and _has_shares(model):
+        if kind.distribution not in _FRACTIONS:
+            return advice_on(model)
         name = "fractional"
         options["link"] = repr("logit" if kind.distribution == "logistic" else "probit")
     elif kind.name == "binary":
