@@ -62,13 +62,17 @@ def _markets(formulas: list[str]) -> dict[str, list[str]]:
     return {names[0]: formulas[:2], names[1]: formulas[2:]}
 
 
+def _misplaced(name: str, model: str) -> OptionError:
+    return OptionError(f"--{name.replace('_', '-')} does not apply to --model {model}.")
+
+
 def _options(arguments: Namespace) -> tuple[list[Any], dict[str, Any]]:
     """Return the model's formulas and its options, refusing the flags of other models."""
     passed = {name: value for name, value in vars(arguments).items() if value is not None}
     flags = MODEL_FLAGS[arguments.model]
     for name in (name for names in MODEL_FLAGS.values() for name in names):
         if name in passed and name not in flags:
-            raise OptionError(f"--{name} does not apply to --model {arguments.model}.")
+            raise _misplaced(name, arguments.model)
         if name in flags and name in FORMULA_FLAGS and name not in passed:
             raise OptionError(f"--model {arguments.model} needs its second formula, as --{name}.")
     options = {name: passed[name] for name in (*flags, *SHARED_FLAGS) if name in passed}
@@ -77,9 +81,7 @@ def _options(arguments: Namespace) -> tuple[list[Any], dict[str, Any]]:
         formulas += options.pop("equation", [])
         formulas = [_markets(formulas) if "spillovers" in flags else formulas]
     for name in options.keys() - inspect.signature(getattr(sr, arguments.model)).parameters.keys():
-        raise OptionError(
-            f"--{name.replace('_', '-')} does not apply to --model {arguments.model}."
-        )
+        raise _misplaced(name, arguments.model)
     options |= {name: _items(options[name]) for name in ("breaks", "levels") if name in options}
     if "offset" in options and (len(formulas) > 1 or {"participation", "equation"} & set(flags)):
         pairs = [entry.partition("=") for entry in _items(options["offset"])]
@@ -127,7 +129,7 @@ def _effects(result: sr.Fit | sr.Estimates, arguments: Namespace) -> dict[str, p
         tables["marginal_effects"] = result.marginal_effects(arguments.effects or None, among=among)
     if arguments.debiased is not None:
         if not isinstance(result, sr.Fit):
-            raise OptionError(f"--debiased does not apply to --model {arguments.model}.")
+            raise _misplaced("debiased", arguments.model)
         tables["debiased_effects"] = result.debiased_effects(arguments.debiased or None, among)
     if among is not None and not tables:
         raise OptionError("--among chooses the rows for --effects or --debiased. Give one of them.")

@@ -115,6 +115,7 @@ def test_report_prints_the_tests_and_writes_each_output(run):
         (["fit", "data.csv", "y ~ x"], "not binary"),
         (["fit", "data.csv", "d ~ np.log(x - x)"], "in row 1 "),
         (["fit", "data.csv", "d ~ x", "--left", "0"], "--left does not apply"),
+        (["fit", "data.csv", "d ~ x", "--var-weights", "x"], "--var-weights does not apply"),
         (["fit", "data.csv", "d ~ x", "--params", "{"], "not valid JSON"),
         (["report", "data.csv", "d ~ x", "-o", "./data.csv"], "is the input file"),
         (["report", "data.csv", "d ~ x", "--seed", "-1"], "seed"),
