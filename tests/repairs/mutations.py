@@ -65,7 +65,7 @@ BREAKS = [
     Break("size needs no tenth", "impact._verdicts", "_SHARE", "0"),
     Break("size needs both significant", "impact._verdicts", r"(size': \(\w+) \|", r"\1 &"),
     Break("logs are compared by size", "impact.impact", r"[\w.]+\.jacobian == [\w.]+", "True"),
-    Break("an unknown effect is a mover", "impact.movers", ", UNKNOWN", ""),
+    Break("an unknown effect is a mover", "impact.movers", "_UNCHANGED", "[HOLDS, 'new']"),
     Break("the least mover comes first", "impact.movers", r"argsort\(-", "argsort("),
     Break("no error is too large", "usability.why_unusable", r"_swells_errors\([^)]*\)", "False"),
     returning("a new factor keeps its old slope", "impact._by_the_same_levels", r"\1.effects()"),
