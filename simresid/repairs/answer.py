@@ -110,9 +110,8 @@ class Answer:
         )
         with_errors = _with_sound_errors(referee, is_rejected or (has_findings and not chain))
         sound = under(with_errors) if with_errors else None
-        if (
-            result.errors and result.errors.obstacle
-        ):  # Too few rows for a sandwich: the larger counts.
+        # With too few rows for a sandwich, the larger standard error counts.
+        if result.errors and result.errors.obstacle:
             robust = under(refits.base.robust)
             sound = robust.where(robust["std_error"] > fitted["std_error"], fitted, axis=0)
         checked = _with_details(debiased, fitted.index)
@@ -175,10 +174,8 @@ class Answer:
     @property
     def table(self) -> pd.DataFrame:
         """The debiased effects, with the repairs' figure and a verdict."""
-        facts, judgements = (
-            facts_of(self.debiased.table if self.debiased else self.fitted),
-            self.judgements,
-        )
+        facts = facts_of(self.debiased.table if self.debiased else self.fitted)
+        judgements = self.judgements
         table = _with_details(self.debiased, self.fitted.index)[COLUMNS].assign(
             fitted=self.fitted["estimate"],
             repaired=self.repaired["estimate"],
@@ -223,8 +220,7 @@ def _objections(state: SearchState, fitted: pd.DataFrame) -> tuple[str, ...]:
             )
         return ""
 
-    labels = map(str, fitted.index.get_level_values(0))
-    return tuple(objection(label) for label in labels)
+    return tuple(objection(str(label)) for label in fitted.index.get_level_values(0))
 
 
 def _debiased(
@@ -264,10 +260,8 @@ def _not_kept(
     kept, variants = {change.remedy for change in result.chain}, dict[str, Variant]()
     for change, effects in result.log.effects.items():
         if change.remedy not in kept:
-            name = f"{change.remedy} ({change.equation})" if change.equation else change.remedy
-            variants.setdefault(
-                name, Variant(name, "tried", aligned(effects, fitted, final, alpha))
-            )
+            variant = Variant(change.label, "tried", aligned(effects, fitted, final, alpha))
+            variants.setdefault(variant.name, variant)
     return list(variants.values())
 
 

@@ -47,6 +47,11 @@ class Change(ABC):
     def remedy(self) -> str:
         """What to do, as an order without a capital or a full stop: 'add I(age**2)'."""
 
+    @property
+    def label(self) -> str:
+        """The remedy, with its equation if there is a choice."""
+        return f"{self.remedy} ({self.equation})" if self.equation else self.remedy
+
     @abstractmethod
     def title(self, after: EquationState) -> str:
         """Return the title of the finding, which says what was wrong with the model."""

@@ -1,5 +1,6 @@
 """Rows that move an estimate on their own, or lie too far out. They are looked for first."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -42,7 +43,7 @@ class FarRows:
     @property
     def names(self) -> str:
         """The rows as the user knows them."""
-        return row_names(self.before.fit.record.rows, self.places)
+        return names_in(self.before, [self])
 
     def followed_by(self, later: "FarRows") -> "FarRows":
         """Add the rows that were found once these were left out."""
@@ -67,6 +68,12 @@ class FarRows:
         """Whether the rows move a slope by over half its size, and by over 3 standard errors."""
         _, old, new, errors = self.move
         return errors > 3 and abs(new - old) > max(abs(old), abs(new)) / 2
+
+
+def names_in(state: SearchState, far: Iterable[FarRows]) -> str:
+    """Name some far rows of a fit as the user knows them."""
+    rows, positions = state.fit.record.rows, np.concatenate([some.positions for some in far])
+    return row_names(rows, np.flatnonzero(np.isin(rows.positions, positions)))
 
 
 def largest_move(before: EquationState, after: EquationState) -> tuple[str, float, float, float]:
@@ -108,7 +115,8 @@ def suspects(part: EquationState, check: CheckKind) -> tuple[Indices, float]:
     """Return the positions in the table of the rows that a check names, and its p-value."""
     view = part.view
     if check == INFLUENCE:
-        rows, pvalue = (worst := influence.influential(view)).rows, worst.pvalue
+        worst = influence.influential(view)
+        rows, pvalue = worst.rows, worst.pvalue
     else:
         family = checks.run(view.estimate, [], [view.equation], None)
         rows, pvalue = family.surprising[view.equation], float(family.pvalue[0])

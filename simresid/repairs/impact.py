@@ -92,11 +92,8 @@ def of_interest(table: pd.DataFrame, state: SearchState, original: SearchState) 
         for name, labels in state.interest.hidden.items()
         if name not in original.interest.names
     }
-    parts = [
-        table[
-            ~table.index.get_level_values(0).isin([x for labels in hidden.values() for x in labels])
-        ]
-    ]
+    left_out = [label for labels in hidden.values() for label in labels]
+    parts = [table[~table.index.get_level_values(0).isin(left_out)]]
     if pairs := original.interest.pairs:
         more = state.effects(facts_of(table)["kind"], Focus(pairs))
         parts += [] if more is None else [more]
@@ -196,7 +193,7 @@ def _by_the_same_levels(
 
 
 def _verdicts(
-    table: pd.DataFrame, was: pd.Series, now: pd.Series, has_new_errors: bool = False
+    table: pd.DataFrame, was: pd.Series, now: pd.Series, has_new_errors: bool
 ) -> list[str]:
     """Judge each effect. If the repair `has_new_errors`, the old ones measure no move."""
     before, after, change = (table[name] for name in COLUMNS[:3])

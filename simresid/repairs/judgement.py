@@ -13,7 +13,7 @@ EXTRAPOLATED = "extrapolated"
 FIGURE = ["estimate", "std_error", "pvalue", "lower", "upper"]
 # A bias or a move under this share of a standard error is too small to matter.
 SLIGHT = 0.25
-_POWER = 0.8
+POWER = 0.8
 # A model that its checks reject has no claim to the benefit of the doubt. Its figure is given up at
 # this p-value or on other signs, if the debiased one is over a standard error away.
 _DOUBTFUL = 0.2
@@ -58,15 +58,15 @@ class Judgement:
         pvalue = float(np.minimum(debiased["bias_pvalue"] * count, 1))
         case = _case(figures, pvalue, is_rejected, alpha)
         source, reported = _to_report(figures, case)
-        ends = (figure.to_frame(0).T for figure in (fitted, reported))
-        verdict = impact.compared(next(ends), next(ends), alpha)["verdict"].iloc[0]
+        old, new = (figure.to_frame(0).T for figure in (fitted, reported))
+        verdict = impact.compared(old, new, alpha)["verdict"].iloc[0]
         if case == "extrapolated":
             verdict = EXTRAPOLATED
         elif case == "doubtful" or (case == "unchecked" and pd.notna(debiased["estimate"])):
             verdict = impact.UNKNOWN
         elif case not in ("biased", "unchecked") and not verdict.endswith("significance"):
             verdict = impact.HOLDS
-        detectable = _noise(figures) * (special.ndtri(_POWER) - special.ndtri(alpha / count / 2))
+        detectable = _noise(figures) * (special.ndtri(POWER) - special.ndtri(alpha / count / 2))
         return cls(figures, case, source, reported, verdict, pvalue, float(detectable))
 
     def withheld(self) -> Self:

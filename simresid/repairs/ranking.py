@@ -29,11 +29,6 @@ _LEFT = 0.6
 _LARGE, _TRACE = 100_000, 0.05
 
 
-def _described(change: Change) -> str:
-    """Return a remedy, with its equation if there is a choice."""
-    return f"{change.remedy} ({change.equation})" if change.equation else change.remedy
-
-
 def _strength(state: SearchState, change: Change) -> float:
     """Return the largest statistic of the checks that look for a change's fault."""
     return max((state.statistics[key] for key in change.checks_among(state.statistics)), default=0)
@@ -100,7 +95,7 @@ def _fitted(refits: Refits, chain: Chain, changes: list[Change], log: Log) -> li
     for is_usable in (bool, lambda trial: not refits.obstacle((*chain, trial.change))):
         waiting, ordered, is_worth = ordered, [], partial(is_worth_fitting, is_usable)
         for place, change in enumerate(waiting):
-            with log.attempt(_described(change), (change.cause, change.equation)):
+            with log.attempt(change.label, (change.cause, change.equation)):
                 if not is_worth(change):
                     ordered.append(change)
                     continue
@@ -124,7 +119,7 @@ def next_change(refits: Refits, chain: Chain, alpha: float, log: Log) -> Change 
     for group in (clear, aimed, weak):
         while left := [trial for trial in group if trial not in passed_over]:
             best = preferred(left)
-            with log.attempt(_described(best.change)):
+            with log.attempt(best.change.label):
                 passed_over.append(best)
                 if reason := refits.obstacle((*chain, best.change)):
                     if best not in clear:  # The evidence is too weak to name a cause by.
@@ -198,7 +193,7 @@ def _settled(refits: Refits, chain: Chain, trials: list[Trial], alpha: float, lo
 
     if best.state.failing(alpha):
         for rival in usable_rivals(best):
-            with log.attempt(_described(rival.change)):
+            with log.attempt(rival.change.label):
                 if not rival.state.failing(alpha):
                     best = rival
                     break

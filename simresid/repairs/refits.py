@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import reduce
 from itertools import islice
 
 import numpy as np
@@ -83,11 +82,11 @@ class Trial:
     evidence: Evidence
 
 
-def _changed(before: SearchState, first: Change, *others: Change) -> SearchState:
-    call = reduce(
-        lambda call, change: change.apply(call), others, first.apply(before.specification)
-    )
-    after = before.refitted(call, first.scale(before))
+def _changed(before: SearchState, *changes: Change) -> SearchState:
+    call = before.specification
+    for change in changes:
+        call = change.apply(call)
+    after = before.refitted(call, changes[0].scale(before))
     after.view.estimate.require_interior()
     if after.fit.nobs != before.fit.nobs:
         raise NotApplicableError("It cannot be fitted on the same rows.")
@@ -167,10 +166,8 @@ class Refits:
 
     def forget_all_but(self, chain: Chain) -> None:
         """Free the memory of the fits that do not lead to a chain, but for the last ones used."""
-        estimate = self[chain].view.estimate
-        size = len(estimate.weights) * (
-            len(estimate.theta) - self[chain].view.mean.levels + _PER_ROW
-        )
+        view = self[chain].view
+        size = len(view.estimate.weights) * (len(view.estimate.theta) - view.mean.levels + _PER_ROW)
         recent = list(self._models)[::-1][: _KEPT_VALUES // size]
         self._models = {
             k: state for k, state in self._models.items() if k == chain[: len(k)] or k in recent

@@ -57,6 +57,11 @@ class SearchResult:
         """The fit with all repairs, on all rows."""
         return self.all_rows[self.chain]
 
+    @property
+    def final(self) -> SearchState:
+        """The fit with all repairs, without any far rows."""
+        return self.judged[self.chain]
+
     @cached_property
     def referee(self) -> Referee:
         """What the residuals of all rows say of the effects."""

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from simresid.common.facts import facts_of, with_facts
 from simresid.repairs import impact
+from simresid.repairs.far_rows import names_in
 from simresid.repairs.result import SearchResult
 from simresid.repairs.state import SearchState
-from simresid.results.checks.kinds.influence import row_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +36,7 @@ class ShownEffects:
             return cls(changed, base, alpha)
         if result.far and not judged.obstacle(chain):
             table = impact.impact(judged.base, judged[chain], alpha, result.judged_referee, True)
-            rows, far = base.fit.record.rows, np.concatenate([far.positions for far in result.far])
-            who = row_names(rows, np.flatnonzero(np.isin(rows.positions, far)))
+            who = names_in(base, result.far)
             return cls(table, judged.base, alpha, f"without {who}", lacks_rows=True)
         table = impact.impact(base, base, alpha, result.referee, is_final=True)
         note = f"The repaired model's effects are not shown, since they are of no use. {reason}"

@@ -112,6 +112,11 @@ class SearchState:
         """Whether the standard errors are those of a sandwich."""
         return self.fit.cov_type in ("robust", "cluster")
 
+    @property
+    def needs_only_mean(self) -> bool:
+        """Whether the standard errors too stand, whatever the spread and shape of the errors."""
+        return self.estimates_mean and self.has_robust_errors
+
     @cached_property
     def robust(self) -> Self:
         """The same fit with robust standard errors."""

@@ -22,7 +22,7 @@ _FILES = (".html", ".htm", ".pdf", ".json")
 _FIGURES = ("png", "svg", "pdf")
 
 
-def require_target(path: output.PathLike, inputs: Sequence[str] = ()) -> Path:
+def require_target(path: output.PathLike, inputs: Sequence[str]) -> Path:
     """Return where a report is to go, or refuse it before any work is done."""
     target = Path(path).expanduser()
     output.refuse_overwrite(target, inputs)

@@ -7,7 +7,7 @@ from typing import Any
 from simresid.repairs.answer import Answer
 from simresid.repairs.shown_effects import ShownEffects
 from simresid.report.findings.finding import Finding
-from simresid.report.formats.figures import WIDE, Chart
+from simresid.report.formats.figures import NARROW, WIDE, Chart
 from simresid.results.checks.dependence import Dependence
 from simresid.results.fits.fit import Fit
 from simresid.results.fits.predictive import Predictive
@@ -39,9 +39,7 @@ _DEPENDENCE = {
 }
 
 
-def _of(
-    title: str, name: str, *arguments: Any, width: float = Chart.width, **options: Any
-) -> Chart:
+def _of(title: str, name: str, *arguments: Any, width: float = NARROW, **options: Any) -> Chart:
     return Chart(title, name, lambda: arguments, options, width)
 
 
@@ -134,10 +132,8 @@ class Charts:
 def predictive_chart(source: Predictive, panel: Panel, seed: int, band: Mapping[str, Any]) -> Chart:
     """One of the charts of a model that is known by its simulations."""
     arguments = [source, *([source.columns[panel.x].rename(panel.x)] if panel.x else [])]
-    title, options = (
-        _TITLES[panel.chart].format(panel.x or "the prediction"),
-        panel.options(band, seed),
-    )
+    title = _TITLES[panel.chart].format(panel.x or "the prediction")
+    options = panel.options(band, seed)
     return Chart(title, panel.chart, lambda: arguments, options, outcome=source.observed)
 
 

@@ -75,6 +75,10 @@ class Comparison(Report):
     def __init__(self, diagnoses: Mapping[str, FitReport]) -> None:
         self.diagnoses = dict(diagnoses)
 
+    @property
+    def _fits(self) -> dict[str, Fit | SystemFit]:
+        return {name: diag.contents.fit for name, diag in self.diagnoses.items()}
+
     def _across(self, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
         """Join columns, placing each new row after the one that precedes it in its own column."""
         columns = {name: dotted(column.to_frame()).iloc[:, 0] for name, column in columns.items()}
@@ -90,14 +94,12 @@ class Comparison(Report):
     @property
     def params(self) -> pd.DataFrame:
         """The estimates, one column a fit."""
-        return self._across(
-            {name: diag.contents.fit.params for name, diag in self.diagnoses.items()}
-        )
+        return self._across({name: fit.params for name, fit in self._fits.items()})
 
     @property
     def bse(self) -> pd.DataFrame:
         """The standard errors of the estimates, one column a fit."""
-        return self._across({name: diag.contents.fit.bse for name, diag in self.diagnoses.items()})
+        return self._across({name: fit.bse for name, fit in self._fits.items()})
 
     @property
     def pvalues(self) -> pd.DataFrame:
@@ -127,11 +129,10 @@ class Comparison(Report):
     @property
     def statistics(self) -> pd.DataFrame:
         """``nobs``, ``llf``, ``aic``, ``bic`` and ``pseudo_rsquared``, one column a fit."""
-        fits = {name: diag.contents.fit for name, diag in self.diagnoses.items()}
         return pd.DataFrame(
             {
                 name: {key: getattr(fit, key, np.nan) for key in _STATISTICS}
-                for name, fit in fits.items()
+                for name, fit in self._fits.items()
             }
         )
 
@@ -141,7 +142,7 @@ class Comparison(Report):
 
         Where neither applies, the numbers are NaN and the ``note`` says why.
         """
-        (_, first), *others = ((name, diag.contents.fit) for name, diag in self.diagnoses.items())
+        (_, first), *others = self._fits.items()
         return pd.DataFrame.from_dict({name: _against(fit, first) for name, fit in others}, "index")
 
     def _estimates(self) -> pd.DataFrame:
@@ -250,10 +251,8 @@ class Comparison(Report):
         }
         if not subjects:
             return ["No fit has a variable."]
-        table, each = (
-            self._effects_table(),
-            "; ".join(f"{name}: {subject}" for name, subject in subjects.items()),
-        )
+        table = self._effects_table()
+        each = "; ".join(f"{name}: {subject}" for name, subject in subjects.items())
         chart = effects_chart(
             {name: contents[name].fit for name in subjects},
             next(iter(contents.values())).alpha,
@@ -278,9 +277,7 @@ class Comparison(Report):
         return Grid(named, 3 if len(named) % 3 == 0 else 2)
 
     def _inputs(self) -> list[str]:
-        return [
-            path for diag in self.diagnoses.values() for path in diag.contents.fit.record.rows.files
-        ]
+        return [path for fit in self._fits.values() for path in fit.record.rows.files]
 
 
 def compare(fits: Mapping[str, Any] | list[Any] | tuple[Any, ...], **options: Any) -> Comparison:

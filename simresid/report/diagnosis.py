@@ -155,13 +155,9 @@ class Diagnosis(FitReport):
         }
 
     def _compose(self) -> Document:
-        contents = self.contents
-        tests = (
-            layout.second_stage(contents, self.simulation, self.tests)
-            if contents.first.draws
-            else []
-        )
-        return layout.document(self.contents, tests)
+        contents, sim = self.contents, self.simulation
+        tests = layout.second_stage(contents, sim, self.tests) if contents.first.draws else []
+        return layout.document(contents, tests)
 
 
 class SystemDiagnosis(FitReport):

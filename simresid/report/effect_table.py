@@ -1,7 +1,7 @@
 """The table for a paper: some effects under each model, with their standard errors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -68,8 +68,7 @@ class EffectTable(Printable):
     def __init__(self, columns: Mapping[str, EffectColumn], notes: Sequence[str]) -> None:
         self.names, self.notes = list(columns), list(notes)
         self.models = [
-            EffectColumn(_flat(column.effects), column.model, column.outcome, column.nobs)
-            for column in columns.values()
+            replace(column, effects=_flat(column.effects)) for column in columns.values()
         ]
         self.estimates, self.std_errors = (
             pd.DataFrame(
@@ -152,11 +151,8 @@ def effect_table(result: SearchResult, answer: Answer | None, alpha: float) -> E
     else:
         if (fitted := refits.base.effects()) is None:
             return None
-        kind, fitted, tables = (
-            facts_of(fitted)["kind"],
-            of_interest(fitted, refits.base, refits.base),
-            [],
-        )
+        kind, tables = facts_of(fitted)["kind"], []
+        fitted = of_interest(fitted, refits.base, refits.base)
         for state in states:
             effects = state.effects(kind)
             effects = None if effects is None else of_interest(effects, state, refits.base)

@@ -81,12 +81,8 @@ class FitReport(CheckedReport):
 
     def __repr__(self) -> str:
         lines = [super().__repr__()]
-        if self.contents.answer:
-            lines += [
-                "",
-                wrap(focus_caption(self.contents.answer)),
-                formatting.to_text(shown_focus(self.contents.answer)),
-            ]
+        if answer := self.contents.answer:
+            lines += ["", wrap(focus_caption(answer)), formatting.to_text(shown_focus(answer))]
         elif shown := self.contents.shown_effects:
             lines += ["", wrap(impact_caption(shown)), formatting.to_text(shown_impact(shown))]
             lines += map(wrap, facts_of(shown.table)["notes"])

@@ -55,8 +55,8 @@ def document(report: Contents, tests: list[Block]) -> Document:
         if finding.touches_focus is not False
     ]
     folded = [Card(finding, None) for finding in report.findings if finding.touches_focus is False]
-    on_focus = _focus(report)
-    impact, room = _impact(report), MOST_FIGURES - 1 - sum(card.chart is not None for card in cards)
+    on_focus, impact = _focus(report), _impact(report)
+    room = MOST_FIGURES - 1 - sum(card.chart is not None for card in cards)
     room -= sum(len(block.charts) for block in on_focus if isinstance(block, Grid))
     shown = report.shown_effects
     picture = [Grid([impact_chart(shown)])] if shown and not on_focus else []
@@ -266,8 +266,6 @@ def second_stage(report: Contents, sim: Simulation, tests: pd.DataFrame) -> list
             # The closest call shows best what the correction and the seed can do.
             term = str((slopes["t"].abs() - 2).abs().idxmin())
             panels += [charts.intervals()] if len(rows) <= _MOST_INTERVALS else []
-            panels += [
-                charts.verdict(term),
-                *([] if charts.crowded else [charts.seed_spread(term)]),
-            ]
+            panels.append(charts.verdict(term))
+            panels += [] if charts.crowded else [charts.seed_spread(term)]
     return [text, *_without_effects(report, tests), *[Grid(panels)] * bool(panels)]

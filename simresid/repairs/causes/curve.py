@@ -44,13 +44,10 @@ class CurvedTerm(NewTerms):
 
     def size(self, before: EquationState, after: EquationState) -> str:
         (name,) = self.variables
-
-        rest = (
-            f" Part of it may be a jump. {after.row(STEP, name).note}"
-            if _jumps(after, name)
-            else ""
-        )
-        return super().size(before, after) + effect_by(after, name, name) + rest
+        text = super().size(before, after) + effect_by(after, name, name)
+        if _jumps(after, name):
+            text += f" Part of it may be a jump. {after.row(STEP, name).note}"
+        return text
 
 
 def _jumps(part: EquationState, name: str) -> bool:

@@ -57,12 +57,7 @@ class Overdispersion(Change):
         response = count_response(after.view.traits)
         if response.family.has_infinite_alpha:
             return "They are as dispersed as a negative binomial can be: alpha is infinite."
-        (index, alpha), weights = (
-            response.parameters(after.view.estimate.at),
-            after.view.estimate.weights,
-        )
-        variances = (
-            weights @ response.family.variance(index, value) for value in (alpha, 1e-12 * alpha)
-        )
-        ratio = float(next(variances) / next(variances))
+        index, alpha = response.parameters(after.view.estimate.at)
+        weights, variance = after.view.estimate.weights, response.family.variance
+        ratio = float(weights @ variance(index, alpha) / (weights @ variance(index, 1e-12 * alpha)))
         return f"Their variance is {number(ratio, 2)} times that of Poisson counts."

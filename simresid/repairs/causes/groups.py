@@ -57,13 +57,8 @@ class GroupEffects(Dependent):
                 yield cls(part.number, part.name, variables, f"add {terms}", {}, terms)
         # A random intercept assumes more than a model of the mean does.
         if can_add_intercept(part) and not part.state.estimates_mean:
-            yield cls(
-                0,
-                part.name,
-                variables,
-                f"give each {name} a random intercept",
-                with_intercept(part, group),
-            )
+            order = f"give each {name} a random intercept"
+            yield cls(0, part.name, variables, order, with_intercept(part, group))
         yield from cls.clustered(part, variables, group, name)
 
     def apply(self, call: Specification) -> Specification:

@@ -42,8 +42,7 @@ class ParallelLines(OptionTerms):
             columns = after.view.mean.original(places)
             shifts = np.array([np.zeros(len(places)), *(i.coefficients[places] for i in cutpoints)])
             gaps = (columns @ (a - b) for j, a in enumerate(shifts) for b in shifts[:j])
-            most = max(
-                usual_range(gap, sample.population) for gap in gaps
-            ) / after.view.estimate.scale(0)
+            widest = max(usual_range(gap, sample.population) for gap in gaps)
+            most = widest / after.view.estimate.scale(0)
             moves.append(f"{number(most, 2)} standard deviations of the error with {name}")
-        return f"Over the usual range, two cutpoints move apart by up to {in_words(tuple(moves))}."
+        return f"Over the usual range, two cutpoints move apart by up to {in_words(moves)}."

@@ -29,7 +29,7 @@ class Serial(Dependent):
         if (group := random if dependence.group is None else dependence.group) is not None:
             yield from cls.clustered(part, variables, group, group_name(part, group)[0])
         if isinstance(time, str) and is_column:
-            width = block_width(dependence.periods(part.view.sample).times[:, None])
+            width = block_width(dependence.periods(sample).times[:, None])
             blocks = f"np.floor({quoted(time) if rows.is_name(time) else f'({time})'} / {width:g})"
             yield from cls.clustered(part, variables, blocks, "blocks of time")
 

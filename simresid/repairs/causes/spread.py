@@ -74,4 +74,4 @@ class VaryingSpread(OptionTerms):
             if seen and len(places) == 1 and len(seen[0]) == len(log_sd):
                 how = "rises" if np.cov(seen[0], log_sd)[0, 1] > 0 else "falls"
             ratios.append(f"{how} by a factor of {number(ratio, 3)} with {name}")
-        return f"Over the usual range, {after.view.words.parameter} {in_words(tuple(ratios))}."
+        return f"Over the usual range, {after.view.words.parameter} {in_words(ratios)}."

@@ -35,10 +35,8 @@ class TrialDispersion(Dependent):
         view, ratio = part.view, part.row(trials.TRIAL_DISPERSION).effect
         if not trials.has_trials(view):
             return
-        counts = TrialCounts.of(view.estimate, view.sample)
-        if (
-            intercepts := view.estimate.intercepts
-        ) and intercepts.groups.count < counts.cases.sum():
+        counts, intercepts = TrialCounts.of(view.estimate, view.sample), view.estimate.intercepts
+        if intercepts and intercepts.groups.count < counts.cases.sum():
             group = view.sample.auxiliary["random"]
             changes = cls.clustered(part, (), group, group_name(part, group)[0])
         elif counts.cases.max() > 1:  # The cases of a frequency would be taken for one row.

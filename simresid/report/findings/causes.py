@@ -39,7 +39,7 @@ def findings(original: SearchState, result: SearchResult, alpha: float) -> tuple
     others = _unrepaired(original, result, alpha)
     # A fault that this model cannot repair may be what the repairs are making up for.
     worst = [check for check in original.failing(alpha) if check.equation != JOINT][:1]
-    final, stays = result.judged[result.chain], list[CheckId]()
+    final, stays = result.final, list[CheckId]()
     if not original.estimates_mean:
         stays = [
             c for c in worst if final.statistics.get(c, 0) > _MOSTLY_GONE * original.statistics[c]
@@ -81,7 +81,7 @@ def _repaired(original: SearchState, result: SearchResult, place: int, alpha: fl
             f"confirms it ({p_equals(Evidence.of(step.before, step.after).pvalue)})."
         )
     elif evidence.persists(step, finding.identifier, step.after, alpha):
-        stays = evidence.persists(step, finding.identifier, result.judged[result.chain], alpha)
+        stays = evidence.persists(step, finding.identifier, result.final, alpha)
         advice += (
             " That repairs only a part of the fault: its check still fails."
             if stays
@@ -117,10 +117,8 @@ def _repaired(original: SearchState, result: SearchResult, place: int, alpha: fl
 
 def _gain(step: Step, result: SearchResult) -> float | None:
     """Return the gain in log-likelihood, unless that is no likelihood of the data."""
-    final = result.judged[result.chain]
-    is_quasi = final.estimates_mean and final.has_robust_errors
-    is_weighted = final.fit.record.sampling.sampling_weights is not None
-    if is_quasi or is_weighted or not step.change.changes_likelihood:
+    is_weighted = result.final.fit.record.sampling.sampling_weights is not None
+    if result.final.needs_only_mean or is_weighted or not step.change.changes_likelihood:
         return None
     return Evidence.of(step.before, step.after).gain
 
@@ -139,24 +137,19 @@ def _impact(
     """Say what the last change does to the effects, and whether that is nothing of note."""
     if not compared:
         reason = result.judged.obstacle(chain)
-        return (
-            f"This repair alone gives no usable effects. {reason}",
-            False,
-        )
+        return f"This repair alone gives no usable effects. {reason}", False
     table = impact.impact(compared[0], compared[1], alpha, result.judged_referee)
-    is_small = impact.all_hold(table)
     if chain[-1].comes_first and effects.has_wider_errors(table):
         return effects.on_errors(table), False
-    return effects.on_effects(table), is_small
+    return effects.on_effects(table), impact.all_hold(table)
 
 
 def _size(far: FarRows) -> str:
     name, old, new, errors = far.move
-    rows = far.names
     if not name:
-        return f"without {rows}, no slope that has a standard error moves."
+        return f"Without {far.names}, no slope that has a standard error moves."
     return (
-        f"without {rows}, the coefficient of {name} goes from {number(old, 3)} to "
+        f"Without {far.names}, the coefficient of {name} goes from {number(old, 3)} to "
         f"{number(new, 3)}, a move of {number(errors, 2)} standard errors."
     )
 
@@ -164,7 +157,7 @@ def _size(far: FarRows) -> str:
 def _far_rows(original: SearchState, far: FarRows, result: SearchResult, alpha: float) -> Finding:
     part, rows = far.before.part(far.number), far.before.fit.record.rows
     is_one = len(far.positions) == 1
-    who, size, name = sentence(far.names), sentence(_size(far)), far.move[0]
+    who, size, name = sentence(far.names), _size(far), far.move[0]
     design, variables = part.view.sample.design, tuple[str, ...]()
     if far.check == INFLUENCE:
         title = (
@@ -207,7 +200,7 @@ def _far_rows(original: SearchState, far: FarRows, result: SearchResult, alpha: 
 
 def _unrepaired(original: SearchState, result: SearchResult, alpha: float) -> list[Finding]:
     """Return what the checks find, both before and after the repairs, that no repair is for."""
-    final, failed = result.judged[result.chain], original.failing(alpha)
+    final, failed = result.final, original.failing(alpha)
     has_repairs = bool(result.chain or result.far or result.blocked or result.errors)
     state = final.within("mean" if result.errors else "all") if has_repairs else original
     every = symptoms.findings(state, alpha)
@@ -239,10 +232,8 @@ def _unrepaired(original: SearchState, result: SearchResult, alpha: float) -> li
     ]:
         # Errors that are not normal have outliers, and are not jointly normal with any others.
         outliers = CheckId(OUTLIERS, (), shape.identifier.equation)
-        signs = {
-            outliers: outliers.name,
-            (joint := CheckId(JOINT_NORMALITY, (), JOINT)): joint.label,
-        }
+        joint = CheckId(JOINT_NORMALITY, (), JOINT)
+        signs = {outliers: outliers.name, joint: joint.label}
         named = tuple(signs[other.identifier] for other in kept if other.identifier in signs)
         whole = replace(shape, symptoms=named)
         kept = [whole if f is shape else f for f in kept if f.identifier not in signs]

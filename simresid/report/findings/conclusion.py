@@ -12,25 +12,22 @@ from simresid.errors import SimresidError
 from simresid.repairs import impact
 from simresid.repairs.answer import Answer
 from simresid.repairs.code import legend
+from simresid.repairs.far_rows import names_in
+from simresid.repairs.judgement import POWER
 from simresid.repairs.result import SearchResult
 from simresid.repairs.search import MOST_FINDINGS
 from simresid.repairs.state import SearchState
 from simresid.report.findings import focus, mean_models, relevance
-from simresid.report.findings.effects import (
-    has_wider_errors,
-    on_effects,
-    on_errors,
-    on_residuals,
-)
+from simresid.report.findings.effects import has_wider_errors, on_effects, on_errors, on_residuals
 from simresid.report.findings.finding import Finding, tally
 from simresid.results.checks.kind import CheckId
 from simresid.results.checks.kinds.counts import DISPERSION, only_the_mean
-from simresid.results.checks.kinds.influence import INFLUENCE, row_names
+from simresid.results.checks.kinds.influence import INFLUENCE
 from simresid.results.checks.kinds.mean import FUNCTIONAL_FORM, NONLINEARITY
 from simresid.results.checks.kinds.spread import HETEROSCEDASTICITY
 from simresid.results.checks.kinds.weights import WEIGHTS
 
-_POWER, _SUSPECT = 0.8, 0.01
+_SUSPECT = 0.01
 
 
 def paragraphs(
@@ -70,20 +67,15 @@ def _paragraphs(
     count = tally(len(findings), state.check_count, alpha, has_repairs=has_repairs, fault=fault)
     if not findings:
         judged = state.within("mean") if allowed else state
-        others = (
-            allowed,
-            _unconfirmed(judged, result, alpha),
-            _on_weights(state),
-            "" if has_focus else _unseen(state, alpha),
-        )
-        return (count, *filter(None, others))
+        unseen = "" if has_focus else _unseen(state, alpha)
+        return count, allowed, _unconfirmed(judged, result, alpha), _on_weights(state), unseen
     is_moved = any(finding.rows and not finding.small for finding in findings)
     biases = "" if has_focus else on_residuals(changed, bool(result.chain), is_moved)
     lead = (relevance.on_findings(findings),) if has_focus else _lead(findings, result, alpha)
     if not has_repairs:
         return lead[0], biases, allowed, count
     last = " ".join([count, *_after_the_search(state, result, alpha)])
-    return tuple(filter(None, [*lead, biases, allowed, _on_weights(state), last]))
+    return *lead, biases, allowed, _on_weights(state), last
 
 
 def _lead(findings: Sequence[Finding], result: SearchResult, alpha: float) -> tuple[str, str]:
@@ -113,13 +105,13 @@ def _together(result: SearchResult, alpha: float) -> str:
         return ""
     subject = "the repair" if count == 1 else f"the {count} repairs together"
     subject = f"Without the rows that are named, {subject}" if result.far else subject.capitalize()
-    table = impact.impact(base, result.judged[result.chain], alpha, result.judged_referee)
+    table = impact.impact(base, result.final, alpha, result.judged_referee)
     is_wider = any(change.comes_first for change in result.chain) and has_wider_errors(table)
     return (on_errors if is_wider else on_effects)(table, subject, count > 1)
 
 
 def _after_the_search(state: SearchState, result: SearchResult, alpha: float) -> Iterator[str]:
-    final = result.judged[result.chain]
+    final = result.final
     left = _left(final, result, alpha)
     if not left:
         yield f"After the last repair no check{' of the mean' * (final.scope == 'mean')} fails."
@@ -136,7 +128,7 @@ def _after_the_search(state: SearchState, result: SearchResult, alpha: float) ->
         else:
             yield f"{fail}, and no other repair that was tried fits clearly better."
         if DISPERSION.name in state.view.traits.checks and not state.estimates_mean:
-            yield only_the_mean(result.judged[result.chain].view)
+            yield only_the_mean(final.view)
     if hidden := _hidden_by_clusters(result, alpha):
         yield (
             f"With the clusters, {_tests_for(hidden)} no longer fail{'s' * (len(hidden) == 1)}. "
@@ -151,8 +143,7 @@ def _after_the_search(state: SearchState, result: SearchResult, alpha: float) ->
             f"{'its p-value is' if len(doubts) == 1 else 'their p-values are'} below {_SUSPECT:g}."
         )
     if result.explained:
-        rows, positions = state.fit.record.rows, [far.positions for far in result.explained]
-        who = row_names(rows, np.flatnonzero(np.isin(rows.positions, np.concatenate(positions))))
+        who = names_in(state, result.explained)
         yield f"The repairs account for {who}, which stood out before."
     if any(change.changes_likelihood for change in result.chain):
         yield "The standard errors of a repair ignore the search that chose it."
@@ -165,7 +156,7 @@ def _hidden_by_clusters(result: SearchResult, alpha: float) -> list[CheckId]:
     plain = tuple(c for c in result.chain if c.changes_likelihood or not c.checks)
     if plain == result.chain:
         return []
-    passing = result.judged[result.chain].failing(alpha)
+    passing = result.final.failing(alpha)
     with suppress(SimresidError):
         failed = (check for check in result.judged[plain].failing(alpha) if check not in passing)
         return [check for check in failed if check.kind.concerns != "dependence"]
@@ -174,7 +165,7 @@ def _hidden_by_clusters(result: SearchResult, alpha: float) -> list[CheckId]:
 
 def _weakened(state: SearchState, result: SearchResult, alpha: float) -> list[CheckId]:
     """Return the checks that failed, and now pass only by the allowance for their number."""
-    final, failed = result.judged[result.chain], state.failing(alpha)
+    final, failed = result.final, state.failing(alpha)
     return [
         check
         for check in final.statistics.keys() - final.failing(alpha).keys()
@@ -204,7 +195,7 @@ def _unconfirmed(state: SearchState, result: SearchResult, alpha: float) -> str:
 
 def remaining(result: SearchResult, alpha: float) -> tuple[str, ...]:
     """Return the checks that fail after all repairs, and without any far rows."""
-    failing = result.judged[result.chain].checks.failing(alpha)
+    failing = result.final.checks.failing(alpha)
     return tuple(check.label for check in failing)
 
 
@@ -229,12 +220,10 @@ def detectable(state: SearchState, alpha: float) -> dict[str, float]:
             statistic, df, effect = np.array(values).T
             critical = special.chdtri(df, level)
             if not state.checks.facts.get("refits"):
-                scope = (
-                    np.array([c.kind == NONLINEARITY for c in checks]),
-                    np.array(name == "shift"),
-                )
-                critical = state.view.estimate.effects.needed(critical, df, *scope)
-            factor = np.sqrt(special.chndtrinc(critical, df, 1 - _POWER) / statistic)
+                of_terms = np.array([c.kind == NONLINEARITY for c in checks])
+                of_mean = np.array(name == "shift")
+                critical = state.view.estimate.effects.needed(critical, df, of_terms, of_mean)
+            factor = np.sqrt(special.chndtrinc(critical, df, 1 - POWER) / statistic)
             size = np.median((np.log(effect) if name == "ratio" else effect) * factor)
             sizes[name] = float(np.exp(min(size, 50)) if name == "ratio" else size)
     return sizes
@@ -246,7 +235,7 @@ def _unseen(state: SearchState, alpha: float) -> str:
         shift = sizes["shift"]
         amount = f"{number(shift, 2)}{words.unit}" if shift < 2 else f"2{words.unit} or more"
         faults.append(f"a curve that shifts the {words.mean} by {amount}")
-    if "ratio" in sizes and not (state.estimates_mean and state.has_robust_errors):
+    if "ratio" in sizes and not state.needs_only_mean:
         size = sizes["ratio"]
         ratio = number(size, 2 + (size < 1.05)) if size < 10 else "10 or more"
         faults.append(f"a {words.spread} that varies by a factor of {ratio}")

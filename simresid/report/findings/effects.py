@@ -1,7 +1,5 @@
 """What a report says of the effects before and after a repair, when it has no focus."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +8,7 @@ from simresid.common.formatting import number, rounded_like, with_errors
 from simresid.common.options import counted, in_words
 from simresid.repairs import impact
 from simresid.repairs.shown_effects import ShownEffects
-from simresid.report.findings import focus
+from simresid.report.findings.focus import with_error
 from simresid.results.predictions.effects import effect_name
 
 _MOST_NAMED = 3
@@ -46,42 +44,41 @@ def _on_unchanged(table: pd.DataFrame, subject: str, is_plural: bool) -> str:
     """Say that a repair changes no effect, or none in a way that the residuals bear out."""
     prediction = facts_of(table)["prediction"]
     if len(extrapolated := impact.rows_that_are(table, "extrapolated")):
+        rest = f" It changes no other effect on {prediction}." * (len(table) > len(extrapolated))
         return (
             f"These data cannot say what that does to the effect of {_names(extrapolated)}, which "
-            "is extrapolated."
-            + f" It changes no other effect on {prediction}."
-            * (len(table) > len(extrapolated))
+            f"is extrapolated.{rest}"
         )
     if (overruled := impact.rows_that_are(table, "overruled")).empty:
         return (
             f"{subject} change{'s' * (not is_plural)} no average effect on {prediction} materially."
         )
     key, row = next(overruled.iterrows())
-    name, earlier = (
-        effect_name(key, table.index),
-        rounded_like(row["before"], row["std_error_before"]),
-    )
+    name = effect_name(key, table.index)
+    earlier = rounded_like(row["before"], row["std_error_before"])
+    debiased = figure_in(row, "debiased")
     if abs(row["after"] - row["debiased"]) >= abs(row["before"] - row["debiased"]):
         return (
             f"The residuals do not confirm what the repair{'s do' if is_plural else ' does'} to "
             f"the effect of {_names(overruled)}. For {name}, the figure before, {earlier}, is the "
-            f"nearer to the debiased one, {_debiased(row)}."
+            f"nearer to the debiased one, {debiased}."
         )
     return (
         f"The repair{'s move' if is_plural else ' moves'} the effect of {_names(overruled)}, but "
         f"the residuals cannot confirm that your estimate has a bias that matters. For {name}, "
-        f"give the debiased figure beside yours: {_debiased(row)}."
+        f"give the debiased figure beside yours: {debiased}."
     )
 
 
 def _names(rows: pd.DataFrame) -> str:
-    return some_of(list(dict.fromkeys(map(str, rows.index.get_level_values(0)))))
+    """List the variables of a few effects, and count the rest."""
+    names = list(dict.fromkeys(map(str, rows.index.get_level_values(0))))
+    return in_words([*names[:4], *[counted(len(names) - 4, "other")] * (len(names) > 4)])
 
 
-def _debiased(row: pd.Series) -> str:
-    return focus.with_error(
-        pd.Series({"estimate": row["debiased"], "std_error": row["std_error_debiased"]})
-    )
+def figure_in(row: pd.Series, column: str) -> str:
+    """Give an effect in one column of a table of impact, with its standard error."""
+    return with_error(pd.Series({"estimate": row[column], "std_error": row[f"std_error_{column}"]}))
 
 
 def on_rows(table: pd.DataFrame, is_one: bool) -> str:
@@ -95,7 +92,7 @@ def on_rows(table: pd.DataFrame, is_one: bool) -> str:
     )
 
 
-def on_residuals(table: pd.DataFrame | None, has_repairs: bool, is_moved: bool = False) -> str:
+def on_residuals(table: pd.DataFrame | None, has_repairs: bool, is_moved: bool) -> str:
     """Name the biases that no repair removes, and the effects that are extrapolated.
 
     An answer that `is_moved` by a few rows is not also said to have no bias.
@@ -108,7 +105,7 @@ def on_residuals(table: pd.DataFrame | None, has_repairs: bool, is_moved: bool =
         missed = missed.sort_values("bias_pvalue", kind="stable")
         missed = missed[~missed.index.get_level_values(0).duplicated()]
         parts = [
-            f"for {effect_name(key, table.index)} it is {_debiased(row)}, and not "
+            f"for {effect_name(key, table.index)} it is {figure_in(row, 'debiased')}, and not "
             f"{number(row['before'], 2)}"
             for key, row in missed.head(_MOST_NAMED).iterrows()
         ]
@@ -175,9 +172,8 @@ def impact_caption(shown: ShownEffects) -> str:
     if shown.table["change"].isna().all():
         return f"Average marginal effects on {before} before the repairs, and on {after} after them"
     if "after" not in shown.columns:
-        return f"Average marginal effects on {before}, as fitted" + " and debiased" * (
-            len(shown.columns) > 1
-        )
+        debiased = " and debiased" * ("debiased" in shown.columns)
+        return f"Average marginal effects on {before}, as fitted{debiased}"
     return f"Average marginal effects on {before}, before and after the repairs, {shown.rows}"
 
 
@@ -194,8 +190,3 @@ def shown_impact(shown: ShownEffects) -> pd.DataFrame:
 def _ends(row: pd.Series) -> str:
     digits = 2 + (number(row["before"], 2) == number(row["after"], 2))
     return f"{number(row['before'], digits)} to {number(row['after'], digits)}"
-
-
-def some_of(names: Sequence[str]) -> str:
-    """List a few names, and count the rest."""
-    return in_words([*names[:4], *[counted(len(names) - 4, "other")] * (len(names) > 4)])

@@ -112,7 +112,7 @@ def _by_refit(step: Step, original: SearchState, result: SearchResult, alpha: fl
     if step.obstacle:
         return finding
     if isinstance(step.change, LogOutcome):
-        left = (check.label for check in result.judged[result.chain].failing(alpha))
+        left = (check.label for check in result.final.failing(alpha))
         finding = replace(finding, symptoms=tuple(dict.fromkeys([*finding.symptoms, *left])))
     if original.fit.cov_type == "robust":  # It was fitted without, to compare the likelihoods.
         step = replace(step, after=step.after.robust)
@@ -140,7 +140,7 @@ def on_allowed_faults(state: SearchState, alpha: float) -> str:
     failed = (check.kind for check in state.checks.failing(alpha) if check.kind.is_of_errors)
     faults = {"spread": "vary in spread", "shape": "are not normal"}
     kinds = {kind.concerns for kind in failed}
-    if not (state.estimates_mean and state.has_robust_errors and kinds):
+    if not (state.needs_only_mean and kinds):
         return ""
     return (
         f"The errors {in_words([text for kind, text in faults.items() if kind in kinds])}. That "
@@ -189,11 +189,9 @@ def _as_probit(state: SearchState) -> str:
     for attempt in (other, other.changed(separation="drop")):
         with suppress(SimresidError):
             rows = state.fit.nobs - attempt.fit().nobs
-            lost = f", and leaves out {counted(rows, 'row')} that it predicts perfectly" * (
-                rows > 0
-            )
+            lost = f", and leaves out {counted(rows, 'row')} that it predicts perfectly"
             return (
-                f"A probit never leaves that range, but it assumes more{lost}. It is an "
-                f"alternative and not a correction: {code(state, other=attempt)}"
+                f"A probit never leaves that range, but it assumes more{lost * (rows > 0)}. It is "
+                f"an alternative and not a correction: {code(state, other=attempt)}"
             )
     return ""

@@ -11,23 +11,18 @@ from simresid.common.options import counted, in_words
 from simresid.repairs import impact
 from simresid.repairs.answer import Answer
 from simresid.repairs.shown_effects import ShownEffects
+from simresid.report.findings.effects import figure_in
 from simresid.report.findings.finding import Finding
-from simresid.report.findings.focus import (
-    effective_rows,
-    interval,
-    on_check,
-    subject,
-    with_error,
-)
+from simresid.report.findings.focus import effective_rows, interval, on_check, subject, with_error
 from simresid.results.base.record import FitRecord
 from simresid.results.debiased.effects import FEW_ROWS
 from simresid.results.predictions.effects import effect_name
 
 _METHOD = (
-    "a flexible model of the mean in the same variables, with the correction of Chernozhukov, "
-    "Newey and Singh (2022)"
+    "Debiased estimates come from a flexible model of the mean in the same variables, with the "
+    "correction of Chernozhukov, Newey and Singh (2022). This guards against a wrong functional "
+    "form, and not against omitted confounders."
 )
-_CAVEAT = "This guards against a wrong functional form, and not against omitted confounders."
 _TESTED = {
     "biased": "shows that figure to be biased",
     "slightly biased": "shows a bias in that figure that is too small to matter",
@@ -67,7 +62,7 @@ def paragraph(
         rows = dict.fromkeys([answer.lead, *range(len(answer.fitted))])
         sentences += [text for row in list(rows)[:_MOST_EFFECTS] for text in _on_focus(answer, row)]
         if any(judgement.case != "unchecked" for judgement in answer.judgements):
-            sentences.append(f"Debiased estimates come from {_METHOD}. {_CAVEAT}")
+            sentences.append(_METHOD)
     elif shown:
         sentences += [f"What follows is {shown.rows}."] * shown.lacks_rows
         sentences += _on_effects(shown.table)
@@ -81,11 +76,7 @@ def _within_a_sentence(finding: Finding) -> str:
 
 def _on_focus(answer: Answer, row: int) -> Iterator[str]:
     judgement, alpha = answer.judgements[row], answer.alpha
-    fitted, debiased, check = (
-        judgement.figures.fitted,
-        judgement.figures.debiased,
-        on_check(answer, judgement),
-    )
+    fitted, debiased = judgement.figures.fitted, judgement.figures.debiased
     if np.isnan(fitted["estimate"]):
         return
     shown = (
@@ -117,6 +108,7 @@ def _on_focus(answer: Answer, row: int) -> Iterator[str]:
                 f"debiased estimate is {_in_full(pd.Series(option), alpha)}."
             )
     elif judgement.case != "unchecked":
+        check = on_check(answer, judgement)
         if judgement.case in ("unbiased", "doubtful") and judgement.detectable:
             check += f"; it has 80% power against a bias of {number(judgement.detectable, 2)}"
         yield f"A test on the weighted residuals {_TESTED[judgement.case]} ({check})."
@@ -125,10 +117,8 @@ def _on_focus(answer: Answer, row: int) -> Iterator[str]:
             if judgement.source == "debiased"
             else "The debiased estimate is"
         )
-        is_rough = debiased["effective_rows"] < FEW_ROWS
-        rough = f", which rests on about {effective_rows(judgement, 'observation')}" * bool(
-            is_rough
-        )
+        is_rough = bool(debiased["effective_rows"] < FEW_ROWS)
+        rough = f", which rests on about {effective_rows(judgement, 'observation')}" * is_rough
         yield f"{how} {_in_full(debiased, alpha)}{rough}."
 
 
@@ -142,9 +132,7 @@ def _on_effects(table: pd.DataFrame) -> Iterator[str]:
     parts = []
     for key, row in moved.head(_MOST_EFFECTS).iterrows():
         which = "debiased" if row["bias_pvalue"] <= facts_of(table).get("alpha", 0.0) else "after"
-        new = with_error(
-            pd.Series({"estimate": row[which], "std_error": row[f"std_error_{which}"]})
-        )
+        new = figure_in(row, which)
         how = "debiased" if which == "debiased" else "after the repairs"
         old = rounded_like(row["before"], row["std_error_before"])
         parts.append(f"that of {effect_name(key, table.index)} is {old} as fitted and {new} {how}")
@@ -164,4 +152,4 @@ def _on_effects(table: pd.DataFrame) -> Iterator[str]:
         )
         yield f"{how} the average effects on {prediction}."
     if has_debiased:
-        yield f"Debiased estimates come from {_METHOD}. {_CAVEAT}"
+        yield _METHOD

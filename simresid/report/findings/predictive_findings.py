@@ -13,7 +13,7 @@ from simresid.data.table.columns import is_factor
 from simresid.diagnostics.predictive.counts import extra_zeros, zeros_carry_variance
 from simresid.diagnostics.predictive.ranking import distances, net_of
 from simresid.errors import SimresidError
-from simresid.report.findings.finding import Finding
+from simresid.report.findings.finding import Finding, sentence
 from simresid.results.checks.dependence import Dependence
 from simresid.results.checks.kind import CheckId, CheckKind, SimulatedWords
 from simresid.results.checks.kinds.counts import DISPERSION, ZEROS
@@ -155,8 +155,8 @@ def _finding(
 ) -> Finding:
     kind, rows, effect = check.kind, source.sample.rows, checked.table[check].effect
     names, far_row = _axis_first(check.variables, variables), checked.far_rows[check.equation]
-    zeros = parts_of(source)[check.equation].pool.is_low
-    far, template = rows.name(far_row), cast(SimulatedWords, kind.simulated)
+    part = parts_of(source)[check.equation]
+    zeros, template = part.pool.is_low, cast(SimulatedWords, kind.simulated)
     words = {
         "effect": number(abs(effect), 2),
         "names": " and ".join(names) or "the prediction",
@@ -166,14 +166,11 @@ def _finding(
         "side": "above" if effect > 0 else "below",
         "zeros": f"{zeros[:, 0].sum():,}",
         "expected": f"{zeros[:, 1:].sum() / source.draws:,.0f}",
-        "row": far[0].upper() + far[1:],
+        "row": sentence(rows.name(far_row)),
     }
     title, size, advice = (text.format(**words) for text in template[:3])
     if kind == OUTLIERS:
-        seen, mean = (
-            parts_of(source)[check.equation].observed,
-            parts_of(source)[check.equation].predicted,
-        )
+        seen, mean = part.observed, part.predicted
         size = (
             f"It has {seen.name} = {plain(seen.iloc[far_row])}, where the model predicts "
             f"{number(mean.iloc[far_row], 3)}. {size}"

@@ -32,7 +32,7 @@ def findings(state: SearchState, alpha: float) -> tuple[Finding, ...]:
     groups: dict[CheckId, list[CheckId]] = {}
     failing = state.failing(alpha)
     failed = [check for check in rows if check in failing]
-    if state.scope == "all" and state.estimates_mean and state.has_robust_errors:
+    if state.scope == "all" and state.needs_only_mean:
         failed = [check for check in failed if not check.kind.is_of_errors]
     for check in sorted(failed, key=lambda check: -gain(check)):
         view = views.get(check.equation, state.view)

@@ -41,18 +41,17 @@ class Card:
         """The finding's sentences, by their labels."""
         finding = self.finding
         others = f" This accounts for {counted(len(finding.symptoms), 'other failed check')} too."
+        rivals = " ".join(f"{rival.title}." for rival in finding.rivals)
+        alternative = finding.alternative
         lines = {
             "How much": finding.size,
             "Evidence": finding.evidence + others * bool(finding.symptoms),
-            "Or else": " ".join(f"{rival.title}." for rival in finding.rivals),
+            "Or else": f"{rivals} The data cannot tell which." if rivals else "",
             "What to do": finding.advice,
             CODE: finding.repair.code if finding.repair else "",
             "Impact": finding.impact,
-            "Alternative": f"{other.purpose} {other.code}"
-            if (other := finding.alternative)
-            else "",
+            "Alternative": f"{alternative.purpose} {alternative.code}" if alternative else "",
         }
-        lines["Or else"] += " The data cannot tell which." * bool(finding.rivals)
         return {label: text for label, text in lines.items() if text}
 
     @property

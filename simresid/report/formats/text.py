@@ -37,10 +37,8 @@ def _corrected(report: FitReport) -> list[str]:
 
 def transcript(report: FitReport, tests: Sequence[HypothesisTest] = ()) -> str:
     """Return the estimates, the corrected tests, the checks and the findings."""
-    checks, effects = (
-        marked_checks(report.contents.checks, report.alpha)[0],
-        report.contents.effects,
-    )
+    checks = marked_checks(report.contents.checks, report.alpha)[0]
+    effects = report.contents.effects
     notes = "".join(f"\n{name}: {note}" for name, note in dotted(checks)["note"].items() if note)
     stages = report.contents.two_stage
     parts = [
