@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from simresid.common.facts import TableFacts, facts_of
+from simresid.common.facts import TableFacts, facts_of, with_facts
 from simresid.diagnostics import bands
 from simresid.diagnostics.bootstrap import describe
 from simresid.diagnostics.checks import MomentCheck
@@ -20,7 +20,7 @@ from simresid.numerics.arrays import Array
 from simresid.results.base.view import FitView
 from simresid.results.inference.bootstrap_options import BootstrapOptions, bands_need_bootstrap
 from simresid.tables import chart_checks, classes
-from simresid.tables.banded import BandOptions, in_groups, split_level, with_ratios
+from simresid.tables.banded import BandOptions, curve_table, in_groups, split_level, with_ratios
 from simresid.tables.covariate import ChartGroups, Covariate
 from simresid.tables.observations import scale_facts
 
@@ -39,19 +39,10 @@ class BandRequest:
         """Tabulate a band, with `scale` taking departures to the units of the chart."""
         band = bands.simultaneous(self.view.estimate, curve, self._alpha, self._plan)
         ends = scale(band.lower), scale(band.upper)
-        columns = {"estimate": scale(band.estimate), "lower": np.minimum(*ends)}
-        table = pd.DataFrame(
-            {"x": x, **columns, "upper": np.maximum(*ends), "outside": band.outside}
-        )
-        facts_of(table).update(
-            {
-                "alpha": self._alpha,
-                "pvalue": band.pvalue,
-                **scale_facts(self.view),
-                **cast(TableFacts, describe(band.replicates)),
-            }
-        )
-        return table
+        table = curve_table(x, scale(band.estimate), ends, band.outside)
+        with_facts(table, alpha=self._alpha, pvalue=band.pvalue)
+        facts = scale_facts(self.view) | cast(TableFacts, describe(band.replicates))
+        return with_facts(table, **facts)
 
     def add_check(self, table: pd.DataFrame, fault: str, check: MomentCheck | None) -> None:
         """Give a table the p-value of a check, unless the sample is too small for that."""

@@ -1,4 +1,4 @@
-"""What all tables of curves in bands share: their options, and their groups."""
+"""What all tables of curves in bands share: their options, their columns, and their groups."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypedDict
@@ -9,7 +9,7 @@ import pandas as pd
 from simresid.common import options
 from simresid.common.facts import facts_of, with_facts
 from simresid.errors import OptionError
-from simresid.numerics.arrays import Array
+from simresid.numerics.arrays import Array, Mask
 from simresid.tables.covariate import ChartGroups, Covariate
 
 # Beyond this factor, a ratio of σ means only that the rows reveal almost nothing of it.
@@ -34,6 +34,18 @@ def split_level(band: Mapping[str, Any]) -> tuple[float, dict[str, Any]]:
     return options.significance(rest.pop("alpha", 0.05)), rest
 
 
+def curve_table(x: Any, estimate: Array, ends: tuple[Array, Array], outside: Mask) -> pd.DataFrame:
+    """Tabulate a curve in its band, whose two `ends` may come in either order."""
+    band = {"lower": np.minimum(*ends), "upper": np.maximum(*ends), "outside": outside}
+    return pd.DataFrame({"x": x, "estimate": estimate, **band})
+
+
+def stacked(parts: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
+    """Put tables one below the other, with their names in a `column`. The first gives the facts."""
+    table = pd.concat(parts, names=[column, None]).reset_index(column).reset_index(drop=True)
+    return with_facts(table, **facts_of(next(iter(parts.values()))))
+
+
 def in_groups(
     covariate: Covariate, groups: ChartGroups, tabulate: Callable[[Covariate], pd.DataFrame]
 ) -> pd.DataFrame:
@@ -41,12 +53,10 @@ def in_groups(
     names = groups.column.categories
     axes = {name: covariate.within(groups.codes == j) for j, name in enumerate(names)}
     parts = {name: tabulate(axis) for name, axis in axes.items() if not np.isnan(axis.values).all()}
-    table: pd.DataFrame = pd.concat(parts, names=["by", None]).reset_index("by")
-    table = table.reset_index(drop=True)
+    table = stacked(parts, "by")
     table["by"] = pd.Categorical(table["by"], names)
-    facts_of(table).update({**facts_of(next(iter(parts.values()))), "by": groups.label})
     least = min(facts_of(part)["pvalue"] for part in parts.values())
-    return with_facts(table, pvalue=min(1.0, len(names) * least))
+    return with_facts(table, by=groups.label, pvalue=min(1.0, len(names) * least))
 
 
 def with_ratios(table: pd.DataFrame, variance: Array) -> pd.DataFrame:

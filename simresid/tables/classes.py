@@ -88,13 +88,9 @@ def _range(low: float, high: float) -> str:
     first, second = (
         f"{float(number(end, 4)):g}" if np.isfinite(end) else "" for end in (low, high)
     )
-    return (
-        f"{first} to {second}"
-        if first and second
-        else f"over {first}"
-        if first
-        else f"under {second}"
-    )
+    if not first:
+        return f"under {second}"
+    return f"{first} to {second}" if second else f"over {first}"
 
 
 def thresholds(view: FitView) -> list[float]:
@@ -111,11 +107,8 @@ def thresholds(view: FitView) -> list[float]:
     else:
         return [0.0] if hidden.all() and _events(view) is not None else []
     ends = ends[np.isfinite(ends)]
-    return (
-        []
-        if not len(ends) or weighted.more_than(2 * _MOST_CLASSES, ends)
-        else np.unique(ends).tolist()
-    )
+    is_few = len(ends) and not weighted.more_than(2 * _MOST_CLASSES, ends)
+    return np.unique(ends).tolist() if is_few else []
 
 
 def is_sorted_by_outcome(view: FitView) -> bool:

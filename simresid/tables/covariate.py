@@ -50,15 +50,11 @@ class Covariate:
         sample = view.sample
         keyword = x if isinstance(x, str) and x not in sample.rows.frame.columns else None
         if x is None or keyword == "index":
-            return cls.numeric(
-                "Fitted index",
-                sample.masked(view.estimate.finite_index(view.equation)),
-                _INDEX,
-            )
+            index = sample.masked(view.estimate.finite_index(view.equation))
+            return cls.numeric("Fitted index", index, _INDEX)
         is_term = keyword != "row" and keyword in sample.design.names
         if is_term and not names.matches(sample.rows.frame, x):
-            design = view.mean
-            values = design.original([sample.design.names.index(x)])[:, 0]
+            values = view.mean.original([sample.design.names.index(x)])[:, 0]
             digits = 12 - int(np.log10(np.abs(values).max()))
             return cls.numeric(x, sample.masked(np.round(values, digits)))
         return cls.in_sample(sample, x)
@@ -123,9 +119,8 @@ class Covariate:
         if weighted.more_than(_DISCRETE, present):
             return cls(label, values, in_words=in_words)
         levels = weighted.distinct(present)[0]
-        return cls(
-            label, values, {float(level): _label(level) for level in levels}, in_words=in_words
-        )
+        groups = {float(level): _label(level) for level in levels}
+        return cls(label, values, groups, in_words=in_words)
 
     @cached_property
     def facts(self) -> TableFacts:

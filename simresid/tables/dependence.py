@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from simresid.common import options
 from simresid.common.docstrings import shares
@@ -13,6 +12,7 @@ from simresid.data.neighbours.links import group_codes
 from simresid.diagnostics.dependence import Residuals
 from simresid.errors import NotApplicableError, OptionError
 from simresid.estimation.sampling.clusters import Clusters
+from simresid.numerics import normal
 from simresid.numerics.arrays import Array
 from simresid.results.base.view import FitView
 from simresid.results.checks import dependence
@@ -29,7 +29,7 @@ def _view(source: Any) -> FitView:
 
 
 def _deviate(alpha: float) -> float:
-    return -float(special.ndtri(alpha / 2))
+    return -float(normal.quantile(alpha / 2))
 
 
 @shares(FITTED)
@@ -86,8 +86,7 @@ def correlogram(
         columns=["x", "estimate", "lower", "upper", "outside"],
     )
     with_facts(table, x=f"Lag, in steps of {periods.length}", y=tested.unit, alpha=alpha)
-    facts_of(table).update(scale_facts(view))
-    return table
+    return with_facts(table, **scale_facts(view))
 
 
 def _means(view: FitView, groups: Clusters, alpha: float) -> pd.DataFrame:
@@ -226,13 +225,9 @@ def intercepts(source: Any, *, alpha: float = 0.05) -> pd.DataFrame:
         raise NotApplicableError("The fit has no random intercept. Give it one with random=.")
     centre, spread = random.means, random.deviations
     margin = _deviate(alpha := options.significance(alpha)) * spread
-    columns = {
-        "estimate": centre,
-        "std_error": spread,
-        "lower": centre - margin,
-        "upper": centre + margin,
-    }
-    table = pd.DataFrame({"size": random.sizes, **columns}, random.labels)
+    columns = {"size": random.sizes, "estimate": centre, "std_error": spread}
+    ends = {"lower": centre - margin, "upper": centre + margin}
+    table = pd.DataFrame({**columns, **ends}, random.labels)
     with_facts(table, group=random.labels.name, alpha=alpha, sigma_group=random.spread)
     facts_of(table)["intraclass_correlation"] = random.intraclass_correlation
     return table

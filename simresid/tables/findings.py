@@ -1,13 +1,13 @@
 """The numbers that show a finding, before and after its repair."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, Protocol, Unpack, cast, runtime_checkable
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from simresid.common import options
 from simresid.common.docstrings import shares
@@ -19,21 +19,21 @@ from simresid.diagnostics.screening import CandidateTerms, screen
 from simresid.diagnostics.trials import TrialCounts
 from simresid.errors import NotApplicableError, OptionError
 from simresid.likelihoods.protocol import HasLinks
-from simresid.numerics import weighted
+from simresid.numerics import normal, weighted
 from simresid.numerics.arrays import Array
 from simresid.results.base.regressors import regressors
 from simresid.results.base.view import FitView
 from simresid.results.checks.kinds import influence
 from simresid.tables import curves, dependence, joint_errors, points, regression, systems
 from simresid.tables.axis_scale import scale_of
-from simresid.tables.banded import BandOptions
+from simresid.tables.banded import BandOptions, stacked
 from simresid.tables.covariate import ChartGroups, Covariate
 from simresid.tables.parameter_texts import BAND
 from simresid.tables.sources import view_of
 
 BEFORE, AFTER = "before", "after"
 _MOST_TERMS, _SHAPE_POINTS, _MOST_SHIFT = 8, 120, 2.0
-_Z = float(special.ndtri(0.975))
+_Z = float(normal.quantile(0.975))
 
 
 @runtime_checkable
@@ -45,7 +45,6 @@ class Shown(Protocol):
 
     @property
     def cause(self) -> str: ...
-
     @property
     def picture(self) -> str: ...
     @property
@@ -90,10 +89,8 @@ class _Case:
         """Tabulate a curve for each fit. The repaired fit is left out if it has no such curve."""
         tables = {BEFORE: tabulate(self.before, *args, **named, **self.band)}
         if AFTER in self.fits:
-            try:
+            with suppress(NotApplicableError):
                 tables[AFTER] = tabulate(self.fits[AFTER], *args, **named, **self.band)
-            except NotApplicableError:
-                return tables
         return tables
 
 
@@ -104,10 +101,8 @@ def _stacked(
 
     `drawing` names the function of `plot/findings.py` that draws them.
     """
-    table = pd.concat(parts, names=["series", None]).reset_index("series").reset_index(drop=True)
-    facts_of(table).update(facts_of(next(iter(parts.values()))))
-    facts_of(table).update({"kind": drawing, "absorbed": False, **facts})
-    return table
+    table = with_facts(stacked(parts, "series"), kind=drawing, absorbed=False)
+    return with_facts(table, **facts)
 
 
 def _trends(case: _Case, x: Any, by: Any = None) -> dict[str, pd.DataFrame]:
@@ -131,11 +126,9 @@ def _trend(case: _Case) -> pd.DataFrame:
 def _curve(case: _Case) -> pd.DataFrame:
     if not case.variables:
         return _trend(case)
-    name = case.variables[0]
-    parts, axis = _trends(case, name), Covariate.of(view_of(case.before), name)
-    is_linear = view_of(case.before).draws_residuals and regression.own_columns(
-        view_of(case.before), name
-    )
+    name, before = case.variables[0], view_of(case.before)
+    parts, axis = _trends(case, name), Covariate.of(before, name)
+    is_linear = before.draws_residuals and regression.own_columns(before, name)
     if not is_linear or axis.levels is not None:
         return _stacked("trend", parts)
     known = np.flatnonzero(~np.isnan(axis.values))
@@ -155,7 +148,7 @@ def _curve(case: _Case) -> pd.DataFrame:
         columns = {"x": axis.shown(places[wanted]), "estimate": shapes[when][wanted]}
         parts[f"shape {when}"] = pd.DataFrame(columns)
     trend = parts[BEFORE]
-    fitted = np.interp(axis.smoother(view_of(case.before)).x, places, shapes[BEFORE])
+    fitted = np.interp(axis.smoother(before).x, places, shapes[BEFORE])
     # One step from a group of a few rows can land anywhere.
     is_wild = (trend["shift"].abs() > _MOST_SHIFT) & trend["lower"].isna()
     shifted = (fitted + trend["shift"]).mask(is_wild)
@@ -164,14 +157,14 @@ def _curve(case: _Case) -> pd.DataFrame:
 
 
 def _interaction(case: _Case) -> pd.DataFrame:
-    known = regressors(view_of(case.before))
+    view = view_of(case.before)
+    known = regressors(view)
     # Of two variables, the one with more values makes the better axis.
     names = sorted(case.variables, key=lambda name: -min(known[name].nunique(), 11))
     if len(names) < 2:
         return _trend(case)
     if isinstance(known[names[1]].dtype, pd.CategoricalDtype) and known[names[1]].nunique() > 6:
         names.reverse()
-    view = view_of(case.before)
     by = view.sample.rows.series(ChartGroups.of(view, names[1], 3).column, names[1])
     return _stacked("groups", _trends(case, names[0], by))
 
@@ -185,12 +178,8 @@ def _spread(case: _Case) -> pd.DataFrame:
         old, new = (_spread_of(view_of(fit)) for fit in case.fits.values())
         logs = smoother.means(np.log(new / old) * np.ones(len(weights)), weights)
         # A binary model fixes the level of σ, so only its changes can be compared.
-        precision = (
-            1
-            / np.log(table["ratio_upper"] / table["ratio_lower"]).fillna(np.inf).clip(lower=1e-3)
-            ** 2
-        )
-        level = np.average(np.log(table["ratio"]) - logs, weights=precision + 1e-12)
+        width = np.log(table["ratio_upper"] / table["ratio_lower"]).fillna(np.inf).clip(lower=1e-3)
+        level = np.average(np.log(table["ratio"]) - logs, weights=1 / width**2 + 1e-12)
         parts[AFTER] = pd.DataFrame({"x": table["x"], "estimate": np.exp(logs + level)})
     return _stacked("spread", parts)
 
@@ -296,13 +285,9 @@ def _influence(case: _Case) -> pd.DataFrame:
     names, equation = list(_slopes(case.before)), case.finding.equation
     both = pd.concat(_coefficients(fit, equation, names, 1.0) for fit in case.finding.fits)
     unit = ((both["upper"] - both["estimate"]) / _Z).groupby(level=0).min().to_numpy()
-    parts = {
-        label: _coefficients(fit, equation, names, unit)
-        for label, fit in zip(
-            ("all rows", "without the named rows"), case.finding.fits, strict=True
-        )
-    }
-    gaps = parts["all rows"]["estimate"] - parts["without the named rows"]["estimate"]
+    every, without = (_coefficients(fit, equation, names, unit) for fit in case.finding.fits)
+    parts = {"all rows": every, "without the named rows": without}
+    gaps = every["estimate"] - without["estimate"]
     return _stacked(
         "forest", _largest(parts, gaps), x="Coefficient ÷ the smaller of its standard errors"
     )
@@ -311,8 +296,8 @@ def _influence(case: _Case) -> pd.DataFrame:
 def _outlier(case: _Case) -> pd.DataFrame:
     table = points.residuals(case.before, kind="generalized")
     table["residual"] /= facts_of(table)["sigma"]
-    table["row"], sizes = table.index, table["residual"].abs().to_numpy()
-    view, table["far"] = view_of(case.before), sizes == sizes.max()
+    view, sizes = view_of(case.before), table["residual"].abs().to_numpy()
+    table["row"], table["far"] = table.index, sizes == sizes.max()
     if AFTER in case.fits:
         is_kept = np.isin(
             view.sample.rows.positions, view_of(case.fits[AFTER]).sample.rows.positions
@@ -333,10 +318,7 @@ def _parallel_lines(case: _Case) -> pd.DataFrame:
         table = _coefficients(fit, None, names, -1.0).rename(
             columns={"lower": "upper", "upper": "lower"}
         )
-        parts[term] = table.assign(
-            x=cuts,
-            parallel=case.before.params.get(term, np.nan),
-        )
+        parts[term] = table.assign(x=cuts, parallel=case.before.params.get(term, np.nan))
     return _stacked("cutpoints", parts, x="Cutpoint")
 
 
@@ -453,7 +435,7 @@ PICTURES = {
 }
 
 
-def chosen(source: Any, number: int | None) -> Shown:
+def _chosen(source: Any, number: int | None) -> Shown:
     """Return `source` if it is a finding, and else the report's finding of that `number`."""
     if isinstance(source, Shown) and source.fits:
         if number is not None:
@@ -467,7 +449,7 @@ def chosen(source: Any, number: int | None) -> Shown:
         raise NotApplicableError(
             f"The report has {options.counted(len(findings), 'finding')}, counted from 0."
         )
-    return chosen(findings[place], None)
+    return _chosen(findings[place], None)
 
 
 @shares(BAND)
@@ -490,7 +472,7 @@ def finding(source: Any, number: int | None = None, **band: Unpack[BandOptions])
         make. The columns depend on it; a curve has ``x``, ``estimate``, ``lower``, ``upper`` and
         ``outside``. A finding on a system's covariance gives the table of `covariance`.
     """
-    shown, fits = chosen(source, number), {}
+    shown, fits = _chosen(source, number), {}
     for when, fit in zip((BEFORE, AFTER), shown.fits, strict=False):
         has_equation = shown.equation is not None and shown.equation in fit.equations
         fits[when] = fit.equation(shown.equation) if has_equation else fit

@@ -26,6 +26,7 @@ from simresid.tables import classes
 from simresid.tables.band_request import BandRequest
 from simresid.tables.banded import BandOptions
 
+NOT_COUNTS = "A rootogram is for counts. For other outcomes, use sr.plot.outcomes."
 # A frequency with a smaller mean than this is zero more often than a normal band allows.
 _LEAST = 7.0
 # Such bins together add at most this share to the level of the band.
@@ -47,9 +48,9 @@ def _label(low: float, high: float, are_counts: bool) -> str:
         return first
     if are_counts:
         return f"{first}+" if high == np.inf else f"{first}–{last}"
-    return (
-        f"> {first}" if high == np.inf else f"≤ {last}" if low == -np.inf else f"{first} to {last}"
-    )
+    if high == np.inf:
+        return f"> {first}"
+    return f"≤ {last}" if low == -np.inf else f"{first} to {last}"
 
 
 def frequency_table(
@@ -62,14 +63,8 @@ def frequency_table(
     ]
     count = bins.group_count
     ends = {"from": np.tile(bins.lower, count), "to": np.tile(bins.upper, count)}
-    table = pd.DataFrame(
-        {
-            "x": pd.Categorical(labels * count, labels),
-            **ends,
-            "observed": observed,
-            "expected": expected,
-        }
-    )
+    x = pd.Categorical(labels * count, labels)
+    table = pd.DataFrame({"x": x, **ends, "observed": observed, "expected": expected})
     if bins.groups is not None:
         table["prediction"] = np.repeat(_GROUPS[count], len(labels))
     groups = {float(j): label for j, label in enumerate(labels)}
@@ -124,9 +119,7 @@ def fitted_rootogram(view: FitView, band: BandOptions) -> pd.DataFrame:
     request = BandRequest(view.of_equation(0), band)
     estimate, likelihood = request.view.estimate, request.view.likelihood
     if not isinstance(likelihood, HasCounts):
-        raise NotApplicableError(
-            "A rootogram is for counts. For other outcomes, use sr.plot.outcomes."
-        )
+        raise NotApplicableError(NOT_COUNTS)
     if likelihood.y.min() == likelihood.y.max():
         raise NotApplicableError("All counts are the same, so there are no frequencies to compare.")
     bins = OutcomeBins.of_counts(likelihood.y, estimate.weights)

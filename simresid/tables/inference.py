@@ -119,13 +119,10 @@ def seed_spread(
         limit = fit.score_test(add).pvalue
     else:
         matrix, target, _ = fit.view.restriction(hypothesis, drop)
-        gap, variance = (
-            wald_gap(fit.view.estimate, fit.view.estimate.theta, matrix, target),
-            matrix @ fit.view.estimate.base_covariance @ matrix.T,
-        )
-        limit = Reference(len(gap), fit.view.estimate.cluster_count).sf(
-            gap @ linalg.inverse(variance) @ gap
-        )
+        estimate = fit.view.estimate
+        gap = wald_gap(estimate, estimate.theta, matrix, target)
+        variance = matrix @ estimate.base_covariance @ matrix.T
+        limit = Reference(len(gap), estimate.cluster_count).sf(gap @ linalg.inverse(variance) @ gap)
     table = pd.DataFrame(
         {"pvalue": [test.pvalue for test in tests]}, pd.RangeIndex(seeds, name="seed")
     )
@@ -163,11 +160,8 @@ def iv_methods(source: Any, *, scale: str = "structural", alpha: float = 0.05) -
         for method, result in by_method(fit, scale).items()
     }
     table = pd.concat(tables, names=["method", "term"]).swaplevel()
-    table = table.reindex(
-        pd.MultiIndex.from_product(
-            [table.index.unique("term"), list(tables)], names=table.index.names
-        )
-    )
+    levels: list[Any] = [table.index.unique("term"), list(tables)]
+    table = table.reindex(pd.MultiIndex.from_product(levels, names=table.index.names))
     return with_facts(table, scale=scale, alpha=alpha, endogenous=fit.endogenous)
 
 

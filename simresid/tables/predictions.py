@@ -16,6 +16,7 @@ from simresid.results.predictions.course import Course
 from simresid.results.predictions.effects import MarginalEffects
 from simresid.results.predictions.predicting import Predicting
 from simresid.results.predictions.variables import Regressor, require_variable
+from simresid.tables.banded import stacked
 from simresid.tables.parameter_texts import PREDICTIONS
 from simresid.tables.sources import resolve
 
@@ -41,20 +42,14 @@ def _joined(tables: Mapping[str, pd.DataFrame], **facts: Unpack[TableFacts]) -> 
         raise NotApplicableError(
             f"The fits predict different things ({each}). Give a kind that all have."
         )
-    joined = pd.concat(tables, names=["fit", None]).reset_index("fit").reset_index(drop=True)
-    facts_of(joined).update(facts_of(next(iter(tables.values()))))
-    facts_of(joined).update(facts)
-    return joined
+    return with_facts(stacked(tables, "fit"), **facts)
 
 
 def _flat(table: pd.DataFrame, first: str) -> pd.DataFrame:
     """Make columns of the index: the `first` level, and any further one as ``outcome``."""
-    levels = table.index.to_frame(index=False).set_axis(
-        [first, "outcome"][: table.index.nlevels], axis=1
-    )
-    flat = pd.concat([levels, table.reset_index(drop=True)], axis=1)
-    facts_of(flat).update(facts_of(table))
-    return flat
+    names = [first, "outcome"][: table.index.nlevels]
+    levels = table.index.to_frame(index=False).set_axis(names, axis=1)
+    return with_facts(pd.concat([levels, table.reset_index(drop=True)], axis=1), **facts_of(table))
 
 
 @shares(PREDICTIONS)
@@ -157,11 +152,8 @@ def marginal_effects(
         ame = MarginalEffects(fit.predictor(kind), None, None, alpha)
         units = {key: var.spread for key, var in ame.variables.items() if not var.levels} | units
         offered |= ame.variables
-        if (
-            chosen := ame.usual
-            if wanted is None
-            else [key for key in wanted if key in ame.variables]
-        ):
+        chosen = ame.usual if wanted is None else [key for key in wanted if key in ame.variables]
+        if chosen:
             tables[name] = _flat(ame.marginal(chosen), "variable")
     for key in wanted or ():
         require_variable(key, offered)
@@ -200,9 +192,8 @@ def impact(source: Any) -> pd.DataFrame:
             "sr.plot.marginal_effects."
         )
     table, parts = comparison.table, {}
-    reach = (
-        Reference(1, comparison.state.view.estimate.cluster_count).critical(comparison.alpha) ** 0.5
-    )
+    reference = Reference(1, comparison.state.view.estimate.cluster_count)
+    reach = reference.critical(comparison.alpha) ** 0.5
     for column in comparison.columns:
         estimate, error = table[column], table[f"std_error_{column}"]
         ends = {"lower": estimate - reach * error, "upper": estimate + reach * error}

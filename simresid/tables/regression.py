@@ -61,7 +61,7 @@ def component(source: Any, x: str, *, rng: Seed = None) -> pd.DataFrame:
     if not isinstance(x, str) or not own_columns(view, x):
         alone = [name for name in view.sample.design.variables if own_columns(view, name)]
         raise OptionError(f"The model has no term in {x!r} alone. {suggestion(str(x), alone)}")
-    if not sim.view.draws_residuals:
+    if not view.draws_residuals:
         raise NotApplicableError(
             "A system has no component plot. Plot its residuals against the regressor."
         )
@@ -108,7 +108,7 @@ def added_variable(source: Any, x: Any, *, rng: Seed = None) -> pd.DataFrame:
     if max(len(inside), columns.shape[1]) > 1:
         raise OptionError(f"An added-variable plot shows one coefficient, but {x!r} has several.")
     net = columns[:, 0] if inside else _net(columns[:, 0], design, weights)
-    if inside and not sim.view.draws_residuals:
+    if inside and not view.draws_residuals:
         raise NotApplicableError(
             "For a system, an added-variable plot takes only a term outside it."
         )

@@ -172,12 +172,9 @@ class FitSource(ResidualSource):
         errors = drawn_scores(sim)
         order = np.argsort(errors)
         weights = sim.view.estimate.weights[order]
-        quantiles = normal.quantile((weights.cumsum() - weights / 2) / weights.sum())[
-            np.argsort(order)
-        ]
-        return per_observation(
-            sim.view, Covariate("Normal quantile", quantiles), error=errors
-        ).iloc[order]
+        quantiles = normal.quantile((weights.cumsum() - weights / 2) / weights.sum())
+        axis = Covariate("Normal quantile", quantiles[np.argsort(order)])
+        return per_observation(sim.view, axis, error=errors).iloc[order]
 
     def lineup(self, x: Any, panels: int, generator: np.random.Generator) -> pd.DataFrame:
         real = lineup_place(self.view, generator, panels)
@@ -258,9 +255,8 @@ def _simulated(view: FitView, stage: SecondStage) -> Array:
 
 def lineup_place(view: FitView, rng: Seed, panels: int) -> int:
     """Return the number of the real panel. With one seed it still differs between data sets."""
-    return (
-        int(options.generator(rng).integers(panels)) + int(1e3 * abs(view.estimate.loglike))
-    ) % panels + 1
+    drawn = int(options.generator(rng).integers(panels))
+    return (drawn + int(1e3 * abs(view.estimate.loglike))) % panels + 1
 
 
 def _nulls(view: FitView, rng: np.random.Generator, count: int) -> list[FittedRegression]:

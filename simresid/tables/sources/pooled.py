@@ -19,10 +19,17 @@ from simresid.numerics.arrays import Array, Seed
 from simresid.results.checks.dependence import Dependence
 from simresid.results.checks.table import CheckTable
 from simresid.results.fits.predictive import Predictive, checked
-from simresid.tables.banded import BandOptions, in_groups, shape_facts, split_level, with_ratios
+from simresid.tables.banded import (
+    BandOptions,
+    curve_table,
+    in_groups,
+    shape_facts,
+    split_level,
+    with_ratios,
+)
 from simresid.tables.classes import DRAWN, OBSERVED
 from simresid.tables.covariate import ChartGroups, Covariate, chartable
-from simresid.tables.frequencies import frequency_table, in_envelope
+from simresid.tables.frequencies import NOT_COUNTS, frequency_table, in_envelope
 from simresid.tables.overview import Panel, predictive_panels
 from simresid.tables.sources.base import ResidualSource, no_qq_band
 
@@ -43,23 +50,20 @@ def level_of(band: Mapping[str, Any]) -> float:
     return alpha
 
 
+def _simulated_facts(table: pd.DataFrame, samples: Array) -> pd.DataFrame:
+    """Give a table the facts of an envelope of some `samples`, of which the first is real."""
+    facts_of(table).update(_FACTS)
+    return with_facts(table, method=f"{len(samples) - 1:,} simulated data sets")
+
+
 def _banded(
     pool: Pool, x: Any, curves: Array, alpha: float, scale: Callable[[Array], Array] = np.asarray
 ) -> pd.DataFrame:
     """Tabulate the first curve in the envelope of all, in the units that `scale` gives."""
     lower, upper, pvalue = envelope(pool.net_of_estimation(curves), alpha)
     ends, outside = (scale(lower), scale(upper)), (curves[0] < lower) | (curves[0] > upper)
-    columns = {"estimate": scale(curves[0]), "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
-    table = pd.DataFrame({"x": x, **columns, "outside": outside})
-    facts_of(table).update(
-        {
-            "alpha": alpha,
-            "pvalue": pvalue,
-            **_FACTS,
-            "method": f"{len(curves) - 1:,} simulated data sets",
-        }
-    )
-    return table
+    table = with_facts(curve_table(x, scale(curves[0]), ends, outside), alpha=alpha, pvalue=pvalue)
+    return _simulated_facts(table, curves)
 
 
 def _quantiles(pool: Pool, tails: TailShares, shares: Array, alpha: float) -> pd.DataFrame:
@@ -104,9 +108,7 @@ class PooledSource(ResidualSource):
         return self, values.to_numpy()
 
     def axis(self, x: Any) -> Covariate:
-        if x is None or (
-            isinstance(x, str) and x == "index" and x not in self.predictive.sample.rows.frame
-        ):
+        if x is None or (isinstance(x, str) and x == "index" and x not in self.table):
             return Covariate.numeric("Predicted mean", self.pool.means, "the prediction")
         return Covariate.in_sample(self.predictive.sample, x)
 
@@ -129,7 +131,7 @@ class PooledSource(ResidualSource):
             codes, names = 1 * ~hidden, [DRAWN, OBSERVED]
         data = {"x": axis.shown(axis.values), **columns, "hidden": hidden, "outcome": codes}
         table = pd.DataFrame(data, self.predictive.sample.rows.index)[~np.isnan(axis.values)]
-        facts_of(table).update({**_FACTS | axis.facts, "outcomes": names})
+        facts_of(table).update(_FACTS | axis.facts | {"outcomes": names})
         return table
 
     def qq(self, rng: Seed) -> pd.DataFrame:
@@ -168,11 +170,11 @@ class PooledSource(ResidualSource):
             curves = pool.total(lambda r: pool.hermite(order, r).T @ means.kernel[means.cells[r]])
             variance = np.maximum(means.means(pool.variance(order), ones), 1e-9)
             if order == 1:
-                table = _banded(self.pool, part.shown(means.x), curves, level)
+                table = _banded(pool, part.shown(means.x), curves, level)
                 return table.assign(shift=table["estimate"] / variance)
             roots = np.cbrt(1 + curves)
             table = _banded(
-                self.pool, part.shown(means.x), roots, level, lambda root: root.clip(0) ** 1.5
+                pool, part.shown(means.x), roots, level, lambda root: root.clip(0) ** 1.5
             )
             return with_ratios(table, variance)
 
@@ -219,10 +221,8 @@ class PooledSource(ResidualSource):
             return np.array([(levels <= level).sum(axis=0) for level in normal.cdf(tails.points)]).T
 
         rows = self.predictive.nobs
-        table = _quantiles(self.pool, tails, pool.total(counts) / rows, alpha).rename(
-            columns={"x": "error"}
-        )
-        return with_facts(table, rows=rows, shape=self._shape())
+        table = _quantiles(pool, tails, pool.total(counts) / rows, alpha)
+        return with_facts(table.rename(columns={"x": "error"}), rows=rows, shape=self._shape())
 
     def calibration(self, bins: int | None, band: BandOptions) -> pd.DataFrame:
         pool, y = self.pool, self.predictive.observed
@@ -237,24 +237,20 @@ class PooledSource(ResidualSource):
         shares = pool.total(
             lambda r: (pool.is_low[r] ^ pool.is_binary).T @ means.kernel[means.cells[r]]
         )
-        table = _banded(self.pool, means.x, shares, level_of(band), lambda share: share.clip(0, 1))
+        table = _banded(pool, means.x, shares, level_of(band), lambda share: share.clip(0, 1))
         facts_of(table)["event"] = self._outcomes()[1][pool.is_binary]
         return table
 
     def rootogram(self, band: BandOptions) -> pd.DataFrame:
         if not self.predictive.tally.bins.are_counts:
-            raise NotApplicableError(
-                "A rootogram is for counts. For other outcomes, use sr.plot.outcomes."
-            )
+            raise NotApplicableError(NOT_COUNTS)
         return self.outcomes(None, level_of(band), None)
 
     def outcomes(self, draws: int | None, alpha: float, rng: Seed) -> pd.DataFrame:
         if draws is not None or rng is not None:
             raise OptionError("The model has its simulations already. Leave out draws and rng.")
-        (bins, counts), name = (
-            self.predictive.tally,
-            str(self.predictive.observed.name),
-        )
+        bins, counts = self.predictive.tally
+        name = str(self.predictive.observed.name)
         table = frequency_table(bins, counts[0], counts[1:].mean(axis=0), name, {})
-        facts_of(table).update({**_FACTS, "method": f"{len(counts) - 1:,} simulated data sets"})
-        return in_envelope(table, self.pool.net_of_estimation(np.sqrt(counts)), alpha, 0.0)
+        roots = self.pool.net_of_estimation(np.sqrt(counts))
+        return in_envelope(_simulated_facts(table, counts), roots, alpha, 0.0)
