@@ -68,10 +68,8 @@ def cloud(
         width = 0.6 * (1 if is_sideways else layers.group_gap(table))
         x = x + width * (np.arange(len(x)) * 0.6180339887498949 % 1 - 0.5)
     x, values = (table[y].to_numpy(), x) if is_sideways else (x, table[y].to_numpy())
-    shown, weights = (
-        np.ones(len(x), bool),
-        table["weight"].to_numpy() if "weight" in table else None,
-    )
+    shown = np.ones(len(x), bool)
+    weights = table["weight"].to_numpy() if "weight" in table else None
     if len(x) > MAX_POINTS:
         masses = {
             c: members if weights is None else members * weights for members, _, c, _ in kinds

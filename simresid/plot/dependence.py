@@ -51,12 +51,13 @@ def correlogram(
 
 def correlogram_on(ax: Axes, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.correlogram`."""
-    x, estimate, outside = (table[name].to_numpy() for name in ("x", "estimate", "outside"))
+    x, estimate = table["x"].to_numpy(), table["estimate"].to_numpy()
+    outside = table["outside"].to_numpy(bool)
     layers.band_bars(ax, x, table, 1.0)
     layers.baseline(ax, 0)
     ax.vlines(x, 0, estimate, color=style.INK, linewidth=1.0)
     ax.plot(x, estimate, "o", color=style.INK, markersize=3, label="estimate", zorder=4)
-    layers.mark_outside(ax, x[outside.astype(bool)], estimate[outside.astype(bool)], 4.5)
+    layers.mark_outside(ax, x[outside], estimate[outside], 4.5)
     ax.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
     ax.set_xlim(x[0] - 0.6, x[-1] + 0.6)
     count = int(outside.sum())
@@ -71,15 +72,16 @@ def correlogram_on(ax: Axes, table: pd.DataFrame) -> Axes:
     )
 
 
-def _ranked(ax: Axes, table: pd.DataFrame, order: pd.Series) -> tuple[pd.DataFrame, float]:
-    """Sort the groups. Return the groups to draw, with their places ``x``, and a line width."""
-    table = table.iloc[np.argsort(order.round(9).to_numpy(), kind="stable")]
+def _ranked(ax: Axes, table: pd.DataFrame) -> tuple[pd.DataFrame, float, float]:
+    """Sort the groups. Return those to draw, at places ``x``, a line width and a marker size."""
+    table = table.iloc[np.argsort(table["estimate"].round(9).to_numpy(), kind="stable")]
     table = table.assign(x=np.arange(1, len(table) + 1))
     ax.set_xlim(0.5 - 0.01 * len(table), 0.5 + 1.01 * len(table))
     if len(table) <= _MOST_NAMED:
         style.columns(ax, table["x"].tolist(), _names(table))
     shown = np.unique(np.linspace(0, len(table) - 1, _MOST_DRAWN).round().astype(int))
-    return table.iloc[shown], float(np.clip(150 / len(shown), 0.15, 5))
+    width, size = np.clip(150 / len(shown), 0.15, 5), np.clip(30 / np.sqrt(len(shown)), 1.2, 3.5)
+    return table.iloc[shown], float(width), float(size)
 
 
 def _names(table: pd.DataFrame) -> list[str]:
@@ -126,16 +128,15 @@ def group_means(source: Any, group: Any, *, alpha: float = 0.05, ax: Axes | None
 
 def group_means_on(ax: Axes, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.group_means`."""
-    rows, width = _ranked(ax, table, table["estimate"])
+    rows, width, size = _ranked(ax, table)
     look: dict[str, Any] = {"color": style.BAND, "alpha": 0.45, "linewidth": 1.4 * width}
     ax.vlines(rows["x"], rows["lower"], rows["upper"], **look)
     ax.fill_between(
         [], [], color=style.BAND, alpha=0.45, label=f"{1 - facts_of(table)['alpha']:.0%} range"
     )
     layers.baseline(ax, 0)
-    size, outside = float(np.clip(30 / np.sqrt(len(rows)), 1.2, 3.5)), rows["outside"].astype(bool)
     ax.plot(rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="mean")
-    if outside.any():
+    if (outside := rows["outside"].astype(bool)).any():
         marks: dict[str, Any] = {"color": style.VERMILION, "markersize": 1.4 * size}
         ax.plot(rows["x"][outside], rows["estimate"][outside], "D", label="outside", **marks)
     reading = "With independent rows, few means lie outside their grey range."
@@ -196,11 +197,8 @@ def residual_map_on(ax: Axes, table: pd.DataFrame) -> Axes:
     if 0.2 < across[1] * facts_of(table)["cell"][1] / (across[0] * facts_of(table)["cell"][0]) < 5:
         ax.set_aspect(facts_of(table)["aspect"], "datalim")
     frame, size = style.lettering(ax), figures.small_size(ax)
-    frame.second, frame.ratio, frame.is_beside = (
-        ax.inset_axes((1 + GAP[True], 0, 0.035, 1)),
-        0.035,
-        True,
-    )
+    frame.ratio, frame.is_beside = 0.035, True
+    frame.second = ax.inset_axes((1 + GAP[True], 0, frame.ratio, 1))
     bar = ax.figure.colorbar(cells, cax=frame.second)
     bar.ax.tick_params(labelsize=size, length=2, width=0.6, pad=1.5)
     bar.ax.spines[:].set_visible(False)
@@ -234,12 +232,11 @@ def intercepts(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> A
 
 def intercepts_on(ax: Axes, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.intercepts`."""
-    rows, width = _ranked(ax, table, table["estimate"])
+    rows, width, size = _ranked(ax, table)
     colour, level = "#9ecae1", f"{1 - facts_of(table)['alpha']:.0%} interval"
     ax.vlines(rows["x"], rows["lower"], rows["upper"], color=colour, linewidth=min(1.4 * width, 2))
     ax.fill_between([], [], color=colour, label=level)
     layers.baseline(ax, 0)
-    size = float(np.clip(30 / np.sqrt(len(rows)), 1.2, 3.5))
     ax.plot(rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="estimate")
     share = facts_of(table)["intraclass_correlation"]
     title = f"The intercepts make up {share:.0%} of the latent error's variance"

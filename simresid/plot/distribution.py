@@ -92,10 +92,8 @@ def qq(source: Any, *, rng: Seed = None, ax: Axes | None = None, **band: Any) ->
         style.message(
             ax, title, f"If the model is right, all points stay in the grey band.{reading}"
         )
-        style.lettering(ax).test = (
-            "Test that it stays in the band: "
-            f"p\u00a0{'≤' if count else '>'}\u00a0{facts['alpha']:g}."
-        )
+        bound = style.NO_BREAK.join(["p", "≤" if count else ">", f"{facts['alpha']:g}"])
+        style.lettering(ax).test = f"Test that it stays in the band: {bound}."
     style.message(ax, "The errors against normal quantiles", "" if is_judged else reading)
     name = "Standardised latent error" if points["hidden"].any() else "Standardised residual"
     return style.finish(ax, "Normal quantile", layers.named(points, name, _score(points)))
@@ -143,11 +141,7 @@ def worm(source: Any, *, ax: Axes | None = None, **band: Any) -> Axes:
     layers.banded_curve(ax, curve, "trend")
     title = messages.distribution(curve) if messages.rejects(curve) else messages.calm(curve, _CALM)
     style.message(ax, title, WORM, messages.tests(curve))
-    return style.finish(
-        ax,
-        layers.named(curve, "Standardised latent error", _score(curve)),
-        EXCESS,
-    )
+    return style.finish(ax, layers.named(curve, "Standardised latent error", _score(curve)), EXCESS)
 
 
 @chart_of(tables.calibration)

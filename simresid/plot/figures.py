@@ -42,15 +42,10 @@ class ChartFigure(Figure):
         heights, below = [0.01] * grid.nrows, sum(box.height / self.dpi + PAD for box in legends)
         for frame, spec in zip(frames, specs, strict=True):
             row = [f for f, s in zip(frames, specs, strict=True) if s.rowspan == spec.rowspan]
-            column = [
-                f.needs.left
-                for f, s in zip(frames, specs, strict=True)
-                if s.colspan == spec.colspan
-            ]
+            column = [f for f, s in zip(frames, specs, strict=True) if s.colspan == spec.colspan]
             bottom, top = max(f.needs.bottom for f in row), max(f.needs.top for f in row)
-            frame.least = Margins(
-                max((x for x in column if x < _LINED_UP), default=0), bottom, 2 * PAD, top
-            )
+            left = max((f.needs.left for f in column if f.needs.left < _LINED_UP), default=0)
+            frame.least = Margins(left, bottom, 2 * PAD, top)
             heights[spec.rowspan[0]] = bottom + max(f.height for f in row) + top + 2 * PAD
             heights[spec.rowspan[0]] += 2 * PAD * (grid.nrows > 1)
         self.set_figheight(sum(heights) + below)
@@ -140,8 +135,8 @@ def legend(parent: Any, marks: dict[str, Any], like: Axes, room: float, **place:
     return box
 
 
-def one_legend(every: Sequence[Axes], is_wanted: bool = True) -> Figure:
-    """Put one legend below a grid of charts, in the place of theirs, and return the figure."""
+def one_legend(every: Sequence[Axes], is_wanted: bool) -> None:
+    """Put one legend below a grid of charts, in the place of theirs."""
     figure: Any = every[0].figure
     for ax in every:
         if box := ax.get_legend():
@@ -152,7 +147,6 @@ def one_legend(every: Sequence[Axes], is_wanted: bool = True) -> Figure:
         legend(figure, marks, every[0], room, loc=place, borderaxespad=0.3)
     if isinstance(figure, ChartFigure) and figure.get_layout_engine() is None:
         figure.fit()
-    return cast(Figure, figure)
 
 
 def label_size(ax: Axes) -> float:

@@ -1,6 +1,7 @@
 """The one picture of a finding, before and after its repair."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def finding(source: Any, number: int | None = None, *, ax: Axes | None = None, *
     """
     table = tables.finding(source, number, **band)
     if (kind := facts_of(table)["kind"]) == "covariance":
-        return covariance_on(ax, table, facts_of(table)["alpha"])
+        return covariance_on(ax, table)
     series = {str(name): rows for name, rows in table.groupby("series", sort=False)}
     for rows in series.values():
         facts_of(rows).update(facts_of(table))
@@ -71,14 +72,16 @@ def finding(source: Any, number: int | None = None, *, ax: Axes | None = None, *
     return ax
 
 
-def _both_curves(ax: Axes, series: Series, level: float) -> str:
+def _both_curves(
+    ax: Axes, series: Series, level: float = 0, names: tuple[str, str] = ("as fitted", _REPAIRED)
+) -> str:
     """Draw the curves before and after the repair, and return the label of their variable."""
     before = series[BEFORE].astype({"outside": bool})
     label = layers.horizontal(ax, before) if "x" in facts_of(before) else ""
     layers.baseline(ax, level)
-    layers.banded_curve(ax, before, "as fitted")
+    layers.banded_curve(ax, before, names[0])
     if AFTER in series:
-        layers.second_curve(ax, series[AFTER], _REPAIRED)
+        layers.second_curve(ax, series[AFTER], names[1])
     return label
 
 
@@ -88,11 +91,11 @@ def _mean_label(series: Series) -> str:
 
 
 def _trend(ax: Axes, series: Series) -> Axes:
-    return style.finish(ax, _both_curves(ax, series, 0), _mean_label(series))
+    return style.finish(ax, _both_curves(ax, series), _mean_label(series))
 
 
 def _curve(ax: Axes, series: Series) -> Axes:
-    xlabel, data = _both_curves(ax, series, 0), series["data"]
+    xlabel, data = _both_curves(ax, series), series["data"]
     index = facts_of(data).get("index", "index ÷ σ")
     upper = style.second_panel(ax, 1.15, f"Effect on the {index}")
     for when, colour, line in ((BEFORE, style.INK, "-"), (AFTER, style.BLUE, (0, (4, 1.5)))):
@@ -127,36 +130,25 @@ def _before_above_after(
 
 
 def _groups(ax: Axes, series: Series) -> Axes:
-    columns = ["estimate", "lower", "upper"]
+    draw = partial(layers.banded_curve, label="")
     return _before_above_after(
-        ax,
-        series,
-        lambda panel, rows: layers.banded_curve(panel, rows, ""),
-        columns,
-        _mean_label(series),
+        ax, series, draw, ["estimate", "lower", "upper"], _mean_label(series)
     )
 
 
 def _clouds(ax: Axes, series: Series) -> Axes:
-    def draw(panel: Axes, rows: pd.DataFrame) -> None:
-        clouds.cloud(panel, rows, "residual")
-
+    draw = partial(clouds.cloud, y="residual")
     return _before_above_after(ax, series, draw, ["residual"], "Residual ÷ σ")
 
 
 def _spread(ax: Axes, series: Series) -> Axes:
-    table = series[BEFORE].astype({"outside": bool})
-    xlabel = layers.horizontal(ax, table)
-    layers.baseline(ax, 1)
-    layers.banded_curve(ax, table, "the data")
-    if AFTER in series:
-        layers.second_curve(ax, series[AFTER], "the repair's spread")
+    xlabel = _both_curves(ax, series, 1, ("the data", "the repair's spread"))
     scales.ratios(ax)
     return style.finish(ax, xlabel, RATIO)
 
 
 def _worm(ax: Axes, series: Series) -> Axes:
-    _both_curves(ax, series, 0)
+    _both_curves(ax, series)
     return style.finish(ax, "Normal score of the error", EXCESS)
 
 
@@ -170,10 +162,8 @@ def _forest(ax: Axes, series: Series) -> Axes:
 def _cutpoints(ax: Axes, series: Series) -> Axes:
     layers.baseline(ax, 0)
     for rank, (term, rows) in enumerate(series.items()):
-        x, colour = (
-            np.arange(len(rows)) + 0.12 * (rank - (len(series) - 1) / 2),
-            style.COLOURS[rank],
-        )
+        x = np.arange(len(rows)) + 0.12 * (rank - (len(series) - 1) / 2)
+        colour = style.COLOURS[rank]
         ax.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=1.2)
         look: dict[str, Any] = {"color": colour, "markersize": 4, "linewidth": 0.8}
         ax.plot(x, rows["estimate"], f"{style.MARKERS[rank]}-", label=layers.entry(term), **look)
@@ -186,7 +176,6 @@ def _cutpoints(ax: Axes, series: Series) -> Axes:
 
 def _rows(ax: Axes, series: Series) -> Axes:
     table = series[BEFORE].set_index("row")
-    facts_of(table).update(facts_of(series[BEFORE]))
     scales.compress(ax, "y", table["residual"].to_numpy(), 2.0)
     xlabel = layers.horizontal(ax, table)
     clouds.cloud(ax, table, "residual", "expected")

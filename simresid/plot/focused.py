@@ -27,7 +27,7 @@ _ROLES = {
 _STRETCH = 0.35
 _TICK_GAP, _MOST_MODELS = 0.14, 40
 # The names of repairs are long, so their chart takes two columns of a journal.
-WIDE = 6.5
+_WIDE = 6.5
 
 _RUNNING_SUM = (
     "The line adds up each row's part of the correction. Without a bias it ends in the grey range."
@@ -68,10 +68,7 @@ def focus(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
     shown = table.dropna(subset="estimate")
     is_tried = (shown["role"] == "tried").to_numpy()
     shown = shown[~is_tried | (is_tried.cumsum() <= _MOST_MODELS - (~is_tried).sum())]
-    ax, places = (
-        style.axes(ax, width=WIDE),
-        np.arange(len(shown)),
-    )
+    ax, places = style.axes(ax, width=_WIDE), np.arange(len(shown))
     ax.axvline(0, color=style.GREY, linewidth=0.6)
     for _, row in shown[shown["role"] == "debiased"].dropna().iterrows():
         ax.axvspan(row["lower"], row["upper"], color=style.VERMILION, alpha=0.1, linewidth=0)
@@ -84,11 +81,8 @@ def focus(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
     style.rows(ax, [re.sub(r"knots=\[.*?]", "knots=…", name) for name in shown.index])
     reading = " The shading is the debiased one." * bool((shown["role"] == "debiased").any())
     reading += " Later repairs include those offered before." * (len(shown) > 3)
-    style.message(
-        ax,
-        _on_bias(table),
-        f"The lines are {100 * (1 - facts_of(table)['alpha']):g}% intervals.{reading}",
-    )
+    level = layers.coverage(facts_of(table)["alpha"])
+    style.message(ax, _on_bias(table), f"The lines are {level} intervals.{reading}")
     return style.finish(ax, f"Effect on {facts_of(table)['prediction']}", "")
 
 

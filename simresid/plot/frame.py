@@ -96,16 +96,12 @@ class ChartFrame:
     def room(self, renderer: Any = None) -> Bbox:
         """Return the pixels that the chart may fill. Of a gap, those below and left are its own."""
         whole, cell, dpi = self.figure.bbox, self.cell(renderer), self.figure.dpi
-        if self.is_managed and (spec := self.get_subplotspec()):
+        spec = self.get_subplotspec()
+        if self.is_managed and spec:
             rows, columns = spec.get_topmost_subplotspec().get_geometry()[:2]
-            size = (
-                len(spec.colspan) / columns * whole.width,
-                len(spec.rowspan) / rows * whole.height,
-            )
-            return Bbox.from_bounds(0, 0, 0.96 * size[0], size[1])
-        gaps = (spec := self.get_subplotspec()) and spec.get_gridspec().get_subplot_params(
-            self.figure
-        )
+            width = len(spec.colspan) / columns * whole.width
+            return Bbox.from_bounds(0, 0, 0.96 * width, len(spec.rowspan) / rows * whole.height)
+        gaps = spec and spec.get_gridspec().get_subplot_params(self.figure)
         left, bottom, right, top = whole.extents
         if gaps and gaps.wspace == gaps.hspace == 0:  # An empty cell is no room to spread into.
             bottom = bottom if spec.is_last_row() else cell.y0
@@ -113,10 +109,8 @@ class ChartFrame:
         for other in self.figure.axes:
             box = other.get_position(original=True).transformed(other.figure.transSubfigure)
             if box.x0 < cell.x1 - 1 and box.x1 > cell.x0 + 1:
-                is_titled = other.get_title() and not isinstance(
-                    other.get_axes_locator(), ChartFrame
-                )
-                floor = box.y1 + _TITLE * dpi * bool(is_titled)
+                is_chart = isinstance(other.get_axes_locator(), ChartFrame)
+                floor = box.y1 + _TITLE * dpi * bool(other.get_title() and not is_chart)
                 bottom = max(bottom, floor) if box.y1 <= cell.y0 + 1 else bottom
                 top = min(top, cell.y1) if box.y0 >= cell.y1 - 1 else top
             elif box.y0 < cell.y1 - 1 and box.y1 > cell.y0 + 1:
@@ -175,15 +169,15 @@ class ChartFrame:
                 axis.set_major_locator(FixedLocator(list(axis.get_majorticklocs())))
         self.measure()
         for panel in self.panels:
+            if str(panel.yaxis.get_label_position()) == "right":
+                continue
             below, left = panel.xaxis.label.get_position()[1], panel.yaxis.label.get_position()[0]
-            shifts = (0, (below - panel.bbox.y0) / dpi), ((left - panel.bbox.x0) / dpi, 0)
-            side = str(panel.yaxis.get_label_position()) == "right"
-            for labelled, place, shift in zip(
-                (panel.xaxis, panel.yaxis), [(0.5, 0), (0, 0.5)], shifts, strict=True
+            for labelled, place, shift in (
+                (panel.xaxis, (0.5, 0.0), (0.0, (below - panel.bbox.y0) / dpi)),
+                (panel.yaxis, (0.0, 0.5), ((left - panel.bbox.x0) / dpi, 0.0)),
             ):
-                if not side:
-                    offset = ScaledTranslation(*shift, self.figure.dpi_scale_trans)
-                    labelled.set_label_coords(*place, transform=panel.transAxes + offset)
+                offset = ScaledTranslation(*shift, self.figure.dpi_scale_trans)
+                labelled.set_label_coords(*place, transform=panel.transAxes + offset)
         title, top = self.ax.title, 1 if self.is_beside else 1 / self.first_share
         self.ax.set_title(
             title.get_text(), pad=5, y=top, fontproperties=title.get_fontproperties().copy()

@@ -71,12 +71,8 @@ def outcomes(
     if "prediction" in table:
         table, x, slot, labels = _categories(ax, table)
     else:
-        x, slot, labels, reading = (
-            layers.positions(table),
-            0.8,
-            _histogram(ax, table),
-            reading + _ROOTS,
-        )
+        x, slot, labels = layers.positions(table), 0.8, _histogram(ax, table)
+        reading += _ROOTS
     widths = _widths(table)
     low, expected, high, observed = (
         table[name] / widths for name in ("lower", "expected", "upper", "observed")
@@ -144,7 +140,7 @@ def _widths(table: pd.DataFrame) -> Array:
     if not facts_of(table)["counts"]:
         return np.ones(len(table))
     widths = (table["to"] - table["from"] + 1).to_numpy(copy=True)
-    widths[-1] = widths[-2:][0] if len(table) > 1 else 1.0
+    widths[-1] = widths[-2] if len(table) > 1 else 1.0
     return np.asarray(widths)
 
 
@@ -153,18 +149,12 @@ def _histogram(ax: Axes, table: pd.DataFrame) -> tuple[str, str]:
     x, heights, facts = layers.positions(table), table["observed"] / _widths(table), facts_of(table)
     is_limit = (table["from"] == table["to"]).to_numpy() & (not facts["counts"])
     is_open = ~np.isfinite(table[["from", "to"]].to_numpy()).all(axis=1)
+    filled = {"color": style.ORANGE, "alpha": 0.6, "linewidth": 0}
+    hollow = {"fill": False, "edgecolor": style.ORANGE, "linewidth": 0.8}
     kinds: list[tuple[Any, str, dict[str, Any]]] = [
-        (
-            ~is_open & ~is_limit,
-            "observed frequency",
-            {"color": style.ORANGE, "alpha": 0.6, "linewidth": 0},
-        ),
+        (~is_open & ~is_limit, "observed frequency", filled),
         (is_limit, "observed at the limit", {"color": style.BLUE, "alpha": 0.5, "linewidth": 0}),
-        (
-            is_open,
-            "the rest, in one bin",
-            {"fill": False, "edgecolor": style.ORANGE, "linewidth": 0.8},
-        ),
+        (is_open, "the rest, in one bin", hollow),
     ]
     for rows, label, look in kinds:
         if rows.any():
@@ -174,10 +164,8 @@ def _histogram(ax: Axes, table: pd.DataFrame) -> tuple[str, str]:
     places, names = x, np.array(list(facts["groups"].values()))
     if not facts["counts"]:  # A limit is named under its bar, and any other number at a bar's end.
         is_named = is_limit | (np.isfinite(table["to"]) & ~np.append(is_limit[1:], False))
-        places, names = (
-            (x + 0.5 * ~is_limit)[is_named],
-            np.array(list(map(scales.PlainNumbers(), table["to"][is_named]))),
-        )
+        places = (x + 0.5 * ~is_limit)[is_named]
+        names = np.array(list(map(scales.PlainNumbers(), table["to"][is_named])))
     style.columns(ax, list(places), list(names), may_skip=True)
     return facts["x"], "Rows with each count" if facts["counts"] else "Rows"
 

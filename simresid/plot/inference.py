@@ -57,30 +57,14 @@ def intervals(
         ("", -0.17, style.BLUE, style.BLUE),
         ("naive_", 0.17, style.ORANGE, style.PAPER),
     ):
-        ax.hlines(
-            rows + shift,
-            scaled[f"{prefix}lower"],
-            scaled[f"{prefix}upper"],
-            color=colour,
-            linewidth=1.4,
-        )
-        label = f"{prefix.rstrip('_') or 'corrected'} {100 * (1 - alpha):g}%"
-        ax.plot(
-            scaled["estimate"],
-            rows + shift,
-            "o",
-            color=colour,
-            markerfacecolor=face,
-            markersize=3.5,
-            label=label,
-        )
+        lower, upper = scaled[f"{prefix}lower"], scaled[f"{prefix}upper"]
+        ax.hlines(rows + shift, lower, upper, color=colour, linewidth=1.4)
+        label = f"{prefix.rstrip('_') or 'corrected'} {layers.coverage(alpha)}"
+        look: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 3.5}
+        ax.plot(scaled["estimate"], rows + shift, "o", label=label, **look)
     style.rows(ax, [" ".join(np.atleast_1d(name)) for name in table.index], 0.26)
-    short = (
-        1
-        - (
-            (table["naive_upper"] - table["naive_lower"]) / (table["upper"] - table["lower"])
-        ).median()
-    )
+    ratios = (table["naive_upper"] - table["naive_lower"]) / (table["upper"] - table["lower"])
+    short = 1 - ratios.median()
     words = f"typically {abs(short):.0%} too {'short' if short > 0 else 'long'}"
     style.message(
         ax,
@@ -239,21 +223,12 @@ def iv_methods(
     ax = style.axes(ax)
     ax.axvline(0, color=style.GREY, linewidth=0.6)
     for rank, (name, rows) in enumerate(methods.items()):
-        scaled, (marker, colour, face) = (
-            rows.div(methods["2SCML"]["std_error"], axis=0),
-            _METHODS[rank],
-        )
+        scaled = rows.div(methods["2SCML"]["std_error"], axis=0)
+        marker, colour, face = _METHODS[rank]
         places = np.arange(len(terms)) + 0.18 * (rank - (len(methods) - 1) / 2)
         ax.hlines(places, scaled["lower"], scaled["upper"], color=colour, linewidth=1.0)
-        ax.plot(
-            scaled["estimate"],
-            places,
-            marker,
-            color=colour,
-            markerfacecolor=face,
-            markersize=3.2,
-            label=name,
-        )
+        look: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 3.2}
+        ax.plot(scaled["estimate"], places, marker, label=name, **look)
     style.rows(ax, terms, 0.42)
     estimates = pd.concat([rows["estimate"] for rows in methods.values()], axis=1)
     gap = (np.ptp(estimates.to_numpy(), axis=1) / methods["2SCML"]["std_error"]).max()
@@ -285,11 +260,8 @@ def outcome_test(test: OutcomeTest, *, ax: Axes | None = None) -> Axes:
     facts, values = facts_of(table), table["statistic"].to_numpy()
     # On a scale of ranks every histogram would be flat.
     is_log = facts.get("xscale", "linear") != "linear" and min(values.min(), test.statistic) > 0
-    label = (
-        facts["x"][0].upper()
-        + facts["x"][1:]
-        + scales.horizontal(ax, facts, "log" if is_log else "linear")
-    )
+    label = facts["x"][0].upper() + facts["x"][1:]
+    label += scales.horizontal(ax, facts, "log" if is_log else "linear")
     edges = np.histogram_bin_edges(np.log(values) if is_log else values, 25)
     if is_log:  # Rounding must not leave the extremes outside.
         edges = np.exp(edges) * (1 + 1e-12 * np.linspace(-1, 1, len(edges)))

@@ -56,13 +56,11 @@ def _cloud_in_ellipse(ax: Axes, table: pd.DataFrame, rho: float, label: str, siz
 
 def joint_on(ax: Axes, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.joint`."""
-    rho = facts_of(table)["rho"]
-    share = _cloud_in_ellipse(ax, table, rho, f"95% ellipse, ρ = {rho:.2f}", 1.0)
+    facts = facts_of(table)
+    share = _cloud_in_ellipse(ax, table, facts["rho"], f"95% ellipse, ρ = {facts['rho']:.2f}", 1.0)
     style.message(ax, f"{share:.1%} of the errors lie outside the 95% ellipse", _READING)
     return style.finish(
-        ax,
-        f"Standardised error, {facts_of(table)['x']}",
-        f"Standardised error, {facts_of(table)['y']}",
+        ax, f"Standardised error, {facts['x']}", f"Standardised error, {facts['y']}"
     )
 
 
@@ -95,11 +93,8 @@ def pairs(source: Any, *, rng: Seed = None, figure: Figure | None = None) -> Fig
         every.append(ax := style.plain_axes(figure.add_subplot(grid[row, column])))
         share = _cloud_in_ellipse(ax, rows, rho, "fitted 95% ellipse", 1.2 / count)
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
-        ax.set_title(
-            f"ρ = {rho:.2f}, {share:.0%} out".replace("-", "−"),
-            fontsize=figures.small_size(ax),
-            pad=2,
-        )
+        heading = f"ρ = {rho:.2f}, {share:.0%} out".replace("-", "−")
+        ax.set_title(heading, fontsize=figures.small_size(ax), pad=2)
         ax.tick_params(labelbottom=row == count - 1, labelleft=not column)
         font, room = ax.xaxis.label.get_fontproperties(), 0.75 * width / count
         ax.set_xlabel(typesetting.wrapped(first, font, room) * (row == count - 1), labelpad=2)

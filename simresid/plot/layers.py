@@ -71,10 +71,8 @@ def group_name(table: pd.DataFrame, name: str) -> str:
     """Name a group of ``by=``, or an outcome."""
     if "by" not in table:
         return name
-    return (
-        f"{facts_of(table)['by']} "
-        f"{'= ' * (name[:1] not in ('≤', '>') and ' to ' not in name)}{name}"
-    )
+    is_range = name.startswith(("≤", ">")) or " to " in name
+    return f"{facts_of(table)['by']} {'' if is_range else '= '}{name}"
 
 
 def entry(name: object) -> str:
@@ -88,20 +86,22 @@ def group_label(table: pd.DataFrame, name: str) -> str:
     return entry(group_name(table, name))
 
 
+def coverage(alpha: float) -> str:
+    """Return the level of a band or an interval, such as '97.5%'."""
+    return f"{100 * (1 - alpha):g}%"
+
+
 def band_label(table: pd.DataFrame) -> str:
     """Name a band by its level."""
-    return f"{100 * (1 - facts_of(table)['alpha']):g}% band"
+    return f"{coverage(facts_of(table)['alpha'])} band"
 
 
 def banded_curve(ax: Axes, table: pd.DataFrame, label: str) -> None:
     """Draw an estimate over its band under the model, and mark where it leaves the band."""
     if "by" in table:
         return _curves_by_group(ax, table)
-    x, estimate, outside = (
-        positions(table),
-        table["estimate"].to_numpy(),
-        table["outside"].to_numpy(),
-    )
+    x = positions(table)
+    estimate, outside = table["estimate"].to_numpy(), table["outside"].to_numpy()
     if is_grouped(table):
         band_bars(ax, x, table, 0.75 * group_gap(table))
         squares(ax, x, estimate, table["lower"].isna().to_numpy(), label)
@@ -151,7 +151,7 @@ def _curves_by_group(ax: Axes, table: pd.DataFrame) -> None:
     ax.fill_between([], [], color=style.BAND, alpha=0.3, linewidth=0, label=band_label(table))
 
 
-def second_curve(ax: Axes, table: pd.DataFrame, label: str | None) -> None:
+def second_curve(ax: Axes, table: pd.DataFrame, label: str) -> None:
     """Draw the curve of a repaired fit over that of the original."""
     look: dict[str, Any] = {"linestyle": (0, (4, 1.5)), "linewidth": 1.6}
     if is_grouped(table) and len(table) <= len(facts_of(table)["groups"]):
@@ -162,20 +162,18 @@ def second_curve(ax: Axes, table: pd.DataFrame, label: str | None) -> None:
 def mark_outside(ax: Axes, x: Array, y: Array, size: float = 3.8) -> None:
     """Mark the places at which a curve is outside its band."""
     if len(x):
-        look: dict[str, Any] = {
-            "markeredgecolor": style.INK,
-            "markeredgewidth": 0.5,
-            "markersize": size,
-        }
-        ax.plot(x, y, "D", color=style.VERMILION, label="outside band", zorder=5, **look)
+        edge: dict[str, Any] = {"markeredgecolor": style.INK, "markeredgewidth": 0.5}
+        look = edge | {"color": style.VERMILION, "markersize": size}
+        ax.plot(x, y, "D", label="outside band", zorder=5, **look)
 
 
-def baseline(ax: Axes, height: float) -> None:
+def baseline(ax: Axes, height: float, is_sideways: bool = False) -> None:
     """Draw the level that a correct model predicts."""
-    ax.axhline(height, color=style.GREY, linewidth=0.6, zorder=1.5)
+    rule = ax.axvline if is_sideways else ax.axhline
+    rule(height, color=style.GREY, linewidth=0.6, zorder=1.5)
 
 
-def usual_range(ax: Axes, table: pd.DataFrame, is_sideways: bool = False) -> None:
+def usual_range(ax: Axes, table: pd.DataFrame, is_sideways: bool) -> None:
     """Draw the lines between which 95% of the residuals lie under the model."""
     name = "±1.96" if facts_of(table)["normal_scores"] else "±1.96σ"
     for sign, label in ((1, name), (-1, None)):
@@ -184,18 +182,11 @@ def usual_range(ax: Axes, table: pd.DataFrame, is_sideways: bool = False) -> Non
         rule(height, color=style.GREY, linewidth=0.7, linestyle=(0, (4, 3)), label=label)
 
 
-def line(ax: Axes, x: Array, slope: float, label: str | None) -> None:
+def line(ax: Axes, x: Array, slope: float, label: str) -> None:
     """Draw a dashed line through the origin, across the range of `x`."""
     ends = scales.across(ax, x)
-    ax.plot(
-        ends,
-        slope * ends,
-        color=style.INK,
-        linewidth=0.8,
-        linestyle=(0, (4, 2)),
-        label=label,
-        zorder=3,
-    )
+    look: dict[str, Any] = {"color": style.INK, "linewidth": 0.8, "linestyle": (0, (4, 2))}
+    ax.plot(ends, slope * ends, label=label, zorder=3, **look)
 
 
 def named(table: pd.DataFrame, label: str, for_scores: str | None = None) -> str:
@@ -207,11 +198,6 @@ def named(table: pd.DataFrame, label: str, for_scores: str | None = None) -> str
 def is_pearson(table: pd.DataFrame) -> bool:
     """Say whether each row's residual is Pearson's, since the model has no distribution."""
     return bool(facts_of(table).get("pearson") and not facts_of(table)["quantile_residuals"])
-
-
-def in_units(table: pd.DataFrame, label: str) -> str:
-    """Add the unit of the residuals to a label."""
-    return f"{label}, in {facts_of(table).get('unit', 'normal scores')}"
 
 
 def same_ranges(panels: Sequence[Axes]) -> None:

@@ -87,13 +87,11 @@ class Lettering(ChartFrame):
 
     def panel_inches(self) -> tuple[float, float]:
         """Return about how wide and how tall the panels will be, before the text is set."""
-        (width, height), line = (
-            self.room().size / self.figure.dpi,
-            typesetting.height("x", self._font()),
-        )
+        width, height = self.room().size / self.figure.dpi
+        line = typesetting.height("x", self._font())
         return width - 4 * line, self.height if self._grows else max(height - 9 * line, height / 4)
 
-    def set_text(self, has_legend: bool, has_note: bool, is_final: bool = False) -> None:
+    def set_text(self, has_legend: bool, has_note: bool, is_final: bool) -> None:
         """Break all text into lines that fit, and put it on a chart, which may be final."""
         self._refuse_other_names()
         ax, room, small = self.ax, self.room(), self._font(figures.SMALL / figures.FONT)
@@ -123,9 +121,8 @@ class Lettering(ChartFrame):
         tall = self.height if self._grows else max(0.9 * (height - taken), height / 4)
         left = 3.6 * line
         if self.rows:
-            left = self._name_rows(self.rows, small, width, tall) + line * (
-                1 + bool(self.labels[1])
-            )
+            left = self._name_rows(self.rows, small, width, tall)
+            left += line * (1 + bool(self.labels[1]))
             tall = self.height if self._grows else tall
         if self.columns:
             # A layout engine narrows all panels for the long names of any one.
@@ -213,10 +210,8 @@ class Lettering(ChartFrame):
             ]
             needed = 1.25 * len(names) * max(typesetting.height(name, font) for name in names)
             self.ax.tick_params("y", labelsize=font.get_size_in_points())
-        self.height, step = (
-            max(self.height, needed),
-            1 if self._grows else math.ceil(needed / 1.15 / height),
-        )
+        self.height = max(self.height, needed)
+        step = 1 if self._grows else math.ceil(needed / 1.15 / height)
         self.ax.set_yticks(ticks.places[::step], names[::step])
         return max(typesetting.width(name, font) for name in names)
 

@@ -17,10 +17,8 @@ _ALL_POINTS = 1_000
 
 def is_sideways(table: pd.DataFrame) -> bool:
     """Say whether a table is against the levels of a factor, without a second variable."""
-    is_factor = isinstance(table["x"].dtype, pd.CategoricalDtype) or facts_of(table).get(
-        "only_spread"
-    )
-    return bool(is_factor) and "by" not in table
+    is_factor = isinstance(table["x"].dtype, pd.CategoricalDtype)
+    return bool(is_factor or facts_of(table).get("only_spread")) and "by" not in table
 
 
 def name_levels(ax: Axes, table: pd.DataFrame) -> None:
@@ -40,34 +38,17 @@ def boxes(ax: Axes, table: pd.DataFrame, column: str, hidden: str = "drawn") -> 
     clouds.cloud(ax, table[is_shown], column, hidden, 0.55, is_sideways=True)
     low, first, median, third, high = ends[rows].T
     line: dict[str, Any] = {"color": style.INK, "zorder": 4}
-    bars = ax.barh(
-        rows,
-        third - first,
-        0.62,
-        first,
-        fill=False,
-        linewidth=0.8,
-        edgecolor=style.INK,
-        zorder=4,
-        label="middle half",
-    )
-    for bar in bars:
+    box: dict[str, Any] = {"fill": False, "linewidth": 0.8, "edgecolor": style.INK, "zorder": 4}
+    for bar in ax.barh(rows, third - first, 0.62, first, label="middle half", **box):
         bar.sticky_edges.x.clear()
-    ax.hlines(
-        np.tile(rows, 2),
-        np.append(low, third),
-        np.append(first, high),
-        linewidth=0.8,
-        label="middle 95%",
-        **line,
-    )
+    starts, stops = np.append(low, third), np.append(first, high)
+    ax.hlines(np.tile(rows, 2), starts, stops, linewidth=0.8, label="middle 95%", **line)
     ax.vlines(median, rows - 0.31, rows + 0.31, linewidth=1.5, **line)
 
 
-def ranges(ax: Axes, curve: pd.DataFrame, level: float, label: str) -> None:
-    """Draw each level's estimate on a bar for its band, around the `level` of a correct model."""
+def ranges(ax: Axes, curve: pd.DataFrame, label: str) -> None:
+    """Draw each level's estimate on a bar for its band."""
     rows, estimate = layers.group_numbers(curve) * 1.0, curve["estimate"].to_numpy()
-    ax.axvline(level, color=style.GREY, linewidth=0.6, zorder=1.5)
     widths, look = curve["upper"] - curve["lower"], layers.BAND_LOOK
     for bar in ax.barh(rows, widths, 0.62, curve["lower"], label=layers.band_label(curve), **look):
         bar.sticky_edges.x.clear()

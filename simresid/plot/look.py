@@ -108,15 +108,11 @@ class Look:
 
         for ax in every:
             marks, factor = list(_marks(ax)), figures.label_size(ax) / figures.FONT
-            is_plain = not colours and to_hex(paper) == style.PAPER
-            # Points come first in a legend, and so in a palette.
-            for mark in (
-                ()
-                if is_plain
-                else sorted(marks, key=lambda mark: not isinstance(mark, PathCollection))
-            ):
-                if mark.get_gid() != FIXED:
-                    _recolour(mark, swapped)
+            if colours or to_hex(paper) != style.PAPER:
+                # Points come first in a legend, and so in a palette.
+                for mark in sorted(marks, key=lambda mark: not isinstance(mark, PathCollection)):
+                    if mark.get_gid() != FIXED:
+                        _recolour(mark, swapped)
             if self.s or factor != 1:
                 _resize(marks, self.s, factor)
 
@@ -141,28 +137,20 @@ def _recolour(mark: Any, swapped: Callable[[Any], Any]) -> None:
         else ("facecolor", "edgecolor")
     )
     for part, old in [(part, to_rgba_array(getattr(mark, f"get_{part}")())) for part in parts]:
-        if (
-            len(old)
-            and old[0, 3]
-            and (not isinstance(mark, Collection) or mark.get_array() is None)
-        ):
+        is_mapped = isinstance(mark, Collection) and mark.get_array() is not None
+        if len(old) and old[0, 3] and not is_mapped:
             getattr(mark, f"set_{part}")((*to_rgb(swapped(old[0])), old[0, 3]))
 
 
 def _resize(marks: list[Any], area: float | None, factor: float) -> None:
     """Scale the marks with the fonts. An `area` is that of a cloud's points, or else of markers."""
-    sizes = [
-        m.get_sizes()
-        for m in marks
-        if isinstance(m, PathCollection) and m.get_gid() == clouds.CLOUD
-    ]
+    points = [m for m in marks if isinstance(m, PathCollection) and m.get_gid() == clouds.CLOUD]
+    sizes = [cloud.get_sizes() for cloud in points]
     usual = float(np.median(np.concatenate(sizes))) if sizes else 1.0
     for mark in marks:
         if isinstance(mark, PathCollection):
-            is_cloud = area and mark.get_gid() == clouds.CLOUD
-            mark.set_sizes(
-                mark.get_sizes() * (cast(float, area) / usual if is_cloud else factor**2)
-            )
+            scale = area / usual if area and mark in points else factor**2
+            mark.set_sizes(mark.get_sizes() * scale)
         if isinstance(mark, Line2D):
             mark.set_markersize(area**0.5 if area and not sizes else factor * mark.get_markersize())
         if isinstance(mark, Line2D | Collection | Patch):
@@ -196,9 +184,7 @@ def chart_of(
 
     The parameters are described in the words of the chart's `table`, and of any further `texts`.
     """
-    section = (inspect.getdoc(table) or "" if table else "").partition("Parameters\n----------\n")[
-        2
-    ]
+    section = (inspect.getdoc(table) or "").partition("Parameters\n----------\n")[2]
     describe = shares(section.partition("\n\nReturns\n")[0], *texts, _TEXTS)
 
     def decorate(draw: Callable[P, R_co]) -> Drawing[P, R_co]:
@@ -224,11 +210,8 @@ def chart_of(
 def complete(drawn: Axes | Figure, look: Look, is_final: bool = False) -> None:
     """Finish a chart, or all the charts of a figure, or of the facets that one Axes stands for."""
     is_one = isinstance(drawn, Axes) and not style.lettering(drawn).is_facet
-    every: list[Any] = (
-        [drawn]
-        if is_one
-        else list(cast(Any, drawn.figure if isinstance(drawn, Axes) else drawn).axes)
-    )
+    figure: Any = drawn.figure if isinstance(drawn, Axes) else drawn
+    every: list[Any] = [drawn] if is_one else list(figure.axes)
     look.apply(every)
     for ax in every:
         if isinstance(frame := ax.get_axes_locator(), Lettering):

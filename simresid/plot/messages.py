@@ -34,10 +34,8 @@ def tests(table: pd.DataFrame) -> dict[str, float]:
 def rejects(table: pd.DataFrame) -> bool:
     """Say whether a chart's title may name a fault."""
     facts = facts_of(table)
-    return (
-        bool(table["outside"].any())
-        or facts.get("check", ("", 1.0))[1] <= _CHECK_SHARE * facts["alpha"]
-    )
+    is_clear = facts.get("check", ("", 1.0))[1] <= _CHECK_SHARE * facts["alpha"]
+    return bool(table["outside"].any()) or is_clear
 
 
 def calm(table: pd.DataFrame, title: str) -> str:
@@ -108,8 +106,9 @@ _COURSES = {
 }
 
 
-def why_untested(table: pd.DataFrame, unit: float = 1.0) -> str | None:
-    """Say why a curve can show nothing, if it cannot."""
+def why_untested(table: pd.DataFrame) -> str | None:
+    """Say why a curve, of the mean or of the spread, can show nothing, if it cannot."""
+    unit = 1.0 if "ratio" in table else facts_of(table)["sigma"]
     widths = table["upper"] - table["lower"]
     if facts_of(table).get("sorted_by_outcome"):
         return SORTED
@@ -144,7 +143,7 @@ def trend(table: pd.DataFrame) -> str:
     if layers.is_pearson(table) and layers.is_grouped(table):
         # A group with a coefficient has the right mean, though its Pearson residuals may be off.
         words = "The mean residual is low", "The mean residual is high"
-    return why_untested(table, facts_of(table)["sigma"]) or _along(
+    return why_untested(table) or _along(
         table, "The mean residual", "No pattern shows against {}", *words
     )
 

@@ -137,10 +137,8 @@ def lineup(
         ax.set_title(str(number), fontsize=figures.label_size(ax), fontweight="bold", pad=3)
         # Ticks would tempt the reader to recognise the data instead of judging the pattern.
         ax.set(xticks=[], yticks=[])
-    font, (width, height) = (
-        FontProperties(size=figures.label_size(ax)),
-        np.divide(figure.bbox.size, figure.dpi),
-    )
+    font = FontProperties(size=figures.label_size(ax))
+    width, height = np.divide(figure.bbox.size, figure.dpi)
     beside = layers.named(table, "Simulated residual", "Simulated residual, as a normal score")
     for put, text, room in (
         (figure.suptitle, _LINEUP, width),

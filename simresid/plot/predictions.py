@@ -67,21 +67,13 @@ def effects(
     palette = style.COLOURS if count <= len(style.COLOURS) else sns.color_palette("viridis", count)
     for rank, (key, rows) in enumerate(curves):
         places = [place_of[name] for place_of, name in zip(numbers.values(), key, strict=True)]
-        colour, label = (
-            palette[places[-1]],
-            layers.entry(", ".join(map(str, key))) if keys else None,
-        )
+        colour = palette[places[-1]]
+        label = layers.entry(", ".join(map(str, key))) if keys else None
         if facts_of(table)["discrete"]:
             where = np.arange(len(levels)) + 0.5 * (rank - (len(curves) - 1) / 2) / len(curves)
             ax.vlines(where, rows["lower"], rows["upper"], color=colour, linewidth=1.2)
-            ax.plot(
-                where,
-                rows["estimate"],
-                style.MARKERS[places[0] % 6],
-                color=colour,
-                markersize=4,
-                label=label,
-            )
+            marker = style.MARKERS[places[0] % 6]
+            ax.plot(where, rows["estimate"], marker, color=colour, markersize=4, label=label)
         else:
             ax.fill_between(
                 rows["x"], rows["lower"], rows["upper"], color=colour, alpha=0.18, linewidth=0
@@ -103,7 +95,7 @@ def effects(
         ax.set_ylim(low / 2, 2 * high)
         scales.plain(ax.yaxis, scales.RoundTicks())
     subject = facts_of(table)["prediction"].removeprefix("the ")
-    (title, pvalue), interval = messages.prediction(table), f"{100 * (1 - alpha):g}% interval"
+    (title, pvalue), interval = messages.prediction(table), f"{layers.coverage(alpha)} interval"
     reading = f"Each prediction is an average over the rows, with its {interval}."
     style.message(
         ax, title, reading, None if pvalue is None else {"Test that it does not change": pvalue}
@@ -161,7 +153,7 @@ def _forest(
     scaled = table[["estimate", "lower", "upper"]].mul(table["unit"], axis=0).assign(row=places)
     ax = style.axes(ax)
     layers.intervals(ax, {name: scaled[table["fit"] == name] for name in fits}, list(rows))
-    reading = f"The lines are {100 * (1 - alpha):g}% intervals."
+    reading = f"The lines are {layers.coverage(alpha)} intervals."
     style.message(ax, "", reading + _PER_SD * bool((table["unit"] != 1).any()))
     label = f"Average effect on {facts_of(table)['prediction']}"
     return style.finish(ax, label, ""), scaled, list(names)
@@ -188,24 +180,17 @@ def impact(source: Any, *, ax: Axes | None = None) -> Axes:
     """
     table = tables.impact(source)
     changes = table["verdict"].str.contains("changes|significance")
-    keys = (
-        table[[name for name in ("variable", "outcome") if name in table]]
-        .astype(str)
-        .agg(" ".join, axis=1)
-    )
+    columns = [name for name in ("variable", "outcome") if name in table]
+    keys = table[columns].astype(str).agg(" ".join, axis=1)
     shown = keys.isin(pd.concat([keys[changes], keys]).unique()[:_MOST_CHANGES])
-    ax, count, total = (
-        _forest(ax, table[shown], facts_of(table)["alpha"])[0],
-        keys[changes].nunique(),
-        keys.nunique(),
-    )
+    ax = _forest(ax, table[shown], facts_of(table)["alpha"])[0]
+    count, total = keys[changes].nunique(), keys.nunique()
     title = f"{count} of {options.counted(total, 'effect')} change{'s' * (count == 1)} materially"
     if not count:
         is_sure = (table["verdict"] != "unknown").all()
         title = "No effect changes materially" if is_sure else "No effect is shown to change"
     style.message(ax, title)
     style.lettering(ax).reading += "".join(f" {note}" for note in facts_of(table)["notes"])
-    style.lettering(ax).reading += f" The chart shows {_MOST_CHANGES} of them." * (
-        total > _MOST_CHANGES
-    )
+    if total > _MOST_CHANGES:
+        style.lettering(ax).reading += f" The chart shows {_MOST_CHANGES} of them."
     return ax

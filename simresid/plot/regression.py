@@ -43,12 +43,8 @@ def latent(source: Any, *, xscale: str = "auto", rng: Seed = None, ax: Axes | No
     table = tables.latent(source, rng=rng)
     xlabel = layers.horizontal(ax := style.axes(ax), table, xscale)
     clouds.cloud(ax, table, "latent")
-    layers.line(
-        ax,
-        table["x"].to_numpy(),
-        1,
-        "fitted index" if facts_of(table)["normal_scores"] else "fitted mean",
-    )
+    fitted = "fitted index" if facts_of(table)["normal_scores"] else "fitted mean"
+    layers.line(ax, table["x"].to_numpy(), 1, fitted)
     share, lines = table["hidden"].mean(), facts_of(table)["thresholds"]
     name = "limit" if share < 1 else "threshold" if len(lines) == 1 else "cutpoint"
     for j, height in enumerate(lines):
@@ -94,21 +90,13 @@ def component(
     points, curve = tables.component(source, x, rng=rng), residual.curve_for(source, x, None, band)
     places, first = np.unique(layers.positions(points), return_index=True)
     fitted, ax = points["component"].to_numpy()[first], style.axes(ax, style.TALL)
-    label, look = (
-        layers.named(points, "Component + residual"),
-        dict[str, Any](label="fitted effect", zorder=4.5),
-    )
+    label = layers.named(points, "Component + residual")
+    look: dict[str, Any] = {"label": "fitted effect", "zorder": 4.5}
     if is_sideways := levels.is_sideways(curve):
         scales.horizontal(ax, facts_of(points), xscale)
         levels.boxes(ax, points, "partial_residual")
-        ax.plot(
-            fitted,
-            layers.group_numbers(points)[first],
-            "o",
-            color=style.VERMILION,
-            markersize=3.5,
-            **look,
-        )
+        rows = layers.group_numbers(points)[first]
+        ax.plot(fitted, rows, "o", color=style.VERMILION, markersize=3.5, **look)
         levels.name_levels(ax, points)
         style.finish(ax, label, facts_of(points)["x"])
     else:
@@ -141,27 +129,17 @@ def added_variable(
     'Latent value, net of other terms'
     """
     table = tables.added_variable(source, x, rng=rng)
-    name, ax = facts_of(table)["x"], style.axes(ax)
+    name, slope, ax = facts_of(table)["x"], facts_of(table)["slope"], style.axes(ax)
     label = layers.horizontal(ax, table, xscale).replace(name, f"{name}, net of other terms", 1)
     clouds.cloud(ax, table, "residual")
     layers.baseline(ax, 0)
-    layers.line(
-        ax,
-        table["x"].to_numpy(),
-        facts_of(table)["slope"],
-        f"slope {number(facts_of(table)['slope'], 3)}",
-    )
-    title = f"Net of the other terms, {name} has a slope of {number(facts_of(table)['slope'], 2)}"
+    layers.line(ax, table["x"].to_numpy(), slope, f"slope {number(slope, 3)}")
+    title = f"Net of the other terms, {name} has a slope of {number(slope, 2)}"
     of_draw = "The slope is that of this draw. " * bool(table["hidden"].any())
     style.message(ax, title, f"{of_draw}See whether a few rows make the slope alone.")
+    of_count = "Index + residual, net of other terms" if "index" in facts_of(table) else None
     return style.finish(
-        ax,
-        label,
-        layers.named(
-            table,
-            "Latent value, net of other terms",
-            "Index + residual, net of other terms" if "index" in facts_of(table) else None,
-        ),
+        ax, label, layers.named(table, "Latent value, net of other terms", of_count)
     )
 
 
@@ -203,9 +181,7 @@ def influence(source: Any, *, labels: int = 5, ax: Axes | None = None) -> Axes:
     if labels:
         layers.name_rows(ax, shown.iloc[order[:labels]], "most influential")
     style.message(ax, f"Row {table.index[order[0]]} moves the estimates most", _INFLUENCE)
-    names = ["Generalized residual ÷ σ", "Expected normal score"]
-    return style.finish(
-        ax,
-        "Leverage",
-        layers.named(table, *[layers.PEARSON] if layers.is_pearson(table) else names),
-    )
+    if layers.is_pearson(table):
+        return style.finish(ax, "Leverage", layers.named(table, layers.PEARSON))
+    label = layers.named(table, "Generalized residual ÷ σ", "Expected normal score")
+    return style.finish(ax, "Leverage", label)

@@ -21,8 +21,8 @@ from simresid.tables.parameter_texts import BAND, RESIDUALS
 from simresid.tables.sources import resolve
 
 RATIO = "Spread ÷ fitted spread"
-IN_BAND = "If the model is right, the line stays in the grey band."
-ON_BARS = "If the model is right, each mark lies on its grey bar."
+_IN_BAND = "If the model is right, the line stays in the grey band."
+_ON_BARS = "If the model is right, each mark lies on its grey bar."
 _ONLY_SPREAD = "Each level has its own coefficient, so its spread is shown and not its mean."
 # The size of the curve's panel beside that of the points, and the least range of a mean in σ
 _UPPER, _BESIDE, _ABSORBED = 0.8, 0.6, 0.1
@@ -148,44 +148,43 @@ def curve_for(source: Any, x: Any, by: Any, band: Any) -> pd.DataFrame:
     return curve
 
 
-def explain(ax: Axes, curve: pd.DataFrame) -> None:
+def _explain(ax: Axes, curve: pd.DataFrame) -> None:
     """Title a chart by its curve, of the mean or of the spread, with the test of that."""
     title = messages.spread(curve) if "ratio" in curve else messages.trend(curve)
-    if messages.why_untested(curve, 1.0 if "ratio" in curve else facts_of(curve)["sigma"]):
+    if messages.why_untested(curve):
         return style.message(ax, title, _ONLY_SPREAD * bool(facts_of(curve).get("only_spread")))
-    reading = ON_BARS if layers.is_grouped(curve) else IN_BAND
+    reading = _ON_BARS if layers.is_grouped(curve) else _IN_BAND
     if "by" in curve:
         reading = "If the model is right, each group stays in the band of its colour."
     reading = f"{_ONLY_SPREAD} {reading}" if facts_of(curve).get("only_spread") else reading
     return style.message(ax, title, reading, messages.tests(curve))
 
 
-def curve_label(curve: pd.DataFrame, has_unit: bool = False) -> str:
+def _curve_label(curve: pd.DataFrame, has_unit: bool) -> str:
     """Label the axis of a curve, of the mean or of the spread."""
     if "ratio" in curve:
         return RATIO
     if facts_of(curve).get("pearson"):
         return "Mean Pearson residual"
-    return layers.in_units(curve, "Mean residual") if has_unit else "Mean residual"
+    unit = facts_of(curve).get("unit", "normal scores")
+    return f"Mean residual, in {unit}" if has_unit else "Mean residual"
 
 
-def curve_on(ax: Axes, curve: pd.DataFrame, is_sideways: bool = False) -> None:
+def _curve_on(ax: Axes, curve: pd.DataFrame, is_sideways: bool) -> None:
     """Draw a curve, of the mean or of the spread, in its band."""
     is_spread, which = "ratio" in curve, "x" if is_sideways else "y"
     shown = as_ratios(curve) if is_spread else curve
+    name = "group's spread" if is_spread else "group's mean"
+    layers.baseline(ax, float(is_spread), is_sideways)
     if is_sideways:
-        levels.ranges(ax, shown, float(is_spread), "group's " + ("spread" if is_spread else "mean"))
+        levels.ranges(ax, shown, name)
     else:
-        layers.baseline(ax, float(is_spread))
-        name = "group's " + ("spread" if is_spread else "mean")
         layers.banded_curve(ax, shown, name if layers.is_grouped(curve) else "trend")
     if is_spread:
         return scales.ratios(ax, which)
     # Means that are zero by construction must not be magnified into a pattern.
-    sigma, largest = (
-        facts_of(curve)["sigma"],
-        np.nanmax(curve[["estimate", "lower", "upper"]].abs()),
-    )
+    sigma = facts_of(curve)["sigma"]
+    largest = np.nanmax(curve[["estimate", "lower", "upper"]].abs())
     if largest < sigma * (_ABSORBED if facts_of(curve)["absorbed"] else 1e-5):
         ax.set(**{f"{which}lim": (-_ABSORBED * sigma, _ABSORBED * sigma)})
     return None
@@ -220,9 +219,9 @@ def _with_curve(
 
 def add_curve(ax: Axes, curve: pd.DataFrame, is_sideways: bool) -> Axes:
     """Give a chart of points a second panel for a curve, and the title of that curve."""
-    size, label = _BESIDE if is_sideways else _UPPER, curve_label(curve, not is_sideways)
-    curve_on(style.second_panel(ax, size, label, is_beside=is_sideways), curve, is_sideways)
-    explain(ax, curve)
+    size, label = _BESIDE if is_sideways else _UPPER, _curve_label(curve, not is_sideways)
+    _curve_on(style.second_panel(ax, size, label, is_beside=is_sideways), curve, is_sideways)
+    _explain(ax, curve)
     return ax
 
 
@@ -239,7 +238,7 @@ def _residuals(
         name = layers.PEARSON
     ax = _with_curve(ax, points, curve, (name, "drawn" if is_drawn else "expected"), xscale)
     is_sideways = style.lettering(ax).rows is not None
-    (ax.axvline if is_sideways else ax.axhline)(0, color=style.GREY, linewidth=0.6, zorder=1.5)
+    layers.baseline(ax, 0, is_sideways)
     if not is_pearson:
         layers.usual_range(ax, points, is_sideways)
     if curve is None:
@@ -267,9 +266,8 @@ def _drawn(
     names = list(first["by"].unique().sort_values())
     every = figures.grid(None, len(names), 2 if len(names) in (2, 4) else min(3, len(names)))
     for name, cell in zip(names, every, strict=True):
-        frame = style.lettering(
-            draw(cell, *(None if t is None else _facet(t, name) for t in frames))
-        )
+        parts = (None if table is None else _facet(table, name) for table in frames)
+        frame = style.lettering(draw(cell, *parts))
         frame.title, frame.is_facet = layers.group_name(first, name), True
         frame.test = frame.test.replace("it stays in the band", "all groups stay in their bands")
     for panels in zip(*(style.lettering(cell).panels for cell in every), strict=True):
@@ -330,15 +328,15 @@ def trend(
 
 
 def _curve(ax: Axes | None, curve: pd.DataFrame, xscale: str) -> Axes:
-    ax, label = style.axes(ax), layers.named(curve, curve_label(curve, has_unit=True))
+    ax, label = style.axes(ax), layers.named(curve, _curve_label(curve, has_unit=True))
     if is_sideways := levels.is_sideways(curve):
         scales.horizontal(ax, facts_of(curve), xscale)
         levels.name_levels(ax, curve)
         style.finish(ax, label, facts_of(curve)["x"])
     else:
         style.finish(ax, layers.horizontal(ax, curve, xscale), label)
-    curve_on(ax, curve, is_sideways)
-    explain(ax, curve)
+    _curve_on(ax, curve, is_sideways)
+    _explain(ax, curve)
     return ax
 
 
@@ -382,10 +380,7 @@ def spread(
         return _drawn(partial(_curve, xscale=xscale), [curve], facets, ax)
     cloud = tables.residuals(source, x, by=by, rng=rng)
     cloud["residual"] = cloud["residual"].abs() / facts_of(cloud)["sigma"]
-    name = (
-        "Absolute residual, as a normal score"
-        if facts_of(cloud)["normal_scores"]
-        else "Size of residual ÷ σ"
-    )
+    is_score = facts_of(cloud)["normal_scores"]
+    name = "Absolute residual, as a normal score" if is_score else "Size of residual ÷ σ"
     draw = partial(_with_curve, labels=(name, "drawn"), xscale=xscale)
     return _drawn(draw, [with_facts(cloud, sigma=1.0), curve], facets, ax)

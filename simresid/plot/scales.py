@@ -155,10 +155,8 @@ def horizontal(ax: Axes, facts: TableFacts, wanted: str = "auto") -> str:
                 "out xscale."
             )
         return ""
-    scale, (values, ranks) = (
-        facts["xscale"] if wanted == "auto" else wanted,
-        map(np.array, facts["ranks"]),
-    )
+    scale = facts["xscale"] if wanted == "auto" else wanted
+    values, ranks = map(np.array, facts["ranks"])
     if scale == "linear":
         return ""
     if scale == "rank":

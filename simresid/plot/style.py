@@ -74,12 +74,9 @@ def second_panel(ax: Axes, ratio: float, label: str, *, is_beside: bool = False)
         "major_locator": shared.get_major_locator(),
         "major_formatter": shared.get_major_formatter(),
     }
-    if is_beside:
-        panel = ax.inset_axes((1 + GAP[True], 0, ratio, 1), sharey=ax, facecolor=ax.get_facecolor())
-    else:
-        panel = ax.inset_axes(
-            (0, 1 + GAP[False], 1, ratio), sharex=ax, facecolor=ax.get_facecolor()
-        )
+    bounds = (1 + GAP[True], 0, ratio, 1) if is_beside else (0, 1 + GAP[False], 1, ratio)
+    sharing: dict[str, Any] = {"sharey" if is_beside else "sharex": ax}
+    panel = ax.inset_axes(bounds, facecolor=ax.get_facecolor(), **sharing)
     panel.xaxis.label.set_fontsize(figures.label_size(ax))
     plain_axes(panel).tick_params(labelleft=not is_beside, labelbottom=is_beside)
     shared.set(**ticks)

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from simresid import tables
-from simresid.plot import style
+from simresid.common.facts import facts_of
+from simresid.plot import layers, style
 from simresid.plot.look import chart_of
 
 _MOST_PAIRS = 36
@@ -33,10 +34,10 @@ def covariance(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> A
     >>> ax.get_xlabel()
     'Covariance ÷ product of the implied σ'
     """
-    return covariance_on(ax, tables.covariance(source, alpha=alpha), alpha)
+    return covariance_on(ax, tables.covariance(source, alpha=alpha))
 
 
-def covariance_on(ax: Axes | None, table: pd.DataFrame, alpha: float) -> Axes:
+def covariance_on(ax: Axes | None, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.covariance`."""
     count = int(((table["implied"] < table["lower"]) | (table["implied"] > table["upper"])).sum())
     message = f"The model misses {count} of the {len(table)} variances and covariances"
@@ -47,23 +48,10 @@ def covariance_on(ax: Axes | None, table: pd.DataFrame, alpha: float) -> Axes:
     scaled, rows = table.div(table["scale"], axis=0), np.arange(len(table))
     ax = style.axes(ax)
     ax.hlines(rows, scaled["lower"], scaled["upper"], color=style.BLUE, linewidth=1.2)
-    ax.plot(
-        scaled["observed"],
-        rows,
-        "o",
-        color=style.BLUE,
-        markersize=3.5,
-        label=f"observed, {100 * (1 - alpha):g}% interval",
-    )
-    ax.plot(
-        scaled["implied"],
-        rows,
-        "|",
-        color=style.INK,
-        markersize=9,
-        markeredgewidth=1.3,
-        label="implied",
-    )
+    label = f"observed, {layers.coverage(facts_of(table)['alpha'])} interval"
+    ax.plot(scaled["observed"], rows, "o", color=style.BLUE, markersize=3.5, label=label)
+    look: dict[str, Any] = {"color": style.INK, "markersize": 9, "markeredgewidth": 1.3}
+    ax.plot(scaled["implied"], rows, "|", label="implied", **look)
     style.rows(ax, [", ".join(dict.fromkeys(pair)) for pair in table.index])
     style.message(ax, message, "If the model is right, each implied value lies in its interval.")
     return style.finish(ax, "Covariance ÷ product of the implied σ", "")

@@ -48,9 +48,8 @@ def longest_word(text: str, font: FontProperties) -> float:
 
 def _pieces(text: str, font: FontProperties, room: float) -> Iterator[str]:
     """Yield the parts between which a line may end, each with any space before it."""
-    words = re.findall(
-        r"(?:(?<=\. )\w\w? )?[^ ]+(?: [=÷] [^ ]+)?", text
-    )  # An equation stays whole, and no line ends on a sentence's first word if that is short.
+    # An equation stays whole, and no line ends on a sentence's first word if that is short.
+    words = re.findall(r"(?:(?<=\. )\w\w? )?[^ ]+(?: [=÷] [^ ]+)?", text)
     for word in (
         w for unit in words for w in (unit.split(" ") if width(unit, font) > room else [unit])
     ):
