@@ -72,3 +72,14 @@ def test_a_chart_with_nothing_to_show_says_why():
     }.items():
         with pytest.raises(sr.NotApplicableError, match=message):
             draw()
+
+
+@pytest.mark.parametrize(("alpha", "level"), [(0.025, "97.5%"), (0.001, "99.9%")])
+def test_the_legend_gives_the_exact_level(alpha, level):
+    fit = sr.tobit("y ~ x + z", table("groups"), random="g")
+    means, intercepts = (
+        sr.plot.group_means(fit, "t", alpha=alpha),
+        sr.plot.intercepts(fit, alpha=alpha),
+    )
+    assert f"{level} range" in means.get_legend_handles_labels()[1]
+    assert f"{level} interval" in intercepts.get_legend_handles_labels()[1]
