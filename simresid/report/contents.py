@@ -164,6 +164,12 @@ class Contents:
             shown = ShownEffects.of(result, changed, alpha)
             answer = Answer.of(state, result, focus, alpha, bool(findings)) if focus else None
             findings = ranked(findings, answer) if answer else findings
+            table = shown.table if shown else None
+            paragraphs = conclusion.paragraphs(state, findings, result, alpha, table, answer)
+            # The conclusion has its own words for an effect that a few rows decide.
+            changed = None if changed is None else result.unsettled(changed, alpha)
+            if shown and not shown.lacks_rows:
+                shown = replace(shown, table=result.unsettled(shown.table, alpha))
             return cls(
                 fit,
                 seed,
@@ -172,9 +178,7 @@ class Contents:
                 findings,
                 candidates,
                 {sim.view.sample.name: Charts(sim, quiet, seed or 0) for sim in sims},
-                conclusion.paragraphs(
-                    state, findings, result, alpha, shown.table if shown else None, answer
-                ),
+                paragraphs,
                 result.repaired.fit,
                 code(result.repaired, result.dropped),
                 conclusion.remaining(result, alpha),

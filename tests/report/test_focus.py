@@ -382,7 +382,7 @@ def test_a_move_that_the_residuals_cannot_confirm_is_not_said_to_hold():
     assert "cannot be computed" not in repr(report)
 
 
-def test_the_paragraph_does_not_clear_an_effect_that_one_row_decides():
+def test_an_effect_that_one_row_decides_is_not_said_to_hold():
     x, z, error = np.random.default_rng(0).standard_normal((3, 600))
     data = pd.DataFrame({"y": x + error, "x": x, "z": z})
     data.loc[3, ["x", "y"]] = 9, -25
@@ -390,3 +390,6 @@ def test_the_paragraph_does_not_clear_an_effect_that_one_row_decides():
     assert report.impact.loc["x", "before"] < 0.7 * report.impact.loc["x", "debiased"]
     assert "row 3 moves the coefficient of x" in report.paragraph
     assert "no material bias" not in report.paragraph + report.conclusion
+    assert report.impact["verdict"].tolist() == ["unknown"] * 2
+    assert "holds" not in repr(report)
+    assert "cannot be computed" not in repr(report)

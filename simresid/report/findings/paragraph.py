@@ -12,7 +12,7 @@ from simresid.repairs import impact
 from simresid.repairs.answer import Answer
 from simresid.repairs.shown_effects import ShownEffects
 from simresid.report.findings.effects import figure_in
-from simresid.report.findings.finding import Finding, depends_on_rows
+from simresid.report.findings.finding import Finding
 from simresid.report.findings.focus import effective_rows, interval, on_check, subject, with_error
 from simresid.results.base.record import FitRecord
 from simresid.results.debiased.effects import FEW_ROWS
@@ -65,7 +65,7 @@ def paragraph(
             sentences.append(_METHOD)
     elif shown:
         sentences += [f"What follows is {shown.rows}."] * shown.lacks_rows
-        sentences += _on_effects(shown.table, depends_on_rows(findings))
+        sentences += _on_effects(shown.table)
     return " ".join(sentences)
 
 
@@ -126,7 +126,7 @@ def _in_full(row: pd.Series, alpha: float) -> str:
     return with_error(row).replace(")", f", {interval(row, alpha)})")
 
 
-def _on_effects(table: pd.DataFrame, is_moved: bool) -> Iterator[str]:
+def _on_effects(table: pd.DataFrame) -> Iterator[str]:
     moved, prediction = impact.movers(table), facts_of(table)["prediction"]
     has_debiased = table["bias_pvalue"].notna().any()
     parts = []
@@ -144,7 +144,7 @@ def _on_effects(table: pd.DataFrame, is_moved: bool) -> Iterator[str]:
             "The data do not settle the effect of "
             f"{in_words([effect_name(key, unknown) for key in unknown])}."
         )
-    if impact.all_hold(table) and not (is_moved and has_debiased):
+    if impact.all_hold(table):
         how = (
             "The residuals show no material bias in"
             if has_debiased
