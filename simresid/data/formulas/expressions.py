@@ -141,6 +141,8 @@ def _tree(text: str, frame: pd.DataFrame) -> tuple[ast.Expression, dict[str, str
         if word[0] in "`'\"^":
             return hidden(word) if word[0] == "`" else "**" if word == "^" else word
         is_called = text[match.end() :].lstrip().startswith("(")
+        if word == "as.integer" and _is_whole(text[match.end() :], frame):
+            word = "as.numeric"  # As released, such a term is called as_numeric.
         if is_called and word in _R_NAMES:
             return _R_NAMES[word]
         parts = word.split(".")
@@ -162,6 +164,16 @@ def _tree(text: str, frame: pd.DataFrame) -> tuple[ast.Expression, dict[str, str
             return parsed(True), quoted
     except (SyntaxError, ValueError) as error:
         raise DataError(f"{text!r} is not a valid expression. {_syntax_hint(text)}") from error
+
+
+def _is_whole(call: str, frame: pd.DataFrame) -> bool:
+    """Say whether some text opens with a comparison in brackets, or a column without decimals."""
+    if not (match := re.match(r"\s*\(([^()]+)\)", call)):
+        return False
+    if not names.matches(frame, name := names.unquoted(match[1].strip())):
+        return bool(re.fullmatch(r"[^<>=]+([<>]=?|[=!]=)[^<>=]+", name))
+    values = pd.to_numeric(names.lookup(frame, name).dropna(), errors="coerce").astype(float)
+    return bool((values % 1 == 0).all())
 
 
 def _syntax_hint(text: str) -> str:

@@ -123,6 +123,17 @@ def test_the_square_of_a_logarithm_and_ten_to_a_power(mroz):
     assert_allclose(sr.probit("inlf ~ exp10(kidslt6/3)", mroz).llf, -498.757, atol=5e-4)
 
 
+@pytest.mark.parametrize(
+    ("argument", "function"),
+    [("educ", "as_numeric"), ("educ > 12", "as_numeric"), ("nwifeinc", "as_integer")],
+)
+def test_as_integer_keeps_its_released_label_where_it_cuts_nothing_off(mroz, argument, function):
+    fit = sr.linear(f"hours ~ as.integer({argument})", mroz)
+    assert fit.params.index[1] == f"{function}({argument})"
+    expected = sr.linear("hours ~ x", mroz.assign(x=mroz.eval(argument).astype(int)))
+    assert_allclose(fit.params, expected.params)
+
+
 MEANINGS = {
     "log(pos)": lambda t: np.log(t.pos),
     "log(pos, 3)": lambda t: np.log(t.pos) / math.log(3),
