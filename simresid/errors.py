@@ -72,12 +72,13 @@ def caller() -> tuple[FrameType, int]:
     return frame, level
 
 
-def warn(message: str) -> None:
-    """Issue a `SimresidWarning` that points at the user's own line."""
-    if (held := _HELD.get()) is None:
-        warnings.warn(message, SimresidWarning, stacklevel=caller()[1])
-    else:
-        held.append(message)
+def warn(*messages: str) -> None:
+    """Issue a `SimresidWarning` for each message, which points at the user's own line."""
+    for message in messages:
+        if (held := _HELD.get()) is None:
+            warnings.warn(message, SimresidWarning, stacklevel=caller()[1])
+        else:
+            held.append(message)
 
 
 @contextmanager

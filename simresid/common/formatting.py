@@ -143,3 +143,8 @@ def to_markdown(table: pd.DataFrame) -> str:
     header, *rows = ([escape_markdown(cell) for cell in row] for row in cells(table))
     rule = ["---:" if aligned else "---" for aligned in right]
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
+
+
+def sentence(text: str) -> str:
+    """Begin some text with a capital."""
+    return text[0].upper() + text[1:]

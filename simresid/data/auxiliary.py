@@ -59,7 +59,7 @@ def _resolved(spec: Any, role: str, frame: pd.DataFrame) -> Any:
         return spec
     with suppress(ValueError):
         return float(spec)
-    if Rows.all(frame).is_name(spec):
+    if Rows(frame).is_name(spec):
         return spec
     if (expression := expressions.parse(spec, frame)).columns:
         return expressions.Resolved.of(spec, expression)

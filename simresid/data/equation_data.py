@@ -117,7 +117,7 @@ class CompleteRows:
         excluded: Excluded | None,
     ) -> Self:
         """Keep the rows that have every outcome, term and auxiliary variable."""
-        everything = Rows.all(frame)
+        everything = Rows(frame)
         gaps = missing.merged(
             missing.outcome_gaps(everything, outcomes),
             *(missing.term_gaps(everything, right_side) for right_side in terms),
@@ -256,7 +256,7 @@ def _from_arrays(
     else:
         frame, clean = matrices.joined(y, regressors)
         *names, name = frame.columns.tolist()
-        everything, auxiliary = Rows.all(frame), given_auxiliary(auxiliary, frame)
+        everything, auxiliary = Rows(frame), given_auxiliary(auxiliary, frame)
         gaps = missing.merged(
             missing.column_gaps(everything, (name, *names) if clean is None else (name,)),
             missing.auxiliary_gaps(everything, auxiliary),

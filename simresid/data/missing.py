@@ -158,8 +158,7 @@ def complete_rows(
         notes += excluded.notes
     if not len(rows):
         raise IdentificationError(" ".join(["There are no rows to fit.", *asked, *notes]))
-    for note in notes:
-        warn(note)
+    warn(*notes)
     return rows, (*asked, *notes)
 
 

@@ -84,11 +84,6 @@ class Rows:
         """Leave what is cached out of a pickle."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    @classmethod
-    def all(cls, frame: pd.DataFrame) -> Self:
-        """Use every row."""
-        return cls(frame)
-
     @property
     def frame(self) -> pd.DataFrame:
         """The whole table."""

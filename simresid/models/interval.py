@@ -122,8 +122,7 @@ def _fit(specification: Specification) -> Fit:
     if edges is None:
         facts = {"Brackets": "not shared, so checks and bands use the observed Hessian"}
         notes = piles.pile_notes(likelihood.rough_values(), weights, "both bounds", lower != upper)
-        for note in notes:
-            warn(note)
+        warn(*notes)
         sample = sample.noting(*notes)
     else:
         below = np.array([np.average(upper <= edge, weights=weights) for edge in edges])

@@ -344,8 +344,7 @@ def _result(function: ControlFunction, facts: Mapping[str, str]) -> IVFit:
                 f"below {WEAK:g}. The estimates may be biased, and their p-values too small. "
                 "Rely on the Anderson–Rubin test and set, which the summary shows."
             )
-    for note in notes:
-        warn(note)
+    warn(*notes)
     if method in REDUCED:
         notes.append(
             "The log-likelihood, predictions, residuals and checks are those of 2SCML, on the "

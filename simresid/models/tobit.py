@@ -165,8 +165,7 @@ def censor(sample: EquationData) -> tuple[Tobit, EquationData]:
             f"The outcome {name!r} is constant: it is {y[0]:g} in every row used."
         )
     notes = list(_limit_notes(y, weights, left, right, name))
-    for note in notes:
-        warn(note)
+    warn(*notes)
     lower = np.where(low, -np.inf, np.minimum(y, right))
     upper = np.where(high, np.inf, np.maximum(y, left))
     return Tobit(lower, upper, left, right), sample.noting(*notes)

@@ -152,7 +152,7 @@ def _fit(specification: Specification) -> TwoStageFit:
         raise OptionError(
             f"{both[0]!r} is in both first and second. Only one stage can estimate it."
         )
-    everything = Rows.all(specification["data"])
+    everything = Rows(specification["data"])
     auxiliary = given_auxiliary(specification.auxiliary, everything.frame)
     gaps = auxiliary_gaps(everything, auxiliary)
     rows, notes = complete_rows(everything, gaps, auxiliary, specification.excluded)

@@ -176,7 +176,7 @@ class ChartFrame:
                 (panel.xaxis, (0.5, 0.0), (0.0, (below - panel.bbox.y0) / dpi)),
                 (panel.yaxis, (0.0, 0.5), ((left - panel.bbox.x0) / dpi, 0.0)),
             ):
-                offset = ScaledTranslation(*shift, self.figure.dpi_scale_trans)
+                offset = ScaledTranslation(shift[0], shift[1], self.figure.dpi_scale_trans)
                 labelled.set_label_coords(*place, transform=panel.transAxes + offset)
         title, top = self.ax.title, 1 if self.is_beside else 1 / self.first_share
         self.ax.set_title(

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.common.facts import facts_of
-from simresid.common.formatting import number, p_equals
+from simresid.common.formatting import number, p_equals, sentence
 from simresid.numerics.arrays import Seed
 from simresid.plot import figures, layers, scales, style
 from simresid.plot.look import FIXED, chart_of
@@ -260,7 +260,7 @@ def outcome_test(test: OutcomeTest, *, ax: Axes | None = None) -> Axes:
     facts, values = facts_of(table), table["statistic"].to_numpy()
     # On a scale of ranks every histogram would be flat.
     is_log = facts.get("xscale", "linear") != "linear" and min(values.min(), test.statistic) > 0
-    label = facts["x"][0].upper() + facts["x"][1:]
+    label = sentence(facts["x"])
     label += scales.horizontal(ax, facts, "log" if is_log else "linear")
     edges = np.histogram_bin_edges(np.log(values) if is_log else values, 25)
     if is_log:  # Rounding must not leave the extremes outside.

@@ -163,8 +163,7 @@ def mark_outside(ax: Axes, x: Array, y: Array, size: float = 3.8) -> None:
     """Mark the places at which a curve is outside its band."""
     if len(x):
         edge: dict[str, Any] = {"markeredgecolor": style.INK, "markeredgewidth": 0.5}
-        look = edge | {"color": style.VERMILION, "markersize": size}
-        ax.plot(x, y, "D", label="outside band", zorder=5, **look)
+        ax.plot(x, y, "D", color=style.VERMILION, ms=size, label="outside band", zorder=5, **edge)
 
 
 def baseline(ax: Axes, height: float, is_sideways: bool = False) -> None:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from simresid import tables
 from simresid.common import options
 from simresid.common.facts import facts_of
+from simresid.common.formatting import sentence
 from simresid.data.formulas.values import level_label
 from simresid.errors import NotApplicableError
 from simresid.plot import layers, messages, scales, style
@@ -100,7 +101,7 @@ def effects(
     style.message(
         ax, title, reading, None if pvalue is None else {"Test that it does not change": pvalue}
     )
-    return style.finish(ax, x, subject[0].upper() + subject[1:])
+    return style.finish(ax, x, sentence(subject))
 
 
 @chart_of(tables.marginal_effects)

@@ -14,7 +14,7 @@ from simresid.data.design.staggered import absorbing_factor, staggered_treatment
 from simresid.data.formulas.terms import parse_terms
 from simresid.errors import DataError, NotApplicableError, SimresidError
 from simresid.estimation.design.parameters import by_row
-from simresid.estimation.sampling.reference import Reference
+from simresid.estimation.sampling.reference import critical_t
 from simresid.repairs import impact
 from simresid.repairs.far_rows import FarRows
 from simresid.repairs.focus import Focus
@@ -248,8 +248,8 @@ def aligned(
     """Return some effects in the rows of others, with intervals at the report's level."""
     if effects is None or facts_of(effects)["prediction"] != facts_of(like)["prediction"]:
         return with_facts(like * np.nan, **facts_of(like))
-    table, reference = effects.reindex(like.index), Reference(1, state.view.estimate.cluster_count)
-    margin = table["std_error"] * np.sqrt(reference.critical(alpha))
+    table = effects.reindex(like.index)
+    margin = table["std_error"] * critical_t(alpha, state.view.estimate.cluster_count)
     return table.assign(lower=table["estimate"] - margin, upper=table["estimate"] + margin)
 
 

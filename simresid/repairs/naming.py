@@ -45,7 +45,7 @@ def by_name(frame: pd.DataFrame, spec: Any, role: str) -> Any:
             return spec
         return entries if len(entries) > 1 else entries[0]
     with suppress(SimresidError), np.errstate(all="ignore"):
-        rows = Rows.all(frame)
+        rows = Rows(frame)
         values = _read(rows, spec, role)
         for text in _guesses(rows, spec, values, role):
             with suppress(SimresidError):

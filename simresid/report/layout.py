@@ -7,13 +7,12 @@ from itertools import zip_longest
 import pandas as pd
 
 from simresid.common.facts import facts_of
-from simresid.common.formatting import number
+from simresid.common.formatting import number, sentence
 from simresid.common.options import counted
 from simresid.estimation.design.parameters import JOINT, by_equation
 from simresid.report.charts import Charts, finding_chart, focus_charts, impact_chart
 from simresid.report.contents import Contents, candidate_axis
 from simresid.report.findings.effects import impact_caption, shown_impact
-from simresid.report.findings.finding import sentence
 from simresid.report.findings.focus import focus_caption, shown_focus
 from simresid.report.formats.document import (
     FAILS,

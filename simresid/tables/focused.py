@@ -10,7 +10,7 @@ from simresid.common.docstrings import shares
 from simresid.common.facts import TableFacts, facts_of, with_facts
 from simresid.common.options import listing
 from simresid.errors import NotApplicableError, OptionError
-from simresid.estimation.sampling.reference import Reference
+from simresid.estimation.sampling.reference import critical_t
 from simresid.numerics import weighted
 from simresid.numerics.arrays import Array, Indices
 from simresid.repairs.answer import Answer
@@ -136,9 +136,7 @@ def bias(source: Any, x: str | None = None, effect: Any = None) -> pd.DataFrame:
     steps, ends = _steps(effects, x, _STEPS)
     totals = np.bincount(steps, effects.view.estimate.weights * terms, len(ends)).cumsum()
     errors = np.sqrt([sums.variance(terms * (steps <= step)) for step in range(len(ends))])
-    margin = errors * np.sqrt(
-        Reference(1, effects.units.sampling.cluster_count).critical(answer.alpha)
-    )
+    margin = errors * critical_t(answer.alpha, effects.units.sampling.cluster_count)
     counts = np.bincount(steps, effects.view.estimate.weights, len(ends))
     columns = {"x": ends, "share": counts.cumsum() / counts.sum(), "estimate": totals}
     table = pd.DataFrame({**columns, "lower": -margin, "upper": margin})

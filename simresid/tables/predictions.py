@@ -9,7 +9,7 @@ import pandas as pd
 from simresid.common.docstrings import shares
 from simresid.common.facts import TableFacts, facts_of, with_facts
 from simresid.errors import NotApplicableError, OptionError
-from simresid.estimation.sampling.reference import Reference
+from simresid.estimation.sampling.reference import critical_t
 from simresid.numerics import weighted
 from simresid.repairs.shown_effects import ShownEffects
 from simresid.results.predictions.course import Course
@@ -192,8 +192,7 @@ def impact(source: Any) -> pd.DataFrame:
             "sr.plot.marginal_effects."
         )
     table, parts = comparison.table, {}
-    reference = Reference(1, comparison.state.view.estimate.cluster_count)
-    reach = reference.critical(comparison.alpha) ** 0.5
+    reach = critical_t(comparison.alpha, comparison.state.view.estimate.cluster_count)
     for column in comparison.columns:
         estimate, error = table[column], table[f"std_error_{column}"]
         ends = {"lower": estimate - reach * error, "upper": estimate + reach * error}

@@ -1,6 +1,5 @@
 """The covariance of the errors of a system."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from simresid.common.docstrings import shares
 from simresid.common.facts import facts_of
 from simresid.common.options import significance
 from simresid.errors import NotApplicableError
-from simresid.estimation.sampling.reference import Reference
+from simresid.estimation.sampling.reference import critical_t
 from simresid.tables.parameter_texts import INTERVALS
 from simresid.tables.sources import resolve
 
@@ -45,7 +44,7 @@ def covariance(source: Any, *, alpha: float = 0.05) -> pd.DataFrame:
     rows = np.broadcast_to(state.covariance, (len(products), count, count))
     implied = np.average(rows, axis=0, weights=sampling.weights)
     errors = np.sqrt(np.diag(sampling.outer_product(products - observed))) / sampling.nobs
-    margin = math.sqrt(Reference(1, sampling.cluster_count).critical(significance(alpha))) * errors
+    margin = critical_t(significance(alpha), sampling.cluster_count) * errors
     columns = {
         "observed": observed,
         "implied": implied[first, second],

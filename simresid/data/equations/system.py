@@ -73,7 +73,7 @@ class Equations:
             )
         ]
         shared = given_auxiliary({**auxiliary, "offset": None}, frame)
-        return cls(Rows.all(frame), texts, names, outcomes, terms, shared, offsets)
+        return cls(Rows(frame), texts, names, outcomes, terms, shared, offsets)
 
     def regressor_gaps(self, equation: int) -> Gaps:
         """Return the gaps of one equation's terms and offset."""

@@ -60,7 +60,7 @@ def _ends(lower: pd.Series, upper: pd.Series) -> tuple[Array, Array]:
 def _from_formula(
     text: str, data: Any, auxiliary: Mapping[str, Any], excluded: Excluded | None
 ) -> tuple[EquationData, Array, Array]:
-    everything = Rows.all(frame := as_frame(data))
+    everything = Rows(frame := as_frame(data))
     names, terms = formulas.parse(text, frame, 2)
     auxiliary = with_offset(given_auxiliary(auxiliary, frame), terms.offset, frame)
     columns = [everything.column(name, name) for name in names]

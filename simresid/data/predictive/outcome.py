@@ -71,7 +71,7 @@ def observed_of(
     elif index is not None and not (is_labelled and isinstance(observed, pd.Series | pd.DataFrame)):
         places = labels.row_places(observed, frame, is_labelled, "observed")
         observed = as_series(observed, "observed").iloc[places].set_axis(frame.index).rename(name)
-    rows = Rows.all(frame)
+    rows = Rows(frame)
     column = rows.column(observed, "observed")
     if ordered is None and classes is not None and len(classes) > 2 and is_factor(column):
         ordered = bool(column.cat.ordered)

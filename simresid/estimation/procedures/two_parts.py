@@ -65,8 +65,7 @@ def solve_parts(
                 raise
             part.settled, part.reasons = part.settled | separated, (*part.reasons, error.reason)
             problem = _at_limits(likelihood, equations, specification, parts)
-    for note in problem.samples[0].notes[known:]:
-        warn(note)
+    warn(*problem.samples[0].notes[known:])
     return problem, problem.solve(np.concatenate([slopes, choice, rest]))
 
 

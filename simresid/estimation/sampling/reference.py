@@ -1,5 +1,6 @@
 """The distribution that a test statistic is referred to."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,11 @@ class Reference:
         # Inverting the beta distribution on its small side keeps a tiny alpha accurate.
         share = special.betaincinv((self.clusters - self.df) / 2, self.df / 2, alpha)
         return float((self.clusters - 1) * (1 / share - 1))
+
+
+def critical_t(alpha: float, clusters: int | None) -> float:
+    """Return how many standard errors an interval reaches to each side of an estimate."""
+    return math.sqrt(Reference(1, clusters).critical(alpha))
 
 
 def log_chi2_tail(statistic: float, df: int) -> float:

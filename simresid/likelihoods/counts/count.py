@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from simresid.common.formatting import sentence
 from simresid.distributions.counts.base import CountDistribution
 from simresid.distributions.counts.poisson import POISSON
 from simresid.likelihoods.counts.moments import CountMoments, support
@@ -47,7 +48,7 @@ class Count(Likelihood):
     @property
     def name(self) -> str:
         """The name of the family of distributions, capitalised for a title."""
-        return self.family.name[0].upper() + self.family.name[1:]
+        return sentence(self.family.name)
 
     @property
     def ancillary(self) -> tuple[Ancillary, ...]:

@@ -131,7 +131,8 @@ class _GivenChoiceMoments:
             given = self._likelihood.event_probability(self._at, residual.equation)
             plain = self._likelihood.unconditioned().event_probability(self._at, residual.equation)
             return np.asarray(given - plain)
-        return np.where(self._chosen, *(half.value(residual) for half in self._halves[::-1]))
+        unchosen, chosen = (half.value(residual) for half in self._halves)
+        return np.asarray(np.where(self._chosen, chosen, unchosen))
 
     def value(self, residual: Residual) -> Array:
         plain = self._plain.value(residual)

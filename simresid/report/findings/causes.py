@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from simresid.common.formatting import number, p_equals
+from simresid.common.formatting import number, p_equals, sentence
 from simresid.estimation.design.parameters import JOINT
 from simresid.repairs import impact
 from simresid.repairs.code import code
@@ -13,7 +13,7 @@ from simresid.repairs.result import SearchResult
 from simresid.repairs.robust_errors import RobustErrors
 from simresid.repairs.state import SearchState
 from simresid.report.findings import effects, evidence, mean_models, symptoms
-from simresid.report.findings.finding import Finding, Repair, Rival, in_equation, sentence
+from simresid.report.findings.finding import Finding, Repair, Rival, in_equation
 from simresid.results.checks.kind import CheckId
 from simresid.results.checks.kinds.influence import INFLUENCE
 from simresid.results.checks.kinds.intercepts import INTERCEPT_NORMALITY, MUNDLAK

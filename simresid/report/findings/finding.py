@@ -225,8 +225,3 @@ def tally(
 def in_equation(title: str, equation: str) -> str:
     """Add the name of its equation to a finding's title, if there is a choice."""
     return f"{title} ({equation} equation)" if equation not in ("", JOINT) else title
-
-
-def sentence(text: str) -> str:
-    """Begin some text with a capital."""
-    return text[0].upper() + text[1:]

@@ -8,12 +8,12 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from simresid.common.formatting import number
+from simresid.common.formatting import number, sentence
 from simresid.data.table.columns import is_factor
 from simresid.diagnostics.predictive.counts import extra_zeros, zeros_carry_variance
 from simresid.diagnostics.predictive.ranking import distances, net_of
 from simresid.errors import SimresidError
-from simresid.report.findings.finding import Finding, sentence
+from simresid.report.findings.finding import Finding
 from simresid.results.checks.dependence import Dependence
 from simresid.results.checks.kind import CheckId, CheckKind, SimulatedWords
 from simresid.results.checks.kinds.counts import DISPERSION, ZEROS

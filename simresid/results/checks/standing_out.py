@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simresid.common.formatting import number
+from simresid.common.formatting import number, sentence
 from simresid.data.table.columns import is_factor
 from simresid.errors import SimresidError
 from simresid.numerics.arrays import Indices
@@ -67,5 +67,5 @@ def values_of(view: FitView, rows: Indices) -> str:
             )
             parts.append(f"{sample.outcome.name} = {plain(outcome)}{fitted}")
         who = sample.rows.name(row)
-        sentences += [f"{who[0].upper()}{who[1:]} has {'. It has '.join(parts)}."] * bool(parts)
+        sentences += [f"{sentence(who)} has {'. It has '.join(parts)}."] * bool(parts)
     return " ".join(sentences)

@@ -113,8 +113,7 @@ class LikelihoodFit(Predicting):
         is_plain = among is None or require_modelled(source.effects, self.view.sample, among)
         result = source.table(among, significance(alpha))
         facts_of(result.table)["notes"] += [BY_THE_VARIABLES] * (not is_plain)
-        for note in result.warnings:
-            warn(note)
+        warn(*result.warnings)
         return result.table
 
     @property

@@ -15,7 +15,7 @@ from simresid.common.facts import facts_of, with_facts
 from simresid.common.options import counted, flag, in_words, listing, significance
 from simresid.errors import DataError, LimitError, NotApplicableError, OptionError, warn
 from simresid.estimation.design.parameters import by_row
-from simresid.estimation.sampling.reference import Reference, reference_tail
+from simresid.estimation.sampling.reference import critical_t, reference_tail
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
@@ -80,7 +80,8 @@ class MarginalEffects:
         grouped, self._among = None if by is None else groups_of(sample, by), None
         if among is not None:
             self._among, grouped = rows_among(sample, among, grouped)
-        codes, self._groups = grouped or (None, None)
+        codes = None if grouped is None else grouped[0]
+        self._groups = None if grouped is None else grouped[1]
         self._averages = Averages(predictor, codes, pooled, self._among)
         self.rows = self._averages.rows
         self.variables = variables_of(self._averages.indices, self.rows)
@@ -157,8 +158,7 @@ class MarginalEffects:
         if self._is_elastic:
             notes[_ELASTICITIES] = False
         notes |= dict.fromkeys(facts_of(table)["notes"], False)
-        for note in filter(notes.__getitem__, notes):
-            warn(note)
+        warn(*filter(notes.__getitem__, notes))
         return with_facts(table, notes=list(notes))
 
     def has(self, name: str) -> bool:
@@ -401,7 +401,7 @@ def delta_method_columns(
     error = np.sqrt(np.abs(linalg.variances(gradients, covariance))).ravel()
     with np.errstate(divide="ignore", invalid="ignore"):
         pvalue = reference_tail((estimate / error) ** 2, np.array(1), clusters)
-    margin = error * math.sqrt(Reference(1, clusters).critical(alpha))
+    margin = error * critical_t(alpha, clusters)
     ends = {"lower": estimate - margin, "upper": estimate + margin}
     return {"estimate": estimate, "std_error": error, "pvalue": pvalue, **ends}
 

@@ -1,12 +1,11 @@
 """Confidence intervals for a prediction, and prediction intervals for the outcome."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from simresid.errors import NotApplicableError
-from simresid.estimation.sampling.reference import Reference
+from simresid.estimation.sampling.reference import critical_t
 from simresid.likelihoods.point import Point
 from simresid.likelihoods.protocol import HasQuantiles, Likelihood
 from simresid.likelihoods.random_intercept import RandomIntercept
@@ -35,7 +34,7 @@ def confidence(
     keep to the range of the prediction, and with one index they are those of its own interval.
     """
     centre, slopes = predictor.gradient(function, values)
-    multiple, ends = math.sqrt(Reference(1, predictor.clusters).critical(alpha)), []
+    multiple, ends = critical_t(alpha, predictor.clusters), []
     covariances = _covariances(predictor, columns)
     for label in range(len(centre)):
         # An index that a row lacks does not count there.
@@ -82,7 +81,7 @@ def for_outcome(
             "A prediction interval of a count is for kind='observed'. It rests on the "
             "distribution, which a Poisson fit with a robust covariance does not claim."
         )
-    multiple = math.sqrt(Reference(1, predictor.clusters).critical(alpha))
+    multiple = critical_t(alpha, predictor.clusters)
     for k in view.equations if kind == "latent" else [0]:
         gradient = columns[k] @ predictor.indices[k].loadings
         width = likelihood.error_distribution(at, k).width

@@ -129,7 +129,7 @@ def _without_correlation(model: Any) -> str:
     ):
         return advice_on(model)
     frame = model.data.frame
-    rows = Rows.all(frame.loc[model.data.row_labels])
+    rows = Rows(frame.loc[model.data.row_labels])
     same = (
         name
         for name in frame.columns

@@ -86,7 +86,7 @@ def column_with(values: Array, rows: Rows, outcome: tuple[str, ...]) -> str | No
 
 def _array_rows(frame: pd.DataFrame, labels: Any, kept: Indices, missing: list[int]) -> Rows:
     if labels is not None:
-        return Rows.all(frame.set_axis(labels))
+        return Rows(frame.set_axis(labels))
     return Rows(frame.set_axis(kept).reindex(range(len(kept) + len(missing))), kept)
 
 
@@ -142,7 +142,7 @@ class _ForeignEncoder:
 
     def _by_ours(self, rows: Rows) -> Array:
         # Statistics are taken before the rows with gaps are dropped.
-        for fitted in (self.rows, Rows.all(self.rows.frame)):
+        for fitted in (self.rows, Rows(self.rows.frame)):
             try:
                 design = build(parse_terms(self.terms, fitted.frame), fitted).design
                 units = np.eye(len(design.names))
