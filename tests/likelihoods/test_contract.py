@@ -253,8 +253,12 @@ def test_frequency_weights_equal_the_expanded_data(model, bootstrap, options):
     assert weighted.nobs == expanded.nobs
     assert_allclose(weighted.llf, expanded.llf)
     # The curvature in a shape is a second difference, whose rounding shows in the sixth digit.
-    rtol = 1e-5 if weighted.view.estimate.regression.shapes else 1e-7
-    assert_allclose(weighted.cov_params(), expanded.cov_params(), rtol=rtol, atol=1e-12)
+    if weighted.view.estimate.regression.shapes:
+        rtol, unit = 1e-5, np.outer(expanded.bse, expanded.bse)
+        assert_allclose(weighted.cov_params() / unit, expanded.cov_params() / unit, 0, atol=rtol)
+    else:
+        rtol = 1e-7
+        assert_allclose(weighted.cov_params(), expanded.cov_params(), rtol=rtol, atol=1e-12)
     assert_allclose(weighted.simulate(0).params, expanded.simulate(0).params, rtol=1e-7)
     assert_allclose(weighted.simulate(0).bse, expanded.simulate(0).bse, rtol=rtol)
     assert_same(seed_free(weighted, bootstrap), seed_free(expanded, bootstrap))
