@@ -17,6 +17,7 @@ from simresid.likelihoods.random_intercept import RandomIntercept, without_inter
 from simresid.likelihoods.single.censored import CensoredKernel
 from simresid.numerics import linalg
 from simresid.numerics.arrays import Array
+from simresid.numerics.implicit import is_implicit
 from simresid.results.base.view import FitView
 from simresid.results.inference.outcome_scales import Scales, has_density
 
@@ -186,7 +187,9 @@ def _within(small: LinearPredictor, large: LinearPredictor) -> bool:
 
 def _spans(equation: LinearPredictor, columns: Array) -> bool:
     design = equation.design
-    # With irrational weights, a sum lacks whatever one of its columns does.
-    mixed = columns @ linalg.irrational_weights(columns.shape[1])[:, None]
-    rest = mixed - design @ linalg.solve(design.T @ design, design.T @ mixed)
-    return bool(np.linalg.norm(rest) <= _TOLERANCE * np.linalg.norm(mixed))
+    if is_implicit(columns):  # With irrational weights, a sum lacks whatever one of them does.
+        columns = columns @ linalg.irrational_weights(columns.shape[1])[:, None]
+    # Each column is judged by its own length, or a long one would hide what a short one lacks.
+    rest = columns - design @ linalg.solve(design.T @ design, design.T @ columns)
+    lengths = np.linalg.norm(columns, axis=0)
+    return bool((np.linalg.norm(rest, axis=0) <= _TOLERANCE * lengths).all())

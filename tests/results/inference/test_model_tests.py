@@ -147,6 +147,14 @@ def test_with_a_sandwich_the_lr_test_agrees_with_the_wald_test_in_a_large_sample
     assert_allclose(test.pvalue, fit.wald_test("w = 0").pvalue, rtol=0.02)
 
 
+def test_a_large_limit_does_not_hide_a_term_that_the_participation_lacks():
+    data = DATA.assign(y=1e8 + 1e7 * DATA.spent)
+    tobit = sr.tobit("y ~ x + u", data, left=1e8)
+    cragg = sr.two_part("y ~ x + u", data, left=1e8, participation="x + w")
+    with pytest.raises(sr.NotApplicableError, match="each part must have all the terms"):
+        cragg.lr_test(tobit)
+
+
 def test_clusters_of_one_row_give_the_lr_weights_of_a_robust_covariance():
     data = DATA.assign(row=range(len(DATA)))
     robust, clustered = (
