@@ -148,3 +148,8 @@ def to_markdown(table: pd.DataFrame) -> str:
 def sentence(text: str) -> str:
     """Begin some text with a capital."""
     return text[0].upper() + text[1:]
+
+
+def coverage(alpha: float) -> str:
+    """Return the level of a band or an interval, such as '97.5%'."""
+    return f"{100 * (1 - alpha):g}%"

@@ -13,7 +13,7 @@ import numpy as np
 
 from simresid.distributions.integrals import RangeIntegrals, TabulatedIntegrals
 from simresid.numerics import normal, quadrature
-from simresid.numerics.arrays import Array, Indices
+from simresid.numerics.arrays import Array, Mask
 from simresid.numerics.caching import cached_property
 from simresid.numerics.gamma import log_complement
 
@@ -322,25 +322,23 @@ class Distribution(ABC):
         with np.errstate(all="ignore"):
             if not (narrow := upper - lower < _NARROW).any():
                 return of_interval(self, lower, upper)
-            shape = np.broadcast_shapes(narrow.shape, *map(np.shape, self.values))
-            is_narrow = np.broadcast_to(narrow, shape)
-            exact, wide = np.flatnonzero(is_narrow), np.flatnonzero(~is_narrow)
+            lower, upper, narrow, *_ = np.broadcast_arrays(lower, upper, narrow, *self.values)
+            width = (upper - lower)[narrow]
+            first = of_point(self._in_rows(narrow), lower[narrow] + width / 2)
+            first[0] = first[0] + np.log(np.where(width > 0, width, 1.0))
+            second = of_interval(self._in_rows(~narrow), lower[~narrow], upper[~narrow])
+        results = np.empty((len(first), *narrow.shape))
+        for result, exact, wide in zip(results, first, second, strict=True):
+            result[narrow], result[~narrow] = exact, wide
+        return list(results)
 
-            def at(rows: Indices, *arrays: Array) -> tuple[Array, ...]:
-                return tuple(np.broadcast_to(x, shape).reshape(-1)[rows] for x in arrays)
-
-            def within(rows: Indices) -> Distribution:
-                values = (v.reshape(()) if v.size == 1 else at(rows, v)[0] for v in self.values)
-                return replace(self, values=tuple(values))
-
-            start, end = at(exact, lower, upper)
-            first = of_point(within(exact), start + (end - start) / 2)
-            first[0] = first[0] + np.log(np.where(end > start, end - start, 1.0))
-            second = of_interval(within(wide), *at(wide, lower, upper))
-        results = np.empty((len(first), is_narrow.size))
-        for result, of_exact, of_wide in zip(results, first, second, strict=True):
-            result[exact], result[wide] = of_exact, of_wide
-        return list(results.reshape(len(first), *shape))
+    def _in_rows(self, rows: Mask) -> Self:
+        """Keep the shapes of some rows. One that all rows share stays a single number."""
+        values = (
+            value.reshape(()) if value.size == 1 else np.broadcast_to(value, rows.shape)[rows]
+            for value in self.values
+        )
+        return replace(self, values=tuple(values))
 
     def at_end(self, end: Array, log_mass: Array) -> tuple[Array, Array, Array]:
         """Return an end `e` of an interval, ``f(e)/P`` and ``ψ(e)``; all are 0 if it is open."""

@@ -49,7 +49,7 @@ def cross(left: Array, right: Array) -> Array:
     if min(left.shape[1], right.shape[1]) > MAX_COLUMNS:
         nothing = sparse.csr_array((left.shape[1], right.shape[1]))
         return as_matrix(SparsePlusLowRank(nothing, left.T, right.T))
-    if len(left) % _RUN or not (8 <= left.shape[1] <= 32 and 8 <= right.shape[1] <= 32):
+    if len(left) % _RUN or not (8 <= left.shape[1] <= _WIDE and 8 <= right.shape[1] <= _WIDE):
         return np.asarray(left.T.dot(right))  # unlike @, dot lets other threads run meanwhile
     # BLAS is faster on many short runs of rows than on one long and thin product.
     left, right = (side.reshape(-1, _RUN, side.shape[1]) for side in (left, right))

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from simresid import tables
 from simresid.common.facts import facts_of
+from simresid.common.formatting import coverage
 from simresid.plot import figures, layers, style
 from simresid.plot.frame import GAP
 from simresid.plot.look import FIXED, chart_of
@@ -131,7 +132,7 @@ def group_means_on(ax: Axes, table: pd.DataFrame) -> Axes:
     rows, width, size = _ranked(ax, table)
     look: dict[str, Any] = {"color": style.BAND, "alpha": 0.45, "linewidth": 1.4 * width}
     ax.vlines(rows["x"], rows["lower"], rows["upper"], **look)
-    level = f"{layers.coverage(facts_of(table)['alpha'])} range"
+    level = f"{coverage(facts_of(table)['alpha'])} range"
     ax.fill_between([], [], color=style.BAND, alpha=0.45, label=level)
     layers.baseline(ax, 0)
     ax.plot(rows["x"], rows["estimate"], "o", color=style.INK, markersize=size, label="mean")
@@ -232,7 +233,7 @@ def intercepts(source: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> A
 def intercepts_on(ax: Axes, table: pd.DataFrame) -> Axes:
     """Draw a table from `tables.intercepts`."""
     rows, width, size = _ranked(ax, table)
-    colour, level = "#9ecae1", f"{layers.coverage(facts_of(table)['alpha'])} interval"
+    colour, level = "#9ecae1", f"{coverage(facts_of(table)['alpha'])} interval"
     ax.vlines(rows["x"], rows["lower"], rows["upper"], color=colour, linewidth=min(1.4 * width, 2))
     ax.fill_between([], [], color=colour, label=level)
     layers.baseline(ax, 0)

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from simresid import tables
 from simresid.common.facts import facts_of
-from simresid.common.formatting import number
+from simresid.common.formatting import coverage, number
 from simresid.common.options import counted
 from simresid.plot import layers, scales, style
 from simresid.plot.look import chart_of
@@ -81,7 +81,7 @@ def focus(source: Any, effect: Any = None, *, ax: Axes | None = None) -> Axes:
     style.rows(ax, [re.sub(r"knots=\[.*?]", "knots=…", name) for name in shown.index])
     reading = " The shading is the debiased one." * bool((shown["role"] == "debiased").any())
     reading += " Later repairs include those offered before." * (len(shown) > 3)
-    level = layers.coverage(facts_of(table)["alpha"])
+    level = coverage(facts_of(table)["alpha"])
     style.message(ax, _on_bias(table), f"The lines are {level} intervals.{reading}")
     return style.finish(ax, f"Effect on {facts_of(table)['prediction']}", "")
 

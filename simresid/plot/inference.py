@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.common.facts import facts_of
-from simresid.common.formatting import number, p_equals, sentence
+from simresid.common.formatting import coverage, number, p_equals, sentence
 from simresid.numerics.arrays import Seed
 from simresid.plot import figures, layers, scales, style
 from simresid.plot.look import FIXED, chart_of
@@ -59,7 +59,7 @@ def intervals(
     ):
         lower, upper = scaled[f"{prefix}lower"], scaled[f"{prefix}upper"]
         ax.hlines(rows + shift, lower, upper, color=colour, linewidth=1.4)
-        label = f"{prefix.rstrip('_') or 'corrected'} {layers.coverage(alpha)}"
+        label = f"{prefix.rstrip('_') or 'corrected'} {coverage(alpha)}"
         look: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 3.5}
         ax.plot(scaled["estimate"], rows + shift, "o", label=label, **look)
     style.rows(ax, [" ".join(np.atleast_1d(name)) for name in table.index], 0.26)

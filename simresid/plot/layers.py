@@ -11,6 +11,7 @@ from matplotlib.font_manager import FontProperties
 
 from simresid.common import options
 from simresid.common.facts import facts_of
+from simresid.common.formatting import coverage
 from simresid.numerics.arrays import Array, Indices, Mask
 from simresid.plot import figures, fonts, scales, style, typesetting
 
@@ -84,11 +85,6 @@ def entry(name: object) -> str:
 def group_label(table: pd.DataFrame, name: str) -> str:
     """Label a group of ``by=``, or an outcome, in a legend."""
     return entry(group_name(table, name))
-
-
-def coverage(alpha: float) -> str:
-    """Return the level of a band or an interval, such as '97.5%'."""
-    return f"{100 * (1 - alpha):g}%"
 
 
 def band_label(table: pd.DataFrame) -> str:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from simresid import tables
 from simresid.common import options
 from simresid.common.facts import facts_of
-from simresid.common.formatting import sentence
+from simresid.common.formatting import coverage, sentence
 from simresid.data.formulas.values import level_label
 from simresid.errors import NotApplicableError
 from simresid.plot import layers, messages, scales, style
@@ -96,7 +96,7 @@ def effects(
         ax.set_ylim(low / 2, 2 * high)
         scales.plain(ax.yaxis, scales.RoundTicks())
     subject = facts_of(table)["prediction"].removeprefix("the ")
-    (title, pvalue), interval = messages.prediction(table), f"{layers.coverage(alpha)} interval"
+    (title, pvalue), interval = messages.prediction(table), f"{coverage(alpha)} interval"
     reading = f"Each prediction is an average over the rows, with its {interval}."
     style.message(
         ax, title, reading, None if pvalue is None else {"Test that it does not change": pvalue}
@@ -154,7 +154,7 @@ def _forest(
     scaled = table[["estimate", "lower", "upper"]].mul(table["unit"], axis=0).assign(row=places)
     ax = style.axes(ax)
     layers.intervals(ax, {name: scaled[table["fit"] == name] for name in fits}, list(rows))
-    reading = f"The lines are {layers.coverage(alpha)} intervals."
+    reading = f"The lines are {coverage(alpha)} intervals."
     style.message(ax, "", reading + _PER_SD * bool((table["unit"] != 1).any()))
     label = f"Average effect on {facts_of(table)['prediction']}"
     return style.finish(ax, label, ""), scaled, list(names)

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from simresid import tables
 from simresid.common.facts import facts_of
-from simresid.plot import layers, style
+from simresid.common.formatting import coverage
+from simresid.plot import style
 from simresid.plot.look import chart_of
 
 _MOST_PAIRS = 36
@@ -48,7 +49,7 @@ def covariance_on(ax: Axes | None, table: pd.DataFrame) -> Axes:
     scaled, rows = table.div(table["scale"], axis=0), np.arange(len(table))
     ax = style.axes(ax)
     ax.hlines(rows, scaled["lower"], scaled["upper"], color=style.BLUE, linewidth=1.2)
-    label = f"observed, {layers.coverage(facts_of(table)['alpha'])} interval"
+    label = f"observed, {coverage(facts_of(table)['alpha'])} interval"
     ax.plot(scaled["observed"], rows, "o", color=style.BLUE, markersize=3.5, label=label)
     look: dict[str, Any] = {"color": style.INK, "markersize": 9, "markeredgewidth": 1.3}
     ax.plot(scaled["implied"], rows, "|", label="implied", **look)

@@ -181,8 +181,7 @@ class Answer:
             repaired=self.repaired["estimate"],
             verdict=[judgement.verdict for judgement in judgements],
         )
-        is_open = self.without_rows["estimate"].notna() & (table["verdict"] == impact.HOLDS)
-        table.loc[is_open, "verdict"] = impact.UNKNOWN
+        table = impact.withheld(table, self.without_rows["estimate"].notna().to_numpy())
         reported = pd.DataFrame([{"source": r.source, **r.reported} for r in judgements])
         return with_facts(
             table,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.facts import facts_of, with_facts
+from simresid.numerics.arrays import Mask
 from simresid.repairs.focus import Focus
 from simresid.repairs.referee import Referee
 from simresid.repairs.state import SearchState
@@ -211,6 +212,12 @@ def _verdicts(
         "changes size": (was | now) & moves,
     }
     return list(map(str, np.select(list(rules.values()), list(rules), HOLDS)))
+
+
+def withheld(table: pd.DataFrame, is_decided: Mask) -> pd.DataFrame:
+    """Take back the verdict that an effect holds, for the effects that a few rows decide."""
+    verdicts = table["verdict"].mask(is_decided & (table["verdict"] == HOLDS), UNKNOWN)
+    return with_facts(table.assign(verdict=verdicts), **facts_of(table))
 
 
 def movers(table: pd.DataFrame) -> pd.DataFrame:

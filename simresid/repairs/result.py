@@ -1,16 +1,14 @@
 """The whole search on one fit: far rows first, then the repairs, and what is left."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import takewhile
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from simresid.common import progress
-from simresid.common.facts import facts_of, with_facts
 from simresid.data.table.names import quoted
 from simresid.numerics.arrays import Indices
 from simresid.numerics.caching import cached_property
@@ -74,13 +72,10 @@ class SearchResult:
         """What the residuals say without any far rows."""
         return Referee(self.judged, self.chain) if self.far else self.referee
 
-    def unsettled(self, table: pd.DataFrame, alpha: float) -> pd.DataFrame:
-        """Withhold the verdict that an effect holds, where the far rows decide it."""
-        moved = (impact.movers(impact.impact(far.before, far.without, alpha)) for far in self.far)
-        is_moved = table.index.isin([key for effects in moved for key in effects.index])
-        is_open = is_moved & (table["verdict"] == impact.HOLDS)
-        verdicts = table["verdict"].mask(is_open, impact.UNKNOWN)
-        return with_facts(table.assign(verdict=verdicts), **facts_of(table))
+    def decided_by_rows(self, alpha: float) -> list[Hashable]:
+        """Return the effects whose conclusion changes without the far rows."""
+        tables = (impact.impact(far.before, far.without, alpha) for far in self.far)
+        return [key for table in tables for key in impact.movers(table).index]
 
     def dropped_from(self, state: SearchState) -> Indices:
         """Return the rows that the code of one of the search's fits must leave out."""

@@ -16,7 +16,7 @@ from simresid.numerics.caching import cached_property
 from simresid.repairs.answer import Answer
 from simresid.repairs.code import code
 from simresid.repairs.focus import Focus
-from simresid.repairs.impact import impact
+from simresid.repairs.impact import impact, withheld
 from simresid.repairs.result import SearchResult, investigate
 from simresid.repairs.shown_effects import ShownEffects
 from simresid.repairs.state import SearchState
@@ -167,9 +167,11 @@ class Contents:
             table = shown.table if shown else None
             paragraphs = conclusion.paragraphs(state, findings, result, alpha, table, answer)
             # The conclusion has its own words for an effect that a few rows decide.
-            changed = None if changed is None else result.unsettled(changed, alpha)
-            if shown and not shown.lacks_rows:
-                shown = replace(shown, table=result.unsettled(shown.table, alpha))
+            if changed is not None and (decided := result.decided_by_rows(alpha)):
+                changed = withheld(changed, changed.index.isin(decided))
+                if shown and not shown.lacks_rows:
+                    is_decided = shown.table.index.isin(decided)
+                    shown = replace(shown, table=withheld(shown.table, is_decided))
             return cls(
                 fit,
                 seed,

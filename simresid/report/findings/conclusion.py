@@ -19,7 +19,7 @@ from simresid.repairs.search import MOST_FINDINGS
 from simresid.repairs.state import SearchState
 from simresid.report.findings import focus, mean_models, relevance
 from simresid.report.findings.effects import has_wider_errors, on_effects, on_errors, on_residuals
-from simresid.report.findings.finding import Finding, depends_on_rows, tally
+from simresid.report.findings.finding import Finding, tally
 from simresid.results.checks.kind import CheckId
 from simresid.results.checks.kinds.counts import DISPERSION, only_the_mean
 from simresid.results.checks.kinds.influence import INFLUENCE
@@ -69,7 +69,7 @@ def _paragraphs(
         judged = state.within("mean") if allowed else state
         unseen = "" if has_focus else _unseen(state, alpha)
         return count, allowed, _unconfirmed(judged, result, alpha), _on_weights(state), unseen
-    is_moved = depends_on_rows(findings)
+    is_moved = any(finding.rows and not finding.small for finding in findings)
     biases = "" if has_focus else on_residuals(changed, bool(result.chain), is_moved)
     lead = (relevance.on_findings(findings),) if has_focus else _lead(findings, result, alpha)
     if not has_repairs:

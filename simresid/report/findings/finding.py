@@ -1,6 +1,5 @@
 """What a report says is wrong: a finding, its repair and its rivals."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -202,11 +201,6 @@ def as_dict(finding: Finding) -> dict[str, Any]:
         "repair": repair
         and {"code": repair.code, "gain": repair.gain, "fit": repair.fit.to_dict()},
     }
-
-
-def depends_on_rows(findings: Iterable[Finding]) -> bool:
-    """Say whether a few rows move the answer, which is then not also said to have no bias."""
-    return any(finding.rows and not finding.small for finding in findings)
 
 
 def tally(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simresid.common.facts import facts_of
-from simresid.common.formatting import number, p_equals, rounded_like, with_errors
+from simresid.common.formatting import coverage, number, p_equals, rounded_like, with_errors
 from simresid.common.options import counted, in_words
 from simresid.data.design.aliasing import NEVER_SEEN
 from simresid.repairs import impact
@@ -52,7 +52,7 @@ def with_error(row: pd.Series, kind: str = "") -> str:
 def interval(row: pd.Series, alpha: float) -> str:
     """Give an estimate's interval."""
     low, high = (rounded_like(row[end], row["std_error"]) for end in ("lower", "upper"))
-    return f"{100 * (1 - alpha):g}% interval {low} to {high}"
+    return f"{coverage(alpha)} interval {low} to {high}"
 
 
 def with_interval(row: pd.Series, alpha: float) -> str:
